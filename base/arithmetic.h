@@ -1,0 +1,66 @@
+/* Arithmetic on numbers that came from outside. */
+#ifndef SXC_BASE_ARITHMETIC_H
+#define SXC_BASE_ARITHMETIC_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define SXC_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define SXC_KIB (UINT64_C(1) << 10)
+#define SXC_MIB (UINT64_C(1) << 20)
+#define SXC_GIB (UINT64_C(1) << 30)
+
+/* These two are false on overflow. */
+static inline bool sxcAdd(uint64_t a, uint64_t b, uint64_t *sum)
+{
+    return !__builtin_add_overflow(a, b, sum);
+}
+
+static inline bool sxcMultiply(uint64_t a, uint64_t b, uint64_t *product)
+{
+    return !__builtin_mul_overflow(a, b, product);
+}
+
+static inline uint64_t sxcMin(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline uint64_t sxcMax(uint64_t a, uint64_t b)
+{
+    return a > b ? a : b;
+}
+
+/* Whether length units from start lie inside size. */
+static inline bool sxcFits(uint64_t start, uint64_t length, uint64_t size)
+{
+    return start <= size && length <= size - start;
+}
+
+static inline uint64_t sxcRoundDown(uint64_t value, uint64_t unit)
+{
+    return value - value % unit;
+}
+
+/* How far the next multiple of unit is: 0 if value is one. */
+static inline uint64_t sxcGapTo(uint64_t value, uint64_t unit)
+{
+    uint64_t over = value % unit;
+    return over ? unit - over : 0;
+}
+
+static inline uint64_t sxcRoundUp(uint64_t value, uint64_t unit)
+{
+    return value + sxcGapTo(value, unit);
+}
+
+/* The least common multiple of two positive numbers, or UINT64_MAX if it overflows. */
+uint64_t sxcLcm(uint64_t a, uint64_t b);
+
+/*
+ * The least x that makes a + x a multiple of unitA and b + x a multiple of unitB, or UINT64_MAX if
+ * there is none.
+ */
+uint64_t sxcGapToBoth(uint64_t a, uint32_t unitA, uint64_t b, uint32_t unitB);
+
+#endif

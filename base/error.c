@@ -1,0 +1,86 @@
+#include "base/error.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/arithmetic.h"
+
+static void formatList(char *text, size_t size, const char *format, va_list arguments)
+{
+    int wanted = vsnprintf(text, size, format, arguments);
+    if (size < 2 || wanted < 0 || (size_t)wanted < size)
+        return;
+    size_t end = size - 1;
+    while (end > 0 && ((unsigned char)text[end - 1] & 0xC0) == 0x80)
+        end--;
+    if (end > 0 && (unsigned char)text[end - 1] >= 0xC0)
+        text[end - 1] = '\0';
+}
+
+char *sxcFormat(char *text, size_t size, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    formatList(text, size, format, arguments);
+    va_end(arguments);
+    return text;
+}
+
+void sxcSetError(SxcError *error, SxcStatus status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    formatList(error->message, sizeof error->message, format, arguments);
+    va_end(arguments);
+    error->status = status;
+}
+
+void sxcPrefixError(SxcError *error, const char *format, ...)
+{
+    char prefix[SXC_MESSAGE_SIZE / 2];
+    char cause[SXC_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    formatList(prefix, sizeof prefix, format, arguments);
+    va_end(arguments);
+    memcpy(cause, error->message, sizeof cause);
+    sxcFormat(error->message, sizeof error->message, "%s: %s", prefix, cause);
+}
+
+const char *sxcErrnoText(int number)
+{
+    const char *text = strerrordesc_np(number);
+    return text ? text : "unknown error";
+}
+
+SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *callers)
+{
+    if (callers) {
+        whole->size = callers->size;
+        whole->status = error->status;
+        whole->order = error->order;
+        whole->device = error->device;
+        memcpy(whole->message, error->message, sizeof whole->message);
+        memcpy(callers, whole, sxcMin(callers->size, sizeof *whole));
+    }
+    return error->status;
+}
+
+const char *sxcStatusName(SxcStatus status)
+{
+    static const char *const names[] = {
+        [sxcOk] = "ok",
+        [sxcErrorInvalid] = "invalid",
+        [sxcErrorLimit] = "limit",
+        [sxcErrorNotReady] = "not-ready",
+        [sxcErrorInUse] = "in-use",
+        [sxcErrorNotOffloaded] = "not-offloaded",
+        [sxcErrorIo] = "io",
+        [sxcErrorOutcomeUnknown] = "outcome-unknown",
+        [sxcErrorCallback] = "callback",
+        [sxcErrorCancelled] = "cancelled",
+        [sxcErrorResources] = "resources",
+    };
+    return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
+}

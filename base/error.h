@@ -1,0 +1,36 @@
+/* A failure: a code for programs and a sentence for people. */
+#ifndef SXC_BASE_ERROR_H
+#define SXC_BASE_ERROR_H
+
+#include <sxc/result.h>
+
+#define SXC_PRINTF(formatAt) __attribute__((format(printf, formatAt, (formatAt) + 1)))
+
+typedef struct SxcError {
+    SxcStatus status;
+    size_t order;
+    size_t device;
+    char message[SXC_MESSAGE_SIZE];
+} SxcError;
+
+#define SXC_NO_ERROR ((SxcError){.order = SXC_NONE, .device = SXC_NONE})
+
+/* These are false, so that a function can end with "return SXC_FAIL(...)". */
+#define SXC_FAIL(...) (sxcSetError(__VA_ARGS__), false)
+#define SXC_NO_MEMORY(error) SXC_FAIL(error, sxcErrorResources, "out of memory")
+
+void sxcSetError(SxcError *error, SxcStatus status, const char *format, ...) SXC_PRINTF(3);
+
+/* Puts "PREFIX: " before the message. */
+void sxcPrefixError(SxcError *error, const char *format, ...) SXC_PRINTF(2);
+
+/* Like snprintf, but never cuts a UTF-8 character in two. Returns text. */
+char *sxcFormat(char *text, size_t size, const char *format, ...) SXC_PRINTF(3);
+
+/* strerror, safe from several threads. */
+const char *sxcErrnoText(int number);
+
+/* Completes the counts in whole with the error, and gives the caller as much as it has room for. */
+SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *callers);
+
+#endif

@@ -1,0 +1,138 @@
+#include "base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/error.h"
+
+/* Counts the result of one read or write. Returns an errno value if the loop must end. */
+static int advance(ssize_t moved, size_t *done, int ifNothingMoved)
+{
+    if (moved < 0)
+        return errno == EINTR ? 0 : errno;
+    *done += (size_t)moved;
+    return moved ? 0 : ifNothingMoved;
+}
+
+int sxcReadAt(int fd, void *buffer, size_t length, uint64_t offset)
+{
+    int problem = 0;
+    for (size_t done = 0; !problem && done < length;) {
+        ssize_t moved = pread(fd, (char *)buffer + done, length - done, (off_t)(offset + done));
+        problem = advance(moved, &done, ENODATA);
+    }
+    return problem;
+}
+
+int sxcWriteAt(int fd, const void *buffer, size_t length, uint64_t offset)
+{
+    int problem = 0;
+    for (size_t done = 0; !problem && done < length;) {
+        const char *rest = (const char *)buffer + done;
+        problem = advance(pwrite(fd, rest, length - done, (off_t)(offset + done)), &done, ENOSPC);
+    }
+    return problem;
+}
+
+int sxcWriteAll(int fd, const void *buffer, size_t length)
+{
+    int problem = 0;
+    for (size_t done = 0; !problem && done < length;)
+        problem = advance(write(fd, (const char *)buffer + done, length - done), &done, ENOSPC);
+    return problem;
+}
+
+char *sxcPathBeside(const char *file, const char *path)
+{
+    const char *slash = strrchr(file, '/');
+    int folderLength = slash && path[0] != '/' ? (int)(slash - file + 1) : 0;
+    char *joined;
+    return asprintf(&joined, "%.*s%s", folderLength, file, path) < 0 ? NULL : joined;
+}
+
+/* Creating a file through a dangling link creates the link's target. */
+static int followLinks(char path[PATH_MAX])
+{
+    char target[PATH_MAX];
+    ssize_t length;
+    for (int hops = 0; (length = readlink(path, target, sizeof target - 1)) > 0; hops++) {
+        if (hops == 40)
+            return ELOOP;
+        target[length] = '\0';
+        char *next = sxcPathBeside(path, target);
+        if (!next)
+            return ENOMEM;
+        int wanted = snprintf(path, PATH_MAX, "%s", next);
+        free(next);
+        if (wanted >= PATH_MAX)
+            return ENAMETOOLONG;
+    }
+    return 0;
+}
+
+static int locateMissing(const char *path, char absolute[PATH_MAX])
+{
+    char final[PATH_MAX];
+    char folder[PATH_MAX];
+    char realFolder[PATH_MAX];
+    sxcFormat(final, sizeof final, "%s", path);
+    int problem = followLinks(final);
+    if (problem)
+        return problem;
+    const char *slash = strrchr(final, '/');
+    const char *name = slash ? slash + 1 : final;
+    if (*name == '\0')
+        return ENOENT;
+    memcpy(folder, final, sizeof folder);
+    if (!realpath(dirname(folder), realFolder))
+        return errno;
+    return snprintf(absolute, PATH_MAX, "%s/%s", realFolder, name) < PATH_MAX ? 0 : ENAMETOOLONG;
+}
+
+void sxcKeyFromStatus(SxcFileIdentity *identity)
+{
+    const struct stat *status = &identity->status;
+    if (S_ISBLK(status->st_mode))
+        sxcFormat(identity->key, PATH_MAX, "block %ju", (uintmax_t)status->st_rdev);
+    else
+        sxcFormat(identity->key, PATH_MAX, "inode %ju %ju", (uintmax_t)status->st_dev,
+                  (uintmax_t)status->st_ino);
+}
+
+int sxcIdentifyFile(const char *path, SxcFileIdentity *identity)
+{
+    struct stat *status = &identity->status;
+    *status = (struct stat){0};
+    identity->exists = stat(path, status) == 0;
+    if (!identity->exists)
+        return errno == ENOENT ? locateMissing(path, identity->key) : errno;
+    sxcKeyFromStatus(identity);
+    return 0;
+}
+
+int sxcCanCreate(const char *path)
+{
+    char folder[PATH_MAX];
+    sxcFormat(folder, sizeof folder, "%s", path);
+    return eaccess(dirname(folder), W_OK | X_OK) == 0 ? 0 : errno;
+}
+
+int sxcSyncFolderOf(const char *path)
+{
+    char real[PATH_MAX];
+    if (!realpath(path, real))
+        return errno;
+    int fd = open(dirname(real), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return errno;
+    /* EINVAL: this file system has no way, and no need, to sync a folder. */
+    int problem = fsync(fd) == 0 || errno == EINVAL ? 0 : errno;
+    close(fd);
+    return problem;
+}

@@ -1,0 +1,37 @@
+/* Whole reads and writes, and telling files apart. Each int is 0 or an errno value. */
+#ifndef SXC_BASE_FILE_H
+#define SXC_BASE_FILE_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/stat.h>
+
+/* ENODATA if the file ends first. */
+int sxcReadAt(int fd, void *buffer, size_t length, uint64_t offset);
+int sxcWriteAt(int fd, const void *buffer, size_t length, uint64_t offset);
+int sxcWriteAll(int fd, const void *buffer, size_t length);
+
+/* The same for every name of one file, whether or not it exists yet. */
+typedef struct SxcFileIdentity {
+    bool exists;
+    struct stat status;
+    char key[PATH_MAX]; /* of a missing file: the absolute path that it would have */
+} SxcFileIdentity;
+
+int sxcIdentifyFile(const char *path, SxcFileIdentity *identity);
+
+/* Sets the key of a file that exists. */
+void sxcKeyFromStatus(SxcFileIdentity *identity);
+
+/* Whether a missing file's folder would let it be created. */
+int sxcCanCreate(const char *path);
+
+/* Makes the file's entry in its folder durable. */
+int sxcSyncFolderOf(const char *path);
+
+/* A new string: path, taken from the folder of file if relative. NULL when memory runs out. */
+char *sxcPathBeside(const char *file, const char *path);
+
+#endif

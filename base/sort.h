@@ -1,0 +1,28 @@
+/* Sorting in linear time, which keeps planning in proportion to the number of orders. */
+#ifndef SXC_BASE_SORT_H
+#define SXC_BASE_SORT_H
+
+#include "base/vector.h"
+
+typedef struct __attribute__((packed, aligned(4))) SxcKeyed {
+    uint64_t key;
+    uint32_t value;
+} SxcKeyed;
+
+typedef SXC_VECTOR(SxcKeyed) SxcKeyedList;
+
+/* Stable. False when memory runs out. */
+bool sxcSortKeyed(SxcKeyedList *list);
+
+/* Sorts, and keeps one item for each key. */
+bool sxcSortUnique(SxcKeyedList *list);
+
+/* In a sorted list, the index of the first key above this one. */
+size_t sxcFirstAbove(const SxcKeyedList *list, uint64_t key);
+
+static inline bool sxcPushKeyed(SxcKeyedList *list, uint64_t key, size_t value)
+{
+    return SXC_PUSH(list, ((SxcKeyed){key, (uint32_t)value}));
+}
+
+#endif

@@ -1,0 +1,38 @@
+/* Growing arrays. All zeros is an empty one; free its items when done. */
+#ifndef SXC_BASE_VECTOR_H
+#define SXC_BASE_VECTOR_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define SXC_VECTOR(Type)                                                                           \
+    struct {                                                                                       \
+        Type *items; /* NOLINT(bugprone-macro-parentheses): a type */                              \
+        size_t count;                                                                              \
+        size_t capacity;                                                                           \
+    }
+
+/* These two are false when memory runs out, and then change nothing. */
+#define SXC_RESERVE(vector, wanted)                                                                \
+    ((wanted) <= (vector)->capacity ||                                                             \
+     ((vector)->items = sxcGrow((vector)->items, &(vector)->capacity, wanted,                      \
+                                sizeof(__typeof__(*(vector)->items))),                             \
+      (wanted) <= (vector)->capacity))
+
+#define SXC_PUSH(vector, item)                                                                     \
+    (SXC_RESERVE(vector, (vector)->count + 1) &&                                                   \
+     ((vector)->items[(vector)->count++] = (item), true))
+
+#define SXC_LAST(vector) (&(vector)->items[(vector)->count - 1])
+
+typedef SXC_VECTOR(uint8_t) SxcBytes;
+typedef SXC_VECTOR(uint32_t) SxcIndexes;
+
+/* Returns items, perhaps moved. On failure the capacity stays as it was. */
+void *sxcGrow(void *items, size_t *capacity, size_t wanted, size_t itemSize);
+
+/* calloc, but NULL only ever means failure. */
+void *sxcAllocate(size_t count, size_t itemSize);
+
+#endif

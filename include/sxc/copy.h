@@ -1,0 +1,101 @@
+/*
+ * Running and planning commands. Any number of threads may call these functions at once. Every
+ * callback runs on the thread that made the call. The library never exits or prints.
+ */
+#ifndef SXC_COPY_H
+#define SXC_COPY_H
+
+#include <sxc/device.h>
+#include <sxc/order.h>
+#include <sxc/result.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum {
+    /* Refuse, before writing, unless movers outside this process carry every whole block. */
+    sxcRequireOffload = 1U << 0,
+    /* Write to a block device that is in use, or to a tape image that looks like something else. */
+    sxcForce = 1U << 1
+};
+
+/* The library fills the next three. Each is good until its callback returns, and may grow. */
+
+typedef struct SxcProgress {
+    uint64_t doneBytes; /* staged bytes count on both of their journeys */
+    uint64_t totalBytes;
+} SxcProgress;
+
+/* A step down: a mover that was passed over or shrunk, or bytes that the host carried. */
+typedef struct SxcFallback {
+    const char *code; /* a stable word; see docs/movers.md */
+    const char *sentence;
+    uint64_t hostBytes; /* its share of the result's hostBytes, which may be none */
+} SxcFallback;
+
+typedef enum SxcStepKind {
+    sxcStepCopy = 1, /* one EXTENDED COPY command */
+    sxcStepFlush     /* a flush order */
+} SxcStepKind;
+
+typedef struct SxcStep {
+    SxcStepKind kind;
+    bool external;      /* the mover is outside this process */
+    const char *device; /* the mover, or the disk that is flushed */
+    const char *reason; /* why the host carries most of it; NULL if it carries nothing */
+    size_t order;       /* the first order that it serves */
+    uint64_t bytes;
+    size_t segmentCount;
+    const uint8_t *list; /* the parameter list */
+    size_t listLength;
+} SxcStep;
+
+/* Start from zeros. Only size, the devices and the orders are needed. */
+typedef struct SxcCommand {
+    size_t size; /* sizeof(SxcCommand) */
+    const SxcDeviceSpec *devices;
+    size_t deviceCount;
+    const SxcOrder *orders;
+    size_t orderCount;
+    SxcResult *result; /* receives the outcome, if not NULL */
+
+    uint32_t flags;
+    uint32_t timeoutSeconds; /* for each SCSI command; 0 for the defaults in docs/limits.md */
+    const char *mover;       /* "auto" (or NULL), "embedded", a URL, or a mover of the site file */
+    const char *scratch;     /* a disk for staged bytes, which is overwritten; NULL for the host */
+    const char *siteFile;    /* NULL for $SXC_SITE, else /etc/sxc/site.xml if it exists */
+    const char *initiator;   /* the iSCSI initiator name; NULL for the site's, else a default */
+
+    void *context; /* passed to each function below */
+    void (*onDevice)(void *context, const SxcDeviceInfo *device);
+    /* Before each step is sent. Anything but 0 fails the command. */
+    int (*onStep)(void *context, const SxcStep *step);
+    void (*onMarker)(void *context, const char *name, size_t order);
+    void (*onProgress)(void *context, const SxcProgress *progress);
+    /* Once for each reason, just before the call returns. */
+    void (*onFallback)(void *context, const SxcFallback *fallback);
+    /* Asked between steps and ten times a second, except while bytes are staged. */
+    bool (*isCancelled)(void *context);
+} SxcCommand;
+
+/* Checks the command whole, runs it and flushes what it wrote. */
+SxcStatus sxcPerformCopy(const SxcCommand *command);
+
+/*
+ * Reports the devices, steps, fallbacks and counts of a run, but writes and creates nothing.
+ * Sources, sinks and markers are not called; a source's bytes are zeros in the parameter lists.
+ */
+SxcStatus sxcPlanCopy(const SxcCommand *command);
+
+/* Identifies the command's devices, with their copy limits, to onDevice. Orders are ignored. */
+SxcStatus sxcProbeDevices(const SxcCommand *command);
+
+/* From inside onStep: says in words what a segment does. Returns text, cut to size if need be. */
+char *sxcDescribeSegment(const SxcStep *step, size_t segment, char *text, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

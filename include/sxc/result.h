@@ -1,0 +1,60 @@
+/* How a call ended. */
+#ifndef SXC_RESULT_H
+#define SXC_RESULT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Later releases may add codes. Only sxcOk is success. */
+typedef enum SxcStatus {
+    sxcOk = 0,              /* done and durable */
+    sxcErrorInvalid,        /* the command, job or site file is wrong */
+    sxcErrorLimit,          /* it is past a documented limit */
+    sxcErrorNotReady,       /* a device or file could not be opened or identified */
+    sxcErrorInUse,          /* a destination is mounted or held by another program */
+    sxcErrorNotOffloaded,   /* sxcRequireOffload cannot be met */
+    sxcErrorIo,             /* a device or file reported a failure */
+    sxcErrorOutcomeUnknown, /* a reply was lost: the command may have run, or still be running */
+    sxcErrorCallback,       /* a function of the caller's failed */
+    sxcErrorCancelled,
+    sxcErrorResources /* out of memory or threads */
+} SxcStatus;
+
+#define SXC_NONE ((size_t)-1)
+#define SXC_MESSAGE_SIZE 1024
+
+/* Set size to sizeof(SxcResult); the library fills the rest. Counts cover finished commands. */
+typedef struct SxcResult {
+    size_t size;
+    SxcStatus status;
+    bool started;  /* false: nothing was written, created or moved */
+    size_t order;  /* the failing order's index, or SXC_NONE */
+    size_t device; /* the failing device's index, or SXC_NONE */
+
+    uint64_t bytesWritten;   /* put on disks and tapes by the orders, padding included */
+    uint64_t offloadedBytes; /* of those, bytes that never entered this process */
+    uint64_t hostBytes;      /* the rest */
+    uint64_t stagedBytes;    /* parked on the way to break a deadlock */
+    uint64_t commands;       /* EXTENDED COPY commands, whichever mover ran them */
+    uint64_t segments;
+
+    char message[SXC_MESSAGE_SIZE];    /* the cause of a failure; empty on success */
+    char hostReason[SXC_MESSAGE_SIZE]; /* why most of hostBytes was not offloaded */
+} SxcResult;
+
+/* A stable word for the code, such as "ok" or "not-ready". */
+const char *sxcStatusName(SxcStatus status);
+
+/* The library's release, such as "0.1.0". */
+const char *sxcVersion(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
