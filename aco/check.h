@@ -1,0 +1,41 @@
+/* The whole-command check. It works with lengths alone, so a bad command costs nothing. */
+#ifndef SXC_ACO_CHECK_H
+#define SXC_ACO_CHECK_H
+
+#include "aco/order.h"
+
+/* What the check and the translator need to know of a device. */
+typedef struct SxcGeometry {
+    const char *name;
+    bool isTape;
+    uint16_t path;      /* the first device that is reached the same way as this one */
+    uint16_t medium;    /* the first device that holds, or may hold, the same bytes */
+    uint32_t blockSize; /* 1 for a tape */
+    uint64_t size;      /* in bytes */
+} SxcGeometry;
+
+typedef struct SxcOrderFacts {
+    uint64_t bytes; /* put into or taken from its FIFO, with "all" worked out */
+    uint32_t fifo;
+    uint32_t toFifo;
+} SxcOrderFacts;
+
+typedef struct SxcChecked {
+    SxcOrderFacts *facts; /* one for each order; the caller frees it */
+    size_t fifoCount;
+} SxcChecked;
+
+/* All that can be checked before any device is opened. */
+bool sxcCheckShapes(const SxcOrder *orders, size_t count, size_t deviceCount, SxcError *error);
+
+/* The rest, for orders whose shapes passed. */
+bool sxcCheckLengths(const SxcOrder *orders, size_t count, const SxcGeometry *devices,
+                     SxcChecked *checked, SxcError *error);
+
+/* For a checked order that reads or writes a disk: its first byte there. */
+uint64_t sxcDiskStart(const SxcOrder *order, const SxcGeometry *disk);
+
+/* For a checked order that took so many bytes: the zeros that it adds. */
+uint64_t sxcPadding(const SxcOrder *order, const SxcGeometry *devices, uint64_t taken);
+
+#endif

@@ -1,0 +1,34 @@
+/* What each type of order does, in one table. */
+#ifndef SXC_ACO_ORDER_H
+#define SXC_ACO_ORDER_H
+
+#include <sxc/device.h>
+#include <sxc/order.h>
+
+#include "base/error.h"
+
+typedef enum SxcFifoRole {
+    sxcRoleNone,     /* names no FIFO */
+    sxcRoleSupplies, /* appends to its FIFO */
+    sxcRoleRelays,   /* from one FIFO to another */
+    sxcRoleConsumes, /* takes from its FIFO */
+    sxcRoleWatches   /* a marker */
+} SxcFifoRole;
+
+typedef struct SxcOrderTraits {
+    const char *name;
+    SxcFifoRole role;
+    SxcDeviceKind device; /* sxcDeviceAny if it names none, or is concrete */
+    uint32_t flags;       /* those that it takes */
+    bool writes;          /* it changes its device's medium */
+} SxcOrderTraits;
+
+#define SXC_LAST_ORDER_TYPE sxcOpFifoToDiskBytes
+
+/* NULL for an unknown type. */
+const SxcOrderTraits *sxcOrderTraits(SxcOrderType type);
+
+/* Makes the error name the order. Always false. */
+bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index);
+
+#endif

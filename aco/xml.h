@@ -1,0 +1,56 @@
+/* Streams the elements of a job or site file. Nothing outside the file is ever loaded. */
+#ifndef SXC_ACO_XML_H
+#define SXC_ACO_XML_H
+
+#include <sxc/device.h>
+
+#include "base/error.h"
+#include "base/names.h"
+
+#define SXC_MAX_ATTRIBUTES 16
+
+typedef struct SxcAttribute {
+    const char *name;
+    const char *value;
+} SxcAttribute;
+
+/* Good until the handler returns. */
+typedef struct SxcElement {
+    const char *file;
+    const char *name;
+    unsigned depth; /* 0 for the root */
+    size_t line;    /* where its tag starts */
+    size_t attributeCount;
+    SxcAttribute attributes[SXC_MAX_ATTRIBUTES];
+} SxcElement;
+
+typedef bool (*SxcElementHandler)(void *context, const SxcElement *element, SxcError *error);
+
+/* "-" is standard input. A failure's message starts with the file and line. */
+bool sxcReadXml(const char *path, SxcElementHandler handler, void *context, SxcError *error);
+
+/* NULL if the element lacks it. */
+const char *sxcAttribute(const SxcElement *element, const char *name);
+
+/* Refuses attributes outside a list of names with spaces between. One that ends in '?' may be
+ * absent. */
+bool sxcExpectAttributes(const SxcElement *element, const char *names, SxcError *error);
+
+bool sxcExpectRoot(const SxcElement *element, const char *name, const char *attributes,
+                   SxcError *error);
+
+/* Refuses the attribute's value, saying what is wrong with it. Always false. */
+bool sxcBadValue(const SxcAttribute *attribute, const char *problem, SxcError *error);
+
+/* A copy that lasts as long as strings. NULL on failure. */
+const char *sxcKeepText(SxcNames *strings, const char *text, SxcError *error);
+
+/* The same for a path that starts at the folder of the element's file. */
+const char *sxcKeepPath(SxcNames *strings, const SxcElement *element, const char *path,
+                        SxcError *error);
+
+/* Reads a <disk>, <tape> or <mover>. */
+bool sxcReadDeviceElement(const SxcElement *element, SxcNames *strings, SxcDeviceSpec *spec,
+                          SxcError *error);
+
+#endif
