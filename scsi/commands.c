@@ -1,0 +1,123 @@
+#include "scsi/commands.h"
+
+#include <scsi/sg_lib.h>
+
+enum {
+    /* Old devices read only the low byte of an allocation length. */
+    shortReply = 252,
+    longReply = 4096 + shortReply
+};
+
+typedef struct Question {
+    SxcDevice *device;
+    unsigned timeoutSeconds;
+    SxcTask task;
+    uint8_t reply[longReply];
+} Question;
+
+SxcTimeouts sxcTimeouts(unsigned seconds)
+{
+    return seconds ? (SxcTimeouts){seconds, seconds, seconds} : (SxcTimeouts){30, 120, 3600};
+}
+
+static bool ask(Question *question, SxcCdb cdb, size_t length)
+{
+    sxcPrepareTask(&question->task, cdb, question->reply, length, question->timeoutSeconds);
+    question->task.expectsReset = true;
+    return sxcExecute(question->device, &question->task);
+}
+
+typedef bool (*Decoder)(const uint8_t *bytes, size_t length, SxcIdentity *identity);
+
+static bool learn(Question *question, SxcCdb cdb, size_t length, Decoder decode,
+                  SxcIdentity *identity)
+{
+    return ask(question, cdb, length) &&
+           decode(question->reply, question->task.transferred, identity);
+}
+
+static bool unanswered(const Question *question, const char *command, SxcError *error)
+{
+    if (sxcTaskIsGood(&question->task))
+        return SXC_FAIL(error, sxcErrorNotReady, "its reply to %s is malformed", command);
+    sxcTaskFailed(&question->task, command, error);
+    error->status = sxcErrorNotReady;
+    return false;
+}
+
+/* A device may lack a page, but a failure to deliver one would hide who it is. */
+static bool learnPage(Question *question, uint8_t page, Decoder decode, SxcIdentity *identity,
+                      SxcError *error)
+{
+    uint32_t length = page == sxcVpdIdentification ? longReply : shortReply;
+    learn(question, (SxcCdb){sxcCdbInquiry, sxcInquiryVpd, page, length}, length, decode, identity);
+    return sxcTaskIsGood(&question->task) ||
+           sxcTaskSense(&question->task).key == sxcKeyIllegalRequest ||
+           unanswered(question, "INQUIRY", error);
+}
+
+static bool learnCapacity(Question *question, SxcIdentity *identity, SxcError *error)
+{
+    SxcCdb wide = {sxcCdbServiceActionIn, sxcActionReadCapacity16, 0, 32};
+    return learn(question, wide, wide.length, sxcDecodeCapacity16, identity) ||
+           (sxcTaskSense(&question->task).key == sxcKeyIllegalRequest &&
+            learn(question, (SxcCdb){.opcode = sxcCdbReadCapacity10}, 8, sxcDecodeCapacity10,
+                  identity)) ||
+           unanswered(question, "READ CAPACITY", error);
+}
+
+bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
+                 SxcError *error)
+{
+    Question question = {.device = device, .timeoutSeconds = timeouts->quick};
+    *identity = (SxcIdentity){0};
+    SxcCdb inquiry = {.opcode = sxcCdbInquiry, .length = SXC_IDENTITY_REPLY};
+    if (!learn(&question, inquiry, inquiry.length, sxcDecodeInquiry, identity))
+        return unanswered(&question, "INQUIRY", error);
+    if (identity->peripheral >> 5)
+        return SXC_FAIL(error, sxcErrorNotReady, "the target has no such LUN");
+    if (identity->peripheral != sxcPeripheralDisk && !sxcIsTape(identity)) {
+        char type[64];
+        return SXC_FAIL(error, sxcErrorNotReady,
+                        "it is neither a disk nor a tape, but of the type \"%s\"",
+                        sg_get_pdt_str(identity->peripheral, sizeof type, type));
+    }
+    if (!ask(&question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0))
+        return unanswered(&question, "TEST UNIT READY", error);
+    return learnPage(&question, sxcVpdIdentification, sxcDecodeIdentification, identity, error) &&
+           (sxcIsTape(identity) ||
+            (learnCapacity(&question, identity, error) &&
+             learnPage(&question, sxcVpdBlockLimits, sxcDecodeBlockLimits, identity, error)));
+}
+
+bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits)
+{
+    Question question = {.device = device, .timeoutSeconds = timeouts->quick};
+    SxcCdb cdb = {sxcCdbReceiveCopyResults, sxcActionOperatingParameters, 0, SXC_MAX_RESULTS};
+    return ask(&question, cdb, cdb.length) &&
+           sxcDecodeOperatingParameters(question.reply, question.task.transferred, limits);
+}
+
+bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,
+                      SxcCopyStatus *status)
+{
+    Question question = {.device = device, .timeoutSeconds = timeouts->quick};
+    SxcCdb cdb = {sxcCdbReceiveCopyResults, sxcActionCopyStatus, listId, SXC_MAX_RESULTS};
+    return ask(&question, cdb, cdb.length) &&
+           sxcDecodeCopyStatus(question.reply, question.task.transferred, status);
+}
+
+bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcError *error)
+{
+    /* Writing no filemarks empties a drive's buffer. */
+    SxcTask task;
+    sxcPrepareTask(&task,
+                   (SxcCdb){.opcode = isTape ? sxcCdbWriteFilemarks : sxcCdbSynchronizeCache}, NULL,
+                   0, isTape ? timeouts->tape : timeouts->disk);
+    if (sxcExecute(device, &task))
+        return true;
+    SxcSense sense = sxcTaskSense(&task);
+    bool hasNoCache = !isTape && !sense.deferred && sense.key == sxcKeyIllegalRequest &&
+                      sense.code == sxcAscInvalidOpcode;
+    return hasNoCache || sxcTaskFailed(&task, "the flush", error);
+}

@@ -1,0 +1,31 @@
+/* Short exchanges with a device, each of which waits for its answers. */
+#ifndef SXC_SCSI_COMMANDS_H
+#define SXC_SCSI_COMMANDS_H
+
+#include "scsi/device.h"
+#include "scsi/inquiry.h"
+#include "scsi/results.h"
+
+/* Seconds for one command. */
+typedef struct SxcTimeouts {
+    unsigned quick; /* logging in and asking questions */
+    unsigned disk;
+    unsigned tape;
+} SxcTimeouts;
+
+/* The defaults for 0, else these seconds for everything. */
+SxcTimeouts sxcTimeouts(unsigned seconds);
+
+/* Fails unless it is a disk or tape, and ready. */
+bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
+                 SxcError *error);
+
+/* These two are false if the device will not say. */
+bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits);
+bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,
+                      SxcCopyStatus *status);
+
+/* Makes all that was written durable. */
+bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcError *error);
+
+#endif

@@ -1,0 +1,85 @@
+/* A device is anything that executes SCSI commands: an iSCSI LUN, an image, a mover. */
+#ifndef SXC_SCSI_DEVICE_H
+#define SXC_SCSI_DEVICE_H
+
+#include <stdatomic.h>
+
+#include "base/error.h"
+#include "scsi/cdb.h"
+#include "scsi/sense.h"
+
+#define SXC_DETAIL_SIZE 300
+
+typedef enum SxcOutcome {
+    sxcAnswered, /* status and sense are the device's */
+    sxcNotSent,  /* the device never saw it */
+    sxcUnknown   /* the reply was lost: it may have run, or still be running */
+} SxcOutcome;
+
+typedef struct SxcTask SxcTask;
+
+struct SxcTask {
+    uint8_t cdb[SXC_MAX_CDB];
+    size_t cdbLength;
+    bool sendsData;
+    uint8_t *data;
+    size_t length;
+    unsigned timeoutSeconds;
+    bool expectsReset; /* as just after logging in; news of one is otherwise a failure */
+    void (*done)(SxcTask *task);
+    void *owner;
+    atomic_bool abortWanted; /* the owner may set it at any time */
+
+    SxcOutcome outcome;
+    uint8_t status;
+    size_t transferred;
+    size_t senseLength;
+    uint8_t sense[SXC_MAX_SENSE];
+    char detail[SXC_DETAIL_SIZE]; /* what sense cannot say, such as an errno's text */
+
+    SxcTask *next; /* the device's own, while it has the task */
+};
+
+typedef struct SxcDevice SxcDevice;
+
+struct SxcDevice {
+    /*
+     * Safe from any thread. Calls task->done exactly once, on any thread, perhaps before it
+     * returns. Nothing is ever sent twice.
+     */
+    void (*submit)(SxcDevice *device, SxcTask *task);
+    /* Only when no task is outstanding. */
+    void (*close)(SxcDevice *device);
+};
+
+/* For those who send commands. The direction of the data follows from the opcode. */
+void sxcPrepareTask(SxcTask *task, SxcCdb cdb, void *data, size_t length, unsigned timeoutSeconds);
+
+/*
+ * Sends the task and waits. It is sent again, a bounded number of times, while the device says that
+ * it did not start. True if the task ended well.
+ */
+bool sxcExecute(SxcDevice *device, SxcTask *task);
+
+bool sxcTaskIsGood(const SxcTask *task);
+
+/* The key is sxcKeyNoSense if there is none. */
+SxcSense sxcTaskSense(const SxcTask *task);
+
+/* After so many attempts: the milliseconds to wait, or -1 if the task must not be sent again. */
+int sxcRetryDelay(const SxcTask *task, unsigned attempt);
+
+char *sxcDescribeTask(const SxcTask *task, char *text, size_t size);
+
+/* Fails with the task's description. Always false. */
+bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error);
+
+/* For devices. Each sets the outcome; the caller then calls task->done. */
+void sxcAnswerGood(SxcTask *task, size_t transferred);
+void sxcAnswerData(SxcTask *task, const uint8_t *reply, size_t length, size_t allocation);
+void sxcAnswerSense(SxcTask *task, SxcSense sense);
+void sxcAnswerIllegal(SxcTask *task, uint16_t code);
+
+void sxcCloseDevice(SxcDevice *device);
+
+#endif

@@ -1,0 +1,218 @@
+#include "scsi/xcopy.h"
+
+#include <scsi/sg_unaligned.h>
+#include <string.h>
+
+#include "base/arithmetic.h"
+#include "scsi/field.h"
+#include "scsi/sense.h"
+
+enum {
+    catBit = 0x01,
+    dcBit = 0x02,
+    padBit = 0x04,
+    fixedBit = 0x01,
+    segmentPrefixSize = 4 /* what a descriptor's length field leaves out */
+};
+
+typedef struct EndLayout {
+    SxcField transferLength;
+    SxcField lba;
+    SxcField offset;
+} EndLayout;
+
+typedef struct Layout {
+    SxcSegmentTraits traits;
+    SxcField count;
+    SxcField mode;
+    EndLayout source;
+    EndLayout destination;
+} Layout;
+
+// clang-format off
+static const Layout layouts[] = {
+    [sxcSegBlockToStream] = {{24, true, sxcEndBlocks, sxcEndStream}, .count = {14, 2},
+        .source = {.lba = {16, 8}}, .destination = {.transferLength = {9, 3}}},
+    [sxcSegStreamToBlock] = {{24, true, sxcEndStream, sxcEndBlocks}, .count = {14, 2},
+        .source = {.transferLength = {9, 3}}, .destination = {.lba = {16, 8}}},
+    [sxcSegBlockToBlock] = {{28, true, sxcEndBlocks, sxcEndBlocks}, .count = {10, 2},
+        .source = {.lba = {12, 8}}, .destination = {.lba = {20, 8}}},
+    [sxcSegStreamToStream] = {{20, true, sxcEndStream, sxcEndStream}, .count = {16, 4},
+        .source = {.transferLength = {9, 3}}, .destination = {.transferLength = {13, 3}}},
+    [sxcSegInlineToStream] = {{20, true, sxcEndList, sxcEndStream}, .count = {16, 4},
+        .source = {.offset = {12, 4}}, .destination = {.transferLength = {9, 3}}},
+    [sxcSegEmbeddedToStream] = {{16, true, sxcEndList, sxcEndStream}, .count = {12, 2},
+        .destination = {.transferLength = {9, 3}}},
+    [sxcSegStreamToDiscard] = {{16, true, sxcEndStream, sxcEndNone}, .count = {12, 4},
+        .source = {.transferLength = {9, 3}}},
+    [sxcSegVerify] = {{12, false, sxcEndDevice, sxcEndNone}, .mode = {8, 1}},
+    [sxcSegOffsetToStream] = {{28, true, sxcEndBytes, sxcEndStream}, .count = {12, 4},
+        .source = {.lba = {16, 8}, .offset = {26, 2}}, .destination = {.transferLength = {9, 3}}},
+    [sxcSegStreamToOffset] = {{28, true, sxcEndStream, sxcEndBytes}, .count = {12, 4},
+        .source = {.transferLength = {9, 3}}, .destination = {.lba = {16, 8}, .offset = {26, 2}}},
+    [sxcSegOffsetToOffset] = {{32, true, sxcEndBytes, sxcEndBytes}, .count = {8, 4},
+        .source = {.lba = {12, 8}, .offset = {28, 2}},
+        .destination = {.lba = {20, 8}, .offset = {30, 2}}},
+    [sxcSegWriteFilemarks] = {{12, false, sxcEndNone, sxcEndStream}, {9, 3}, .mode = {8, 1}},
+    [sxcSegSpace] = {{12, false, sxcEndNone, sxcEndStream}, {9, 3}, .mode = {8, 1}},
+    [sxcSegLocate] = {{12, false, sxcEndNone, sxcEndStream}, .count = {8, 4}},
+};
+// clang-format on
+
+static const Layout *layoutOf(unsigned type)
+{
+    static const Layout unknown;
+    static const uint8_t withoutHolding[] = {sxcSegBlockToStream, sxcSegStreamToBlock,
+                                             sxcSegBlockToBlock, sxcSegStreamToStream,
+                                             sxcSegStreamToDiscard};
+    if (type >= sxcSegFirstHolding && type < sxcSegWriteFilemarks)
+        type = withoutHolding[type - sxcSegFirstHolding];
+    return type < SXC_COUNT(layouts) ? &layouts[type] : &unknown;
+}
+
+const SxcSegmentTraits *sxcSegmentTraits(unsigned type)
+{
+    return &layoutOf(type)->traits;
+}
+
+bool sxcCountsDestination(const SxcSegment *segment)
+{
+    const SxcSegmentTraits *traits = sxcSegmentTraits(segment->type);
+    return traits->destination == sxcEndBlocks && (traits->source == sxcEndStream || segment->dc);
+}
+
+uint64_t sxcSegmentBytes(const SxcSegment *segment, uint32_t sourceBlockSize,
+                         uint32_t destinationBlockSize)
+{
+    uint64_t count = segment->count;
+    if (sxcCountsDestination(segment))
+        return count * destinationBlockSize;
+    return sxcSegmentTraits(segment->type)->source == sxcEndBlocks ? count * sourceBlockSize
+                                                                   : count;
+}
+
+void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeaderSize])
+{
+    memset(bytes, 0, sxcListHeaderSize);
+    bytes[0] = header->listId;
+    bytes[1] = (uint8_t)(header->usage << 3 | 1); /* the priority of ordinary I/O */
+    sg_put_unaligned_be16(header->cscdBytes, bytes + 2);
+    sg_put_unaligned_be32(header->segmentBytes, bytes + 8);
+    sg_put_unaligned_be32(header->inlineBytes, bytes + 12);
+}
+
+void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *header)
+{
+    header->listId = bytes[0];
+    header->usage = (SxcListIdUsage)(bytes[1] >> 3 & 3);
+    header->cscdBytes = sg_get_unaligned_be16(bytes + 2);
+    header->segmentBytes = sg_get_unaligned_be32(bytes + 8);
+    header->inlineBytes = sg_get_unaligned_be32(bytes + 12);
+}
+
+void sxcEncodeCscd(const SxcCscd *cscd, uint8_t bytes[sxcCscdSize])
+{
+    memset(bytes, 0, sxcCscdSize);
+    bytes[0] = sxcCscdIdentification;
+    bytes[1] = cscd->peripheral;
+    sxcEncodeDesignation(&cscd->designator, bytes + 4);
+    bytes[28] = (cscd->pad ? padBit : 0) | (cscd->fixed ? fixedBit : 0);
+    sg_put_unaligned_be24(cscd->blockLength, bytes + 29);
+}
+
+uint16_t sxcDecodeCscd(const uint8_t bytes[sxcCscdSize], SxcCscd *cscd)
+{
+    if (bytes[0] != sxcCscdIdentification)
+        return sxcAscUnsupportedTarget;
+    cscd->peripheral = bytes[1] & 0x1F;
+    bool tape = cscd->peripheral == sxcPeripheralTape;
+    cscd->pad = bytes[28] & padBit;
+    cscd->fixed = tape && (bytes[28] & fixedBit);
+    cscd->blockLength = sg_get_unaligned_be24(bytes + 29);
+    if (!sxcDecodeDesignation(bytes + 4, &cscd->designator) ||
+        (tape && cscd->fixed != (cscd->blockLength > 0)))
+        return sxcAscInvalidListField;
+    return sxcAscNone;
+}
+
+size_t sxcSegmentSize(SxcSegmentType type, uint64_t count)
+{
+    return sxcSegmentTraits(type)->size +
+           (type == sxcSegEmbeddedToStream ? sxcRoundUp(count, sxcInlineAlignment) : 0);
+}
+
+void sxcAddressSegment(uint8_t *bytes, uint16_t source, uint16_t destination)
+{
+    const SxcSegmentTraits *traits = sxcSegmentTraits(bytes[0]);
+    if (sxcEndHasCscd(traits->source) || traits->size == 0)
+        sg_put_unaligned_be16(source, bytes + 4);
+    if (sxcEndHasCscd(traits->destination) || traits->size == 0)
+        sg_put_unaligned_be16(destination, bytes + 6);
+}
+
+static void encodeEnd(const SxcSegmentEnd *end, const EndLayout *layout, uint8_t *bytes)
+{
+    sxcPut(bytes, layout->transferLength, end->transferLength);
+    sxcPut(bytes, layout->lba, end->lba);
+    sxcPut(bytes, layout->offset, end->offset);
+}
+
+size_t sxcEncodeSegment(const SxcSegment *segment, uint8_t *bytes)
+{
+    const Layout *layout = layoutOf(segment->type);
+    size_t size = sxcSegmentSize(segment->type, segment->count);
+    memset(bytes, 0, size);
+    bytes[0] = (uint8_t)segment->type;
+    bytes[1] = (segment->cat ? catBit : 0) | (segment->dc ? dcBit : 0);
+    sg_put_unaligned_be16((uint16_t)(size - segmentPrefixSize), bytes + 2);
+    sxcAddressSegment(bytes, segment->source.cscd, segment->destination.cscd);
+    sxcPut(bytes, layout->count, segment->count);
+    sxcPut(bytes, layout->mode, segment->mode);
+    encodeEnd(&segment->source, &layout->source, bytes);
+    encodeEnd(&segment->destination, &layout->destination, bytes);
+    if (segment->embedded)
+        memcpy(bytes + layout->traits.size, segment->embedded, segment->count);
+    return size;
+}
+
+static SxcSegmentEnd decodeEnd(const uint8_t *bytes, size_t cscdAt, const EndLayout *layout)
+{
+    return (SxcSegmentEnd){
+        .cscd = sg_get_unaligned_be16(bytes + cscdAt),
+        .transferLength = (uint32_t)sxcGet(bytes, layout->transferLength),
+        .lba = sxcGet(bytes, layout->lba),
+        .offset = (uint32_t)sxcGet(bytes, layout->offset),
+    };
+}
+
+uint16_t sxcDecodeSegment(const uint8_t *bytes, size_t available, SxcSegment *segment, size_t *size)
+{
+    if (available < segmentPrefixSize)
+        return sxcAscListLengthError;
+    const Layout *layout = layoutOf(bytes[0]);
+    const SxcSegmentTraits *traits = &layout->traits;
+    bool embeds = bytes[0] == sxcSegEmbeddedToStream;
+    *size = segmentPrefixSize + (size_t)sg_get_unaligned_be16(bytes + 2);
+    if (traits->size == 0)
+        return sxcAscUnsupportedSegment;
+    if (*size > available)
+        return sxcAscListLengthError;
+    if (embeds ? *size < traits->size || *size % sxcInlineAlignment : *size != traits->size)
+        return sxcAscInvalidListField;
+
+    *segment = (SxcSegment){
+        .type = (SxcSegmentType)bytes[0],
+        .cat = traits->movesData && (bytes[1] & catBit),
+        .dc = traits->source == sxcEndBlocks && traits->destination == sxcEndBlocks &&
+              (bytes[1] & dcBit),
+        .mode = (uint8_t)sxcGet(bytes, layout->mode),
+        .count = (uint32_t)sxcGet(bytes, layout->count),
+        .source = decodeEnd(bytes, 4, &layout->source),
+        .destination = decodeEnd(bytes, 6, &layout->destination),
+        .embedded = embeds ? bytes + traits->size : NULL,
+    };
+    if (embeds ? segment->count > *size - traits->size
+               : traits->source == sxcEndList && segment->source.offset % sxcInlineAlignment)
+        return sxcAscInvalidListField;
+    return sxcAscNone;
+}

@@ -1,0 +1,126 @@
+/* The parameter list of EXTENDED COPY (LID1): header, device descriptors, segments, inline data. */
+#ifndef SXC_SCSI_XCOPY_H
+#define SXC_SCSI_XCOPY_H
+
+#include "scsi/inquiry.h"
+
+enum {
+    sxcListHeaderSize = 16,
+    sxcCscdSize = 32,
+    sxcMaxCscds = 2047,
+    sxcCscdIdentification = 0xE4,
+    sxcMaxSegmentBlocks = 0xFFFF,
+    sxcMaxEmbeddedBytes = 0xFFF0,
+    sxcInlineAlignment = 4
+};
+
+typedef enum SxcListIdUsage {
+    sxcListIdHeld = 0,
+    sxcListIdReserved = 1,
+    sxcListIdDiscardable = 2,
+    sxcListIdNone = 3
+} SxcListIdUsage;
+
+typedef struct SxcListHeader {
+    uint8_t listId;
+    SxcListIdUsage usage;
+    uint16_t cscdBytes;
+    uint32_t segmentBytes;
+    uint32_t inlineBytes;
+} SxcListHeader;
+
+/* A copy source or copy destination, named by its designator. */
+typedef struct SxcCscd {
+    uint8_t peripheral;
+    SxcDesignator designator;
+    bool pad;
+    bool fixed;
+    uint32_t blockLength;
+} SxcCscd;
+
+typedef enum SxcSegmentType {
+    sxcSegBlockToStream = 0x00,
+    sxcSegStreamToBlock = 0x01,
+    sxcSegBlockToBlock = 0x02,
+    sxcSegStreamToStream = 0x03,
+    sxcSegInlineToStream = 0x04,
+    sxcSegEmbeddedToStream = 0x05,
+    sxcSegStreamToDiscard = 0x06,
+    sxcSegVerify = 0x07,
+    sxcSegOffsetToStream = 0x08,
+    sxcSegStreamToOffset = 0x09,
+    sxcSegOffsetToOffset = 0x0A,
+    /* 0x0B to 0x0F are 0x00 to 0x03 and 0x06 again, with a copy held for the initiator. */
+    sxcSegFirstHolding = 0x0B,
+    sxcSegWriteFilemarks = 0x10,
+    sxcSegSpace = 0x11,
+    sxcSegLocate = 0x12
+} SxcSegmentType;
+
+typedef enum SxcEndKind {
+    sxcEndNone,
+    sxcEndBlocks, /* whole blocks of a disk */
+    sxcEndBytes,  /* any range of a disk */
+    sxcEndStream,
+    sxcEndList,  /* inline or embedded data */
+    sxcEndDevice /* any device, but no data */
+} SxcEndKind;
+
+typedef struct SxcSegmentEnd {
+    uint16_t cscd;
+    uint32_t transferLength; /* of a stream */
+    uint64_t lba;
+    uint32_t offset; /* into the first block, or into the inline data */
+} SxcSegmentEnd;
+
+typedef struct SxcSegment {
+    SxcSegmentType type;
+    bool cat;
+    bool dc;
+    uint8_t mode;   /* byte 8 of a verify, filemarks or space segment */
+    uint32_t count; /* blocks, bytes, filemarks, a distance or a position */
+    SxcSegmentEnd source;
+    SxcSegmentEnd destination;
+    const uint8_t *embedded; /* when encoding, NULL leaves zeros */
+} SxcSegment;
+
+typedef struct SxcSegmentTraits {
+    uint8_t size; /* without embedded data; 0 for an unknown type */
+    bool movesData;
+    SxcEndKind source;
+    SxcEndKind destination;
+} SxcSegmentTraits;
+
+const SxcSegmentTraits *sxcSegmentTraits(unsigned type);
+
+static inline bool sxcEndHasCscd(SxcEndKind kind)
+{
+    return kind != sxcEndNone && kind != sxcEndList;
+}
+
+/* Whether count is in blocks of the destination. */
+bool sxcCountsDestination(const SxcSegment *segment);
+
+/* What the count of a segment that moves data comes to. */
+uint64_t sxcSegmentBytes(const SxcSegment *segment, uint32_t sourceBlockSize,
+                         uint32_t destinationBlockSize);
+
+void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeaderSize]);
+void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *header);
+
+/* The decoders return sxcAscNone, or the sense code for what is wrong. */
+void sxcEncodeCscd(const SxcCscd *cscd, uint8_t bytes[sxcCscdSize]);
+uint16_t sxcDecodeCscd(const uint8_t bytes[sxcCscdSize], SxcCscd *cscd);
+
+/* count matters only for embedded data. */
+size_t sxcSegmentSize(SxcSegmentType type, uint64_t count);
+
+/* Both give the descriptor's size. */
+size_t sxcEncodeSegment(const SxcSegment *segment, uint8_t *bytes);
+uint16_t sxcDecodeSegment(const uint8_t *bytes, size_t available, SxcSegment *segment,
+                          size_t *size);
+
+/* Sets the device indexes of an encoded descriptor: those it has, or both for an unknown type. */
+void sxcAddressSegment(uint8_t *bytes, uint16_t source, uint16_t destination);
+
+#endif
