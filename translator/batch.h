@@ -1,0 +1,112 @@
+/*
+ * The last two passes: lower and pack. They make one command at a time, so memory does not grow
+ * with the bytes copied, and any stretch of the plan can be lowered again under new limits.
+ */
+#ifndef SXC_TRANSLATOR_BATCH_H
+#define SXC_TRANSLATOR_BATCH_H
+
+#include "scsi/xcopy.h"
+#include "translator/plan.h"
+
+#define SXC_EMBEDDED 0 /* the embedded mover's number */
+#define SXC_MAX_CANDIDATES 3
+
+/* Why the host carries bytes. A route may give a reason of its own, from sxcReasonCount up. */
+typedef enum SxcReason {
+    sxcReasonNone,
+    sxcReasonLiteral,
+    sxcReasonApplication,
+    sxcReasonStaged,
+    sxcReasonInPlace,
+    sxcReasonRagged,
+    sxcReasonMisaligned,
+    sxcReasonDescriptor,
+    sxcReasonLimits,
+    sxcReasonSplit,
+    sxcReasonTwins,
+    sxcReasonCount
+} SxcReason;
+
+/* The external movers that reach a pair of devices, best first. */
+typedef struct SxcRoute {
+    uint16_t movers[SXC_MAX_CANDIDATES];
+    uint16_t count;
+    uint32_t reason; /* if there are none */
+} SxcRoute;
+
+typedef struct SxcRouting {
+    const SxcCopyLimits *limits; /* by mover */
+    const SxcRoute *routes;      /* by source and target, among the real devices */
+} SxcRouting;
+
+/* A stretch of the plan, at both ends of which a mover holds no bytes. */
+typedef struct SxcSpan {
+    SxcCursor start;
+    SxcCursor end;
+} SxcSpan;
+
+/* One segment descriptor. */
+typedef struct SxcPart {
+    uint32_t transfer;
+    uint32_t reason;
+    uint64_t offset; /* into the transfer */
+    uint64_t length;
+    uint32_t padding; /* zeros that the mover adds */
+    uint8_t type;
+    bool cat;
+    bool discards; /* bytes of the transfer's tape records that it does not want */
+} SxcPart;
+
+/* One command. All zeros is an empty one, and it can be filled again and again. */
+typedef struct SxcBatch {
+    SxcSpan span;
+    bool isFlush; /* then it is that one transfer, and has no parts */
+    uint16_t mover;
+    SXC_VECTOR(SxcPart) parts; /* there may be none: the span holds only calls and bytes in place */
+    SXC_VECTOR(uint16_t) devices;
+    uint64_t bytes;
+    uint64_t segmentBytes;
+    uint64_t inlineBytes;
+} SxcBatch;
+
+/*
+ * Finds the transfer's index in routes, if it has one. Bytes staged on the host have their
+ * device's, since staging is not to blame where no mover reaches that anyway.
+ */
+bool sxcRouteIndex(const SxcPlan *plan, const SxcTransfer *transfer, size_t *index);
+
+/* Makes a command from the start of the span, which must not be empty. draft is working space. */
+bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *batch,
+                  SxcBatch *draft, SxcError *error);
+
+void sxcFreeBatch(SxcBatch *batch);
+
+static inline const SxcTransfer *sxcTransferOfPart(const SxcPlan *plan, const SxcPart *part)
+{
+    return &plan->transfers.items[part->transfer];
+}
+
+/* The devices that the part's descriptor names; either may be SXC_NO_DEVICE. */
+void sxcDevicesOfPart(const SxcPlan *plan, const SxcPart *part, uint16_t devices[2]);
+
+/* The device's place in the batch's list; the list's count if it has none. */
+size_t sxcListedAt(const SxcPlan *plan, const SxcBatch *batch, uint16_t device);
+
+/* Whether the part holds a whole block, or any bytes of a tape, as opposed to a ragged edge. */
+bool sxcHasWholeBlock(const SxcPlan *plan, const SxcPart *part);
+
+typedef struct SxcListSetup {
+    const SxcDesignator *designators; /* by device, the host's too */
+    uint8_t listId;
+    SxcListIdUsage usage;
+    /* May be NULL, which leaves zeros. False, with the error set, on failure. */
+    bool (*readLiterals)(void *context, void *buffer, size_t length, uint64_t offset,
+                         SxcError *error);
+    void *context;
+} SxcListSetup;
+
+/* Replaces the list with the batch's parameter list. */
+bool sxcEncodeBatch(const SxcPlan *plan, const SxcBatch *batch, const SxcListSetup *setup,
+                    SxcBytes *list, SxcError *error);
+
+#endif

@@ -1,0 +1,450 @@
+/* Finds, for the next unit of the plan, the best mover that has descriptors for it. */
+#include "translator/lower.h"
+
+#include "translator/passes.h"
+
+#define UNIT_BYTES (16 * SXC_MIB) /* the most that every known mover takes in one segment */
+
+typedef struct Lowering {
+    const SxcPlan *plan;
+    const SxcRouting *routing;
+    SxcSpan span;
+    SxcBatch *draft;
+    const SxcCopyLimits *limits; /* of the draft's mover */
+    bool holding;                /* part of a record that was read */
+    uint64_t heldAt;             /* the tape address of those bytes */
+    uint32_t obstacle;           /* why the last attempt failed */
+    bool outOfMemory;
+} Lowering;
+
+/* The two descriptor types that could carry a transfer. They differ where it touches a disk. */
+typedef struct Shape {
+    uint8_t blocks;
+    uint8_t bytes;
+} Shape;
+
+static Shape shapeOf(const SxcPlan *plan, const SxcTransfer *transfer)
+{
+    bool toTape = sxcIsTapeAt(plan, transfer->target);
+    if (transfer->kind == sxcTransferSkip)
+        return (Shape){sxcSegStreamToDiscard, sxcSegStreamToDiscard};
+    if (sxcIsTapeAt(plan, transfer->source))
+        return toTape ? (Shape){sxcSegStreamToStream, sxcSegStreamToStream}
+                      : (Shape){sxcSegStreamToBlock, sxcSegStreamToOffset};
+    return toTape ? (Shape){sxcSegBlockToStream, sxcSegOffsetToStream}
+                  : (Shape){sxcSegBlockToBlock, sxcSegOffsetToOffset};
+}
+
+static bool isWholeBlocks(SxcEndKind kind, SxcGrid grid, const SxcPart *part)
+{
+    return kind != sxcEndBlocks ||
+           ((grid.offset + part->offset) % grid.unit == 0 && part->length % grid.unit == 0 &&
+            part->length / grid.unit <= sxcMaxSegmentBlocks);
+}
+
+static uint64_t segmentCap(const SxcCopyLimits *limits)
+{
+    return limits->maxSegmentBytes ? sxcMin(limits->maxSegmentBytes, SXC_GIB) : SXC_GIB;
+}
+
+uint8_t sxcDeviceSegmentType(const SxcPlan *plan, const SxcCopyLimits *limits, const SxcPart *part)
+{
+    const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
+    Shape shape = part->discards ? (Shape){sxcSegStreamToDiscard, sxcSegStreamToDiscard}
+                                 : shapeOf(plan, transfer);
+    const SxcSegmentTraits *traits = sxcSegmentTraits(shape.blocks);
+    if (part->length > segmentCap(limits) || part->length % limits->dataGranularity)
+        return SXC_NO_TYPE;
+    if (limits->offers[shape.blocks] &&
+        isWholeBlocks(traits->source, sxcSourceGrid(plan, transfer), part) &&
+        isWholeBlocks(traits->destination, sxcTargetGrid(plan, transfer), part))
+        return shape.blocks;
+    return limits->offers[shape.bytes] ? shape.bytes : SXC_NO_TYPE;
+}
+
+static const SxcTransfer *transferAt(const Lowering *lowering, size_t index)
+{
+    return &lowering->plan->transfers.items[index];
+}
+
+static bool isExternal(const Lowering *lowering)
+{
+    return lowering->draft->mover != SXC_EMBEDDED;
+}
+
+static bool fail(Lowering *lowering, uint32_t obstacle)
+{
+    lowering->obstacle = obstacle;
+    return false;
+}
+
+static bool add(Lowering *lowering, const SxcPart *part)
+{
+    if (!sxcAddPart(lowering->plan, lowering->draft, part)) {
+        lowering->outOfMemory = true;
+        return false;
+    }
+    return sxcWithinLimits(lowering->draft, lowering->limits) || fail(lowering, sxcReasonLimits);
+}
+
+static uint32_t hostReasonOf(const SxcPlan *plan, const SxcTransfer *transfer)
+{
+    if (transfer->target == sxcHostIndex(plan, sxcHostApplication))
+        return sxcReasonApplication;
+    return sxcIsLiteral(plan, transfer) ? sxcReasonLiteral : sxcReasonStaged;
+}
+
+static const SxcRoute *routeOf(const Lowering *lowering, const SxcTransfer *transfer)
+{
+    size_t index;
+    return sxcRouteIndex(lowering->plan, transfer, &index) ? &lowering->routing->routes[index]
+                                                           : NULL;
+}
+
+static bool reaches(Lowering *lowering, const SxcTransfer *transfer)
+{
+    /* A literal's tape is that of the unit's other transfers, or else the route that was chosen. */
+    if (!isExternal(lowering) || sxcIsLiteral(lowering->plan, transfer))
+        return true;
+    const SxcRoute *route = routeOf(lowering, transfer);
+    uint16_t stage = sxcHostIndex(lowering->plan, sxcHostStage);
+    if (!route || transfer->source == stage || transfer->target == stage)
+        return fail(lowering, hostReasonOf(lowering->plan, transfer));
+    for (size_t i = 0; i < route->count; i++) {
+        if (route->movers[i] == lowering->draft->mover)
+            return true;
+    }
+    return fail(lowering, route->count ? sxcReasonSplit : route->reason);
+}
+
+static bool takesRecords(Lowering *lowering, const SxcTransfer *transfer)
+{
+    const SxcPlan *plan = lowering->plan;
+    uint32_t most = lowering->limits->maxRecordBytes;
+    bool tooLong =
+        most &&
+        ((sxcIsTapeAt(plan, transfer->source) && sxcSourceGrid(plan, transfer).unit > most) ||
+         (sxcIsTapeAt(plan, transfer->target) && sxcTargetGrid(plan, transfer).unit > most));
+    return !tooLong || fail(lowering, sxcReasonLimits);
+}
+
+static bool takesInline(const SxcCopyLimits *limits)
+{
+    return limits->offers[sxcSegInlineToStream] && limits->maxInlineBytes > 0;
+}
+
+/* Where this mover can cut the transfer and be left with nothing, and how much one segment takes.
+ */
+typedef struct Cuts {
+    uint64_t first; /* from the offset asked about; UINT64_MAX if nowhere */
+    uint64_t period;
+    uint64_t segmentUnit;
+    uint64_t segmentBytes;
+} Cuts;
+
+static Cuts cutsOf(const Lowering *lowering, const SxcTransfer *transfer, uint64_t offset)
+{
+    const SxcPlan *plan = lowering->plan;
+    const SxcCopyLimits *limits = lowering->limits;
+    Cuts cuts = {.segmentUnit = limits->dataGranularity, .segmentBytes = segmentCap(limits)};
+    bool listed = isExternal(lowering) && sxcIsLiteral(plan, transfer);
+    if (listed && takesInline(limits)) {
+        cuts.segmentUnit = limits->inlineGranularity;
+        cuts.segmentBytes =
+            sxcMin(cuts.segmentBytes, sxcRoundDown(limits->maxInlineBytes, sxcInlineAlignment));
+    } else if (listed) {
+        cuts.segmentBytes = sxcMin(cuts.segmentBytes, sxcMaxEmbeddedBytes);
+    }
+
+    SxcGrid grids[2] = {sxcSourceGrid(plan, transfer), sxcTargetGrid(plan, transfer)};
+    uint16_t devices[2] = {transfer->source, transfer->target};
+    bool blocksOnly = !listed && !limits->offers[shapeOf(plan, transfer).bytes];
+    for (size_t i = 0; i < SXC_COUNT(grids); i++) {
+        if (sxcIsTapeAt(plan, devices[i]))
+            continue;
+        if (blocksOnly) {
+            cuts.segmentUnit = sxcLcm(cuts.segmentUnit, grids[i].unit);
+            cuts.segmentBytes =
+                sxcMin(cuts.segmentBytes, (uint64_t)grids[i].unit * sxcMaxSegmentBlocks);
+        } else {
+            grids[i].unit = 1;
+        }
+    }
+    cuts.first = sxcGapToBoth(grids[0].offset + offset, grids[0].unit, grids[1].offset + offset,
+                              grids[1].unit);
+    cuts.period = sxcLcm(sxcLcm(grids[0].unit, grids[1].unit), cuts.segmentUnit);
+    return cuts;
+}
+
+static uint8_t literalType(const Lowering *lowering, const SxcPart *part)
+{
+    const SxcCopyLimits *limits = lowering->limits;
+    if (!isExternal(lowering))
+        return lowering->holding || part->length <= SXC_SMALL_LITERAL
+                   ? sxcSegInlineToStream
+                   : sxcDeviceSegmentType(lowering->plan, limits, part);
+    if (takesInline(limits) && part->length % limits->inlineGranularity == 0)
+        return sxcSegInlineToStream;
+    bool embeds = limits->offers[sxcSegEmbeddedToStream] && part->length <= sxcMaxEmbeddedBytes &&
+                  part->length % limits->dataGranularity == 0;
+    return embeds ? sxcSegEmbeddedToStream : SXC_NO_TYPE;
+}
+
+static uint32_t whyNoType(const Lowering *lowering, const SxcPart *part)
+{
+    const SxcPlan *plan = lowering->plan;
+    const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
+    Shape shape = shapeOf(plan, transfer);
+    if (part->discards || sxcIsLiteral(plan, transfer) ||
+        (!lowering->limits->offers[shape.blocks] && !lowering->limits->offers[shape.bytes]))
+        return sxcReasonDescriptor;
+    return cutsOf(lowering, transfer, part->offset).first == UINT64_MAX ? sxcReasonMisaligned
+                                                                        : sxcReasonRagged;
+}
+
+/* Adds as many segments as the part needs. */
+static bool addSegments(Lowering *lowering, SxcPart part)
+{
+    const SxcPlan *plan = lowering->plan;
+    const SxcTransfer *transfer = sxcTransferOfPart(plan, &part);
+    Cuts cuts = part.discards ? (Cuts){.segmentUnit = lowering->limits->dataGranularity,
+                                       .segmentBytes = segmentCap(lowering->limits)}
+                              : cutsOf(lowering, transfer, part.offset);
+    bool literal = sxcIsLiteral(plan, transfer) && sxcIsTapeAt(plan, transfer->target);
+    part.cat = true;
+    for (uint64_t left = part.length; left > 0; left -= part.length, part.offset += part.length) {
+        part.length =
+            left <= cuts.segmentBytes ? left : sxcRoundDown(cuts.segmentBytes, cuts.segmentUnit);
+        if (part.length == 0)
+            return fail(lowering, sxcReasonLimits);
+        part.type = literal ? literalType(lowering, &part)
+                            : sxcDeviceSegmentType(plan, lowering->limits, &part);
+        if (part.type == SXC_NO_TYPE)
+            return fail(lowering, whyNoType(lowering, &part));
+        if (!add(lowering, &part))
+            return false;
+    }
+    return true;
+}
+
+/* The PAD bit spares sending the zeros, where the last segment wrote to this record. */
+static bool padByMover(Lowering *lowering, const SxcTransfer *padding)
+{
+    SxcBatch *draft = lowering->draft;
+    if (!sxcIsTapeAt(lowering->plan, padding->target) || lowering->holding ||
+        draft->parts.count == 0 || SXC_LAST(&draft->parts)->discards)
+        return false;
+    SXC_LAST(&draft->parts)->padding = (uint32_t)padding->length;
+    draft->bytes += padding->length;
+    return true;
+}
+
+static bool addRange(Lowering *lowering, size_t index, uint64_t offset, uint64_t length)
+{
+    const SxcTransfer *transfer = transferAt(lowering, index);
+    SxcPart part = {.transfer = (uint32_t)index,
+                    .offset = offset,
+                    .length = length,
+                    .discards = transfer->kind == sxcTransferSkip};
+    if (!reaches(lowering, transfer) || !takesRecords(lowering, transfer))
+        return false;
+    if (!sxcIsTapeAt(lowering->plan, transfer->source))
+        return (transfer->isPadding && padByMover(lowering, transfer)) ||
+               addSegments(lowering, part);
+
+    SxcGrid grid = sxcSourceGrid(lowering->plan, transfer);
+    SxcPart before = {.transfer = part.transfer, .discards = true};
+    SxcPart after = before;
+    before.length =
+        lowering->holding ? transfer->from - lowering->heldAt : (grid.offset + offset) % grid.unit;
+    lowering->holding = transfer->holds && offset + length == transfer->length;
+    lowering->heldAt = transfer->from + transfer->length;
+    after.length = lowering->holding ? 0 : sxcGapTo(grid.offset + offset + length, grid.unit);
+    return addSegments(lowering, before) && addSegments(lowering, part) &&
+           addSegments(lowering, after);
+}
+
+/* The bytes of this transfer that are in the span. */
+static uint64_t endOf(const Lowering *lowering, size_t index)
+{
+    return index == lowering->span.end.transfer ? lowering->span.end.done
+                                                : transferAt(lowering, index)->length;
+}
+
+/* Drafts a unit that starts with this range of the first transfer. */
+static bool attempt(Lowering *lowering, uint64_t offset, uint64_t length)
+{
+    SxcBatch *draft = lowering->draft;
+    SxcCursor at = lowering->span.start;
+    sxcEmptyBatch(draft, draft->mover);
+    lowering->holding = false;
+    for (;;) {
+        const SxcTransfer *transfer = transferAt(lowering, at.transfer);
+        if (!addRange(lowering, at.transfer, offset, length))
+            return false;
+        at.done += length;
+        if (at.done < transfer->length)
+            break;
+        at = (SxcCursor){at.transfer + 1, 0};
+        if (!lowering->holding && !sxcEndsInsideRecord(lowering->plan, transfer))
+            break;
+
+        transfer++;
+        offset = 0;
+        length = endOf(lowering, at.transfer);
+        if (!lowering->holding || sxcIsTapeAt(lowering->plan, transfer->source))
+            length = sxcMin(length, cutsOf(lowering, transfer, 0).first);
+    }
+    /* With CAT=0 at the end, a slip in this reckoning fails instead of losing bytes. */
+    SXC_LAST(&draft->parts)->cat = false;
+    draft->span = (SxcSpan){lowering->span.start, at};
+    return true;
+}
+
+/*
+ * What can be taken at once from the start of the span. A slide goes in windows that do not overlap
+ * themselves, and if it goes up, the highest first.
+ */
+static uint64_t nextWindow(const Lowering *lowering, uint64_t *offset)
+{
+    SxcCursor at = lowering->span.start;
+    const SxcTransfer *transfer = transferAt(lowering, at.transfer);
+    uint64_t left = endOf(lowering, at.transfer) - at.done;
+    uint64_t distance = sxcSlideDistance(lowering->plan, transfer);
+    *offset = at.done;
+    if (distance == 0)
+        return left;
+    if (transfer->to < transfer->from)
+        return sxcMin(left, distance);
+
+    /* A ragged end is a window of its own, so that the others start on blocks. */
+    uint64_t blockSize = sxcTargetGrid(lowering->plan, transfer).unit;
+    uint64_t ragged = distance % blockSize ? 0 : (transfer->to + transfer->length) % blockSize;
+    uint64_t before = at.done < ragged ? 0 : ragged + sxcRoundDown(at.done - ragged, distance);
+    uint64_t size = at.done < ragged ? ragged : sxcMin(distance, transfer->length - before);
+    *offset = transfer->length - before - size + (at.done - before);
+    return sxcMin(left, before + size - at.done);
+}
+
+/* On failure, shortens length to where this mover could take over. */
+static bool lowerData(Lowering *lowering, uint64_t offset, uint64_t *length)
+{
+    SxcCursor at = lowering->span.start;
+    const SxcTransfer *transfer = transferAt(lowering, at.transfer);
+    Cuts cuts = cutsOf(lowering, transfer, offset);
+    uint64_t most = sxcMin(sxcMin(cuts.segmentBytes, UNIT_BYTES), *length);
+    uint64_t cut = cuts.first ? cuts.first : cuts.period;
+    if (cut < most)
+        cut += sxcRoundDown(most - cut, cuts.period);
+
+    bool endsUnit = at.done + *length < transfer->length ||
+                    (!transfer->holds && !sxcEndsInsideRecord(lowering->plan, transfer));
+    if ((cut >= *length || (most == *length && endsUnit)) && attempt(lowering, offset, *length))
+        return true;
+    if (cut < *length && attempt(lowering, offset, cut))
+        return true;
+    if (cuts.first > 0)
+        *length = sxcMin(*length, cuts.first);
+    return false;
+}
+
+static uint8_t commandType(const SxcOrder *order)
+{
+    if (order->type == sxcOpConcrete)
+        return *(const uint8_t *)order->data;
+    if (order->type == sxcOpWriteFilemarks)
+        return sxcSegWriteFilemarks;
+    return order->type == sxcOpSpace ? sxcSegSpace : sxcSegLocate;
+}
+
+static bool lowerCommands(Lowering *lowering)
+{
+    size_t index = lowering->span.start.transfer;
+    sxcEmptyBatch(lowering->draft, lowering->draft->mover);
+    do {
+        const SxcTransfer *transfer = transferAt(lowering, index);
+        SxcPart part = {.transfer = (uint32_t)index,
+                        .length = transfer->length,
+                        .type = commandType(&lowering->plan->orders[transfer->order])};
+        if (!lowering->limits->offers[part.type])
+            return fail(lowering, sxcReasonDescriptor);
+        if (!reaches(lowering, transfer) || !add(lowering, &part))
+            return false;
+    } while (transferAt(lowering, index++)->holds);
+    lowering->draft->span = (SxcSpan){lowering->span.start, {index, 0}};
+    return true;
+}
+
+static bool lowerFor(Lowering *lowering, uint16_t mover, uint64_t offset, uint64_t *length)
+{
+    uint8_t kind = transferAt(lowering, lowering->span.start.transfer)->kind;
+    lowering->draft->mover = mover;
+    lowering->limits = &lowering->routing->limits[mover];
+    return kind == sxcTransferData || kind == sxcTransferSkip ? lowerData(lowering, offset, length)
+                                                              : lowerCommands(lowering);
+}
+
+/* A header does not choose the mover for its record; the data behind it does. */
+static const SxcTransfer *leadOf(const Lowering *lowering)
+{
+    const SxcPlan *plan = lowering->plan;
+    const SxcTransfer *first = transferAt(lowering, lowering->span.start.transfer);
+    const SxcTransfer *lead = first;
+    uint64_t done = lowering->span.start.done;
+    if (sxcIsLiteral(plan, first) && first->length - done >= sxcTargetGrid(plan, first).unit)
+        return first;
+    while (sxcIsLiteral(plan, lead) && sxcEndsInsideRecord(plan, lead)) {
+        lead++;
+        SxcGrid grid = sxcTargetGrid(plan, lead);
+        if (sxcIsLiteral(plan, lead) && lead->length >= sxcGapTo(grid.offset, grid.unit))
+            return first;
+    }
+    return lead;
+}
+
+static void giveReasons(const Lowering *lowering, uint32_t reason)
+{
+    for (size_t i = 0; i < lowering->draft->parts.count; i++) {
+        SxcPart *part = &lowering->draft->parts.items[i];
+        bool literal = sxcIsLiteral(lowering->plan, sxcTransferOfPart(lowering->plan, part)) ||
+                       part->type == sxcSegEmbeddedToStream;
+        part->reason = literal ? sxcReasonLiteral : reason;
+    }
+}
+
+bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *draft,
+                  SxcError *error)
+{
+    Lowering lowering = {.plan = plan, .routing = routing, .span = span, .draft = draft};
+    const SxcTransfer *lead = leadOf(&lowering);
+    const SxcRoute *route = routeOf(&lowering, lead);
+    uint32_t reason = route ? route->reason : hostReasonOf(plan, lead);
+    uint64_t offset;
+    uint64_t length = nextWindow(&lowering, &offset);
+    /* Two paths with one designator may yet be two disks, and a mover would see only one. */
+    bool ambiguous = lead->kind == sxcTransferData && lead->from == lead->to &&
+                     sxcIsRealDisk(plan, lead->source) &&
+                     plan->devices[lead->source].medium == plan->devices[lead->target].medium;
+    if (ambiguous)
+        reason = sxcReasonTwins;
+    for (size_t i = 0; route && !ambiguous && i < route->count; i++) {
+        if (lowerFor(&lowering, route->movers[i], offset, &length)) {
+            giveReasons(&lowering, sxcReasonNone);
+            return true;
+        }
+        reason = i == 0 ? lowering.obstacle : reason;
+    }
+    if (!lowering.outOfMemory && lowerFor(&lowering, SXC_EMBEDDED, offset, &length)) {
+        giveReasons(&lowering, reason);
+        return true;
+    }
+    if (lowering.outOfMemory)
+        return SXC_NO_MEMORY(error);
+    if (lowering.obstacle == sxcReasonDescriptor)
+        sxcSetError(error, sxcErrorInvalid, "no mover offers its type of descriptor");
+    else
+        sxcSetError(error, sxcErrorLimit,
+                    "its records never end where those that it reads do, and need a parameter list "
+                    "past the limit of 1 GiB");
+    return sxcBlameOrder(error, plan->orders, lead->order);
+}

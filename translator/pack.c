@@ -1,0 +1,117 @@
+/* Gathers units into a command for as long as they have the same mover and it has room. */
+#include "translator/lower.h"
+
+/* A command of several units stays within these, so that progress, cancelling and memory do too. */
+#define BATCH_BYTES (64 * SXC_MIB)
+#define BATCH_INLINE_BYTES SXC_MIB
+#define BATCH_SEGMENTS 1024
+
+typedef struct Packer {
+    const SxcPlan *plan;
+    const SxcRouting *routing;
+    SxcBatch *batch;
+    uint64_t calledBytes;
+} Packer;
+
+/* Joins the draft's first part to the batch's last, where one segment can do for both. */
+static bool join(const Packer *packer, const SxcPart *last, SxcPart *next)
+{
+    const SxcTransfer *transfer = sxcTransferOfPart(packer->plan, last);
+    if (last->transfer != next->transfer || last->discards != next->discards ||
+        last->offset + last->length != next->offset ||
+        sxcSegmentTraits(last->type)->source == sxcEndList ||
+        sxcSlideDistance(packer->plan, transfer) > 0 || last->reason != next->reason)
+        return false;
+    SxcPart both = *next;
+    both.offset = last->offset;
+    both.length += last->length;
+    both.type =
+        sxcDeviceSegmentType(packer->plan, &packer->routing->limits[packer->batch->mover], &both);
+    if (both.type == SXC_NO_TYPE)
+        return false;
+    *next = both;
+    return true;
+}
+
+static bool isModest(const SxcBatch *batch)
+{
+    return batch->bytes <= BATCH_BYTES && batch->inlineBytes <= BATCH_INLINE_BYTES &&
+           batch->parts.count <= BATCH_SEGMENTS;
+}
+
+/* False when memory runs out. If the draft does not fit, the batch is left as it was. */
+static bool append(const Packer *packer, SxcBatch *draft, bool *fits)
+{
+    const SxcPlan *plan = packer->plan;
+    SxcBatch *batch = packer->batch;
+    bool first = batch->parts.count == 0;
+    *fits = first || batch->mover == draft->mover;
+    if (!*fits)
+        return true;
+    batch->mover = draft->mover;
+    size_t deviceCount = batch->devices.count;
+    SxcPart last = first ? (SxcPart){0} : *SXC_LAST(&batch->parts);
+    bool joined = !first && join(packer, &last, &draft->parts.items[0]);
+    if (joined)
+        sxcDropPart(plan, batch);
+    size_t partCount = batch->parts.count;
+    for (size_t i = 0; i < draft->parts.count; i++) {
+        if (!sxcAddPart(plan, batch, &draft->parts.items[i]))
+            return false;
+    }
+    *fits = first ||
+            (isModest(batch) && sxcWithinLimits(batch, &packer->routing->limits[batch->mover]));
+    if (*fits)
+        return true;
+    while (batch->parts.count > partCount)
+        sxcDropPart(plan, batch);
+    batch->devices.count = deviceCount;
+    return !joined || sxcAddPart(plan, batch, &last);
+}
+
+static bool feedsApplication(const SxcPlan *plan, const SxcBatch *batch)
+{
+    return sxcListedAt(plan, batch, sxcHostIndex(plan, sxcHostApplication)) < batch->devices.count;
+}
+
+/* For a transfer that needs no segment: whether it can be part of this batch. */
+static bool takeAlong(Packer *packer, const SxcTransfer *transfer)
+{
+    if (transfer->kind != sxcTransferCall)
+        return true;
+    /* Sources are called before the command, and may depend on what sinks get after theirs. */
+    if (feedsApplication(packer->plan, packer->batch) || packer->calledBytes > BATCH_BYTES)
+        return false;
+    packer->calledBytes += packer->plan->facts[transfer->order].bytes;
+    return true;
+}
+
+bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *batch,
+                  SxcBatch *draft, SxcError *error)
+{
+    Packer packer = {.plan = plan, .routing = routing, .batch = batch};
+    sxcEmptyBatch(batch, SXC_EMBEDDED);
+    batch->span = (SxcSpan){span.start, span.start};
+    SxcCursor *at = &batch->span.end;
+    for (bool open = true; open && sxcCursorBefore(*at, span.end);) {
+        const SxcTransfer *transfer = &plan->transfers.items[at->transfer];
+        /* Bytes that a concrete order leaves in the mover must reach no segment of ours. */
+        bool alone = transfer->kind == sxcTransferFlush || transfer->kind == sxcTransferConcrete;
+        if (alone && sxcCursorBefore(span.start, *at))
+            break;
+        if (transfer->kind == sxcTransferFlush || transfer->kind == sxcTransferCall ||
+            transfer->kind == sxcTransferInPlace) {
+            batch->isFlush = alone;
+            open = takeAlong(&packer, transfer);
+            at->transfer += open;
+        } else {
+            if (!sxcLowerUnit(plan, routing, (SxcSpan){*at, span.end}, draft, error))
+                return false;
+            if (!append(&packer, draft, &open))
+                return SXC_NO_MEMORY(error);
+            *at = open ? draft->span.end : *at;
+        }
+        open = open && !alone;
+    }
+    return true;
+}
