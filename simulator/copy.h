@@ -1,0 +1,60 @@
+/* The state of one running copy, shared by the parts of the executor. */
+#ifndef SXC_SIMULATOR_COPY_H
+#define SXC_SIMULATOR_COPY_H
+
+#include "scsi/xcopy.h"
+#include "simulator/executor.h"
+
+/* A device descriptor of the list, and the unit that it names. */
+typedef struct SxcParty {
+    SxcCscd cscd;
+    const SxcUnit *unit; /* NULL if there is none */
+    uint16_t listOffset;
+} SxcParty;
+
+/* One side of the running segment. */
+typedef struct SxcEnd {
+    SxcEndKind kind;
+    bool isDestination;
+    const SxcParty *party; /* NULL if the side names no device */
+    uint32_t transferLength;
+    uint64_t unitBytes; /* a block, or one transfer of a stream */
+    uint64_t position;  /* on a disk, in bytes */
+} SxcEnd;
+
+typedef struct SxcCopy {
+    const SxcMoverSetup *setup;
+    SxcTask *task;
+    SxcCopyBuffers *buffers;
+    SxcCopyProgress *progress;
+    const uint8_t *inlineData;
+    uint32_t inlineBytes;
+
+    uint16_t segmentNumber;
+    SxcEnd source;
+    SxcEnd destination;
+    uint64_t due;     /* bytes that the segment should write */
+    uint64_t written; /* and has written */
+} SxcCopy;
+
+/* States what the running segment has left unwritten, if it has written anything. */
+void sxcSetResidue(const SxcCopy *copy, SxcSense *sense);
+
+/* Each function that returns false has answered the task. */
+
+/* Ends the copy with COPY ABORTED, blaming that end if not NULL. Always false. */
+bool sxcAbortCopy(SxcCopy *copy, uint16_t code, const SxcEnd *end, const char *detail);
+
+/* Reads the next length bytes, or next transfer of a stream, to the back of the source queue. */
+bool sxcReadSource(SxcCopy *copy, uint64_t length);
+
+/* Writes length bytes, which are whole transfers for a stream, from the destination queue. */
+bool sxcWriteDestination(SxcCopy *copy, uint64_t length);
+
+/* Sends a command that carries no data. */
+bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb);
+
+/* Runs a segment that moves data, and applies the PAD and CAT rules to what is left over. */
+bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment);
+
+#endif

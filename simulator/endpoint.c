@@ -1,0 +1,195 @@
+/* The executor's commands to its devices, and the sense that it makes of their failures. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/arithmetic.h"
+#include "simulator/copy.h"
+
+void sxcSetResidue(const SxcCopy *copy, SxcSense *sense)
+{
+    if (copy->written == 0)
+        return;
+    const SxcEnd *end = &copy->destination;
+    uint64_t unit =
+        end->kind == sxcEndStream ? sxcMax(end->party->cscd.blockLength, 1) : end->unitBytes;
+    sense->hasInformation = true;
+    sense->information = (int64_t)(sxcRoundUp(copy->due - copy->written, unit) / unit);
+}
+
+static SxcSense abortedSense(const SxcCopy *copy, uint16_t code, const SxcEnd *end)
+{
+    SxcSense sense = {.key = sxcKeyCopyAborted, .code = code, .segment = copy->segmentNumber};
+    if (end && end->party) {
+        sense.hasPointer = true;
+        sense.pointer = end->party->listOffset;
+    }
+    sxcSetResidue(copy, &sense);
+    return sense;
+}
+
+bool sxcAbortCopy(SxcCopy *copy, uint16_t code, const SxcEnd *end, const char *detail)
+{
+    sxcAnswerSense(copy->task, abortedSense(copy, code, end));
+    sxcFormat(copy->task->detail, sizeof copy->task->detail, "%s", detail);
+    return false;
+}
+
+static void explain(const SxcTask *failed, char detail[SXC_DETAIL_SIZE])
+{
+    SxcSense sense = sxcTaskSense(failed);
+    if (failed->detail[0])
+        sxcFormat(detail, SXC_DETAIL_SIZE, "%s", failed->detail);
+    else if (sense.filemark)
+        sxcFormat(detail, SXC_DETAIL_SIZE, "it met a filemark");
+    else if (sense.key == sxcKeyBlankCheck)
+        sxcFormat(detail, SXC_DETAIL_SIZE, "it met the end of the data");
+    else if (sense.endOfMedium)
+        sxcFormat(detail, SXC_DETAIL_SIZE, "it met the %s of the tape",
+                  sense.code == sxcAscBeginningOfTape ? "beginning" : "end");
+    else if (sense.wrongLength && sense.hasInformation && !(failed->cdb[1] & sxcRecordFixed))
+        sxcFormat(detail, SXC_DETAIL_SIZE, "the record has %" PRId64 " bytes, not %zu",
+                  (int64_t)(failed->length - (uint64_t)sense.information), failed->length);
+}
+
+static bool deviceFailed(SxcCopy *copy, const SxcEnd *end, const SxcTask *failed)
+{
+    bool answered = failed->outcome == sxcAnswered;
+    SxcSense sense =
+        abortedSense(copy, answered ? sxcAscThirdPartyFailure : sxcAscCopyTargetNotReachable, end);
+    sense.forwarded = (SxcForwardedSense){answered, end->isDestination, failed->status,
+                                          failed->sense, failed->senseLength};
+    sxcAnswerSense(copy->task, sense);
+    explain(failed, copy->task->detail);
+    return false;
+}
+
+static void countWritten(SxcCopy *copy, uint64_t bytes)
+{
+    copy->written += bytes;
+    atomic_fetch_add(&copy->progress->bytes, bytes);
+}
+
+static bool command(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data, size_t length)
+{
+    if (atomic_load(&copy->task->abortWanted)) {
+        sxcAnswerGood(copy->task, 0);
+        copy->task->status = sxcScsiTaskAborted;
+        return false;
+    }
+    const SxcUnit *unit = end->party->unit;
+    const SxcTimeouts *timeouts = &copy->setup->timeouts;
+    SxcTask task;
+    sxcPrepareTask(&task, cdb, data, length,
+                   sxcIsTape(&unit->identity) ? timeouts->tape : timeouts->disk);
+    if (sxcExecute(unit->device, &task))
+        return task.transferred == length ||
+               sxcAbortCopy(copy, sxcAscCopyUnderrun, end,
+                            "the device moved fewer bytes than it was asked to");
+    SxcSense sense = sxcTaskSense(&task);
+    if (cdb.opcode == sxcCdbWriteRecord && sense.endOfMedium && sense.key <= sxcKeyRecoveredError)
+        countWritten(copy, length); /* early warning: the record is on the tape */
+    return deviceFailed(copy, end, &task);
+}
+
+bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb)
+{
+    return command(copy, end, cdb, NULL, 0);
+}
+
+static bool transferRecord(SxcCopy *copy, const SxcEnd *end, uint8_t *data)
+{
+    SxcCdb cdb = {end->isDestination ? sxcCdbWriteRecord : sxcCdbReadRecord,
+                  end->party->cscd.fixed ? sxcRecordFixed : 0, 0, end->transferLength};
+    return command(copy, end, cdb, data, end->unitBytes);
+}
+
+static bool transferBlocks(SxcCopy *copy, const SxcEnd *end, bool write, uint64_t lba,
+                           uint64_t blocks, uint8_t *data)
+{
+    const SxcIdentity *disk = &end->party->unit->identity;
+    uint32_t most = disk->maxTransferBlocks ? disk->maxTransferBlocks : UINT32_MAX;
+    for (uint64_t done = 0; done < blocks;) {
+        uint32_t count = (uint32_t)sxcMin(blocks - done, most);
+        if (!command(copy, end, sxcBlocksCdb(write, lba + done, count),
+                     data + done * disk->blockSize, (size_t)count * disk->blockSize))
+            return false;
+        done += count;
+    }
+    return true;
+}
+
+static uint8_t *roomIn(SxcCopy *copy, SxcQueue *queue, size_t bytes)
+{
+    uint8_t *room = sxcQueueRoom(queue, bytes);
+    if (!room)
+        sxcAbortCopy(copy, sxcAscInsufficientResources, NULL, "out of memory");
+    return room;
+}
+
+bool sxcReadSource(SxcCopy *copy, uint64_t length)
+{
+    SxcEnd *end = &copy->source;
+    SxcQueue *queue = &copy->buffers->source;
+    uint64_t skipped = end->position % end->unitBytes;
+    uint64_t span = sxcRoundUp(skipped + length, end->unitBytes);
+    uint8_t *room = roomIn(copy, queue, span);
+    if (!room)
+        return false;
+    if (end->kind == sxcEndStream) {
+        if (!transferRecord(copy, end, room))
+            return false;
+    } else {
+        if (!transferBlocks(copy, end, false, end->position / end->unitBytes, span / end->unitBytes,
+                            room))
+            return false;
+        if (skipped)
+            memmove(room, room + skipped, length);
+        end->position += length;
+    }
+    queue->length += length;
+    return true;
+}
+
+static bool patchBlock(SxcCopy *copy, const uint8_t *bytes, size_t length)
+{
+    const SxcEnd *end = &copy->destination;
+    uint64_t lba = end->position / end->unitBytes;
+    uint8_t *block = roomIn(copy, &copy->buffers->block, end->unitBytes);
+    if (!block || !transferBlocks(copy, end, false, lba, 1, block))
+        return false;
+    memcpy(block + end->position % end->unitBytes, bytes, length);
+    return transferBlocks(copy, end, true, lba, 1, block);
+}
+
+/* Writes a record, part of a block, or whole blocks, and shortens length to that. */
+static bool writeSome(SxcCopy *copy, uint8_t *bytes, uint64_t *length)
+{
+    SxcEnd *end = &copy->destination;
+    if (end->kind == sxcEndStream) {
+        *length = end->unitBytes;
+        return transferRecord(copy, end, bytes);
+    }
+    uint64_t into = end->position % end->unitBytes;
+    bool partial = into > 0 || *length < end->unitBytes;
+    *length =
+        partial ? sxcMin(*length, end->unitBytes - into) : sxcRoundDown(*length, end->unitBytes);
+    bool good = partial ? patchBlock(copy, bytes, *length)
+                        : transferBlocks(copy, end, true, end->position / end->unitBytes,
+                                         *length / end->unitBytes, bytes);
+    end->position += *length;
+    return good;
+}
+
+bool sxcWriteDestination(SxcCopy *copy, uint64_t length)
+{
+    SxcQueue *queue = &copy->buffers->destination;
+    while (length > 0) {
+        uint64_t piece = length;
+        if (!writeSome(copy, sxcQueueFront(queue), &piece))
+            return false;
+        countWritten(copy, piece);
+        sxcQueueDrop(queue, piece);
+        length -= piece;
+    }
+    return true;
+}

@@ -1,0 +1,211 @@
+/* Checks a parameter list whole, and then runs its segments in order. */
+#include "simulator/executor.h"
+
+#include <stdlib.h>
+
+#include "base/arithmetic.h"
+#include "base/vector.h"
+#include "simulator/copy.h"
+
+#define LARGEST_TRANSFER (16 * SXC_MIB)
+
+typedef struct List {
+    SxcListHeader header;
+    SxcParty *parties;
+    size_t partyCount;
+    size_t segmentsAt;
+    size_t segmentsEnd;
+} List;
+
+static bool refuse(SxcCopy *copy, uint16_t code, size_t offset)
+{
+    sxcAnswerSense(copy->task, (SxcSense){.key = sxcKeyIllegalRequest,
+                                          .code = code,
+                                          .hasPointer = offset <= UINT16_MAX,
+                                          .pointer = (uint16_t)offset});
+    return false;
+}
+
+static bool exceeds(uint64_t value, uint32_t limit)
+{
+    return limit > 0 && value > limit;
+}
+
+static bool readHeader(SxcCopy *copy, List *list)
+{
+    const SxcTask *task = copy->task;
+    const SxcCopyLimits *limits = &copy->setup->limits;
+    const SxcListHeader *header = &list->header;
+    if (task->length < sxcListHeaderSize)
+        return refuse(copy, sxcAscListLengthError, 0);
+    sxcDecodeListHeader(task->data, &list->header);
+    if (header->usage == sxcListIdReserved ||
+        (header->usage == sxcListIdNone && (header->listId != 0 || !limits->takesNoListId)))
+        return refuse(copy, sxcAscInvalidListField, 1);
+
+    list->partyCount = header->cscdBytes / sxcCscdSize;
+    list->segmentsAt = sxcListHeaderSize + (size_t)header->cscdBytes;
+    list->segmentsEnd = list->segmentsAt + header->segmentBytes;
+    if (header->cscdBytes % sxcCscdSize ||
+        !sxcFits(list->segmentsEnd, header->inlineBytes, task->length) ||
+        exceeds(list->segmentsEnd - sxcListHeaderSize, limits->maxListBytes))
+        return refuse(copy, sxcAscListLengthError, 2);
+    if (list->partyCount > limits->maxDevices)
+        return refuse(copy, sxcAscTooManyTargets, 2);
+    if (header->inlineBytes > limits->maxInlineBytes)
+        return refuse(copy, sxcAscInvalidListField, 12);
+    copy->inlineData = task->data + list->segmentsEnd;
+    copy->inlineBytes = header->inlineBytes;
+    return true;
+}
+
+static const SxcUnit *findUnit(const SxcMoverSetup *setup, const SxcDesignator *designator)
+{
+    for (size_t i = 0; i < setup->unitCount; i++) {
+        if (sxcSameDesignator(&setup->units[i].identity.designator, designator))
+            return &setup->units[i];
+    }
+    return NULL;
+}
+
+static bool readParties(SxcCopy *copy, List *list)
+{
+    list->parties = sxcAllocate(list->partyCount, sizeof *list->parties);
+    if (!list->parties)
+        return refuse(copy, sxcAscInsufficientResources, 0);
+    for (size_t i = 0; i < list->partyCount; i++) {
+        SxcParty *party = &list->parties[i];
+        party->listOffset = (uint16_t)(sxcListHeaderSize + i * sxcCscdSize);
+        uint16_t problem = sxcDecodeCscd(copy->task->data + party->listOffset, &party->cscd);
+        if (problem)
+            return refuse(copy, problem, party->listOffset);
+        party->unit = findUnit(copy->setup, &party->cscd.designator);
+    }
+    return true;
+}
+
+static bool bindEnd(SxcCopy *copy, const List *list, SxcEndKind kind, const SxcSegmentEnd *stated,
+                    SxcEnd *end)
+{
+    *end = (SxcEnd){.kind = kind,
+                    .isDestination = end == &copy->destination,
+                    .transferLength = stated->transferLength};
+    if (!sxcEndHasCscd(kind))
+        return true;
+    if (stated->cscd >= list->partyCount)
+        return sxcAbortCopy(copy, sxcAscUnreachableCopyTarget, NULL, "");
+    end->party = &list->parties[stated->cscd];
+    const SxcCscd *cscd = &end->party->cscd;
+    if (!end->party->unit)
+        return sxcAbortCopy(copy, sxcAscCopyTargetNotReachable, end, "");
+    const SxcIdentity *identity = &end->party->unit->identity;
+    bool tape = sxcIsTape(identity);
+    if (cscd->peripheral != identity->peripheral)
+        return sxcAbortCopy(copy, sxcAscWrongCopyTargetType, end, "");
+    if (kind != sxcEndDevice && tape != (kind == sxcEndStream))
+        return sxcAbortCopy(copy, sxcAscInvalidCopyOperation, end, "");
+    if (!tape && ((cscd->blockLength && cscd->blockLength != identity->blockSize) ||
+                  stated->offset >= identity->blockSize))
+        return sxcAbortCopy(copy, sxcAscInvalidListField, end,
+                            "the block length or offset does not suit the disk");
+    end->unitBytes =
+        tape ? stated->transferLength * sxcMax(cscd->blockLength, 1) : identity->blockSize;
+    return true;
+}
+
+static bool bindEnds(SxcCopy *copy, const List *list, const SxcSegment *segment)
+{
+    const SxcSegmentTraits *traits = sxcSegmentTraits(segment->type);
+    copy->due = copy->written = 0;
+    return bindEnd(copy, list, traits->source, &segment->source, &copy->source) &&
+           bindEnd(copy, list, traits->destination, &segment->destination, &copy->destination);
+}
+
+static bool transferTooLong(const SxcEnd *end, const SxcCopyLimits *limits)
+{
+    return end->kind == sxcEndStream &&
+           (end->unitBytes > LARGEST_TRANSFER || exceeds(end->unitBytes, limits->maxRecordBytes));
+}
+
+static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
+{
+    const SxcCopyLimits *limits = &copy->setup->limits;
+    if (!limits->offers[segment->type])
+        return refuse(copy, sxcAscUnsupportedSegment, offset);
+    if (!bindEnds(copy, list, segment))
+        return false;
+    if (!sxcSegmentTraits(segment->type)->movesData)
+        return true;
+    uint64_t bytes = sxcSegmentBytes(segment, (uint32_t)copy->source.unitBytes,
+                                     (uint32_t)copy->destination.unitBytes);
+    if (exceeds(bytes, limits->maxSegmentBytes) || transferTooLong(&copy->source, limits) ||
+        transferTooLong(&copy->destination, limits))
+        return refuse(copy, sxcAscInvalidListField, offset);
+    uint32_t granularity =
+        segment->type == sxcSegInlineToStream ? limits->inlineGranularity : limits->dataGranularity;
+    return bytes % granularity == 0 || sxcAbortCopy(copy, sxcAscGranularityViolation, NULL, "");
+}
+
+static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
+{
+    (void)offset;
+    atomic_fetch_add(&copy->progress->segments, 1);
+    if (!bindEnds(copy, list, segment))
+        return false;
+    const SxcEnd *tape = &copy->destination;
+    switch (segment->type) {
+    case sxcSegVerify:
+        return !(segment->mode & 1) ||
+               sxcCommandEnd(copy, &copy->source, (SxcCdb){.opcode = sxcCdbTestUnitReady});
+    case sxcSegWriteFilemarks:
+        return sxcCommandEnd(copy, tape,
+                             (SxcCdb){sxcCdbWriteFilemarks, segment->mode & 1, 0, segment->count});
+    case sxcSegSpace:
+        return sxcCommandEnd(copy, tape,
+                             (SxcCdb){sxcCdbSpace, segment->mode & 0xF, 0, segment->count});
+    case sxcSegLocate:
+        /* Every drive can rewind, but not every one has LOCATE. */
+        return sxcCommandEnd(
+            copy, tape,
+            (SxcCdb){segment->count ? sxcCdbLocate : sxcCdbRewind, 0, segment->count, 0});
+    default:
+        return sxcMoveSegment(copy, segment);
+    }
+}
+
+typedef bool (*SegmentVisitor)(SxcCopy *copy, const List *list, const SxcSegment *segment,
+                               size_t offset);
+
+static bool visitSegments(SxcCopy *copy, const List *list, SegmentVisitor visit)
+{
+    size_t size;
+    for (size_t offset = list->segmentsAt, number = 0; offset < list->segmentsEnd;
+         offset += size, number++) {
+        if (number == copy->setup->limits.maxSegments)
+            return refuse(copy, sxcAscTooManySegments, offset);
+        SxcSegment segment;
+        uint16_t problem = sxcDecodeSegment(copy->task->data + offset, list->segmentsEnd - offset,
+                                            &segment, &size);
+        if (problem)
+            return refuse(copy, problem, offset);
+        copy->segmentNumber = (uint16_t)number;
+        if (!visit(copy, list, &segment, offset))
+            return false;
+    }
+    return true;
+}
+
+void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,
+                    SxcCopyProgress *progress)
+{
+    SxcCopy copy = {.setup = setup, .task = task, .buffers = buffers, .progress = progress};
+    List list = {0};
+    if (task->length == 0 ||
+        (readHeader(&copy, &list) && readParties(&copy, &list) &&
+         visitSegments(&copy, &list, checkSegment) && visitSegments(&copy, &list, runSegment)))
+        sxcAnswerGood(task, task->length);
+    free(list.parties);
+    /* What the last segment kept is thrown away, and that is no error. */
+    sxcQueueDrop(&buffers->source, buffers->source.length);
+    sxcQueueDrop(&buffers->destination, buffers->destination.length);
+}

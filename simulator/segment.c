@@ -1,0 +1,198 @@
+/*
+ * Moves one segment's bytes through the two queues of SPC-4's model, a piece at a time, so that
+ * memory does not depend on the segment's size.
+ */
+#include <string.h>
+
+#include "base/arithmetic.h"
+#include "simulator/copy.h"
+
+#define PIECE_BYTES SXC_MIB
+
+typedef struct Amounts {
+    uint64_t toRead;
+    uint64_t toProcess;
+    bool fixesDestination; /* the segment states how much to write */
+} Amounts;
+
+static bool outOfMemory(SxcCopy *copy)
+{
+    return sxcAbortCopy(copy, sxcAscInsufficientResources, NULL, "out of memory");
+}
+
+static bool pads(const SxcEnd *end)
+{
+    return end->party && end->party->cscd.pad;
+}
+
+static bool isDisk(const SxcEnd *end)
+{
+    return end->kind == sxcEndBlocks || end->kind == sxcEndBytes;
+}
+
+/* Sets the end's position, unless so many bytes from there would leave the disk. */
+static bool place(SxcCopy *copy, SxcEnd *end, const SxcSegmentEnd *stated, uint64_t bytes)
+{
+    if (!isDisk(end))
+        return true;
+    uint64_t capacity = end->party->unit->identity.blockCount;
+    uint64_t blocks = sxcRoundUp(stated->offset + bytes, end->unitBytes) / end->unitBytes;
+    if (!sxcFits(stated->lba, blocks, capacity))
+        return sxcAbortCopy(copy, sxcAscNone, end, "the range runs off the end of the disk");
+    end->position = stated->lba * end->unitBytes + stated->offset;
+    return true;
+}
+
+static bool workOutAmounts(SxcCopy *copy, const SxcSegment *segment, Amounts *amounts)
+{
+    SxcEnd *source = &copy->source;
+    SxcEnd *destination = &copy->destination;
+    uint64_t heldSource = copy->buffers->source.length;
+    uint64_t heldDestination = copy->buffers->destination.length;
+    uint64_t bytes =
+        sxcSegmentBytes(segment, (uint32_t)source->unitBytes, (uint32_t)destination->unitBytes);
+
+    *amounts = (Amounts){.toProcess = bytes,
+                         .fixesDestination =
+                             destination->kind == sxcEndBytes || sxcCountsDestination(segment)};
+    if (amounts->fixesDestination && source->kind != sxcEndBytes)
+        amounts->toProcess -= sxcMin(heldDestination, bytes);
+    uint64_t missing = amounts->toProcess - sxcMin(heldSource, amounts->toProcess);
+    uint64_t arriving = destination->kind == sxcEndNone ? 0 : heldDestination + amounts->toProcess;
+    if ((source->party && missing > 0 && source->unitBytes == 0) ||
+        (arriving > 0 && destination->unitBytes == 0))
+        return sxcAbortCopy(copy, sxcAscInvalidListField, NULL, "a stream transfer length is 0");
+
+    if (source->kind == sxcEndBytes)
+        amounts->toRead = bytes;
+    else if (source->party && missing > 0)
+        amounts->toRead = sxcRoundUp(missing, source->unitBytes);
+    if (amounts->fixesDestination)
+        copy->due = bytes;
+    else if (arriving > 0)
+        copy->due = pads(destination) && !segment->cat
+                        ? sxcRoundUp(arriving, destination->unitBytes)
+                        : sxcRoundDown(arriving, destination->unitBytes);
+    return place(copy, source, &segment->source, amounts->toRead) &&
+           place(copy, destination, &segment->destination, copy->due);
+}
+
+/* Writes as many whole units as there are, and the partial last block of a stated byte range. */
+static bool drain(SxcCopy *copy)
+{
+    const SxcEnd *end = &copy->destination;
+    uint64_t owed = copy->due - copy->written;
+    uint64_t ready = sxcMin(copy->buffers->destination.length, owed);
+    if (ready > 0 && ready < owed) {
+        uint64_t into = end->kind == sxcEndStream ? 0 : end->position % end->unitBytes;
+        ready -= sxcMin(ready, (into + ready) % end->unitBytes);
+    }
+    return sxcWriteDestination(copy, ready);
+}
+
+static bool readMore(SxcCopy *copy, Amounts *amounts)
+{
+    const SxcEnd *end = &copy->source;
+    uint64_t length = end->unitBytes;
+    if (isDisk(end))
+        length = sxcMin(amounts->toRead,
+                        sxcRoundUp(PIECE_BYTES, end->unitBytes) - end->position % end->unitBytes);
+    amounts->toRead -= length;
+    return sxcReadSource(copy, length);
+}
+
+/* A read failed. What came before it is still written, and the read's sense stands if that works.
+ */
+static bool salvage(SxcCopy *copy)
+{
+    SxcTask *task = copy->task;
+    SxcSense sense;
+    uint8_t senseBytes[SXC_MAX_SENSE];
+    char detail[SXC_DETAIL_SIZE];
+    memcpy(senseBytes, task->sense, sizeof senseBytes);
+    memcpy(detail, task->detail, sizeof detail);
+    if (!sxcDecodeSense(senseBytes, task->senseLength, &sense) || !drain(copy))
+        return false;
+    sxcSetResidue(copy, &sense);
+    sxcAnswerSense(task, sense);
+    memcpy(task->detail, detail, sizeof detail);
+    return false;
+}
+
+static bool pump(SxcCopy *copy, Amounts *amounts)
+{
+    SxcQueue *source = &copy->buffers->source;
+    SxcQueue *destination = &copy->buffers->destination;
+    while (amounts->toProcess > 0 || amounts->toRead > 0) {
+        if ((source->length == 0 || amounts->toProcess == 0) && !readMore(copy, amounts))
+            return salvage(copy);
+        size_t length = sxcMin(source->length, amounts->toProcess);
+        amounts->toProcess -= length;
+        if (copy->destination.kind == sxcEndNone)
+            sxcQueueDrop(source, length);
+        else if (!sxcQueueMove(source, destination, length))
+            return outOfMemory(copy);
+        /* Small records are gathered into large writes to a disk. */
+        if ((copy->destination.kind == sxcEndStream || destination->length >= PIECE_BYTES / 8) &&
+            !drain(copy))
+            return false;
+    }
+    return drain(copy);
+}
+
+static bool pumpListData(SxcCopy *copy, const SxcSegment *segment)
+{
+    if (!segment->embedded && !sxcFits(segment->source.offset, segment->count, copy->inlineBytes))
+        return sxcAbortCopy(copy, sxcAscInlineExceeded, NULL, "");
+    const uint8_t *data =
+        segment->embedded ? segment->embedded : copy->inlineData + segment->source.offset;
+    uint64_t done = 0;
+    do {
+        uint64_t length = sxcMin(segment->count - done, PIECE_BYTES);
+        if (!sxcQueueAppend(&copy->buffers->destination, data + done, length))
+            return outOfMemory(copy);
+        if (!drain(copy))
+            return false;
+        done += length;
+    } while (done < segment->count);
+    return true;
+}
+
+static bool padDestination(SxcCopy *copy)
+{
+    SxcQueue *queue = &copy->buffers->destination;
+    size_t zeros = sxcGapTo(queue->length, copy->destination.unitBytes);
+    uint8_t *room = sxcQueueRoom(queue, zeros);
+    if (!room)
+        return outOfMemory(copy);
+    memset(room, 0, zeros);
+    queue->length += zeros;
+    return drain(copy);
+}
+
+/* SPC-4's table of the PAD and CAT bits, for CAT=0. */
+static bool settleLeftovers(SxcCopy *copy, const Amounts *amounts)
+{
+    SxcQueue *source = &copy->buffers->source;
+    SxcQueue *destination = &copy->buffers->destination;
+    if (pads(&copy->source))
+        sxcQueueDrop(source, source->length);
+    if (pads(&copy->destination)) {
+        if (destination->length == 0)
+            return true;
+        return amounts->fixesDestination ? sxcAbortCopy(copy, sxcAscInexactSegment, NULL, "")
+                                         : padDestination(copy);
+    }
+    if (pads(&copy->source))
+        sxcQueueDrop(destination, destination->length);
+    return (source->length == 0 && destination->length == 0) ||
+           sxcAbortCopy(copy, sxcAscInexactSegment, NULL, "");
+}
+
+bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment)
+{
+    Amounts amounts;
+    return workOutAmounts(copy, segment, &amounts) &&
+           (copy->source.kind == sxcEndList ? pumpListData(copy, segment) : pump(copy, &amounts)) &&
+           (segment->cat || settleLeftovers(copy, &amounts));
+}

@@ -1,0 +1,159 @@
+#include "simulator/simh.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <unistd.h>
+
+#include "base/arithmetic.h"
+#include "base/file.h"
+
+#define END_OF_MEDIUM UINT32_C(0xFFFFFFFF)
+#define ERASE_GAP UINT32_C(0xFFFFFFFE)
+#define BAD_RECORD_FLAG UINT32_C(0x80000000)
+#define LENGTH_MASK UINT32_C(0x00FFFFFF)
+
+enum {
+    wordSize = 4,
+    mostLeadingFilemarks = 127 /* a disk image with one blank sector has more */
+};
+
+static int readWord(const SxcSimh *tape, uint64_t offset, uint32_t *word)
+{
+    *word = 0;
+    int problem = sxcReadAt(tape->fd, word, wordSize, offset);
+    *word = le32toh(*word);
+    return problem;
+}
+
+/* The bytes that the object with this length word takes in the file. */
+static uint64_t extentOf(uint32_t word)
+{
+    return word ? sxcRoundUp(word & LENGTH_MASK, 2) + 2 * (uint64_t)wordSize : wordSize;
+}
+
+/* Checks the object at start against its other length word, which is at twinOffset. */
+static int classify(const SxcSimh *tape, uint32_t word, uint64_t start, uint64_t twinOffset,
+                    SxcTapeObject *object)
+{
+    uint32_t twin;
+    int problem = readWord(tape, twinOffset, &twin);
+    if (problem || twin != word || (word & ~(LENGTH_MASK | BAD_RECORD_FLAG)))
+        return problem;
+    object->kind = word == 0                ? sxcObjectFilemark
+                   : word & BAD_RECORD_FLAG ? sxcObjectBadRecord
+                                            : sxcObjectRecord;
+    object->length = word & LENGTH_MASK;
+    object->dataOffset = start + wordSize;
+    return 0;
+}
+
+int sxcSimhForward(SxcSimh *tape, SxcTapeObject *object)
+{
+    *object = (SxcTapeObject){.kind = sxcObjectDamage};
+    uint64_t start = tape->offset;
+    uint32_t word = END_OF_MEDIUM;
+    for (; start < tape->size; start += wordSize) {
+        if (tape->size - start < wordSize)
+            return 0;
+        int problem = readWord(tape, start, &word);
+        if (problem)
+            return problem;
+        if (word != ERASE_GAP)
+            break;
+    }
+    if (word == END_OF_MEDIUM || word == ERASE_GAP) {
+        object->kind = sxcObjectEnd;
+        return 0;
+    }
+    uint64_t end = start + extentOf(word);
+    int problem = end <= tape->size ? classify(tape, word, start, end - wordSize, object) : 0;
+    if (object->kind != sxcObjectDamage) {
+        tape->offset = end;
+        tape->position++;
+    }
+    return problem;
+}
+
+int sxcSimhBack(SxcSimh *tape, SxcTapeObject *object)
+{
+    *object = (SxcTapeObject){.kind = tape->position ? sxcObjectDamage : sxcObjectEnd};
+    uint64_t end = tape->offset;
+    uint32_t word = ERASE_GAP;
+    for (; tape->position && end >= wordSize; end -= wordSize) {
+        int problem = readWord(tape, end - wordSize, &word);
+        if (problem)
+            return problem;
+        if (word != ERASE_GAP)
+            break;
+    }
+    if (word == ERASE_GAP || extentOf(word) > end)
+        return 0;
+    uint64_t start = end - extentOf(word);
+    int problem = classify(tape, word, start, start, object);
+    if (object->kind != sxcObjectDamage) {
+        tape->offset = start;
+        tape->position--;
+    }
+    return problem;
+}
+
+static int resize(SxcSimh *tape, uint64_t size)
+{
+    if (ftruncate(tape->fd, (off_t)size) != 0)
+        return errno == EINVAL ? EBADF : errno; /* it is open for reading only */
+    tape->size = size;
+    return 0;
+}
+
+static int dropRest(SxcSimh *tape)
+{
+    return tape->size > tape->offset ? resize(tape, tape->offset) : 0;
+}
+
+int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length)
+{
+    uint32_t words[2] = {0, htole32(length)};
+    size_t trailerSize = wordSize + length % 2;
+    const char *trailer = (const char *)words + sizeof words - trailerSize;
+    int problem = dropRest(tape);
+    if (problem)
+        return problem;
+    problem = sxcWriteAt(tape->fd, &words[1], wordSize, tape->offset);
+    if (!problem)
+        problem = sxcWriteAt(tape->fd, data, length, tape->offset + wordSize);
+    if (!problem)
+        problem = sxcWriteAt(tape->fd, trailer, trailerSize, tape->offset + wordSize + length);
+    if (problem) {
+        resize(tape, tape->offset);
+        return problem;
+    }
+    tape->size = tape->offset += extentOf(length);
+    tape->position++;
+    return 0;
+}
+
+int sxcSimhWriteFilemarks(SxcSimh *tape, uint32_t count)
+{
+    if (count == 0)
+        return 0;
+    int problem = dropRest(tape);
+    if (!problem)
+        problem =
+            resize(tape, tape->offset + (uint64_t)count * wordSize); /* the new bytes are zeros */
+    if (problem)
+        return problem;
+    tape->offset = tape->size;
+    tape->position += count;
+    return 0;
+}
+
+bool sxcLooksLikeTape(int fd, uint64_t size)
+{
+    SxcSimh tape = {.fd = fd, .size = size};
+    SxcTapeObject object;
+    do {
+        if (sxcSimhForward(&tape, &object) != 0)
+            return false;
+    } while (object.kind == sxcObjectFilemark && tape.position <= mostLeadingFilemarks);
+    return object.kind != sxcObjectFilemark && object.kind != sxcObjectDamage;
+}
