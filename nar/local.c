@@ -1,0 +1,225 @@
+#include "nar/local.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+#include <unistd.h>
+
+#include "aco/limits.h"
+#include "base/file.h"
+#include "base/thread.h"
+#include "simulator/disk.h"
+#include "simulator/simh.h"
+#include "simulator/tape.h"
+
+enum {
+    defaultBlockSize = 512,
+    lockAttempts = 20,
+    lockPauseMilliseconds = 50
+};
+
+static bool failed(SxcError *error, const char *action, int problem)
+{
+    return SXC_FAIL(error, sxcErrorNotReady, "cannot %s it: %s", action, sxcErrnoText(problem));
+}
+
+static bool isTape(const SxcHandle *handle)
+{
+    return handle->spec.kind == sxcDeviceTape;
+}
+
+static bool checkFileType(const SxcHandle *handle, const SxcFileIdentity *file, SxcError *error)
+{
+    mode_t mode = file->status.st_mode;
+    if (!file->exists || S_ISREG(mode) || (S_ISBLK(mode) && !isTape(handle)))
+        return true;
+    if (S_ISCHR(mode))
+        return SXC_FAIL(error, sxcErrorNotReady,
+                        "it is a character device; sxc takes iSCSI URLs, images and block devices");
+    return SXC_FAIL(error, sxcErrorNotReady, "it is %s",
+                    S_ISDIR(mode)   ? "a folder"
+                    : S_ISBLK(mode) ? "a block device, not a tape"
+                                    : "neither an image nor a block device");
+}
+
+bool sxcFindLocal(SxcHandle *handle, SxcError *error)
+{
+    const char *path = handle->spec.url;
+    if (handle->spec.kind == sxcDeviceAny) {
+        const char *ending = strrchr(path, '.');
+        handle->spec.kind = ending && strcmp(ending, ".tap") == 0 ? sxcDeviceTape : sxcDeviceDisk;
+    }
+    SxcFileIdentity file;
+    int problem = sxcIdentifyFile(path, &file);
+    if (problem)
+        return failed(error, "open", problem);
+    if (!checkFileType(handle, &file, error))
+        return false;
+    handle->missing = !file.exists;
+    handle->isBlockDevice = S_ISBLK(file.status.st_mode);
+    handle->fileKey = strdup(file.key);
+    return handle->fileKey || SXC_NO_MEMORY(error);
+}
+
+static uint32_t imageBlockSize(const SxcHandle *handle, uint64_t size)
+{
+    if (handle->spec.blockSize)
+        return (uint32_t)handle->spec.blockSize;
+    return (handle->spec.flags & sxcDeviceFitImage) &&
+                   (size % defaultBlockSize || sxcSizeIsOpen(handle))
+               ? 1
+               : defaultBlockSize;
+}
+
+static bool describeMissing(SxcHandle *handle, SxcError *error)
+{
+    uint64_t size = handle->spec.imageSize;
+    bool creates =
+        isTape(handle) || size > 0 || ((handle->spec.flags & sxcDeviceFitImage) && handle->written);
+    /* A mistyped device must not become a file that fills the memory behind /dev. */
+    if (!creates ||
+        (sxcStartsWith(handle->fileKey, "/dev/") && !sxcStartsWith(handle->fileKey, "/dev/shm/")))
+        return failed(error, "open", ENOENT);
+    int problem = sxcCanCreate(handle->fileKey);
+    if (problem)
+        return failed(error, "create", problem);
+    uint32_t blockSize = isTape(handle) ? 0 : imageBlockSize(handle, size);
+    if (blockSize && size % blockSize)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "size %" PRIu64 " is not a whole number of %" PRIu32 "-byte blocks", size,
+                        blockSize);
+    handle->identity = sxcEmulatedIdentity(
+        handle->fileKey, blockSize, blockSize ? (size ? size : SXC_MAX_DISK_BYTES) / blockSize : 0);
+    return true;
+}
+
+/* udev takes the same lock for a moment after every change, hence the patience. */
+static bool lockAgainstOthers(int fd, bool writes)
+{
+    for (int attempt = 0;
+         flock(fd, (writes ? LOCK_EX : LOCK_SH) | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+         attempt++) {
+        if (attempt == lockAttempts)
+            return false;
+        sxcSleep(lockPauseMilliseconds);
+    }
+    return true;
+}
+
+static bool inUse(SxcError *error)
+{
+    return SXC_FAIL(error, sxcErrorInUse,
+                    "it is mounted or held by another program; --force writes to it all the same");
+}
+
+/* With the time of birth, a file differs from one on another host, or from its inode's last user.
+ */
+static void seedOf(const SxcHandle *handle, int fd, char *seed, size_t size)
+{
+    struct statx status;
+    if (statx(fd, "", AT_EMPTY_PATH, STATX_BTIME, &status) != 0 || !(status.stx_mask & STATX_BTIME))
+        status.stx_btime = (struct statx_timestamp){0};
+    sxcFormat(seed, size, "%s %" PRId64 " %" PRIu32, handle->fileKey,
+              (int64_t)status.stx_btime.tv_sec, status.stx_btime.tv_nsec);
+}
+
+static bool measureBlockDevice(const SxcRegistry *registry, const SxcHandle *handle, int fd,
+                               uint64_t *size, uint32_t *blockSize, SxcError *error)
+{
+    if (ioctl(fd, BLKGETSIZE64, size) != 0 || ioctl(fd, BLKSSZGET, blockSize) != 0)
+        return failed(error, "measure", errno);
+    int readOnly = 0;
+    if (handle->written && ioctl(fd, BLKROGET, &readOnly) == 0 && readOnly)
+        return failed(error, "write to", EROFS);
+    if (handle->written && !registry->force && !lockAgainstOthers(fd, true))
+        return inUse(error);
+    /* A file system, or another host, writes past the device's own cached pages. */
+    posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+    return true;
+}
+
+static bool checkTapeImage(const SxcRegistry *registry, const SxcHandle *handle, int fd,
+                           uint64_t *size, SxcError *error)
+{
+    if (!lockAgainstOthers(fd, handle->written) && !registry->force)
+        return SXC_FAIL(error, sxcErrorInUse, "another program has this tape image in use");
+    off_t end = lseek(fd, 0, SEEK_END);
+    if (end < 0)
+        return failed(error, "measure", errno);
+    *size = (uint64_t)end;
+    return !handle->written || registry->force || sxcLooksLikeTape(fd, *size) ||
+           SXC_FAIL(error, sxcErrorInvalid,
+                    "it does not start like a SIMH tape image, and writing would destroy it; "
+                    "--force does so");
+}
+
+static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd, SxcError *error)
+{
+    struct stat status;
+    if (fstat(fd, &status) != 0)
+        return failed(error, "measure", errno);
+    uint64_t size = (uint64_t)status.st_size;
+    uint32_t blockSize = isTape(handle) ? 0 : imageBlockSize(handle, size);
+    if (handle->isBlockDevice &&
+        !measureBlockDevice(registry, handle, fd, &size, &blockSize, error))
+        return false;
+    if (isTape(handle) && !checkTapeImage(registry, handle, fd, &size, error))
+        return false;
+    char seed[128];
+    seedOf(handle, fd, seed, sizeof seed);
+    handle->identity = sxcEmulatedIdentity(seed, blockSize, blockSize ? size / blockSize : 0);
+    if (handle->isBlockDevice)
+        sxcFormat(handle->identity.product, sizeof handle->identity.product, "Block device");
+    handle->extent.length = size;
+    return sxcFindExtent(handle->spec.url, &handle->extent) || SXC_NO_MEMORY(error);
+}
+
+static bool attach(SxcHandle *handle, int fd, SxcError *error)
+{
+    handle->device = isTape(handle) ? sxcOpenFileTape(&handle->identity, fd, handle->extent.length)
+                                    : sxcOpenFileDisk(&handle->identity, fd);
+    return handle->device || SXC_NO_MEMORY(error);
+}
+
+bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    if (handle->missing)
+        return describeMissing(handle, error);
+    bool exclusive = handle->isBlockDevice && handle->written && !registry->force;
+    int access = handle->written && !registry->readOnly ? O_RDWR : O_RDONLY;
+    int fd = open(handle->spec.url, access | O_CLOEXEC | (exclusive ? O_EXCL : 0));
+    if (fd < 0)
+        return errno == EBUSY && exclusive ? inUse(error) : failed(error, "open", errno);
+    if (!describeOpen(registry, handle, fd, error)) {
+        close(fd);
+        return false;
+    }
+    return attach(handle, fd, error);
+}
+
+bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
+{
+    int fd = open(handle->fileKey, O_RDWR | O_CLOEXEC | (first ? O_CREAT | O_EXCL : 0), 0666);
+    if (fd < 0)
+        return failed(error, "create", errno);
+    int problem = 0;
+    if (isTape(handle))
+        flock(fd, LOCK_EX | LOCK_NB);
+    if (first)
+        problem = ftruncate(fd, (off_t)handle->spec.imageSize) != 0 || fsync(fd) != 0
+                      ? errno
+                      : sxcSyncFolderOf(handle->fileKey);
+    if (problem) {
+        close(fd);
+        unlink(handle->fileKey);
+        return failed(error, "create", problem);
+    }
+    if (!isTape(handle))
+        handle->identity.blockCount = handle->spec.imageSize / handle->identity.blockSize;
+    return attach(handle, fd, error);
+}

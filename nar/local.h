@@ -1,0 +1,19 @@
+/* Images and plain block devices. */
+#ifndef SXC_NAR_LOCAL_H
+#define SXC_NAR_LOCAL_H
+
+#include "nar/registry.h"
+
+/* Sets fileKey, missing and isBlockDevice. It opens nothing. */
+bool sxcFindLocal(SxcHandle *handle, SxcError *error);
+
+/* Sets the identity and extent, and the device unless the image is missing. */
+bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
+
+/* Opens a missing image. The first handle of it creates it. */
+bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error);
+
+/* Fills the extent, whose length the caller has set. False when memory runs out. */
+bool sxcFindExtent(const char *path, SxcExtent *extent);
+
+#endif

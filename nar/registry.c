@@ -1,0 +1,278 @@
+#include "nar/registry.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "aco/limits.h"
+#include "base/arithmetic.h"
+#include "nar/local.h"
+
+/* ".invalid" is reserved, so the name can be nobody else's. */
+static const char defaultInitiator[] = "iqn.2026-12.invalid.sxc:agent";
+
+SxcDevice *sxcConnectIscsi(void *context, const char *url, const char *initiator,
+                           unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error)
+{
+    (void)context;
+    if (sxcStartsWith(url, SXC_ISCSI_SCHEME))
+        return sxcOpenIscsi(url, initiator, timeoutSeconds, address, error);
+    sxcSetError(error, sxcErrorInvalid,
+                "unknown kind of URL: write iscsi://host/iqn/lun, site:NAME or a path");
+    return NULL;
+}
+
+static bool blame(const SxcHandle *handle, SxcError *error)
+{
+    if (handle->shownUrl.text[0] && strcmp(handle->name, handle->shownUrl.text) != 0)
+        sxcPrefixError(error, "\"%s\" (%s)", handle->name, handle->shownUrl.text);
+    else
+        sxcPrefixError(error, "%s", handle->name);
+    return false;
+}
+
+bool sxcBlameHandle(const SxcRegistry *registry, size_t index, SxcError *error)
+{
+    error->device = index;
+    return blame(&registry->handles[index], error);
+}
+
+static const char *kindName(SxcDeviceKind kind)
+{
+    return kind == sxcDeviceTape ? "tape" : "disk";
+}
+
+static bool checkKind(SxcDeviceKind stated, SxcDeviceKind real, SxcError *error)
+{
+    return stated == sxcDeviceAny || real == sxcDeviceAny || stated == real ||
+           SXC_FAIL(error, sxcErrorInvalid, "it is a %s, not a %s", kindName(real),
+                    kindName(stated));
+}
+
+static bool checkBlockSize(uint64_t stated, uint64_t real, SxcError *error)
+{
+    return !stated || !real || stated == real ||
+           SXC_FAIL(error, sxcErrorInvalid,
+                    "block-size is %" PRIu64 ", but its blocks have %" PRIu64 " bytes", stated,
+                    real);
+}
+
+static bool checkGeometry(uint64_t blockSize, uint64_t blockCount, SxcError *error)
+{
+    uint64_t size;
+    if (blockSize == 0 || blockSize > SXC_MAX_BLOCK_SIZE)
+        return SXC_FAIL(error, sxcErrorLimit,
+                        "a block-size of %" PRIu64 " is outside the limits of 1 and %d", blockSize,
+                        SXC_MAX_BLOCK_SIZE);
+    return (sxcMultiply(blockSize, blockCount, &size) && size <= SXC_MAX_DISK_BYTES) ||
+           SXC_FAIL(error, sxcErrorLimit, "its size is past the limit of 8 PiB");
+}
+
+static bool lookUp(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    SxcDeviceSpec *spec = &handle->spec;
+    handle->shownUrl = sxcShownUrl(spec->url ? spec->url : "");
+    handle->name = spec->name ? spec->name : handle->shownUrl.text;
+    if (spec->url && !sxcStartsWith(spec->url, SXC_SITE_SCHEME))
+        return spec->url[0] || SXC_FAIL(error, sxcErrorInvalid, "the URL is empty");
+
+    const SxcDeviceSpec *entry = sxcFindInSite(
+        &registry->site, spec->url ? spec->url + strlen(SXC_SITE_SCHEME) : handle->name, error);
+    if (!entry || !checkKind(spec->kind, entry->kind, error) ||
+        !checkBlockSize(spec->blockSize, entry->blockSize, error))
+        return false;
+    handle->name = spec->name ? spec->name : entry->name;
+    handle->shownUrl = sxcShownUrl(entry->url);
+    spec->url = entry->url;
+    spec->kind = entry->kind ? entry->kind : spec->kind;
+    spec->blockSize = sxcMax(spec->blockSize, entry->blockSize);
+    spec->imageSize = entry->imageSize ? entry->imageSize : spec->imageSize;
+    return true;
+}
+
+static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    const char *initiator = registry->initiator ? registry->initiator : registry->site.initiator;
+    handle->device = registry->connect(registry->connectContext, handle->spec.url,
+                                       initiator ? initiator : defaultInitiator,
+                                       registry->timeouts.quick, &handle->address, error);
+    return handle->device &&
+           sxcIdentify(handle->device, &registry->timeouts, &handle->identity, error);
+}
+
+bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    bool good = lookUp(registry, handle, error) &&
+                (!sxcIsPath(handle->spec.url) ||
+                 SXC_FAIL(error, sxcErrorInvalid, "a mover needs an iSCSI URL")) &&
+                connectTo(registry, handle, error);
+    return good || blame(handle, error);
+}
+
+static bool find(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    if (!lookUp(registry, handle, error) ||
+        !checkGeometry(handle->spec.blockSize ? handle->spec.blockSize : 1, 0, error) ||
+        !checkGeometry(1, handle->spec.imageSize, error))
+        return false;
+    return sxcIsPath(handle->spec.url) ? sxcFindLocal(handle, error)
+                                       : connectTo(registry, handle, error);
+}
+
+/* tgt numbers its LUNs alike on every host, unless it is told otherwise. */
+static bool hasUniqueDesignator(const SxcHandle *handle)
+{
+    return handle->identity.designator.length > 0 && strcmp(handle->identity.vendor, "IET") != 0;
+}
+
+/*
+ * Names that may be one device share a medium, so that they are ordered as one. Only those that
+ * surely are also share a path: a cloned target repeats its designators, and reading it through the
+ * original would give the wrong bytes.
+ */
+static void relateRemote(SxcHandle *earlier, SxcHandle *handle)
+{
+    const SxcIdentity *a = &earlier->identity;
+    const SxcIdentity *b = &handle->identity;
+    bool sameLun = strcmp(earlier->address.targetLun, handle->address.targetLun) == 0;
+    bool samePath = sameLun && strcmp(earlier->address.portal, handle->address.portal) == 0;
+    bool sameName = sxcSameDesignator(&a->designator, &b->designator) ||
+                    (sameLun && !a->designator.length && !b->designator.length);
+    if (!samePath && !sameName)
+        return;
+    bool alike = a->peripheral == b->peripheral && a->blockSize == b->blockSize &&
+                 a->blockCount == b->blockCount;
+    if (alike)
+        handle->medium = earlier->medium;
+    if (alike && samePath)
+        handle->path = earlier->path;
+    else if (!alike || !hasUniqueDesignator(handle))
+        earlier->sharesDesignator = handle->sharesDesignator = true;
+}
+
+static bool relateLocal(const SxcHandle *earlier, SxcHandle *handle, SxcError *error)
+{
+    if (strcmp(earlier->fileKey, handle->fileKey) != 0)
+        return true;
+    if (earlier->spec.kind != handle->spec.kind)
+        return SXC_FAIL(error, sxcErrorInvalid, "it is the same file as the %s \"%s\"",
+                        kindName(earlier->spec.kind), earlier->name);
+    handle->medium = earlier->medium;
+    if (handle->isBlockDevice || handle->spec.kind == sxcDeviceTape ||
+        (earlier->spec.blockSize == handle->spec.blockSize &&
+         earlier->spec.flags == handle->spec.flags))
+        handle->path = earlier->path;
+    return true;
+}
+
+static bool relate(SxcRegistry *registry, size_t index, SxcError *error)
+{
+    SxcHandle *handle = &registry->handles[index];
+    handle->path = handle->medium = (uint16_t)index;
+    for (size_t i = 0; i < index; i++) {
+        SxcHandle *earlier = &registry->handles[i];
+        if (!earlier->fileKey && !handle->fileKey)
+            relateRemote(earlier, handle);
+        else if (earlier->fileKey && handle->fileKey && !relateLocal(earlier, handle, error))
+            return false;
+    }
+    SxcHandle *medium = &registry->handles[handle->medium];
+    registry->handles[handle->path].written |= handle->written;
+    medium->spec.imageSize = sxcMax(medium->spec.imageSize, handle->spec.imageSize);
+    return true;
+}
+
+static bool checkNotNested(const SxcRegistry *registry, const SxcHandle *handle, SxcError *error)
+{
+    const SxcExtent *a = &handle->extent;
+    for (const SxcHandle *earlier = registry->handles; a->root && earlier < handle; earlier++) {
+        const SxcExtent *b = &earlier->extent;
+        if (b->root && earlier->medium != handle->medium && (earlier->written || handle->written) &&
+            strcmp(a->root, b->root) == 0 && a->start < b->start + b->length &&
+            b->start < a->start + a->length)
+            return SXC_FAIL(error, sxcErrorInvalid,
+                            "it shares bytes with \"%s\", as a partition or loop device does; name "
+                            "only one of them",
+                            earlier->name);
+    }
+    return true;
+}
+
+static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
+{
+    SxcHandle *handle = &registry->handles[index];
+    const SxcIdentity *identity = &handle->identity;
+    handle->spec.imageSize = registry->handles[handle->medium].spec.imageSize;
+    if (handle->path != index) {
+        sxcCloseDevice(handle->device);
+        handle->device = NULL;
+        handle->identity = registry->handles[handle->path].identity;
+    } else if (handle->fileKey && !(sxcOpenLocal(registry, handle, error) &&
+                                    checkNotNested(registry, handle, error))) {
+        return false;
+    }
+    return checkKind(handle->spec.kind, sxcIsTape(identity) ? sxcDeviceTape : sxcDeviceDisk,
+                     error) &&
+           (sxcIsTape(identity) ||
+            (checkBlockSize(handle->spec.blockSize, identity->blockSize, error) &&
+             checkGeometry(identity->blockSize, identity->blockCount, error)));
+}
+
+bool sxcDiscover(SxcRegistry *registry, SxcError *error)
+{
+    /* A file is opened only once all its names are known, since any of them may be written. */
+    for (size_t i = 0; i < registry->count; i++) {
+        if (!find(registry, &registry->handles[i], error) || !relate(registry, i, error))
+            return sxcBlameHandle(registry, i, error);
+    }
+    for (size_t i = 0; i < registry->count; i++) {
+        if (!settle(registry, i, error))
+            return sxcBlameHandle(registry, i, error);
+    }
+    return true;
+}
+
+SxcGeometry sxcGeometryOf(const SxcHandle *handle)
+{
+    const SxcIdentity *identity = &handle->identity;
+    bool tape = sxcIsTape(identity);
+    return (SxcGeometry){handle->name,
+                         tape,
+                         handle->path,
+                         handle->medium,
+                         tape ? 1 : identity->blockSize,
+                         identity->blockCount * identity->blockSize};
+}
+
+bool sxcCreateMissing(SxcRegistry *registry, SxcError *error)
+{
+    for (size_t i = 0; i < registry->count; i++) {
+        SxcHandle *handle = &registry->handles[i];
+        handle->spec.imageSize = registry->handles[handle->medium].spec.imageSize;
+        if (!handle->missing || handle->path != i ||
+            sxcCreateLocal(handle, handle->medium == i, error))
+            continue;
+        for (size_t created = 0; created < i; created++) {
+            if (registry->handles[created].missing && registry->handles[created].medium == created)
+                unlink(registry->handles[created].fileKey);
+        }
+        return sxcBlameHandle(registry, i, error);
+    }
+    return true;
+}
+
+void sxcCloseHandle(SxcHandle *handle)
+{
+    sxcCloseDevice(handle->device);
+    free(handle->fileKey);
+    free(handle->extent.root);
+}
+
+void sxcCloseRegistry(SxcRegistry *registry)
+{
+    for (size_t i = 0; i < registry->count; i++)
+        sxcCloseHandle(&registry->handles[i]);
+    free(registry->handles);
+    sxcFreeSite(&registry->site);
+}

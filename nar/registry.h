@@ -1,0 +1,81 @@
+/* The devices of one command: a handle for each name, and which names are one device. */
+#ifndef SXC_NAR_REGISTRY_H
+#define SXC_NAR_REGISTRY_H
+
+#include "aco/check.h"
+#include "base/url.h"
+#include "nar/site.h"
+#include "scsi/commands.h"
+#include "scsi/iscsi.h"
+
+/* Opens what is not a path. NULL on failure. */
+typedef SxcDevice *(*SxcConnector)(void *context, const char *url, const char *initiator,
+                                   unsigned timeoutSeconds, SxcIscsiAddress *address,
+                                   SxcError *error);
+
+/* Where a local device's bytes really are, once partitions and loop devices are seen through. */
+typedef struct SxcExtent {
+    char *root; /* a file identity's key */
+    uint64_t start;
+    uint64_t length;
+} SxcExtent;
+
+typedef struct SxcHandle {
+    SxcDeviceSpec spec; /* with a site name looked up */
+    const char *name;
+    SxcShownUrl shownUrl;
+    bool written;
+
+    SxcIdentity identity;
+    SxcDevice *device; /* NULL for an image that is yet to be created, and unless path is itself */
+    uint16_t path;     /* as in SxcGeometry */
+    uint16_t medium;
+    bool sharesDesignator; /* with a device that may be another, so that no mover can be trusted */
+
+    char *fileKey; /* NULL unless it is local */
+    bool isBlockDevice;
+    bool missing;
+    SxcExtent extent;
+    SxcIscsiAddress address;
+} SxcHandle;
+
+typedef struct SxcRegistry {
+    SxcSite site;
+    SxcTimeouts timeouts;
+    const char *initiator; /* NULL for the site's, or the default */
+    bool force;
+    bool readOnly; /* nothing will be written, but refuse what a run would refuse */
+    SxcConnector connect;
+    void *connectContext;
+    SxcHandle *handles; /* the caller allocates them and sets spec and written */
+    size_t count;
+} SxcRegistry;
+
+/* The connector for real targets. */
+SxcDevice *sxcConnectIscsi(void *context, const char *url, const char *initiator,
+                           unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error);
+
+/* Opens and identifies every handle. It creates nothing. */
+bool sxcDiscover(SxcRegistry *registry, SxcError *error);
+
+/* The same for a handle of the caller's own, which names a mover. */
+bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
+
+SxcGeometry sxcGeometryOf(const SxcHandle *handle);
+
+/* Whether the handle's image will take its size from what is written to it. */
+static inline bool sxcSizeIsOpen(const SxcHandle *handle)
+{
+    return handle->missing && handle->spec.imageSize == 0 && !sxcIsTape(&handle->identity);
+}
+
+/* Creates the missing images; one whose size is open gets imageSize, which the caller has set. */
+bool sxcCreateMissing(SxcRegistry *registry, SxcError *error);
+
+/* Makes the error name the device. Always false. */
+bool sxcBlameHandle(const SxcRegistry *registry, size_t index, SxcError *error);
+
+void sxcCloseHandle(SxcHandle *handle);
+void sxcCloseRegistry(SxcRegistry *registry);
+
+#endif
