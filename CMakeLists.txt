@@ -1,0 +1,64 @@
+cmake_minimum_required(VERSION 3.22)
+project(sxc VERSION 0.1.0 DESCRIPTION "Copies on SCSI storage that do not pass through the host"
+        LANGUAGES C)
+
+option(SXC_TESTS "Build the tests and benchmarks" OFF)
+option(SXC_WERROR "Treat warnings as errors" OFF)
+set(SXC_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+# Assertions stay in: stopping is better than writing wrong bytes.
+string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELWITHDEBINFO "${CMAKE_C_FLAGS_RELWITHDEBINFO}")
+string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0)
+pkg_check_modules(XXHASH REQUIRED libxxhash)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+find_library(SGUTILS sgutils2 REQUIRED)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 XXH_INLINE_ALL
+                        SXC_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wno-format-nonliteral
+                    -Wmissing-prototypes -fno-semantic-interposition -fstack-protector-strong
+                    $<$<BOOL:${SXC_WERROR}>:-Werror>)
+include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+include_directories(SYSTEM ${LIBRARIES_INCLUDE_DIRS})
+if(SXC_SANITIZE)
+  add_compile_options(-fsanitize=${SXC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${SXC_SANITIZE})
+endif()
+
+file(GLOB librarySources CONFIGURE_DEPENDS
+     base/*.c aco/*.c scsi/*.c translator/*.c simulator/*.c nar/*.c copyagent/*.c)
+add_library(objects OBJECT ${librarySources})
+add_library(shared SHARED $<TARGET_OBJECTS:objects>)
+add_library(static STATIC $<TARGET_OBJECTS:objects>)
+foreach(library shared static)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME sxc)
+  target_link_libraries(${library} PRIVATE ${LIBRARIES_LINK_LIBRARIES} ${SGUTILS} Threads::Threads)
+endforeach()
+set(versionScript ${PROJECT_SOURCE_DIR}/copyagent/libsxc.map)
+set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sxc
+                                        LINK_DEPENDS ${versionScript})
+target_link_options(shared PRIVATE "LINKER:--version-script=${versionScript}" "LINKER:-z,defs")
+
+file(GLOB programSources CONFIGURE_DEPENDS cli/*.c)
+add_executable(sxc ${programSources})
+target_link_libraries(sxc PRIVATE static PkgConfig::JANSSON)
+
+include(cmake/Install.cmake)
+
+if(SXC_TESTS)
+  enable_testing()
+  add_executable(perform-copy samples/perform-copy.c)
+  target_link_libraries(perform-copy PRIVATE shared)
+  add_subdirectory(tests)
+endif()

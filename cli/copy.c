@@ -1,0 +1,253 @@
+/* run, plan and copy: one command, and the report of it. */
+#include <inttypes.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/arithmetic.h"
+#include "base/number.h"
+#include "base/thread.h"
+#include "cli/json.h"
+#include "cli/planview.h"
+#include "cli/progress.h"
+#include "cli/verbs.h"
+
+typedef struct Session {
+    const SxcOptions *options;
+    bool plans;
+    SxcResult result;
+    SxcPlanView view;
+    SxcProgressBar bar;
+    json_t *devices;
+    json_t *markers;
+    json_t *fallbacks;
+} Session;
+
+static volatile sig_atomic_t interrupted;
+
+static void onSignal(int number)
+{
+    static const char notice[] =
+        "\nsxc: stopping at the next safe point; a second interrupt stops at once\n";
+    (void)number;
+    interrupted = 1;
+    (void)!write(STDERR_FILENO, notice, sizeof notice - 1);
+}
+
+static bool isCancelled(void *context)
+{
+    (void)context;
+    return interrupted;
+}
+
+static void onDevice(void *context, const SxcDeviceInfo *device)
+{
+    Session *session = context;
+    json_array_append_new(session->devices, sxcJsonDevice(device));
+    if (session->plans)
+        sxcViewDevice(&session->view, device);
+}
+
+static int onStep(void *context, const SxcStep *step)
+{
+    return !sxcViewStep(&((Session *)context)->view, step);
+}
+
+static void onMarker(void *context, const char *name, size_t order)
+{
+    (void)order;
+    json_array_append_new(((Session *)context)->markers, sxcJsonText(name));
+}
+
+static void onProgress(void *context, const SxcProgress *progress)
+{
+    sxcDrawProgress(&((Session *)context)->bar, progress);
+}
+
+static void onFallback(void *context, const SxcFallback *fallback)
+{
+    json_t *object = json_object();
+    json_object_set_new(object, "code", json_string(fallback->code));
+    json_object_set_new(object, "reason", sxcJsonText(fallback->sentence));
+    json_object_set_new(object, "host_bytes", sxcJsonCount(fallback->hostBytes));
+    json_array_append_new(((Session *)context)->fallbacks, object);
+}
+
+static void execute(Session *session, SxcCommand *command)
+{
+    const SxcOptions *options = session->options;
+    command->result = &session->result;
+    command->context = session;
+    command->onDevice = onDevice;
+    command->onFallback = onFallback;
+    if (session->plans) {
+        command->onStep = onStep;
+        sxcPlanCopy(command);
+        return;
+    }
+    struct sigaction action = {.sa_handler = onSignal, .sa_flags = (int)SA_RESETHAND | SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    /* Neither a closed terminal nor a limit on file size may end a swap halfway. */
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
+        sigaction(SIGHUP, &action, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    command->isCancelled = isCancelled;
+    command->onMarker = options->json ? onMarker : NULL;
+    command->onProgress = !options->quiet && isatty(STDERR_FILENO) ? onProgress : NULL;
+    sxcPerformCopy(command);
+    sxcEraseProgress(&session->bar);
+}
+
+static void executeRange(Session *session, SxcCommand command)
+{
+    const SxcOptions *options = session->options;
+    SxcDeviceSpec devices[2];
+    for (size_t i = 0; i < SXC_COUNT(devices); i++)
+        devices[i] = (SxcDeviceSpec){.size = sizeof devices[i],
+                                     .kind = sxcDeviceDisk,
+                                     .flags = sxcDeviceFitImage,
+                                     .url = options->operands[i],
+                                     .name = i ? "destination" : "source"};
+    SxcOrder orders[] = {
+        {.type = sxcOpDiskBytesToFifo,
+         .flags = options->hasLength ? 0 : sxcOrderAll,
+         .device = 0,
+         .fifo = "copy",
+         .offset = options->skip,
+         .bytes = options->length},
+        {.type = sxcOpFifoToDiskBytes,
+         .flags = sxcOrderAll,
+         .device = 1,
+         .fifo = "copy",
+         .offset = options->seek},
+    };
+    command.devices = devices;
+    command.deviceCount = SXC_COUNT(devices);
+    command.orders = orders;
+    command.orderCount = SXC_COUNT(orders);
+    execute(session, &command);
+
+    /* The user wrote no orders, so none is named. */
+    SxcResult *result = &session->result;
+    const char *cause = result->order != SXC_NONE ? strstr(result->message, "): ") : NULL;
+    if (cause)
+        memmove(result->message, cause + 3, strlen(cause + 3) + 1);
+    result->order = SXC_NONE;
+}
+
+static void printFallbacks(const Session *session, FILE *stream)
+{
+    for (size_t i = 0; i < json_array_size(session->fallbacks); i++) {
+        const json_t *fallback = json_array_get(session->fallbacks, i);
+        const char *reason = json_string_value(json_object_get(fallback, "reason"));
+        uint64_t bytes = (uint64_t)json_integer_value(json_object_get(fallback, "host_bytes"));
+        if (bytes == 0)
+            fprintf(stream, "Note: %s.\n", reason);
+        else if (strcmp(reason, session->result.hostReason) != 0 &&
+                 strcmp(json_string_value(json_object_get(fallback, "code")), "literal") != 0)
+            fprintf(stream, "Note: %s not offloaded: %s.\n", sxcSizeText(bytes).text, reason);
+    }
+}
+
+static void printSummary(const Session *session, double seconds)
+{
+    const SxcResult *result = &session->result;
+    FILE *stream = session->plans ? stdout : stderr;
+    if (session->plans)
+        putchar('\n');
+    printFallbacks(session, stream);
+    if (session->plans)
+        fprintf(stream, "Would write %s in %" PRIu64 " command%s",
+                sxcSizeText(result->bytesWritten).text, result->commands,
+                result->commands == 1 ? "" : "s");
+    else
+        fprintf(stream, "%s %s in %.1f s",
+                result->status == sxcOk ? "Wrote" : "Stopped after at least",
+                sxcSizeText(result->bytesWritten).text, seconds);
+    if (result->stagedBytes)
+        fprintf(stream, ", staging %s", sxcSizeText(result->stagedBytes).text);
+    if (result->hostBytes == 0)
+        fputs(result->bytesWritten ? ": all offloaded.\n" : ".\n", stream);
+    else if (result->offloadedBytes == 0)
+        fprintf(stream, ": none offloaded, because %s.\n", result->hostReason);
+    else
+        fprintf(stream, ": %s offloaded, and %s not, because %s.\n",
+                sxcSizeText(result->offloadedBytes).text, sxcSizeText(result->hostBytes).text,
+                result->hostReason);
+}
+
+static void printJson(const Session *session, const char *message, size_t line)
+{
+    const SxcResult *result = &session->result;
+    json_t *object = json_object();
+    sxcJsonAddOutcome(object, result, message, line);
+    json_object_set_new(object, "bytes_written", sxcJsonCount(result->bytesWritten));
+    json_object_set_new(object, "offloaded_bytes", sxcJsonCount(result->offloadedBytes));
+    json_object_set_new(object, "host_bytes", sxcJsonCount(result->hostBytes));
+    json_object_set_new(object, "staged_bytes", sxcJsonCount(result->stagedBytes));
+    json_object_set_new(object, "commands", sxcJsonCount(result->commands));
+    json_object_set_new(object, "segments", sxcJsonCount(result->segments));
+    json_object_set(object, "fallbacks", session->fallbacks);
+    json_object_set(object, "markers", session->markers);
+    json_object_set(object, "devices", session->devices);
+    sxcPrintJson(object, session->plans);
+}
+
+static int report(Session *session, const SxcJob *job, double seconds)
+{
+    const SxcOptions *options = session->options;
+    SxcResult *result = &session->result;
+    if (session->view.error.status != sxcOk)
+        sxcPublishResult(&(SxcResult){.started = true}, &session->view.error, result);
+    size_t line = job ? sxcJobLine(job, result) : 0;
+    char message[2 * SXC_MESSAGE_SIZE];
+    if (line)
+        sxcFormat(message, sizeof message, "%s:%zu: %s", options->operands[0], line,
+                  result->message);
+    else
+        sxcFormat(message, sizeof message, "%s", result->message);
+
+    if (session->plans)
+        sxcEndView(&session->view, result->status == sxcOk);
+    if (options->json)
+        printJson(session, message, line);
+    else if (!options->quiet && !options->dot &&
+             (result->status == sxcOk || (result->started && !session->plans)))
+        printSummary(session, seconds);
+    if (result->status == sxcOk)
+        return sxcExitDone;
+    fprintf(stderr, "sxc: %s\n", message);
+    return result->started ? sxcExitFailed : sxcExitRefused;
+}
+
+int sxcCopyVerb(const SxcOptions *options)
+{
+    Session session = {
+        .options = options,
+        .plans = options->verb == sxcVerbPlan || options->dryRun,
+        .result = {.size = sizeof session.result},
+        .view = {.options = options, .error = SXC_NO_ERROR},
+        .devices = json_array(),
+        .markers = json_array(),
+        .fallbacks = json_array(),
+    };
+    uint64_t start = sxcMilliseconds();
+    SxcCommand command = options->command;
+    SxcJob *job = NULL;
+    if (options->verb == sxcVerbCopy) {
+        executeRange(&session, command);
+    } else if ((job = sxcJobLoad(options->operands[0], &session.result))) {
+        sxcJobFillCommand(job, &command);
+        execute(&session, &command);
+    }
+    if (options->dot && session.result.status == sxcOk && !sxcPrintDot(&command))
+        (void)SXC_NO_MEMORY(&session.view.error);
+    int status = report(&session, job, (double)(sxcMilliseconds() - start) / 1000);
+    sxcJobFree(job);
+    json_decref(session.devices);
+    json_decref(session.markers);
+    json_decref(session.fallbacks);
+    return status;
+}

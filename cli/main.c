@@ -1,0 +1,66 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "cli/json.h"
+#include "cli/verbs.h"
+
+int sxcRefuse(const SxcOptions *options, const SxcResult *result)
+{
+    if (options->json) {
+        json_t *object = json_object();
+        sxcJsonAddOutcome(object, result, result->message, 0);
+        sxcPrintJson(object, false);
+    }
+    fprintf(stderr, "sxc: %s\n", result->message);
+    return sxcExitRefused;
+}
+
+static int dispatch(int count, char **arguments)
+{
+    SxcOptions options;
+    SxcError error = SXC_NO_ERROR;
+    if (count < 2) {
+        sxcPrintHelp(stderr, sxcVerbNone);
+        return sxcExitRefused;
+    }
+    if (!sxcParseOptions(count, arguments, &options, &error)) {
+        SxcResult result = {.size = sizeof result};
+        sxcPublishResult(&(SxcResult){0}, &error, &result);
+        sxcRefuse(&options, &result);
+        fputs("\"sxc --help\" shows the usage.\n", stderr);
+        return sxcExitRefused;
+    }
+    if (options.help)
+        sxcPrintHelp(stdout, options.verb);
+    else if (options.version && options.json)
+        sxcPrintJson(json_pack("{ss}", "version", sxcVersion()), false);
+    else if (options.version)
+        printf("sxc %s\n", sxcVersion());
+    else
+        return options.verb == sxcVerbProbe ? sxcProbeVerb(&options) : sxcCopyVerb(&options);
+    return sxcExitDone;
+}
+
+/* If one were closed, a device would get its number, and with it our messages. */
+static bool occupyStandardStreams(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd)
+            return false;
+    }
+    return true;
+}
+
+int main(int count, char **arguments)
+{
+    if (!occupyStandardStreams())
+        return sxcExitRefused;
+    sxcSetUpJson();
+    int status = dispatch(count, arguments);
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        fprintf(stderr, "sxc: cannot write to standard output: %s\n", sxcErrnoText(errno));
+        return status == sxcExitDone ? sxcExitFailed : status;
+    }
+    return status;
+}

@@ -1,0 +1,257 @@
+#include "cli/options.h"
+
+#include <string.h>
+
+#include "base/arithmetic.h"
+#include "base/number.h"
+#include "base/url.h"
+
+enum {
+    forRun = 1U << sxcVerbRun,
+    forPlan = 1U << sxcVerbPlan,
+    forCopy = 1U << sxcVerbCopy,
+    forCopies = forRun | forPlan | forCopy,
+    forVerbs = forCopies | 1U << sxcVerbProbe,
+    forAll = forVerbs | 1U << sxcVerbNone,
+    longestTimeout = 7 * 24 * 3600
+};
+
+static const struct {
+    const char *name;
+    const char *operands;
+    size_t operandCount;
+    const char *summary;
+    const char *example;
+} verbs[] = {
+    [sxcVerbRun] = {"run", "JOB", 1, "Run a job file.", "sxc run backup.xml --require-offload"},
+    [sxcVerbPlan] = {"plan", "JOB", 1, "Show who would carry each step, and write nothing.",
+                     "sxc plan backup.xml --dot | dot -Tsvg >backup.svg"},
+    [sxcVerbCopy] =
+        {"copy", "SOURCE DESTINATION", 2, "Copy a disk, or a range of it, to another.",
+         "sxc copy iscsi://array/iqn.2026-01.example:a/0 iscsi://array/iqn.2026-01.example:a/1"},
+    [sxcVerbProbe] = {"probe", "URL", 1, "Show a device's identity, geometry and copy limits.",
+                      "sxc probe iscsi://array/iqn.2026-01.example:a/0"},
+};
+
+typedef enum OptionId {
+    optionSkip,
+    optionSeek,
+    optionLength,
+    optionDryRun,
+    optionMover,
+    optionRequireOffload,
+    optionScratch,
+    optionForce,
+    optionDump,
+    optionDot,
+    optionVerbose,
+    optionQuiet,
+    optionSite,
+    optionInitiator,
+    optionTimeout,
+    optionJson,
+    optionHelp,
+    optionVersion,
+    optionCount
+} OptionId;
+
+static const struct {
+    const char *name;
+    const char *value;
+    unsigned verbs;
+    const char *help;
+} table[optionCount] = {
+    [optionSkip] = {"--skip", "BYTES", forCopy, "start this far into the source"},
+    [optionSeek] = {"--seek", "BYTES", forCopy, "start this far into the destination"},
+    [optionLength] = {"--length", "BYTES", forCopy, "copy this much, not all that follows"},
+    [optionDryRun] = {"--dry-run", NULL, forCopy, "show the plan, and write nothing"},
+    [optionMover] = {"--mover", "MOVER", forCopies,
+                     "auto (the default), embedded, a URL or a site name"},
+    [optionRequireOffload] = {"--require-offload", NULL, forCopies,
+                              "refuse unless the storage carries every whole block"},
+    [optionScratch] = {"--scratch", "URL", forCopies,
+                       "stage bytes on this disk, which is overwritten"},
+    [optionForce] = {"--force", NULL, forCopies, "write to a device that is mounted or in use"},
+    [optionDump] = {"--dump", "DIR", forPlan, "save each parameter list as DIR/0001.bin, ..."},
+    [optionDot] = {"--dot", NULL, forPlan, "draw orders, FIFOs and devices, for Graphviz"},
+    [optionVerbose] = {"--verbose", NULL, forPlan, "show every step and segment of a long plan"},
+    [optionQuiet] = {"--quiet", NULL, forRun | forCopy, "print only errors"},
+    [optionSite] = {"--site", "FILE", forVerbs,
+                    "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
+    [optionInitiator] = {"--initiator", "IQN", forVerbs, "log in to iSCSI targets by this name"},
+    [optionTimeout] = {"--timeout", "SECONDS", forVerbs,
+                       "give up on a SCSI command after this long"},
+    [optionJson] = {"--json", NULL, forAll, "print one JSON object"},
+    [optionHelp] = {"--help", NULL, forAll, "show this text"},
+    [optionVersion] = {"--version", NULL, forAll, "show the release"},
+};
+
+static bool readNumber(OptionId id, const char *value, uint64_t *number, SxcError *error)
+{
+    const char *problem = sxcParseNumber(value, number);
+    return !problem || SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", table[id].name,
+                                sxcShownUrl(value).text, problem);
+}
+
+static bool readTimeout(const char *value, SxcCommand *command, SxcError *error)
+{
+    uint64_t seconds;
+    if (!readNumber(optionTimeout, value, &seconds, error))
+        return false;
+    command->timeoutSeconds = (uint32_t)seconds;
+    return (seconds > 0 && seconds <= longestTimeout) ||
+           SXC_FAIL(error, sxcErrorInvalid, "--timeout must be from 1 to %d seconds",
+                    longestTimeout);
+}
+
+static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError *error)
+{
+    SxcCommand *command = &options->command;
+    bool *const switches[optionCount] = {
+        [optionLength] = &options->hasLength, [optionDryRun] = &options->dryRun,
+        [optionDot] = &options->dot,          [optionVerbose] = &options->verbose,
+        [optionQuiet] = &options->quiet,      [optionHelp] = &options->help,
+        [optionVersion] = &options->version,
+    };
+    const char **const texts[optionCount] = {
+        [optionMover] = &command->mover,         [optionScratch] = &command->scratch,
+        [optionDump] = &options->dump,           [optionSite] = &command->siteFile,
+        [optionInitiator] = &command->initiator,
+    };
+    uint64_t *const numbers[optionCount] = {[optionSkip] = &options->skip,
+                                            [optionSeek] = &options->seek,
+                                            [optionLength] = &options->length};
+    static const uint32_t flags[optionCount] = {
+        [optionRequireOffload] = sxcRequireOffload, [optionForce] = sxcForce};
+
+    command->flags |= flags[id];
+    if (switches[id])
+        *switches[id] = true;
+    if (texts[id])
+        *texts[id] = value;
+    if (numbers[id])
+        return readNumber(id, value, numbers[id], error);
+    return id != optionTimeout || readTimeout(value, command, error);
+}
+
+typedef struct Parser {
+    char **next;
+    char **end;
+    SxcOptions *options;
+    size_t operandCount;
+    bool given[optionCount];
+    SxcError *error;
+} Parser;
+
+/* Not getopt_long: it takes abbreviations, which a later option could make ambiguous. */
+static bool readOption(Parser *parser, const char *word)
+{
+    word = strcmp(word, "-h") == 0 ? "--help" : word;
+    size_t length = strcspn(word, "=");
+    OptionId id = 0;
+    while (id < optionCount &&
+           (strncmp(word, table[id].name, length) != 0 || table[id].name[length]))
+        id++;
+    if (id == optionCount)
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "unknown option %.*s", (int)length, word);
+
+    const char *value = word[length] ? word + length + 1 : NULL;
+    if (value && !table[id].value)
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "%s takes no value", table[id].name);
+    if (table[id].value && !value && parser->next < parser->end)
+        value = *parser->next++;
+    if (table[id].value && (!value || !value[0]))
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "%s needs %s after it", table[id].name,
+                        table[id].value);
+    parser->given[id] = true;
+    return apply(parser->options, id, value, parser->error);
+}
+
+static bool readOperand(Parser *parser, const char *word)
+{
+    SxcOptions *options = parser->options;
+    if (options->verb != sxcVerbNone) {
+        if (parser->operandCount == verbs[options->verb].operandCount)
+            return SXC_FAIL(parser->error, sxcErrorInvalid,
+                            "%s takes %s, so \"%s\" is one too many", verbs[options->verb].name,
+                            verbs[options->verb].operands, sxcShownUrl(word).text);
+        options->operands[parser->operandCount++] = word;
+        return true;
+    }
+    if (strcmp(word, "help") == 0)
+        return options->help = true;
+    for (SxcVerb verb = sxcVerbRun; verb < SXC_COUNT(verbs); verb++)
+        options->verb = strcmp(word, verbs[verb].name) == 0 ? verb : options->verb;
+    return options->verb != sxcVerbNone ||
+           SXC_FAIL(parser->error, sxcErrorInvalid, "unknown command \"%s\"",
+                    sxcShownUrl(word).text);
+}
+
+static bool checkWhole(const Parser *parser)
+{
+    const SxcOptions *options = parser->options;
+    if (options->help || options->version)
+        return true;
+    if (options->verb == sxcVerbNone)
+        return SXC_FAIL(parser->error, sxcErrorInvalid,
+                        "a command is missing: run, plan, copy or probe");
+    const char *verb = verbs[options->verb].name;
+    for (OptionId id = 0; id < optionCount; id++) {
+        if (parser->given[id] && !(table[id].verbs & 1U << options->verb))
+            return SXC_FAIL(parser->error, sxcErrorInvalid, "%s is not an option of %s",
+                            table[id].name, verb);
+    }
+    if (options->dot && options->json)
+        return SXC_FAIL(parser->error, sxcErrorInvalid,
+                        "--dot and --json both want standard output");
+    return parser->operandCount == verbs[options->verb].operandCount ||
+           SXC_FAIL(parser->error, sxcErrorInvalid, "%s needs %s", verb,
+                    verbs[options->verb].operands);
+}
+
+bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError *error)
+{
+    *options = (SxcOptions){.command.size = sizeof options->command};
+    for (int i = 1; i < count && strcmp(arguments[i], "--") != 0; i++)
+        options->json |= strcmp(arguments[i], table[optionJson].name) == 0;
+
+    Parser parser = {
+        .next = arguments + 1, .end = arguments + count, .options = options, .error = error};
+    for (bool optionsEnded = false; parser.next < parser.end;) {
+        const char *word = *parser.next++;
+        if (!optionsEnded && strcmp(word, "--") == 0)
+            optionsEnded = true;
+        else if (!(optionsEnded || word[0] != '-' || !word[1] ? readOperand(&parser, word)
+                                                              : readOption(&parser, word)))
+            return false;
+    }
+    return checkWhole(&parser);
+}
+
+void sxcPrintHelp(FILE *stream, SxcVerb verb)
+{
+    char usage[64];
+    if (verb == sxcVerbNone) {
+        fputs("sxc copies data on SCSI storage without passing it through the host.\n\n", stream);
+        for (size_t i = sxcVerbRun; i < SXC_COUNT(verbs); i++)
+            fprintf(stream, "  sxc %-25s%s\n",
+                    sxcFormat(usage, sizeof usage, "%s %s", verbs[i].name, verbs[i].operands),
+                    verbs[i].summary);
+        fputs("\n\"sxc COMMAND --help\" shows a command's options.\n", stream);
+    } else {
+        fprintf(stream, "usage: sxc %s %s [OPTION...]\n%s\n\n  %s\n", verbs[verb].name,
+                verbs[verb].operands, verbs[verb].summary, verbs[verb].example);
+    }
+    fputs("\n", stream);
+    for (OptionId id = 0; id < optionCount; id++) {
+        if (table[id].verbs & 1U << verb)
+            fprintf(stream, "  %-20s%s\n",
+                    sxcFormat(usage, sizeof usage, "%s %s", table[id].name,
+                              table[id].value ? table[id].value : ""),
+                    table[id].help);
+    }
+    fputs("\nA URL is iscsi://[user%secret@]host[:port]/iqn/lun, site:NAME, or the path of an\n"
+          "image or block device. Sizes may be hex (0x...) or end in K, M, G or T.\n"
+          "Exit status: 0 done and durable; 1 failed while running; 2 refused, nothing written.\n",
+          stream);
+}

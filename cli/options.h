@@ -1,0 +1,41 @@
+/* The command line. */
+#ifndef SXC_CLI_OPTIONS_H
+#define SXC_CLI_OPTIONS_H
+
+#include <stdio.h>
+#include <sxc/sxc.h>
+
+#include "base/error.h"
+
+typedef enum SxcVerb {
+    sxcVerbNone,
+    sxcVerbRun,
+    sxcVerbPlan,
+    sxcVerbCopy,
+    sxcVerbProbe
+} SxcVerb;
+
+typedef struct SxcOptions {
+    SxcVerb verb;
+    const char *operands[2];
+    SxcCommand command; /* with the settings that options give */
+    bool help;
+    bool version;
+    bool json;
+    bool quiet;
+    bool verbose;
+    bool dot;
+    bool dryRun;
+    const char *dump;
+    uint64_t skip;
+    uint64_t seek;
+    uint64_t length;
+    bool hasLength;
+} SxcOptions;
+
+/* json is set even if this fails. */
+bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError *error);
+
+void sxcPrintHelp(FILE *stream, SxcVerb verb);
+
+#endif

@@ -1,0 +1,21 @@
+/* The commands of the program. Each returns its exit status. */
+#ifndef SXC_CLI_VERBS_H
+#define SXC_CLI_VERBS_H
+
+#include "cli/options.h"
+
+enum {
+    sxcExitDone = 0,
+    sxcExitFailed = 1,
+    sxcExitRefused = 2
+};
+
+/* run, plan and copy. */
+int sxcCopyVerb(const SxcOptions *options);
+
+int sxcProbeVerb(const SxcOptions *options);
+
+/* Reports a failure that has nothing else to show. */
+int sxcRefuse(const SxcOptions *options, const SxcResult *result);
+
+#endif

@@ -1,0 +1,19 @@
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
+install(TARGETS sxc)
+install(TARGETS shared static EXPORT sxcTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY include/sxc TYPE INCLUDE)
+install(FILES aco/job.xsd nar/site.xsd DESTINATION ${CMAKE_INSTALL_DATADIR}/sxc)
+
+set(packageFolder ${CMAKE_INSTALL_LIBDIR}/cmake/sxc)
+install(EXPORT sxcTargets NAMESPACE sxc:: DESTINATION ${packageFolder})
+write_basic_package_version_file(sxcConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES cmake/sxcConfig.cmake ${PROJECT_BINARY_DIR}/sxcConfigVersion.cmake
+        DESTINATION ${packageFolder})
+
+# Relative to the file itself, so that "cmake --install --prefix" and a moved tree both work.
+file(RELATIVE_PATH includeFromPkgconfig ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
+     ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(cmake/sxc.pc.in sxc.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/sxc.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

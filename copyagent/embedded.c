@@ -1,0 +1,126 @@
+/* Sets up the embedded mover, over the command's devices and the host's own. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/number.h"
+#include "copyagent/run.h"
+#include "simulator/disk.h"
+
+static size_t deviceCount(const SxcRun *run)
+{
+    return run->registry.count + sxcHostDeviceCount;
+}
+
+static bool isTaken(const SxcRun *run, size_t index, const SxcDesignator *designator)
+{
+    for (size_t i = 0; i < index; i++) {
+        if (sxcSameDesignator(&run->embeddedDesignators[i], designator))
+            return true;
+    }
+    return false;
+}
+
+bool sxcNameDevices(SxcRun *run)
+{
+    run->designators = sxcAllocate(deviceCount(run), sizeof *run->designators);
+    run->embeddedDesignators = sxcAllocate(deviceCount(run), sizeof *run->embeddedDesignators);
+    if (!run->designators || !run->embeddedDesignators)
+        return SXC_NO_MEMORY(&run->error);
+    for (size_t i = 0; i < deviceCount(run); i++) {
+        SxcDesignator *own = &run->designators[i];
+        if (i < run->registry.count)
+            *own = run->registry.handles[i].identity.designator;
+        char seed[32];
+        bool usable = own->length > 0 && !isTaken(run, i, own);
+        run->embeddedDesignators[i] =
+            usable ? *own : sxcDesignatorFor(sxcFormat(seed, sizeof seed, "device %zu", i));
+    }
+    return true;
+}
+
+static SxcIdentity hostIdentity(void)
+{
+    return sxcEmulatedIdentity("", 1, INT64_MAX);
+}
+
+static int createUnnamed(const char *folder)
+{
+    int fd = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    if (fd >= 0 || errno != EOPNOTSUPP)
+        return fd;
+    char path[4096];
+    fd = mkostemp(sxcFormat(path, sizeof path, "%s/sxc-XXXXXX", folder), O_CLOEXEC);
+    if (fd >= 0)
+        unlink(path);
+    return fd;
+}
+
+bool sxcOpenStage(SxcRun *run)
+{
+    const SxcPlan *plan = &run->plan;
+    if (plan->stageSize == 0 || plan->stage < plan->firstHost)
+        return true;
+    const char *folder = secure_getenv("TMPDIR");
+    folder = folder && folder[0] ? folder : "/var/tmp"; /* /tmp is often memory */
+    int fd = createUnnamed(folder);
+    /* Running out of room halfway through a swap would lose bytes. */
+    int problem = fd < 0 ? errno : posix_fallocate(fd, 0, (off_t)plan->stageSize);
+    if (problem) {
+        if (fd >= 0)
+            close(fd);
+        return SXC_FAIL(&run->error, sxcErrorNotReady,
+                        "cannot stage %s in %s: %s; set TMPDIR, or name a scratch disk",
+                        sxcSizeText(plan->stageSize).text, folder, sxcErrnoText(problem));
+    }
+    SxcIdentity identity = hostIdentity();
+    run->hostDevices[sxcHostStage] = sxcOpenFileDisk(&identity, fd);
+    return run->hostDevices[sxcHostStage] || SXC_NO_MEMORY(&run->error);
+}
+
+static int readZeros(void *context, void *buffer, size_t length, uint64_t offset)
+{
+    (void)context, (void)offset;
+    memset(buffer, 0, length);
+    return 0;
+}
+
+bool sxcOpenEmbedded(SxcRun *run)
+{
+    SxcIdentity host = hostIdentity();
+    SxcDevice **hosts = run->hostDevices;
+    hosts[sxcHostLiterals] =
+        sxcOpenBackedDisk(&host, (SxcBacking){&run->literals, sxcReadLiterals, NULL});
+    hosts[sxcHostZeros] = sxcOpenBackedDisk(&host, (SxcBacking){NULL, readZeros, NULL});
+    hosts[sxcHostApplication] =
+        sxcOpenBackedDisk(&host, (SxcBacking){&run->sinks, NULL, sxcWriteSinks});
+    run->units = sxcAllocate(deviceCount(run), sizeof *run->units);
+    if (!hosts[sxcHostLiterals] || !hosts[sxcHostZeros] || !hosts[sxcHostApplication] ||
+        !run->units)
+        return SXC_NO_MEMORY(&run->error);
+
+    SxcMoverSetup setup = {run->units, 0, run->limits[SXC_EMBEDDED], run->registry.timeouts};
+    for (size_t i = 0; i < deviceCount(run); i++) {
+        const SxcHandle *handle = i < run->registry.count ? &run->registry.handles[i] : NULL;
+        SxcUnit unit = handle ? (SxcUnit){handle->device, handle->identity}
+                              : (SxcUnit){hosts[i - run->registry.count], host};
+        unit.identity.designator = run->embeddedDesignators[i];
+        if (unit.device)
+            run->units[setup.unitCount++] = unit;
+    }
+    run->movers[SXC_EMBEDDED].device = sxcOpenMover(&setup);
+    return run->movers[SXC_EMBEDDED].device || SXC_NO_MEMORY(&run->error);
+}
+
+void sxcCloseEmbedded(SxcRun *run)
+{
+    if (run->movers)
+        sxcCloseDevice(run->movers[SXC_EMBEDDED].device);
+    for (size_t i = 0; i < sxcHostDeviceCount; i++)
+        sxcCloseDevice(run->hostDevices[i]);
+    free(run->units);
+    free(run->designators);
+    free(run->embeddedDesignators);
+}

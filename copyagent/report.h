@@ -1,0 +1,37 @@
+/* Who carried which bytes, and why the host did. */
+#ifndef SXC_COPYAGENT_REPORT_H
+#define SXC_COPYAGENT_REPORT_H
+
+#include <sxc/copy.h>
+
+#include "base/names.h"
+#include "translator/batch.h"
+
+typedef struct SxcReport {
+    SxcResult totals;
+    /* Numbered as the translator's reasons, and then as they arise. */
+    SxcNames sentences;
+    SXC_VECTOR(SxcFallback) reasons;
+    SXC_VECTOR(uint32_t) stepsDown; /* reported even if they cost no bytes */
+    /* Bytes from the scratch disk are not offloaded if the host may have put them there. */
+    bool hostParkedBlocks;
+    bool hostParkedEdges;
+} SxcReport;
+
+/* These are false when memory runs out. */
+bool sxcStartReport(SxcReport *report);
+bool sxcAddReason(SxcReport *report, const char *code, const char *sentence, uint32_t *reason);
+bool sxcNoteStepDown(SxcReport *report, const char *code, const char *sentence, uint32_t *reason);
+
+/* Whether the part brings bytes through the host that a mover could be expected to carry. */
+bool sxcMissesOffload(const SxcPlan *plan, const SxcBatch *batch, const SxcPart *part);
+
+void sxcCountBatch(SxcReport *report, const SxcPlan *plan, const SxcBatch *batch);
+void sxcResetCounts(SxcReport *report);
+
+/* Sets hostReason, and calls onFallback. */
+void sxcConcludeReport(SxcReport *report, const SxcCommand *command);
+
+void sxcFreeReport(SxcReport *report);
+
+#endif

@@ -1,0 +1,178 @@
+#include "copyagent/sinks.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/file.h"
+
+static bool fileFailed(const SxcSinks *sinks, uint32_t order, SxcStatus status, int problem,
+                       SxcError *error)
+{
+    sxcSetError(error, status, "cannot write %s: %s", sinks->plan->orders[order].path,
+                sxcErrnoText(problem));
+    return sxcBlameOrder(error, sinks->plan->orders, order);
+}
+
+static int checkWritable(const char *path, const SxcFileIdentity *file)
+{
+    if (!file->exists)
+        return sxcCanCreate(file->key);
+    if (S_ISDIR(file->status.st_mode))
+        return EISDIR;
+    return eaccess(path, W_OK) == 0 ? 0 : errno;
+}
+
+static bool findFile(SxcSinks *sinks, SxcSink *sink, SxcError *error)
+{
+    const char *path = sinks->plan->orders[sink->order].path;
+    SxcFileIdentity file;
+    int problem = sxcIdentifyFile(path, &file);
+    if (problem || (problem = checkWritable(path, &file)))
+        return fileFailed(sinks, sink->order, sxcErrorNotReady, problem, error);
+    if (S_ISBLK(file.status.st_mode)) {
+        sxcSetError(error, sxcErrorInvalid, "%s is a block device; name it as a disk", path);
+        return sxcBlameOrder(error, sinks->plan->orders, sink->order);
+    }
+    sink->file = sxcNamesAdd(&sinks->fileKeys, file.key);
+    SxcSinkFile entry = {sink->order, !file.exists, !file.exists || S_ISREG(file.status.st_mode),
+                         -1};
+    return (sink->file != SXC_NO_NAME &&
+            (sink->file < sinks->files.count || SXC_PUSH(&sinks->files, entry))) ||
+           SXC_NO_MEMORY(error);
+}
+
+bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error)
+{
+    *sinks = (SxcSinks){.plan = plan};
+    for (uint32_t i = 0; i < plan->orderCount; i++) {
+        const SxcOrder *order = &plan->orders[i];
+        if (order->type != sxcOpFifoToApplication)
+            continue;
+        SxcSink sink = {.order = i};
+        const SxcSink *last = sinks->sinks.count ? SXC_LAST(&sinks->sinks) : NULL;
+        if (last && order->path == plan->orders[last->order].path)
+            sink.file = last->file;
+        else if (order->path && !findFile(sinks, &sink, error))
+            return false;
+        if (!SXC_PUSH(&sinks->sinks, sink))
+            return SXC_NO_MEMORY(error);
+    }
+    return true;
+}
+
+static int openFile(const SxcSinks *sinks, SxcSinkFile *file, int flags)
+{
+    if (file->fd < 0)
+        file->fd =
+            open(sinks->plan->orders[file->firstOrder].path, O_WRONLY | O_CLOEXEC | flags, 0666);
+    return file->fd < 0 ? errno : 0;
+}
+
+static int closeFile(SxcSinkFile *file)
+{
+    int problem = file->fd >= 0 && close(file->fd) != 0 ? errno : 0;
+    file->fd = -1;
+    return problem;
+}
+
+bool sxcOpenSinks(SxcSinks *sinks, SxcError *error)
+{
+    for (size_t i = 0; i < sinks->files.count; i++) {
+        SxcSinkFile *file = &sinks->files.items[i];
+        int problem = openFile(sinks, file, O_CREAT | O_TRUNC);
+        if (problem || (file->isPlain && (problem = closeFile(file))))
+            return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
+    }
+    return true;
+}
+
+/* One plain file is open at a time, so a command may write any number. */
+static int append(SxcSinks *sinks, SxcSinkFile *file, const void *buffer, size_t length)
+{
+    SxcSinkFile *last = sinks->lastWritten;
+    sinks->lastWritten = file;
+    int problem = last && last != file && last->isPlain ? closeFile(last) : 0;
+    if (!problem)
+        problem = openFile(sinks, file, O_APPEND);
+    return problem ? problem : sxcWriteAll(file->fd, buffer, length);
+}
+
+int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t position)
+{
+    SxcSinks *sinks = context;
+    const SxcPlan *plan = sinks->plan;
+    while (sinks->receiving + 1 < sinks->sinks.count &&
+           plan->origins[sinks->sinks.items[sinks->receiving + 1].order] <= position)
+        sinks->receiving++;
+    SxcSink *sink = &sinks->sinks.items[sinks->receiving];
+    uint64_t total = plan->facts[sink->order].bytes;
+    if (position != plan->origins[sink->order] + sink->received ||
+        !sxcFits(sink->received, length, total))
+        return ESPIPE;
+    int problem = 0;
+    if (plan->orders[sink->order].path)
+        problem = append(sinks, &sinks->files.items[sink->file], buffer, length);
+    else if (sink->buffer || (sink->buffer = malloc(total)))
+        memcpy(sink->buffer + sink->received, buffer, length);
+    else
+        problem = ENOMEM;
+    sink->received += problem ? 0 : length;
+    return problem;
+}
+
+bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error)
+{
+    const SxcPlan *plan = sinks->plan;
+    while (sinks->delivered < sinks->sinks.count) {
+        SxcSink *sink = &sinks->sinks.items[sinks->delivered];
+        const SxcOrder *order = &plan->orders[sink->order];
+        if (sink->order > lastOrder || sink->received < plan->facts[sink->order].bytes)
+            break;
+        sinks->delivered++;
+        int status = order->sink ? order->sink(order->context,
+                                               sink->buffer ? sink->buffer : (const void *)"",
+                                               sink->received)
+                                 : 0;
+        free(sink->buffer);
+        sink->buffer = NULL;
+        if (status != 0) {
+            sxcSetError(error, sxcErrorCallback, "its sink function returned %d", status);
+            return sxcBlameOrder(error, plan->orders, sink->order);
+        }
+    }
+    return true;
+}
+
+static int syncFile(const SxcSinks *sinks, SxcSinkFile *file)
+{
+    int problem = openFile(sinks, file, O_APPEND);
+    if (!problem && fsync(file->fd) != 0)
+        problem = errno;
+    return !problem && file->isNew ? sxcSyncFolderOf(sinks->plan->orders[file->firstOrder].path)
+                                   : problem;
+}
+
+bool sxcFinishSinks(SxcSinks *sinks, SxcError *error)
+{
+    for (size_t i = 0; i < sinks->files.count; i++) {
+        SxcSinkFile *file = &sinks->files.items[i];
+        int problem = file->isPlain ? syncFile(sinks, file) : 0;
+        if (problem || (problem = closeFile(file)))
+            return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
+    }
+    return sxcDeliverSinks(sinks, SIZE_MAX, error);
+}
+
+void sxcFreeSinks(SxcSinks *sinks)
+{
+    for (size_t i = 0; i < sinks->files.count; i++)
+        closeFile(&sinks->files.items[i]);
+    for (size_t i = 0; i < sinks->sinks.count; i++)
+        free(sinks->sinks.items[i].buffer);
+    free(sinks->sinks.items);
+    free(sinks->files.items);
+    sxcNamesFree(&sinks->fileKeys);
+}

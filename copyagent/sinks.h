@@ -1,0 +1,49 @@
+/* Where the bytes of fifo-to-application orders go: to sink functions, or to files. */
+#ifndef SXC_COPYAGENT_SINKS_H
+#define SXC_COPYAGENT_SINKS_H
+
+#include "base/names.h"
+#include "translator/plan.h"
+
+typedef struct SxcSink {
+    uint32_t order;
+    uint32_t file; /* if it has a path */
+    uint64_t received;
+    uint8_t *buffer; /* if it has a function */
+} SxcSink;
+
+typedef struct SxcSinkFile {
+    uint32_t firstOrder;
+    bool isNew;
+    bool isPlain; /* else it stays open throughout, as the reader of a pipe expects */
+    int fd;
+} SxcSinkFile;
+
+typedef struct SxcSinks {
+    const SxcPlan *plan;
+    SXC_VECTOR(SxcSink) sinks;
+    SxcNames fileKeys;
+    SXC_VECTOR(SxcSinkFile) files; /* numbered as their keys */
+    SxcSinkFile *lastWritten;
+    size_t receiving;
+    size_t delivered;
+} SxcSinks;
+
+/* Checks that the files could be written, but touches none. Free the sinks even if this fails. */
+bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error);
+
+/* Creates or empties the files. */
+bool sxcOpenSinks(SxcSinks *sinks, SxcError *error);
+
+/* An SxcBacking's write. The plan writes in sequence, from one command at a time. */
+int sxcWriteSinks(void *sinks, const void *buffer, size_t length, uint64_t position);
+
+/* Calls the functions whose bytes are complete, up to this order. Only while none is written. */
+bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error);
+
+/* Delivers the rest, and makes the files durable. */
+bool sxcFinishSinks(SxcSinks *sinks, SxcError *error);
+
+void sxcFreeSinks(SxcSinks *sinks);
+
+#endif
