@@ -27,8 +27,10 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
                                  .designator = ends[i]->designator,
                                  .blockLength = ends[i]->blockSize},
                       next);
-    size_t size = sxcEncodeSegment(
-        &(SxcSegment){.type = type, .destination.cscd = (uint16_t)(count - 1)}, next);
+    size_t size = sxcEncodeSegment(&(SxcSegment){.type = type,
+                                                 .source.transferLength = 1,
+                                                 .destination = {(uint16_t)(count - 1), 1}},
+                                   next);
     sxcEncodeListHeader(&(SxcListHeader){0, probe->mover->usage, (uint16_t)(count * sxcCscdSize),
                                          (uint32_t)size, 0},
                         list);
@@ -70,15 +72,44 @@ static bool send(const Probe *probe, SxcSegmentType type, const SxcIdentity *sou
            (!sendOnce(&controlProbe, type, own, own) && isVague(&control));
 }
 
+static bool suits(SxcEndKind kind, const SxcIdentity *device, bool alone)
+{
+    return sxcEndHasCscd(kind) ? sxcIsTape(device) == (kind == sxcEndStream) : alone;
+}
+
+/* An offered type that names both devices, and does nothing with a count of 0. */
+static bool findIdleType(const SxcCopyLimits *limits, const SxcIdentity *from,
+                         const SxcIdentity *to, SxcSegmentType *found)
+{
+    for (SxcSegmentType type = 0; type < sxcSegLocate; type++) {
+        const SxcSegmentTraits *traits = sxcSegmentTraits(type);
+        *found = type;
+        if (limits->offers[type] && type != sxcSegVerify &&
+            suits(traits->source, from, from == to) && suits(traits->destination, to, from == to))
+            return true;
+    }
+    return false;
+}
+
 bool sxcMoverReaches(SxcRun *run, uint16_t mover, uint16_t source, uint16_t target, SxcTask *task)
 {
     Probe probe = {run, &run->movers[mover], task};
-    const SxcCopyLimits *limits = &run->limits[mover];
+    SxcCopyLimits *limits = &run->limits[mover];
     const SxcIdentity *from = &run->registry.handles[source].identity;
     const SxcIdentity *to = &run->registry.handles[target].identity;
-    if (limits->offers[sxcSegVerify] && (!send(&probe, sxcSegVerify, from, from) ||
-                                         (source != target && !send(&probe, sxcSegVerify, to, to))))
-        return false;
-    return sxcIsTape(from) || sxcIsTape(to) || !limits->offers[sxcSegBlockToBlock] ||
-           send(&probe, sxcSegBlockToBlock, from, to);
+    if (limits->offers[sxcSegVerify]) {
+        if (!send(&probe, sxcSegVerify, from, from) ||
+            (source != target && !send(&probe, sxcSegVerify, to, to)))
+            return false;
+        /* Between disks, the block sizes are still to be tried. */
+        if (sxcIsTape(from) || sxcIsTape(to))
+            return true;
+    }
+    SxcSegmentType type;
+    if (findIdleType(limits, from, to, &type))
+        return send(&probe, type, from, to);
+    /* That leaves it nothing to do with a tape but to locate, which cannot be tried harmlessly. */
+    if (sxcIsTape(from) && source == target)
+        limits->offers[sxcSegLocate] = false;
+    return true;
 }

@@ -65,6 +65,23 @@ bool sxcMissesOffload(const SxcPlan *plan, const SxcBatch *batch, const SxcPart 
            sxcHasWholeBlock(plan, part);
 }
 
+void sxcTraceStaging(SxcReport *report, const SxcPlan *plan, SxcBatch *batch)
+{
+    bool embedded = batch->mover == SXC_EMBEDDED;
+    for (size_t i = 0; i < batch->parts.count; i++) {
+        SxcPart *part = &batch->parts.items[i];
+        const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
+        bool takesEdges = sxcSegmentTraits(part->type)->source == sxcEndBytes;
+        if (embedded && transfer->target == plan->stage && carriesBytes(transfer, part)) {
+            report->hostParkedEdges = true;
+            report->hostParkedBlocks |= sxcHasWholeBlock(plan, part);
+        } else if (!embedded && transfer->source == plan->stage &&
+                   (takesEdges ? report->hostParkedEdges : report->hostParkedBlocks)) {
+            part->reason = sxcReasonStaged;
+        }
+    }
+}
+
 static void countWritten(SxcReport *report, uint32_t reason, uint64_t bytes)
 {
     report->totals.bytesWritten += bytes;
@@ -85,14 +102,8 @@ static void countPart(SxcReport *report, const SxcPlan *plan, const SxcBatch *ba
         return;
     if (transfer->target == plan->stage) {
         report->totals.stagedBytes += part->length;
-        report->hostParkedEdges |= embedded;
-        report->hostParkedBlocks |= embedded && sxcHasWholeBlock(plan, part);
     } else if (transfer->target < plan->firstHost) {
-        bool takesEdges = sxcSegmentTraits(part->type)->source == sxcEndBytes;
-        bool cameThroughHost = transfer->source == plan->stage &&
-                               (takesEdges ? report->hostParkedEdges : report->hostParkedBlocks);
-        countWritten(report, !embedded && cameThroughHost ? sxcReasonStaged : part->reason,
-                     part->length);
+        countWritten(report, part->reason, part->length);
         countWritten(report, embedded ? sxcReasonLiteral : sxcReasonNone, part->padding);
     }
 }

@@ -26,6 +26,9 @@ bool sxcNoteStepDown(SxcReport *report, const char *code, const char *sentence, 
 /* Whether the part brings bytes through the host that a mover could be expected to carry. */
 bool sxcMissesOffload(const SxcPlan *plan, const SxcBatch *batch, const SxcPart *part);
 
+/* For each batch in plan order: marks the parts whose bytes reached staging by way of the host. */
+void sxcTraceStaging(SxcReport *report, const SxcPlan *plan, SxcBatch *batch);
+
 void sxcCountBatch(SxcReport *report, const SxcPlan *plan, const SxcBatch *batch);
 void sxcResetCounts(SxcReport *report);
 

@@ -23,6 +23,7 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
     if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes}, span, batch, draft,
                       &run->error))
         return false;
+    sxcTraceStaging(&run->report, plan, batch);
     for (size_t i = 0; (run->command.flags & sxcRequireOffload) && i < batch->parts.count; i++) {
         const SxcPart *part = &batch->parts.items[i];
         if (sxcMissesOffload(plan, batch, part)) {

@@ -1,10 +1,10 @@
 #include "scsi/inquiry.h"
 
 #include <scsi/sg_lib.h>
-#include <scsi/sg_unaligned.h>
 #include <string.h>
 
 #include "base/arithmetic.h"
+#include "scsi/field.h"
 
 enum {
     inquirySize = 36,
@@ -84,7 +84,7 @@ size_t sxcEncodeIdentification(const SxcIdentity *identity, uint8_t bytes[SXC_ID
     uint16_t length = headerSize + identity->designator.length;
     bytes[0] = identity->peripheral;
     bytes[1] = sxcVpdIdentification;
-    sg_put_unaligned_be16(length, bytes + 2);
+    sxcPut16(bytes + 2, length);
     sxcEncodeDesignation(&identity->designator, bytes + headerSize);
     return headerSize + (size_t)length;
 }
@@ -102,7 +102,7 @@ bool sxcDecodeIdentification(const uint8_t *bytes, size_t length, SxcIdentity *i
 {
     if (length < headerSize || bytes[1] != sxcVpdIdentification)
         return false;
-    size_t listLength = sxcMin(length - headerSize, sg_get_unaligned_be16(bytes + 2));
+    size_t listLength = sxcMin(length - headerSize, sxcGet16(bytes + 2));
     const uint8_t *list = bytes + headerSize;
     identity->designator = (SxcDesignator){0};
     /* sg_vpd_dev_id_iter reports an entry that the page cuts short, so its end is checked here. */
@@ -119,8 +119,8 @@ bool sxcDecodeIdentification(const uint8_t *bytes, size_t length, SxcIdentity *i
 size_t sxcEncodeCapacity16(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY])
 {
     memset(bytes, 0, capacity16Size);
-    sg_put_unaligned_be64(identity->blockCount - 1, bytes);
-    sg_put_unaligned_be32(identity->blockSize, bytes + 8);
+    sxcPut64(bytes, identity->blockCount - 1);
+    sxcPut32(bytes + 8, identity->blockSize);
     return capacity16Size;
 }
 
@@ -128,18 +128,18 @@ bool sxcDecodeCapacity16(const uint8_t *bytes, size_t length, SxcIdentity *ident
 {
     if (length < 12)
         return false;
-    identity->blockCount = sg_get_unaligned_be64(bytes) + 1;
-    identity->blockSize = sg_get_unaligned_be32(bytes + 8);
+    identity->blockCount = sxcGet64(bytes) + 1;
+    identity->blockSize = sxcGet32(bytes + 8);
     return true;
 }
 
 bool sxcDecodeCapacity10(const uint8_t *bytes, size_t length, SxcIdentity *identity)
 {
     /* All ones means that the disk is too large to say. */
-    if (length < 8 || sg_get_unaligned_be32(bytes) == UINT32_MAX)
+    if (length < 8 || sxcGet32(bytes) == UINT32_MAX)
         return false;
-    identity->blockCount = sg_get_unaligned_be32(bytes) + UINT64_C(1);
-    identity->blockSize = sg_get_unaligned_be32(bytes + 4);
+    identity->blockCount = sxcGet32(bytes) + UINT64_C(1);
+    identity->blockSize = sxcGet32(bytes + 4);
     return true;
 }
 
@@ -147,6 +147,6 @@ bool sxcDecodeBlockLimits(const uint8_t *bytes, size_t length, SxcIdentity *iden
 {
     if (length < 12 || bytes[1] != sxcVpdBlockLimits)
         return false;
-    identity->maxTransferBlocks = sg_get_unaligned_be32(bytes + 8);
+    identity->maxTransferBlocks = sxcGet32(bytes + 8);
     return true;
 }

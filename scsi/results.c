@@ -1,9 +1,9 @@
 #include "scsi/results.h"
 
-#include <scsi/sg_unaligned.h>
 #include <string.h>
 
 #include "base/arithmetic.h"
+#include "scsi/field.h"
 
 enum {
     countSize = 4, /* every reply starts with the count of the bytes that follow */
@@ -31,13 +31,13 @@ size_t sxcEncodeOperatingParameters(const SxcCopyLimits *limits, uint8_t bytes[S
 {
     memset(bytes, 0, typeListAt);
     bytes[4] = limits->takesNoListId;
-    sg_put_unaligned_be16(saturate16(limits->maxDevices), bytes + 8);
-    sg_put_unaligned_be16(saturate16(limits->maxSegments), bytes + 10);
-    sg_put_unaligned_be32(limits->maxListBytes, bytes + 12);
-    sg_put_unaligned_be32(limits->maxSegmentBytes, bytes + 16);
-    sg_put_unaligned_be32(limits->maxInlineBytes, bytes + 20);
-    sg_put_unaligned_be32(limits->maxRecordBytes, bytes + 28);
-    sg_put_unaligned_be16(saturate16(limits->maxConcurrent), bytes + 34);
+    sxcPut16(bytes + 8, saturate16(limits->maxDevices));
+    sxcPut16(bytes + 10, saturate16(limits->maxSegments));
+    sxcPut32(bytes + 12, limits->maxListBytes);
+    sxcPut32(bytes + 16, limits->maxSegmentBytes);
+    sxcPut32(bytes + 20, limits->maxInlineBytes);
+    sxcPut32(bytes + 28, limits->maxRecordBytes);
+    sxcPut16(bytes + 34, saturate16(limits->maxConcurrent));
     bytes[36] = (uint8_t)sxcMin(limits->maxConcurrent, UINT8_MAX);
     bytes[37] = log2Of(limits->dataGranularity);
     bytes[38] = log2Of(limits->inlineGranularity);
@@ -46,7 +46,7 @@ size_t sxcEncodeOperatingParameters(const SxcCopyLimits *limits, uint8_t bytes[S
             bytes[typeListAt + bytes[43]++] = (uint8_t)type;
     }
     size_t length = typeListAt + (size_t)bytes[43];
-    sg_put_unaligned_be32((uint32_t)length - countSize, bytes);
+    sxcPut32(bytes, (uint32_t)length - countSize);
     return length;
 }
 
@@ -56,13 +56,13 @@ bool sxcDecodeOperatingParameters(const uint8_t *bytes, size_t length, SxcCopyLi
         return false;
     *limits = (SxcCopyLimits){
         .takesNoListId = bytes[4] & 1,
-        .maxDevices = sg_get_unaligned_be16(bytes + 8),
-        .maxSegments = sg_get_unaligned_be16(bytes + 10),
-        .maxListBytes = sg_get_unaligned_be32(bytes + 12),
-        .maxSegmentBytes = sg_get_unaligned_be32(bytes + 16),
-        .maxInlineBytes = sg_get_unaligned_be32(bytes + 20),
-        .maxRecordBytes = sg_get_unaligned_be32(bytes + 28),
-        .maxConcurrent = bytes[36] ? bytes[36] : sg_get_unaligned_be16(bytes + 34),
+        .maxDevices = sxcGet16(bytes + 8),
+        .maxSegments = sxcGet16(bytes + 10),
+        .maxListBytes = sxcGet32(bytes + 12),
+        .maxSegmentBytes = sxcGet32(bytes + 16),
+        .maxInlineBytes = sxcGet32(bytes + 20),
+        .maxRecordBytes = sxcGet32(bytes + 28),
+        .maxConcurrent = bytes[36] ? bytes[36] : sxcGet16(bytes + 34),
         .dataGranularity = granularityOf(bytes[37]),
         .inlineGranularity = granularityOf(bytes[38]),
     };
@@ -77,11 +77,11 @@ size_t sxcEncodeCopyStatus(const SxcCopyStatus *status, uint8_t bytes[SXC_MAX_RE
     uint64_t amount = status->bytes;
     for (; amount > UINT32_MAX; amount >>= 10)
         unit++;
-    sg_put_unaligned_be32(statusSize - countSize, bytes);
+    sxcPut32(bytes, statusSize - countSize);
     bytes[4] = (uint8_t)status->state;
-    sg_put_unaligned_be16(status->segments, bytes + 5);
+    sxcPut16(bytes + 5, status->segments);
     bytes[7] = unit;
-    sg_put_unaligned_be32((uint32_t)amount, bytes + 8);
+    sxcPut32(bytes + 8, (uint32_t)amount);
     return statusSize;
 }
 
@@ -89,7 +89,7 @@ bool sxcDecodeCopyStatus(const uint8_t *bytes, size_t length, SxcCopyStatus *sta
 {
     if (length < statusSize)
         return false;
-    *status = (SxcCopyStatus){(SxcCopyState)(bytes[4] & 0x7F), sg_get_unaligned_be16(bytes + 5), 0};
-    return bytes[7] > largestUnit || sxcMultiply(sg_get_unaligned_be32(bytes + 8),
-                                                 UINT64_C(1) << (10 * bytes[7]), &status->bytes);
+    *status = (SxcCopyStatus){(SxcCopyState)(bytes[4] & 0x7F), sxcGet16(bytes + 5), 0};
+    return bytes[7] > largestUnit ||
+           sxcMultiply(sxcGet32(bytes + 8), UINT64_C(1) << (10 * bytes[7]), &status->bytes);
 }

@@ -1,11 +1,11 @@
 #include "scsi/sense.h"
 
 #include <scsi/sg_lib.h>
-#include <scsi/sg_unaligned.h>
 #include <string.h>
 
 #include "base/arithmetic.h"
 #include "base/error.h"
+#include "scsi/field.h"
 
 enum {
     headerSize = 8,
@@ -26,12 +26,12 @@ size_t sxcEncodeSense(const SxcSense *sense, uint8_t bytes[SXC_MAX_SENSE])
     bytes[0] = (uint8_t)(0x70 | sense->deferred | sense->hasInformation << 7);
     bytes[2] = (uint8_t)((int)sense->key | sense->filemark << 7 | sense->endOfMedium << 6 |
                          sense->wrongLength << 5);
-    sg_put_unaligned_be32((uint32_t)sense->information, bytes + 3);
-    sg_put_unaligned_be16(sense->segment, bytes + 10);
-    sg_put_unaligned_be16(sense->code, bytes + 12);
+    sxcPut32(bytes + 3, (uint32_t)sense->information);
+    sxcPut16(bytes + 10, sense->segment);
+    sxcPut16(bytes + 12, sense->code);
     if (sense->hasPointer) {
         bytes[15] = pointerValid | (sense->pointerInSegment ? pointerInSegment : 0);
-        sg_put_unaligned_be16(sense->pointer, bytes + 16);
+        sxcPut16(bytes + 16, sense->pointer);
     }
     const SxcForwardedSense *forwarded = &sense->forwarded;
     if (forwarded->present) {
@@ -52,7 +52,7 @@ static void decodePointer(const uint8_t field[3], SxcSense *sense)
         (field[0] & pointerValid) &&
         (copy || (sense->key == sxcKeyIllegalRequest && !(field[0] & pointerInCdb)));
     sense->pointerInSegment = copy && (field[0] & pointerInSegment);
-    sense->pointer = sg_get_unaligned_be16(field + 1);
+    sense->pointer = sxcGet16(field + 1);
 }
 
 static void decodeFixed(const uint8_t *bytes, size_t length, SxcSense *sense)
@@ -63,7 +63,7 @@ static void decodeFixed(const uint8_t *bytes, size_t length, SxcSense *sense)
     decodePointer(bytes + 15, sense);
     if (sense->key != sxcKeyCopyAborted)
         return;
-    sense->segment = sg_get_unaligned_be16(bytes + 10);
+    sense->segment = sxcGet16(bytes + 10);
     size_t at = bytes[8] ? bytes[8] : bytes[9];
     if (at < fixedSize || at >= length)
         return;
@@ -90,7 +90,7 @@ static void decodeDescriptors(const uint8_t *bytes, size_t length, SxcSense *sen
     found = findDescriptor(bytes, length, commandSpecificDescriptor, 12);
     /* The standard puts the number in bytes 6-7; a mover that widens the fixed field uses 10-11. */
     if (found && sense->key == sxcKeyCopyAborted)
-        sense->segment = sg_get_unaligned_be16(found + (found[6] || found[7] ? 6 : 10));
+        sense->segment = sxcGet16(found + (found[6] || found[7] ? 6 : 10));
     found = findDescriptor(bytes, length, forwardedDescriptor, 4);
     if (found)
         sense->forwarded =

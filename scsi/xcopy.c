@@ -1,6 +1,5 @@
 #include "scsi/xcopy.h"
 
-#include <scsi/sg_unaligned.h>
 #include <string.h>
 
 #include "base/arithmetic.h"
@@ -96,18 +95,18 @@ void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeade
     memset(bytes, 0, sxcListHeaderSize);
     bytes[0] = header->listId;
     bytes[1] = (uint8_t)(header->usage << 3 | 1); /* the priority of ordinary I/O */
-    sg_put_unaligned_be16(header->cscdBytes, bytes + 2);
-    sg_put_unaligned_be32(header->segmentBytes, bytes + 8);
-    sg_put_unaligned_be32(header->inlineBytes, bytes + 12);
+    sxcPut16(bytes + 2, header->cscdBytes);
+    sxcPut32(bytes + 8, header->segmentBytes);
+    sxcPut32(bytes + 12, header->inlineBytes);
 }
 
 void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *header)
 {
     header->listId = bytes[0];
     header->usage = (SxcListIdUsage)(bytes[1] >> 3 & 3);
-    header->cscdBytes = sg_get_unaligned_be16(bytes + 2);
-    header->segmentBytes = sg_get_unaligned_be32(bytes + 8);
-    header->inlineBytes = sg_get_unaligned_be32(bytes + 12);
+    header->cscdBytes = sxcGet16(bytes + 2);
+    header->segmentBytes = sxcGet32(bytes + 8);
+    header->inlineBytes = sxcGet32(bytes + 12);
 }
 
 void sxcEncodeCscd(const SxcCscd *cscd, uint8_t bytes[sxcCscdSize])
@@ -117,7 +116,7 @@ void sxcEncodeCscd(const SxcCscd *cscd, uint8_t bytes[sxcCscdSize])
     bytes[1] = cscd->peripheral;
     sxcEncodeDesignation(&cscd->designator, bytes + 4);
     bytes[28] = (cscd->pad ? padBit : 0) | (cscd->fixed ? fixedBit : 0);
-    sg_put_unaligned_be24(cscd->blockLength, bytes + 29);
+    sxcPut24(bytes + 29, cscd->blockLength);
 }
 
 uint16_t sxcDecodeCscd(const uint8_t bytes[sxcCscdSize], SxcCscd *cscd)
@@ -128,7 +127,7 @@ uint16_t sxcDecodeCscd(const uint8_t bytes[sxcCscdSize], SxcCscd *cscd)
     bool tape = cscd->peripheral == sxcPeripheralTape;
     cscd->pad = bytes[28] & padBit;
     cscd->fixed = tape && (bytes[28] & fixedBit);
-    cscd->blockLength = sg_get_unaligned_be24(bytes + 29);
+    cscd->blockLength = sxcGet24(bytes + 29);
     if (!sxcDecodeDesignation(bytes + 4, &cscd->designator) ||
         (tape && cscd->fixed != (cscd->blockLength > 0)))
         return sxcAscInvalidListField;
@@ -145,9 +144,9 @@ void sxcAddressSegment(uint8_t *bytes, uint16_t source, uint16_t destination)
 {
     const SxcSegmentTraits *traits = sxcSegmentTraits(bytes[0]);
     if (sxcEndHasCscd(traits->source) || traits->size == 0)
-        sg_put_unaligned_be16(source, bytes + 4);
+        sxcPut16(bytes + 4, source);
     if (sxcEndHasCscd(traits->destination) || traits->size == 0)
-        sg_put_unaligned_be16(destination, bytes + 6);
+        sxcPut16(bytes + 6, destination);
 }
 
 static void encodeEnd(const SxcSegmentEnd *end, const EndLayout *layout, uint8_t *bytes)
@@ -164,7 +163,7 @@ size_t sxcEncodeSegment(const SxcSegment *segment, uint8_t *bytes)
     memset(bytes, 0, size);
     bytes[0] = (uint8_t)segment->type;
     bytes[1] = (segment->cat ? catBit : 0) | (segment->dc ? dcBit : 0);
-    sg_put_unaligned_be16((uint16_t)(size - segmentPrefixSize), bytes + 2);
+    sxcPut16(bytes + 2, (uint16_t)(size - segmentPrefixSize));
     sxcAddressSegment(bytes, segment->source.cscd, segment->destination.cscd);
     sxcPut(bytes, layout->count, segment->count);
     sxcPut(bytes, layout->mode, segment->mode);
@@ -178,7 +177,7 @@ size_t sxcEncodeSegment(const SxcSegment *segment, uint8_t *bytes)
 static SxcSegmentEnd decodeEnd(const uint8_t *bytes, size_t cscdAt, const EndLayout *layout)
 {
     return (SxcSegmentEnd){
-        .cscd = sg_get_unaligned_be16(bytes + cscdAt),
+        .cscd = sxcGet16(bytes + cscdAt),
         .transferLength = (uint32_t)sxcGet(bytes, layout->transferLength),
         .lba = sxcGet(bytes, layout->lba),
         .offset = (uint32_t)sxcGet(bytes, layout->offset),
@@ -192,7 +191,7 @@ uint16_t sxcDecodeSegment(const uint8_t *bytes, size_t available, SxcSegment *se
     const Layout *layout = layoutOf(bytes[0]);
     const SxcSegmentTraits *traits = &layout->traits;
     bool embeds = bytes[0] == sxcSegEmbeddedToStream;
-    *size = segmentPrefixSize + (size_t)sg_get_unaligned_be16(bytes + 2);
+    *size = segmentPrefixSize + (size_t)sxcGet16(bytes + 2);
     if (traits->size == 0)
         return sxcAscUnsupportedSegment;
     if (*size > available)

@@ -368,6 +368,9 @@ static bool lowerCommands(Lowering *lowering)
                         .type = commandType(&lowering->plan->orders[transfer->order])};
         if (!lowering->limits->offers[part.type])
             return fail(lowering, sxcReasonDescriptor);
+        if (part.length % lowering->limits->dataGranularity ||
+            (isExternal(lowering) && part.length > segmentCap(lowering->limits)))
+            return fail(lowering, sxcReasonLimits);
         if (!reaches(lowering, transfer) || !add(lowering, &part))
             return false;
     } while (transferAt(lowering, index++)->holds);

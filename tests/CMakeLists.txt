@@ -1,0 +1,19 @@
+pkg_check_modules(CUNIT REQUIRED IMPORTED_TARGET cunit)
+
+file(GLOB supportSources CONFIGURE_DEPENDS support/*.c)
+add_library(support STATIC ${supportSources})
+target_link_libraries(support PUBLIC static PkgConfig::CUNIT)
+
+# A test is named for its path: translator/random_test.c is translator-random.
+file(GLOB testFiles CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.c */*_test.sh)
+foreach(file ${testFiles})
+  string(REGEX REPLACE "(.*)/(.*)_test.*" "\\1-\\2" name ${file})
+  if(file MATCHES "\\.c$")
+    add_executable(${name} ${file})
+    target_link_libraries(${name} PRIVATE support)
+    add_test(NAME ${name} COMMAND ${name})
+  else()
+    add_test(NAME ${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/${file} ${PROJECT_BINARY_DIR})
+  endif()
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
+endforeach()

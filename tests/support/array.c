@@ -1,0 +1,269 @@
+#include "tests/support/array.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "simulator/disk.h"
+#include "simulator/tape.h"
+
+static void jitter(const Lun *lun, uint64_t offset)
+{
+    Random random = {offset};
+    if (lun->array->jitters && randomBelow(&random, 3) == 0)
+        usleep((useconds_t)randomBelow(&random, 300));
+}
+
+static int readDisk(void *context, void *buffer, size_t length, uint64_t offset)
+{
+    const Lun *lun = context;
+    jitter(lun, offset);
+    memcpy(buffer, lun->bytes.items + offset, length);
+    return 0;
+}
+
+static int writeDisk(void *context, const void *buffer, size_t length, uint64_t offset)
+{
+    Lun *lun = context;
+    jitter(lun, offset + 1);
+    memcpy(lun->bytes.items + offset, buffer, length);
+    lun->dirty = true;
+    return 0;
+}
+
+static void submit(SxcDevice *device, SxcTask *task)
+{
+    Lun *lun = (Lun *)device;
+    SxcCdb cdb;
+    sxcDecodeCdb(task->cdb, &cdb);
+    lun->copies += cdb.opcode == sxcCdbExtendedCopy;
+    if (lun->array->intercept && lun->array->intercept(lun, task))
+        return;
+    if (cdb.opcode == sxcCdbInquiry) {
+        sxcAnswerCommon(task, &cdb, &lun->identity);
+        task->done(task);
+        return;
+    }
+    if (lun->mover &&
+        (cdb.opcode == sxcCdbExtendedCopy || cdb.opcode == sxcCdbReceiveCopyResults)) {
+        lun->mover->submit(lun->mover, task);
+        return;
+    }
+    if (cdb.opcode == sxcCdbSynchronizeCache ||
+        (cdb.opcode == sxcCdbWriteFilemarks && cdb.length == 0)) {
+        lun->flushes++;
+        lun->dirty = false;
+    } else if (cdb.opcode != sxcCdbServiceActionIn) {
+        lun->agentBytes += task->length;
+    }
+    lun->medium->submit(lun->medium, task);
+}
+
+static void stayOpen(SxcDevice *device)
+{
+    (void)device;
+}
+
+/* URLs are sim://PORTAL/LUN, with one character for each. */
+static SxcDevice *connectTo(void *context, const char *url, const char *initiator,
+                            unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error)
+{
+    (void)initiator, (void)timeoutSeconds;
+    Array *array = context;
+    size_t lun = strlen(url) == 9 ? (size_t)(url[8] - '0') : maxLuns;
+    if (lun >= array->count) {
+        sxcSetError(error, sxcErrorNotReady, "nobody answers");
+        return NULL;
+    }
+    *address = (SxcIscsiAddress){{url[6]}, {url[8]}};
+    return &array->luns[lun].front;
+}
+
+static void onFallback(void *context, const SxcFallback *fallback)
+{
+    char *text = ((Array *)context)->fallbacks;
+    size_t used = strlen(text);
+    sxcFormat(text + used, sizeof((Array *)context)->fallbacks - used, "%s: %s\n", fallback->code,
+              fallback->sentence);
+}
+
+static void onMarker(void *context, const char *name, size_t order)
+{
+    (void)order;
+    char *text = ((Array *)context)->markers;
+    size_t used = strlen(text);
+    sxcFormat(text + used, sizeof((Array *)context)->markers - used, "%s", name);
+}
+
+Array *newArray(uint64_t seed)
+{
+    Array *array = calloc(1, sizeof *array);
+    MUST(array);
+    array->random.state = seed;
+    array->result.size = sizeof array->result;
+    array->command = (SxcCommand){.size = sizeof array->command,
+                                  .devices = array->specs,
+                                  .result = &array->result,
+                                  .context = array,
+                                  .onFallback = onFallback,
+                                  .onMarker = onMarker};
+    return array;
+}
+
+void freeArray(Array *array)
+{
+    for (size_t i = 0; i < array->count; i++)
+        sxcCloseDevice(array->luns[i].mover);
+    for (size_t i = 0; i < array->count; i++) {
+        sxcCloseDevice(array->luns[i].medium);
+        free(array->luns[i].bytes.items);
+    }
+    free(array);
+}
+
+static uint32_t addSpec(Array *array, const char *url)
+{
+    static const char *const names[] = {"a", "b", "c", "d", "e", "f", "g", "h",
+                                        "i", "j", "k", "l", "m", "n", "o", "p"};
+    size_t index = array->command.deviceCount++;
+    MUST(index < SXC_COUNT(array->specs));
+    array->specs[index] =
+        (SxcDeviceSpec){.size = sizeof(SxcDeviceSpec), .url = url, .name = names[index]};
+    return (uint32_t)index;
+}
+
+static Lun *addLun(Array *array, uint32_t blockSize, uint64_t blockCount)
+{
+    MUST(array->count < maxLuns);
+    Lun *lun = &array->luns[array->count];
+    lun->front = (SxcDevice){submit, stayOpen};
+    lun->array = array;
+    /* The second, by another portal, follows the first's terminator. */
+    snprintf(lun->url, sizeof lun->url, "sim://x/%zu%csim://y/%zu", array->count, 0, array->count);
+    lun->identity = sxcEmulatedIdentity(lun->url, blockSize, blockCount);
+    array->count++;
+    addSpec(array, lun->url);
+    return lun;
+}
+
+uint32_t addAlias(Array *array, const Lun *lun, bool otherPortal)
+{
+    return addSpec(array, otherPortal ? lun->url + strlen(lun->url) + 1 : lun->url);
+}
+
+Lun *addDisk(Array *array, uint32_t blockSize, uint64_t blockCount)
+{
+    Lun *lun = addLun(array, blockSize, blockCount);
+    appendBytes(&lun->bytes, NULL, blockSize * blockCount);
+    randomBytes(&array->random, lun->bytes.items, lun->bytes.count);
+    lun->medium = sxcOpenBackedDisk(&lun->identity, (SxcBacking){lun, readDisk, writeDisk});
+    MUST(lun->medium);
+    return lun;
+}
+
+static void mountTape(Lun *lun, int fd, uint64_t size)
+{
+    lun->tapeFd = fd;
+    lun->medium = sxcOpenFileTape(&lun->identity, fd, size);
+    MUST(fd >= 0 && lun->medium);
+}
+
+Lun *addTape(Array *array)
+{
+    Lun *lun = addLun(array, 0, 0);
+    mountTape(lun, memfd_create("tape", MFD_CLOEXEC), 0);
+    return lun;
+}
+
+void appendRecord(SxcBytes *image, const void *data, uint32_t length)
+{
+    uint8_t word[] = {(uint8_t)length, (uint8_t)(length >> 8), (uint8_t)(length >> 16), 0};
+    appendBytes(image, word, sizeof word);
+    if (length == 0)
+        return;
+    appendBytes(image, data, length);
+    appendBytes(image, NULL, length % 2);
+    appendBytes(image, word, sizeof word);
+}
+
+void loadRecord(Lun *tape, const void *data, uint32_t length)
+{
+    SxcBytes record = {0};
+    appendRecord(&record, data, length);
+    int fd = dup(tape->tapeFd);
+    off_t size = lseek(fd, 0, SEEK_END);
+    MUST(size >= 0 && sxcWriteAll(fd, record.items, record.count) == 0);
+    sxcCloseDevice(tape->medium);
+    mountTape(tape, fd, (uint64_t)size + record.count);
+    free(record.items);
+}
+
+void addMover(Lun *lun, SxcCopyLimits limits, unsigned reachBits)
+{
+    SxcMoverSetup setup = {lun->reach, 0, limits, sxcTimeouts(0)};
+    for (size_t i = 0; i < lun->array->count; i++) {
+        if (reachBits >> i & 1)
+            lun->reach[setup.unitCount++] =
+                (SxcUnit){lun->array->luns[i].medium, lun->array->luns[i].identity};
+    }
+    lun->identity.offersCopy = true;
+    lun->mover = sxcOpenMover(&setup);
+    MUST(lun->mover);
+}
+
+SxcCopyLimits lioLimits(void)
+{
+    SxcCopyLimits limits = {.maxDevices = 2,
+                            .maxSegments = 1,
+                            .maxListBytes = 1024,
+                            .maxSegmentBytes = 256 * SXC_MIB,
+                            .maxConcurrent = 4,
+                            .dataGranularity = 512,
+                            .inlineGranularity = 512,
+                            .takesNoListId = true};
+    limits.offers[sxcSegBlockToBlock] = limits.offers[sxcCscdIdentification] = true;
+    return limits;
+}
+
+static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size_t count)
+{
+    array->fallbacks[0] = array->markers[0] = '\0';
+    SxcCommand command = array->command;
+    command.orders = orders;
+    command.orderCount = count;
+    return sxcRunCommand(&command, goal, connectTo, array);
+}
+
+SxcStatus runOn(Array *array, const SxcOrder *orders, size_t count)
+{
+    return pursue(array, sxcGoalPerform, orders, count);
+}
+
+SxcStatus planOn(Array *array, const SxcOrder *orders, size_t count)
+{
+    return pursue(array, sxcGoalPlan, orders, count);
+}
+
+bool isRealCopy(const SxcTask *task)
+{
+    if (task->cdb[0] != sxcCdbExtendedCopy)
+        return false;
+    SxcListHeader header;
+    SxcSegment segment;
+    size_t size;
+    sxcDecodeListHeader(task->data, &header);
+    MUST(sxcDecodeSegment(task->data + sxcListHeaderSize + header.cscdBytes, header.segmentBytes,
+                          &segment, &size) == 0);
+    return segment.type != sxcSegVerify &&
+           (segment.type != sxcSegBlockToBlock || segment.count > 0);
+}
+
+bool answer(SxcTask *task, SxcSenseKey key, uint16_t code)
+{
+    sxcAnswerSense(task, (SxcSense){.key = key, .code = code});
+    task->done(task);
+    return true;
+}

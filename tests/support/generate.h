@@ -1,0 +1,21 @@
+/* Random arrays, and random commands that are valid on them. */
+#ifndef SXC_TESTS_GENERATE_H
+#define SXC_TESTS_GENERATE_H
+
+#include "tests/support/model.h"
+
+typedef struct Generated {
+    Array *array;
+    Model model; /* after all the orders */
+    SXC_VECTOR(SxcOrder) orders;
+    SXC_VECTOR(void *) buffers;
+    bool coarse; /* whole blocks and records mostly, as real movers like them */
+    SxcSourceFunction source;
+    SxcSinkFunction sink;
+} Generated;
+
+/* A source's context is its bytes. A sink's context is the Generated. */
+void generate(Generated *generated, uint64_t seed, SxcSourceFunction source, SxcSinkFunction sink);
+void freeGenerated(Generated *generated);
+
+#endif
