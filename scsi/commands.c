@@ -72,10 +72,11 @@ bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *id
     Question question = {.device = device, .timeoutSeconds = timeouts->quick};
     *identity = (SxcIdentity){0};
     SxcCdb inquiry = {.opcode = sxcCdbInquiry, .length = SXC_IDENTITY_REPLY};
-    if (!learn(&question, inquiry, inquiry.length, sxcDecodeInquiry, identity))
-        return unanswered(&question, "INQUIRY", error);
-    if (identity->peripheral >> 5)
+    bool answered = learn(&question, inquiry, inquiry.length, sxcDecodeInquiry, identity);
+    if (identity->peripheral >> 5 || sxcTaskSense(&question.task).code == sxcAscNoSuchLun)
         return SXC_FAIL(error, sxcErrorNotReady, "the target has no such LUN");
+    if (!answered)
+        return unanswered(&question, "INQUIRY", error);
     if (identity->peripheral != sxcPeripheralDisk && !sxcIsTape(identity)) {
         char type[64];
         return SXC_FAIL(error, sxcErrorNotReady,

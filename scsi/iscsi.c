@@ -79,6 +79,16 @@ static bool service(Session *session)
     if (watched[1].revents)
         eventfd_read(session->wakeFd, &wakeUps);
 
+    /* libiscsi would say only "Unknown socket error". */
+    int problem = 0;
+    if ((watched[0].revents & POLLERR) &&
+        getsockopt(watched[0].fd, SOL_SOCKET, SO_ERROR, &problem, &(socklen_t){sizeof problem}) ==
+            0 &&
+        problem) {
+        breakOff(session, session->loginEnded ? "the connection was lost" : "cannot connect",
+                 sxcErrnoText(problem));
+        return false;
+    }
     /* Replies that came before the target hung up are still to be read. */
     char next;
     bool hungUp = (watched[0].revents & POLLRDHUP) &&

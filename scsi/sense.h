@@ -50,6 +50,7 @@ enum {
     sxcAscInvalidOpcode = 0x2000,
     sxcAscLbaOutOfRange = 0x2100,
     sxcAscInvalidCdbField = 0x2400,
+    sxcAscNoSuchLun = 0x2500,
     sxcAscInvalidListField = 0x2600,
     sxcAscTooManyTargets = 0x2606,
     sxcAscUnsupportedTarget = 0x2607,

@@ -17,3 +17,6 @@ foreach(file ${testFiles})
   endif()
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
 endforeach()
+
+add_executable(relay tools/relay.c)
+target_link_libraries(relay PRIVATE static)

@@ -40,8 +40,16 @@ bool checkEqual(uint64_t actual, uint64_t expected, const char *what, const char
                 unsigned line)
 {
     char text[400];
-    snprintf(text, sizeof text, "%s is %" PRIu64 ", not %" PRIu64, what, actual, expected);
+    snprintf(text, sizeof text, "%s is %" PRIu64 " (0x%" PRIX64 "), not %" PRIu64, what, actual,
+             actual, expected);
     return checkThat(actual == expected, text, file, line);
+}
+
+bool checkText(const char *text, const char *expected, const char *file, unsigned line)
+{
+    char message[2000];
+    snprintf(message, sizeof message, "'%s' is not '%s'", text, expected);
+    return checkThat(strcmp(text, expected) == 0, message, file, line);
 }
 
 bool checkHas(const char *text, const char *part, const char *file, unsigned line)

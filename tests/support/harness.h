@@ -21,6 +21,7 @@
 #define CHECK(condition) checkThat(condition, #condition, __FILE__, __LINE__)
 #define CHECK_EQUAL(actual, expected)                                                              \
     checkEqual((uint64_t)(actual), (uint64_t)(expected), #actual, __FILE__, __LINE__)
+#define CHECK_TEXT(text, expected) checkText(text, expected, __FILE__, __LINE__)
 #define CHECK_HAS(text, part) checkHas(text, part, __FILE__, __LINE__)
 #define CHECK_BYTES(bytes, length, hex) checkBytes(bytes, length, hex, __FILE__, __LINE__)
 
@@ -31,6 +32,7 @@ void registerTest(const char *name, void (*run)(void));
 bool checkThat(bool holds, const char *what, const char *file, unsigned line);
 bool checkEqual(uint64_t actual, uint64_t expected, const char *what, const char *file,
                 unsigned line);
+bool checkText(const char *text, const char *expected, const char *file, unsigned line);
 bool checkHas(const char *text, const char *part, const char *file, unsigned line);
 bool checkBytes(const void *bytes, size_t length, const char *hex, const char *file, unsigned line);
 _Noreturn void giveUp(const char *what, const char *file, unsigned line);

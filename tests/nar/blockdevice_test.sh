@@ -1,0 +1,64 @@
+#!/bin/bash
+# Local block devices, on loop devices that the test makes.
+# shellcheck source=tests/support/harness.sh
+source "$(dirname "$0")/../support/harness.sh"
+
+need_root
+
+# Sets loop. Further arguments go to losetup.
+attach() {
+	loop=$(losetup --find --show "$@")
+	defer losetup --detach "$loop"
+}
+
+test_a_block_device_is_copied_with_its_own_block_size() {
+	noise source.img 4M
+	truncate -s 4M backing.img
+	attach backing.img --sector-size 4096
+	exits 0 sxc probe "$loop" --json
+	json '.block_size == 4096' '.blocks == 1024'
+	exits 0 sxc copy source.img "$loop"
+	cmp source.img backing.img
+}
+
+test_a_mounted_device_needs_force() {
+	truncate -s 16M backing.img
+	mkfs.ext4 -q backing.img
+	attach backing.img
+	mkdir mounted
+	mount -o ro "$loop" mounted
+	defer umount "$PWD/mounted"
+	cp backing.img before
+	noise boot.img 512
+	exits 2 sxc copy boot.img "$loop" --json
+	json '.status == "in-use"'
+	has err --force
+	cmp backing.img before
+
+	exits 0 sxc copy "$loop" clone.img
+	cmp clone.img "$loop"
+	exits 0 sxc copy boot.img "$loop" --force
+	cmp -n 512 boot.img backing.img
+}
+
+test_a_device_that_another_program_holds_needs_force() {
+	truncate -s 1M backing.img
+	noise source.img 1M
+	attach backing.img
+	exits 2 flock "$loop" sxc copy source.img "$loop"
+	has err 'held by another program'
+	cmp -n 1M backing.img /dev/zero
+	exits 0 flock "$loop" sxc copy source.img "$loop" --force
+	cmp source.img backing.img
+}
+
+test_a_loop_device_is_not_taken_for_another_disk_than_its_file() {
+	noise backing.img 4M
+	cp backing.img before
+	attach backing.img --offset 1M
+	exits 2 sxc copy backing.img "$loop" --length 3M
+	has err 'shares bytes'
+	cmp backing.img before
+}
+
+run_tests

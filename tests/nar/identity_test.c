@@ -1,0 +1,56 @@
+/* Which names are one device. */
+#include <string.h>
+
+#include "tests/support/model.h"
+
+TEST(twoPortalsAreOneDisk)
+{
+    Array *array = newArray(1);
+    Lun *disk = addDisk(array, 512, 700);
+    addMover(disk, lioLimits(), 1);
+    uint32_t alias = addAlias(array, disk, true);
+    CHECK(runsRight(array, ORDERS(READ(0, 0, 500, "0"), WRITE("0", alias, 200))));
+    CHECK(array->result.hostBytes == 0 && array->result.segments == 3);
+    freeArray(array);
+}
+
+TEST(aClonedTargetIsCopiedAndNotTakenForItsOriginal)
+{
+    Array *array = newArray(1);
+    addDisk(array, 512, 64);
+    addDisk(array, 512, 64)->identity = array->luns[0].identity;
+    addMover(&array->luns[1], lioLimits(), 2);
+    CHECK(runsRight(array, ORDERS(READ(0, 0, 64, "0"), WRITE("0", 1, 0))));
+    CHECK_HAS(array->fallbacks, "same-designator: ");
+    freeArray(array);
+}
+
+TEST(aDiskWithoutADesignatorIsCopiedByTheHost)
+{
+    Array *array = newArray(1);
+    addDisk(array, 512, 64)->identity.designator.length = 0;
+    addMover(addDisk(array, 512, 64), lioLimits(), 3);
+    CHECK(runsRight(array, ORDERS(READ(0, 0, 64, "0"), WRITE("0", 1, 0))));
+    CHECK_HAS(array->fallbacks, "no-designator: ");
+    freeArray(array);
+}
+
+TEST(theScratchDiskMayNotBeOneOfTheJobs)
+{
+    Array *array = newArray(1);
+    const char *url = addDisk(array, 512, 64)->url;
+    array->command.scratch = url + strlen(url) + 1;
+    CHECK_EQUAL(runOn(array, NULL, 0), sxcErrorInvalid);
+    CHECK_HAS(array->result.message, "the scratch disk is overwritten");
+    freeArray(array);
+}
+
+TEST(aBlockSizeThatDisagreesIsRefused)
+{
+    Array *array = newArray(1);
+    addDisk(array, 4096, 64);
+    array->specs[0].blockSize = 512;
+    CHECK_EQUAL(runOn(array, NULL, 0), sxcErrorInvalid);
+    CHECK_HAS(array->result.message, "block-size is 512, but its blocks have 4096 bytes");
+    freeArray(array);
+}

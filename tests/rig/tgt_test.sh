@@ -1,0 +1,41 @@
+#!/bin/bash
+# The agent against tgt's tape and disk, which offer no copy manager.
+# shellcheck source=tests/support/targets.sh
+source "$(dirname "$0")/../support/targets.sh"
+
+need_root
+start_tgt
+devices="<disk name=\"d\" url=\"$TGT_DISK_URL\"/><tape name=\"t\" url=\"$TGT_TAPE_URL\"/>"
+
+test_a_disk_goes_to_tape_and_back() {
+	noise "$TGT_DISK_IMG" 1M
+	job "$devices" '<rewind tape="t"/><literal-to-fifo fifo="a" text="label"/>' \
+		'<disk-to-fifo disk="d" lba="0" blocks="2048" fifo="a"/>' \
+		'<fifo-to-tape fifo="a" tape="t" records="all" record-size="256K"/><write-filemarks tape="t" count="1"/>'
+	exits 0 sxc run job.xml --json
+	json '.host_bytes == 1048581' 'any(.fallbacks[]; .code == "no-copy-manager")'
+	exits 0 tgtimg --op show --device-type tape --file "$TGT_TAPE_IMG"
+	equal "$(grep -c 'sz 262144' out) $(grep -c 'sz 5$' out) $(grep -c Filemark out)" '4 1 1'
+
+	job "$devices" '<rewind tape="t"/><tape-to-fifo tape="t" records="4" record-size="256K" fifo="a"/>' \
+		'<tape-to-fifo tape="t" records="1" record-size="5" fifo="a"/>' \
+		'<fifo-to-application fifo="a" bytes="5" file="label"/>' \
+		'<fifo-to-disk fifo="a" disk="d" lba="2048" blocks="all"/>'
+	exits 0 sxc run job.xml
+	equal "$(<label)" label
+	cmp -n 1M "$TGT_DISK_IMG" "$TGT_DISK_IMG" 0 1M
+}
+
+test_a_record_of_another_size_fails_the_run() {
+	job "$devices" '<rewind tape="t"/><literal-to-fifo fifo="a" zeros="1000"/>' \
+		'<fifo-to-tape fifo="a" tape="t" records="1" record-size="1000"/>'
+	exits 0 sxc run job.xml
+	for size in 999 1001 4096; do
+		job "$devices" '<rewind tape="t"/>' "<tape-to-fifo tape=\"t\" records=\"1\" record-size=\"$size\" fifo=\"a\"/>" \
+			'<fifo-to-application fifo="a" bytes="all" file="got"/>'
+		exits 1 sxc run job.xml
+		has err job.xml:5: "the record has 1000 bytes, not $size"
+	done
+}
+
+run_tests
