@@ -20,7 +20,7 @@ bool sxcIndexLiterals(SxcLiterals *literals, const SxcPlan *plan, SxcError *erro
 bool sxcCallSource(SxcLiterals *literals, uint32_t order, SxcError *error);
 
 /* An SxcBacking's read. A source that has not been called reads as zeros. */
-int sxcReadLiterals(void *literals, void *buffer, size_t length, uint64_t offset);
+int sxcReadLiterals(void *context, void *buffer, size_t length, uint64_t offset);
 
 /* Frees the buffers that only transfers before this one use. */
 void sxcReleaseLiterals(SxcLiterals *literals, size_t transfer);

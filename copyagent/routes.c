@@ -192,11 +192,11 @@ static bool considerAll(Search *search, Choice choice)
     return true;
 }
 
-static bool findRoute(SxcRun *run, size_t index, Choice choice)
+static bool findRoute(SxcRun *run, size_t index, size_t deviceCount, Choice choice)
 {
     Search search = {.run = run,
-                     .source = (uint16_t)(index / run->registry.count),
-                     .target = (uint16_t)(index % run->registry.count),
+                     .source = (uint16_t)(index / deviceCount),
+                     .target = (uint16_t)(index % deviceCount),
                      .route = &run->routes[index]};
     if (!considerAll(&search, choice))
         return false;
@@ -257,11 +257,11 @@ bool sxcFindRoutes(SxcRun *run)
         run->movers[i].handle = i <= deviceCount ? &run->registry.handles[i - 1]
                                                  : &run->registered.items[i - firstRegistered(run)];
 
-    for (size_t i = 0; i < run->plan.transfers.count; i++) {
+    for (size_t i = 0; deviceCount > 0 && i < run->plan.transfers.count; i++) {
         size_t index;
         if (sxcRouteIndex(&run->plan, &run->plan.transfers.items[i], &index) &&
             run->routes[index].count == 0 && run->routes[index].reason == sxcReasonNone &&
-            !findRoute(run, index, choice))
+            !findRoute(run, index, deviceCount, choice))
             return false;
     }
     return true;

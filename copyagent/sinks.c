@@ -52,9 +52,9 @@ bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error)
         if (order->type != sxcOpFifoToApplication)
             continue;
         SxcSink sink = {.order = i};
-        const SxcSink *last = sinks->sinks.count ? SXC_LAST(&sinks->sinks) : NULL;
-        if (last && order->path == plan->orders[last->order].path)
-            sink.file = last->file;
+        if (sinks->sinks.count > 0 &&
+            order->path == plan->orders[SXC_LAST(&sinks->sinks)->order].path)
+            sink.file = SXC_LAST(&sinks->sinks)->file;
         else if (order->path && !findFile(sinks, &sink, error))
             return false;
         if (!SXC_PUSH(&sinks->sinks, sink))

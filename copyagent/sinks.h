@@ -36,7 +36,7 @@ bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error);
 bool sxcOpenSinks(SxcSinks *sinks, SxcError *error);
 
 /* An SxcBacking's write. The plan writes in sequence, from one command at a time. */
-int sxcWriteSinks(void *sinks, const void *buffer, size_t length, uint64_t position);
+int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t position);
 
 /* Calls the functions whose bytes are complete, up to this order. Only while none is written. */
 bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error);

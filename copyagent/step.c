@@ -210,18 +210,18 @@ static void describePart(const SxcPlan *plan, const SxcPart *part, char *text, s
             padding);
 }
 
-char *sxcDescribeSegment(const SxcStep *shown, size_t segment, char *text, size_t size)
+char *sxcDescribeSegment(const SxcStep *step, size_t segment, char *text, size_t size)
 {
-    const Step *step = (const Step *)shown;
-    if (segment >= shown->segmentCount)
+    if (segment >= step->segmentCount)
         return sxcFormat(text, size, "%s", "");
-    const SxcPart *part = &step->batch->parts.items[segment];
+    const SxcRun *run = ((const Step *)step)->run;
+    const SxcPart *part = &((const Step *)step)->batch->parts.items[segment];
     char action[SXC_MESSAGE_SIZE];
-    describePart(&step->run->plan, part, action, sizeof action);
+    describePart(&run->plan, part, action, sizeof action);
     /* The step's own reason need not be said again. */
-    const char *reason = reasonOf(step->run, part);
-    bool differs = part->reason > sxcReasonLiteral && part->length > 0 && reason != shown->reason;
+    const char *reason = reasonOf(run, part);
+    bool differs = part->reason > sxcReasonLiteral && part->length > 0 && reason != step->reason;
     return sxcFormat(text, size, "order %" PRIu32 ": %s%s%s%s",
-                     sxcTransferOfPart(&step->run->plan, part)->order + 1, action,
-                     differs ? " (" : "", differs ? reason : "", differs ? ")" : "");
+                     sxcTransferOfPart(&run->plan, part)->order + 1, action, differs ? " (" : "",
+                     differs ? reason : "", differs ? ")" : "");
 }

@@ -36,7 +36,7 @@ static bool setCredentials(struct iscsi_context *context, const char *start, con
     char userText[MAX_STRING_SIZE + 1] = "";
     char secretText[MAX_STRING_SIZE + 1] = "";
     memcpy(userText, start, userLength);
-    memcpy(secretText, secret, secretLength);
+    sxcFormat(secretText, sizeof secretText, "%.*s", (int)secretLength, secret);
     iscsi_set_initiator_username_pwd(context, userText, secretText);
     explicit_bzero(secretText, sizeof secretText);
     return true;

@@ -51,14 +51,13 @@ SxcCopyLimits sxcFullLimits(void)
     return limits;
 }
 
-/* NULL for a copy without an identifier. */
-static Record *recordOf(Mover *mover, const SxcTask *task)
+static Record *recordOf(Mover *mover, const SxcTask *task, Record *ifUnidentified)
 {
     if (task->length < sxcListHeaderSize)
-        return NULL;
+        return ifUnidentified;
     SxcListHeader header;
     sxcDecodeListHeader(task->data, &header);
-    return header.usage == sxcListIdNone ? NULL : &mover->records[header.listId];
+    return header.usage == sxcListIdNone ? ifUnidentified : &mover->records[header.listId];
 }
 
 /* Waits for a task. NULL once the mover closes. */
@@ -79,12 +78,11 @@ static void *work(void *argument)
     Mover *mover = argument;
     SxcCopyBuffers buffers = {0};
     for (SxcTask *task; (task = takeTask(mover));) {
-        Record *record = recordOf(mover, task);
-        SxcCopyProgress unwatched = {0};
-        sxcExecuteCopy(&mover->setup, task, &buffers, record ? &record->progress : &unwatched);
+        Record unwatched = {0};
+        Record *record = recordOf(mover, task, &unwatched);
+        sxcExecuteCopy(&mover->setup, task, &buffers, &record->progress);
         pthread_mutex_lock(&mover->lock);
-        if (record)
-            record->state = sxcTaskIsGood(task) ? sxcCopyGood : sxcCopyFailed;
+        record->state = sxcTaskIsGood(task) ? sxcCopyGood : sxcCopyFailed;
         mover->unfinished--;
         pthread_mutex_unlock(&mover->lock);
         task->done(task);
@@ -98,8 +96,9 @@ static void *work(void *argument)
 /* With the lock held. False if the task is answered instead. */
 static bool enqueue(Mover *mover, SxcTask *task)
 {
-    Record *record = recordOf(mover, task);
-    if (record && record->known && record->state == sxcCopyRunning) {
+    Record unwatched = {0};
+    Record *record = recordOf(mover, task, &unwatched);
+    if (record->known && record->state == sxcCopyRunning) {
         sxcAnswerIllegal(task, sxcAscOperationInProgress);
         return false;
     }
@@ -112,8 +111,7 @@ static bool enqueue(Mover *mover, SxcTask *task)
         sxcAnswerIllegal(task, sxcAscInsufficientResources);
         return false;
     }
-    if (record)
-        *record = (Record){.known = true, .state = sxcCopyRunning};
+    *record = (Record){.known = true, .state = sxcCopyRunning};
     mover->unfinished++;
     task->next = NULL;
     *mover->queueEnd = task;

@@ -33,7 +33,7 @@ static bool isDisk(const SxcEnd *end)
 /* Sets the end's position, unless so many bytes from there would leave the disk. */
 static bool place(SxcCopy *copy, SxcEnd *end, const SxcSegmentEnd *stated, uint64_t bytes)
 {
-    if (!isDisk(end))
+    if (!end->party || !isDisk(end))
         return true;
     uint64_t capacity = end->party->unit->identity.blockCount;
     uint64_t blocks = sxcRoundUp(stated->offset + bytes, end->unitBytes) / end->unitBytes;

@@ -6,10 +6,9 @@
 
 static bool addRange(SxcRanges *ranges, uint64_t start, uint64_t end)
 {
-    SxcRange *last = ranges->count ? SXC_LAST(ranges) : NULL;
-    if (!last || start < last->start || start > last->end)
+    if (ranges->count == 0 || start < SXC_LAST(ranges)->start || start > SXC_LAST(ranges)->end)
         return SXC_PUSH(ranges, ((SxcRange){start, end}));
-    last->end = sxcMax(last->end, end);
+    SXC_LAST(ranges)->end = sxcMax(SXC_LAST(ranges)->end, end);
     return true;
 }
 

@@ -31,10 +31,12 @@ bool sxcWatchEntering(SxcMarkerWatch *watch, SxcPiecePool *pool, uint32_t fifo, 
     for (uint32_t index = list.first; index; index = pool->pieces.items[index].next) {
         SxcPiece *piece = &pool->pieces.items[index];
         SxcWatch wanted = {watch->coming[fifo] - 1, piece->watch, 0};
-        const SxcWatch *last = watch->watches.count ? SXC_LAST(&watch->watches) : NULL;
+        bool repeats = watch->watches.count > 0 &&
+                       SXC_LAST(&watch->watches)->marker == wanted.marker &&
+                       SXC_LAST(&watch->watches)->earlier == wanted.earlier;
         if (!sxcVisitPiece(pool))
             return false;
-        if (!last || last->marker != wanted.marker || last->earlier != wanted.earlier) {
+        if (!repeats) {
             if (watch->watches.count >= SXC_MAX_PIECES)
                 return sxcTooIntricate(pool->error);
             if (!SXC_PUSH(&watch->watches, wanted))

@@ -37,8 +37,14 @@ test_a_mounted_device_needs_force() {
 
 	exits 0 sxc copy "$loop" clone.img
 	cmp clone.img "$loop"
-	exits 0 sxc copy boot.img "$loop" --force
-	cmp -n 512 boot.img backing.img
+	# Some kernels let nobody write under a mounted file system.
+	if dd if=before of="$loop" count=1 status=none 2>err; then
+		exits 0 sxc copy boot.img "$loop" --force
+		cmp -n 512 boot.img backing.img
+	else
+		sxc copy boot.img "$loop" --force 2>err && fail "a write that the kernel refused passed"
+		has err 'busy'
+	fi
 }
 
 test_a_device_that_another_program_holds_needs_force() {
