@@ -15,6 +15,7 @@
 #include "scsi/iscsilogin.h"
 
 enum {
+    mostRedirections = 8,
     tickMilliseconds = 100,
     graceMilliseconds = 1000 /* for the answer to an abort or a logout */
 };
@@ -52,6 +53,7 @@ struct Session {
     SxcIscsiAddress address;
     unsigned loginSeconds;
     bool replied; /* to a login, an abort or a logout */
+    bool redirected;
     Request *requests;
     char cause[SXC_DETAIL_SIZE]; /* why the connection is of no more use */
 };
@@ -114,13 +116,23 @@ static void onReply(struct iscsi_context *context, int status, void *data, void 
     ((Session *)owner)->replied = true;
 }
 
-/* Called again if the connection fails later. */
 static void onLogin(struct iscsi_context *context, int status, void *data, void *owner)
 {
     Session *session = owner;
-    if (status != SCSI_STATUS_GOOD)
-        breakOff(session, session->replied ? "the connection was lost" : "cannot log in",
-                 iscsi_get_error(context));
+    session->redirected = status == SCSI_STATUS_REDIRECT;
+    if (status != SCSI_STATUS_GOOD && !session->redirected)
+        breakOff(session, "cannot log in", iscsi_get_error(context));
+    onReply(context, status, data, owner);
+}
+
+/* Called again if the connection fails later. */
+static void onConnect(struct iscsi_context *context, int status, void *data, void *owner)
+{
+    Session *session = owner;
+    if (status == SCSI_STATUS_GOOD && iscsi_login_async(context, onLogin, session) == 0)
+        return;
+    breakOff(session, session->loginEnded ? "the connection was lost" : "cannot connect",
+             iscsi_get_error(context));
     onReply(context, status, data, owner);
 }
 
@@ -142,16 +154,28 @@ static void noteAddress(Session *session)
               session->login.lun);
 }
 
-static void logIn(Session *session)
+static void logInAt(Session *session, const char *portal)
 {
-    /* With LUN -1 libiscsi sends nothing of its own, which would swallow unit attentions. */
-    if (iscsi_full_connect_async(session->context, session->login.portal, -1, onLogin, session) !=
-        0)
+    session->replied = session->redirected = false;
+    if (iscsi_connect_async(session->context, portal, onConnect, session) != 0)
         breakOff(session, "cannot connect", iscsi_get_error(session->context));
     else
         awaitReply(session, session->loginSeconds * UINT64_C(1000));
     if (!session->replied)
         breakOff(session, "cannot log in", "the target did not answer in time");
+}
+
+/* Not iscsi_full_connect_async: it leaks when given up, and follows redirections without end. */
+static void logIn(Session *session)
+{
+    logInAt(session, session->login.portal);
+    for (int hops = 0; session->redirected && !session->cause[0]; hops++) {
+        iscsi_disconnect(session->context);
+        if (hops < mostRedirections)
+            logInAt(session, iscsi_get_target_address(session->context));
+        else
+            breakOff(session, "cannot log in", "the target keeps redirecting");
+    }
     if (!session->cause[0])
         noteAddress(session);
 }

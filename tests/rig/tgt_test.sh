@@ -26,6 +26,33 @@ test_a_disk_goes_to_tape_and_back() {
 	cmp -n 1M "$TGT_DISK_IMG" "$TGT_DISK_IMG" 0 1M
 }
 
+# admin STATE OPTION...
+admin() {
+	TGT_IPC_SOCKET=$1/control tgtadm --lld iscsi "${@:2}"
+}
+
+# redirect STATE ADDRESS PORT. tgt redirects only to another address than the initiator's.
+redirect() {
+	for setting in "RedirectAddress=$2" "RedirectPort=$3" RedirectReason=Temporary; do
+		admin "$1" --mode target --op update --tid 1 --name "${setting%=*}" --value "${setting#*=}"
+	done
+}
+
+test_a_redirection_is_followed_but_not_for_ever() {
+	mkdir far near
+	work=$PWD/far start_tgt
+	admin "$PWD/far/tgt" --mode portal --op new --param "portal=127.0.0.2:$tgt_port"
+	noise "$TGT_DISK_IMG" 4K
+	local far_port=$tgt_port
+	work=$PWD/near start_tgt
+	redirect "$PWD/near/tgt" 127.0.0.2 "$far_port"
+	exits 0 sxc copy "$TGT_DISK_URL" got --length 4K
+	cmp -n 4K got far/tgt/disk.img
+	redirect "$PWD/far/tgt" 127.0.0.2 "$far_port"
+	exits 2 sxc probe "$TGT_DISK_URL"
+	has err 'keeps redirecting'
+}
+
 test_a_record_of_another_size_fails_the_run() {
 	job "$devices" '<rewind tape="t"/><literal-to-fifo fifo="a" zeros="1000"/>' \
 		'<fifo-to-tape fifo="a" tape="t" records="1" record-size="1000"/>'

@@ -22,7 +22,7 @@ start_lio() {
 start_tgt() {
 	export TGT_RIG_STATE=$work/tgt
 	tgt_port=$(free_port)
-	defer tgt-rig down
+	defer env "TGT_RIG_STATE=$TGT_RIG_STATE" tgt-rig down
 	tgt-rig up --port "$tgt_port" >/dev/null || fail "tgt did not start"
 	eval "$(tgt-rig env)"
 }
