@@ -101,11 +101,13 @@ bool sxcOpenEmbedded(SxcRun *run)
         !run->units)
         return SXC_NO_MEMORY(&run->error);
 
-    SxcMoverSetup setup = {run->units, 0, run->limits[SXC_EMBEDDED], run->registry.timeouts};
+    SxcMoverSetup setup = {.units = run->units,
+                           .profile.limits = run->limits[SXC_EMBEDDED],
+                           .timeouts = run->registry.timeouts};
     for (size_t i = 0; i < deviceCount(run); i++) {
         const SxcHandle *handle = i < run->registry.count ? &run->registry.handles[i] : NULL;
-        SxcUnit unit = handle ? (SxcUnit){handle->device, handle->identity}
-                              : (SxcUnit){hosts[i - run->registry.count], host};
+        SxcUnit unit = handle ? (SxcUnit){handle->device, handle->identity, false}
+                              : (SxcUnit){hosts[i - run->registry.count], host, false};
         unit.identity.designator = run->embeddedDesignators[i];
         if (unit.device)
             run->units[setup.unitCount++] = unit;

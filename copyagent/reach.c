@@ -46,7 +46,8 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
 static bool isVague(const SxcTask *task)
 {
     SxcSense sense = sxcTaskSense(task);
-    return sense.key == sxcKeyIllegalRequest && sense.code != sxcAscInvalidOpcode;
+    return sense.key == sxcKeyIllegalRequest && sense.code != sxcAscInvalidOpcode &&
+           sense.code != sxcAscAccessDenied && sense.code != sxcAscNotAuthorized;
 }
 
 static bool send(const Probe *probe, SxcSegmentType type, const SxcIdentity *source,
@@ -84,7 +85,7 @@ static bool findIdleType(const SxcCopyLimits *limits, const SxcIdentity *from,
     for (SxcSegmentType type = 0; type < sxcSegLocate; type++) {
         const SxcSegmentTraits *traits = sxcSegmentTraits(type);
         *found = type;
-        if (limits->offers[type] && type != sxcSegVerify &&
+        if (limits->offers[type] && type != sxcSegVerify && !sxcSegmentHolds(type) &&
             suits(traits->source, from, from == to) && suits(traits->destination, to, from == to))
             return true;
     }

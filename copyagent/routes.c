@@ -252,7 +252,7 @@ bool sxcFindRoutes(SxcRun *run)
     run->movers[SXC_EMBEDDED] = (SxcMover){.state = sxcMoverReady,
                                            .name = "embedded",
                                            .usage = sxcListIdDiscardable,
-                                           .depth = run->limits[SXC_EMBEDDED].maxConcurrent};
+                                           .depth = SXC_MAX_DEPTH / 4};
     for (size_t i = 1; i < run->moverCount; i++)
         run->movers[i].handle = i <= deviceCount ? &run->registry.handles[i - 1]
                                                  : &run->registered.items[i - firstRegistered(run)];

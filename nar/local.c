@@ -33,6 +33,12 @@ static bool isTape(const SxcHandle *handle)
     return handle->spec.kind == sxcDeviceTape;
 }
 
+static bool isNamedAsTape(const char *path)
+{
+    const char *ending = strrchr(path, '.');
+    return ending && strcmp(ending, ".tap") == 0;
+}
+
 static bool checkFileType(const SxcHandle *handle, const SxcFileIdentity *file, SxcError *error)
 {
     mode_t mode = file->status.st_mode;
@@ -50,10 +56,8 @@ static bool checkFileType(const SxcHandle *handle, const SxcFileIdentity *file, 
 bool sxcFindLocal(SxcHandle *handle, SxcError *error)
 {
     const char *path = handle->spec.url;
-    if (handle->spec.kind == sxcDeviceAny) {
-        const char *ending = strrchr(path, '.');
-        handle->spec.kind = ending && strcmp(ending, ".tap") == 0 ? sxcDeviceTape : sxcDeviceDisk;
-    }
+    if (handle->spec.kind == sxcDeviceAny)
+        handle->spec.kind = isNamedAsTape(path) ? sxcDeviceTape : sxcDeviceDisk;
     SxcFileIdentity file;
     int problem = sxcIdentifyFile(path, &file);
     if (problem)
@@ -152,7 +156,11 @@ static bool checkTapeImage(const SxcRegistry *registry, const SxcHandle *handle,
     if (end < 0)
         return failed(error, "measure", errno);
     *size = (uint64_t)end;
-    return !handle->written || registry->force || sxcLooksLikeTape(fd, *size) ||
+    SxcTapeObjectKind first =
+        handle->written && !registry->force ? sxcFirstTapeObject(fd, *size) : sxcObjectEnd;
+    /* Many a short file could pass for a torn record. */
+    return first == sxcObjectEnd || first == sxcObjectRecord || first == sxcObjectBadRecord ||
+           (first == sxcObjectTorn && isNamedAsTape(handle->spec.url)) ||
            SXC_FAIL(error, sxcErrorInvalid,
                     "it does not start like a SIMH tape image, and writing would destroy it; "
                     "--force does so");
@@ -181,7 +189,8 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
 
 static bool attach(SxcHandle *handle, int fd, SxcError *error)
 {
-    handle->device = isTape(handle) ? sxcOpenFileTape(&handle->identity, fd, handle->extent.length)
+    handle->device = isTape(handle) ? sxcOpenFileTape(&handle->identity, fd, handle->extent.length,
+                                                      handle->tapeCapacity)
                                     : sxcOpenFileDisk(&handle->identity, fd);
     return handle->device || SXC_NO_MEMORY(error);
 }

@@ -25,6 +25,7 @@ typedef struct SxcHandle {
     const char *name;
     SxcShownUrl shownUrl;
     bool written;
+    uint64_t tapeCapacity; /* of an image; 0 for no limit */
 
     SxcIdentity identity;
     SxcDevice *device; /* NULL for an image that is yet to be created, and unless path is itself */

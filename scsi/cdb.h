@@ -1,16 +1,19 @@
-/* Command descriptor blocks. */
+/* Command descriptor blocks, and what each command is like. */
 #ifndef SXC_SCSI_CDB_H
 #define SXC_SCSI_CDB_H
 
 #include <stdbool.h>
 #include <stddef.h>
-#include <stdint.h>
+
+#include "scsi/field.h"
 
 #define SXC_MAX_CDB 16
 
+/* Those that we send, or tell apart from their siblings. */
 typedef enum SxcOpcode {
     sxcCdbTestUnitReady = 0x00,
     sxcCdbRewind = 0x01,
+    sxcCdbReadBlockLimits = 0x05,
     sxcCdbReadRecord = 0x08,
     sxcCdbWriteRecord = 0x0A,
     sxcCdbWriteFilemarks = 0x10,
@@ -32,26 +35,108 @@ typedef enum SxcOpcode {
 enum {
     sxcInquiryVpd = 0x01,
     sxcRecordFixed = 0x01,
+    sxcRecordAnyLength = 0x02,
+    sxcImmediate = 0x01,
+    sxcForceUnitAccess = 0x08,
     sxcSpaceRecords = 0x00,
     sxcSpaceFilemarks = 0x01,
+    sxcSpaceToEnd = 0x03,
+    sxcCompareBlocks = 0x02,
+    sxcCompareMask = 0x06, /* both bits: compare each block with one */
+    sxcSameWithoutData = 0x01,
+    sxcSameUnmaps = 0x08,
+    sxcActionMask = 0x1F,
     sxcActionReadCapacity16 = 0x10,
+    sxcActionLongPosition = 0x06,
     sxcActionCopyLid1 = 0x00,
     sxcActionCopyStatus = 0x00,
-    sxcActionOperatingParameters = 0x03
+    sxcActionHeldData = 0x01,
+    sxcActionOperatingParameters = 0x03,
+    sxcActionFailedSegment = 0x04
 };
 
 typedef struct SxcCdb {
     SxcOpcode opcode;
     uint8_t mode;     /* byte 1: flags, a code or a service action */
-    uint64_t address; /* an LBA, a tape position, a VPD page or a list identifier */
+    uint64_t address; /* an LBA, a tape position, a page or a list identifier */
     uint32_t length;  /* blocks, bytes or a count */
 } SxcCdb;
 
-/* Returns the size. */
-size_t sxcEncodeCdb(const SxcCdb *cdb, uint8_t bytes[SXC_MAX_CDB]);
+/* What a command does, whichever its size. */
+typedef enum SxcAction {
+    sxcDoUnknown,
+    sxcDoTestUnitReady,
+    sxcDoRequestSense,
+    sxcDoInquiry,
+    sxcDoReportLuns,
+    sxcDoReportOpcodes,
+    sxcDoModeSense,
+    sxcDoModeSelect,
+    sxcDoReserve,
+    sxcDoRelease,
+    sxcDoPreventRemoval,
+    sxcDoStartOrLoad,
+    sxcDoCopy,
+    sxcDoCopyResults,
+    sxcDoRead,
+    sxcDoWrite,
+    sxcDoBlockLimits,
+    sxcDoRewind,
+    sxcDoWriteFilemarks,
+    sxcDoSpace,
+    sxcDoLocate,
+    sxcDoReadPosition,
+    sxcDoErase,
+    sxcDoCapacity,
+    sxcDoVerify,
+    sxcDoWriteAndVerify,
+    sxcDoPrefetch,
+    sxcDoFlush,
+    sxcDoWriteSame,
+    sxcDoUnmap,
+    sxcDoLbaStatus,
+    sxcDoReport /* a question that only a real device can answer */
+} SxcAction;
 
-/* False for an opcode that is not listed above. */
-bool sxcDecodeCdb(const uint8_t bytes[SXC_MAX_CDB], SxcCdb *cdb);
+enum {
+    sxcForDisks = 1 << 0,
+    sxcForTapes = 1 << 1,
+    sxcHasServiceAction = 1 << 2,
+    sxcSendsData = 1 << 3,
+    sxcReceivesData = 1 << 4,
+    sxcChangesMedium = 1 << 5,
+    sxcOnlyAsks = 1 << 6 /* it need not wait for its turn at a tape */
+};
+
+typedef struct SxcCdbForm {
+    uint8_t opcode;
+    uint8_t mode; /* its service action, or else the bits of byte 1 that our devices take */
+    uint8_t size;
+    uint8_t action;
+    uint8_t traits;
+    SxcField address;
+    SxcField length;
+} SxcCdbForm;
+
+/* Ends with a size of 0. */
+extern const SxcCdbForm sxcCdbForms[];
+
+static inline bool sxcFormSuits(const SxcCdbForm *form, bool isTape)
+{
+    return form->traits & (isTape ? sxcForTapes : sxcForDisks);
+}
+
+/* Where an opcode means one thing to a tape and another to a disk, this gives the tape's. */
+const SxcCdbForm *sxcEncodeCdb(const SxcCdb *cdb, uint8_t bytes[SXC_MAX_CDB]);
+
+/* Never NULL. Of a command that is unknown, the size is 0 unless only its service action is. */
+const SxcCdbForm *sxcDecodeCdb(const uint8_t bytes[SXC_MAX_CDB], bool isTape, SxcCdb *cdb);
+
+/*
+ * The bytes that the command moves, or at most moves. For a tape, the block size is that of its
+ * fixed mode.
+ */
+uint64_t sxcDataLength(const SxcCdbForm *form, const SxcCdb *cdb, bool isTape, uint32_t blockSize);
 
 /* READ or WRITE, in the 10-byte form where that will do, since old disks know no other. */
 SxcCdb sxcBlocksCdb(bool write, uint64_t lba, uint32_t blocks);

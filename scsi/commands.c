@@ -66,12 +66,19 @@ static bool learnCapacity(Question *question, SxcIdentity *identity, SxcError *e
            unanswered(question, "READ CAPACITY", error);
 }
 
+static bool learnRecordLimits(Question *question, SxcIdentity *identity, SxcError *error)
+{
+    learn(question, (SxcCdb){.opcode = sxcCdbReadBlockLimits}, 6, sxcDecodeRecordLimits, identity);
+    return question->task.outcome == sxcAnswered ||
+           unanswered(question, "READ BLOCK LIMITS", error);
+}
+
 bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
                  SxcError *error)
 {
     Question question = {.device = device, .timeoutSeconds = timeouts->quick};
     *identity = (SxcIdentity){0};
-    SxcCdb inquiry = {.opcode = sxcCdbInquiry, .length = SXC_IDENTITY_REPLY};
+    SxcCdb inquiry = {.opcode = sxcCdbInquiry, .length = sxcShortestInquiry};
     bool answered = learn(&question, inquiry, inquiry.length, sxcDecodeInquiry, identity);
     if (identity->peripheral >> 5 || sxcTaskSense(&question.task).code == sxcAscNoSuchLun)
         return SXC_FAIL(error, sxcErrorNotReady, "the target has no such LUN");
@@ -86,9 +93,10 @@ bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *id
     if (!ask(&question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0))
         return unanswered(&question, "TEST UNIT READY", error);
     return learnPage(&question, sxcVpdIdentification, sxcDecodeIdentification, identity, error) &&
-           (sxcIsTape(identity) ||
-            (learnCapacity(&question, identity, error) &&
-             learnPage(&question, sxcVpdBlockLimits, sxcDecodeBlockLimits, identity, error)));
+           (sxcIsTape(identity) ? learnRecordLimits(&question, identity, error)
+                                : learnCapacity(&question, identity, error) &&
+                                      learnPage(&question, sxcVpdBlockLimits, sxcDecodeBlockLimits,
+                                                identity, error));
 }
 
 bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits)

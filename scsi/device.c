@@ -15,9 +15,16 @@ enum {
 void sxcPrepareTask(SxcTask *task, SxcCdb cdb, void *data, size_t length, unsigned timeoutSeconds)
 {
     *task = (SxcTask){.data = data, .length = length, .timeoutSeconds = timeoutSeconds};
-    task->cdbLength = sxcEncodeCdb(&cdb, task->cdb);
-    task->sendsData = cdb.opcode == sxcCdbWrite10 || cdb.opcode == sxcCdbWrite16 ||
-                      cdb.opcode == sxcCdbWriteRecord || cdb.opcode == sxcCdbExtendedCopy;
+    const SxcCdbForm *form = sxcEncodeCdb(&cdb, task->cdb);
+    task->cdbLength = form->size;
+    task->sendsData = form->traits & sxcSendsData;
+}
+
+bool sxcAbortWanted(const SxcTask *task)
+{
+    while (task && !atomic_load(&task->abortWanted))
+        task = task->parent;
+    return task;
 }
 
 SxcSense sxcTaskSense(const SxcTask *task)
@@ -47,7 +54,7 @@ static bool reportsReset(const SxcSense *sense)
 
 int sxcRetryDelay(const SxcTask *task, unsigned attempt)
 {
-    if (task->outcome != sxcAnswered || attempt >= maxAttempts)
+    if (task->outcome != sxcAnswered || attempt >= maxAttempts || sxcAbortWanted(task))
         return -1;
     SxcSense sense = sxcTaskSense(task);
     if (sense.deferred)
@@ -64,24 +71,47 @@ static void wake(SxcTask *task)
     sem_post(task->owner);
 }
 
-bool sxcExecute(SxcDevice *device, SxcTask *task)
+static void submitAndWait(SxcDevice *device, SxcTask *task)
 {
     sem_t finished;
     sem_init(&finished, 0, 0);
     task->done = wake;
     task->owner = &finished;
-    for (unsigned attempt = 1;; attempt++) {
-        device->submit(device, task);
-        while (sem_wait(&finished) != 0 && errno == EINTR)
-            continue;
-        int delay = sxcRetryDelay(task, attempt);
-        if (delay < 0)
-            break;
-        sxcSleep((unsigned)delay);
-    }
+    device->submit(device, task);
+    while (sem_wait(&finished) != 0 && errno == EINTR)
+        continue;
     task->owner = NULL;
     sem_destroy(&finished);
-    return sxcTaskIsGood(task);
+}
+
+bool sxcExecute(SxcDevice *device, SxcTask *task)
+{
+    for (unsigned attempt = 1;; attempt++) {
+        submitAndWait(device, task);
+        int delay = sxcRetryDelay(task, attempt);
+        if (delay < 0)
+            return sxcTaskIsGood(task);
+        sxcSleep((unsigned)delay);
+    }
+}
+
+void sxcForward(SxcDevice *device, SxcTask *task)
+{
+    SxcTask part = {.cdbLength = task->cdbLength,
+                    .sendsData = task->sendsData,
+                    .data = task->data,
+                    .length = task->length,
+                    .timeoutSeconds = task->timeoutSeconds,
+                    .parent = task,
+                    .lun = task->lun};
+    memcpy(part.cdb, task->cdb, sizeof part.cdb);
+    submitAndWait(device, &part);
+    task->outcome = part.outcome;
+    task->status = part.status;
+    task->transferred = part.transferred;
+    task->senseLength = part.senseLength;
+    memcpy(task->sense, part.sense, part.senseLength);
+    memcpy(task->detail, part.detail, strlen(part.detail) + 1);
 }
 
 char *sxcDescribeTask(const SxcTask *task, char *text, size_t size)
@@ -113,6 +143,12 @@ void sxcAnswerGood(SxcTask *task, size_t transferred)
     task->detail[0] = '\0';
 }
 
+void sxcAnswerStatus(SxcTask *task, uint8_t status)
+{
+    sxcAnswerGood(task, 0);
+    task->status = status;
+}
+
 void sxcAnswerData(SxcTask *task, const uint8_t *reply, size_t length, size_t allocation)
 {
     sxcAnswerGood(task, sxcMin(sxcMin(length, allocation), task->length));
@@ -122,14 +158,20 @@ void sxcAnswerData(SxcTask *task, const uint8_t *reply, size_t length, size_t al
 
 void sxcAnswerSense(SxcTask *task, SxcSense sense)
 {
-    sxcAnswerGood(task, 0);
-    task->status = sxcScsiCheckCondition;
+    sxcAnswerStatus(task, sxcScsiCheckCondition);
     task->senseLength = sxcEncodeSense(&sense, task->sense);
 }
 
 void sxcAnswerIllegal(SxcTask *task, uint16_t code)
 {
     sxcAnswerSense(task, (SxcSense){.key = sxcKeyIllegalRequest, .code = code});
+}
+
+void sxcLeaveUnanswered(SxcTask *task, SxcOutcome outcome, const char *cause)
+{
+    sxcAnswerGood(task, 0);
+    task->outcome = outcome;
+    sxcFormat(task->detail, sizeof task->detail, "%s", cause);
 }
 
 void sxcCloseDevice(SxcDevice *device)

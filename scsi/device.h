@@ -29,6 +29,8 @@ struct SxcTask {
     void (*done)(SxcTask *task);
     void *owner;
     atomic_bool abortWanted; /* the owner may set it at any time */
+    const SxcTask *parent;   /* the task that this one is a part of, if any */
+    uint16_t lun;            /* for a device that stands for several */
 
     SxcOutcome outcome;
     uint8_t status;
@@ -61,7 +63,13 @@ void sxcPrepareTask(SxcTask *task, SxcCdb cdb, void *data, size_t length, unsign
  */
 bool sxcExecute(SxcDevice *device, SxcTask *task);
 
+/* For a layer over a device: passes the request on once, waits, and takes over the outcome. */
+void sxcForward(SxcDevice *device, SxcTask *task);
+
 bool sxcTaskIsGood(const SxcTask *task);
+
+/* Of the task or a parent. */
+bool sxcAbortWanted(const SxcTask *task);
 
 /* The key is sxcKeyNoSense if there is none. */
 SxcSense sxcTaskSense(const SxcTask *task);
@@ -76,9 +84,12 @@ bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error);
 
 /* For devices. Each sets the outcome; the caller then calls task->done. */
 void sxcAnswerGood(SxcTask *task, size_t transferred);
+void sxcAnswerStatus(SxcTask *task, uint8_t status);
 void sxcAnswerData(SxcTask *task, const uint8_t *reply, size_t length, size_t allocation);
 void sxcAnswerSense(SxcTask *task, SxcSense sense);
 void sxcAnswerIllegal(SxcTask *task, uint16_t code);
+
+void sxcLeaveUnanswered(SxcTask *task, SxcOutcome outcome, const char *cause);
 
 void sxcCloseDevice(SxcDevice *device);
 

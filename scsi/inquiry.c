@@ -7,7 +7,7 @@
 #include "scsi/field.h"
 
 enum {
-    inquirySize = 36,
+    inquirySize = SXC_IDENTITY_REPLY,
     thirdPartyCopyBit = 0x08,
     headerSize = 4, /* of a VPD page, and of a designation */
     capacity16Size = 32
@@ -57,19 +57,25 @@ size_t sxcEncodeInquiry(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_
 {
     memset(bytes, 0, inquirySize);
     bytes[0] = identity->peripheral;
-    bytes[2] = 6; /* SPC-4 */
-    bytes[3] = 2; /* the only response format in use */
+    bytes[1] = sxcIsTape(identity) ? 0x80 : 0; /* removable */
+    bytes[2] = 6;                              /* SPC-4 */
+    bytes[3] = 2;                              /* the only response format in use */
     bytes[4] = inquirySize - 5;
     bytes[5] = identity->offersCopy ? thirdPartyCopyBit : 0;
+    bytes[7] = 0x02; /* it queues commands */
     putText(bytes + 8, 8, identity->vendor);
     putText(bytes + 16, 16, identity->product);
     putText(bytes + 32, 4, identity->revision);
+    /* SAM-5, iSCSI, SPC-4, and SSC-3 or SBC-3. */
+    const uint16_t standards[] = {0x00A0, 0x0960, 0x0460, sxcIsTape(identity) ? 0x0400 : 0x04C0};
+    for (size_t i = 0; i < SXC_COUNT(standards); i++)
+        sxcPut16(bytes + 58 + 2 * i, standards[i]);
     return inquirySize;
 }
 
 bool sxcDecodeInquiry(const uint8_t *bytes, size_t length, SxcIdentity *identity)
 {
-    if (length < inquirySize)
+    if (length < sxcShortestInquiry)
         return false;
     identity->peripheral = bytes[0];
     identity->offersCopy = bytes[5] & thirdPartyCopyBit;
@@ -79,14 +85,19 @@ bool sxcDecodeInquiry(const uint8_t *bytes, size_t length, SxcIdentity *identity
     return true;
 }
 
+size_t sxcFinishVpdPage(const SxcIdentity *identity, uint8_t page, uint8_t *bytes, size_t length)
+{
+    bytes[0] = identity->peripheral;
+    bytes[1] = page;
+    sxcPut16(bytes + 2, (uint16_t)(length - headerSize));
+    return length;
+}
+
 size_t sxcEncodeIdentification(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY])
 {
-    uint16_t length = headerSize + identity->designator.length;
-    bytes[0] = identity->peripheral;
-    bytes[1] = sxcVpdIdentification;
-    sxcPut16(bytes + 2, length);
     sxcEncodeDesignation(&identity->designator, bytes + headerSize);
-    return headerSize + (size_t)length;
+    return sxcFinishVpdPage(identity, sxcVpdIdentification, bytes,
+                            2U * headerSize + identity->designator.length);
 }
 
 /* LIO and tcmu-runner take only the 16-byte NAA 6. 0 for a kind that names no logical unit. */
@@ -133,6 +144,13 @@ bool sxcDecodeCapacity16(const uint8_t *bytes, size_t length, SxcIdentity *ident
     return true;
 }
 
+size_t sxcEncodeCapacity10(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY])
+{
+    sxcPut32(bytes, (uint32_t)sxcMin(identity->blockCount - 1, UINT32_MAX));
+    sxcPut32(bytes + 4, identity->blockSize);
+    return 8;
+}
+
 bool sxcDecodeCapacity10(const uint8_t *bytes, size_t length, SxcIdentity *identity)
 {
     /* All ones means that the disk is too large to say. */
@@ -148,5 +166,20 @@ bool sxcDecodeBlockLimits(const uint8_t *bytes, size_t length, SxcIdentity *iden
     if (length < 12 || bytes[1] != sxcVpdBlockLimits)
         return false;
     identity->maxTransferBlocks = sxcGet32(bytes + 8);
+    return true;
+}
+
+size_t sxcEncodeRecordLimits(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY])
+{
+    sxcPut32(bytes, identity->maxRecordBytes); /* after a granularity of one byte */
+    sxcPut16(bytes + 4, 1);
+    return 6;
+}
+
+bool sxcDecodeRecordLimits(const uint8_t *bytes, size_t length, SxcIdentity *identity)
+{
+    if (length < 6)
+        return false;
+    identity->maxRecordBytes = sxcGet24(bytes + 1);
     return true;
 }

@@ -8,13 +8,19 @@
 
 #define SXC_MAX_DESIGNATOR 20   /* all that a copy command can carry */
 #define SXC_DESIGNATION_SIZE 24 /* the same, with its header */
-#define SXC_IDENTITY_REPLY 36   /* room for any reply that is encoded here */
+#define SXC_IDENTITY_REPLY 96   /* room for any reply that is encoded here */
 
 enum {
     sxcPeripheralDisk = 0x00,
     sxcPeripheralTape = 0x01,
+    sxcShortestInquiry = 36,
+    sxcVpdPages = 0x00,
+    sxcVpdSerialNumber = 0x80,
     sxcVpdIdentification = 0x83,
+    sxcVpdThirdPartyCopy = 0x8F,
     sxcVpdBlockLimits = 0xB0,
+    sxcVpdCharacteristics = 0xB1,
+    sxcVpdProvisioning = 0xB2,
     sxcCodeSetBinary = 1,
     sxcDesignatorVendor = 1,
     sxcDesignatorEui64 = 2,
@@ -38,7 +44,9 @@ typedef struct SxcIdentity {
     SxcDesignator designator;
     uint32_t blockSize; /* 0 for a tape */
     uint64_t blockCount;
-    uint32_t maxTransferBlocks; /* 0 for no limit */
+    uint32_t maxTransferBlocks; /* each of these three is 0 for no limit */
+    uint32_t maxRecordBytes;
+    uint32_t maxCommandBytes; /* the limit of the way from this host to it */
 } SxcIdentity;
 
 static inline bool sxcIsTape(const SxcIdentity *identity)
@@ -62,8 +70,15 @@ bool sxcDecodeIdentification(const uint8_t *bytes, size_t length, SxcIdentity *i
 
 size_t sxcEncodeCapacity16(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY]);
 bool sxcDecodeCapacity16(const uint8_t *bytes, size_t length, SxcIdentity *identity);
+size_t sxcEncodeCapacity10(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY]);
 bool sxcDecodeCapacity10(const uint8_t *bytes, size_t length, SxcIdentity *identity);
 
 bool sxcDecodeBlockLimits(const uint8_t *bytes, size_t length, SxcIdentity *identity);
+
+size_t sxcEncodeRecordLimits(const SxcIdentity *identity, uint8_t bytes[SXC_IDENTITY_REPLY]);
+bool sxcDecodeRecordLimits(const uint8_t *bytes, size_t length, SxcIdentity *identity);
+
+/* Fills in the header of a VPD page that has so many bytes in all. Returns that length. */
+size_t sxcFinishVpdPage(const SxcIdentity *identity, uint8_t page, uint8_t *bytes, size_t length);
 
 #endif

@@ -204,9 +204,7 @@ static void onStatus(struct iscsi_context *context, int status, void *data, void
 
 static void endUnanswered(SxcTask *task, SxcOutcome outcome, const char *cause)
 {
-    task->outcome = outcome;
-    task->transferred = 0;
-    sxcFormat(task->detail, sizeof task->detail, "%s", cause);
+    sxcLeaveUnanswered(task, outcome, cause);
     task->done(task);
 }
 

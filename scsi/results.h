@@ -4,7 +4,10 @@
 
 #include <sxc/device.h>
 
-#define SXC_MAX_RESULTS 300
+#include "scsi/inquiry.h"
+
+#define SXC_MAX_RESULTS 512
+#define SXC_MAX_HELD_BYTES (UINT32_C(1) << 20)
 
 typedef enum SxcCopyState {
     sxcCopyRunning = 0,
@@ -16,6 +19,7 @@ typedef struct SxcCopyStatus {
     SxcCopyState state;
     uint16_t segments;
     uint64_t bytes; /* rounded down on the wire; 0 from a mover that counts blocks */
+    bool droppedHeldData;
 } SxcCopyStatus;
 
 size_t sxcEncodeOperatingParameters(const SxcCopyLimits *limits, uint8_t bytes[SXC_MAX_RESULTS]);
@@ -23,5 +27,13 @@ bool sxcDecodeOperatingParameters(const uint8_t *bytes, size_t length, SxcCopyLi
 
 size_t sxcEncodeCopyStatus(const SxcCopyStatus *status, uint8_t bytes[SXC_MAX_RESULTS]);
 bool sxcDecodeCopyStatus(const uint8_t *bytes, size_t length, SxcCopyStatus *status);
+
+/* With a senseLength of 0, says that no segment failed. */
+size_t sxcEncodeFailedSegment(const uint8_t *sense, size_t senseLength,
+                              uint8_t bytes[SXC_MAX_RESULTS]);
+
+/* The same limits as VPD page 0x8F, with the service actions of RECEIVE COPY RESULTS as bits. */
+size_t sxcEncodeCopyPage(const SxcIdentity *identity, const SxcCopyLimits *limits,
+                         unsigned resultActions, uint8_t bytes[SXC_MAX_RESULTS]);
 
 #endif

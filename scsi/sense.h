@@ -12,6 +12,7 @@ enum {
     sxcScsiGood = 0x00,
     sxcScsiCheckCondition = 0x02,
     sxcScsiBusy = 0x08,
+    sxcScsiReservationConflict = 0x18,
     sxcScsiTaskSetFull = 0x28,
     sxcScsiTaskAborted = 0x40
 };
@@ -26,13 +27,17 @@ typedef enum SxcSenseKey {
     sxcKeyUnitAttention = 0x6,
     sxcKeyDataProtect = 0x7,
     sxcKeyBlankCheck = 0x8,
-    sxcKeyCopyAborted = 0xA
+    sxcKeyCopyAborted = 0xA,
+    sxcKeyAbortedCommand = 0xB,
+    sxcKeyVolumeOverflow = 0xD,
+    sxcKeyMiscompare = 0xE
 } SxcSenseKey;
 
 /* The additional sense code in the high byte, and its qualifier in the low. */
 enum {
     sxcAscNone = 0x0000,
     sxcAscFilemark = 0x0001,
+    sxcAscEndOfTape = 0x0002,
     sxcAscBeginningOfTape = 0x0004,
     sxcAscEndOfData = 0x0005,
     sxcAscOperationInProgress = 0x0016,
@@ -45,9 +50,12 @@ enum {
     sxcAscWrongCopyTargetType = 0x0D03,
     sxcAscCopyUnderrun = 0x0D04,
     sxcAscCopyOverrun = 0x0D05,
+    sxcAscInvalidUnitField = 0x0E03,
     sxcAscReadError = 0x1100,
     sxcAscListLengthError = 0x1A00,
+    sxcAscMiscompare = 0x1D00,
     sxcAscInvalidOpcode = 0x2000,
+    sxcAscAccessDenied = 0x2002,
     sxcAscLbaOutOfRange = 0x2100,
     sxcAscInvalidCdbField = 0x2400,
     sxcAscNoSuchLun = 0x2500,
@@ -60,11 +68,17 @@ enum {
     sxcAscInlineExceeded = 0x260B,
     sxcAscInvalidCopyOperation = 0x260C,
     sxcAscGranularityViolation = 0x260D,
+    sxcAscNotAuthorized = 0x2615,
     sxcAscWriteProtected = 0x2700,
+    sxcAscNoSpace = 0x2707,
     sxcAscMediumChanged = 0x2800,
     sxcAscReset = 0x2900,
+    sxcAscLunReset = 0x2903,
+    sxcAscModeChanged = 0x2A01,
     sxcAscCapacityChanged = 0x2A09,
     sxcAscMediumFormatCorrupted = 0x3100,
+    sxcAscCannotSave = 0x3900,
+    sxcAscNoMedium = 0x3A00,
     sxcAscInsufficientResources = 0x5503
 };
 

@@ -55,6 +55,7 @@ static const Layout layouts[] = {
     [sxcSegWriteFilemarks] = {{12, false, sxcEndNone, sxcEndStream}, {9, 3}, .mode = {8, 1}},
     [sxcSegSpace] = {{12, false, sxcEndNone, sxcEndStream}, {9, 3}, .mode = {8, 1}},
     [sxcSegLocate] = {{12, false, sxcEndNone, sxcEndStream}, .count = {8, 4}},
+    [sxcSegTapeImage] = {{12, false, sxcEndStream, sxcEndStream}, .count = {8, 4}},
 };
 // clang-format on
 
@@ -64,7 +65,7 @@ static const Layout *layoutOf(unsigned type)
     static const uint8_t withoutHolding[] = {sxcSegBlockToStream, sxcSegStreamToBlock,
                                              sxcSegBlockToBlock, sxcSegStreamToStream,
                                              sxcSegStreamToDiscard};
-    if (type >= sxcSegFirstHolding && type < sxcSegWriteFilemarks)
+    if (sxcSegmentHolds(type))
         type = withoutHolding[type - sxcSegFirstHolding];
     return type < SXC_COUNT(layouts) ? &layouts[type] : &unknown;
 }

@@ -9,6 +9,7 @@ enum {
     sxcCscdSize = 32,
     sxcMaxCscds = 2047,
     sxcCscdIdentification = 0xE4,
+    sxcCscdReceiver = 0xFFFF, /* in place of an index: the unit that received the command */
     sxcMaxSegmentBlocks = 0xFFFF,
     sxcMaxEmbeddedBytes = 0xFFF0,
     sxcInlineAlignment = 4
@@ -54,8 +55,14 @@ typedef enum SxcSegmentType {
     sxcSegFirstHolding = 0x0B,
     sxcSegWriteFilemarks = 0x10,
     sxcSegSpace = 0x11,
-    sxcSegLocate = 0x12
+    sxcSegLocate = 0x12,
+    sxcSegTapeImage = 0x13
 } SxcSegmentType;
+
+static inline bool sxcSegmentHolds(unsigned type)
+{
+    return type >= sxcSegFirstHolding && type < sxcSegWriteFilemarks;
+}
 
 typedef enum SxcEndKind {
     sxcEndNone,

@@ -9,14 +9,15 @@
 typedef struct SxcParty {
     SxcCscd cscd;
     const SxcUnit *unit; /* NULL if there is none */
-    uint16_t listOffset;
+    uint16_t listOffset; /* 0 for the unit that received the command */
+    bool claimed;
 } SxcParty;
 
 /* One side of the running segment. */
 typedef struct SxcEnd {
     SxcEndKind kind;
     bool isDestination;
-    const SxcParty *party; /* NULL if the side names no device */
+    SxcParty *party; /* NULL if the side names no device */
     uint32_t transferLength;
     uint64_t unitBytes; /* a block, or one transfer of a stream */
     uint64_t position;  /* on a disk, in bytes */
@@ -26,11 +27,12 @@ typedef struct SxcCopy {
     const SxcMoverSetup *setup;
     SxcTask *task;
     SxcCopyBuffers *buffers;
-    SxcCopyProgress *progress;
+    SxcCopyOutput *output;
     const uint8_t *inlineData;
     uint32_t inlineBytes;
 
     uint16_t segmentNumber;
+    bool holds; /* the segment keeps a copy for the initiator */
     SxcEnd source;
     SxcEnd destination;
     uint64_t due;     /* bytes that the segment should write */
@@ -41,6 +43,9 @@ typedef struct SxcCopy {
 void sxcSetResidue(const SxcCopy *copy, SxcSense *sense);
 
 /* Each function that returns false has answered the task. */
+
+/* Turns the command down with ILLEGAL REQUEST, pointing at a byte of its list. Always false. */
+bool sxcRefuseCopy(SxcCopy *copy, uint16_t code, size_t offset);
 
 /* Ends the copy with COPY ABORTED, blaming that end if not NULL. Always false. */
 bool sxcAbortCopy(SxcCopy *copy, uint16_t code, const SxcEnd *end, const char *detail);
@@ -56,5 +61,15 @@ bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb);
 
 /* Runs a segment that moves data, and applies the PAD and CAT rules to what is left over. */
 bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment);
+
+/* Copies records and filemarks up to so many filemarks in a row, or for 0 to the end of the data.
+ */
+bool sxcCopyTapeImage(SxcCopy *copy, uint32_t filemarks);
+
+/* The objections that another mover would have to a segment whose ends are bound. */
+bool sxcCheckQuirks(SxcCopy *copy, const SxcSegment *segment);
+
+/* Makes the task's sense what another mover's would be. */
+void sxcImitateSense(const SxcQuirks *quirks, SxcTask *task);
 
 #endif

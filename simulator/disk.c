@@ -1,70 +1,165 @@
 #include "simulator/disk.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "base/arithmetic.h"
 #include "base/file.h"
+#include "simulator/modes.h"
+#include "simulator/thin.h"
 
-typedef struct Disk {
-    SxcDevice device;
-    SxcIdentity identity;
-    SxcBacking backing;
-    int fd; /* -1 if the backing is not a file */
-} Disk;
+/* Each int here is 0 or an errno value. */
 
-static int moveBytes(const SxcBacking *backing, bool write, SxcTask *task, uint64_t offset)
+static int flush(SxcDisk *disk)
 {
-    if (write)
-        return backing->write ? backing->write(backing->context, task->data, task->length, offset)
-                              : EBADF;
-    return backing->read ? backing->read(backing->context, task->data, task->length, offset)
-                         : EBADF;
+    return disk->fd >= 0 ? sxcSyncUnit(disk->fd, &disk->syncFailure) : 0;
 }
 
-static void transfer(const Disk *disk, SxcTask *task, const SxcCdb *cdb, bool write)
+static int readBlocks(const SxcDisk *disk, void *buffer, size_t length, uint64_t lba)
+{
+    const SxcBacking *backing = &disk->backing;
+    return backing->read
+               ? backing->read(backing->context, buffer, length, lba * disk->identity.blockSize)
+               : EBADF;
+}
+
+static int writeBlocks(SxcDisk *disk, const SxcTask *task, uint64_t lba, bool durably)
+{
+    const SxcBacking *backing = &disk->backing;
+    int problem = backing->write ? backing->write(backing->context, task->data, task->length,
+                                                  lba * disk->identity.blockSize)
+                                 : EBADF;
+    return !problem && durably ? flush(disk) : problem;
+}
+
+/* The task's data is compared over and over, if it is one block. */
+static void compare(SxcTask *task, const uint8_t *block, size_t blockSize, uint64_t offset)
+{
+    const uint8_t *expected = task->data + offset % task->length;
+    if (memcmp(block, expected, blockSize) == 0)
+        return;
+    size_t at = 0;
+    while (block[at] == expected[at])
+        at++;
+    sxcAnswerSense(task, (SxcSense){.key = sxcKeyMiscompare,
+                                    .code = sxcAscMiscompare,
+                                    .hasInformation = true,
+                                    .information = (int64_t)(offset % task->length + at)});
+}
+
+static int verify(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
+{
+    if ((cdb->mode & sxcCompareMask) && !(cdb->mode & sxcCompareBlocks)) {
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
+        return 0;
+    }
+    size_t blockSize = disk->identity.blockSize;
+    size_t most = sxcMin(cdb->length, SXC_MIB / blockSize);
+    uint8_t *buffer = malloc((most + 1) * blockSize);
+    int problem = buffer ? 0 : ENOMEM;
+    for (uint64_t done = 0; !problem && done < cdb->length && sxcTaskIsGood(task); done++) {
+        if (done % most == 0)
+            problem = sxcAbortWanted(task)
+                          ? ECANCELED
+                          : readBlocks(disk, buffer, sxcMin(most, cdb->length - done) * blockSize,
+                                       cdb->address + done);
+        if (!problem && task->length > 0)
+            compare(task, buffer + done % most * blockSize, blockSize, done * blockSize);
+    }
+    free(buffer);
+    return problem;
+}
+
+static int executeOnRange(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb *cdb)
 {
     uint64_t blockSize = disk->identity.blockSize;
     if (!sxcFits(cdb->address, cdb->length, disk->identity.blockCount)) {
         sxcAnswerIllegal(task, sxcAscLbaOutOfRange);
-        return;
+        return 0;
     }
-    if (task->length != cdb->length * blockSize) {
-        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
-        return;
+    int problem;
+    switch (action) {
+    case sxcDoRead:
+        problem = cdb->mode & sxcForceUnitAccess ? flush(disk) : 0;
+        return problem ? problem : readBlocks(disk, task->data, task->length, cdb->address);
+    case sxcDoWrite:
+        return writeBlocks(disk, task, cdb->address, cdb->mode & sxcForceUnitAccess);
+    case sxcDoWriteAndVerify:
+        problem = writeBlocks(disk, task, cdb->address, true);
+        return problem ? problem : verify(disk, task, cdb);
+    case sxcDoVerify:
+        return verify(disk, task, cdb);
+    case sxcDoWriteSame:
+        return sxcWriteSame(disk, task, cdb);
+    case sxcDoPrefetch:
+        posix_fadvise(disk->fd, (off_t)(cdb->address * blockSize),
+                      (off_t)sxcMin(cdb->length * blockSize + 1, 16 * SXC_MIB),
+                      POSIX_FADV_WILLNEED);
+        return 0;
+    default:
+        return flush(disk);
     }
-    int problem = moveBytes(&disk->backing, write, task, cdb->address * blockSize);
-    if (problem)
-        sxcAnswerFileError(task, write, problem);
-    else
-        sxcAnswerGood(task, task->length);
+}
+
+static int execute(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb *cdb)
+{
+    SxcModes modes = {.blockSize = disk->identity.blockSize,
+                      .blockCount = disk->identity.blockCount};
+    switch (action) {
+    case sxcDoRead:
+    case sxcDoWrite:
+    case sxcDoWriteAndVerify:
+    case sxcDoVerify:
+    case sxcDoWriteSame:
+    case sxcDoPrefetch:
+    case sxcDoFlush:
+        return executeOnRange(disk, task, action, cdb);
+    case sxcDoUnmap:
+        return sxcUnmap(disk, task);
+    case sxcDoLbaStatus:
+        return sxcAnswerLbaStatus(disk, task, cdb);
+    case sxcDoStartOrLoad:
+        return flush(disk);
+    case sxcDoCapacity:
+        sxcAnswerCapacity(disk, task, cdb);
+        return 0;
+    case sxcDoModeSense:
+        sxcAnswerModeSense(task, cdb, &modes);
+        return 0;
+    case sxcDoModeSelect:
+        sxcAnswerModeSelect(task, &modes);
+        return 0;
+    case sxcDoInquiry:
+        if (!sxcAnswerDiskPage(disk, task, cdb))
+            sxcAnswerInquiry(task, cdb, &disk->identity);
+        return 0;
+    case sxcDoTestUnitReady:
+    case sxcDoPreventRemoval:
+        return 0;
+    default:
+        sxcAnswerIllegal(task, sxcAscInvalidOpcode);
+        return 0;
+    }
 }
 
 static void submit(SxcDevice *device, SxcTask *task)
 {
-    const Disk *disk = (Disk *)device;
+    SxcDisk *disk = (SxcDisk *)device;
     SxcCdb cdb;
-    uint8_t reply[SXC_IDENTITY_REPLY];
-    sxcDecodeCdb(task->cdb, &cdb);
-    if (cdb.opcode == sxcCdbRead10 || cdb.opcode == sxcCdbRead16)
-        transfer(disk, task, &cdb, false);
-    else if (cdb.opcode == sxcCdbWrite10 || cdb.opcode == sxcCdbWrite16)
-        transfer(disk, task, &cdb, true);
-    else if (cdb.opcode == sxcCdbServiceActionIn && cdb.mode == sxcActionReadCapacity16)
-        sxcAnswerData(task, reply, sxcEncodeCapacity16(&disk->identity, reply), cdb.length);
-    else if (cdb.opcode != sxcCdbSynchronizeCache)
-        sxcAnswerCommon(task, &cdb, &disk->identity);
-    else if (disk->fd >= 0 && fdatasync(disk->fd) != 0)
-        sxcAnswerFileError(task, true, errno);
-    else
-        sxcAnswerGood(task, 0);
+    const SxcCdbForm *form = sxcAcceptCommand(task, false, disk->identity.blockSize, &cdb);
+    int problem = form ? execute(disk, task, form->action, &cdb) : 0;
+    if (problem)
+        sxcAnswerFileError(task, (form->traits & sxcChangesMedium) || form->action == sxcDoFlush,
+                           problem);
     task->done(task);
 }
 
 static void closeDisk(SxcDevice *device)
 {
-    Disk *disk = (Disk *)device;
+    SxcDisk *disk = (SxcDisk *)device;
     if (disk->fd >= 0)
         close(disk->fd);
     free(disk);
@@ -72,25 +167,25 @@ static void closeDisk(SxcDevice *device)
 
 SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing)
 {
-    Disk *disk = malloc(sizeof *disk);
+    SxcDisk *disk = malloc(sizeof *disk);
     if (disk)
-        *disk = (Disk){{submit, closeDisk}, *identity, backing, -1};
+        *disk = (SxcDisk){{submit, closeDisk}, *identity, backing, -1, 0};
     return (SxcDevice *)disk;
 }
 
 static int readFile(void *context, void *buffer, size_t length, uint64_t offset)
 {
-    return sxcReadAt(((Disk *)context)->fd, buffer, length, offset);
+    return sxcReadAt(((SxcDisk *)context)->fd, buffer, length, offset);
 }
 
 static int writeFile(void *context, const void *buffer, size_t length, uint64_t offset)
 {
-    return sxcWriteAt(((Disk *)context)->fd, buffer, length, offset);
+    return sxcWriteAt(((SxcDisk *)context)->fd, buffer, length, offset);
 }
 
 SxcDevice *sxcOpenFileDisk(const SxcIdentity *identity, int fd)
 {
-    Disk *disk = (Disk *)sxcOpenBackedDisk(identity, (SxcBacking){NULL, readFile, writeFile});
+    SxcDisk *disk = (SxcDisk *)sxcOpenBackedDisk(identity, (SxcBacking){NULL, readFile, writeFile});
     if (!disk) {
         close(fd);
         return NULL;

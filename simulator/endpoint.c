@@ -2,12 +2,14 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "simulator/copy.h"
 
 void sxcSetResidue(const SxcCopy *copy, SxcSense *sense)
 {
-    if (copy->written == 0)
+    /* A tape image has no stated length to fall short of. */
+    if (copy->written == 0 || copy->due == 0)
         return;
     const SxcEnd *end = &copy->destination;
     uint64_t unit =
@@ -19,7 +21,7 @@ void sxcSetResidue(const SxcCopy *copy, SxcSense *sense)
 static SxcSense abortedSense(const SxcCopy *copy, uint16_t code, const SxcEnd *end)
 {
     SxcSense sense = {.key = sxcKeyCopyAborted, .code = code, .segment = copy->segmentNumber};
-    if (end && end->party) {
+    if (end && end->party && end->party->listOffset) {
         sense.hasPointer = true;
         sense.pointer = end->party->listOffset;
     }
@@ -66,27 +68,40 @@ static bool deviceFailed(SxcCopy *copy, const SxcEnd *end, const SxcTask *failed
 static void countWritten(SxcCopy *copy, uint64_t bytes)
 {
     copy->written += bytes;
-    atomic_fetch_add(&copy->progress->bytes, bytes);
+    atomic_fetch_add(&copy->output->bytes, bytes);
+}
+
+/* False, with the copy ended, if an abort is wanted. Otherwise the outcome is in task. */
+static bool attempt(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data, size_t length,
+                    SxcTask *task)
+{
+    const SxcUnit *unit = end->party->unit;
+    const SxcTimeouts *timeouts = &copy->setup->timeouts;
+    sxcPrepareTask(task, cdb, data, length,
+                   sxcIsTape(&unit->identity) ? timeouts->tape : timeouts->disk);
+    task->parent = copy->task;
+    if (!sxcAbortWanted(task) && (sxcExecute(unit->device, task) || !sxcAbortWanted(task)))
+        return true;
+    sxcAnswerStatus(copy->task, sxcScsiTaskAborted);
+    return false;
+}
+
+static bool underran(SxcCopy *copy, const SxcEnd *end)
+{
+    return sxcAbortCopy(copy, sxcAscCopyUnderrun, end,
+                        "the device moved fewer bytes than it was asked to");
 }
 
 static bool command(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data, size_t length)
 {
-    if (atomic_load(&copy->task->abortWanted)) {
-        sxcAnswerGood(copy->task, 0);
-        copy->task->status = sxcScsiTaskAborted;
-        return false;
-    }
-    const SxcUnit *unit = end->party->unit;
-    const SxcTimeouts *timeouts = &copy->setup->timeouts;
     SxcTask task;
-    sxcPrepareTask(&task, cdb, data, length,
-                   sxcIsTape(&unit->identity) ? timeouts->tape : timeouts->disk);
-    if (sxcExecute(unit->device, &task))
-        return task.transferred == length ||
-               sxcAbortCopy(copy, sxcAscCopyUnderrun, end,
-                            "the device moved fewer bytes than it was asked to");
+    if (!attempt(copy, end, cdb, data, length, &task))
+        return false;
+    if (sxcTaskIsGood(&task))
+        return task.transferred == length || underran(copy, end);
     SxcSense sense = sxcTaskSense(&task);
-    if (cdb.opcode == sxcCdbWriteRecord && sense.endOfMedium && sense.key <= sxcKeyRecoveredError)
+    if (cdb.opcode == sxcCdbWriteRecord && sense.endOfMedium && !sense.deferred &&
+        sense.key <= sxcKeyRecoveredError)
         countWritten(copy, length); /* early warning: the record is on the tape */
     return deviceFailed(copy, end, &task);
 }
@@ -190,6 +205,56 @@ bool sxcWriteDestination(SxcCopy *copy, uint64_t length)
         countWritten(copy, piece);
         sxcQueueDrop(queue, piece);
         length -= piece;
+    }
+    return true;
+}
+
+/* The largest record that the drive, and the way to it, could give. */
+static uint32_t largestRecord(const SxcIdentity *tape)
+{
+    return (uint32_t)sxcMin(tape->maxRecordBytes ? tape->maxRecordBytes : SXC_MAX_RECORD_SIZE,
+                            tape->maxCommandBytes ? tape->maxCommandBytes : SXC_MAX_RECORD_SIZE);
+}
+
+/* Sets the length, which is 0 for a filemark, or else ended. */
+static bool readAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t *length, bool *ended)
+{
+    const SxcEnd *end = &copy->source;
+    uint32_t room = largestRecord(&end->party->unit->identity);
+    SxcTask task;
+    if (!attempt(copy, end, (SxcCdb){sxcCdbReadRecord, 0, 0, room}, buffer, room, &task))
+        return false;
+    SxcSense sense = sxcTaskSense(&task);
+    bool plain = !sense.deferred && sense.key <= sxcKeyRecoveredError;
+    *ended = !sense.deferred && sense.key == sxcKeyBlankCheck;
+    *length = 0;
+    if (*ended || (plain && sense.filemark))
+        return true;
+    bool shorter = plain && sense.wrongLength && sense.hasInformation && sense.information > 0 &&
+                   sense.information < room;
+    if (!shorter && !sxcTaskIsGood(&task))
+        return deviceFailed(copy, end, &task);
+    *length = room - (shorter ? (uint32_t)sense.information : 0);
+    return task.transferred >= *length || underran(copy, end);
+}
+
+bool sxcCopyTapeImage(SxcCopy *copy, uint32_t filemarks)
+{
+    const SxcEnd *end = &copy->destination;
+    uint8_t *buffer =
+        roomIn(copy, &copy->buffers->block, largestRecord(&copy->source.party->unit->identity));
+    uint32_t length;
+    bool ended;
+    for (uint64_t inRow = 0; filemarks == 0 || inRow < filemarks; inRow = length ? 0 : inRow + 1) {
+        if (!buffer || !readAnyRecord(copy, buffer, &length, &ended))
+            return false;
+        if (ended)
+            break;
+        SxcCdb write = {sxcCdbWriteRecord, 0, 0, length};
+        if (!command(copy, end, length ? write : (SxcCdb){sxcCdbWriteFilemarks, 0, 0, 1}, buffer,
+                     length))
+            return false;
+        countWritten(copy, length);
     }
     return true;
 }

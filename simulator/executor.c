@@ -11,13 +11,13 @@
 
 typedef struct List {
     SxcListHeader header;
-    SxcParty *parties;
+    SxcParty *parties; /* and after them, the unit that received the command */
     size_t partyCount;
     size_t segmentsAt;
     size_t segmentsEnd;
 } List;
 
-static bool refuse(SxcCopy *copy, uint16_t code, size_t offset)
+bool sxcRefuseCopy(SxcCopy *copy, uint16_t code, size_t offset)
 {
     sxcAnswerSense(copy->task, (SxcSense){.key = sxcKeyIllegalRequest,
                                           .code = code,
@@ -34,26 +34,32 @@ static bool exceeds(uint64_t value, uint32_t limit)
 static bool readHeader(SxcCopy *copy, List *list)
 {
     const SxcTask *task = copy->task;
-    const SxcCopyLimits *limits = &copy->setup->limits;
+    const SxcCopyLimits *limits = &copy->setup->profile.limits;
+    const SxcQuirks *quirks = &copy->setup->profile.quirks;
     const SxcListHeader *header = &list->header;
     if (task->length < sxcListHeaderSize)
-        return refuse(copy, sxcAscListLengthError, 0);
+        return sxcRefuseCopy(copy, sxcAscListLengthError, 0);
     sxcDecodeListHeader(task->data, &list->header);
-    if (header->usage == sxcListIdReserved ||
-        (header->usage == sxcListIdNone && (header->listId != 0 || !limits->takesNoListId)))
-        return refuse(copy, sxcAscInvalidListField, 1);
+    bool badId = header->usage == sxcListIdNone
+                     ? header->listId != 0 || !limits->takesNoListId
+                     : header->usage == sxcListIdReserved || quirks->needsNoListId;
+    if (badId && !quirks->ignoresListId)
+        return sxcRefuseCopy(copy, sxcAscInvalidListField, 1);
 
     list->partyCount = header->cscdBytes / sxcCscdSize;
     list->segmentsAt = sxcListHeaderSize + (size_t)header->cscdBytes;
     list->segmentsEnd = list->segmentsAt + header->segmentBytes;
     if (header->cscdBytes % sxcCscdSize ||
         !sxcFits(list->segmentsEnd, header->inlineBytes, task->length) ||
+        (quirks->refusesTrailingBytes && list->segmentsEnd + header->inlineBytes < task->length) ||
         exceeds(list->segmentsEnd - sxcListHeaderSize, limits->maxListBytes))
-        return refuse(copy, sxcAscListLengthError, 2);
+        return sxcRefuseCopy(copy, sxcAscListLengthError, 2);
     if (list->partyCount > limits->maxDevices)
-        return refuse(copy, sxcAscTooManyTargets, 2);
+        return sxcRefuseCopy(copy, sxcAscTooManyTargets, 2);
+    if (exceeds(header->segmentBytes, quirks->acceptedSegmentBytes))
+        return sxcRefuseCopy(copy, sxcAscTooManySegments, 8);
     if (header->inlineBytes > limits->maxInlineBytes)
-        return refuse(copy, sxcAscInvalidListField, 12);
+        return sxcRefuseCopy(copy, sxcAscInvalidListField, 12);
     copy->inlineData = task->data + list->segmentsEnd;
     copy->inlineBytes = header->inlineBytes;
     return true;
@@ -70,16 +76,23 @@ static const SxcUnit *findUnit(const SxcMoverSetup *setup, const SxcDesignator *
 
 static bool readParties(SxcCopy *copy, List *list)
 {
-    list->parties = sxcAllocate(list->partyCount, sizeof *list->parties);
+    list->parties = sxcAllocate(list->partyCount + 1, sizeof *list->parties);
     if (!list->parties)
-        return refuse(copy, sxcAscInsufficientResources, 0);
+        return sxcRefuseCopy(copy, sxcAscInsufficientResources, 0);
     for (size_t i = 0; i < list->partyCount; i++) {
         SxcParty *party = &list->parties[i];
         party->listOffset = (uint16_t)(sxcListHeaderSize + i * sxcCscdSize);
         uint16_t problem = sxcDecodeCscd(copy->task->data + party->listOffset, &party->cscd);
         if (problem)
-            return refuse(copy, problem, party->listOffset);
+            return sxcRefuseCopy(copy, problem, party->listOffset);
         party->unit = findUnit(copy->setup, &party->cscd.designator);
+        if (!party->unit && copy->setup->profile.quirks.callsUnknownDeviceInvalid)
+            return sxcRefuseCopy(copy, sxcAscInvalidListField, party->listOffset);
+    }
+    if (copy->task->lun < copy->setup->unitCount && !copy->setup->profile.quirks.lacksReceiverId) {
+        const SxcUnit *receiver = &copy->setup->units[copy->task->lun];
+        list->parties[list->partyCount] =
+            (SxcParty){.cscd.peripheral = receiver->identity.peripheral, .unit = receiver};
     }
     return true;
 }
@@ -92,9 +105,9 @@ static bool bindEnd(SxcCopy *copy, const List *list, SxcEndKind kind, const SxcS
                     .transferLength = stated->transferLength};
     if (!sxcEndHasCscd(kind))
         return true;
-    if (stated->cscd >= list->partyCount)
+    if (stated->cscd >= list->partyCount && stated->cscd != sxcCscdReceiver)
         return sxcAbortCopy(copy, sxcAscUnreachableCopyTarget, NULL, "");
-    end->party = &list->parties[stated->cscd];
+    end->party = &list->parties[sxcMin(stated->cscd, list->partyCount)];
     const SxcCscd *cscd = &end->party->cscd;
     if (!end->party->unit)
         return sxcAbortCopy(copy, sxcAscCopyTargetNotReachable, end, "");
@@ -117,6 +130,7 @@ static bool bindEnds(SxcCopy *copy, const List *list, const SxcSegment *segment)
 {
     const SxcSegmentTraits *traits = sxcSegmentTraits(segment->type);
     copy->due = copy->written = 0;
+    copy->holds = sxcSegmentHolds(segment->type);
     return bindEnd(copy, list, traits->source, &segment->source, &copy->source) &&
            bindEnd(copy, list, traits->destination, &segment->destination, &copy->destination);
 }
@@ -127,12 +141,41 @@ static bool transferTooLong(const SxcEnd *end, const SxcCopyLimits *limits)
            (end->unitBytes > LARGEST_TRANSFER || exceeds(end->unitBytes, limits->maxRecordBytes));
 }
 
+static bool claim(SxcCopy *copy, const SxcEnd *end)
+{
+    const SxcMoverSetup *setup = copy->setup;
+    SxcParty *party = end->party;
+    if (!setup->claim || !party || party->claimed || end->kind == sxcEndDevice)
+        return true;
+    uint8_t status = setup->claim(setup->context, copy->task, (size_t)(party->unit - setup->units));
+    party->claimed = status == sxcScsiGood;
+    if (!party->claimed)
+        sxcAnswerStatus(copy->task, status);
+    return party->claimed;
+}
+
+static bool checkAccess(SxcCopy *copy, const SxcSegment *segment)
+{
+    const SxcParty *source = copy->source.party;
+    const SxcParty *destination = copy->destination.party;
+    bool writes = destination && segment->type != sxcSegSpace && segment->type != sxcSegLocate;
+    if (writes && destination->unit->readOnly)
+        return sxcRefuseCopy(copy, sxcAscNotAuthorized, destination->listOffset);
+    /* Its first write would erase all that it has yet to read. */
+    if (segment->type == sxcSegTapeImage && source && writes && source->unit == destination->unit)
+        return sxcAbortCopy(copy, sxcAscInvalidCopyOperation, &copy->destination, "");
+    return claim(copy, &copy->source) && claim(copy, &copy->destination);
+}
+
 static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
 {
-    const SxcCopyLimits *limits = &copy->setup->limits;
+    const SxcCopyLimits *limits = &copy->setup->profile.limits;
     if (!limits->offers[segment->type])
-        return refuse(copy, sxcAscUnsupportedSegment, offset);
-    if (!bindEnds(copy, list, segment))
+        return sxcRefuseCopy(copy, sxcAscUnsupportedSegment, offset);
+    if (sxcSegmentHolds(segment->type) && list->header.usage == sxcListIdNone)
+        return sxcRefuseCopy(copy, sxcAscInvalidListField, offset);
+    if (!bindEnds(copy, list, segment) || !sxcCheckQuirks(copy, segment) ||
+        !checkAccess(copy, segment))
         return false;
     if (!sxcSegmentTraits(segment->type)->movesData)
         return true;
@@ -140,16 +183,17 @@ static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segm
                                      (uint32_t)copy->destination.unitBytes);
     if (exceeds(bytes, limits->maxSegmentBytes) || transferTooLong(&copy->source, limits) ||
         transferTooLong(&copy->destination, limits))
-        return refuse(copy, sxcAscInvalidListField, offset);
+        return sxcRefuseCopy(copy, sxcAscInvalidListField, offset);
     uint32_t granularity =
         segment->type == sxcSegInlineToStream ? limits->inlineGranularity : limits->dataGranularity;
-    return bytes % granularity == 0 || sxcAbortCopy(copy, sxcAscGranularityViolation, NULL, "");
+    return bytes % granularity == 0 || copy->setup->profile.quirks.ignoresGranularity ||
+           sxcAbortCopy(copy, sxcAscGranularityViolation, NULL, "");
 }
 
 static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
 {
     (void)offset;
-    atomic_fetch_add(&copy->progress->segments, 1);
+    atomic_fetch_add(&copy->output->segments, 1);
     if (!bindEnds(copy, list, segment))
         return false;
     const SxcEnd *tape = &copy->destination;
@@ -164,10 +208,12 @@ static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segmen
         return sxcCommandEnd(copy, tape,
                              (SxcCdb){sxcCdbSpace, segment->mode & 0xF, 0, segment->count});
     case sxcSegLocate:
-        /* Every drive can rewind, but not every one has LOCATE. */
+        /* A drive may rewind faster than it locates. */
         return sxcCommandEnd(
             copy, tape,
             (SxcCdb){segment->count ? sxcCdbLocate : sxcCdbRewind, 0, segment->count, 0});
+    case sxcSegTapeImage:
+        return sxcCopyTapeImage(copy, segment->count);
     default:
         return sxcMoveSegment(copy, segment);
     }
@@ -178,16 +224,19 @@ typedef bool (*SegmentVisitor)(SxcCopy *copy, const List *list, const SxcSegment
 
 static bool visitSegments(SxcCopy *copy, const List *list, SegmentVisitor visit)
 {
+    const SxcProfile *profile = &copy->setup->profile;
+    size_t most = profile->quirks.acceptedSegments ? profile->quirks.acceptedSegments
+                                                   : profile->limits.maxSegments;
     size_t size;
     for (size_t offset = list->segmentsAt, number = 0; offset < list->segmentsEnd;
          offset += size, number++) {
-        if (number == copy->setup->limits.maxSegments)
-            return refuse(copy, sxcAscTooManySegments, offset);
+        if (number == most)
+            return sxcRefuseCopy(copy, sxcAscTooManySegments, offset);
         SxcSegment segment;
         uint16_t problem = sxcDecodeSegment(copy->task->data + offset, list->segmentsEnd - offset,
                                             &segment, &size);
         if (problem)
-            return refuse(copy, problem, offset);
+            return sxcRefuseCopy(copy, problem, offset);
         copy->segmentNumber = (uint16_t)number;
         if (!visit(copy, list, &segment, offset))
             return false;
@@ -196,14 +245,15 @@ static bool visitSegments(SxcCopy *copy, const List *list, SegmentVisitor visit)
 }
 
 void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,
-                    SxcCopyProgress *progress)
+                    SxcCopyOutput *output)
 {
-    SxcCopy copy = {.setup = setup, .task = task, .buffers = buffers, .progress = progress};
+    SxcCopy copy = {.setup = setup, .task = task, .buffers = buffers, .output = output};
     List list = {0};
     if (task->length == 0 ||
         (readHeader(&copy, &list) && readParties(&copy, &list) &&
          visitSegments(&copy, &list, checkSegment) && visitSegments(&copy, &list, runSegment)))
         sxcAnswerGood(task, task->length);
+    sxcImitateSense(&setup->profile.quirks, task);
     free(list.parties);
     /* What the last segment kept is thrown away, and that is no error. */
     sxcQueueDrop(&buffers->source, buffers->source.length);

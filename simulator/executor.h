@@ -5,11 +5,13 @@
 #include "simulator/mover.h"
 #include "simulator/queue.h"
 
-/* Other threads may read it while the copy runs. */
-typedef struct SxcCopyProgress {
+/* Other threads may read what is atomic while the copy runs. */
+typedef struct SxcCopyOutput {
     atomic_uint segments;
     atomic_uint_least64_t bytes;
-} SxcCopyProgress;
+    atomic_bool droppedHeld;
+    SxcQueue held; /* for the initiator: the newest bytes, up to the limit */
+} SxcCopyOutput;
 
 /* Kept from one command to the next, to spare their allocation. All zeros to begin with. */
 typedef struct SxcCopyBuffers {
@@ -20,6 +22,6 @@ typedef struct SxcCopyBuffers {
 
 /* Answers the task, but does not call task->done. */
 void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,
-                    SxcCopyProgress *progress);
+                    SxcCopyOutput *output);
 
 #endif

@@ -1,21 +1,33 @@
+/* Admits copies, and keeps their results by list identifier. */
 #include "simulator/mover.h"
 
+#include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/arithmetic.h"
-#include "base/thread.h"
+#include "scsi/threaded.h"
 #include "scsi/xcopy.h"
 #include "simulator/executor.h"
 
+#define LARGEST_KEPT_BUFFER (4 * SXC_MIB)
+
 enum {
-    maxWorkers = 8,
-    listIds = 256
+    listIds = 256,
+    mostHolding = 8 /* finished copies whose held data is kept */
 };
 
+/* Each part is given once after the copy has ended. */
 typedef struct Record {
-    bool known;
-    SxcCopyState state;
-    SxcCopyProgress progress;
+    bool hasStatus;
+    bool hasData;
+    bool hasDetails;
+    bool running;
+    bool failed;
+    uint64_t age;
+    SxcCopyOutput output;
+    size_t senseLength;
+    uint8_t sense[SXC_MAX_SENSE];
 } Record;
 
 typedef struct Mover {
@@ -23,162 +35,199 @@ typedef struct Mover {
     SxcMoverSetup setup;
 
     pthread_mutex_t lock; /* guards all below */
-    pthread_cond_t changed;
-    bool closing;
-    SxcTask *queue;
-    SxcTask **queueEnd;
-    size_t unfinished;
-    size_t workerCount;
-    pthread_t workers[maxWorkers];
+    size_t running;
+    uint64_t finished;
+    SxcCopyBuffers buffers[SXC_MOST_COPIES]; /* those from running up are spare */
     Record records[listIds];
 } Mover;
 
-SxcCopyLimits sxcFullLimits(void)
+static void freeQueue(SxcQueue *queue)
 {
-    SxcCopyLimits limits = {
-        .maxDevices = sxcMaxCscds,
-        .maxSegments = UINT32_MAX,
-        .maxListBytes = SXC_GIB,
-        .maxInlineBytes = SXC_GIB,
-        .maxConcurrent = 4,
-        .dataGranularity = 1,
-        .inlineGranularity = 1,
-        .takesNoListId = true,
-    };
-    for (unsigned type = 0; type <= sxcSegLocate; type++)
-        limits.offers[type] = type < sxcSegFirstHolding || type >= sxcSegWriteFilemarks;
-    limits.offers[sxcCscdIdentification] = true;
-    return limits;
+    free(queue->storage);
+    *queue = (SxcQueue){0};
+}
+
+static void trimBuffers(SxcCopyBuffers *buffers, size_t kept)
+{
+    SxcQueue *queues[] = {&buffers->source, &buffers->destination, &buffers->block};
+    for (size_t i = 0; i < SXC_COUNT(queues); i++) {
+        if (queues[i]->capacity >= kept)
+            freeQueue(queues[i]);
+    }
 }
 
 static Record *recordOf(Mover *mover, const SxcTask *task, Record *ifUnidentified)
 {
-    if (task->length < sxcListHeaderSize)
+    if (task->length < sxcListHeaderSize || mover->setup.profile.quirks.ignoresListId)
         return ifUnidentified;
     SxcListHeader header;
     sxcDecodeListHeader(task->data, &header);
     return header.usage == sxcListIdNone ? ifUnidentified : &mover->records[header.listId];
 }
 
-/* Waits for a task. NULL once the mover closes. */
-static SxcTask *takeTask(Mover *mover)
+/* False if the task is answered instead. */
+static bool admit(Mover *mover, SxcTask *task, Record *record, SxcCopyBuffers *buffers)
 {
     pthread_mutex_lock(&mover->lock);
-    while (!mover->queue && !mover->closing)
-        pthread_cond_wait(&mover->changed, &mover->lock);
-    SxcTask *task = mover->queue;
-    if (task && !(mover->queue = task->next))
-        mover->queueEnd = &mover->queue;
+    bool admitted = !record->running && mover->running < SXC_MOST_COPIES;
+    if (admitted) {
+        free(record->output.held.storage);
+        *record = (Record){.hasStatus = true, .running = true};
+        *buffers = mover->buffers[mover->running++];
+    } else if (record->running) {
+        sxcAnswerIllegal(task, mover->setup.profile.quirks.callsDuplicateIdInvalid
+                                   ? sxcAscInvalidListField
+                                   : sxcAscOperationInProgress);
+    } else {
+        sxcAnswerStatus(task, sxcScsiTaskSetFull);
+    }
     pthread_mutex_unlock(&mover->lock);
-    return task;
+    return admitted;
 }
 
-static void *work(void *argument)
+/* With the lock held. */
+static void limitHeldData(Mover *mover)
 {
-    Mover *mover = argument;
-    SxcCopyBuffers buffers = {0};
-    for (SxcTask *task; (task = takeTask(mover));) {
-        Record unwatched = {0};
-        Record *record = recordOf(mover, task, &unwatched);
-        sxcExecuteCopy(&mover->setup, task, &buffers, &record->progress);
-        pthread_mutex_lock(&mover->lock);
-        record->state = sxcTaskIsGood(task) ? sxcCopyGood : sxcCopyFailed;
-        mover->unfinished--;
-        pthread_mutex_unlock(&mover->lock);
-        task->done(task);
+    Record *oldest = NULL;
+    size_t holding = 0;
+    for (Record *record = mover->records; record < mover->records + listIds; record++) {
+        if (record->running || !record->output.held.storage)
+            continue;
+        holding++;
+        oldest = !oldest || record->age < oldest->age ? record : oldest;
     }
-    free(buffers.source.storage);
-    free(buffers.destination.storage);
-    free(buffers.block.storage);
-    return NULL;
+    if (holding > mostHolding) {
+        freeQueue(&oldest->output.held);
+        oldest->output.droppedHeld = true;
+    }
 }
 
-/* With the lock held. False if the task is answered instead. */
-static bool enqueue(Mover *mover, SxcTask *task)
+static void conclude(Mover *mover, const SxcTask *task, Record *record, SxcCopyBuffers *buffers)
 {
-    Record unwatched = {0};
-    Record *record = recordOf(mover, task, &unwatched);
-    if (record->known && record->state == sxcCopyRunning) {
-        sxcAnswerIllegal(task, sxcAscOperationInProgress);
-        return false;
-    }
-    size_t wanted = sxcMin(mover->unfinished + 1,
-                           sxcMin(sxcMax(mover->setup.limits.maxConcurrent, 1), maxWorkers));
-    if (mover->workerCount < wanted &&
-        sxcStartThread(&mover->workers[mover->workerCount], work, mover))
-        mover->workerCount++;
-    if (mover->workerCount == 0) {
-        sxcAnswerIllegal(task, sxcAscInsufficientResources);
-        return false;
-    }
-    *record = (Record){.known = true, .state = sxcCopyRunning};
-    mover->unfinished++;
-    task->next = NULL;
-    *mover->queueEnd = task;
-    mover->queueEnd = &task->next;
-    pthread_cond_signal(&mover->changed);
-    return true;
+    trimBuffers(buffers, LARGEST_KEPT_BUFFER);
+    pthread_mutex_lock(&mover->lock);
+    mover->buffers[--mover->running] = *buffers;
+    record->running = false;
+    record->failed = !sxcTaskIsGood(task);
+    record->hasData = record->hasDetails = true;
+    record->age = mover->finished++;
+    record->senseLength = sxcTaskSense(task).key == sxcKeyCopyAborted ? task->senseLength : 0;
+    memcpy(record->sense, task->sense, record->senseLength);
+    if (record->output.held.storage)
+        limitHeldData(mover);
+    pthread_mutex_unlock(&mover->lock);
+}
+
+static void runCopy(Mover *mover, SxcTask *task)
+{
+    Record unidentified = {0};
+    Record *record = recordOf(mover, task, &unidentified);
+    SxcCopyBuffers buffers;
+    if (!admit(mover, task, record, &buffers))
+        return;
+    sxcExecuteCopy(&mover->setup, task, &buffers, &record->output);
+    conclude(mover, task, record, &buffers);
+    free(unidentified.output.held.storage);
+}
+
+static void answerStatus(Record *record, SxcTask *task, const SxcCdb *cdb)
+{
+    uint8_t reply[SXC_MAX_RESULTS];
+    SxcCopyStatus status = {record->running  ? sxcCopyRunning
+                            : record->failed ? sxcCopyFailed
+                                             : sxcCopyGood,
+                            (uint16_t)atomic_load(&record->output.segments),
+                            atomic_load(&record->output.bytes),
+                            atomic_load(&record->output.droppedHeld)};
+    sxcAnswerData(task, reply, sxcEncodeCopyStatus(&status, reply), cdb->length);
+    record->hasStatus = record->running;
+}
+
+/* A reply that was cut short can be asked for again, unless none of it was wanted. */
+static bool wasDelivered(const SxcTask *task, size_t length)
+{
+    return task->transferred == length || task->transferred == 0;
+}
+
+static void answerHeldData(Record *record, SxcTask *task, const SxcCdb *cdb)
+{
+    SxcQueue *held = &record->output.held;
+    uint8_t count[4];
+    sxcPut32(count, (uint32_t)held->length);
+    sxcAnswerData(task, count, sizeof count, cdb->length);
+    size_t given = sxcMin(held->length, sxcMin(cdb->length, task->length) - task->transferred);
+    if (given)
+        memcpy(task->data + sizeof count, sxcQueueFront(held), given);
+    task->transferred += given;
+    record->hasData = !wasDelivered(task, sizeof count + held->length);
+    if (!record->hasData)
+        freeQueue(held);
 }
 
 static void answerResults(Mover *mover, SxcTask *task, const SxcCdb *cdb)
 {
     uint8_t reply[SXC_MAX_RESULTS];
     Record *record = &mover->records[cdb->address];
+    pthread_mutex_lock(&mover->lock);
     if (cdb->mode == sxcActionOperatingParameters) {
-        sxcAnswerData(task, reply, sxcEncodeOperatingParameters(&mover->setup.limits, reply),
+        sxcAnswerData(task, reply,
+                      sxcEncodeOperatingParameters(&mover->setup.profile.limits, reply),
                       cdb->length);
-    } else if (cdb->mode == sxcActionCopyStatus && record->known) {
-        SxcCopyStatus status = {record->state, (uint16_t)atomic_load(&record->progress.segments),
-                                atomic_load(&record->progress.bytes)};
-        sxcAnswerData(task, reply, sxcEncodeCopyStatus(&status, reply), cdb->length);
-        record->known = record->state == sxcCopyRunning;
+    } else if (cdb->mode == sxcActionCopyStatus && record->hasStatus) {
+        answerStatus(record, task, cdb);
+    } else if (cdb->mode == sxcActionHeldData && record->hasData) {
+        answerHeldData(record, task, cdb);
+    } else if (cdb->mode == sxcActionFailedSegment && record->hasDetails) {
+        size_t length = sxcEncodeFailedSegment(record->sense, record->senseLength, reply);
+        sxcAnswerData(task, reply, length, cdb->length);
+        record->hasDetails = !wasDelivered(task, length);
     } else {
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
     }
+    pthread_mutex_unlock(&mover->lock);
 }
 
 static void submit(SxcDevice *device, SxcTask *task)
 {
     Mover *mover = (Mover *)device;
     SxcCdb cdb;
-    sxcDecodeCdb(task->cdb, &cdb);
-    bool queued = false;
-    pthread_mutex_lock(&mover->lock);
-    if (cdb.opcode == sxcCdbReceiveCopyResults)
+    const SxcCdbForm *form = sxcDecodeCdb(task->cdb, false, &cdb);
+    if (form->action == sxcDoCopyResults &&
+        !(mover->setup.profile.quirks.lackedResults >> form->mode & 1))
         answerResults(mover, task, &cdb);
-    else if (cdb.opcode != sxcCdbExtendedCopy)
-        sxcAnswerIllegal(task, sxcAscInvalidOpcode);
-    else if (cdb.mode != sxcActionCopyLid1 || cdb.length != task->length)
+    else if (form->action == sxcDoCopy && cdb.length == task->length)
+        runCopy(mover, task);
+    else if (cdb.opcode == sxcCdbExtendedCopy || cdb.opcode == sxcCdbReceiveCopyResults)
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
     else
-        queued = enqueue(mover, task);
-    pthread_mutex_unlock(&mover->lock);
-    if (!queued)
-        task->done(task);
+        sxcAnswerIllegal(task, sxcAscInvalidOpcode);
+    task->done(task);
 }
 
 static void closeMover(SxcDevice *device)
 {
     Mover *mover = (Mover *)device;
-    pthread_mutex_lock(&mover->lock);
-    mover->closing = true;
-    pthread_cond_broadcast(&mover->changed);
-    pthread_mutex_unlock(&mover->lock);
-    for (size_t i = 0; i < mover->workerCount; i++)
-        pthread_join(mover->workers[i], NULL);
-    pthread_cond_destroy(&mover->changed);
+    for (size_t i = 0; i < SXC_MOST_COPIES; i++)
+        trimBuffers(&mover->buffers[i], 0);
+    for (size_t i = 0; i < listIds; i++)
+        free(mover->records[i].output.held.storage);
     pthread_mutex_destroy(&mover->lock);
     free(mover);
 }
 
+SxcDevice *sxcOpenBlockingMover(const SxcMoverSetup *setup)
+{
+    Mover *mover = calloc(1, sizeof *mover);
+    if (!mover)
+        return NULL;
+    mover->device = (SxcDevice){submit, closeMover};
+    mover->setup = *setup;
+    pthread_mutex_init(&mover->lock, NULL);
+    return &mover->device;
+}
+
 SxcDevice *sxcOpenMover(const SxcMoverSetup *setup)
 {
-    Mover *mover = malloc(sizeof *mover);
-    if (mover)
-        *mover = (Mover){.device = {submit, closeMover},
-                         .setup = *setup,
-                         .lock = PTHREAD_MUTEX_INITIALIZER,
-                         .changed = PTHREAD_COND_INITIALIZER,
-                         .queueEnd = &mover->queue};
-    return (SxcDevice *)mover;
+    /* One thread is left for questions. */
+    return sxcOpenThreaded(sxcOpenBlockingMover(setup), SXC_MOST_COPIES + 1);
 }

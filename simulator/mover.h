@@ -3,26 +3,31 @@
 #define SXC_SIMULATOR_MOVER_H
 
 #include "scsi/commands.h"
+#include "simulator/profile.h"
+
+/* At once. One more gets TASK SET FULL. */
+#define SXC_MOST_COPIES 16
 
 /* A device that the mover can reach, by its designator. */
 typedef struct SxcUnit {
     SxcDevice *device;
     SxcIdentity identity;
+    bool readOnly;
 } SxcUnit;
 
-/* The limits are both advertised and enforced. */
 typedef struct SxcMoverSetup {
-    const SxcUnit *units; /* they must outlast the mover */
+    const SxcUnit *units; /* they must outlast the mover; a task's lun is an index of them */
     size_t unitCount;
-    SxcCopyLimits limits;
+    SxcProfile profile;
     SxcTimeouts timeouts;
+    /* May be NULL. Asked before a copy starts, of each unit that it uses; any SCSI status but GOOD
+     * turns the copy away. */
+    uint8_t (*claim)(void *context, const SxcTask *copy, size_t unit);
+    void *context;
 } SxcMoverSetup;
 
-/* All that the executor can do. */
-SxcCopyLimits sxcFullLimits(void);
-
-/* Runs up to limits.maxConcurrent copies at once, on threads of its own. NULL when memory runs out.
- */
+/* Both are NULL when memory runs out. The first runs each copy on the thread that submits it. */
+SxcDevice *sxcOpenBlockingMover(const SxcMoverSetup *setup);
 SxcDevice *sxcOpenMover(const SxcMoverSetup *setup);
 
 #endif

@@ -20,9 +20,9 @@ static bool outOfMemory(SxcCopy *copy)
     return sxcAbortCopy(copy, sxcAscInsufficientResources, NULL, "out of memory");
 }
 
-static bool pads(const SxcEnd *end)
+static bool pads(const SxcCopy *copy, const SxcEnd *end)
 {
-    return end->party && end->party->cscd.pad;
+    return end->party && end->party->cscd.pad && !copy->setup->profile.quirks.ignoresPadAndCat;
 }
 
 static bool isDisk(const SxcEnd *end)
@@ -70,7 +70,7 @@ static bool workOutAmounts(SxcCopy *copy, const SxcSegment *segment, Amounts *am
     if (amounts->fixesDestination)
         copy->due = bytes;
     else if (arriving > 0)
-        copy->due = pads(destination) && !segment->cat
+        copy->due = pads(copy, destination) && !segment->cat
                         ? sxcRoundUp(arriving, destination->unitBytes)
                         : sxcRoundDown(arriving, destination->unitBytes);
     return place(copy, source, &segment->source, amounts->toRead) &&
@@ -119,6 +119,17 @@ static bool salvage(SxcCopy *copy)
     return false;
 }
 
+static bool hold(SxcCopy *copy, const uint8_t *bytes, size_t length)
+{
+    SxcQueue *held = &copy->output->held;
+    size_t kept = sxcMin(length, SXC_MAX_HELD_BYTES);
+    size_t dropped = held->length - sxcMin(held->length, SXC_MAX_HELD_BYTES - kept);
+    if (dropped > 0 || kept < length)
+        atomic_store(&copy->output->droppedHeld, true);
+    sxcQueueDrop(held, dropped);
+    return sxcQueueAppend(held, bytes + length - kept, kept) || outOfMemory(copy);
+}
+
 static bool pump(SxcCopy *copy, Amounts *amounts)
 {
     SxcQueue *source = &copy->buffers->source;
@@ -128,6 +139,8 @@ static bool pump(SxcCopy *copy, Amounts *amounts)
             return salvage(copy);
         size_t length = sxcMin(source->length, amounts->toProcess);
         amounts->toProcess -= length;
+        if (copy->holds && !hold(copy, sxcQueueFront(source), length))
+            return false;
         if (copy->destination.kind == sxcEndNone)
             sxcQueueDrop(source, length);
         else if (!sxcQueueMove(source, destination, length))
@@ -175,24 +188,72 @@ static bool settleLeftovers(SxcCopy *copy, const Amounts *amounts)
 {
     SxcQueue *source = &copy->buffers->source;
     SxcQueue *destination = &copy->buffers->destination;
-    if (pads(&copy->source))
+    if (pads(copy, &copy->source))
         sxcQueueDrop(source, source->length);
-    if (pads(&copy->destination)) {
+    if (pads(copy, &copy->destination)) {
         if (destination->length == 0)
             return true;
         return amounts->fixesDestination ? sxcAbortCopy(copy, sxcAscInexactSegment, NULL, "")
                                          : padDestination(copy);
     }
-    if (pads(&copy->source))
+    if (pads(copy, &copy->source))
         sxcQueueDrop(destination, destination->length);
     return (source->length == 0 && destination->length == 0) ||
            sxcAbortCopy(copy, sxcAscInexactSegment, NULL, "");
 }
 
+/* Whether going forward would overwrite bytes of the source before they are read. */
+static bool overtakesSource(const SxcCopy *copy, const Amounts *amounts)
+{
+    const SxcEnd *source = &copy->source;
+    const SxcEnd *destination = &copy->destination;
+    if (!isDisk(source) || !isDisk(destination) || !source->party || !destination->party ||
+        source->party->unit != destination->party->unit ||
+        copy->setup->profile.quirks.corruptsOverlaps)
+        return false;
+    uint64_t lead = copy->buffers->source.length + copy->buffers->destination.length;
+    return destination->position + lead > source->position &&
+           destination->position < source->position + amounts->toRead;
+}
+
+static bool pumpBackward(SxcCopy *copy, const Amounts *amounts)
+{
+    SxcCopyBuffers *buffers = copy->buffers;
+    if (buffers->source.length > 0 || buffers->destination.length > 0 || copy->holds)
+        return sxcAbortCopy(copy, sxcAscInvalidCopyOperation, NULL,
+                            "a segment that overlaps itself cannot take leftovers or hold data");
+    uint64_t from = copy->source.position;
+    uint64_t to = copy->destination.position;
+    copy->due = 0; /* a residue would count from the wrong end */
+    for (uint64_t left = amounts->toRead; left > 0;) {
+        uint64_t length = sxcMin(left, sxcRoundUp(PIECE_BYTES, copy->source.unitBytes));
+        left -= length;
+        copy->source.position = from + left;
+        copy->destination.position = to + left;
+        if (!sxcReadSource(copy, length) ||
+            !(sxcQueueMove(&buffers->source, &buffers->destination, length) || outOfMemory(copy)) ||
+            !sxcWriteDestination(copy, length))
+            return false;
+    }
+    return true;
+}
+
 bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment)
 {
+    const SxcQuirks *quirks = &copy->setup->profile.quirks;
+    if (quirks->copiesNothingWithoutBlockLength && copy->source.party &&
+        copy->source.party->cscd.blockLength == 0)
+        return true;
     Amounts amounts;
-    return workOutAmounts(copy, segment, &amounts) &&
-           (copy->source.kind == sxcEndList ? pumpListData(copy, segment) : pump(copy, &amounts)) &&
-           (segment->cat || settleLeftovers(copy, &amounts));
+    if (!workOutAmounts(copy, segment, &amounts))
+        return false;
+    bool moved;
+    if (copy->source.kind == sxcEndList)
+        moved = pumpListData(copy, segment);
+    else if (overtakesSource(copy, &amounts))
+        moved = pumpBackward(copy, &amounts);
+    else
+        moved = pump(copy, &amounts);
+    return moved &&
+           ((segment->cat && !quirks->ignoresPadAndCat) || settleLeftovers(copy, &amounts));
 }

@@ -25,10 +25,9 @@ static int readWord(const SxcSimh *tape, uint64_t offset, uint32_t *word)
     return problem;
 }
 
-/* The bytes that the object with this length word takes in the file. */
-static uint64_t extentOf(uint32_t word)
+uint64_t sxcSimhExtent(uint32_t length)
 {
-    return word ? sxcRoundUp(word & LENGTH_MASK, 2) + 2 * (uint64_t)wordSize : wordSize;
+    return length ? sxcRoundUp(length & LENGTH_MASK, 2) + 2 * (uint64_t)wordSize : wordSize;
 }
 
 /* Checks the object at start against its other length word, which is at twinOffset. */
@@ -47,14 +46,59 @@ static int classify(const SxcSimh *tape, uint32_t word, uint64_t start, uint64_t
     return 0;
 }
 
+/* Where the file ends but for zeros, which are filemarks or writes that never reached the disk. */
+static int findLastByte(const SxcSimh *tape, uint64_t start, uint64_t *end)
+{
+    uint8_t bytes[4096];
+    for (*end = tape->size; *end > start;) {
+        size_t length = sxcMin(sizeof bytes, *end - start);
+        int problem = sxcReadAt(tape->fd, bytes, length, *end - length);
+        for (; !problem && length > 0 && bytes[length - 1] == 0; length--)
+            --*end;
+        if (problem || length > 0)
+            return problem;
+    }
+    return 0;
+}
+
+/*
+ * A bad object is a torn record if nothing but zeros stands where its trailer should, or beyond.
+ * But a length that has rotted can point there too, past good records that the next write would
+ * then erase. So it is damage if the file ends in a whole record, or in this one's true trailer.
+ */
+static int diagnose(const SxcSimh *tape, uint64_t start, uint32_t word, SxcTapeObject *object)
+{
+    uint64_t used;
+    int problem = findLastByte(tape, start, &used);
+    uint64_t end = start + sxcSimhExtent(word);
+    if (problem || word > LENGTH_MASK || (end <= tape->size && used > end - wordSize))
+        return problem;
+    for (end = sxcMax(sxcRoundUp(used, 2), start + wordSize);
+         end < used + wordSize && end <= tape->size; end += 2) {
+        uint32_t trailer;
+        uint32_t header = 0;
+        if ((problem = readWord(tape, end - wordSize, &trailer)))
+            return problem;
+        uint64_t extent = sxcSimhExtent(trailer);
+        if (extent <= end - start && (problem = readWord(tape, end - extent, &header)))
+            return problem;
+        if (trailer && (extent == end - start || header == trailer) && end - start > wordSize)
+            return 0;
+    }
+    object->kind = sxcObjectTorn;
+    return 0;
+}
+
 int sxcSimhForward(SxcSimh *tape, SxcTapeObject *object)
 {
     *object = (SxcTapeObject){.kind = sxcObjectDamage};
     uint64_t start = tape->offset;
     uint32_t word = END_OF_MEDIUM;
     for (; start < tape->size; start += wordSize) {
-        if (tape->size - start < wordSize)
+        if (tape->size - start < wordSize) {
+            object->kind = sxcObjectTorn;
             return 0;
+        }
         int problem = readWord(tape, start, &word);
         if (problem)
             return problem;
@@ -65,13 +109,14 @@ int sxcSimhForward(SxcSimh *tape, SxcTapeObject *object)
         object->kind = sxcObjectEnd;
         return 0;
     }
-    uint64_t end = start + extentOf(word);
+    uint64_t end = start + sxcSimhExtent(word);
     int problem = end <= tape->size ? classify(tape, word, start, end - wordSize, object) : 0;
-    if (object->kind != sxcObjectDamage) {
-        tape->offset = end;
-        tape->position++;
-    }
-    return problem;
+    if (object->kind == sxcObjectDamage)
+        return problem ? problem : diagnose(tape, start, word, object);
+    tape->offset = end;
+    tape->position++;
+    tape->filemarks += object->kind == sxcObjectFilemark;
+    return 0;
 }
 
 int sxcSimhBack(SxcSimh *tape, SxcTapeObject *object)
@@ -86,13 +131,14 @@ int sxcSimhBack(SxcSimh *tape, SxcTapeObject *object)
         if (word != ERASE_GAP)
             break;
     }
-    if (word == ERASE_GAP || extentOf(word) > end)
+    if (word == ERASE_GAP || sxcSimhExtent(word) > end)
         return 0;
-    uint64_t start = end - extentOf(word);
+    uint64_t start = end - sxcSimhExtent(word);
     int problem = classify(tape, word, start, start, object);
     if (object->kind != sxcObjectDamage) {
         tape->offset = start;
         tape->position--;
+        tape->filemarks -= object->kind == sxcObjectFilemark;
     }
     return problem;
 }
@@ -105,7 +151,7 @@ static int resize(SxcSimh *tape, uint64_t size)
     return 0;
 }
 
-static int dropRest(SxcSimh *tape)
+int sxcSimhErase(SxcSimh *tape)
 {
     return tape->size > tape->offset ? resize(tape, tape->offset) : 0;
 }
@@ -115,7 +161,7 @@ int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length)
     uint32_t words[2] = {0, htole32(length)};
     size_t trailerSize = wordSize + length % 2;
     const char *trailer = (const char *)words + sizeof words - trailerSize;
-    int problem = dropRest(tape);
+    int problem = sxcSimhErase(tape);
     if (problem)
         return problem;
     problem = sxcWriteAt(tape->fd, &words[1], wordSize, tape->offset);
@@ -127,7 +173,7 @@ int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length)
         resize(tape, tape->offset);
         return problem;
     }
-    tape->size = tape->offset += extentOf(length);
+    tape->size = tape->offset += sxcSimhExtent(length);
     tape->position++;
     return 0;
 }
@@ -136,7 +182,7 @@ int sxcSimhWriteFilemarks(SxcSimh *tape, uint32_t count)
 {
     if (count == 0)
         return 0;
-    int problem = dropRest(tape);
+    int problem = sxcSimhErase(tape);
     if (!problem)
         problem =
             resize(tape, tape->offset + (uint64_t)count * wordSize); /* the new bytes are zeros */
@@ -144,16 +190,17 @@ int sxcSimhWriteFilemarks(SxcSimh *tape, uint32_t count)
         return problem;
     tape->offset = tape->size;
     tape->position += count;
+    tape->filemarks += count;
     return 0;
 }
 
-bool sxcLooksLikeTape(int fd, uint64_t size)
+SxcTapeObjectKind sxcFirstTapeObject(int fd, uint64_t size)
 {
     SxcSimh tape = {.fd = fd, .size = size};
     SxcTapeObject object;
     do {
         if (sxcSimhForward(&tape, &object) != 0)
-            return false;
+            return sxcObjectDamage;
     } while (object.kind == sxcObjectFilemark && tape.position <= mostLeadingFilemarks);
-    return object.kind != sxcObjectFilemark && object.kind != sxcObjectDamage;
+    return object.kind;
 }

@@ -13,14 +13,17 @@ typedef struct SxcSimh {
     int fd;
     uint64_t size;
     uint64_t offset;
-    uint64_t position; /* records and filemarks before offset */
+    uint64_t position;  /* records and filemarks before offset */
+    uint64_t filemarks; /* of those */
 } SxcSimh;
 
 typedef enum SxcTapeObjectKind {
     sxcObjectRecord,
     sxcObjectBadRecord, /* whole, but marked as read with errors when the image was made */
     sxcObjectFilemark,
-    sxcObjectEnd, /* of the data going forward, of the tape going back */
+    /* The tape does not move over the rest. */
+    sxcObjectEnd,  /* of the data going forward, of the tape going back */
+    sxcObjectTorn, /* a last record whose writing was cut off, so also the end */
     sxcObjectDamage
 } SxcTapeObjectKind;
 
@@ -37,8 +40,12 @@ int sxcSimhBack(SxcSimh *tape, SxcTapeObject *object);
 /* Whatever followed is gone. A write that fails leaves no torn record. */
 int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length);
 int sxcSimhWriteFilemarks(SxcSimh *tape, uint32_t count);
+int sxcSimhErase(SxcSimh *tape);
 
-/* Whether the file is empty, or starts with a whole record after no more than a few filemarks. */
-bool sxcLooksLikeTape(int fd, uint64_t size);
+/* The bytes that a record takes in the file, or a filemark for 0. */
+uint64_t sxcSimhExtent(uint32_t length);
+
+/* What the file starts with, after no more than a few filemarks. */
+SxcTapeObjectKind sxcFirstTapeObject(int fd, uint64_t size);
 
 #endif

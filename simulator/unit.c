@@ -2,7 +2,11 @@
 
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
 #include <xxhash.h>
+
+#include "aco/limits.h"
+#include "base/number.h"
 
 SxcDesignator sxcDesignatorFor(const char *seed)
 {
@@ -25,25 +29,59 @@ SxcIdentity sxcEmulatedIdentity(const char *seed, uint32_t blockSize, uint64_t b
         .designator = sxcDesignatorFor(seed),
         .blockSize = blockSize,
         .blockCount = blockCount,
+        .maxRecordBytes = blockSize ? 0 : SXC_MAX_RECORD_SIZE,
     };
     sxcFormat(identity.product, sizeof identity.product, "%s",
               blockSize ? "Disk image" : "Tape image");
     return identity;
 }
 
-void sxcAnswerCommon(SxcTask *task, const SxcCdb *cdb, const SxcIdentity *identity)
+const SxcCdbForm *sxcAcceptCommand(SxcTask *task, bool isTape, uint32_t blockSize, SxcCdb *cdb)
+{
+    const SxcCdbForm *form = sxcDecodeCdb(task->cdb, isTape, cdb);
+    bool exact = (form->traits & sxcSendsData) || form->action == sxcDoRead;
+    if (form->size == 0)
+        sxcAnswerIllegal(task, sxcAscInvalidOpcode);
+    else if (form->action == sxcDoUnknown || (cdb->mode & ~form->mode) ||
+             (exact && task->length != sxcDataLength(form, cdb, isTape, blockSize)))
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
+    else
+        sxcAnswerGood(task, exact ? task->length : 0);
+    return task->status == sxcScsiGood ? form : NULL;
+}
+
+/* Returns the length, or 0 if there is no such page. */
+static size_t encodePage(const SxcIdentity *identity, uint8_t page,
+                         uint8_t bytes[SXC_IDENTITY_REPLY])
+{
+    const SxcDesignator *designator = &identity->designator;
+    if (page == sxcVpdIdentification)
+        return sxcEncodeIdentification(identity, bytes);
+    if (page != sxcVpdSerialNumber)
+        return 0;
+    sxcFormatHex((char *)bytes + 4, designator->value, designator->length);
+    return sxcFinishVpdPage(identity, page, bytes, 4 + 2U * designator->length);
+}
+
+void sxcAnswerInquiry(SxcTask *task, const SxcCdb *cdb, const SxcIdentity *identity)
 {
     uint8_t reply[SXC_IDENTITY_REPLY];
-    if (cdb->opcode == sxcCdbTestUnitReady)
-        sxcAnswerGood(task, 0);
-    else if (cdb->opcode != sxcCdbInquiry)
-        sxcAnswerIllegal(task, sxcAscInvalidOpcode);
-    else if (cdb->mode == 0 && cdb->address == 0)
-        sxcAnswerData(task, reply, sxcEncodeInquiry(identity, reply), cdb->length);
-    else if (cdb->mode == sxcInquiryVpd && cdb->address == sxcVpdIdentification)
-        sxcAnswerData(task, reply, sxcEncodeIdentification(identity, reply), cdb->length);
+    size_t length = 0;
+    if (cdb->mode == sxcInquiryVpd)
+        length = encodePage(identity, (uint8_t)cdb->address, reply);
+    else if (cdb->address == 0)
+        length = sxcEncodeInquiry(identity, reply);
+    if (length)
+        sxcAnswerData(task, reply, length, cdb->length);
     else
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
+}
+
+int sxcSyncUnit(int fd, atomic_int *failure)
+{
+    if (fdatasync(fd) != 0)
+        atomic_store(failure, errno);
+    return atomic_load(failure);
 }
 
 void sxcAnswerFileError(SxcTask *task, bool writing, int problem)
@@ -52,8 +90,16 @@ void sxcAnswerFileError(SxcTask *task, bool writing, int problem)
         sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscWriteProtected});
         return;
     }
-    sxcAnswerSense(task, (SxcSense){.key = sxcKeyMediumError,
-                                    .code = writing ? sxcAscWriteError : sxcAscReadError});
+    if (problem == ECANCELED) {
+        sxcAnswerStatus(task, sxcScsiTaskAborted);
+        return;
+    }
+    /* Initiators take this for a thin disk whose pool is full, and can wait for room. */
+    if (problem == ENOSPC || problem == EDQUOT)
+        sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscNoSpace});
+    else
+        sxcAnswerSense(task, (SxcSense){.key = sxcKeyMediumError,
+                                        .code = writing ? sxcAscWriteError : sxcAscReadError});
     sxcFormat(task->detail, sizeof task->detail, "%s",
               problem == ENODATA ? "the file has become shorter" : sxcErrnoText(problem));
 }

@@ -12,8 +12,20 @@ SxcIdentity sxcEmulatedIdentity(const char *seed, uint32_t blockSize, uint64_t b
 /* A designator of the kind that every mover takes, the same for the same seed. */
 SxcDesignator sxcDesignatorFor(const char *seed);
 
-/* Answers INQUIRY and TEST UNIT READY, and refuses anything else. */
-void sxcAnswerCommon(SxcTask *task, const SxcCdb *cdb, const SxcIdentity *identity);
+/*
+ * Decodes the task's command, and starts its answer as good. NULL, with the task answered, if the
+ * command is unknown, has a flag that we lack, or does not agree with the length of its data.
+ */
+const SxcCdbForm *sxcAcceptCommand(SxcTask *task, bool isTape, uint32_t blockSize, SxcCdb *cdb);
+
+/* Answers standard INQUIRY, and the VPD pages that every unit has. */
+void sxcAnswerInquiry(SxcTask *task, const SxcCdb *cdb, const SxcIdentity *identity);
+
+/*
+ * Makes a file durable, and returns 0 or an errno value. Linux reports lost writes only once, so
+ * the first failure is kept, and given from then on.
+ */
+int sxcSyncUnit(int fd, atomic_int *failure);
 
 /* Reports that the file behind a device failed with this errno value. */
 void sxcAnswerFileError(SxcTask *task, bool writing, int problem);

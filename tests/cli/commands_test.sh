@@ -89,7 +89,7 @@ test_a_tape_that_holds_something_else_fails_the_run() {
 		good.tap 1 6 the record has 5 bytes, not 6
 		good.tap 2 5 filemark
 		unmarked.tap 2 5 end of the data
-		torn.tap 1 5 damaged
+		torn.tap 1 5 torn record
 		mismatched.tap 1 5 damaged
 	END
 }

@@ -93,11 +93,11 @@ TEST(blockCommandsWidenOnlyWhenTheyMust)
 {
     uint8_t bytes[SXC_MAX_CDB];
     SxcCdb cdb = sxcBlocksCdb(false, 16, 65535);
-    CHECK_BYTES(bytes, sxcEncodeCdb(&cdb, bytes), "28 00 00000010 00 FFFF 00");
+    CHECK_BYTES(bytes, sxcEncodeCdb(&cdb, bytes)->size, "28 00 00000010 00 FFFF 00");
     cdb = sxcBlocksCdb(true, 16, 65536);
-    CHECK_BYTES(bytes, sxcEncodeCdb(&cdb, bytes), "8A 00 0000000000000010 00010000 0000");
+    CHECK_BYTES(bytes, sxcEncodeCdb(&cdb, bytes)->size, "8A 00 0000000000000010 00010000 0000");
     cdb = sxcBlocksCdb(false, UINT32_MAX, 2);
-    CHECK_BYTES(bytes, sxcEncodeCdb(&cdb, bytes), "88 00 00000000FFFFFFFF 00000002 0000");
+    CHECK_BYTES(bytes, sxcEncodeCdb(&cdb, bytes)->size, "88 00 00000000FFFFFFFF 00000002 0000");
 }
 
 static SxcDesignator chosenFrom(const char *page)
@@ -142,7 +142,7 @@ TEST(operatingParametersAreReadAsLioSendsThem)
 TEST(copyStatusScalesItsCount)
 {
     uint8_t bytes[SXC_MAX_RESULTS];
-    size_t length = sxcEncodeCopyStatus(&(SxcCopyStatus){sxcCopyFailed, 3, 5 * SXC_GIB}, bytes);
+    size_t length = sxcEncodeCopyStatus(&(SxcCopyStatus){sxcCopyFailed, 3, 5 * SXC_GIB, false}, bytes);
     CHECK_BYTES(bytes, length, "00000008 02 0003 01 00500000");
     SxcCopyStatus status;
     CHECK(sxcDecodeCopyStatus(bytes, length, &status) && status.bytes == 5 * SXC_GIB &&

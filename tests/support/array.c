@@ -38,17 +38,18 @@ static void submit(SxcDevice *device, SxcTask *task)
 {
     Lun *lun = (Lun *)device;
     SxcCdb cdb;
-    sxcDecodeCdb(task->cdb, &cdb);
+    const SxcCdbForm *form = sxcDecodeCdb(task->cdb, sxcIsTape(&lun->identity), &cdb);
     lun->copies += cdb.opcode == sxcCdbExtendedCopy;
     if (lun->array->intercept && lun->array->intercept(lun, task))
         return;
     if (cdb.opcode == sxcCdbInquiry) {
-        sxcAnswerCommon(task, &cdb, &lun->identity);
+        sxcAnswerInquiry(task, &cdb, &lun->identity);
         task->done(task);
         return;
     }
     if (lun->mover &&
         (cdb.opcode == sxcCdbExtendedCopy || cdb.opcode == sxcCdbReceiveCopyResults)) {
+        task->lun = lun->ownUnit;
         lun->mover->submit(lun->mover, task);
         return;
     }
@@ -56,7 +57,7 @@ static void submit(SxcDevice *device, SxcTask *task)
         (cdb.opcode == sxcCdbWriteFilemarks && cdb.length == 0)) {
         lun->flushes++;
         lun->dirty = false;
-    } else if (cdb.opcode != sxcCdbServiceActionIn) {
+    } else if (!(form->traits & sxcOnlyAsks)) {
         lun->agentBytes += task->length;
     }
     lun->medium->submit(lun->medium, task);
@@ -167,7 +168,7 @@ Lun *addDisk(Array *array, uint32_t blockSize, uint64_t blockCount)
 static void mountTape(Lun *lun, int fd, uint64_t size)
 {
     lun->tapeFd = fd;
-    lun->medium = sxcOpenFileTape(&lun->identity, fd, size);
+    lun->medium = sxcOpenFileTape(&lun->identity, fd, size, 0);
     MUST(fd >= 0 && lun->medium);
 }
 
@@ -201,31 +202,37 @@ void loadRecord(Lun *tape, const void *data, uint32_t length)
     free(record.items);
 }
 
-void addMover(Lun *lun, SxcCopyLimits limits, unsigned reachBits)
+void addMoverLike(Lun *lun, SxcProfile profile, unsigned reachBits)
 {
-    SxcMoverSetup setup = {lun->reach, 0, limits, sxcTimeouts(0)};
+    SxcMoverSetup setup = {.units = lun->reach, .profile = profile, .timeouts = sxcTimeouts(0)};
+    lun->ownUnit = maxLuns;
     for (size_t i = 0; i < lun->array->count; i++) {
-        if (reachBits >> i & 1)
-            lun->reach[setup.unitCount++] =
-                (SxcUnit){lun->array->luns[i].medium, lun->array->luns[i].identity};
+        const Lun *other = &lun->array->luns[i];
+        if (!(reachBits >> i & 1))
+            continue;
+        lun->ownUnit = other == lun ? (uint16_t)setup.unitCount : lun->ownUnit;
+        lun->reach[setup.unitCount++] = (SxcUnit){other->medium, other->identity, false};
     }
     lun->identity.offersCopy = true;
     lun->mover = sxcOpenMover(&setup);
     MUST(lun->mover);
 }
 
+void addMover(Lun *lun, SxcCopyLimits limits, unsigned reachBits)
+{
+    addMoverLike(lun, (SxcProfile){.limits = limits}, reachBits);
+}
+
+SxcProfile profileNamed(const char *name)
+{
+    SxcProfile profile;
+    MUST(sxcFindProfile(name, &profile));
+    return profile;
+}
+
 SxcCopyLimits lioLimits(void)
 {
-    SxcCopyLimits limits = {.maxDevices = 2,
-                            .maxSegments = 1,
-                            .maxListBytes = 1024,
-                            .maxSegmentBytes = 256 * SXC_MIB,
-                            .maxConcurrent = 4,
-                            .dataGranularity = 512,
-                            .inlineGranularity = 512,
-                            .takesNoListId = true};
-    limits.offers[sxcSegBlockToBlock] = limits.offers[sxcCscdIdentification] = true;
-    return limits;
+    return profileNamed("lio").limits;
 }
 
 static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size_t count)

@@ -26,6 +26,7 @@ typedef struct Lun {
     int tapeFd;
     SxcDevice *mover;
     SxcUnit reach[maxLuns];
+    uint16_t ownUnit;
     char url[32];
     atomic_uint copies; /* EXTENDED COPY commands received, probes too */
     atomic_uint flushes;
@@ -61,6 +62,9 @@ uint32_t addAlias(Array *array, const Lun *lun, bool otherPortal);
 
 /* Gives the LUN a copy manager, which reaches the LUNs whose bits are set. */
 void addMover(Lun *lun, SxcCopyLimits limits, unsigned reachBits);
+void addMoverLike(Lun *lun, SxcProfile profile, unsigned reachBits);
+
+SxcProfile profileNamed(const char *name);
 
 /* One block-to-block segment a command. */
 SxcCopyLimits lioLimits(void);

@@ -171,7 +171,6 @@ TEST(randomCommandsMatchTheModel)
         return;
     /* The generator has to reach the hard parts, or its agreement means little. */
     CHECK(seen.offloading > count / 4 && seen.staging > count / 4);
-    SxcCopyLimits all = sxcFullLimits();
-    for (size_t type = 0; type <= sxcSegLocate; type++)
-        CHECK(seen.types[type] > 0 || !all.offers[type] || type == sxcSegVerify);
+    for (unsigned type = 0; type <= sxcSegLocate; type++)
+        CHECK(seen.types[type] > 0 || sxcSegmentHolds(type) || type == sxcSegVerify);
 }

@@ -1,0 +1,142 @@
+#include "simulator/profile.h"
+
+#include <string.h>
+
+#include "aco/limits.h"
+#include "base/arithmetic.h"
+#include "scsi/cdb.h"
+#include "scsi/xcopy.h"
+#include "simulator/mover.h"
+
+enum {
+    onlyParameters =
+        1 << sxcActionCopyStatus | 1 << sxcActionHeldData | 1 << sxcActionFailedSegment,
+    noHeldData = 1 << sxcActionHeldData
+};
+
+/* All of these copy only from block to block. */
+static const struct {
+    const char *name;
+    uint32_t devices;
+    uint32_t segments;
+    uint32_t segmentBytes;
+    uint32_t granularity;
+    bool verifies;
+    SxcQuirks quirks;
+} others[] = {
+    {"lio",
+     2,
+     1,
+     256 * SXC_MIB,
+     512,
+     false,
+     {.lackedResults = onlyParameters,
+      .lacksCopyPage = true,
+      .ignoresListId = true,
+      .needsEqualBlockSizes = true,
+      .mustBeAnEnd = true}},
+    {"ctl",
+     64,
+     64,
+     0,
+     1,
+     true,
+     {.acceptedSegmentBytes = 256,
+      .lackedResults = noHeldData,
+      .callsDuplicateIdInvalid = true,
+      .tellsNoResidue = true}},
+    {"scst",
+     5,
+     143,
+     256 * SXC_MIB,
+     64 * SXC_KIB,
+     false,
+     {.lackedResults = noHeldData,
+      .refusesTrailingBytes = true,
+      .ignoresGranularity = true,
+      .needsBlockLength = true,
+      .callsUnknownDeviceInvalid = true,
+      .garblesSense = true}},
+    {"tcmu-runner",
+     2,
+     1,
+     16 * SXC_MIB,
+     512,
+     false,
+     {.lackedResults = onlyParameters,
+      .lacksCopyPage = true,
+      .needsNoListId = true,
+      .mustBeBothEnds = true}},
+    {"illumos",
+     2,
+     1,
+     0,
+     512,
+     false,
+     {.lackedResults = onlyParameters,
+      .lacksCopyPage = true,
+      .needsNoListId = true,
+      .copiesNothingWithoutBlockLength = true}},
+    {"pure", 2, 32, 0, 512, false, {.acceptedSegments = 2}},
+};
+
+SxcCopyLimits sxcFullLimits(void)
+{
+    SxcCopyLimits limits = {
+        .maxDevices = sxcMaxCscds,
+        .maxSegments = UINT32_MAX,
+        .maxListBytes = SXC_GIB,
+        .maxInlineBytes = SXC_GIB,
+        .maxRecordBytes = SXC_MAX_RECORD_SIZE,
+        .maxConcurrent = SXC_MOST_COPIES,
+        .dataGranularity = 1,
+        .inlineGranularity = 1,
+        .takesNoListId = true,
+    };
+    for (unsigned type = 0; type <= sxcSegTapeImage; type++)
+        limits.offers[type] = true;
+    limits.offers[sxcCscdIdentification] = true;
+    return limits;
+}
+
+const char *sxcProfileName(size_t index)
+{
+    if (index == 0)
+        return "sxc";
+    return index <= SXC_COUNT(others) ? others[index - 1].name : NULL;
+}
+
+static SxcProfile imitate(size_t index)
+{
+    SxcProfile profile = {{.maxDevices = others[index].devices,
+                           .maxSegments = others[index].segments,
+                           .maxListBytes = 8 * SXC_KIB,
+                           .maxSegmentBytes = others[index].segmentBytes,
+                           .maxConcurrent = SXC_MOST_COPIES,
+                           .dataGranularity = others[index].granularity,
+                           .inlineGranularity = others[index].granularity,
+                           .takesNoListId = true},
+                          others[index].quirks};
+    profile.limits.offers[sxcSegBlockToBlock] = profile.limits.offers[sxcCscdIdentification] = true;
+    profile.limits.offers[sxcSegVerify] = others[index].verifies;
+    SxcQuirks *quirks = &profile.quirks;
+    quirks->lacksReceiverId = quirks->lacksCopyPage;
+    quirks->ignoresPadAndCat = quirks->corruptsOverlaps = quirks->outlivesSession = true;
+    return profile;
+}
+
+bool sxcFindProfile(const char *name, SxcProfile *profile)
+{
+    for (size_t i = 0; i < SXC_COUNT(others); i++) {
+        if (strcmp(name, others[i].name) == 0) {
+            *profile = imitate(i);
+            return true;
+        }
+    }
+    *profile = (SxcProfile){.limits = sxcFullLimits()};
+    profile->limits.maxDevices = 256;
+    profile->limits.maxSegments = 32768;
+    profile->limits.maxListBytes = SXC_MIB;
+    profile->limits.maxInlineBytes = 4 * SXC_MIB;
+    return strcmp(name, sxcProfileName(0)) == 0;
+}

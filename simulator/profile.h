@@ -1,0 +1,45 @@
+/* How a mover behaves: ours, or in imitation of another. */
+#ifndef SXC_SIMULATOR_PROFILE_H
+#define SXC_SIMULATOR_PROFILE_H
+
+#include <sxc/device.h>
+
+/* All zeros follows the standard, and enforces just the limits that are stated. */
+typedef struct SxcQuirks {
+    uint32_t acceptedSegments;     /* in place of the stated number */
+    uint32_t acceptedSegmentBytes; /* of descriptors */
+    unsigned lackedResults;        /* service actions of RECEIVE COPY RESULTS, as bits */
+    bool lacksCopyPage;
+    bool lacksReceiverId;
+    bool needsNoListId;
+    bool ignoresListId;
+    bool callsDuplicateIdInvalid;
+    bool refusesTrailingBytes;
+    bool ignoresGranularity;
+    bool ignoresPadAndCat;
+    bool needsBlockLength;
+    bool copiesNothingWithoutBlockLength;
+    bool needsEqualBlockSizes;
+    bool mustBeAnEnd; /* the LUN that receives the command */
+    bool mustBeBothEnds;
+    bool callsUnknownDeviceInvalid;
+    bool corruptsOverlaps;
+    bool tellsNoResidue;
+    bool garblesSense; /* no code for a device's failure, and an offset past its status */
+    bool outlivesSession;
+} SxcQuirks;
+
+typedef struct SxcProfile {
+    SxcCopyLimits limits;
+    SxcQuirks quirks;
+} SxcProfile;
+
+/* All that the executor can do. */
+SxcCopyLimits sxcFullLimits(void);
+
+/* NULL past the last. The first is our own, as a target serves it. */
+const char *sxcProfileName(size_t index);
+
+bool sxcFindProfile(const char *name, SxcProfile *profile);
+
+#endif

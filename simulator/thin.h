@@ -1,0 +1,26 @@
+/* Thin provisioning for emulated disks: an unmapped block is a hole in the file, and reads as
+ * zeros. */
+#ifndef SXC_SIMULATOR_THIN_H
+#define SXC_SIMULATOR_THIN_H
+
+#include "simulator/disk.h"
+
+typedef struct SxcDisk {
+    SxcDevice device;
+    SxcIdentity identity;
+    SxcBacking backing;
+    int fd; /* -1 if the backing is not a file */
+    atomic_int syncFailure;
+} SxcDisk;
+
+/* Each int is 0 or an errno value. A command that is refused has its task answered so. */
+int sxcWriteSame(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
+int sxcUnmap(const SxcDisk *disk, SxcTask *task);
+int sxcAnswerLbaStatus(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
+
+void sxcAnswerCapacity(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
+
+/* Answers for the VPD pages of disks, and is false for any other. */
+bool sxcAnswerDiskPage(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
+
+#endif
