@@ -85,7 +85,8 @@ static void execute(Session *session, SxcCommand *command)
         sxcPlanCopy(command);
         return;
     }
-    struct sigaction action = {.sa_handler = onSignal, .sa_flags = (int)SA_RESETHAND | SA_RESTART};
+    /* Without SA_RESTART, so that it ends the wait for a named pipe's reader. */
+    struct sigaction action = {.sa_handler = onSignal, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
     /* Neither a closed terminal nor a limit on file size may end a swap halfway. */

@@ -159,6 +159,8 @@ static bool fitImages(SxcRun *run)
         if (sxcSizeIsOpen(handle)) {
             handle->spec.imageSize = ends[handle->medium];
             handle->identity.blockCount = handle->spec.imageSize / handle->identity.blockSize;
+            /* An empty scratch image would be too small for the next job. */
+            handle->missing = i < run->command.deviceCount || handle->spec.imageSize > 0;
         }
     }
     free(ends);
@@ -197,6 +199,17 @@ static bool checkLiteralFile(SxcRun *run, const SxcOrder *order)
                     order->path);
 }
 
+static bool checkNoTailIsLost(SxcRun *run, const SxcOrder *order)
+{
+    const SxcHandle *disk = &run->registry.handles[run->registry.handles[order->device].path];
+    uint64_t tail = disk->extent.length % disk->identity.blockSize;
+    return tail == 0 ||
+           SXC_FAIL(&run->error, sxcErrorInvalid,
+                    "\"all\" would leave out the last %" PRIu64
+                    " bytes of \"%s\", which fill no block; a block-size of 1 takes them",
+                    tail, disk->name);
+}
+
 static bool checkFiles(SxcRun *run)
 {
     const SxcOrder *orders = run->command.orders;
@@ -211,8 +224,10 @@ static bool checkFiles(SxcRun *run)
         }
     }
     for (size_t i = 0; i < run->command.orderCount; i++) {
-        if (orders[i].type == sxcOpLiteralToFifo && orders[i].path &&
-            !checkLiteralFile(run, &orders[i]))
+        bool readsAll = orders[i].type == sxcOpDiskBytesToFifo && (orders[i].flags & sxcOrderAll);
+        if ((readsAll && !checkNoTailIsLost(run, &orders[i])) ||
+            (orders[i].type == sxcOpLiteralToFifo && orders[i].path &&
+             !checkLiteralFile(run, &orders[i])))
             return sxcBlameOrder(&run->error, orders, i);
     }
     return true;

@@ -7,6 +7,8 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/number.h"
+#include "base/url.h"
 
 static bool fileFailed(const SxcSinks *sinks, uint32_t order, SxcStatus status, int problem,
                        SxcError *error)
@@ -14,6 +16,22 @@ static bool fileFailed(const SxcSinks *sinks, uint32_t order, SxcStatus status, 
     sxcSetError(error, status, "cannot write %s: %s", sinks->plan->orders[order].path,
                 sxcErrnoText(problem));
     return sxcBlameOrder(error, sinks->plan->orders, order);
+}
+
+/* The descriptor that the path stands for, or -1. Opening it again would empty a log behind it. */
+static int descriptorOf(const char *path)
+{
+    static const char prefix[] = "/dev/fd/";
+    uint64_t number;
+    if (strcmp(path, "/dev/stdout") == 0)
+        return STDOUT_FILENO;
+    if (strcmp(path, "/dev/stderr") == 0)
+        return STDERR_FILENO;
+    /* A socket may be one of our own connections. */
+    struct stat status;
+    bool isFile = sxcStartsWith(path, prefix) && !sxcParseNumber(path + strlen(prefix), &number) &&
+                  number <= INT_MAX && fstat((int)number, &status) == 0 && S_ISREG(status.st_mode);
+    return isFile ? (int)number : -1;
 }
 
 static int checkWritable(const char *path, const SxcFileIdentity *file)
@@ -37,8 +55,8 @@ static bool findFile(SxcSinks *sinks, SxcSink *sink, SxcError *error)
         return sxcBlameOrder(error, sinks->plan->orders, sink->order);
     }
     sink->file = sxcNamesAdd(&sinks->fileKeys, file.key);
-    SxcSinkFile entry = {sink->order, !file.exists, !file.exists || S_ISREG(file.status.st_mode),
-                         -1};
+    bool plain = !file.exists || (S_ISREG(file.status.st_mode) && descriptorOf(path) < 0);
+    SxcSinkFile entry = {sink->order, !file.exists, plain, -1};
     return (sink->file != SXC_NO_NAME &&
             (sink->file < sinks->files.count || SXC_PUSH(&sinks->files, entry))) ||
            SXC_NO_MEMORY(error);
@@ -65,9 +83,11 @@ bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error)
 
 static int openFile(const SxcSinks *sinks, SxcSinkFile *file, int flags)
 {
+    const char *path = sinks->plan->orders[file->firstOrder].path;
+    int inherited = descriptorOf(path);
     if (file->fd < 0)
-        file->fd =
-            open(sinks->plan->orders[file->firstOrder].path, O_WRONLY | O_CLOEXEC | flags, 0666);
+        file->fd = inherited >= 0 ? fcntl(inherited, F_DUPFD_CLOEXEC, 0)
+                                  : open(path, O_WRONLY | O_CLOEXEC | flags, 0666);
     return file->fd < 0 ? errno : 0;
 }
 
@@ -149,7 +169,7 @@ bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error)
 static int syncFile(const SxcSinks *sinks, SxcSinkFile *file)
 {
     int problem = openFile(sinks, file, O_APPEND);
-    if (!problem && fsync(file->fd) != 0)
+    if (!problem && fsync(file->fd) != 0 && (file->isPlain || errno != EINVAL))
         problem = errno;
     return !problem && file->isNew ? sxcSyncFolderOf(sinks->plan->orders[file->firstOrder].path)
                                    : problem;
@@ -159,7 +179,7 @@ bool sxcFinishSinks(SxcSinks *sinks, SxcError *error)
 {
     for (size_t i = 0; i < sinks->files.count; i++) {
         SxcSinkFile *file = &sinks->files.items[i];
-        int problem = file->isPlain ? syncFile(sinks, file) : 0;
+        int problem = syncFile(sinks, file);
         if (problem || (problem = closeFile(file)))
             return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
     }

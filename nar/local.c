@@ -65,6 +65,10 @@ bool sxcFindLocal(SxcHandle *handle, SxcError *error)
     if (!checkFileType(handle, &file, error))
         return false;
     handle->missing = !file.exists;
+    /* Another name of it may be written, but that leaves nothing to read by this one. */
+    if (handle->missing && (handle->spec.flags & sxcDeviceFitImage) && !handle->written &&
+        !handle->spec.imageSize && !isTape(handle))
+        return failed(error, "open", ENOENT);
     handle->isBlockDevice = S_ISBLK(file.status.st_mode);
     handle->fileKey = strdup(file.key);
     return handle->fileKey || SXC_NO_MEMORY(error);
@@ -158,9 +162,9 @@ static bool checkTapeImage(const SxcRegistry *registry, const SxcHandle *handle,
     *size = (uint64_t)end;
     SxcTapeObjectKind first =
         handle->written && !registry->force ? sxcFirstTapeObject(fd, *size) : sxcObjectEnd;
-    /* Many a short file could pass for a torn record. */
+    /* Many another file could pass for a torn record, or for a run of filemarks. */
     return first == sxcObjectEnd || first == sxcObjectRecord || first == sxcObjectBadRecord ||
-           (first == sxcObjectTorn && isNamedAsTape(handle->spec.url)) ||
+           (first != sxcObjectDamage && isNamedAsTape(handle->spec.url)) ||
            SXC_FAIL(error, sxcErrorInvalid,
                     "it does not start like a SIMH tape image, and writing would destroy it; "
                     "--force does so");

@@ -202,5 +202,7 @@ SxcTapeObjectKind sxcFirstTapeObject(int fd, uint64_t size)
         if (sxcSimhForward(&tape, &object) != 0)
             return sxcObjectDamage;
     } while (object.kind == sxcObjectFilemark && tape.position <= mostLeadingFilemarks);
-    return object.kind;
+    /* A flash image starts with the ones of an end-of-medium mark. */
+    return object.kind == sxcObjectEnd && size - tape.offset > wordSize ? sxcObjectDamage
+                                                                        : object.kind;
 }

@@ -51,7 +51,10 @@ bool sxcHasWholeBlock(const SxcPlan *plan, const SxcPart *part)
     if (!byTarget && !sxcIsRealDisk(plan, transfer->source))
         return true;
     SxcGrid grid = byTarget ? sxcTargetGrid(plan, transfer) : sxcSourceGrid(plan, transfer);
-    return sxcGapTo(grid.offset + part->offset, grid.unit) + grid.unit <= part->length;
+    /* A slide's windows may each be shorter than a block. */
+    uint64_t start = sxcMax(grid.offset + part->offset, sxcRoundUp(grid.offset, grid.unit));
+    return start < sxcMin(grid.offset + part->offset + part->length,
+                          sxcRoundDown(grid.offset + transfer->length, grid.unit));
 }
 
 void sxcEmptyBatch(SxcBatch *batch, uint16_t mover)

@@ -92,7 +92,7 @@ void sxcDevicesOfPart(const SxcPlan *plan, const SxcPart *part, uint16_t devices
 /* The device's place in the batch's list; the list's count if it has none. */
 size_t sxcListedAt(const SxcPlan *plan, const SxcBatch *batch, uint16_t device);
 
-/* Whether the part holds a whole block, or any bytes of a tape, as opposed to a ragged edge. */
+/* Whether the part has bytes of a whole block, or of a tape, as opposed to only a ragged edge. */
 bool sxcHasWholeBlock(const SxcPlan *plan, const SxcPart *part);
 
 typedef struct SxcListSetup {

@@ -80,6 +80,18 @@ static uint64_t outputPosition(const SxcPlan *plan, const SxcTransfer *transfer)
            sxcDiskStart(&plan->orders[transfer->order], &plan->devices[transfer->target]);
 }
 
+/* Bytes of a tape are not discarded until their record has been read. */
+static uint64_t discardPosition(const SxcPlan *plan, const SxcTransfer *transfer, uint64_t done)
+{
+    if (transfer->kind == sxcTransferConcrete || !sxcIsTapeAt(plan, transfer->source))
+        return UINT64_MAX;
+    SxcGrid grid = sxcSourceGrid(plan, transfer);
+    size_t next =
+        sxcFirstAbove(&plan->discards, transfer->from + done - (grid.offset + done) % grid.unit);
+    return next < plan->discards.count ? plan->origins[plan->discards.items[next].value]
+                                       : UINT64_MAX;
+}
+
 uint64_t sxcSettledOutput(const SxcPlan *plan, SxcCursor cursor)
 {
     if (cursor.done == 0)
@@ -88,19 +100,27 @@ uint64_t sxcSettledOutput(const SxcPlan *plan, SxcCursor cursor)
     uint64_t position = outputPosition(plan, transfer);
     if (position != UINT64_MAX && sxcSlideDistance(plan, transfer) == 0)
         position += cursor.done;
-    return sxcMin(position, plan->unsettled[cursor.transfer + 1]);
+    return sxcMin(sxcMin(position, discardPosition(plan, transfer, cursor.done)),
+                  plan->unsettled[cursor.transfer + 1]);
 }
 
 static bool findUnsettled(SxcPlan *plan, SxcError *error)
 {
     size_t count = plan->transfers.count;
     plan->unsettled = sxcAllocate(count + 1, sizeof *plan->unsettled);
-    if (!plan->unsettled)
+    if (!plan->unsettled || !sxcSortKeyed(&plan->discards))
         return SXC_NO_MEMORY(error);
+    /* Each then has the earliest order of those from it on. */
+    SxcKeyed *discards = plan->discards.items;
+    for (size_t i = plan->discards.count; i-- > 1;)
+        discards[i - 1].value = (uint32_t)sxcMin(discards[i - 1].value, discards[i].value);
     plan->unsettled[count] = UINT64_MAX;
-    for (size_t i = count; i-- > 0;)
+    for (size_t i = count; i-- > 0;) {
+        const SxcTransfer *transfer = &plan->transfers.items[i];
         plan->unsettled[i] =
-            sxcMin(plan->unsettled[i + 1], outputPosition(plan, &plan->transfers.items[i]));
+            sxcMin(plan->unsettled[i + 1],
+                   sxcMin(outputPosition(plan, transfer), discardPosition(plan, transfer, 0)));
+    }
     return true;
 }
 
@@ -152,6 +172,7 @@ void sxcFreePlan(SxcPlan *plan)
     free(plan->devices);
     free(plan->transfers.items);
     free(plan->markers.items);
+    free(plan->discards.items);
     free(plan->unsettled);
     *plan = (SxcPlan){0};
 }

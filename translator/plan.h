@@ -79,8 +79,9 @@ typedef struct SxcPlan {
     uint16_t stage;
     uint64_t stageSize; /* the most that is ever parked */
     SxcTransfers transfers;
-    SxcKeyedList markers; /* in firing order: the output position waited for, and the order */
-    uint64_t *unsettled;  /* with markers: the least output position from each transfer on */
+    SxcKeyedList markers;  /* in firing order: the output position waited for, and the order */
+    SxcKeyedList discards; /* with markers: where discarded bytes of a tape end, and the order */
+    uint64_t *unsettled;   /* with markers: the least output position from each transfer on */
 } SxcPlan;
 
 /* Free the plan even if this fails. */

@@ -115,11 +115,21 @@ static uint64_t takeOutput(Resolver *resolver, uint32_t index, uint64_t bytes)
     return resolver->plan->origins[index];
 }
 
-static void discard(Resolver *resolver, uint32_t index, SxcPieceList list)
+static bool discard(Resolver *resolver, uint32_t index, SxcPieceList list)
 {
     uint64_t position = takeOutput(resolver, index, 0) + 1;
-    for (uint32_t at = list.first; at; at = resolver->pool.pieces.items[at].next)
-        sxcWatchLeaving(&resolver->markers, &resolver->pool.pieces.items[at], position);
+    SxcPlan *plan = resolver->plan;
+    for (uint32_t at = list.first; at; at = resolver->pool.pieces.items[at].next) {
+        const SxcPiece *piece = &resolver->pool.pieces.items[at];
+        sxcWatchLeaving(&resolver->markers, piece, position);
+        if (plan->markers.count == 0 || !sxcIsTapeAt(plan, piece->device))
+            continue;
+        if (plan->discards.count >= SXC_MAX_PIECES)
+            return sxcTooIntricate(resolver->error);
+        if (!sxcPushKeyed(&plan->discards, piece->offset + piece->length, index))
+            return SXC_NO_MEMORY(resolver->error);
+    }
+    return true;
 }
 
 /* Adds the next transfer of an order: in two, if a short last record starts inside it. */
@@ -181,9 +191,8 @@ static bool consume(Resolver *resolver, uint32_t index)
     SxcPieceList list;
     if (!sxcTakePieces(&resolver->pool, &resolver->fifos[facts->fifo], facts->bytes, &list))
         return false;
-    if (resolver->plan->orders[index].type == sxcOpFifoToDiscard)
-        discard(resolver, index, list);
-    else if (!putAllOut(resolver, index, list))
+    bool discards = resolver->plan->orders[index].type == sxcOpFifoToDiscard;
+    if (!(discards ? discard : putAllOut)(resolver, index, list))
         return false;
     sxcReleasePieces(&resolver->pool, list);
     return true;

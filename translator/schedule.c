@@ -27,6 +27,7 @@ typedef struct Scheduler {
     size_t stackEnd;      /* what lies from here up is no longer waited for */
     uint32_t *states;     /* by event: 0, its depth on the stack plus one, or DONE */
     uint32_t *cleared;    /* by node: how many of its transfers are known to be readable */
+    SxcEvent *shortcuts;  /* by event: one that it is known to need, however indirectly */
     uint32_t heldFor;     /* the transfer that must take the mover's leftover bytes next */
     SxcIndexes repeaters; /* nodes that wait to fetch staged bytes a second time */
     size_t nextRepeater;
@@ -159,9 +160,26 @@ static bool emptyMover(Scheduler *scheduler)
     return true;
 }
 
+/*
+ * What stands above the last read that could be staged will need the circle's start whatever is
+ * staged. Noting that spares walking a long chain again for each read that it waits for.
+ */
+static void noteShortcuts(Scheduler *scheduler, size_t depth)
+{
+    for (size_t at = scheduler->stack.count; at-- > depth + 1;) {
+        SxcEvent event = scheduler->stack.items[at];
+        if (sxcIsRead(event) && !firstNeed(scheduler, event))
+            break;
+        scheduler->shortcuts[event] = scheduler->stack.items[depth];
+    }
+}
+
 /* The circle is the top of the stack, from this depth. */
 static bool breakCircle(Scheduler *scheduler, size_t depth)
 {
+    if (!permitStaging(scheduler))
+        return false;
+    noteShortcuts(scheduler, depth);
     uint32_t smallest = SXC_NO_TRANSFER;
     for (size_t at = scheduler->stack.count;
          at-- > depth && (smallest == SXC_NO_TRANSFER || scheduler->searchLeft > 0);) {
@@ -192,6 +210,9 @@ static bool await(Scheduler *scheduler, SxcEvent event)
 static bool advance(Scheduler *scheduler, SxcEvent event)
 {
     uint32_t index = sxcTransferOf(event);
+    SxcEvent shortcut = scheduler->mayStage ? scheduler->shortcuts[event] : 0;
+    if (shortcut && scheduler->states[shortcut] != 0 && !isDone(scheduler, shortcut))
+        return await(scheduler, shortcut);
     SxcEvent need = sxcIsRead(event) ? firstNeed(scheduler, event) : blockerOf(scheduler, index);
     if (need)
         return await(scheduler, need);
@@ -267,7 +288,9 @@ static bool start(Scheduler *scheduler)
     scheduler->searchLeft = 64 * (uint64_t)count + SXC_MIB;
     scheduler->states = sxcAllocate(sxcReadEvent((uint32_t)count), sizeof *scheduler->states);
     scheduler->cleared = sxcAllocate(count, sizeof *scheduler->cleared);
-    return (scheduler->states && scheduler->cleared &&
+    scheduler->shortcuts = sxcAllocate(scheduler->mayStage ? sxcReadEvent((uint32_t)count) : 0,
+                                       sizeof *scheduler->shortcuts);
+    return (scheduler->states && scheduler->cleared && scheduler->shortcuts &&
             SXC_RESERVE(&scheduler->sequence.transfers, count)) ||
            SXC_NO_MEMORY(scheduler->error);
 }
@@ -293,6 +316,7 @@ SxcScheduled sxcSchedule(SxcPlan *plan, bool mayStage, bool cutsAllSlides, SxcEr
     free(scheduler.stack.items);
     free(scheduler.states);
     free(scheduler.cleared);
+    free(scheduler.shortcuts);
     free(scheduler.repeaters.items);
     if (good)
         return sxcScheduled;

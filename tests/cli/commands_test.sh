@@ -108,6 +108,21 @@ test_a_failed_write_is_reported_and_leaves_whole_records() {
 	has err /dev/full 'No space'
 }
 
+test_standard_output_is_appended_to() {
+	job '' '<literal-to-fifo fifo="a" text="new"/><fifo-to-application fifo="a" bytes="3" file="/dev/stdout"/>'
+	printf 'old ' >log
+	sxc run job.xml --quiet >>log
+	equal "$(<log) $(sxc run job.xml --quiet)" 'old new new'
+}
+
+test_what_one_job_leaves_suits_the_next() {
+	job '<tape name="t" url="t.tap"/>' '<write-filemarks tape="t" count="200"/>'
+	exits 0 sxc run job.xml --scratch scratch.img
+	exits 0 sxc run job.xml
+	exits 0 sxc run - --scratch scratch.img --json <"$source_root/samples/swap.xml"
+	equal "$(stat -c %s scratch.img)" 1048576
+}
+
 test_plan_writes_nothing_and_foretells_the_run() {
 	cp "$source_root/samples/reference.xml" .
 	exits 0 sxc plan reference.xml

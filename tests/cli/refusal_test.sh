@@ -114,6 +114,18 @@ test_files_that_the_job_would_destroy() {
 		'<fifo-to-application fifo="a" bytes="all" file="./d.img"/>'
 	job '<tape name="t" url="d.img"/>' '<write-filemarks tape="t" count="1"/>'
 	refused SIMH sxc run job.xml
+	for start in '\xFF\xFF\xFF\xFF' '\x00\x00\x02\x00'; do
+		printf %b "$start" | dd of=d.img conv=notrunc status=none
+		refused SIMH sxc run job.xml
+	done
+}
+
+test_bytes_that_are_not_there_or_would_be_left_out() {
+	refused 'No such file' sxc copy absent.img absent.img --length 1000
+	noise d.img 1000
+	job '<disk name="d" url="d.img"/>' '<disk-bytes-to-fifo disk="d" offset="0" bytes="all" fifo="a"/>' \
+		'<fifo-to-application fifo="a" bytes="all" file="got"/>'
+	refused 'last 488 bytes' sxc run job.xml
 }
 
 test_command_lines() {

@@ -102,6 +102,23 @@ TEST(markersWaitForTheBytesAheadOfThem)
     freeArray(array);
 }
 
+TEST(markersWaitForDiscardedRecordsToBeRead)
+{
+    static const char record[1000];
+    Array *tapes = newArray(1);
+    Lun *tape = addTape(tapes);
+    loadRecord(tape, record, sizeof record);
+    loadRecord(tape, record, sizeof record);
+    addMover(tape,
+             (SxcCopyLimits){1, 1, .dataGranularity = 1, .offers[sxcSegStreamToDiscard] = true}, 1);
+    CHECK_EQUAL(
+        runOn(tapes, ORDERS(READ_TAPE(0, 2, 1000, "0"), MARKER("0", "a"), DISCARD("0", 2000),
+                            READ_TAPE(0, 1, 1000, "0"), MARKER("0", "b"), DISCARD("0", 1000))),
+        sxcErrorIo);
+    CHECK_TEXT(tapes->markers, "a");
+    freeArray(tapes);
+}
+
 static bool noteWrites(Lun *lun, SxcTask *task)
 {
     if (task->cdb[0] == sxcCdbSynchronizeCache || task->cdb[0] == sxcCdbWrite10)

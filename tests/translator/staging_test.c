@@ -182,3 +182,13 @@ TEST(blockCountsRoundTheSixteenBitLimitAreRight)
         checkCost(array, 0, 0);
     }
 }
+
+TEST(aSlideByLessThanABlockIsNoRaggedEdge)
+{
+    Array *array = arrayWithMover(40, 0, lioLimits());
+    array->command.flags = sxcRequireOffload;
+    CHECK_EQUAL(runOn(array, ORDERS(READ(0, 0, 8, "0"), WRITE_BYTES("0", 0, 100))),
+                sxcErrorNotOffloaded);
+    CHECK(!array->result.started);
+    freeArray(array);
+}
