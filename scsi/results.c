@@ -135,9 +135,9 @@ static uint8_t *listCommands(unsigned resultActions, uint8_t *descriptor)
 {
     const uint8_t start[] = {sxcCdbExtendedCopy, 1, sxcActionCopyLid1, sxcCdbReceiveCopyResults};
     uint8_t *count = mempcpy(descriptor + 5, start, sizeof start);
-    for (uint8_t action = 0; action <= sxcActionFailedSegment; action++) {
+    for (unsigned action = 0; action <= sxcActionFailedSegment; action++) {
         if (resultActions >> action & 1)
-            count[++*count] = action;
+            count[++*count] = (uint8_t)action;
     }
     descriptor[4] = (uint8_t)(sizeof start + 1 + *count);
     return finishDescriptor(descriptor, 0x0001, 5U + descriptor[4]);

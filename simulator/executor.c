@@ -89,7 +89,8 @@ static bool readParties(SxcCopy *copy, List *list)
         if (!party->unit && copy->setup->profile.quirks.callsUnknownDeviceInvalid)
             return sxcRefuseCopy(copy, sxcAscInvalidListField, party->listOffset);
     }
-    if (copy->task->lun < copy->setup->unitCount && !copy->setup->profile.quirks.lacksReceiverId) {
+    if (copy->setup->units && copy->task->lun < copy->setup->unitCount &&
+        !copy->setup->profile.quirks.lacksReceiverId) {
         const SxcUnit *receiver = &copy->setup->units[copy->task->lun];
         list->parties[list->partyCount] =
             (SxcParty){.cscd.peripheral = receiver->identity.peripheral, .unit = receiver};

@@ -142,7 +142,8 @@ TEST(operatingParametersAreReadAsLioSendsThem)
 TEST(copyStatusScalesItsCount)
 {
     uint8_t bytes[SXC_MAX_RESULTS];
-    size_t length = sxcEncodeCopyStatus(&(SxcCopyStatus){sxcCopyFailed, 3, 5 * SXC_GIB, false}, bytes);
+    size_t length =
+        sxcEncodeCopyStatus(&(SxcCopyStatus){sxcCopyFailed, 3, 5 * SXC_GIB, false}, bytes);
     CHECK_BYTES(bytes, length, "00000008 02 0003 01 00500000");
     SxcCopyStatus status;
     CHECK(sxcDecodeCopyStatus(bytes, length, &status) && status.bytes == 5 * SXC_GIB &&
