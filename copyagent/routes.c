@@ -75,6 +75,13 @@ static bool askMover(SxcRun *run, uint16_t number)
         *limits = assumedLimits();
     limits->maxDevices = limits->maxDevices ? (uint32_t)sxcMin(limits->maxDevices, sxcMaxCscds) : 2;
     limits->maxSegments = (uint32_t)sxcMax(limits->maxSegments, 1);
+    /* The whole list has to pass through the host's adapter. */
+    uint32_t half = handle->identity.maxCommandBytes / 2;
+    if (half > sxcListHeaderSize) {
+        limits->maxInlineBytes = (uint32_t)sxcMin(limits->maxInlineBytes, half - sxcListHeaderSize);
+        limits->maxListBytes =
+            (uint32_t)sxcMin(limits->maxListBytes ? limits->maxListBytes : half, half);
+    }
     mover->state = sxcMoverReady;
     mover->usage = limits->takesNoListId ? sxcListIdNone : sxcListIdDiscardable;
     /* The stated number is of copies with identifiers. LIO says 1, and queues any number without.
@@ -226,8 +233,9 @@ static bool registerMovers(SxcRun *run, Choice choice)
     if (choice != chooseNamed)
         return true;
     const char *name = run->command.mover;
-    SxcHandle named = {.spec = sxcIsPath(name) ? (SxcDeviceSpec){.name = name}
-                                               : (SxcDeviceSpec){.url = name}};
+    SxcHandle named = {.spec = sxcIsPath(name) && !strchr(name, '/')
+                                   ? (SxcDeviceSpec){.name = name}
+                                   : (SxcDeviceSpec){.url = name}};
     if (!SXC_PUSH(&run->registered, named))
         return SXC_NO_MEMORY(&run->error);
     if (sxcDiscoverMover(&run->registry, SXC_LAST(&run->registered), &run->error))

@@ -17,6 +17,32 @@ static const char *reasonOf(const SxcRun *run, const SxcPart *part)
     return run->report.reasons.items[part->reason].sentence;
 }
 
+static bool checkRecordSize(SxcRun *run, uint16_t device, uint32_t size, bool byHost)
+{
+    const SxcIdentity *tape = &run->registry.handles[device].identity;
+    bool pastDrive = tape->maxRecordBytes && size > tape->maxRecordBytes;
+    if (!pastDrive && !(byHost && tape->maxCommandBytes && size > tape->maxCommandBytes))
+        return true;
+    sxcSetError(&run->error, sxcErrorLimit,
+                "a record of %" PRIu32 " bytes is past %s limit of %" PRIu32, size,
+                pastDrive ? "the drive's" : "this host's adapter's",
+                pastDrive ? tape->maxRecordBytes : tape->maxCommandBytes);
+    return sxcBlameHandle(&run->registry, device, &run->error);
+}
+
+static bool checkRecords(SxcRun *run, const SxcTransfer *transfer, bool byHost)
+{
+    const SxcPlan *plan = &run->plan;
+    if (transfer->kind != sxcTransferData && transfer->kind != sxcTransferSkip)
+        return true;
+    if (sxcIsTapeAt(plan, transfer->source) &&
+        !checkRecordSize(run, transfer->source, sxcSourceGrid(plan, transfer).unit, byHost))
+        return sxcBlameOrder(&run->error, plan->orders, transfer->readOrder);
+    return !sxcIsTapeAt(plan, transfer->target) ||
+           checkRecordSize(run, transfer->target, sxcTargetGrid(plan, transfer).unit, byHost) ||
+           sxcBlameOrder(&run->error, plan->orders, transfer->order);
+}
+
 bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
 {
     const SxcPlan *plan = &run->plan;
@@ -24,9 +50,11 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
                       &run->error))
         return false;
     sxcTraceStaging(&run->report, plan, batch);
-    for (size_t i = 0; (run->command.flags & sxcRequireOffload) && i < batch->parts.count; i++) {
+    for (size_t i = 0; i < batch->parts.count; i++) {
         const SxcPart *part = &batch->parts.items[i];
-        if (sxcMissesOffload(plan, batch, part)) {
+        if (!checkRecords(run, sxcTransferOfPart(plan, part), batch->mover == SXC_EMBEDDED))
+            return false;
+        if ((run->command.flags & sxcRequireOffload) && sxcMissesOffload(plan, batch, part)) {
             sxcSetError(&run->error, sxcErrorNotOffloaded, "offload is required, but %s",
                         reasonOf(run, part));
             return sxcBlameOrder(&run->error, plan->orders, sxcTransferOfPart(plan, part)->order);

@@ -11,14 +11,16 @@
 #include <unistd.h>
 
 #include "aco/limits.h"
-#include "base/file.h"
+#include "base/arithmetic.h"
 #include "base/thread.h"
+#include "nar/sysfs.h"
 #include "simulator/disk.h"
 #include "simulator/simh.h"
 #include "simulator/tape.h"
 
 enum {
     defaultBlockSize = 512,
+    seedSize = PATH_MAX + 256,
     lockAttempts = 20,
     lockPauseMilliseconds = 50
 };
@@ -46,7 +48,7 @@ static bool checkFileType(const SxcHandle *handle, const SxcFileIdentity *file, 
         return true;
     if (S_ISCHR(mode))
         return SXC_FAIL(error, sxcErrorNotReady,
-                        "it is a character device; sxc takes iSCSI URLs, images and block devices");
+                        "it is a character device, but neither /dev/sg* nor /dev/nst*");
     return SXC_FAIL(error, sxcErrorNotReady, "it is %s",
                     S_ISDIR(mode)   ? "a folder"
                     : S_ISBLK(mode) ? "a block device, not a tape"
@@ -125,27 +127,75 @@ static bool inUse(SxcError *error)
                     "it is mounted or held by another program; --force writes to it all the same");
 }
 
-/* With the time of birth, a file differs from one on another host, or from its inode's last user.
- */
-static void seedOf(const SxcHandle *handle, int fd, char *seed, size_t size)
+static int accessOf(const SxcRegistry *registry, const SxcHandle *handle)
 {
-    struct statx status;
-    if (statx(fd, "", AT_EMPTY_PATH, STATX_BTIME, &status) != 0 || !(status.stx_mask & STATX_BTIME))
-        status.stx_btime = (struct statx_timestamp){0};
-    sxcFormat(seed, size, "%s %" PRId64 " %" PRIu32, handle->fileKey,
-              (int64_t)status.stx_btime.tv_sec, status.stx_btime.tv_nsec);
+    return O_CLOEXEC | (handle->written && !registry->readOnly ? O_RDWR : O_RDONLY);
 }
 
-static bool measureBlockDevice(const SxcRegistry *registry, const SxcHandle *handle, int fd,
-                               uint64_t *size, uint32_t *blockSize, SxcError *error)
+int sxcOpenBlockDevice(const SxcRegistry *registry, const SxcHandle *handle, const char *path,
+                       SxcError *error)
+{
+    bool exclusive = handle->written && !registry->force;
+    int readOnly = 0;
+    int fd = open(path, accessOf(registry, handle) | (exclusive ? O_EXCL : 0));
+    if (fd < 0 && !(errno == EBUSY && exclusive))
+        failed(error, "open", errno);
+    else if (fd < 0 || (exclusive && !lockAgainstOthers(fd, true)))
+        inUse(error);
+    else if (handle->written && ioctl(fd, BLKROGET, &readOnly) == 0 && readOnly)
+        failed(error, "write to", EROFS);
+    else
+        return fd;
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
+static void appendToSeed(char seed[seedSize], const char *text)
+{
+    size_t used = strlen(seed);
+    sxcFormat(seed + used, seedSize - used, "%s\n", text);
+}
+
+/*
+ * What a designator is made from. It has to outlast a reboot, which device numbers need not, and to
+ * tell a file from its snapshot, from one on another host, and from its inode's last user.
+ */
+static void seedOf(const SxcHandle *handle, int fd, const struct stat *status, char seed[seedSize])
+{
+    static const char *const uniqueNames[] = {"wwid", "dm/uuid", "md/uuid"};
+    char text[PATH_MAX] = "";
+    seed[0] = '\0';
+    for (size_t i = 0; handle->isBlockDevice && i < SXC_COUNT(uniqueNames); i++) {
+        if (sxcReadSysfs(status, uniqueNames[i], text) && text[0]) {
+            appendToSeed(seed, text);
+            return;
+        }
+    }
+    /* It counts the media that the kernel has seen, such as the files behind a loop device. */
+    if (handle->isBlockDevice &&
+        (sxcReadSysfs(status, "diskseq", text) || sxcReadSysfs(status, "../diskseq", text)))
+        appendToSeed(seed, text);
+    if (realpath(handle->spec.url, text))
+        appendToSeed(seed, text);
+    struct statx born;
+    if (statx(fd, "", AT_EMPTY_PATH, STATX_BTIME, &born) != 0 || !(born.stx_mask & STATX_BTIME))
+        born.stx_btime = (struct statx_timestamp){0};
+    appendToSeed(seed,
+                 sxcFormat(text, sizeof text, "%ju %" PRId64 " %" PRIu32, (uintmax_t)status->st_ino,
+                           (int64_t)born.stx_btime.tv_sec, born.stx_btime.tv_nsec));
+    char machine[33] = "";
+    int file = open("/etc/machine-id", O_RDONLY | O_CLOEXEC);
+    if (file >= 0 && sxcReadAt(file, machine, sizeof machine - 1, 0) == 0)
+        appendToSeed(seed, machine);
+    if (file >= 0)
+        close(file);
+}
+
+static bool measureBlockDevice(int fd, uint64_t *size, uint32_t *blockSize, SxcError *error)
 {
     if (ioctl(fd, BLKGETSIZE64, size) != 0 || ioctl(fd, BLKSSZGET, blockSize) != 0)
         return failed(error, "measure", errno);
-    int readOnly = 0;
-    if (handle->written && ioctl(fd, BLKROGET, &readOnly) == 0 && readOnly)
-        return failed(error, "write to", EROFS);
-    if (handle->written && !registry->force && !lockAgainstOthers(fd, true))
-        return inUse(error);
     /* A file system, or another host, writes past the device's own cached pages. */
     posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
     return true;
@@ -177,14 +227,14 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
         return failed(error, "measure", errno);
     uint64_t size = (uint64_t)status.st_size;
     uint32_t blockSize = isTape(handle) ? 0 : imageBlockSize(handle, size);
-    if (handle->isBlockDevice &&
-        !measureBlockDevice(registry, handle, fd, &size, &blockSize, error))
+    if (handle->isBlockDevice && !measureBlockDevice(fd, &size, &blockSize, error))
         return false;
     if (isTape(handle) && !checkTapeImage(registry, handle, fd, &size, error))
         return false;
-    char seed[128];
-    seedOf(handle, fd, seed, sizeof seed);
-    handle->identity = sxcEmulatedIdentity(seed, blockSize, blockSize ? size / blockSize : 0);
+    char seed[seedSize];
+    seedOf(handle, fd, &status, seed);
+    handle->identity = sxcEmulatedIdentity(handle->serial ? handle->serial : seed, blockSize,
+                                           blockSize ? size / blockSize : 0);
     if (handle->isBlockDevice)
         sxcFormat(handle->identity.product, sizeof handle->identity.product, "Block device");
     handle->extent.length = size;
@@ -203,11 +253,11 @@ bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
 {
     if (handle->missing)
         return describeMissing(handle, error);
-    bool exclusive = handle->isBlockDevice && handle->written && !registry->force;
-    int access = handle->written && !registry->readOnly ? O_RDWR : O_RDONLY;
-    int fd = open(handle->spec.url, access | O_CLOEXEC | (exclusive ? O_EXCL : 0));
+    const char *path = handle->spec.url;
+    int fd = handle->isBlockDevice ? sxcOpenBlockDevice(registry, handle, path, error)
+                                   : open(path, accessOf(registry, handle));
     if (fd < 0)
-        return errno == EBUSY && exclusive ? inUse(error) : failed(error, "open", errno);
+        return !handle->isBlockDevice && failed(error, "open", errno);
     if (!describeOpen(registry, handle, fd, error)) {
         close(fd);
         return false;

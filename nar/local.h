@@ -10,6 +10,10 @@ bool sxcFindLocal(SxcHandle *handle, SxcError *error);
 /* Sets the identity and extent, and the device unless the image is missing. */
 bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
 
+/* Opens the handle's block device, and keeps others from it if it is written. -1 on failure. */
+int sxcOpenBlockDevice(const SxcRegistry *registry, const SxcHandle *handle, const char *path,
+                       SxcError *error);
+
 /* Opens a missing image. The first handle of it creates it. */
 bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error);
 

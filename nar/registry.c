@@ -7,7 +7,9 @@
 
 #include "aco/limits.h"
 #include "base/arithmetic.h"
+#include "nar/kernel.h"
 #include "nar/local.h"
+#include "scsi/drive.h"
 
 /* ".invalid" is reserved, so the name can be nobody else's. */
 static const char defaultInitiator[] = "iqn.2026-12.invalid.sxc:agent";
@@ -91,7 +93,7 @@ static bool lookUp(const SxcRegistry *registry, SxcHandle *handle, SxcError *err
     return true;
 }
 
-static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+static bool logIn(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
 {
     const char *initiator = registry->initiator ? registry->initiator : registry->site.initiator;
     handle->device = registry->connect(registry->connectContext, handle->spec.url,
@@ -101,12 +103,53 @@ static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *
            sxcIdentify(handle->device, &registry->timeouts, &handle->identity, error);
 }
 
+static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    bool good = (handle->isScsiNode ? sxcOpenScsiNode : logIn)(registry, handle, error);
+    if (good && sxcIsTape(&handle->identity)) {
+        handle->device = sxcMendDrive(handle->device, &handle->identity);
+        return handle->device || SXC_NO_MEMORY(error);
+    }
+    if (!good) {
+        sxcCloseDevice(handle->device);
+        handle->device = NULL;
+    }
+    return good;
+}
+
 bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
 {
-    bool good = lookUp(registry, handle, error) &&
-                (!sxcIsPath(handle->spec.url) ||
-                 SXC_FAIL(error, sxcErrorInvalid, "a mover needs an iSCSI URL")) &&
-                connectTo(registry, handle, error);
+    bool good =
+        lookUp(registry, handle, error) &&
+        (!sxcIsPath(handle->spec.url) ||
+         (sxcFindScsiNode(handle, error) &&
+          (handle->isScsiNode ||
+           SXC_FAIL(error, sxcErrorInvalid, "it is neither an iSCSI URL nor a SCSI device")))) &&
+        connectTo(registry, handle, error);
+    return good || blame(handle, error);
+}
+
+static bool isAlike(const SxcIdentity *a, const SxcIdentity *b)
+{
+    return a->peripheral == b->peripheral && a->blockSize == b->blockSize &&
+           a->blockCount == b->blockCount;
+}
+
+bool sxcReconnect(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    SxcIdentity known = handle->identity;
+    sxcCloseDevice(handle->device);
+    handle->device = NULL;
+    bool good = connectTo(registry, handle, error);
+    const SxcIdentity *found = &handle->identity;
+    if (good &&
+        (!isAlike(&known, found) ||
+         (known.designator.length && !sxcSameDesignator(&known.designator, &found->designator)))) {
+        sxcCloseDevice(handle->device);
+        handle->device = NULL;
+        good = SXC_FAIL(error, sxcErrorNotReady, "its designator or size has changed");
+    }
+    handle->identity = known;
     return good || blame(handle, error);
 }
 
@@ -116,8 +159,24 @@ static bool find(const SxcRegistry *registry, SxcHandle *handle, SxcError *error
         !checkGeometry(handle->spec.blockSize ? handle->spec.blockSize : 1, 0, error) ||
         !checkGeometry(1, handle->spec.imageSize, error))
         return false;
-    return sxcIsPath(handle->spec.url) ? sxcFindLocal(handle, error)
-                                       : connectTo(registry, handle, error);
+    return !sxcIsPath(handle->spec.url) ||
+           (sxcFindScsiNode(handle, error) && (handle->isScsiNode || sxcFindLocal(handle, error)));
+}
+
+/* The nodes of one device are opened once, by the first, since opening keeps others out. */
+static bool identifyReal(SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    for (const SxcHandle *other = registry->handles;
+         handle->isScsiNode && other < registry->handles + registry->count; other++) {
+        if (!other->isScsiNode || strcmp(other->address.targetLun, handle->address.targetLun) != 0)
+            continue;
+        if (other < handle) {
+            handle->identity = other->identity;
+            return true;
+        }
+        handle->written |= other->written;
+    }
+    return connectTo(registry, handle, error);
 }
 
 /* tgt numbers its LUNs alike on every host, unless it is told otherwise. */
@@ -141,8 +200,7 @@ static void relateRemote(SxcHandle *earlier, SxcHandle *handle)
                     (sameLun && !a->designator.length && !b->designator.length);
     if (!samePath && !sameName)
         return;
-    bool alike = a->peripheral == b->peripheral && a->blockSize == b->blockSize &&
-                 a->blockCount == b->blockCount;
+    bool alike = isAlike(a, b);
     if (alike)
         handle->medium = earlier->medium;
     if (alike && samePath)
@@ -208,8 +266,8 @@ static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
         sxcCloseDevice(handle->device);
         handle->device = NULL;
         handle->identity = registry->handles[handle->path].identity;
-    } else if (handle->fileKey && !(sxcOpenLocal(registry, handle, error) &&
-                                    checkNotNested(registry, handle, error))) {
+    } else if ((handle->fileKey && !sxcOpenLocal(registry, handle, error)) ||
+               !checkNotNested(registry, handle, error)) {
         return false;
     }
     return checkKind(handle->spec.kind, sxcIsTape(identity) ? sxcDeviceTape : sxcDeviceDisk,
@@ -223,7 +281,13 @@ bool sxcDiscover(SxcRegistry *registry, SxcError *error)
 {
     /* A file is opened only once all its names are known, since any of them may be written. */
     for (size_t i = 0; i < registry->count; i++) {
-        if (!find(registry, &registry->handles[i], error) || !relate(registry, i, error))
+        if (!find(registry, &registry->handles[i], error))
+            return sxcBlameHandle(registry, i, error);
+    }
+    for (size_t i = 0; i < registry->count; i++) {
+        SxcHandle *handle = &registry->handles[i];
+        if ((!handle->fileKey && !identifyReal(registry, handle, error)) ||
+            !relate(registry, i, error))
             return sxcBlameHandle(registry, i, error);
     }
     for (size_t i = 0; i < registry->count; i++) {

@@ -26,6 +26,7 @@ typedef struct SxcHandle {
     SxcShownUrl shownUrl;
     bool written;
     uint64_t tapeCapacity; /* of an image; 0 for no limit */
+    const char *serial;    /* what an image's designator is made from; NULL for its file */
 
     SxcIdentity identity;
     SxcDevice *device; /* NULL for an image that is yet to be created, and unless path is itself */
@@ -33,7 +34,8 @@ typedef struct SxcHandle {
     uint16_t medium;
     bool sharesDesignator; /* with a device that may be another, so that no mover can be trusted */
 
-    char *fileKey; /* NULL unless it is local */
+    bool isScsiNode;
+    char *fileKey; /* NULL unless it is an image or a plain block device */
     bool isBlockDevice;
     bool missing;
     SxcExtent extent;
@@ -61,6 +63,9 @@ bool sxcDiscover(SxcRegistry *registry, SxcError *error);
 
 /* The same for a handle of the caller's own, which names a mover. */
 bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
+
+/* Closes a real device, and opens it again. Fails if it is no longer the same. */
+bool sxcReconnect(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
 
 SxcGeometry sxcGeometryOf(const SxcHandle *handle);
 

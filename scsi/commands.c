@@ -128,5 +128,7 @@ bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcEr
     SxcSense sense = sxcTaskSense(&task);
     bool hasNoCache = !isTape && !sense.deferred && sense.key == sxcKeyIllegalRequest &&
                       sense.code == sxcAscInvalidOpcode;
-    return hasNoCache || sxcTaskFailed(&task, "the flush", error);
+    /* A drive repeats its early warning, but has written all that it was given. */
+    bool onlyWarns = isTape && !sense.deferred && sense.key == sxcKeyNoSense && sense.endOfMedium;
+    return hasNoCache || onlyWarns || sxcTaskFailed(&task, "the flush", error);
 }

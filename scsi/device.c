@@ -95,6 +95,16 @@ bool sxcExecute(SxcDevice *device, SxcTask *task)
     }
 }
 
+void sxcAdoptOutcome(SxcTask *task, const SxcTask *part)
+{
+    task->outcome = part->outcome;
+    task->status = part->status;
+    task->transferred = part->transferred;
+    task->senseLength = part->senseLength;
+    memcpy(task->sense, part->sense, part->senseLength);
+    memcpy(task->detail, part->detail, strlen(part->detail) + 1);
+}
+
 void sxcForward(SxcDevice *device, SxcTask *task)
 {
     SxcTask part = {.cdbLength = task->cdbLength,
@@ -106,12 +116,7 @@ void sxcForward(SxcDevice *device, SxcTask *task)
                     .lun = task->lun};
     memcpy(part.cdb, task->cdb, sizeof part.cdb);
     submitAndWait(device, &part);
-    task->outcome = part.outcome;
-    task->status = part.status;
-    task->transferred = part.transferred;
-    task->senseLength = part.senseLength;
-    memcpy(task->sense, part.sense, part.senseLength);
-    memcpy(task->detail, part.detail, strlen(part.detail) + 1);
+    sxcAdoptOutcome(task, &part);
 }
 
 char *sxcDescribeTask(const SxcTask *task, char *text, size_t size)

@@ -63,6 +63,9 @@ void sxcPrepareTask(SxcTask *task, SxcCdb cdb, void *data, size_t length, unsign
  */
 bool sxcExecute(SxcDevice *device, SxcTask *task);
 
+/* Gives a task the outcome of one of its parts. */
+void sxcAdoptOutcome(SxcTask *task, const SxcTask *part);
+
 /* For a layer over a device: passes the request on once, waits, and takes over the outcome. */
 void sxcForward(SxcDevice *device, SxcTask *task);
 

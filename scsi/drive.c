@@ -1,0 +1,217 @@
+/*
+ * Any drive may lack LOCATE. tgt's also spaces over filemarks without stopping, cannot tell the
+ * beginning of the tape when it goes back (and then may never return), reports no position, and
+ * loses data on a read of the wrong length. But every drive rewinds, and tells a record from a
+ * filemark when it reads one, so all motion can be made of those two.
+ */
+#include "scsi/drive.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "aco/limits.h"
+#include "base/arithmetic.h"
+#include "base/sort.h"
+
+typedef struct Drive {
+    SxcDevice device;
+    SxcDevice *real;
+    bool isTgt;
+} Drive;
+
+typedef enum Object {
+    aRecord,
+    aFilemark,
+    theEnd,
+    aFailure /* with which the task has been answered */
+} Object;
+
+static bool send(const Drive *drive, SxcTask *task, SxcCdb cdb, uint8_t *data, size_t length)
+{
+    SxcTask part;
+    sxcPrepareTask(&part, cdb, data, length, task->timeoutSeconds);
+    part.parent = task;
+    if (sxcAbortWanted(task))
+        sxcAnswerStatus(&part, sxcScsiTaskAborted);
+    else
+        sxcExecute(drive->real, &part);
+    sxcAdoptOutcome(task, &part);
+    return sxcTaskIsGood(task);
+}
+
+static Object passObject(const Drive *drive, SxcTask *task)
+{
+    uint8_t byte;
+    if (send(drive, task, (SxcCdb){sxcCdbReadRecord, 0, 0, 1}, &byte, 1))
+        return aRecord;
+    task->transferred = 0;
+    SxcSense sense = sxcTaskSense(task);
+    if (sense.deferred || sense.key > sxcKeyRecoveredError)
+        return !sense.deferred && sense.key == sxcKeyBlankCheck ? theEnd : aFailure;
+    return sense.filemark ? aFilemark : sense.wrongLength ? aRecord : aFailure;
+}
+
+static void answerObstacle(SxcTask *task, Object object, uint64_t residue)
+{
+    if (object != aFailure)
+        sxcAnswerSense(task, (SxcSense){.key = object == theEnd ? sxcKeyBlankCheck : sxcKeyNoSense,
+                                        .code = object == theEnd ? sxcAscEndOfData : sxcAscFilemark,
+                                        .filemark = object == aFilemark,
+                                        .hasInformation = true,
+                                        .information = (int64_t)residue});
+}
+
+static bool rewindTape(const Drive *drive, SxcTask *task)
+{
+    return send(drive, task, (SxcCdb){.opcode = sxcCdbRewind}, NULL, 0);
+}
+
+static bool locate(const Drive *drive, SxcTask *task, uint64_t position)
+{
+    if (!rewindTape(drive, task))
+        return false;
+    for (; position > 0; position--) {
+        Object object = passObject(drive, task);
+        if (object >= theEnd) {
+            answerObstacle(task, object, position);
+            return false;
+        }
+    }
+    sxcAnswerGood(task, 0);
+    return true;
+}
+
+static void spaceForward(const Drive *drive, SxcTask *task, Object counted, uint32_t count)
+{
+    while (count > 0) {
+        Object object = passObject(drive, task);
+        if (object > counted) {
+            answerObstacle(task, object, count);
+            return;
+        }
+        count -= object == counted;
+    }
+    sxcAnswerGood(task, 0);
+}
+
+/* Goes to the end, counting objects, and listing the filemarks among them. */
+static bool survey(const Drive *drive, SxcTask *task, uint64_t *count, SxcKeyedList *filemarks)
+{
+    Object object;
+    filemarks->count = 0;
+    for (*count = 0; (object = passObject(drive, task)) < theEnd; ++*count) {
+        if (object == aFilemark && !sxcPushKeyed(filemarks, *count, 0)) {
+            sxcLeaveUnanswered(task, sxcUnknown, "out of memory");
+            return false;
+        }
+    }
+    return object == theEnd;
+}
+
+/* Where spacing back from a position ends. The sense has a code if it ends short. */
+static uint64_t reckonBack(const SxcKeyedList *filemarks, uint64_t position, Object counted,
+                           uint32_t count, SxcSense *sense)
+{
+    size_t behind = position ? sxcFirstAbove(filemarks, position - 1) : 0;
+    uint64_t fileStart = behind ? filemarks->items[behind - 1].key + 1 : 0;
+    uint64_t passable = counted == aFilemark ? behind : position - fileStart;
+    if (count <= passable)
+        return counted == aFilemark ? filemarks->items[behind - count].key : position - count;
+    bool atFilemark = counted == aRecord && behind > 0;
+    *sense = (SxcSense){.code = atFilemark ? sxcAscFilemark : sxcAscBeginningOfTape,
+                        .filemark = atFilemark,
+                        .endOfMedium = !atFilemark,
+                        .hasInformation = true,
+                        .information = (int64_t)(count - passable)};
+    return atFilemark ? fileStart - 1 : 0;
+}
+
+static void spaceBack(const Drive *drive, SxcTask *task, Object counted, uint32_t count)
+{
+    SxcKeyedList filemarks = {0};
+    SxcSense sense = {0};
+    uint64_t ahead;
+    uint64_t all;
+    if (survey(drive, task, &ahead, &filemarks) && rewindTape(drive, task) &&
+        survey(drive, task, &all, &filemarks) &&
+        locate(drive, task,
+               reckonBack(&filemarks, all - sxcMin(ahead, all), counted, count, &sense)) &&
+        sense.code)
+        sxcAnswerSense(task, sense);
+    free(filemarks.items);
+}
+
+static void readAgain(const Drive *drive, SxcTask *task, uint32_t length)
+{
+    uint8_t *record = malloc(length);
+    if (!record) {
+        sxcLeaveUnanswered(task, sxcUnknown, "out of memory");
+        return;
+    }
+    bool good = send(drive, task, (SxcCdb){sxcCdbSpace, sxcSpaceRecords, 0, 0xFFFFFF}, NULL, 0) &&
+                send(drive, task, (SxcCdb){sxcCdbReadRecord, 0, 0, length}, record, length);
+    size_t given = good ? sxcMin(task->transferred, task->length) : 0;
+    memcpy(task->data, record, given);
+    free(record);
+    if (good && (length > task->length || !(task->cdb[1] & sxcRecordAnyLength)))
+        sxcAnswerSense(task, (SxcSense){.wrongLength = true,
+                                        .hasInformation = true,
+                                        .information = (int64_t)task->length - length});
+    task->transferred = given;
+}
+
+static void readRecord(const Drive *drive, SxcTask *task)
+{
+    sxcForward(drive->real, task);
+    SxcSense sense = sxcTaskSense(task);
+    int64_t length = (int64_t)(task->length - (uint64_t)sense.information);
+    if (sense.deferred)
+        return;
+    if (sense.key == sxcKeyBlankCheck || sense.filemark)
+        answerObstacle(task, sense.filemark ? aFilemark : theEnd, task->length);
+    else if (sense.wrongLength && sense.hasInformation && length > 0 &&
+             length <= SXC_MAX_RECORD_SIZE)
+        readAgain(drive, task, (uint32_t)length);
+}
+
+static void submit(SxcDevice *device, SxcTask *task)
+{
+    const Drive *drive = (Drive *)device;
+    SxcCdb cdb;
+    SxcAction action = sxcDecodeCdb(task->cdb, true, &cdb)->action;
+    if (action == sxcDoLocate && cdb.mode <= sxcImmediate) {
+        sxcForward(drive->real, task);
+        SxcSense sense = sxcTaskSense(task);
+        if (sense.key == sxcKeyIllegalRequest && sense.code == sxcAscInvalidOpcode &&
+            !sense.deferred)
+            locate(drive, task, cdb.address);
+    } else if (drive->isTgt && action == sxcDoSpace && cdb.mode <= sxcSpaceFilemarks) {
+        int32_t count = sxcSpaceCount(cdb.length);
+        (count < 0 ? spaceBack : spaceForward)(drive, task, cdb.mode ? aFilemark : aRecord,
+                                               (uint32_t)abs(count));
+    } else if (drive->isTgt && action == sxcDoRead && !(cdb.mode & sxcRecordFixed) &&
+               task->length > 0) {
+        readRecord(drive, task);
+    } else {
+        drive->real->submit(drive->real, task);
+        return;
+    }
+    task->done(task);
+}
+
+static void closeDrive(SxcDevice *device)
+{
+    sxcCloseDevice(((Drive *)device)->real);
+    free(device);
+}
+
+SxcDevice *sxcMendDrive(SxcDevice *drive, const SxcIdentity *identity)
+{
+    Drive *mended = malloc(sizeof *mended);
+    if (!mended) {
+        sxcCloseDevice(drive);
+        return NULL;
+    }
+    *mended = (Drive){{submit, closeDrive}, drive, strcmp(identity->vendor, "IET") == 0};
+    return &mended->device;
+}

@@ -1,0 +1,14 @@
+/* Makes up for what a real tape drive lacks, so that those above it see a standard one. */
+#ifndef SXC_SCSI_DRIVE_H
+#define SXC_SCSI_DRIVE_H
+
+#include "scsi/device.h"
+#include "scsi/inquiry.h"
+
+/*
+ * READ, SPACE and LOCATE then block in submit. It takes over the drive, even on failure, which
+ * means out of memory.
+ */
+SxcDevice *sxcMendDrive(SxcDevice *drive, const SxcIdentity *identity);
+
+#endif
