@@ -67,13 +67,6 @@ static bool refuse(const Field *field, const char *problem)
     return sxcBadValue(field->attribute, problem, field->error);
 }
 
-static bool valueIs(const Field *field, const char *word)
-{
-    const char *value = field->attribute->value + strspn(field->attribute->value, " ");
-    size_t length = strlen(word);
-    return strncmp(value, word, length) == 0 && value[length + strspn(value + length, " ")] == '\0';
-}
-
 static bool readNumber(const Field *field, uint64_t *number)
 {
     const char *problem = sxcParseNumber(field->attribute->value, number);
@@ -84,7 +77,7 @@ static bool readAmount(const Field *field, uint64_t *number)
 {
     const char *problem = sxcParseNumber(field->attribute->value, number);
     if (problem && (sxcOrderTraits(field->order->type)->flags & sxcOrderAll) &&
-        valueIs(field, "all")) {
+        sxcValueIs(field->attribute, "all")) {
         field->order->flags |= sxcOrderAll;
         return true;
     }
@@ -176,12 +169,10 @@ static bool readRecordSize(const Field *field)
 
 static bool readPad(const Field *field)
 {
-    if (valueIs(field, "true") || valueIs(field, "1")) {
-        field->order->flags |= sxcOrderPad;
-        return true;
-    }
-    return valueIs(field, "false") || valueIs(field, "0") ||
-           refuse(field, "is neither true nor false");
+    bool pads;
+    bool good = sxcReadBoolean(field->attribute, &pads, field->error);
+    field->order->flags |= pads ? sxcOrderPad : 0;
+    return good;
 }
 
 static bool readMarkerName(const Field *field)
@@ -342,7 +333,7 @@ static bool readOrder(SxcJob *job, const SxcElement *element, SxcError *error)
 static bool declareDevice(SxcJob *job, const SxcElement *element, SxcError *error)
 {
     SxcDeviceSpec spec;
-    if (!sxcReadDeviceElement(element, &job->strings, &spec, error))
+    if (!sxcReadDeviceElement(element, "", &job->strings, &spec, error))
         return false;
     if (sxcNamesFind(&job->deviceNames, spec.name) != SXC_NO_NAME)
         return SXC_FAIL(error, sxcErrorInvalid, "a second device is named \"%s\"", spec.name);

@@ -329,15 +329,32 @@ static bool readSize(const SxcElement *element, const char *name, uint64_t *size
            sxcBadValue(&attribute, problem ? problem : "must be more than 0", error);
 }
 
-bool sxcReadDeviceElement(const SxcElement *element, SxcNames *strings, SxcDeviceSpec *spec,
-                          SxcError *error)
+bool sxcValueIs(const SxcAttribute *attribute, const char *word)
+{
+    const char *value = attribute->value + strspn(attribute->value, " ");
+    size_t length = strlen(word);
+    return strncmp(value, word, length) == 0 && value[length + strspn(value + length, " ")] == '\0';
+}
+
+bool sxcReadBoolean(const SxcAttribute *attribute, bool *value, SxcError *error)
+{
+    *value = sxcValueIs(attribute, "true") || sxcValueIs(attribute, "1");
+    return *value || sxcValueIs(attribute, "false") || sxcValueIs(attribute, "0") ||
+           sxcBadValue(attribute, "is neither true nor false", error);
+}
+
+bool sxcReadDeviceElement(const SxcElement *element, const char *others, SxcNames *strings,
+                          SxcDeviceSpec *spec, SxcError *error)
 {
     *spec = (SxcDeviceSpec){.size = sizeof *spec};
     if (strcmp(element->name, "disk") == 0)
         spec->kind = sxcDeviceDisk;
     else if (strcmp(element->name, "tape") == 0)
         spec->kind = sxcDeviceTape;
-    const char *names = spec->kind == sxcDeviceDisk ? "name url? block-size? size?" : "name url?";
+    char names[128];
+    sxcFormat(names, sizeof names, "name url?%s%s%s",
+              spec->kind == sxcDeviceDisk ? " block-size? size?" : "", others[0] ? " " : "",
+              others);
     if (!sxcExpectAttributes(element, names, error) ||
         !readSize(element, "block-size", &spec->blockSize, error) ||
         !readSize(element, "size", &spec->imageSize, error))

@@ -49,8 +49,13 @@ const char *sxcKeepText(SxcNames *strings, const char *text, SxcError *error);
 const char *sxcKeepPath(SxcNames *strings, const SxcElement *element, const char *path,
                         SxcError *error);
 
-/* Reads a <disk>, <tape> or <mover>. */
-bool sxcReadDeviceElement(const SxcElement *element, SxcNames *strings, SxcDeviceSpec *spec,
-                          SxcError *error);
+bool sxcReadBoolean(const SxcAttribute *attribute, bool *value, SxcError *error);
+
+/* Whether the value is this word, with any spaces round it. */
+bool sxcValueIs(const SxcAttribute *attribute, const char *word);
+
+/* Reads a <disk>, <tape> or <mover>, which may have these other attributes too. */
+bool sxcReadDeviceElement(const SxcElement *element, const char *others, SxcNames *strings,
+                          SxcDeviceSpec *spec, SxcError *error);
 
 #endif

@@ -85,15 +85,7 @@ static void execute(Session *session, SxcCommand *command)
         sxcPlanCopy(command);
         return;
     }
-    /* Without SA_RESTART, so that it ends the wait for a named pipe's reader. */
-    struct sigaction action = {.sa_handler = onSignal, .sa_flags = (int)SA_RESETHAND};
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
-    /* Neither a closed terminal nor a limit on file size may end a swap halfway. */
-    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
-        sigaction(SIGHUP, &action, NULL);
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
+    sxcCatchStops(onSignal);
     command->isCancelled = isCancelled;
     command->onMarker = options->json ? onMarker : NULL;
     command->onProgress = !options->quiet && isatty(STDERR_FILENO) ? onProgress : NULL;

@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <unistd.h>
 
 #include "cli/json.h"
@@ -16,6 +17,26 @@ int sxcRefuse(const SxcOptions *options, const SxcResult *result)
     return sxcExitRefused;
 }
 
+int sxcRefuseFor(const SxcOptions *options, const SxcError *error)
+{
+    SxcResult result = {.size = sizeof result};
+    sxcPublishResult(&(SxcResult){0}, error, &result);
+    return sxcRefuse(options, &result);
+}
+
+void sxcCatchStops(void (*handler)(int number))
+{
+    /* Without SA_RESTART, so that it ends the wait for a named pipe's reader. */
+    struct sigaction action = {.sa_handler = handler, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    /* Neither a closed terminal nor a limit on file size may end a swap halfway. */
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
+        sigaction(SIGHUP, &action, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+}
+
 static int dispatch(int count, char **arguments)
 {
     SxcOptions options;
@@ -25,9 +46,7 @@ static int dispatch(int count, char **arguments)
         return sxcExitRefused;
     }
     if (!sxcParseOptions(count, arguments, &options, &error)) {
-        SxcResult result = {.size = sizeof result};
-        sxcPublishResult(&(SxcResult){0}, &error, &result);
-        sxcRefuse(&options, &result);
+        sxcRefuseFor(&options, &error);
         fputs("\"sxc --help\" shows the usage.\n", stderr);
         return sxcExitRefused;
     }
@@ -37,6 +56,8 @@ static int dispatch(int count, char **arguments)
         sxcPrintJson(json_pack("{ss}", "version", sxcVersion()), false);
     else if (options.version)
         printf("sxc %s\n", sxcVersion());
+    else if (options.verb == sxcVerbMover)
+        return sxcMoverVerb(&options);
     else
         return options.verb == sxcVerbProbe ? sxcProbeVerb(&options) : sxcCopyVerb(&options);
     return sxcExitDone;

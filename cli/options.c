@@ -11,7 +11,8 @@ enum {
     forPlan = 1U << sxcVerbPlan,
     forCopy = 1U << sxcVerbCopy,
     forCopies = forRun | forPlan | forCopy,
-    forVerbs = forCopies | 1U << sxcVerbProbe,
+    forMover = 1U << sxcVerbMover,
+    forVerbs = forCopies | forMover | 1U << sxcVerbProbe,
     forAll = forVerbs | 1U << sxcVerbNone,
     longestTimeout = 7 * 24 * 3600
 };
@@ -31,9 +32,19 @@ static const struct {
          "sxc copy iscsi://array/iqn.2026-01.example:a/0 iscsi://array/iqn.2026-01.example:a/1"},
     [sxcVerbProbe] = {"probe", "URL", 1, "Show a device's identity, geometry and copy limits.",
                       "sxc probe iscsi://array/iqn.2026-01.example:a/0"},
+    [sxcVerbMover] = {"mover", "", 0, "Serve disks, tapes and the data mover over iSCSI.",
+                      "sxc mover --disk data.img,size=1G --tape backup.tap"},
 };
 
 typedef enum OptionId {
+    optionDisk,
+    optionTape,
+    optionListen,
+    optionTarget,
+    optionSettings,
+    optionNoAuth,
+    optionProfile,
+    optionFault,
     optionSkip,
     optionSeek,
     optionLength,
@@ -61,6 +72,18 @@ static const struct {
     unsigned verbs;
     const char *help;
 } table[optionCount] = {
+    [optionDisk] = {"--disk", "URL", forMover,
+                    "the next LUN; add ,block-size=N ,size=N or ,read-only"},
+    [optionTape] = {"--tape", "URL", forMover, "the next LUN; add ,capacity=N or ,read-only"},
+    [optionListen] = {"--listen", "ADDRESS", forMover, "with :PORT; 127.0.0.1:3260 by default"},
+    [optionTarget] = {"--target", "IQN", forMover, "the target's name"},
+    [optionSettings] = {"--settings", "FILE", forMover,
+                        "LUNs, CHAP secrets, and who sees which LUN"},
+    [optionNoAuth] = {"--no-auth", NULL, forMover, "serve beyond loopback without CHAP"},
+    [optionProfile] = {"--profile", "NAME", forMover,
+                       "imitate lio, ctl, scst, tcmu-runner, illumos or pure"},
+    [optionFault] = {"--fault", "FAULT", forMover,
+                     "fail on purpose, as in sense=03/11/00,on=read,after=9"},
     [optionSkip] = {"--skip", "BYTES", forCopy, "start this far into the source"},
     [optionSeek] = {"--seek", "BYTES", forCopy, "start this far into the destination"},
     [optionLength] = {"--length", "BYTES", forCopy, "copy this much, not all that follows"},
@@ -71,7 +94,8 @@ static const struct {
                               "refuse unless the storage carries every whole block"},
     [optionScratch] = {"--scratch", "URL", forCopies,
                        "stage bytes on this disk, which is overwritten"},
-    [optionForce] = {"--force", NULL, forCopies, "write to a device that is mounted or in use"},
+    [optionForce] = {"--force", NULL, forCopies | forMover,
+                     "write to a device that is mounted or in use"},
     [optionDump] = {"--dump", "DIR", forPlan, "save each parameter list as DIR/0001.bin, ..."},
     [optionDot] = {"--dot", NULL, forPlan, "draw orders, FIFOs and devices, for Graphviz"},
     [optionVerbose] = {"--verbose", NULL, forPlan, "show every step and segment of a long plan"},
@@ -104,6 +128,17 @@ static bool readTimeout(const char *value, SxcCommand *command, SxcError *error)
                     longestTimeout);
 }
 
+static bool serve(SxcOptions *options, OptionId id, const char *value, SxcError *error)
+{
+    if (options->servedCount == SXC_MAX_SERVED)
+        return SXC_FAIL(error, sxcErrorLimit, "there are more than %d LUNs and faults",
+                        SXC_MAX_SERVED);
+    SxcDeviceKind kind = id == optionDisk ? sxcDeviceDisk : sxcDeviceTape;
+    options->served[options->servedCount++] =
+        (SxcServed){id == optionFault ? sxcDeviceAny : kind, value};
+    return true;
+}
+
 static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError *error)
 {
     SxcCommand *command = &options->command;
@@ -111,12 +146,14 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
         [optionLength] = &options->hasLength, [optionDryRun] = &options->dryRun,
         [optionDot] = &options->dot,          [optionVerbose] = &options->verbose,
         [optionQuiet] = &options->quiet,      [optionHelp] = &options->help,
-        [optionVersion] = &options->version,
+        [optionVersion] = &options->version,  [optionNoAuth] = &options->noAuth,
     };
     const char **const texts[optionCount] = {
         [optionMover] = &command->mover,         [optionScratch] = &command->scratch,
         [optionDump] = &options->dump,           [optionSite] = &command->siteFile,
-        [optionInitiator] = &command->initiator,
+        [optionInitiator] = &command->initiator, [optionListen] = &options->listen,
+        [optionTarget] = &options->target,       [optionSettings] = &options->settings,
+        [optionProfile] = &options->profile,
     };
     uint64_t *const numbers[optionCount] = {[optionSkip] = &options->skip,
                                             [optionSeek] = &options->seek,
@@ -124,6 +161,8 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
     static const uint32_t flags[optionCount] = {
         [optionRequireOffload] = sxcRequireOffload, [optionForce] = sxcForce};
 
+    if (id == optionDisk || id == optionTape || id == optionFault)
+        return serve(options, id, value, error);
     command->flags |= flags[id];
     if (switches[id])
         *switches[id] = true;
@@ -174,7 +213,8 @@ static bool readOperand(Parser *parser, const char *word)
         if (parser->operandCount == verbs[options->verb].operandCount)
             return SXC_FAIL(parser->error, sxcErrorInvalid,
                             "%s takes %s, so \"%s\" is one too many", verbs[options->verb].name,
-                            verbs[options->verb].operands, sxcShownUrl(word).text);
+                            parser->operandCount ? verbs[options->verb].operands : "only options",
+                            sxcShownUrl(word).text);
         options->operands[parser->operandCount++] = word;
         return true;
     }
@@ -194,7 +234,7 @@ static bool checkWhole(const Parser *parser)
         return true;
     if (options->verb == sxcVerbNone)
         return SXC_FAIL(parser->error, sxcErrorInvalid,
-                        "a command is missing: run, plan, copy or probe");
+                        "a command is missing: run, plan, copy, probe or mover");
     const char *verb = verbs[options->verb].name;
     for (OptionId id = 0; id < optionCount; id++) {
         if (parser->given[id] && !(table[id].verbs & 1U << options->verb))
@@ -239,8 +279,9 @@ void sxcPrintHelp(FILE *stream, SxcVerb verb)
                     verbs[i].summary);
         fputs("\n\"sxc COMMAND --help\" shows a command's options.\n", stream);
     } else {
-        fprintf(stream, "usage: sxc %s %s [OPTION...]\n%s\n\n  %s\n", verbs[verb].name,
-                verbs[verb].operands, verbs[verb].summary, verbs[verb].example);
+        fprintf(stream, "usage: sxc %s %s%s[OPTION...]\n%s\n\n  %s\n", verbs[verb].name,
+                verbs[verb].operands, verbs[verb].operandCount ? " " : "", verbs[verb].summary,
+                verbs[verb].example);
     }
     fputs("\n", stream);
     for (OptionId id = 0; id < optionCount; id++) {
@@ -251,7 +292,7 @@ void sxcPrintHelp(FILE *stream, SxcVerb verb)
                     table[id].help);
     }
     fputs("\nA URL is iscsi://[user%secret@]host[:port]/iqn/lun, site:NAME, or the path of an\n"
-          "image or block device. Sizes may be hex (0x...) or end in K, M, G or T.\n"
+          "image or a device. Sizes may be hex (0x...) or end in K, M, G or T.\n"
           "Exit status: 0 done and durable; 1 failed while running; 2 refused, nothing written.\n",
           stream);
 }

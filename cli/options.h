@@ -12,8 +12,17 @@ typedef enum SxcVerb {
     sxcVerbRun,
     sxcVerbPlan,
     sxcVerbCopy,
-    sxcVerbProbe
+    sxcVerbProbe,
+    sxcVerbMover
 } SxcVerb;
+
+#define SXC_MAX_SERVED 512
+
+/* A --disk, a --tape or, with sxcDeviceAny, a --fault. */
+typedef struct SxcServed {
+    SxcDeviceKind kind;
+    const char *text;
+} SxcServed;
 
 typedef struct SxcOptions {
     SxcVerb verb;
@@ -31,6 +40,14 @@ typedef struct SxcOptions {
     uint64_t seek;
     uint64_t length;
     bool hasLength;
+
+    const char *listen;
+    const char *target;
+    const char *settings;
+    const char *profile;
+    bool noAuth;
+    SxcServed served[SXC_MAX_SERVED];
+    size_t servedCount;
 } SxcOptions;
 
 /* json is set even if this fails. */

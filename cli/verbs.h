@@ -14,8 +14,14 @@ enum {
 int sxcCopyVerb(const SxcOptions *options);
 
 int sxcProbeVerb(const SxcOptions *options);
+int sxcMoverVerb(const SxcOptions *options);
+
+/* Has the handler called for the first SIGINT, SIGTERM or SIGHUP, and ignores signals that would
+ * end a write. */
+void sxcCatchStops(void (*handler)(int number));
 
 /* Reports a failure that has nothing else to show. */
 int sxcRefuse(const SxcOptions *options, const SxcResult *result);
+int sxcRefuseFor(const SxcOptions *options, const SxcError *error);
 
 #endif

@@ -28,6 +28,7 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
                                  .blockLength = ends[i]->blockSize},
                       next);
     size_t size = sxcEncodeSegment(&(SxcSegment){.type = type,
+                                                 .mode = type == sxcSegVerify ? sxcVerifyReady : 0,
                                                  .source.transferLength = 1,
                                                  .destination = {(uint16_t)(count - 1), 1}},
                                    next);

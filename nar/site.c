@@ -31,7 +31,7 @@ static bool readElement(void *context, const SxcElement *element, SxcError *erro
             "unknown element <%s>: <site> holds <disk>, <tape> and <mover>, which hold nothing",
             element->name);
     SxcDeviceSpec entry;
-    if (!sxcReadDeviceElement(element, &site->strings, &entry, error))
+    if (!sxcReadDeviceElement(element, "", &site->strings, &entry, error))
         return false;
     if (!entry.url || sxcStartsWith(entry.url, SXC_SITE_SCHEME))
         return SXC_FAIL(error, sxcErrorInvalid, "\"%s\" needs a url that is not itself a site name",

@@ -70,6 +70,7 @@ const SxcCdbForm sxcCdbForms[] = {
     {0x41, 0x08, 10, sxcDoWriteSame,      disk | writes,         {2, 4}, {7, 2}},
     {0x42, 0x00, 10, sxcDoUnmap,          disk | writes,         {0},    {7, 2}},
     {0x55, 0x10, 10, sxcDoModeSelect,     disk | writes,         {0},    {7, 2}},
+    {0x89, 0x1A, 16, sxcDoCompareAndWrite, disk | writes,        {2, 8}, {13, 1}},
     {0x8E, 0x12, 16, sxcDoWriteAndVerify, disk | writes,         {2, 8}, {10, 4}},
     {0x8F, 0x16, 16, sxcDoVerify,         disk | out,            {2, 8}, {10, 4}},
     {0x90, 0x02, 16, sxcDoPrefetch,       disk,                  {2, 8}, {10, 4}},
@@ -133,6 +134,8 @@ uint64_t sxcDataLength(const SxcCdbForm *form, const SxcCdb *cdb, bool isTape, u
     case sxcDoWrite:
     case sxcDoWriteAndVerify:
         return isTape && !(cdb->mode & sxcRecordFixed) ? cdb->length : blocks;
+    case sxcDoCompareAndWrite:
+        return 2 * blocks;
     case sxcDoVerify:
         if ((cdb->mode & sxcCompareMask) == sxcCompareMask)
             return cdb->length ? blockSize : 0;

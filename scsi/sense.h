@@ -79,6 +79,7 @@ enum {
     sxcAscMediumFormatCorrupted = 0x3100,
     sxcAscCannotSave = 0x3900,
     sxcAscNoMedium = 0x3A00,
+    sxcAscDataPhaseError = 0x4B00,
     sxcAscInsufficientResources = 0x5503
 };
 

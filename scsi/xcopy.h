@@ -12,7 +12,9 @@ enum {
     sxcCscdReceiver = 0xFFFF, /* in place of an index: the unit that received the command */
     sxcMaxSegmentBlocks = 0xFFFF,
     sxcMaxEmbeddedBytes = 0xFFF0,
-    sxcInlineAlignment = 4
+    sxcInlineAlignment = 4,
+    sxcVerifyReady =
+        0x01 /* in a verify segment: send TEST UNIT READY, which clears unit attentions */
 };
 
 typedef enum SxcListIdUsage {

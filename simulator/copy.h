@@ -32,6 +32,7 @@ typedef struct SxcCopy {
     uint32_t inlineBytes;
 
     uint16_t segmentNumber;
+    bool movesData;
     bool holds; /* the segment keeps a copy for the initiator */
     SxcEnd source;
     SxcEnd destination;

@@ -26,10 +26,11 @@ static int readBlocks(const SxcDisk *disk, void *buffer, size_t length, uint64_t
                : EBADF;
 }
 
-static int writeBlocks(SxcDisk *disk, const SxcTask *task, uint64_t lba, bool durably)
+static int writeBlocks(SxcDisk *disk, const uint8_t *data, size_t length, uint64_t lba,
+                       bool durably)
 {
     const SxcBacking *backing = &disk->backing;
-    int problem = backing->write ? backing->write(backing->context, task->data, task->length,
+    int problem = backing->write ? backing->write(backing->context, data, length,
                                                   lba * disk->identity.blockSize)
                                  : EBADF;
     return !problem && durably ? flush(disk) : problem;
@@ -86,10 +87,17 @@ static int executeOnRange(SxcDisk *disk, SxcTask *task, SxcAction action, const 
         problem = cdb->mode & sxcForceUnitAccess ? flush(disk) : 0;
         return problem ? problem : readBlocks(disk, task->data, task->length, cdb->address);
     case sxcDoWrite:
-        return writeBlocks(disk, task, cdb->address, cdb->mode & sxcForceUnitAccess);
+        return writeBlocks(disk, task->data, task->length, cdb->address,
+                           cdb->mode & sxcForceUnitAccess);
     case sxcDoWriteAndVerify:
-        problem = writeBlocks(disk, task, cdb->address, true);
+        problem = writeBlocks(disk, task->data, task->length, cdb->address, true);
         return problem ? problem : verify(disk, task, cdb);
+    case sxcDoCompareAndWrite:
+        problem = verify(disk, task, cdb);
+        if (problem || !sxcTaskIsGood(task) || task->length == 0)
+            return problem;
+        return writeBlocks(disk, task->data + task->length / 2, task->length / 2, cdb->address,
+                           cdb->mode & sxcForceUnitAccess);
     case sxcDoVerify:
         return verify(disk, task, cdb);
     case sxcDoWriteSame:
@@ -112,6 +120,7 @@ static int execute(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb 
     case sxcDoRead:
     case sxcDoWrite:
     case sxcDoWriteAndVerify:
+    case sxcDoCompareAndWrite:
     case sxcDoVerify:
     case sxcDoWriteSame:
     case sxcDoPrefetch:
@@ -150,7 +159,10 @@ static void submit(SxcDevice *device, SxcTask *task)
     SxcDisk *disk = (SxcDisk *)device;
     SxcCdb cdb;
     const SxcCdbForm *form = sxcAcceptCommand(task, false, disk->identity.blockSize, &cdb);
+    (form && form->action == sxcDoCompareAndWrite ? pthread_rwlock_wrlock
+                                                  : pthread_rwlock_rdlock)(&disk->turn);
     int problem = form ? execute(disk, task, form->action, &cdb) : 0;
+    pthread_rwlock_unlock(&disk->turn);
     if (problem)
         sxcAnswerFileError(task, (form->traits & sxcChangesMedium) || form->action == sxcDoFlush,
                            problem);
@@ -162,6 +174,7 @@ static void closeDisk(SxcDevice *device)
     SxcDisk *disk = (SxcDisk *)device;
     if (disk->fd >= 0)
         close(disk->fd);
+    pthread_rwlock_destroy(&disk->turn);
     free(disk);
 }
 
@@ -169,7 +182,12 @@ SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing)
 {
     SxcDisk *disk = malloc(sizeof *disk);
     if (disk)
-        *disk = (SxcDisk){{submit, closeDisk}, *identity, backing, -1, 0};
+        *disk = (SxcDisk){{submit, closeDisk},
+                          *identity,
+                          backing,
+                          -1,
+                          0,
+                          PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
     return (SxcDevice *)disk;
 }
 

@@ -80,6 +80,7 @@ static bool attempt(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data,
     sxcPrepareTask(task, cdb, data, length,
                    sxcIsTape(&unit->identity) ? timeouts->tape : timeouts->disk);
     task->parent = copy->task;
+    task->expectsReset = cdb.opcode == sxcCdbTestUnitReady;
     if (!sxcAbortWanted(task) && (sxcExecute(unit->device, task) || !sxcAbortWanted(task)))
         return true;
     sxcAnswerStatus(copy->task, sxcScsiTaskAborted);

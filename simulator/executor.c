@@ -117,7 +117,9 @@ static bool bindEnd(SxcCopy *copy, const List *list, SxcEndKind kind, const SxcS
     if (cscd->peripheral != identity->peripheral)
         return sxcAbortCopy(copy, sxcAscWrongCopyTargetType, end, "");
     if (kind != sxcEndDevice && tape != (kind == sxcEndStream))
-        return sxcAbortCopy(copy, sxcAscInvalidCopyOperation, end, "");
+        return copy->movesData
+                   ? sxcRefuseCopy(copy, sxcAscUnsupportedSegment, end->party->listOffset)
+                   : sxcAbortCopy(copy, sxcAscInvalidCopyOperation, end, "");
     if (!tape && ((cscd->blockLength && cscd->blockLength != identity->blockSize) ||
                   stated->offset >= identity->blockSize))
         return sxcAbortCopy(copy, sxcAscInvalidListField, end,
@@ -131,6 +133,7 @@ static bool bindEnds(SxcCopy *copy, const List *list, const SxcSegment *segment)
 {
     const SxcSegmentTraits *traits = sxcSegmentTraits(segment->type);
     copy->due = copy->written = 0;
+    copy->movesData = traits->movesData;
     copy->holds = sxcSegmentHolds(segment->type);
     return bindEnd(copy, list, traits->source, &segment->source, &copy->source) &&
            bindEnd(copy, list, traits->destination, &segment->destination, &copy->destination);
@@ -200,7 +203,7 @@ static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segmen
     const SxcEnd *tape = &copy->destination;
     switch (segment->type) {
     case sxcSegVerify:
-        return !(segment->mode & 1) ||
+        return !(segment->mode & sxcVerifyReady) ||
                sxcCommandEnd(copy, &copy->source, (SxcCdb){.opcode = sxcCdbTestUnitReady});
     case sxcSegWriteFilemarks:
         return sxcCommandEnd(copy, tape,

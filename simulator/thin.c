@@ -13,6 +13,7 @@ enum {
     listHeaderSize = 8,
     rangeSize = 16,
     mostRanges = 256,
+    mostSameBlocks = 0xFFFF,
     deallocated = 1
 };
 
@@ -60,9 +61,9 @@ static int punch(const SxcDisk *disk, const SxcTask *task, uint64_t lba, uint64_
 
 int sxcWriteSame(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
 {
-    uint64_t count = cdb->length ? cdb->length : disk->identity.blockCount - cdb->address;
-    if (count == 0) {
-        sxcAnswerIllegal(task, sxcAscLbaOutOfRange);
+    uint64_t count = cdb->length;
+    if (count == 0 || count > mostSameBlocks) {
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
         return 0;
     }
     if ((cdb->mode & sxcSameUnmaps) && isZeros(task->data, task->length))
@@ -146,7 +147,6 @@ void sxcAnswerCapacity(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
         return;
     }
     size_t length = sxcEncodeCapacity16(&disk->identity, reply);
-    reply[13] = (uint8_t)__builtin_ctz(blocksInHole(disk));
     reply[14] = 0xC0; /* thin, and unmapped blocks are zeros */
     sxcAnswerData(task, reply, length, cdb->length);
 }
@@ -159,11 +159,15 @@ bool sxcAnswerDiskPage(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
         cdb->address > sxcVpdProvisioning)
         return false;
     if (cdb->address == sxcVpdBlockLimits) {
+        reply[4] = 0x01; /* WRITE SAME of 0 blocks does not mean all the rest */
+        reply[5] =
+            (uint8_t)sxcMin(UINT8_MAX, SXC_MIB / disk->identity.blockSize); /* COMPARE AND WRITE */
         sxcPut16(reply + 6, (uint16_t)blocksInHole(disk));
         sxcPut32(reply + 20, UINT32_MAX); /* blocks in one UNMAP */
         sxcPut32(reply + 24, mostRanges);
         sxcPut32(reply + 28, blocksInHole(disk));
         reply[32] = 0x80; /* holes are aligned from block 0 */
+        sxcPut64(reply + 36, mostSameBlocks);
     } else if (cdb->address == sxcVpdProvisioning) {
         reply[5] = 0xE4; /* UNMAP and both sizes of WRITE SAME unmap, to zeros */
         reply[6] = 0x02; /* thin */

@@ -3,6 +3,8 @@
 #ifndef SXC_SIMULATOR_THIN_H
 #define SXC_SIMULATOR_THIN_H
 
+#include <pthread.h>
+
 #include "simulator/disk.h"
 
 typedef struct SxcDisk {
@@ -11,6 +13,7 @@ typedef struct SxcDisk {
     SxcBacking backing;
     int fd; /* -1 if the backing is not a file */
     atomic_int syncFailure;
+    pthread_rwlock_t turn; /* COMPARE AND WRITE has it alone */
 } SxcDisk;
 
 /* Each int is 0 or an errno value. A command that is refused has its task answered so. */

@@ -2,7 +2,7 @@ pkg_check_modules(CUNIT REQUIRED IMPORTED_TARGET cunit)
 
 file(GLOB supportSources CONFIGURE_DEPENDS support/*.c)
 add_library(support STATIC ${supportSources})
-target_link_libraries(support PUBLIC static PkgConfig::CUNIT)
+target_link_libraries(support PUBLIC target PkgConfig::CUNIT)
 
 # A test is named for its path: translator/random_test.c is translator-random.
 file(GLOB testFiles CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.c */*_test.sh)

@@ -214,7 +214,7 @@ TEST(badListsWriteNothing)
         {24, 0x00, 0x0A0D02},  /* an unknown one */
         {46, 0x10, 0x0A2600},  /* the wrong block length */
         {49, 0x00, 0x0A0D03},  /* the tape as a disk */
-        {87, 0x00, 0x0A260C},  /* a stream segment to the disk */
+        {87, 0x00, 0x052609},  /* a stream segment to the disk */
         {99, 0x65, 0x0A260B},  /* past the inline data */
         {100, 0x77, 0x052609}, /* an unknown type */
         {105, 0x02, 0x0A0804}, /* a third device */

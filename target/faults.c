@@ -1,0 +1,147 @@
+#include "target/faults.h"
+
+#include <string.h>
+
+#include "base/arithmetic.h"
+#include "base/number.h"
+#include "base/thread.h"
+
+#define ON(action) (UINT64_C(1) << sxcDo##action)
+
+enum {
+    pollMilliseconds = 5
+};
+
+static const char *const kinds[] = {
+    [sxcFaultSense] = "sense",          [sxcFaultDeferred] = "deferred", [sxcFaultBusy] = "busy",
+    [sxcFaultDelay] = "delay",          [sxcFaultStall] = "stall",       [sxcFaultDrop] = "drop",
+    [sxcFaultLoseReply] = "lose-reply",
+};
+
+static const struct {
+    const char *name;
+    uint64_t actions;
+} commands[] = {
+    {"any", UINT64_MAX},
+    {"read", ON(Read)},
+    {"write", ON(Write) | ON(WriteAndVerify) | ON(CompareAndWrite) | ON(WriteSame) | ON(Unmap)},
+    {"flush", ON(Flush) | ON(WriteFilemarks)},
+    {"move", ON(Rewind) | ON(Space) | ON(Locate)},
+    {"ready", ON(TestUnitReady)},
+    {"copy", ON(Copy)},
+    {"results", ON(CopyResults)},
+};
+
+/* These return NULL, or what is wrong. */
+static const char *parseSense(const char *text, uint64_t *value)
+{
+    static const char shape[] = "0x/xx/xx";
+    for (size_t i = 0; i < sizeof shape; i++) {
+        if (shape[i] == 'x' ? sxcHexDigit(text[i]) < 0 : text[i] != shape[i])
+            return "is not a key and two codes in hex, such as 03/11/00";
+        if (shape[i] == 'x')
+            *value = *value << 4 | (unsigned)sxcHexDigit(text[i]);
+    }
+    return NULL;
+}
+
+static const char *parseKind(const char *name, const char *value, SxcFault *fault)
+{
+    while (fault->kind < SXC_COUNT(kinds) && strcmp(name, kinds[fault->kind]) != 0)
+        fault->kind++;
+    if (fault->kind == SXC_COUNT(kinds))
+        return "is none of sense, deferred, busy, delay, stall, drop and lose-reply";
+    if (fault->kind <= sxcFaultDeferred)
+        return parseSense(value, &fault->value);
+    if (fault->kind == sxcFaultDelay)
+        return sxcParseNumber(value, &fault->value);
+    return value[0] ? "takes no value" : NULL;
+}
+
+static const char *parseCondition(const char *name, const char *value, SxcFault *fault)
+{
+    if (strcmp(name, "lun") == 0)
+        return sxcParseNumber(value, &fault->lun);
+    if (strcmp(name, "after") == 0)
+        return sxcParseNumber(value, &fault->after);
+    if (strcmp(name, "count") == 0)
+        return sxcParseNumber(value, &fault->count);
+    if (strcmp(name, "on") != 0)
+        return "is none of on, lun, after and count";
+    for (size_t i = 0; i < SXC_COUNT(commands); i++) {
+        fault->actions = commands[i].actions;
+        if (strcmp(value, commands[i].name) == 0)
+            return NULL;
+    }
+    return "is none of any, read, write, flush, move, ready, copy and results";
+}
+
+bool sxcParseFault(const char *text, SxcFault *fault, SxcError *error)
+{
+    *fault = (SxcFault){.actions = UINT64_MAX, .lun = SXC_ANY_LUN, .count = UINT64_MAX};
+    const char *part = text;
+    do {
+        char name[64];
+        int length = (int)sxcMin(strcspn(part, ","), sizeof name);
+        char *value = sxcFormat(name, sizeof name, "%.*s", length, part);
+        value += strcspn(name, "=");
+        if (*value)
+            *value++ = '\0';
+        const char *problem = (part == text ? parseKind : parseCondition)(name, value, fault);
+        if (problem)
+            return SXC_FAIL(error, sxcErrorInvalid, "the fault's \"%.*s\" %s", length, part,
+                            problem);
+        part += strcspn(part, ",");
+    } while (*part++);
+    return true;
+}
+
+const SxcFault *sxcDrawFault(const SxcFaults *faults, size_t lun, SxcAction action)
+{
+    const SxcFault *due = NULL;
+    for (size_t i = 0; i < faults->count; i++) {
+        SxcFault *fault = &faults->items[i];
+        if (!(fault->actions >> action & 1) || (fault->lun != SXC_ANY_LUN && fault->lun != lun))
+            continue;
+        uint64_t seen = atomic_fetch_add(&fault->seen, 1);
+        if (!due && seen >= fault->after && seen - fault->after < fault->count)
+            due = fault;
+    }
+    return due;
+}
+
+static bool outwait(SxcTask *task, uint64_t milliseconds)
+{
+    for (uint64_t start = sxcMilliseconds(), gone = 0; gone < milliseconds;
+         gone = sxcMilliseconds() - start) {
+        if (sxcAbortWanted(task)) {
+            sxcAnswerStatus(task, sxcScsiTaskAborted);
+            return false;
+        }
+        sxcSleep((unsigned)sxcMin(milliseconds - gone, pollMilliseconds));
+    }
+    return true;
+}
+
+bool sxcSurviveFault(const SxcFault *fault, SxcTask *task)
+{
+    if (!fault || fault->kind == sxcFaultLoseReply)
+        return true;
+    if (fault->kind == sxcFaultDelay || fault->kind == sxcFaultStall)
+        return outwait(task, fault->kind == sxcFaultStall ? UINT64_MAX : fault->value);
+    if (fault->kind == sxcFaultDrop)
+        sxcLeaveUnanswered(task, sxcUnknown, "a fault dropped the command");
+    else if (fault->kind == sxcFaultBusy)
+        sxcAnswerStatus(task, sxcScsiBusy);
+    else
+        sxcAnswerSense(task, (SxcSense){.key = (SxcSenseKey)(fault->value >> 16),
+                                        .code = (uint16_t)fault->value,
+                                        .deferred = fault->kind == sxcFaultDeferred});
+    return false;
+}
+
+void sxcFinishFault(const SxcFault *fault, SxcTask *task)
+{
+    if (fault && fault->kind == sxcFaultLoseReply)
+        sxcLeaveUnanswered(task, sxcUnknown, "a fault lost the reply");
+}

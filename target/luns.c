@@ -1,0 +1,233 @@
+#include "target/luns.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/arithmetic.h"
+#include "base/thread.h"
+#include "simulator/unit.h"
+
+enum {
+    reconnectMilliseconds = 1000
+};
+
+const uint16_t sxcAttentionCodes[sxcAttentionCount] = {
+    sxcAscReset, sxcAscLunReset, sxcAscMediumChanged, sxcAscCapacityChanged, sxcAscModeChanged};
+
+void sxcLog(const SxcTarget *target, const char *format, ...)
+{
+    char line[2 * SXC_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    /* An initiator chooses its own name. */
+    for (char *at = line; *at; at++) {
+        if ((unsigned char)*at < ' ' || *at == '\x7F')
+            *at = '?';
+    }
+    target->log(line);
+}
+
+static bool discover(SxcTarget *target, SxcError *error)
+{
+    const SxcSettings *settings = target->settings;
+    SxcRegistry *registry = &target->registry;
+    sxcCloseRegistry(registry);
+    *registry = (SxcRegistry){.timeouts = sxcTimeouts(settings->timeoutSeconds),
+                              .initiator = settings->initiator,
+                              .force = settings->force,
+                              .connect = sxcConnectIscsi,
+                              .handles = sxcAllocate(settings->luns.count, sizeof(SxcHandle))};
+    if (!registry->handles)
+        return SXC_NO_MEMORY(error);
+    for (; registry->count < settings->luns.count; registry->count++) {
+        const SxcLunSpec *lun = &settings->luns.items[registry->count];
+        registry->handles[registry->count] = (SxcHandle){.spec = lun->device,
+                                                         .written = !lun->readOnly,
+                                                         .tapeCapacity = lun->capacity,
+                                                         .serial = lun->serial};
+    }
+    return sxcLoadSite(settings->siteFile, &registry->site, error) && sxcDiscover(registry, error);
+}
+
+static bool checkHandle(const SxcRegistry *registry, const SxcHandle *handle, SxcError *error)
+{
+    const SxcIdentity *identity = &handle->identity;
+    for (const SxcHandle *other = registry->handles; other < handle; other++) {
+        if (other->medium == handle->medium ||
+            sxcSameDesignator(&other->identity.designator, &identity->designator))
+            return SXC_FAIL(error, sxcErrorInvalid,
+                            "it is the same device as %s, or has its designator", other->name);
+    }
+    if (handle->missing && !handle->written)
+        return SXC_FAIL(error, sxcErrorNotReady, "it is read-only, and does not exist");
+    if (!handle->fileKey && (handle->serial || handle->tapeCapacity))
+        return SXC_FAIL(error, sxcErrorInvalid, "a real device has its own serial and capacity");
+    return sxcIsTape(identity) || identity->blockCount > 0 ||
+           SXC_FAIL(error, sxcErrorInvalid, "it is smaller than one block");
+}
+
+/* A device may lack a page, but one that cannot answer is of no use. */
+static bool keepPage(const SxcTarget *target, const SxcLun *lun, uint8_t mode, SxcPage *page,
+                     SxcError *error)
+{
+    SxcTask task;
+    sxcPrepareTask(&task, (SxcCdb){sxcCdbInquiry, mode, page->code, sizeof page->bytes},
+                   page->bytes, sizeof page->bytes, target->registry.timeouts.quick);
+    bool good = sxcExecute(lun->handle->device, &task) &&
+                task.transferred >= (mode ? 4U : sxcShortestInquiry);
+    if (good && !mode)
+        page->length = sxcMin(task.transferred, 5U + page->bytes[4]);
+    else if (good && page->bytes[1] == page->code)
+        page->length = sxcMin(task.transferred, 4U + sxcGet16(page->bytes + 2));
+    return good || (mode && task.outcome == sxcAnswered) || sxcTaskFailed(&task, "INQUIRY", error);
+}
+
+static bool startLun(SxcTarget *target, size_t index, SxcError *error)
+{
+    static const uint8_t codes[sxcKeptPages] = {sxcVpdSerialNumber, sxcVpdBlockLimits,
+                                                sxcVpdCharacteristics, sxcVpdProvisioning};
+    SxcLun *lun = &target->luns[index];
+    SxcHandle *handle = lun->handle = &target->registry.handles[index];
+    pthread_rwlock_init(&lun->link, NULL);
+    target->lunCount++;
+    lun->identity = handle->identity;
+    lun->readOnly = !handle->written;
+    lun->isEmulated = handle->fileKey;
+    if (lun->identity.designator.length == 0)
+        lun->identity.designator = sxcDesignatorFor(handle->shownUrl.text);
+    if (lun->identity.blockSize && handle->extent.length % lun->identity.blockSize)
+        sxcLog(target, "%s: its last bytes fill no block, and are not served", handle->name);
+    bool good = keepPage(target, lun, 0, &lun->inquiry, error);
+    for (size_t i = 0; good && i < (sxcIsTape(&lun->identity) ? 1 : sxcKeptPages); i++) {
+        lun->pages[i].code = codes[i];
+        good = keepPage(target, lun, sxcInquiryVpd, &lun->pages[i], error);
+    }
+    return good;
+}
+
+bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(const char *line),
+                   SxcError *error)
+{
+    *target = (SxcTarget){.settings = settings,
+                          .log = log,
+                          .lock = PTHREAD_MUTEX_INITIALIZER,
+                          .ended = PTHREAD_COND_INITIALIZER};
+    SxcRegistry *registry = &target->registry;
+    bool anyMissing = false;
+    if (!discover(target, error))
+        return false;
+    for (size_t i = 0; i < registry->count; i++) {
+        anyMissing |= registry->handles[i].missing;
+        if (!checkHandle(registry, &registry->handles[i], error))
+            return sxcBlameHandle(registry, i, error);
+    }
+    /* A new image is opened afresh, to have the designator that it will have from then on. */
+    if (anyMissing && !(sxcCreateMissing(registry, error) && discover(target, error)))
+        return false;
+    if (!(target->luns = sxcAllocate(registry->count, sizeof *target->luns)))
+        return SXC_NO_MEMORY(error);
+    for (size_t i = 0; i < registry->count; i++) {
+        if (!startLun(target, i, error))
+            return sxcBlameHandle(registry, i, error);
+    }
+    return true;
+}
+
+bool sxcFlushTarget(SxcTarget *target, SxcError *error)
+{
+    bool good = true;
+    for (size_t i = 0; i < target->lunCount; i++) {
+        const SxcLun *lun = &target->luns[i];
+        /* A real device's cache does not end with us. */
+        if (lun->isEmulated && !lun->readOnly &&
+            !sxcFlush(lun->handle->device, &target->registry.timeouts, sxcIsTape(&lun->identity),
+                      error))
+            good = sxcBlameHandle(&target->registry, i, error);
+    }
+    return good;
+}
+
+void sxcCloseTarget(SxcTarget *target)
+{
+    for (size_t i = 0; i < target->lunCount; i++)
+        pthread_rwlock_destroy(&target->luns[i].link);
+    free(target->luns);
+    sxcCloseRegistry(&target->registry);
+    pthread_cond_destroy(&target->ended);
+    pthread_mutex_destroy(&target->lock);
+}
+
+static void reconnect(SxcTarget *target, SxcLun *lun)
+{
+    pthread_rwlock_wrlock(&lun->link);
+    if (atomic_load(&lun->broken) && sxcMilliseconds() >= lun->nextAttempt &&
+        !atomic_load(&target->stopping)) {
+        SxcError error = SXC_NO_ERROR;
+        if (sxcReconnect(&target->registry, lun->handle, &error)) {
+            /* Its cache, its tape's position and any reservation may be gone. */
+            atomic_store(&lun->reserver, NULL);
+            atomic_fetch_add(&lun->attentions[sxcAttentionReset], 1);
+            atomic_store(&lun->broken, false);
+            sxcLog(target, "%s is back", lun->handle->name);
+        } else {
+            lun->nextAttempt = sxcMilliseconds() + reconnectMilliseconds;
+            sxcLog(target, "%s", error.message);
+        }
+    }
+    pthread_rwlock_unlock(&lun->link);
+}
+
+/* The device tells its one initiator, which is us, and each of ours has to hear it. */
+static void spreadAttention(SxcLun *lun, const SxcTask *task)
+{
+    SxcSense sense = sxcTaskSense(task);
+    for (size_t i = 0; sense.key == sxcKeyUnitAttention && i < sxcAttentionCount; i++) {
+        bool isFamily =
+            sxcAttentionCodes[i] % 256 == 0 && sense.code / 256 == sxcAttentionCodes[i] / 256;
+        if (isFamily || sense.code == sxcAttentionCodes[i]) {
+            atomic_fetch_add(&lun->attentions[i], 1);
+            break;
+        }
+    }
+}
+
+static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task)
+{
+    pthread_rwlock_rdlock(&lun->link);
+    if (atomic_load(&lun->broken))
+        sxcLeaveUnanswered(task, sxcNotSent, "");
+    else
+        sxcForward(lun->handle->device, task);
+    /* The kernel mends its own links. */
+    bool broke = task->outcome != sxcAnswered && !lun->handle->isScsiNode;
+    if (task->outcome != sxcAnswered && task->detail[0])
+        sxcLog(target, "%s: %s", lun->handle->name, task->detail);
+    if (broke)
+        atomic_store(&lun->broken, true);
+    pthread_rwlock_unlock(&lun->link);
+
+    if (broke && task->outcome == sxcNotSent)
+        reconnect(target, lun);
+    if (task->outcome == sxcAnswered)
+        spreadAttention(lun, task);
+    else if (broke && task->outcome == sxcNotSent && !atomic_load(&lun->broken))
+        sxcAnswerSense(task, (SxcSense){.key = sxcKeyUnitAttention, .code = sxcAscReset});
+    else /* Not ABORTED COMMAND, which invites an initiator to repeat what may have run. */
+        sxcAnswerSense(task,
+                       (SxcSense){.key = sxcKeyHardwareError, .code = sxcAscCommunicationFailure});
+}
+
+void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task)
+{
+    if (!lun->isEmulated) {
+        runOnReal(target, lun, task);
+        return;
+    }
+    sxcForward(lun->handle->device, task);
+    if (task->detail[0])
+        sxcLog(target, "%s: %s", lun->handle->name, task->detail);
+}

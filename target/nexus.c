@@ -1,0 +1,338 @@
+#include "target/nexus.h"
+
+#include <stdlib.h>
+
+#include "base/arithmetic.h"
+#include "target/reports.h"
+#include "target/uses.h"
+
+/* Of a reply whose length the initiator only bounds. Held data is the longest. */
+#define LONGEST_REPORT (SXC_MAX_HELD_BYTES + 4)
+
+enum {
+    writeProtected = 0x80
+};
+
+static bool isTape(const SxcPort *port)
+{
+    return port && sxcIsTape(&port->lun->identity);
+}
+
+static bool isReservedByOther(const SxcPort *port)
+{
+    const void *reserver = atomic_load(&port->lun->reserver);
+    return reserver && reserver != port->nexus;
+}
+
+/* Returns its code, or sxcAscNone. */
+static uint16_t takeAttention(SxcPort *port)
+{
+    for (size_t i = 0; i < sxcAttentionCount; i++) {
+        unsigned arisen = atomic_load(&port->lun->attentions[i]);
+        if (atomic_load(&port->told[i]) != arisen &&
+            atomic_exchange(&port->told[i], arisen) != arisen)
+            return sxcAttentionCodes[i];
+    }
+    return sxcAscNone;
+}
+
+static uint16_t takeAnyAttention(SxcPort *port)
+{
+    return !atomic_load(&port->greeted) && !atomic_exchange(&port->greeted, true)
+               ? sxcAscReset
+               : takeAttention(port);
+}
+
+static bool reportAttention(SxcTask *task, uint16_t code)
+{
+    if (code)
+        sxcAnswerSense(task, (SxcSense){.key = sxcKeyUnitAttention, .code = code});
+    return code;
+}
+
+static void tellOthers(SxcPort *port, SxcAttention attention)
+{
+    atomic_fetch_add(&port->lun->attentions[attention], 1);
+    atomic_fetch_add(&port->told[attention], 1);
+}
+
+static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action)
+{
+    SxcTarget *target = port->nexus->target;
+    const SxcFault *fault = sxcDrawFault(&target->settings->faults, port->grant.lun, action);
+    if (!sxcSurviveFault(fault, task))
+        return;
+    if (action == sxcDoCopy || action == sxcDoCopyResults)
+        sxcForward(port->nexus->mover, task);
+    else
+        sxcRunOnLun(target, port->lun, task);
+    sxcFinishFault(fault, task);
+}
+
+/* A copy hears what may have moved a tape. What concerns a disk is left for the initiator to hear.
+ */
+static void submitForCopy(SxcDevice *device, SxcTask *task)
+{
+    SxcPort *port = (SxcPort *)device;
+    SxcCdb cdb;
+    if (isReservedByOther(port))
+        sxcAnswerStatus(task, sxcScsiReservationConflict);
+    else if (!isTape(port) || !reportAttention(task, takeAttention(port)))
+        runOnDevice(port, task, sxcDecodeCdb(task->cdb, isTape(port), &cdb)->action);
+    task->done(task);
+}
+
+static uint8_t claimForCopy(void *context, const SxcTask *copy, size_t unit)
+{
+    SxcNexus *nexus = context;
+    const SxcPort *port = &nexus->ports[unit];
+    if (isReservedByOther(port))
+        return sxcScsiReservationConflict;
+    return sxcClaimLun(nexus->target, copy, port->grant.lun) ? sxcScsiGood : sxcScsiBusy;
+}
+
+/* A real device is reserved too, against those who reach it by another way. */
+static void passReservation(SxcPort *port, SxcTask *task)
+{
+    if (!port->lun->isEmulated)
+        sxcRunOnLun(port->nexus->target, port->lun, task);
+    if (port->lun->isEmulated || sxcTaskSense(task).code == sxcAscInvalidOpcode)
+        sxcAnswerGood(task, 0);
+}
+
+static void reserve(SxcPort *port, SxcTask *task)
+{
+    const void *holder = NULL;
+    if (!atomic_compare_exchange_strong(&port->lun->reserver, &holder, port->nexus) &&
+        holder != port->nexus) {
+        sxcAnswerStatus(task, sxcScsiReservationConflict);
+        return;
+    }
+    passReservation(port, task);
+    const void *own = port->nexus;
+    if (!holder && !sxcTaskIsGood(task))
+        atomic_compare_exchange_strong(&port->lun->reserver, &own, NULL);
+}
+
+static void release(SxcPort *port, const void *holder)
+{
+    if (!holder || atomic_load(&port->lun->reserver) != holder)
+        return;
+    SxcTask task;
+    sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbRelease}, NULL, 0,
+                   port->nexus->target->registry.timeouts.quick);
+    passReservation(port, &task);
+    if (sxcTaskSense(&task).key == sxcKeyUnitAttention)
+        passReservation(port, &task);
+    atomic_compare_exchange_strong(&port->lun->reserver, &holder, NULL);
+}
+
+static bool passesReservation(SxcAction action)
+{
+    return action == sxcDoRelease || action == sxcDoReportOpcodes || action == sxcDoCopyResults ||
+           action == sxcDoBlockLimits || action == sxcDoCapacity || action == sxcDoReport;
+}
+
+/* False if the task is answered instead. */
+static bool permit(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const SxcCdb *cdb)
+{
+    bool onlyFlushes = form->action == sxcDoWriteFilemarks && cdb->length == 0;
+    bool usesTape = isTape(port) && !(form->traits & sxcOnlyAsks) && form->action != sxcDoCopy;
+    if (reportAttention(task, takeAnyAttention(port)))
+        return false;
+    if (form->action == sxcDoUnknown)
+        sxcAnswerIllegal(task, form->size ? sxcAscInvalidCdbField : sxcAscInvalidOpcode);
+    else if (isReservedByOther(port) && !passesReservation(form->action))
+        sxcAnswerStatus(task, sxcScsiReservationConflict);
+    else if (port->grant.readOnly && (form->traits & sxcChangesMedium) && !onlyFlushes)
+        sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscWriteProtected});
+    else if (usesTape && !sxcClaimLun(port->nexus->target, task, port->grant.lun))
+        sxcAnswerStatus(task, sxcScsiBusy);
+    else
+        return true;
+    return false;
+}
+
+static void amendOutcome(SxcPort *port, SxcTask *task, const SxcCdbForm *form)
+{
+    size_t deviceByte = form->size == 6 ? 2 : 3;
+    if (!sxcTaskIsGood(task)) {
+        /* Only a tape gives data with a complaint. */
+        task->transferred = isTape(port) ? task->transferred : 0;
+    } else if (form->action == sxcDoModeSense && port->grant.readOnly &&
+               task->transferred > deviceByte)
+        task->data[deviceByte] |= writeProtected;
+    else if (form->action == sxcDoModeSelect)
+        tellOthers(port, sxcAttentionModes);
+    else if (form->action == sxcDoStartOrLoad && isTape(port))
+        tellOthers(port, sxcAttentionMedium);
+}
+
+static void execute(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const SxcCdb *cdb)
+{
+    bool ofReservation = form->action == sxcDoReserve || form->action == sxcDoRelease;
+    if (sxcAbortWanted(task)) {
+        sxcAnswerStatus(task, sxcScsiTaskAborted);
+    } else if (!permit(port, task, form, cdb)) {
+        return;
+    } else if (ofReservation && cdb->mode) {
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField); /* for a third party, or of extents */
+    } else if (form->action == sxcDoReserve) {
+        reserve(port, task);
+    } else if (form->action == sxcDoRelease) {
+        release(port, port->nexus);
+        sxcAnswerGood(task, 0);
+    } else if (form->action == sxcDoReportOpcodes) {
+        sxcReportOpcodes(port, task, cdb);
+    } else {
+        runOnDevice(port, task, form->action);
+        amendOutcome(port, task, form);
+    }
+}
+
+static void submit(SxcDevice *device, SxcTask *task)
+{
+    SxcNexus *nexus = (SxcNexus *)device;
+    SxcPort *port = task->lun == SXC_NO_PORT ? NULL : &nexus->ports[task->lun];
+    SxcCdb cdb;
+    const SxcCdbForm *form = sxcDecodeCdb(task->cdb, isTape(port), &cdb);
+    if (form->action == sxcDoInquiry) {
+        sxcReportInquiry(port, task, &cdb);
+    } else if (form->action == sxcDoReportLuns) {
+        sxcReportLuns(nexus, task, &cdb);
+    } else if (form->action == sxcDoRequestSense) {
+        sxcReportSense(task, &cdb, port ? takeAnyAttention(port) : sxcAscNoSuchLun);
+    } else if (!port) {
+        sxcAnswerIllegal(task, sxcAscNoSuchLun);
+    } else {
+        SxcUse use;
+        sxcBeginUse(nexus->target, &use, task, port->grant.lun);
+        execute(port, task, form, &cdb);
+        sxcEndUse(nexus->target, &use);
+    }
+    task->done(task);
+}
+
+static void closeNexus(SxcDevice *device)
+{
+    SxcNexus *nexus = (SxcNexus *)device;
+    for (size_t i = 0; i < nexus->portCount; i++)
+        release(&nexus->ports[i], nexus);
+    sxcCloseDevice(nexus->mover);
+    free(nexus->units);
+    free(nexus);
+}
+
+static void openPort(SxcNexus *nexus, const SxcClient *client, size_t index)
+{
+    SxcPort *port = &nexus->ports[index];
+    port->device.submit = submitForCopy;
+    port->nexus = nexus;
+    port->grant = client->grants.items[index];
+    port->lun = &nexus->target->luns[port->grant.lun];
+    port->grant.readOnly |= client->readOnly || port->lun->readOnly;
+    for (size_t i = 0; i < sxcAttentionCount; i++)
+        atomic_store(&port->told[i], atomic_load(&port->lun->attentions[i]));
+    nexus->units[index] = (SxcUnit){&port->device, port->lun->identity, port->grant.readOnly};
+}
+
+SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client)
+{
+    size_t count = client->grants.count;
+    SxcNexus *nexus = calloc(1, sizeof *nexus + count * sizeof(SxcPort));
+    if (!nexus)
+        return NULL;
+    nexus->device = (SxcDevice){submit, closeNexus};
+    nexus->target = target;
+    nexus->units = sxcAllocate(count, sizeof *nexus->units);
+    nexus->mover =
+        sxcOpenBlockingMover(&(SxcMoverSetup){nexus->units, count, target->settings->profile,
+                                              target->registry.timeouts, claimForCopy, nexus});
+    if (!nexus->units || !nexus->mover) {
+        closeNexus(&nexus->device);
+        return NULL;
+    }
+    while (nexus->portCount < count)
+        openPort(nexus, client, nexus->portCount++);
+    return nexus;
+}
+
+uint16_t sxcFindPort(const SxcNexus *nexus, const uint8_t *field)
+{
+    const uint64_t flatAddressing = UINT64_C(0x40) << 56;
+    uint64_t address = sxcGet64(field) & ~flatAddressing;
+    for (size_t i = 0; i < nexus->portCount; i++) {
+        if (address == (uint64_t)nexus->ports[i].grant.number << 48)
+            return (uint16_t)i;
+    }
+    return SXC_NO_PORT;
+}
+
+/* RFC 7143 lets a write to a disk end well with as many whole blocks as came. */
+static bool shortenWrite(SxcTask *task, const SxcCdbForm *form, uint32_t blockSize,
+                         uint32_t offered)
+{
+    if ((form->action != sxcDoWrite && form->action != sxcDoWriteAndVerify) || form->size == 6 ||
+        offered % blockSize)
+        return false;
+    sxcPut(task->cdb, form->length, offered / blockSize);
+    task->length = offered;
+    return true;
+}
+
+SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool receives,
+                      uint32_t expected)
+{
+    const SxcPort *port = task->lun == SXC_NO_PORT ? NULL : &nexus->ports[task->lun];
+    const SxcTimeouts *timeouts = &nexus->target->registry.timeouts;
+    uint32_t blockSize = port ? port->lun->identity.blockSize : 0;
+    SxcCdb cdb;
+    const SxcCdbForm *form = sxcDecodeCdb(task->cdb, isTape(port), &cdb);
+    SxcShape shape = {.wanted = sxcDataLength(form, &cdb, isTape(port), blockSize),
+                      .isForTape = isTape(port),
+                      .onlyAsks = form->traits & sxcOnlyAsks,
+                      .isCopy = form->action == sxcDoCopy};
+    shape.keepsOrder = isTape(port) && !shape.onlyAsks && !shape.isCopy;
+    task->cdbLength = form->size;
+    task->sendsData = form->traits & sxcSendsData;
+    task->timeoutSeconds = isTape(port) ? timeouts->tape : timeouts->disk;
+    uint32_t offered = (task->sendsData ? sends : receives) ? expected : 0;
+
+    /* Only the drive knows its fixed block size, and it checks this length against it. */
+    if (isTape(port) && (form->action == sxcDoRead || form->action == sxcDoWrite) &&
+        (cdb.mode & sxcRecordFixed))
+        shape.wanted = offered;
+    else if (!task->sendsData && form->action != sxcDoRead)
+        shape.wanted = sxcMin(shape.wanted, LONGEST_REPORT);
+    task->length = shape.wanted;
+
+    /* Their data would mean something else at another length. */
+    bool mustBeExact = form->action == sxcDoWriteSame || form->action == sxcDoCompareAndWrite;
+    uint16_t problem = sxcAscNone;
+    if (shape.wanted > SXC_MAX_TRANSFER)
+        problem = shape.isCopy ? sxcAscListLengthError : sxcAscInvalidCdbField;
+    else if ((sends && receives) || (mustBeExact && port && offered != shape.wanted))
+        problem = sxcAscInvalidCdbField;
+    else if (task->sendsData && offered < shape.wanted &&
+             !(blockSize && sends && shortenWrite(task, form, blockSize, offered)))
+        problem = sxcAscInvalidUnitField;
+    if (problem) {
+        sxcAnswerIllegal(task, problem);
+        task->length = 0;
+        shape.refused = true;
+    }
+    return shape;
+}
+
+void sxcResetPort(SxcNexus *nexus, uint16_t port, bool onlyClears)
+{
+    SxcPort *reset = &nexus->ports[port];
+    if (reset->grant.readOnly)
+        return;
+    /* First, so that a command that has yet to start hears of it instead. */
+    if (!onlyClears)
+        atomic_fetch_add(&reset->lun->attentions[sxcAttentionLunReset], 1);
+    sxcClearLun(nexus->target, reset->grant.lun);
+    if (!onlyClears)
+        release(reset, atomic_load(&reset->lun->reserver));
+}

@@ -1,0 +1,203 @@
+#include "target/reports.h"
+
+#include <string.h>
+
+#include "base/arithmetic.h"
+
+enum {
+    noUnit = 0x7F,
+    allResults = 1 << sxcActionCopyStatus | 1 << sxcActionHeldData |
+                 1 << sxcActionOperatingParameters | 1 << sxcActionFailedSegment,
+    wantsTimeouts = 0x80,
+    timeoutsSize = 12
+};
+
+/* What REPORT SUPPORTED OPERATION CODES is asked for. */
+enum {
+    allCommands,
+    byOpcode,
+    byServiceAction,
+    byEither
+};
+
+static const SxcProfile *profileOf(const SxcPort *port)
+{
+    return &port->nexus->target->settings->profile;
+}
+
+/* The device's own, less what belongs to the way by which we reach it. */
+static size_t encodeStandard(const SxcLun *lun, uint8_t *reply)
+{
+    memcpy(reply, lun->inquiry.bytes, sizeof lun->inquiry.bytes);
+    size_t length = sxcMax(lun->inquiry.length, sxcShortestInquiry);
+    reply[3] &= 0x0F; /* no ACA, and one level of LUNs */
+    reply[4] = (uint8_t)(length - 5);
+    reply[5] = 0x08; /* third-party copy, but no port groups or protection */
+    reply[6] = 0;    /* one port */
+    reply[7] = 0x02; /* it queues commands */
+    return length;
+}
+
+static size_t encodeBlockLimits(const SxcLun *lun, const SxcPage *own, uint8_t *reply)
+{
+    uint32_t most = SXC_MAX_TRANSFER / lun->identity.blockSize;
+    if (lun->identity.maxTransferBlocks)
+        most = (uint32_t)sxcMin(most, lun->identity.maxTransferBlocks);
+    memcpy(reply, own->bytes, sxcMin(own->length, 44)); /* up to the limits of atomic writes */
+    reply[5] = (uint8_t)sxcMin(reply[5], most / 2);     /* COMPARE AND WRITE */
+    sxcPut32(reply + 8, most);
+    sxcPut32(reply + 12, (uint32_t)sxcMin(sxcGet32(reply + 12), most));
+    return sxcMax(own->length, 16);
+}
+
+/* Returns the length, or 0 if there is no such page. */
+static size_t encodePage(const SxcPort *port, uint8_t code, uint8_t reply[SXC_MAX_RESULTS])
+{
+    const SxcLun *lun = port->lun;
+    const SxcProfile *profile = profileOf(port);
+    if (code == sxcVpdIdentification)
+        return sxcEncodeIdentification(&lun->identity, reply);
+    if (code == sxcVpdThirdPartyCopy)
+        return profile->quirks.lacksCopyPage
+                   ? 0
+                   : sxcEncodeCopyPage(&lun->identity, &profile->limits,
+                                       allResults & ~profile->quirks.lackedResults, reply);
+    for (const SxcPage *own = lun->pages; own < lun->pages + sxcKeptPages; own++) {
+        if (own->code == code && code == sxcVpdBlockLimits)
+            return sxcFinishVpdPage(&lun->identity, code, reply,
+                                    encodeBlockLimits(lun, own, reply));
+        if (own->code == code && own->length) {
+            memcpy(reply, own->bytes, own->length);
+            return sxcFinishVpdPage(&lun->identity, code, reply, own->length);
+        }
+    }
+    return 0;
+}
+
+static size_t listPages(const SxcPort *port, uint8_t *reply)
+{
+    uint8_t ignored[SXC_MAX_RESULTS] = {0};
+    size_t length = 5; /* it lists itself first */
+    for (unsigned code = sxcVpdSerialNumber; code <= sxcVpdProvisioning; code++) {
+        if (encodePage(port, (uint8_t)code, ignored))
+            reply[length++] = (uint8_t)code;
+    }
+    return sxcFinishVpdPage(&port->lun->identity, sxcVpdPages, reply, length);
+}
+
+void sxcReportInquiry(const SxcPort *port, SxcTask *task, const SxcCdb *cdb)
+{
+    uint8_t reply[SXC_MAX_RESULTS] = {0};
+    size_t length = 0;
+    if (cdb->mode == 0 && cdb->address == 0)
+        length =
+            port ? encodeStandard(port->lun, reply)
+                 : sxcEncodeInquiry(&(SxcIdentity){.peripheral = noUnit, .vendor = "SXC"}, reply);
+    else if (port && cdb->mode == sxcInquiryVpd)
+        length = cdb->address == sxcVpdPages ? listPages(port, reply)
+                                             : encodePage(port, (uint8_t)cdb->address, reply);
+    if (length)
+        sxcAnswerData(task, reply, length, cdb->length);
+    else
+        sxcAnswerIllegal(task, port ? sxcAscInvalidCdbField : sxcAscNoSuchLun);
+}
+
+void sxcReportLuns(const SxcNexus *nexus, SxcTask *task, const SxcCdb *cdb)
+{
+    const uint64_t onlyWellKnown = 1;
+    uint8_t reply[8 + 8 * SXC_MAX_LUNS] = {0};
+    size_t count = cdb->address == onlyWellKnown ? 0 : nexus->portCount;
+    sxcPut32(reply, (uint32_t)(8 * count));
+    for (size_t i = 0; i < count; i++)
+        sxcPut16(reply + 8 + 8 * i, nexus->ports[i].grant.number);
+    if (cdb->address <= 2)
+        sxcAnswerData(task, reply, 8 + 8 * count, cdb->length);
+    else
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
+}
+
+void sxcReportSense(SxcTask *task, const SxcCdb *cdb, uint16_t code)
+{
+    uint8_t reply[SXC_MAX_SENSE];
+    SxcSense sense = {.code = code};
+    if (code)
+        sense.key = code == sxcAscNoSuchLun ? sxcKeyIllegalRequest : sxcKeyUnitAttention;
+    sxcAnswerData(task, reply, sxcEncodeSense(&sense, reply), cdb->length);
+}
+
+static bool isOffered(const SxcPort *port, const SxcCdbForm *form)
+{
+    return sxcFormSuits(form, sxcIsTape(&port->lun->identity)) && form->action != sxcDoReport &&
+           !(form->action == sxcDoCopyResults &&
+             profileOf(port)->quirks.lackedResults >> form->mode & 1);
+}
+
+/* With no figures: the time depends on what is behind the image. */
+static size_t encodeTimeouts(bool wanted, uint8_t *reply)
+{
+    reply[1] = wanted ? timeoutsSize - 2 : 0;
+    return wanted ? timeoutsSize : 0;
+}
+
+static size_t listCommands(const SxcPort *port, bool timeouts, uint8_t *reply)
+{
+    uint8_t *next = reply + 4;
+    for (const SxcCdbForm *form = sxcCdbForms; form->size; form++) {
+        if (!isOffered(port, form))
+            continue;
+        bool hasAction = form->traits & sxcHasServiceAction;
+        next[0] = form->opcode;
+        next[3] = hasAction ? form->mode : 0;
+        next[5] = (uint8_t)(timeouts << 1 | hasAction);
+        next[7] = form->size;
+        next += 8 + encodeTimeouts(timeouts, next + 8);
+    }
+    sxcPut32(reply, (uint32_t)(next - reply - 4));
+    return (size_t)(next - reply);
+}
+
+/* Returns 0 if the question does not suit the opcode. */
+static size_t describeCommand(const SxcPort *port, unsigned options, uint8_t opcode,
+                              uint16_t action, uint8_t *reply)
+{
+    const uint8_t unsupported = 1;
+    const uint8_t supported = 3;
+    unsigned by = options & ~(unsigned)wantsTimeouts;
+    for (const SxcCdbForm *form = sxcCdbForms; form->size; form++) {
+        bool hasAction = form->traits & sxcHasServiceAction;
+        if (form->opcode != opcode || !isOffered(port, form))
+            continue;
+        if (by == (hasAction ? byOpcode : byServiceAction))
+            return 0;
+        if (hasAction && form->mode != action)
+            continue;
+        reply[1] = (options & wantsTimeouts) | supported;
+        reply[3] = form->size;
+        uint8_t *usage = reply + 4;
+        sxcPut(usage, form->address, UINT64_MAX);
+        sxcPut(usage, form->length, UINT64_MAX);
+        usage[0] = opcode;
+        usage[1] = form->mode;
+        return 4U + form->size + encodeTimeouts(options & wantsTimeouts, usage + form->size);
+    }
+    reply[1] = unsupported;
+    return 4;
+}
+
+void sxcReportOpcodes(const SxcPort *port, SxcTask *task, const SxcCdb *cdb)
+{
+    uint8_t reply[2048] = {0};
+    unsigned options = (unsigned)(cdb->address >> 24);
+    unsigned by = options & ~(unsigned)wantsTimeouts;
+    size_t length = 0;
+    if (by == allCommands)
+        length = listCommands(port, options & wantsTimeouts, reply);
+    else if (by <= byEither)
+        length = describeCommand(port, options, (uint8_t)(cdb->address >> 16),
+                                 (uint16_t)cdb->address, reply);
+    /* Neither our list nor a real device's own would be true of the two together. */
+    if (length && port->lun->isEmulated)
+        sxcAnswerData(task, reply, length, cdb->length);
+    else
+        sxcAnswerIllegal(task, port->lun->isEmulated ? sxcAscInvalidCdbField : sxcAscInvalidOpcode);
+}
