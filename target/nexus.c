@@ -133,6 +133,11 @@ static bool passesReservation(SxcAction action)
            action == sxcDoBlockLimits || action == sxcDoCapacity || action == sxcDoReport;
 }
 
+static void answerProtected(SxcTask *task)
+{
+    sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscWriteProtected});
+}
+
 /* False if the task is answered instead. */
 static bool permit(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const SxcCdb *cdb)
 {
@@ -145,7 +150,7 @@ static bool permit(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const S
     else if (isReservedByOther(port) && !passesReservation(form->action))
         sxcAnswerStatus(task, sxcScsiReservationConflict);
     else if (port->grant.readOnly && (form->traits & sxcChangesMedium) && !onlyFlushes)
-        sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscWriteProtected});
+        answerProtected(task);
     else if (usesTape && !sxcClaimLun(port->nexus->target, task, port->grant.lun))
         sxcAnswerStatus(task, sxcScsiBusy);
     else
@@ -317,7 +322,10 @@ SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool rec
              !(blockSize && sends && shortenWrite(task, form, blockSize, offered)))
         problem = sxcAscInvalidUnitField;
     if (problem) {
-        sxcAnswerIllegal(task, problem);
+        if (port && port->grant.readOnly && (form->traits & sxcChangesMedium))
+            answerProtected(task);
+        else
+            sxcAnswerIllegal(task, problem);
         task->length = 0;
         shape.refused = true;
     }

@@ -2,6 +2,8 @@ pkg_check_modules(CUNIT REQUIRED IMPORTED_TARGET cunit)
 
 file(GLOB supportSources CONFIGURE_DEPENDS support/*.c)
 add_library(support STATIC ${supportSources})
+target_compile_definitions(support PRIVATE SXC_PROGRAM="$<TARGET_FILE:sxc>")
+add_dependencies(support sxc)
 target_link_libraries(support PUBLIC target PkgConfig::CUNIT)
 
 # A test is named for its path: translator/random_test.c is translator-random.
@@ -20,3 +22,5 @@ endforeach()
 
 add_executable(relay tools/relay.c)
 target_link_libraries(relay PRIVATE static)
+add_executable(compare-drive tools/compare_drive.c)
+target_link_libraries(compare-drive PRIVATE support)

@@ -53,6 +53,10 @@ test_a_redirection_is_followed_but_not_for_ever() {
 	has err 'keeps redirecting'
 }
 
+test_its_faults_are_made_up_for() {
+	DRIVE_URL=$TGT_TAPE_URL exits 0 compare-drive
+}
+
 test_a_record_of_another_size_fails_the_run() {
 	job "$devices" '<rewind tape="t"/><literal-to-fifo fifo="a" zeros="1000"/>' \
 		'<fifo-to-tape fifo="a" tape="t" records="1" record-size="1000"/>'

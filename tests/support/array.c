@@ -69,18 +69,23 @@ static void stayOpen(SxcDevice *device)
 }
 
 /* URLs are sim://PORTAL/LUN, with one character for each. */
-static SxcDevice *connectTo(void *context, const char *url, const char *initiator,
-                            unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error)
+static SxcDevice *connectToLun(void *context, const char *url, const char *initiator,
+                               unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error)
 {
-    (void)initiator, (void)timeoutSeconds;
     Array *array = context;
     size_t lun = strlen(url) == 9 ? (size_t)(url[8] - '0') : maxLuns;
     if (lun >= array->count) {
         sxcSetError(error, sxcErrorNotReady, "nobody answers");
         return NULL;
     }
+    SxcDevice *device = &array->luns[lun].front;
+    char real[128];
+    sxcFormat(real, sizeof real, "iscsi://127.0.0.1:%u/" SERVED_NAME "/%zu", array->served.port,
+              lun);
+    if (array->served.pid)
+        device = sxcOpenIscsi(real, initiator, timeoutSeconds, address, error);
     *address = (SxcIscsiAddress){{url[6]}, {url[8]}};
-    return &array->luns[lun].front;
+    return device;
 }
 
 static void onFallback(void *context, const SxcFallback *fallback)
@@ -116,6 +121,12 @@ Array *newArray(uint64_t seed)
 
 void freeArray(Array *array)
 {
+    if (array->served.pid)
+        stopMover(array->served);
+    for (size_t i = 0; array->served.pid && i < array->count; i++) {
+        if (array->luns[i].identity.blockSize)
+            close(array->luns[i].diskFd);
+    }
     for (size_t i = 0; i < array->count; i++)
         sxcCloseDevice(array->luns[i].mover);
     for (size_t i = 0; i < array->count; i++) {
@@ -235,13 +246,33 @@ SxcCopyLimits lioLimits(void)
     return profileNamed("lio").limits;
 }
 
+void serveArray(Array *array, const char *profile)
+{
+    char arguments[1024];
+    sxcFormat(arguments, sizeof arguments, "--profile %s", profile);
+    for (Lun *lun = array->luns; lun < array->luns + array->count; lun++) {
+        size_t used = strlen(arguments);
+        uint32_t blockSize = lun->identity.blockSize;
+        if (blockSize)
+            MUST(sxcWriteAll(lun->diskFd = memfd_create("disk", MFD_CLOEXEC), lun->bytes.items,
+                             lun->bytes.count) == 0);
+        sxcFormat(arguments + used, sizeof arguments - used,
+                  blockSize ? " --disk /proc/%d/fd/%d,block-size=%u" : " --tape /proc/%d/fd/%d",
+                  getpid(), blockSize ? lun->diskFd : lun->tapeFd, blockSize);
+    }
+    array->served = startMover(arguments);
+}
+
 static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size_t count)
 {
     array->fallbacks[0] = array->markers[0] = '\0';
     SxcCommand command = array->command;
     command.orders = orders;
     command.orderCount = count;
-    return sxcRunCommand(&command, goal, connectTo, array);
+    SxcStatus status = sxcRunCommand(&command, goal, connectToLun, array);
+    for (Lun *lun = array->luns; array->served.pid && lun < array->luns + array->count; lun++)
+        MUST(sxcReadAt(lun->diskFd, lun->bytes.items, lun->bytes.count, 0) == 0);
+    return status;
 }
 
 SxcStatus runOn(Array *array, const SxcOrder *orders, size_t count)

@@ -10,6 +10,7 @@
 #include "copyagent/run.h"
 #include "tests/support/harness.h"
 #include "tests/support/orders.h"
+#include "tests/support/served.h"
 
 enum {
     maxLuns = 8
@@ -24,6 +25,7 @@ typedef struct Lun {
     SxcDevice *medium;
     SxcBytes bytes; /* of a disk */
     int tapeFd;
+    int diskFd; /* once it is served */
     SxcDevice *mover;
     SxcUnit reach[maxLuns];
     uint16_t ownUnit;
@@ -42,6 +44,7 @@ struct Array {
     /* Sees each command first. If it returns true, it has answered the task or kept it. */
     bool (*intercept)(Lun *lun, SxcTask *task);
     void *context;
+    Served served; /* if its pid is set, the agent reaches the LUNs there */
 
     SxcDeviceSpec specs[2 * maxLuns];
     SxcCommand command; /* its devices are the LUNs, in order */
@@ -71,6 +74,9 @@ SxcCopyLimits lioLimits(void);
 
 /* Appends to the tape's image; a length of 0 is a filemark. Only before the tape is used. */
 void loadRecord(Lun *tape, const void *data, uint32_t length);
+
+/* From now on a real "sxc mover" serves the LUNs. Their bytes are fetched back after each run. */
+void serveArray(Array *array, const char *profile);
 
 SxcStatus runOn(Array *array, const SxcOrder *orders, size_t count);
 SxcStatus planOn(Array *array, const SxcOrder *orders, size_t count);

@@ -80,9 +80,13 @@ static void buildArray(Generated *generated)
 {
     static const uint32_t blockSizes[] = {512, 512, 512, 512, 4096, 4096, 520};
     Array *array = generated->array;
+    /* A mover that takes only large granules would otherwise get nothing to do. */
+    uint32_t granule =
+        generated->profile ? profileNamed(generated->profile).limits.dataGranularity : 1;
     for (uint64_t disks = 1 + below(generated, 3); disks > 0; disks--) {
-        uint32_t blockSize = PICK(&array->random, blockSizes);
-        addDisk(array, blockSize, (blockSize < 4096 ? 24 : 6) + below(generated, 24));
+        uint32_t blockSize = granule > 4096 ? granule : PICK(&array->random, blockSizes);
+        addDisk(array, blockSize,
+                (blockSize < 4096 ? 24 : 6) + below(generated, granule > 4096 ? 4 : 24));
     }
     for (uint64_t tapes = below(generated, 4); tapes > 0; tapes--)
         fillTape(generated, addTape(array));
@@ -93,7 +97,9 @@ static void buildArray(Generated *generated)
         array->command.deviceCount--;
     }
     for (size_t i = 0; i < array->count; i++) {
-        if (!oneIn(generated, 3))
+        if (generated->profile)
+            addMoverLike(&array->luns[i], profileNamed(generated->profile), 255);
+        else if (!oneIn(generated, 3))
             addMover(&array->luns[i], anyLimits(generated),
                      oneIn(generated, 4) ? (unsigned)below(generated, 256) : 255);
     }
@@ -306,9 +312,11 @@ static void addOrder(Generated *generated)
         (device->blockSize ? commandDisk : moveTape)(generated, order.device, device);
 }
 
-void generate(Generated *generated, uint64_t seed, SxcSourceFunction source, SxcSinkFunction sink)
+void generate(Generated *generated, uint64_t seed, const char *profile, SxcSourceFunction source,
+              SxcSinkFunction sink)
 {
-    *generated = (Generated){.array = newArray(seed), .source = source, .sink = sink};
+    *generated =
+        (Generated){.array = newArray(seed), .profile = profile, .source = source, .sink = sink};
     generated->coarse = oneIn(generated, 2);
     buildArray(generated);
     startModel(&generated->model, generated->array);

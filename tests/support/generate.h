@@ -10,12 +10,15 @@ typedef struct Generated {
     SXC_VECTOR(SxcOrder) orders;
     SXC_VECTOR(void *) buffers;
     bool coarse; /* whole blocks and records mostly, as real movers like them */
+    const char *profile;
     SxcSourceFunction source;
     SxcSinkFunction sink;
 } Generated;
 
-/* A source's context is its bytes. A sink's context is the Generated. */
-void generate(Generated *generated, uint64_t seed, SxcSourceFunction source, SxcSinkFunction sink);
+/* A source's context is its bytes. A sink's context is the Generated. Without a profile, the movers
+ * have random limits. */
+void generate(Generated *generated, uint64_t seed, const char *profile, SxcSourceFunction source,
+              SxcSinkFunction sink);
 void freeGenerated(Generated *generated);
 
 #endif

@@ -127,10 +127,11 @@ run_tests() {
 	for name in $(compgen -A function test_); do
 		[[ $name == *"$wanted"* ]] || continue
 		# Not in a condition, which would switch off set -e inside it.
+		SECONDS=0
 		run_one "$name"
 		status=$?
 		if ((status == 0)); then
-			echo "ok   $name"
+			echo "ok   $name ($SECONDS s)"
 			passed=$((passed + 1))
 		else
 			echo "FAIL $name"

@@ -51,3 +51,27 @@ stop_relay() {
 	# shellcheck disable=SC2034 # read by the tests
 	socket_bytes=$(sed -n 2p relay.out)
 }
+
+# Arguments go to "sxc mover". Sets mover_port, and lun to the start of its LUNs' URLs.
+start_mover() {
+	rm -f mover.out
+	sxc mover --listen "127.0.0.1:${wanted_port-0}" --json "$@" >mover.out 2>mover.err &
+	mover_pid=$!
+	defer stop_by_id $!
+	is_settled() { [[ -s mover.out || ! -e /proc/$mover_pid ]]; }
+	wait_until is_settled
+	lun=$(jq -er '.luns[0].url | rtrimstr("0")' mover.out) || fail "the mover did not start: $(<mover.err)"
+	# shellcheck disable=SC2034 # read by the tests
+	mover_port=$(jq -r '.portal | sub(".*:"; "")' mover.out)
+}
+
+# It has to end well, which under a sanitizer also means without a leak.
+stop_mover() {
+	kill "$mover_pid"
+	wait "$mover_pid" || fail "the mover ended with $?: $(cat mover.err)"
+}
+
+# For a child that may have been waited for already, whose number may then be another's.
+stop_by_id() {
+	! jobs -p | grep -qx "$1" || { kill -KILL "$1" && wait "$1"; } 2>/dev/null
+}

@@ -115,19 +115,23 @@ static bool countsAgree(const SxcResult *planned)
     const Array *array = current.array;
     const SxcResult *result = &array->result;
 
+    SxcQuirks quirks = current.profile ? profileNamed(current.profile).quirks : (SxcQuirks){0};
+    bool overstates = quirks.acceptedSegments || quirks.acceptedSegmentBytes;
     return CHECK_EQUAL(result->bytesWritten, current.model.bytesWritten) &&
            CHECK_EQUAL(result->offloadedBytes + result->hostBytes, result->bytesWritten) &&
-           CHECK(!strstr(array->fallbacks, "refused a command")) &&
+           CHECK(!strstr(array->fallbacks, overstates ? "refused: " : "refused a command")) &&
            CHECK_EQUAL(result->stagedBytes, planned->stagedBytes) &&
            CHECK_EQUAL(result->offloadedBytes, planned->offloadedBytes) &&
            CHECK_EQUAL(result->segments, planned->segments) &&
            CHECK(result->hostBytes == 0 || result->hostReason[0]);
 }
 
-static bool runSeed(uint64_t seed)
+static bool runSeed(uint64_t seed, const char *profile, bool overTcp)
 {
-    generate(&current, seed, source, sink);
+    generate(&current, seed, profile, source, sink);
     Array *array = current.array;
+    if (overTcp)
+        serveArray(array, profile);
     received.count = nextCallback = 0;
     wellFormed = true;
     planOn(array, current.orders.items, current.orders.count);
@@ -153,24 +157,52 @@ static uint64_t setting(const char *name, uint64_t usual)
     return usual;
 }
 
-TEST(randomCommandsMatchTheModel)
+/* Runs a share of the seeds. False if they are too few for their statistics to mean anything. */
+static bool runSeeds(uint64_t share, const char *profile, bool overTcp)
 {
     uint64_t first = setting("SXC_FIRST_SEED", 1);
-    uint64_t count = setting("SXC_SEEDS", 5000);
+    uint64_t all = setting("SXC_SEEDS", 5000);
+    uint64_t count = sxcMax(all / share, 1);
     unsigned failures = 0;
+    memset(&seen, 0, sizeof seen);
     for (uint64_t seed = first; seed < first + count && failures < 10; seed++) {
-        if (!runSeed(seed)) {
+        if (!runSeed(seed, profile, overTcp)) {
             printf("\nseed %" PRIu64 " failed", seed);
             failures++;
         }
     }
     free(received.items);
-    printf("\n%" PRIu64 " commands offloaded, and %" PRIu64 " staged\n", seen.offloading,
-           seen.staging);
-    if (count < 1000 || failures > 0)
-        return;
+    received = (SxcBytes){0};
+    printf("\n%s: of %" PRIu64 " commands, %" PRIu64 " offloaded and %" PRIu64 " staged ",
+           profile ? profile : "random limits", count, seen.offloading, seen.staging);
     /* The generator has to reach the hard parts, or its agreement means little. */
-    CHECK(seen.offloading > count / 4 && seen.staging > count / 4);
+    return all >= 5000 && failures == 0 &&
+           CHECK(seen.offloading > count / (profile ? 8 : 4) && seen.staging > count / 4);
+}
+
+static void checkEveryTypeWasSent(void)
+{
     for (unsigned type = 0; type <= sxcSegLocate; type++)
-        CHECK(seen.types[type] > 0 || sxcSegmentHolds(type) || type == sxcSegVerify);
+        CHECK(seen.types[type] > 0 || sxcSegmentHolds(type) || type == sxcSegVerify ||
+              (type == sxcSegEmbeddedToStream && current.profile));
+}
+
+TEST(underRandomLimits)
+{
+    if (runSeeds(1, NULL, false))
+        checkEveryTypeWasSent();
+}
+
+TEST(underEachProfile)
+{
+    for (size_t i = 0; sxcProfileName(i); i++)
+        runSeeds(20, sxcProfileName(i), false);
+}
+
+TEST(throughTheTargetOverTcp)
+{
+    if (runSeeds(12, "sxc", true))
+        checkEveryTypeWasSent();
+    for (size_t i = 1; sxcProfileName(i); i++)
+        runSeeds(125, sxcProfileName(i), true);
 }
