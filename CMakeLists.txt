@@ -3,6 +3,7 @@ project(sxc VERSION 0.1.0 DESCRIPTION "Copies on SCSI storage that do not pass t
         LANGUAGES C)
 
 option(SXC_TESTS "Build the tests and benchmarks" OFF)
+option(SXC_FUZZ "Build the fuzzers, with clang" OFF)
 option(SXC_WERROR "Treat warnings as errors" OFF)
 set(SXC_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")
 if(NOT CMAKE_BUILD_TYPE)
@@ -37,6 +38,10 @@ if(SXC_SANITIZE)
   add_link_options(-fsanitize=${SXC_SANITIZE})
 endif()
 
+if(SXC_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
 file(GLOB librarySources CONFIGURE_DEPENDS
      base/*.c aco/*.c scsi/*.c translator/*.c simulator/*.c nar/*.c copyagent/*.c)
 add_library(objects OBJECT ${librarySources})
@@ -67,4 +72,7 @@ if(SXC_TESTS)
   add_executable(perform-copy samples/perform-copy.c)
   target_link_libraries(perform-copy PRIVATE shared)
   add_subdirectory(tests)
+endif()
+if(SXC_TESTS OR SXC_FUZZ)
+  add_subdirectory(tests/fuzz)
 endif()

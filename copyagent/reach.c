@@ -27,11 +27,12 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
                                  .designator = ends[i]->designator,
                                  .blockLength = ends[i]->blockSize},
                       next);
-    size_t size = sxcEncodeSegment(&(SxcSegment){.type = type,
-                                                 .mode = type == sxcSegVerify ? sxcVerifyReady : 0,
-                                                 .source.transferLength = 1,
-                                                 .destination = {(uint16_t)(count - 1), 1}},
-                                   next);
+    size_t size = sxcEncodeSegment(
+        &(SxcSegment){.type = type,
+                      .mode = type == sxcSegVerify ? sxcVerifyReady : 0,
+                      .source.transferLength = 1,
+                      .destination = {.cscd = (uint16_t)(count - 1), .transferLength = 1}},
+        next);
     sxcEncodeListHeader(&(SxcListHeader){0, probe->mover->usage, (uint16_t)(count * sxcCscdSize),
                                          (uint32_t)size, 0},
                         list);

@@ -30,12 +30,12 @@ install_missing() {
 		"${missing[@]}" >/dev/null
 }
 
-# build_in FOLDER [CMAKE_OPTION...]
+# build_in FOLDER [CMAKE_OPTION...]: builds everything, or else the build_targets.
 build_in() {
 	local folder=$root/$1
 	shift
 	local generator=(-G Ninja)
 	[[ ! -e $folder/CMakeCache.txt ]] || generator=()
 	cmake -S "$root" -B "$folder" "${generator[@]}" --log-level=WARNING "$@" >/dev/null
-	cmake --build "$folder" --parallel "$(nproc)" >&2
+	cmake --build "$folder" --parallel "$(nproc)" --target "${build_targets[@]-all}" >&2
 }

@@ -77,7 +77,7 @@ test_the_driver_writes_fixed_records_and_finds_the_end() {
 		dd if=$ours of=back bs=8K status=none
 		mt-st setblk 0 && mt-st rewind
 		dd if=/dev/zero of=$ours bs=256K 2>&1 || true
-		mt-st rewind && mt-st erase 0 && mt-st offline && ! mt-st rewind 2>/dev/null && mt-st load
+		mt-st rewind && mt-st erase 0 && mt-st offline && ! sg_turs /dev/rig/sg-lun2 && mt-st load
 	END
 	cmp data back
 	{ for n in 0 1 2 3; do slice data "$n*4096" 4096 | tape_record; done && filemark; } | cmp - fixed.tap

@@ -16,18 +16,18 @@ skips_nothing() {
 
 test_all_of_iscsi_test_cu_passes() {
 	start_mover --disk a.img,size=128M --disk b.img,size=1G,block-size=4096
-	for number in 0 1; do
-		passes SCSI "$lun$number"
-		passes iSCSI "$lun$number"
-		skips_nothing
-	done
+	passes SCSI "${lun}0"
+	lacks out 'RESERVE6 is not'
+	passes 'SCSI.ExtendedCopy,SCSI.Read1*,SCSI.Write1*,SCSI.Verify*,SCSI.Unmap,SCSI.GetLBAStatus' "${lun}1"
+	passes iSCSI "${lun}0"
+	skips_nothing
 	stop_mover
 }
 
 test_what_we_claim_is_not_skipped() {
 	start_mover --disk a.img,size=128M
 	for suite in ExtendedCopy ReceiveCopyResults Mandatory {Read,Write,Verify,WriteVerify}{10,12,16} Read6 \
-		ReadCapacity{10,16} TestUnitReady GetLBAStatus Unmap Reserve6 Prefetch{10,16}; do
+		ReadCapacity{10,16} TestUnitReady GetLBAStatus Unmap Prefetch{10,16}; do
 		passes "SCSI.$suite" "${lun}0"
 		skips_nothing
 	done

@@ -201,8 +201,8 @@ TEST(underEachProfile)
 
 TEST(throughTheTargetOverTcp)
 {
-    if (runSeeds(12, "sxc", true))
+    if (runSeeds(20, "sxc", true))
         checkEveryTypeWasSent();
     for (size_t i = 1; sxcProfileName(i); i++)
-        runSeeds(125, sxcProfileName(i), true);
+        runSeeds(200, sxcProfileName(i), true);
 }

@@ -1,0 +1,11 @@
+file(GLOB fuzzSources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_fuzz.c)
+# Other compilers only compile them, so that they are linted.
+if(NOT SXC_FUZZ)
+  add_library(fuzzers OBJECT ${fuzzSources} session.c)
+  return()
+endif()
+foreach(source ${fuzzSources})
+  string(REPLACE "_fuzz.c" "" name ${source})
+  add_executable(fuzz-${name} ${source} session.c)
+  target_link_libraries(fuzz-${name} PRIVATE target -fsanitize=fuzzer)
+endforeach()
