@@ -353,11 +353,14 @@ bool sxcReadDeviceElement(const SxcElement *element, const char *others, SxcName
         spec->kind = sxcDeviceTape;
     char names[128];
     sxcFormat(names, sizeof names, "name url?%s%s%s",
-              spec->kind == sxcDeviceDisk ? " block-size? size?" : "", others[0] ? " " : "",
-              others);
+              spec->kind == sxcDeviceDisk   ? " block-size? size?"
+              : spec->kind == sxcDeviceTape ? " capacity?"
+                                            : "",
+              others[0] ? " " : "", others);
     if (!sxcExpectAttributes(element, names, error) ||
         !readSize(element, "block-size", &spec->blockSize, error) ||
-        !readSize(element, "size", &spec->imageSize, error))
+        !readSize(element, "size", &spec->imageSize, error) ||
+        !readSize(element, "capacity", &spec->capacity, error))
         return false;
 
     spec->name = sxcKeepText(strings, sxcAttribute(element, "name"), error);

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 #define SXC_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define SXC_KIB (UINT64_C(1) << 10)
@@ -52,6 +53,11 @@ static inline uint64_t sxcGapTo(uint64_t value, uint64_t unit)
 static inline uint64_t sxcRoundUp(uint64_t value, uint64_t unit)
 {
     return value + sxcGapTo(value, unit);
+}
+
+static inline bool sxcIsZeros(const uint8_t *bytes, size_t length)
+{
+    return length == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, length - 1) == 0);
 }
 
 /* The least common multiple of two positive numbers, or UINT64_MAX if it overflows. */

@@ -81,6 +81,8 @@ const char *sxcStatusName(SxcStatus status)
         [sxcErrorCallback] = "callback",
         [sxcErrorCancelled] = "cancelled",
         [sxcErrorResources] = "resources",
+        "end-of-tape",
+        "mismatch",
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }

@@ -39,3 +39,9 @@ void sxcWaitAtMost(pthread_cond_t *condition, pthread_mutex_t *lock, unsigned mi
     struct timespec deadline = toTimespec(sxcMilliseconds() + milliseconds);
     pthread_cond_clockwait(condition, lock, CLOCK_MONOTONIC, &deadline);
 }
+
+bool sxcLockWithin(pthread_mutex_t *lock, unsigned milliseconds)
+{
+    struct timespec deadline = toTimespec(sxcMilliseconds() + milliseconds);
+    return pthread_mutex_clocklock(lock, CLOCK_MONOTONIC, &deadline) == 0;
+}

@@ -20,4 +20,7 @@ void sxcSleep(unsigned milliseconds);
 /* pthread_cond_wait, for a limited time. */
 void sxcWaitAtMost(pthread_cond_t *condition, pthread_mutex_t *lock, unsigned milliseconds);
 
+/* False if the time runs out first. */
+bool sxcLockWithin(pthread_mutex_t *lock, unsigned milliseconds);
+
 #endif

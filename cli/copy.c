@@ -1,5 +1,6 @@
 /* run, plan and copy: one command, and the report of it. */
 #include <inttypes.h>
+#include <limits.h>
 #include <signal.h>
 #include <string.h>
 #include <unistd.h>
@@ -7,6 +8,7 @@
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/thread.h"
+#include "base/url.h"
 #include "cli/json.h"
 #include "cli/planview.h"
 #include "cli/progress.h"
@@ -144,6 +146,16 @@ static void printFallbacks(const Session *session, FILE *stream)
     }
 }
 
+static void printVerified(const SxcResult *result)
+{
+    if (result->verifyHostBytes)
+        fprintf(stderr, "Verified %s, for which the host read %s.\n",
+                sxcSizeText(result->verifiedBytes).text, sxcSizeText(result->verifyHostBytes).text);
+    else if (result->verifiedBytes)
+        fprintf(stderr, "Verified %s by checksum, inside the mover.\n",
+                sxcSizeText(result->verifiedBytes).text);
+}
+
 static void printSummary(const Session *session, double seconds)
 {
     const SxcResult *result = &session->result;
@@ -151,6 +163,7 @@ static void printSummary(const Session *session, double seconds)
     if (session->plans)
         putchar('\n');
     printFallbacks(session, stream);
+    printVerified(result);
     if (session->plans)
         fprintf(stream, "Would write %s in %" PRIu64 " command%s",
                 sxcSizeText(result->bytesWritten).text, result->commands,
@@ -159,6 +172,10 @@ static void printSummary(const Session *session, double seconds)
         fprintf(stream, "%s %s in %.1f s",
                 result->status == sxcOk ? "Wrote" : "Stopped after at least",
                 sxcSizeText(result->bytesWritten).text, seconds);
+    if (result->status != sxcOk)
+        fprintf(stream, " (%s known to be flushed)", sxcSizeText(result->durableBytes).text);
+    if (result->resumedBytes)
+        fprintf(stream, ", counting %s from before", sxcSizeText(result->resumedBytes).text);
     if (result->stagedBytes)
         fprintf(stream, ", staging %s", sxcSizeText(result->stagedBytes).text);
     if (result->hostBytes == 0)
@@ -169,6 +186,52 @@ static void printSummary(const Session *session, double seconds)
         fprintf(stream, ": %s offloaded, and %s not, because %s.\n",
                 sxcSizeText(result->offloadedBytes).text, sxcSizeText(result->hostBytes).text,
                 result->hostReason);
+}
+
+/* As a shell takes it, but without a secret. */
+static void printWord(const char *word)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
+    const char *url = word[0] == '-' ? word + strcspn(word, "=") : word;
+    url += *url == '=';
+    char shown[PATH_MAX];
+    sxcFormat(shown, sizeof shown, "%.*s%s", (int)(url - word), word,
+              sxcIsPath(url) ? url : sxcShownUrl(url).text);
+    bool quoted = !shown[0] || shown[strspn(shown, plain)];
+    fputs(quoted ? " '" : " ", stderr);
+    for (const char *at = shown; *at; at++) {
+        if (*at == '\'')
+            fputs("'\\''", stderr);
+        else
+            fputc(*at, stderr);
+    }
+    fputs(quoted ? "'" : "", stderr);
+}
+
+static void printAdvice(const SxcOptions *options, const SxcResult *result)
+{
+    if (!result->resumable) {
+        if (result->started && !options->command.journal)
+            fputs("Only a run with --journal FILE can be resumed.\n", stderr);
+        return;
+    }
+    if (!result->started && result->status == sxcErrorInvalid &&
+        (options->command.flags & sxcResume))
+        return;
+    fprintf(stderr, "To go on%s:\n  sxc",
+            result->status == sxcErrorEndOfTape
+                ? ", give it a blank tape in place of that one, and run"
+                : ", run");
+    bool hasSecret = false;
+    char **word = options->arguments + 1;
+    printWord(*word++);
+    fputs(options->command.flags & sxcResume ? "" : " --resume", stderr);
+    for (; *word; word++) {
+        printWord(*word);
+        hasSecret |= !sxcIsPath(*word) && (sxcCredentialsEnd(*word) || strchr(*word, '?'));
+    }
+    fputs(hasSecret ? "\nwith the credentials in its URLs as before.\n" : "\n", stderr);
 }
 
 static void printJson(const Session *session, const char *message, size_t line)
@@ -182,6 +245,11 @@ static void printJson(const Session *session, const char *message, size_t line)
     json_object_set_new(object, "staged_bytes", sxcJsonCount(result->stagedBytes));
     json_object_set_new(object, "commands", sxcJsonCount(result->commands));
     json_object_set_new(object, "segments", sxcJsonCount(result->segments));
+    json_object_set_new(object, "durable_bytes", sxcJsonCount(result->durableBytes));
+    json_object_set_new(object, "resumed_bytes", sxcJsonCount(result->resumedBytes));
+    json_object_set_new(object, "verified_bytes", sxcJsonCount(result->verifiedBytes));
+    json_object_set_new(object, "verify_host_bytes", sxcJsonCount(result->verifyHostBytes));
+    json_object_set_new(object, "resumable", json_boolean(result->resumable));
     json_object_set(object, "fallbacks", session->fallbacks);
     json_object_set(object, "markers", session->markers);
     json_object_set(object, "devices", session->devices);
@@ -212,6 +280,8 @@ static int report(Session *session, const SxcJob *job, double seconds)
     if (result->status == sxcOk)
         return sxcExitDone;
     fprintf(stderr, "sxc: %s\n", message);
+    if (!session->plans)
+        printAdvice(options, result);
     return result->started ? sxcExitFailed : sxcExitRefused;
 }
 

@@ -52,6 +52,10 @@ typedef enum OptionId {
     optionMover,
     optionRequireOffload,
     optionScratch,
+    optionJournal,
+    optionResume,
+    optionVerify,
+    optionRate,
     optionForce,
     optionDump,
     optionDot,
@@ -94,6 +98,11 @@ static const struct {
                               "refuse unless the storage carries every whole block"},
     [optionScratch] = {"--scratch", "URL", forCopies,
                        "stage bytes on this disk, which is overwritten"},
+    [optionJournal] = {"--journal", "FILE", forCopies,
+                       "record progress, and keep staged bytes, in this file"},
+    [optionResume] = {"--resume", NULL, forRun | forCopy, "go on from where the journal says"},
+    [optionVerify] = {"--verify", NULL, forCopies, "compare what was written with its source"},
+    [optionRate] = {"--rate", "BYTES", forCopies, "copy no more than this in a second"},
     [optionForce] = {"--force", NULL, forCopies | forMover,
                      "write to a device that is mounted or in use"},
     [optionDump] = {"--dump", "DIR", forPlan, "save each parameter list as DIR/0001.bin, ..."},
@@ -149,17 +158,20 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
         [optionVersion] = &options->version,  [optionNoAuth] = &options->noAuth,
     };
     const char **const texts[optionCount] = {
-        [optionMover] = &command->mover,         [optionScratch] = &command->scratch,
-        [optionDump] = &options->dump,           [optionSite] = &command->siteFile,
-        [optionInitiator] = &command->initiator, [optionListen] = &options->listen,
-        [optionTarget] = &options->target,       [optionSettings] = &options->settings,
-        [optionProfile] = &options->profile,
+        [optionMover] = &command->mover,       [optionScratch] = &command->scratch,
+        [optionDump] = &options->dump,         [optionJournal] = &command->journal,
+        [optionSite] = &command->siteFile,     [optionInitiator] = &command->initiator,
+        [optionListen] = &options->listen,     [optionTarget] = &options->target,
+        [optionSettings] = &options->settings, [optionProfile] = &options->profile,
     };
     uint64_t *const numbers[optionCount] = {[optionSkip] = &options->skip,
                                             [optionSeek] = &options->seek,
-                                            [optionLength] = &options->length};
-    static const uint32_t flags[optionCount] = {
-        [optionRequireOffload] = sxcRequireOffload, [optionForce] = sxcForce};
+                                            [optionLength] = &options->length,
+                                            [optionRate] = &command->bytesPerSecond};
+    static const uint32_t flags[optionCount] = {[optionRequireOffload] = sxcRequireOffload,
+                                                [optionForce] = sxcForce,
+                                                [optionResume] = sxcResume,
+                                                [optionVerify] = sxcVerify};
 
     if (id == optionDisk || id == optionTape || id == optionFault)
         return serve(options, id, value, error);
@@ -241,6 +253,10 @@ static bool checkWhole(const Parser *parser)
             return SXC_FAIL(parser->error, sxcErrorInvalid, "%s is not an option of %s",
                             table[id].name, verb);
     }
+    if (parser->given[optionResume] && !parser->given[optionJournal])
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "--resume needs --journal FILE");
+    if (parser->given[optionRate] && options->command.bytesPerSecond == 0)
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "--rate must be more than 0");
     if (options->dot && options->json)
         return SXC_FAIL(parser->error, sxcErrorInvalid,
                         "--dot and --json both want standard output");
@@ -251,7 +267,7 @@ static bool checkWhole(const Parser *parser)
 
 bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError *error)
 {
-    *options = (SxcOptions){.command.size = sizeof options->command};
+    *options = (SxcOptions){.command.size = sizeof options->command, .arguments = arguments};
     for (int i = 1; i < count && strcmp(arguments[i], "--") != 0; i++)
         options->json |= strcmp(arguments[i], table[optionJson].name) == 0;
 

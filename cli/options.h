@@ -25,6 +25,7 @@ typedef struct SxcServed {
 } SxcServed;
 
 typedef struct SxcOptions {
+    char **arguments; /* as the program got them */
     SxcVerb verb;
     const char *operands[2];
     SxcCommand command; /* with the settings that options give */

@@ -61,6 +61,8 @@ static const char *typeName(size_t type)
         "space",
         "locate",
         "tape image copy",
+        [0xC0] = "checksum of blocks, if the mover is sxc",
+        [0xC1] = "checksum of a stream, if the mover is sxc",
         [0xE4] = "device by designator",
     };
     return names[type] ? names[type] : "";

@@ -38,34 +38,31 @@ static void showDevices(const SxcRun *run, SxcGoal goal)
     }
 }
 
-/* Even after a failure, so that what is reported as written is. The first error stands. */
-static bool flushAll(SxcRun *run, bool good)
-{
-    const SxcRegistry *registry = &run->registry;
-    for (size_t i = 0; i < run->command.deviceCount; i++) {
-        const SxcHandle *handle = &registry->handles[i];
-        SxcError later = SXC_NO_ERROR;
-        SxcError *error = good ? &run->error : &later;
-        if (handle->device && handle->written &&
-            !sxcFlush(handle->device, &registry->timeouts, sxcIsTape(&handle->identity), error))
-            good = sxcBlameHandle(registry, i, error);
-    }
-    return good;
-}
-
-static bool perform(SxcRun *run)
+static bool start(SxcRun *run)
 {
     if (!sxcRehearse(run, false))
         return false;
     sxcResetCounts(&run->report);
-    if (!sxcOpenStage(run) || !sxcCreateMissing(&run->registry, &run->error))
+    /* All that can refuse the command comes before the first image is created. */
+    if ((!run->resumes && !sxcHoldTapes(run)) || !sxcPrepareJournal(run) || !sxcOpenStage(run) ||
+        !sxcCreateMissing(&run->registry, &run->error))
         return false;
-    run->started = run->sinks.files.count > 0;
     for (size_t i = 0; i < run->registry.count; i++)
         run->started |= run->registry.handles[i].missing;
-    bool good = sxcOpenSinks(&run->sinks, &run->error) && sxcOpenEmbedded(run) && sxcDispatch(run);
+    return sxcOpenEmbedded(run) && sxcStartOrResume(run);
+}
+
+static bool perform(SxcRun *run)
+{
+    bool good = start(run);
+    if (!good)
+        return false;
+    while (!(good = sxcDispatch(run)) && sxcRecover(run))
+        continue;
     run->started |= good;
-    return run->started && flushAll(run, good) && sxcFinishSinks(&run->sinks, &run->error);
+    if (!good && run->started)
+        sxcSalvage(run);
+    return good;
 }
 
 static bool plan(SxcRun *run)
@@ -91,6 +88,7 @@ static bool pursue(SxcRun *run, SxcGoal goal)
 
 static void freeRun(SxcRun *run)
 {
+    sxcReleaseTapes(run);
     sxcCloseEmbedded(run);
     for (size_t i = 0; i < run->registered.count; i++)
         sxcCloseHandle(&run->registered.items[i]);
@@ -102,19 +100,29 @@ static void freeRun(SxcRun *run)
     sxcFreeSinks(&run->sinks);
     sxcFreePlan(&run->plan);
     sxcCloseRegistry(&run->registry);
+    sxcCloseJournal(&run->journal);
+    free(run->checkpoint.devices);
+    free(run->savedAt);
+    free(run->states);
+    free(run->positions);
     sxcFreeReport(&run->report);
 }
 
-SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcConnector connect,
-                        void *connectContext)
+SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings)
 {
     SxcRun run = {.error = SXC_NO_ERROR,
-                  .registry = {.connect = connect, .connectContext = connectContext}};
+                  .registry = {.connect = surroundings.connect,
+                               .connectContext = surroundings.connectContext},
+                  .journal = {.fd = -1, .oldFd = -1},
+                  .checkpointsOften = surroundings.checkpointsOften};
     if (sxcReadSized(command, &run.command, sizeof run.command, "SxcCommand", &run.error) &&
         !pursue(&run, goal) && !run.started)
         sxcResetCounts(&run.report);
     sxcConcludeReport(&run.report, &run.command);
     run.report.totals.started = run.started;
+    run.report.totals.resumable = run.error.status != sxcOk && run.journal.sequence > 0 &&
+                                  !run.journal.draftPath &&
+                                  !(run.checkpoint.flags & sxcMarkFinished);
     /* Every release has this field, so even a caller who forgot the size is told so. */
     SxcStatus status =
         sxcPublishResult(&run.report.totals, &run.error, command ? command->result : NULL);
@@ -124,15 +132,15 @@ SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcConnector co
 
 SxcStatus sxcPerformCopy(const SxcCommand *command)
 {
-    return sxcRunCommand(command, sxcGoalPerform, sxcConnectIscsi, NULL);
+    return sxcRunCommand(command, sxcGoalPerform, (SxcSurroundings){.connect = sxcConnectIscsi});
 }
 
 SxcStatus sxcPlanCopy(const SxcCommand *command)
 {
-    return sxcRunCommand(command, sxcGoalPlan, sxcConnectIscsi, NULL);
+    return sxcRunCommand(command, sxcGoalPlan, (SxcSurroundings){.connect = sxcConnectIscsi});
 }
 
 SxcStatus sxcProbeDevices(const SxcCommand *command)
 {
-    return sxcRunCommand(command, sxcGoalProbe, sxcConnectIscsi, NULL);
+    return sxcRunCommand(command, sxcGoalProbe, (SxcSurroundings){.connect = sxcConnectIscsi});
 }

@@ -2,14 +2,16 @@
  * Sends commands in plan order. One that touches nothing that those in flight do goes at once, and
  * they may end in any order. Every callback is made here, on the caller's thread.
  */
+#include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/thread.h"
 #include "copyagent/run.h"
+#include "translator/positions.h"
 
 #define MOST_BYTES_IN_FLIGHT (512 * SXC_MIB)
 #define MOST_LIST_BYTES_IN_FLIGHT (32 * SXC_MIB)
+#define MOST_SOURCE_BYTES_HELD (128 * SXC_MIB)
 #define TICK_MILLISECONDS 100
 /* A cancelled run lets commands up to this size finish, so that it ends in a known state. */
 #define LONG_COMMAND_BYTES (128 * SXC_MIB)
@@ -22,6 +24,7 @@ typedef struct Flight {
     SxcFootprint footprint;
     SxcBytes list;
     SxcTask task;
+    bool writesTape;
     bool flying;
     bool landed; /* guarded by the lock */
     unsigned attempts;
@@ -36,8 +39,10 @@ struct Dispatcher {
     Flight *packed; /* from the first span of unsent, and waiting for its turn */
     SxcBatch draft;
     SXC_VECTOR(SxcSpan) unsent; /* the earliest is last */
-    uint64_t doneBytes;
-    size_t firedMarkers;
+    double paidUntil;           /* under a rate limit: the time at which the packed batch may go */
+    bool pacing;
+    uint16_t fullTape;
+    bool anyFailed;
     pthread_mutex_t lock;
     pthread_cond_t landing;
 };
@@ -80,7 +85,8 @@ static bool mayGo(const Dispatcher *dispatcher, const Flight *next)
          other++) {
         if (!other->flying)
             continue;
-        if (sxcFootprintsClash(&other->footprint, &next->footprint))
+        /* If a tape ends, the run has to stop at one point of the plan. */
+        if (other->writesTape || sxcFootprintsClash(&other->footprint, &next->footprint))
             return false;
         bytes += other->batch.bytes;
         listBytes += other->list.count;
@@ -105,9 +111,12 @@ static bool callSources(SxcRun *run, SxcSpan span)
 static bool flush(SxcRun *run, const SxcBatch *batch)
 {
     const SxcTransfer *transfer = &run->plan.transfers.items[batch->span.start.transfer];
-    return sxcFlush(run->registry.handles[transfer->target].device, &run->registry.timeouts, false,
-                    &run->error) ||
-           sxcBlameHandle(&run->registry, transfer->target, &run->error) ||
+    SxcTask task;
+    if (sxcFlush(run->registry.handles[transfer->target].device, &run->registry.timeouts, false,
+                 &task))
+        return true;
+    run->mayHaveLostWrites = true;
+    return sxcDeviceFailed(run, transfer->target, &task, "the flush") ||
            sxcBlameOrder(&run->error, run->plan.orders, transfer->order);
 }
 
@@ -116,7 +125,7 @@ static bool launch(Dispatcher *dispatcher, Flight *flight)
     SxcRun *run = dispatcher->run;
     const SxcBatch *batch = &flight->batch;
     bool copies = batch->parts.count > 0;
-    if (!callSources(run, batch->span) ||
+    if (!sxcCheckTapes(run, batch) || !callSources(run, batch->span) ||
         ((copies || batch->isFlush) &&
          !sxcPresentBatch(run, batch, listIdOf(flight), &flight->list)) ||
         (batch->isFlush && !flush(run, batch)))
@@ -130,6 +139,8 @@ static bool launch(Dispatcher *dispatcher, Flight *flight)
         sxcCountBatch(&run->report, &run->plan, batch);
         return true;
     }
+    run->ranConcrete |=
+        run->plan.transfers.items[batch->span.start.transfer].kind == sxcTransferConcrete;
     flight->flying = true;
     flight->attempts = 0;
     dispatcher->flyingCount++;
@@ -147,33 +158,83 @@ static bool pack(Dispatcher *dispatcher)
         return false;
     flight->revision = run->movers[flight->batch.mover].revision;
     dispatcher->packed = flight;
+    flight->writesTape = false;
+    for (size_t i = 0; i < flight->batch.parts.count; i++)
+        flight->writesTape |= sxcIsTapeAt(
+            &run->plan, sxcTransferOfPart(&run->plan, &flight->batch.parts.items[i])->target);
+    /* Time that was lost is not made up for by a burst. */
+    double earliest = (double)sxcMilliseconds() - TICK_MILLISECONDS;
+    if (run->command.bytesPerSecond)
+        dispatcher->paidUntil =
+            (dispatcher->paidUntil > earliest ? dispatcher->paidUntil : earliest) +
+            1000.0 * (double)flight->batch.bytes / (double)run->command.bytesPerSecond;
     return sxcFindFootprint(&run->plan, &flight->batch, &flight->footprint) ||
            SXC_NO_MEMORY(&run->error);
 }
 
-/* Stopping halfway through a swap would lose the half that is staged. */
+/* Stopping halfway through a swap would lose the half that is staged, unless a journal has it. */
 static bool canStopSafely(const Dispatcher *dispatcher)
 {
     const SxcTransfer *transfers = dispatcher->run->plan.transfers.items;
     const size_t count = dispatcher->unsent.count;
-    return count == 0 ||
+    return count == 0 || dispatcher->run->journal.path ||
            (count == 1 && !transfers[dispatcher->unsent.items[0].start.transfer].amidStaging);
 }
 
-/* Sets launched if a batch could go. */
-static bool proceed(Dispatcher *dispatcher, bool *launched)
+/* With nothing in flight: whether all before the first unsent span is done, and nothing after it.
+ */
+static bool isAtOnePoint(const Dispatcher *dispatcher)
 {
-    if (canStopSafely(dispatcher) && !sxcCheckCancelled(dispatcher->run))
+    SxcCursor end = sxcWholePlan(dispatcher->run).end;
+    for (size_t i = 0; i < dispatcher->unsent.count; i++) {
+        if (sxcCursorBefore(dispatcher->unsent.items[i].end, end))
+            return false;
+        end = dispatcher->unsent.items[i].start;
+    }
+    return true;
+}
+
+static SxcCursor firstUnsent(const Dispatcher *dispatcher)
+{
+    return dispatcher->unsent.count ? SXC_LAST(&dispatcher->unsent)->start
+                                    : sxcWholePlan(dispatcher->run).end;
+}
+
+static bool wantsCheckpoint(const Dispatcher *dispatcher)
+{
+    const SxcRun *run = dispatcher->run;
+    const SxcBatch *batch = &dispatcher->packed->batch;
+    bool due =
+        sxcMilliseconds() >= run->checkpointDue || run->literals.heldBytes > MOST_SOURCE_BYTES_HELD;
+    return sxcCursorBefore(run->checkpoint.cursor, batch->span.start) &&
+           (batch->fenced || (due && isAtOnePoint(dispatcher)));
+}
+
+/* Sets how long there is nothing to do but wait for a landing. */
+static bool proceed(Dispatcher *dispatcher, unsigned *idle)
+{
+    SxcRun *run = dispatcher->run;
+    if (canStopSafely(dispatcher) && !sxcCheckCancelled(run))
         return false;
     if (dispatcher->unsent.count == 0 || dispatcher->flyingCount == SXC_MAX_DEPTH)
         return true;
     /* There is always room to put back all that is in flight. */
     if (!SXC_RESERVE(&dispatcher->unsent, dispatcher->unsent.count + SXC_MAX_DEPTH))
-        return SXC_NO_MEMORY(&dispatcher->run->error);
+        return SXC_NO_MEMORY(&run->error);
     if (!dispatcher->packed && !pack(dispatcher))
         return false;
-    *launched = mayGo(dispatcher, dispatcher->packed);
-    return !*launched || launch(dispatcher, dispatcher->packed);
+    if (wantsCheckpoint(dispatcher)) {
+        if (dispatcher->flyingCount > 0)
+            return true;
+        if (!sxcTakeCheckpoint(run, firstUnsent(dispatcher), 0))
+            return false;
+    }
+    if (!mayGo(dispatcher, dispatcher->packed))
+        return true;
+    double early = dispatcher->paidUntil - (double)sxcMilliseconds();
+    *idle = early < 1 ? 0 : early < TICK_MILLISECONDS ? (unsigned)early : TICK_MILLISECONDS;
+    dispatcher->pacing = *idle > 0;
+    return *idle > 0 || launch(dispatcher, dispatcher->packed);
 }
 
 /* Whatever was sent after the span is independent of it, so it can still run. */
@@ -197,40 +258,99 @@ static bool deliver(SxcRun *run, const SxcBatch *batch)
     return true;
 }
 
+/* Returns as sxcAdvanceTapes does. */
+static uint16_t count(SxcRun *run, const SxcBatch *batch)
+{
+    sxcCountBatch(&run->report, &run->plan, batch);
+    run->doneBytes += batch->bytes;
+    return sxcNoteDone(run, batch->span);
+}
+
+static bool stopAtEndOfTape(Dispatcher *dispatcher, uint16_t tape, SxcCursor reached)
+{
+    SxcRun *run = dispatcher->run;
+    char where[64] = "";
+    if (run->positions[tape] != SXC_NO_POSITION)
+        sxcFormat(where, sizeof where, " at position %" PRIu64, run->positions[tape]);
+    dispatcher->fullTape = tape;
+    sxcSetError(&run->error, sxcErrorEndOfTape, "the tape is full%s, after a whole record", where);
+    sxcBlameHandle(&run->registry, tape, &run->error);
+    return sxcBlameOrder(&run->error, run->plan.orders,
+                         sxcNextUseOf(&run->plan, reached.transfer, tape)->order);
+}
+
+/* The batch is done up to a point, at which its mover may have held part of a record that it had
+ * read. */
+static bool settlePart(Dispatcher *dispatcher, SxcBatch *batch, SxcCursor reached, uint16_t tape,
+                       bool isFull)
+{
+    SxcRun *run = dispatcher->run;
+    if (sxcCursorBefore(reached, batch->span.end))
+        putBack(dispatcher, (SxcSpan){reached, batch->span.end});
+    sxcShortenBatch(&run->plan, batch, reached);
+    run->started = true;
+    uint16_t holder = count(run, batch);
+    /* A record that did not fit had been read all the same. */
+    for (size_t i = 0; i < batch->devices.count; i++) {
+        uint16_t device = batch->devices.items[i];
+        bool mayBeAhead =
+            sxcIsTapeAt(&run->plan, device) && device != tape && (isFull || device == holder);
+        if (mayBeAhead && run->positions[device] == SXC_NO_POSITION) {
+            dispatcher->anyFailed = true;
+            return stopAtEndOfTape(dispatcher, tape, batch->span.start);
+        }
+        if (mayBeAhead && !sxcReturnTape(run, device))
+            return false;
+    }
+    return deliver(run, batch) && (!isFull || (sxcTrimTape(run, tape, reached) &&
+                                               stopAtEndOfTape(dispatcher, tape, reached)));
+}
+
 /* False only for the first failure. */
 static bool settle(Dispatcher *dispatcher, Flight *flight)
 {
     SxcRun *run = dispatcher->run;
     const SxcTask *task = &flight->task;
-    SxcMover *mover = &run->movers[flight->batch.mover];
+    SxcBatch *batch = &flight->batch;
+    SxcMover *mover = &run->movers[batch->mover];
     if (sxcTaskIsGood(task)) {
         run->started = mover->usageSettled = true;
-        sxcCountBatch(&run->report, &run->plan, &flight->batch);
-        dispatcher->doneBytes += flight->batch.bytes;
-        return dispatcher->stopped || deliver(run, &flight->batch);
+        count(run, batch);
+        return dispatcher->stopped || deliver(run, batch);
     }
-    putBack(dispatcher, flight->batch.span);
-    bool refused = flight->batch.mover != SXC_EMBEDDED && sxcIsRefusal(task);
+    SxcCursor reached;
+    uint16_t tape;
+    bool isFull;
+    if (!dispatcher->stopped && sxcMetEndOfTape(run, batch, task, &reached, &tape, &isFull))
+        return settlePart(dispatcher, batch, reached, tape, isFull);
+
+    putBack(dispatcher, batch->span);
+    bool refused = batch->mover != SXC_EMBEDDED && sxcIsRefusal(task);
     bool untouched = refused && sxcTaskSense(task).key == sxcKeyIllegalRequest;
+    bool failed = !untouched && !(refused && sxcIsRepeatable(&flight->footprint));
     run->started |= !untouched;
+    mover->mayBeRunning |= task->outcome == sxcUnknown;
+    dispatcher->anyFailed |= failed;
+    if (failed)
+        sxcClassifyFailure(run, task, !dispatcher->stopped);
     if (dispatcher->stopped)
         return true;
-    if (!untouched && !(refused && sxcIsRepeatable(&flight->footprint)))
-        return sxcBatchFailed(run, &flight->batch, task);
-    return flight->revision != mover->revision || sxcStepDown(run, &flight->batch, task);
+    if (failed)
+        return sxcBatchFailed(run, batch, task);
+    return flight->revision != mover->revision || sxcStepDown(run, batch, task);
 }
 
-static Flight *awaitLanding(Dispatcher *dispatcher, bool waits)
+static Flight *awaitLanding(Dispatcher *dispatcher, unsigned milliseconds)
 {
     Flight *landed = NULL;
     pthread_mutex_lock(&dispatcher->lock);
     for (;;) {
         for (size_t i = 0; !landed && i < SXC_MAX_DEPTH; i++)
             landed = dispatcher->flights[i].landed ? &dispatcher->flights[i] : NULL;
-        if (landed || !waits)
+        if (landed || milliseconds == 0)
             break;
-        sxcWaitAtMost(&dispatcher->landing, &dispatcher->lock, TICK_MILLISECONDS);
-        waits = false;
+        sxcWaitAtMost(&dispatcher->landing, &dispatcher->lock, milliseconds);
+        milliseconds = 0;
     }
     if (landed)
         landed->landed = false;
@@ -258,20 +378,18 @@ static void retire(Dispatcher *dispatcher)
 {
     SxcRun *run = dispatcher->run;
     const SxcPlan *plan = &run->plan;
-    SxcCursor settled =
-        dispatcher->unsent.count ? SXC_LAST(&dispatcher->unsent)->start : sxcWholePlan(run).end;
+    SxcCursor settled = firstUnsent(dispatcher);
     for (size_t i = 0; i < SXC_MAX_DEPTH; i++) {
         const Flight *flight = &dispatcher->flights[i];
         if (flight->flying && sxcCursorBefore(flight->batch.span.start, settled))
             settled = flight->batch.span.start;
     }
-    sxcReleaseLiterals(&run->literals, settled.transfer);
     if (!run->command.onMarker || plan->markers.count == 0)
         return;
     uint64_t position = sxcSettledOutput(plan, settled);
-    while (dispatcher->firedMarkers < plan->markers.count &&
-           plan->markers.items[dispatcher->firedMarkers].key <= position) {
-        size_t order = plan->markers.items[dispatcher->firedMarkers++].value;
+    while (run->firedMarkers < plan->markers.count &&
+           plan->markers.items[run->firedMarkers].key <= position) {
+        size_t order = plan->markers.items[run->firedMarkers++].value;
         run->command.onMarker(run->command.context, plan->orders[order].name, order);
     }
 }
@@ -297,27 +415,54 @@ static uint64_t watchLongCommands(Dispatcher *dispatcher)
     return bytes;
 }
 
-static void showProgress(Dispatcher *dispatcher, uint64_t *shown)
+static void showProgress(Dispatcher *dispatcher)
 {
-    const SxcRun *run = dispatcher->run;
-    *shown = sxcMax(*shown, dispatcher->doneBytes + watchLongCommands(dispatcher));
+    SxcRun *run = dispatcher->run;
+    run->shownBytes = sxcMax(run->shownBytes, run->doneBytes + watchLongCommands(dispatcher));
+    /* Commands that were cut otherwise than in the rehearsal may add up a little differently. */
+    bool done = dispatcher->flyingCount == 0 && dispatcher->unsent.count == 0;
     if (run->command.onProgress)
-        run->command.onProgress(run->command.context,
-                                &(SxcProgress){sxcMin(*shown, run->totalBytes), run->totalBytes});
+        run->command.onProgress(
+            run->command.context,
+            &(SxcProgress){done ? run->totalBytes : sxcMin(run->shownBytes, run->totalBytes),
+                           run->totalBytes});
 }
 
 static void fly(Dispatcher *dispatcher)
 {
-    uint64_t shown = 0;
     do {
-        bool launched = false;
-        dispatcher->stopped = dispatcher->stopped || !proceed(dispatcher, &launched);
-        Flight *flight = awaitLanding(dispatcher, !launched && dispatcher->flyingCount > 0);
+        unsigned idle = TICK_MILLISECONDS;
+        dispatcher->pacing = false;
+        dispatcher->stopped = dispatcher->stopped || !proceed(dispatcher, &idle);
+        Flight *flight =
+            awaitLanding(dispatcher, dispatcher->flyingCount > 0 || dispatcher->pacing ? idle : 0);
         if (flight)
             land(dispatcher, flight);
         retire(dispatcher);
-        showProgress(dispatcher, &shown);
+        showProgress(dispatcher);
     } while (dispatcher->flyingCount > 0 || (!dispatcher->stopped && dispatcher->unsent.count > 0));
+}
+
+/* A run that was cancelled, or has filled a tape, stops at a checkpoint. Any other failure leaves
+ * the last one. */
+static bool conclude(Dispatcher *dispatcher)
+{
+    SxcRun *run = dispatcher->run;
+    if (run->checkpoint.flags & sxcMarkFinished)
+        return true;
+    if (!dispatcher->stopped)
+        return sxcTakeCheckpoint(run, firstUnsent(dispatcher), sxcMarkFinished | sxcMarkAtRest);
+    bool orderly = run->error.status == sxcErrorCancelled || run->error.status == sxcErrorEndOfTape;
+    if (orderly && !dispatcher->anyFailed && isAtOnePoint(dispatcher)) {
+        run->checkpoint.fullTape = dispatcher->fullTape;
+        if (!sxcTakeCheckpoint(run, firstUnsent(dispatcher), sxcMarkAtRest))
+            run->checkpoint.fullTape = SXC_NO_DEVICE;
+    } else if (run->error.status == sxcErrorEndOfTape && run->journal.path) {
+        /* Changing the tape now would lose the records since the last checkpoint. */
+        sxcPrefixError(&run->error, "another command failed, so resume with the same tape");
+        run->error.status = sxcErrorIo;
+    }
+    return false;
 }
 
 bool sxcDispatch(SxcRun *run)
@@ -328,16 +473,20 @@ bool sxcDispatch(SxcRun *run)
         return SXC_NO_MEMORY(&run->error);
     }
     dispatcher->run = run;
+    dispatcher->fullTape = SXC_NO_DEVICE;
+    dispatcher->paidUntil = (double)sxcMilliseconds();
     pthread_mutex_init(&dispatcher->lock, NULL);
     pthread_cond_init(&dispatcher->landing, NULL);
     for (size_t i = 0; i < SXC_MAX_DEPTH; i++)
         dispatcher->flights[i].dispatcher = dispatcher;
-    dispatcher->unsent.items[0] = sxcWholePlan(run);
-    dispatcher->unsent.count = run->plan.transfers.count > 0;
+    SxcSpan rest = {run->checkpoint.cursor, sxcWholePlan(run).end};
+    dispatcher->unsent.items[0] = rest;
+    dispatcher->unsent.count =
+        !(run->checkpoint.flags & sxcMarkFinished) && sxcCursorBefore(rest.start, rest.end);
 
     fly(dispatcher);
 
-    bool good = !dispatcher->stopped;
+    bool good = conclude(dispatcher);
     for (size_t i = 0; i < SXC_MAX_DEPTH; i++) {
         sxcFreeBatch(&dispatcher->flights[i].batch);
         sxcFreeFootprint(&dispatcher->flights[i].footprint);

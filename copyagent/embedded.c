@@ -43,7 +43,10 @@ bool sxcNameDevices(SxcRun *run)
 
 static SxcIdentity hostIdentity(void)
 {
-    return sxcEmulatedIdentity("", 1, INT64_MAX);
+    SxcIdentity identity = sxcEmulatedIdentity("", 1, INT64_MAX);
+    identity.takesFua =
+        false; /* which would flush a staging file that nobody needs after a crash */
+    return identity;
 }
 
 static int createUnnamed(const char *folder)
@@ -63,6 +66,12 @@ bool sxcOpenStage(SxcRun *run)
     const SxcPlan *plan = &run->plan;
     if (plan->stageSize == 0 || plan->stage < plan->firstHost)
         return true;
+    SxcIdentity identity = hostIdentity();
+    if (run->journal.path) {
+        run->hostDevices[sxcHostStage] = sxcOpenBackedDisk(
+            &identity, (SxcBacking){&run->journal, sxcReadJournalData, sxcWriteJournalData});
+        return run->hostDevices[sxcHostStage] || SXC_NO_MEMORY(&run->error);
+    }
     const char *folder = secure_getenv("TMPDIR");
     folder = folder && folder[0] ? folder : "/var/tmp"; /* /tmp is often memory */
     int fd = createUnnamed(folder);
@@ -75,7 +84,6 @@ bool sxcOpenStage(SxcRun *run)
                         "cannot stage %s in %s: %s; set TMPDIR, or name a scratch disk",
                         sxcSizeText(plan->stageSize).text, folder, sxcErrnoText(problem));
     }
-    SxcIdentity identity = hostIdentity();
     run->hostDevices[sxcHostStage] = sxcOpenFileDisk(&identity, fd);
     return run->hostDevices[sxcHostStage] || SXC_NO_MEMORY(&run->error);
 }
@@ -101,19 +109,28 @@ bool sxcOpenEmbedded(SxcRun *run)
         !run->units)
         return SXC_NO_MEMORY(&run->error);
 
+    for (size_t i = 0; i < deviceCount(run); i++) {
+        bool isReal = i < run->registry.count;
+        SxcUnit *unit = &run->units[i];
+        *unit = isReal ? (SxcUnit){run->registry.handles[i].device,
+                                   run->registry.handles[i].identity, false}
+                       : (SxcUnit){hosts[i - run->registry.count], host, false};
+        unit->identity.designator = unit->device ? run->embeddedDesignators[i] : (SxcDesignator){0};
+    }
     SxcMoverSetup setup = {.units = run->units,
+                           .unitCount = deviceCount(run),
                            .profile.limits = run->limits[SXC_EMBEDDED],
                            .timeouts = run->registry.timeouts};
-    for (size_t i = 0; i < deviceCount(run); i++) {
-        const SxcHandle *handle = i < run->registry.count ? &run->registry.handles[i] : NULL;
-        SxcUnit unit = handle ? (SxcUnit){handle->device, handle->identity, false}
-                              : (SxcUnit){hosts[i - run->registry.count], host, false};
-        unit.identity.designator = run->embeddedDesignators[i];
-        if (unit.device)
-            run->units[setup.unitCount++] = unit;
-    }
     run->movers[SXC_EMBEDDED].device = sxcOpenMover(&setup);
     return run->movers[SXC_EMBEDDED].device || SXC_NO_MEMORY(&run->error);
+}
+
+void sxcRefreshDevices(SxcRun *run)
+{
+    for (size_t i = 0; run->units && i < run->registry.count; i++)
+        run->units[i].device = run->registry.handles[i].device;
+    for (size_t i = 1; i < run->moverCount; i++)
+        run->movers[i].device = run->movers[i].handle->device;
 }
 
 void sxcCloseEmbedded(SxcRun *run)

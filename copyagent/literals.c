@@ -49,6 +49,7 @@ bool sxcCallSource(SxcLiterals *literals, uint32_t index, SxcError *error)
         return true;
     const SxcOrder *order = &literals->plan->orders[index];
     literals->firstUncalled = index + 1;
+    literals->heldBytes += order->bytes;
     literals->buffers[index] = sxcAllocate(order->bytes, 1);
     if (!literals->buffers[index])
         return SXC_NO_MEMORY(error);
@@ -97,8 +98,12 @@ void sxcReleaseLiterals(SxcLiterals *literals, size_t transfer)
 {
     const SxcKeyedList *uses = &literals->lastUses;
     for (; literals->released < uses->count && uses->items[literals->released].key < transfer;
-         literals->released++)
-        free(literals->buffers[uses->items[literals->released].value]);
+         literals->released++) {
+        uint8_t **buffer = &literals->buffers[uses->items[literals->released].value];
+        free(*buffer);
+        *buffer = NULL;
+    }
+    literals->heldBytes = 0;
 }
 
 void sxcFreeLiterals(SxcLiterals *literals)

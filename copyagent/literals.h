@@ -7,9 +7,10 @@
 typedef struct SxcLiterals {
     const SxcPlan *plan;
     SxcKeyedList starts;   /* each literal's address, and its order */
-    void **buffers;        /* by order; NULL if there are no source functions */
+    uint8_t **buffers;     /* by order; NULL if there are no source functions */
     SxcKeyedList lastUses; /* each source's last transfer, and its order */
     size_t released;
+    uint64_t heldBytes;   /* fetched since buffers were last released */
     size_t firstUncalled; /* an order */
 } SxcLiterals;
 

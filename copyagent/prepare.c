@@ -9,11 +9,13 @@
 #include "base/number.h"
 #include "base/sized.h"
 #include "copyagent/run.h"
+#include "translator/fences.h"
 
 static bool readSpec(SxcRun *run, size_t index)
 {
     const SxcDeviceSpec *first = run->command.devices;
     const void *callers = first ? (const char *)first + index * first->size : NULL;
+    run->registry.handles[index].sessionOffset = (uint16_t)index;
     SxcDeviceSpec *spec = &run->registry.handles[index].spec;
     if (!sxcReadSized(callers, spec, sizeof *spec, "SxcDeviceSpec", &run->error))
         return false;
@@ -66,13 +68,16 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
         command->orderCount = 0;
         command->scratch = NULL;
     }
-    if (command->flags & ~(uint32_t)(sxcRequireOffload | sxcForce))
+    if (command->flags & ~(uint32_t)(sxcRequireOffload | sxcForce | sxcResume | sxcVerify))
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "the command has flags that this release of the library lacks");
     if (!sxcCheckShapes(command->orders, command->orderCount, command->deviceCount, &run->error) ||
         !sxcLoadSite(command->siteFile, &registry->site, &run->error))
         return false;
 
+    registry->session = sxcRandomSession();
+    if (goal == sxcGoalPerform && !sxcConsultJournal(run))
+        return false;
     registry->timeouts = sxcTimeouts(command->timeoutSeconds);
     registry->initiator = command->initiator;
     registry->force = command->flags & sxcForce;
@@ -92,6 +97,7 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
                                     .url = command->scratch,
                                     .name = "scratch"};
     scratch->written = true;
+    scratch->sessionOffset = (uint16_t)command->deviceCount;
 
     bool good = sxcDiscover(registry, &run->error) && (!command->scratch || checkScratch(run)) &&
                 (goal != sxcGoalProbe || checkAllExist(run));
@@ -233,9 +239,77 @@ static bool checkFiles(SxcRun *run)
     return true;
 }
 
+static bool checkJournalFile(SxcRun *run)
+{
+    SxcFileIdentity file;
+    const char *path = run->command.journal;
+    if (sxcIdentifyFile(path, &file) == 0 &&
+        (deviceInFile(run, file.key, false) ||
+         sxcNamesFind(&run->sinks.fileKeys, file.key) != SXC_NO_NAME))
+        return SXC_FAIL(&run->error, sxcErrorInvalid,
+                        "the journal %s is also one of the job's files", path);
+    for (size_t i = 0; i < run->sinks.files.count; i++) {
+        uint32_t order = run->sinks.files.items[i].firstOrder;
+        if (!run->sinks.files.items[i].isPlain) {
+            sxcSetError(
+                &run->error, sxcErrorInvalid,
+                "what is written to %s cannot be taken back, so the job cannot have a journal",
+                run->plan.orders[order].path);
+            return sxcBlameOrder(&run->error, run->plan.orders, order);
+        }
+    }
+    return true;
+}
+
+static bool findFences(SxcRun *run)
+{
+    const SxcCommand *command = &run->command;
+    SxcFencing fencing = command->flags & sxcVerify ? sxcFenceForVerifying
+                         : command->journal         ? sxcFenceAlways
+                                                    : sxcFenceIfCheap;
+    for (size_t i = 0; fencing != sxcFenceIfCheap && i < command->orderCount; i++) {
+        if (command->orders[i].type == sxcOpConcrete) {
+            sxcSetError(&run->error, sxcErrorInvalid,
+                        "what it does is unknown, so it can be neither resumed nor verified");
+            return sxcBlameOrder(&run->error, command->orders, i);
+        }
+    }
+    return sxcFindFences(&run->plan, fencing, &run->error);
+}
+
+static bool findTapes(SxcRun *run)
+{
+    const SxcPlan *plan = &run->plan;
+    run->states = sxcAllocate(plan->firstHost, sizeof *run->states);
+    run->positions = sxcAllocate(plan->firstHost, sizeof *run->positions);
+    if (!run->states || !run->positions)
+        return SXC_NO_MEMORY(&run->error);
+    for (size_t i = 0; i < plan->transfers.count; i++) {
+        const uint16_t ends[] = {plan->transfers.items[i].source, plan->transfers.items[i].target};
+        for (size_t end = 0; end < SXC_COUNT(ends); end++) {
+            if (sxcIsTapeAt(plan, ends[end]))
+                run->states[ends[end]].isUsedTape = true;
+        }
+    }
+    for (size_t i = 0; i < plan->firstHost; i++) {
+        run->positions[i] = SXC_NO_POSITION;
+        for (size_t other = 0; run->states[i].isUsedTape && other < plan->firstHost; other++)
+            run->states[i].hasOtherPath |= other != i && run->states[other].isUsedTape &&
+                                           plan->devices[other].medium == plan->devices[i].medium;
+        if (run->states[i].hasOtherPath && (run->command.flags & sxcVerify)) {
+            sxcSetError(&run->error, sxcErrorInvalid,
+                        "the job may reach this tape by two ways, so it cannot be verified");
+            return sxcBlameHandle(&run->registry, i, &run->error);
+        }
+    }
+    return true;
+}
+
 bool sxcTranslate(SxcRun *run)
 {
     return (run->command.scratch ? planWithScratch(run) : makePlan(run, SXC_NO_DEVICE)) &&
-           fitImages(run) && sxcIndexLiterals(&run->literals, &run->plan, &run->error) &&
-           sxcIndexSinks(&run->sinks, &run->plan, &run->error) && checkFiles(run);
+           fitImages(run) && sxcAdoptJournal(run) && findFences(run) && findTapes(run) &&
+           sxcIndexLiterals(&run->literals, &run->plan, &run->error) &&
+           sxcIndexSinks(&run->sinks, &run->plan, &run->error) && checkFiles(run) &&
+           (!run->command.journal || checkJournalFile(run));
 }

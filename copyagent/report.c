@@ -26,7 +26,8 @@ static const struct {
 
 bool sxcAddReason(SxcReport *report, const char *code, const char *sentence, uint32_t *reason)
 {
-    if (!SXC_RESERVE(&report->reasons, report->reasons.count + 1))
+    if (!SXC_RESERVE(&report->reasons, report->reasons.count + 1) ||
+        !SXC_RESERVE(&report->keptHostBytes, report->reasons.count + 1))
         return false;
     *reason = sxcNamesAdd(&report->sentences, sentence);
     if (*reason == report->reasons.count)
@@ -128,6 +129,40 @@ void sxcResetCounts(SxcReport *report)
         report->reasons.items[i].hostBytes = 0;
 }
 
+void sxcKeepCounts(SxcReport *report)
+{
+    report->keptTotals = report->totals;
+    report->keptHostBytes.count = report->reasons.count;
+    for (size_t i = 0; i < report->reasons.count; i++)
+        report->keptHostBytes.items[i] = report->reasons.items[i].hostBytes;
+}
+
+void sxcRestoreCounts(SxcReport *report)
+{
+    report->totals = report->keptTotals;
+    for (size_t i = 0; i < report->reasons.count; i++)
+        report->reasons.items[i].hostBytes =
+            i < report->keptHostBytes.count ? report->keptHostBytes.items[i] : 0;
+}
+
+void sxcShortenBatch(const SxcPlan *plan, SxcBatch *batch, SxcCursor end)
+{
+    batch->span.end = end;
+    batch->bytes = 0;
+    size_t kept = 0;
+    for (; kept < batch->parts.count; kept++) {
+        SxcPart *part = &batch->parts.items[kept];
+        if (!sxcCursorBefore((SxcCursor){part->transfer, part->offset}, end))
+            break;
+        if (part->transfer == end.transfer && carriesBytes(sxcTransferOfPart(plan, part), part))
+            part->length = sxcMin(part->length, end.done - part->offset);
+        if (part->transfer + 1 >= end.transfer)
+            part->padding = 0; /* which is the next transfer */
+        batch->bytes += part->length + part->padding;
+    }
+    batch->parts.count = kept;
+}
+
 void sxcConcludeReport(SxcReport *report, const SxcCommand *command)
 {
     uint64_t most = 0;
@@ -151,5 +186,6 @@ void sxcFreeReport(SxcReport *report)
 {
     sxcNamesFree(&report->sentences);
     free(report->reasons.items);
+    free(report->keptHostBytes.items);
     free(report->stepsDown.items);
 }

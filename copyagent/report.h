@@ -16,6 +16,9 @@ typedef struct SxcReport {
     /* Bytes from the scratch disk are not offloaded if the host may have put them there. */
     bool hostParkedBlocks;
     bool hostParkedEdges;
+    /* As they were at the last checkpoint. */
+    SxcResult keptTotals;
+    SXC_VECTOR(uint64_t) keptHostBytes; /* by reason */
 } SxcReport;
 
 /* These are false when memory runs out. */
@@ -31,6 +34,11 @@ void sxcTraceStaging(SxcReport *report, const SxcPlan *plan, SxcBatch *batch);
 
 void sxcCountBatch(SxcReport *report, const SxcPlan *plan, const SxcBatch *batch);
 void sxcResetCounts(SxcReport *report);
+void sxcKeepCounts(SxcReport *report);
+void sxcRestoreCounts(SxcReport *report);
+
+/* Drops from a batch that was cut short all that lies beyond the cursor. */
+void sxcShortenBatch(const SxcPlan *plan, SxcBatch *batch, SxcCursor end);
 
 /* Sets hostReason, and calls onFallback. */
 void sxcConcludeReport(SxcReport *report, const SxcCommand *command);

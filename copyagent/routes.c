@@ -53,9 +53,11 @@ static bool setNotReady(SxcRun *run, SxcMover *mover, const char *code, const ch
     return sxcAddReason(&run->report, code, sentence, &mover->reason) || SXC_NO_MEMORY(&run->error);
 }
 
-static bool askMover(SxcRun *run, uint16_t number)
+bool sxcAskMover(SxcRun *run, uint16_t number)
 {
     SxcMover *mover = &run->movers[number];
+    if (mover->state != sxcMoverUnasked)
+        return true;
     SxcHandle *handle = mover->handle;
     char sentence[SXC_MESSAGE_SIZE];
     SxcError error = SXC_NO_ERROR;
@@ -131,7 +133,7 @@ static bool consider(Search *search, uint16_t number)
 {
     SxcRun *run = search->run;
     SxcMover *mover = &run->movers[number];
-    if (mover->state == sxcMoverUnasked && !askMover(run, number))
+    if (!sxcAskMover(run, number))
         return false;
     SxcTask task;
     if (mover->state == sxcMoverNotReady) {
@@ -227,15 +229,18 @@ static bool registerMovers(SxcRun *run, Choice choice)
                        run->registered.count < SXC_MAX_DEVICES;
          i++) {
         if (site->entries.items[i].kind == sxcDeviceAny &&
-            !SXC_PUSH(&run->registered, (SxcHandle){.spec = site->entries.items[i]}))
+            !SXC_PUSH(&run->registered,
+                      ((SxcHandle){.spec = site->entries.items[i],
+                                   .sessionOffset =
+                                       (uint16_t)(firstRegistered(run) + run->registered.count)})))
             return SXC_NO_MEMORY(&run->error);
     }
     if (choice != chooseNamed)
         return true;
     const char *name = run->command.mover;
-    SxcHandle named = {.spec = sxcIsPath(name) && !strchr(name, '/')
-                                   ? (SxcDeviceSpec){.name = name}
-                                   : (SxcDeviceSpec){.url = name}};
+    SxcHandle named = {.spec = sxcIsPath(name) && !strchr(name, '/') ? (SxcDeviceSpec){.name = name}
+                                                                     : (SxcDeviceSpec){.url = name},
+                       .sessionOffset = firstRegistered(run)};
     if (!SXC_PUSH(&run->registered, named))
         return SXC_NO_MEMORY(&run->error);
     if (sxcDiscoverMover(&run->registry, SXC_LAST(&run->registered), &run->error))
@@ -273,4 +278,51 @@ bool sxcFindRoutes(SxcRun *run)
             return false;
     }
     return true;
+}
+
+static bool routeHas(const SxcRun *run, size_t index, uint16_t device)
+{
+    return device == SXC_NO_DEVICE || index / run->registry.count == device ||
+           index % run->registry.count == device;
+}
+
+bool sxcIsRouted(const SxcRun *run, uint16_t mover, uint16_t device)
+{
+    for (size_t index = 0; run->movers[mover].state == sxcMoverReady &&
+                           index < run->registry.count * run->registry.count;
+         index++) {
+        const SxcRoute *route = &run->routes[index];
+        for (size_t i = 0; i < route->count; i++) {
+            if (route->movers[i] == mover && routeHas(run, index, device))
+                return true;
+        }
+    }
+    return false;
+}
+
+bool sxcProbeRoutes(SxcRun *run, uint16_t device, SxcTask *task)
+{
+    size_t count = run->registry.count;
+    for (size_t source = 0; source < count; source++) {
+        for (size_t target = 0; target < count; target++) {
+            const SxcRoute *route = &run->routes[source * count + target];
+            for (size_t i = 0; i < route->count && routeHas(run, source * count + target, device);
+                 i++) {
+                if (!sxcMoverReaches(run, route->movers[i], (uint16_t)source, (uint16_t)target,
+                                     task))
+                    return false;
+            }
+        }
+    }
+    return true;
+}
+
+/* A router has its device's names. Another vendor may use our codes, but not with all the rest. */
+bool sxcIsOurMover(const SxcRun *run, size_t number)
+{
+    const bool *offers = run->limits[number].offers;
+    bool offersAll = offers[sxcSegChecksumDisk] && offers[sxcSegChecksumTape];
+    for (size_t type = 0; type <= sxcSegTapeImage; type++)
+        offersAll &= offers[type];
+    return offersAll;
 }

@@ -2,6 +2,7 @@
 #ifndef SXC_COPYAGENT_RUN_H
 #define SXC_COPYAGENT_RUN_H
 
+#include "copyagent/journal.h"
 #include "copyagent/literals.h"
 #include "copyagent/report.h"
 #include "copyagent/sinks.h"
@@ -27,7 +28,24 @@ typedef struct SxcMover {
     bool usageSettled;
     unsigned depth;    /* the commands that it is given at once */
     unsigned revision; /* counts the changes to what we send it */
+    bool mayBeRunning; /* a copy whose reply was lost */
 } SxcMover;
+
+/* What a run knows of one of its devices. */
+typedef struct SxcDeviceState {
+    bool dirty; /* written since the last checkpoint */
+    bool isUsedTape;
+    bool lacksPosition; /* when it is simply asked */
+    bool hasOtherPath;  /* which may move the same tape */
+    bool reserved;
+} SxcDeviceState;
+
+/* What tests may replace. */
+typedef struct SxcSurroundings {
+    SxcConnector connect;
+    void *connectContext;
+    bool checkpointsOften; /* before every step */
+} SxcSurroundings;
 
 typedef struct SxcRun {
     SxcCommand command;
@@ -51,6 +69,24 @@ typedef struct SxcRun {
     SxcDesignator *embeddedDesignators; /* the same, but each unique, and with the host's */
     SxcUnit *units;
     SxcDevice *hostDevices[sxcHostDeviceCount];
+
+    SxcJournal journal;
+    bool resumes;
+    uint64_t *savedAt; /* by order: where the journal keeps its function's bytes */
+    SxcCheckpoint checkpoint;
+    uint64_t checkpointDue; /* in milliseconds */
+    bool checkpointsOften;
+    SxcDeviceState *states; /* by device */
+    uint64_t *positions;    /* by device: where a tape should stand now */
+    uint64_t doneBytes;
+    uint64_t durableDoneBytes;
+    uint64_t shownBytes;
+    size_t firedMarkers;
+    unsigned recoveries; /* since the last checkpoint */
+    bool ranConcrete;    /* since the last checkpoint */
+    bool linkFailed;     /* the error is one that a new connection may cure */
+    bool timedOut;
+    bool mayHaveLostWrites; /* that had ended well */
 } SxcRun;
 
 typedef enum SxcGoal {
@@ -60,8 +96,7 @@ typedef enum SxcGoal {
 } SxcGoal;
 
 /* What the public functions call, with sxcConnectIscsi. */
-SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcConnector connect,
-                        void *connectContext);
+SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings);
 
 /* Each bool below is false with the run's error set. */
 
@@ -73,6 +108,19 @@ bool sxcTranslate(SxcRun *run);
 
 /* routes.c: finds the movers for every pair of devices that the plan copies between. */
 bool sxcFindRoutes(SxcRun *run);
+
+/* routes.c: whether the mover is on a route of the device, or for SXC_NO_DEVICE on any. */
+bool sxcIsRouted(const SxcRun *run, uint16_t mover, uint16_t device);
+
+/* routes.c: asks the movers of the device's routes again, or of all. False with the answer in task.
+ */
+bool sxcProbeRoutes(SxcRun *run, uint16_t device, SxcTask *task);
+
+/* routes.c: whether the mover is sxc, as far as its limits tell. */
+bool sxcIsOurMover(const SxcRun *run, size_t number);
+
+/* routes.c: reads a mover's limits, unless that has been done. */
+bool sxcAskMover(SxcRun *run, uint16_t number);
 
 /* reach.c: asks, without moving a byte. False if it cannot, with the answer in task. */
 bool sxcMoverReaches(SxcRun *run, uint16_t mover, uint16_t source, uint16_t target, SxcTask *task);
@@ -90,6 +138,7 @@ bool sxcStepDown(SxcRun *run, const SxcBatch *batch, const SxcTask *task);
 bool sxcNameDevices(SxcRun *run);
 bool sxcOpenStage(SxcRun *run);
 bool sxcOpenEmbedded(SxcRun *run);
+void sxcRefreshDevices(SxcRun *run); /* after any has been opened again */
 void sxcCloseEmbedded(SxcRun *run);
 
 /* step.c: packs the first command of the span, and refuses it if it breaks sxcRequireOffload. */
@@ -104,8 +153,61 @@ bool sxcRehearse(SxcRun *run, bool presents);
 /* step.c: sets the error for a command that failed. Always false. */
 bool sxcBatchFailed(SxcRun *run, const SxcBatch *batch, const SxcTask *task);
 
-/* dispatch.c: runs the plan, and returns once no command is in flight. */
+/* dispatch.c: runs the plan from its last checkpoint, and returns once no command is in flight. */
 bool sxcDispatch(SxcRun *run);
+
+/* checkpoint.c: makes all before the cursor durable, verifies it and records that. Nothing may be
+ * in flight. */
+bool sxcTakeCheckpoint(SxcRun *run, SxcCursor cursor, uint32_t flags);
+
+/* checkpoint.c: after a failure, flushes what it can. The error stands. */
+void sxcSalvage(SxcRun *run);
+
+/* checkpoint.c: notes what a span that is done has written and moved. Returns as sxcAdvanceTapes
+ * does. */
+uint16_t sxcNoteDone(SxcRun *run, SxcSpan span);
+
+/* resume.c, in the order of their use. Without a journal, all but the last do nothing. */
+bool sxcConsultJournal(SxcRun *run);
+bool sxcAdoptJournal(SxcRun *run);
+bool sxcPrepareJournal(SxcRun *run);
+bool sxcStartOrResume(SxcRun *run);
+
+/* recover.c: notes what kind of failure the task was. The error is left to the caller. */
+void sxcClassifyFailure(SxcRun *run, const SxcTask *task, bool isFirst);
+
+/* recover.c: the same, with the error set. Always false. */
+bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char *action);
+
+/* recover.c: makes sure that no copy of an earlier connection is still running. */
+bool sxcStopOrphans(SxcRun *run);
+
+/* recover.c: after a failure, connects again and goes back to the last checkpoint, if that is safe.
+ */
+bool sxcRecover(SxcRun *run);
+
+/* tapes.c: reserves the tapes that the plan uses, or says why not. */
+bool sxcHoldTapes(SxcRun *run);
+void sxcReleaseTapes(SxcRun *run);
+
+/* tapes.c: asks for the positions that are unknown, and fails if a tape is not where it should be.
+ */
+bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf);
+bool sxcCheckTape(SxcRun *run, uint16_t tape);
+
+/* tapes.c: moves the tape to its entry in positions. */
+bool sxcReturnTape(SxcRun *run, uint16_t tape);
+
+/* tapes.c: on a full tape, takes back what fitted of the filemarks at the cursor. */
+bool sxcTrimTape(SxcRun *run, uint16_t tape, SxcCursor cursor);
+
+/* tapes.c: whether the batch failed only because a tape is full or nearly so, and then where it
+ * stands. */
+bool sxcMetEndOfTape(const SxcRun *run, const SxcBatch *batch, const SxcTask *task,
+                     SxcCursor *reached, uint16_t *tape, bool *isFull);
+
+/* verify.c: compares what the span wrote with its sources. It starts at the last checkpoint. */
+bool sxcVerifySpan(SxcRun *run, SxcSpan span);
 
 static inline SxcSpan sxcWholePlan(const SxcRun *run)
 {

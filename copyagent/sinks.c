@@ -56,7 +56,7 @@ static bool findFile(SxcSinks *sinks, SxcSink *sink, SxcError *error)
     }
     sink->file = sxcNamesAdd(&sinks->fileKeys, file.key);
     bool plain = !file.exists || (S_ISREG(file.status.st_mode) && descriptorOf(path) < 0);
-    SxcSinkFile entry = {sink->order, !file.exists, plain, -1};
+    SxcSinkFile entry = {sink->order, false, plain, false, 0, -1};
     return (sink->file != SXC_NO_NAME &&
             (sink->file < sinks->files.count || SXC_PUSH(&sinks->files, entry))) ||
            SXC_NO_MEMORY(error);
@@ -98,11 +98,43 @@ static int closeFile(SxcSinkFile *file)
     return problem;
 }
 
+bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, SxcError *error)
+{
+    const SxcPlan *plan = sinks->plan;
+    sinks->position = position;
+    sinks->delivered = delivered;
+    for (size_t i = 0; i < sinks->sinks.count; i++) {
+        SxcSink *sink = &sinks->sinks.items[i];
+        sink->received = sxcMin(position - sxcMin(position, plan->origins[sink->order]),
+                                plan->facts[sink->order].bytes);
+        sinks->receiving = sink->received ? i : sinks->receiving;
+        if (plan->orders[sink->order].path)
+            sinks->files.items[sink->file].length += sink->received;
+    }
+    for (size_t i = 0; i < sinks->files.count; i++) {
+        const SxcSinkFile *file = &sinks->files.items[i];
+        const char *path = plan->orders[file->firstOrder].path;
+        struct stat status;
+        if (file->length > 0 &&
+            (stat(path, &status) != 0 || (uint64_t)status.st_size < file->length)) {
+            sxcSetError(error, sxcErrorInvalid,
+                        "%s no longer holds what the earlier run wrote to it", path);
+            return sxcBlameOrder(error, plan->orders, file->firstOrder);
+        }
+    }
+    return true;
+}
+
 bool sxcOpenSinks(SxcSinks *sinks, SxcError *error)
 {
     for (size_t i = 0; i < sinks->files.count; i++) {
         SxcSinkFile *file = &sinks->files.items[i];
-        int problem = openFile(sinks, file, O_CREAT | O_TRUNC);
+        int problem = openFile(sinks, file, O_CREAT);
+        /* Whoever made its name may not have lived to make that durable. */
+        file->unsynced = true;
+        file->isNew = file->isPlain;
+        if (!problem && file->isPlain && ftruncate(file->fd, (off_t)file->length) != 0)
+            problem = errno;
         if (problem || (file->isPlain && (problem = closeFile(file))))
             return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
     }
@@ -114,6 +146,7 @@ static int append(SxcSinks *sinks, SxcSinkFile *file, const void *buffer, size_t
 {
     SxcSinkFile *last = sinks->lastWritten;
     sinks->lastWritten = file;
+    file->unsynced = true;
     int problem = last && last != file && last->isPlain ? closeFile(last) : 0;
     if (!problem)
         problem = openFile(sinks, file, O_APPEND);
@@ -124,6 +157,12 @@ int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t pos
 {
     SxcSinks *sinks = context;
     const SxcPlan *plan = sinks->plan;
+    size_t repeated = sxcMin(sinks->position - sxcMin(position, sinks->position), length);
+    if (repeated == length)
+        return 0;
+    buffer = (const uint8_t *)buffer + repeated;
+    length -= repeated;
+    position += repeated;
     while (sinks->receiving + 1 < sinks->sinks.count &&
            plan->origins[sinks->sinks.items[sinks->receiving + 1].order] <= position)
         sinks->receiving++;
@@ -140,6 +179,7 @@ int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t pos
     else
         problem = ENOMEM;
     sink->received += problem ? 0 : length;
+    sinks->position = problem ? position : position + length;
     return problem;
 }
 
@@ -171,19 +211,26 @@ static int syncFile(const SxcSinks *sinks, SxcSinkFile *file)
     int problem = openFile(sinks, file, O_APPEND);
     if (!problem && fsync(file->fd) != 0 && (file->isPlain || errno != EINVAL))
         problem = errno;
-    return !problem && file->isNew ? sxcSyncFolderOf(sinks->plan->orders[file->firstOrder].path)
-                                   : problem;
+    if (!problem && file->isNew)
+        problem = sxcSyncFolderOf(sinks->plan->orders[file->firstOrder].path);
+    file->unsynced = file->isNew = false;
+    return problem ? problem : closeFile(file);
+}
+
+bool sxcSyncSinks(SxcSinks *sinks, SxcError *error)
+{
+    for (size_t i = 0; i < sinks->files.count; i++) {
+        SxcSinkFile *file = &sinks->files.items[i];
+        int problem = file->unsynced ? syncFile(sinks, file) : 0;
+        if (problem)
+            return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
+    }
+    return true;
 }
 
 bool sxcFinishSinks(SxcSinks *sinks, SxcError *error)
 {
-    for (size_t i = 0; i < sinks->files.count; i++) {
-        SxcSinkFile *file = &sinks->files.items[i];
-        int problem = syncFile(sinks, file);
-        if (problem || (problem = closeFile(file)))
-            return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
-    }
-    return sxcDeliverSinks(sinks, SIZE_MAX, error);
+    return sxcSyncSinks(sinks, error) && sxcDeliverSinks(sinks, SIZE_MAX, error);
 }
 
 void sxcFreeSinks(SxcSinks *sinks)

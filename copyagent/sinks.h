@@ -16,6 +16,8 @@ typedef struct SxcSinkFile {
     uint32_t firstOrder;
     bool isNew;
     bool isPlain; /* else it stays open throughout, as the reader of a pipe expects */
+    bool unsynced;
+    uint64_t length; /* that an earlier run has written */
     int fd;
 } SxcSinkFile;
 
@@ -25,6 +27,7 @@ typedef struct SxcSinks {
     SxcNames fileKeys;
     SXC_VECTOR(SxcSinkFile) files; /* numbered as their keys */
     SxcSinkFile *lastWritten;
+    uint64_t position; /* all output before it has been taken */
     size_t receiving;
     size_t delivered;
 } SxcSinks;
@@ -32,14 +35,22 @@ typedef struct SxcSinks {
 /* Checks that the files could be written, but touches none. Free the sinks even if this fails. */
 bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error);
 
-/* Creates or empties the files. */
+/* Goes on from a checkpoint, except for the buffers of functions. It checks the files, but changes
+ * none. */
+bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, SxcError *error);
+
+/* Creates the files, or cuts them back to what an earlier run has written. */
 bool sxcOpenSinks(SxcSinks *sinks, SxcError *error);
 
-/* An SxcBacking's write. The plan writes in sequence, from one command at a time. */
+/* An SxcBacking's write. The plan writes in sequence, from one command at a time.
+ * Bytes that come a second time are dropped. */
 int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t position);
 
 /* Calls the functions whose bytes are complete, up to this order. Only while none is written. */
 bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error);
+
+/* Makes durable what the files have got so far. */
+bool sxcSyncSinks(SxcSinks *sinks, SxcError *error);
 
 /* Delivers the rest, and makes the files durable. */
 bool sxcFinishSinks(SxcSinks *sinks, SxcError *error);

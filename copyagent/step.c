@@ -46,7 +46,11 @@ static bool checkRecords(SxcRun *run, const SxcTransfer *transfer, bool byHost)
 bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
 {
     const SxcPlan *plan = &run->plan;
-    if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes}, span, batch, draft,
+    /* Under a rate limit, small commands keep the flow even. */
+    uint64_t rate = run->command.bytesPerSecond;
+    uint64_t bytes =
+        rate ? sxcMin(sxcRoundUp(rate / 8 + 1, 64 * SXC_KIB), SXC_BATCH_BYTES) : SXC_BATCH_BYTES;
+    if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes, bytes}, span, batch, draft,
                       &run->error))
         return false;
     sxcTraceStaging(&run->report, plan, batch);
@@ -132,7 +136,9 @@ bool sxcRehearse(SxcRun *run, bool presents)
                 sxcPresentBatch(run, &batch, 0, &list));
         if (good)
             sxcCountBatch(&run->report, &run->plan, &batch);
-        run->totalBytes += batch.bytes;
+        /* Progress is of what is left to do. */
+        if (!run->resumes || sxcCursorBefore(run->checkpoint.cursor, batch.span.end))
+            run->totalBytes += batch.bytes;
     }
     sxcFreeBatch(&batch);
     sxcFreeBatch(&draft);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -157,39 +158,62 @@ static void appendToSeed(char seed[seedSize], const char *text)
     sxcFormat(seed + used, seedSize - used, "%s\n", text);
 }
 
-/*
- * What a designator is made from. It has to outlast a reboot, which device numbers need not, and to
- * tell a file from its snapshot, from one on another host, and from its inode's last user.
- */
-static void seedOf(const SxcHandle *handle, int fd, const struct stat *status, char seed[seedSize])
+/* A partition is known by its disk, and its start there. */
+static bool findUniqueName(const struct stat *status, char seed[seedSize])
 {
-    static const char *const uniqueNames[] = {"wwid", "dm/uuid", "md/uuid"};
-    char text[PATH_MAX] = "";
-    seed[0] = '\0';
-    for (size_t i = 0; handle->isBlockDevice && i < SXC_COUNT(uniqueNames); i++) {
-        if (sxcReadSysfs(status, uniqueNames[i], text) && text[0]) {
+    static const char *const names[] = {"wwid",    "dm/uuid",        "md/uuid",    "serial",
+                                        "../wwid", "../device/wwid", "../md/uuid", "../serial"};
+    char text[PATH_MAX];
+    for (size_t i = 0; i < SXC_COUNT(names); i++) {
+        if (sxcReadSysfs(status, names[i], text) && text[0]) {
             appendToSeed(seed, text);
-            return;
+            if (sxcReadSysfs(status, "start", text))
+                appendToSeed(seed, text);
+            return true;
         }
     }
-    /* It counts the media that the kernel has seen, such as the files behind a loop device. */
-    if (handle->isBlockDevice &&
-        (sxcReadSysfs(status, "diskseq", text) || sxcReadSysfs(status, "../diskseq", text)))
-        appendToSeed(seed, text);
-    if (realpath(handle->spec.url, text))
-        appendToSeed(seed, text);
-    struct statx born;
-    if (statx(fd, "", AT_EMPTY_PATH, STATX_BTIME, &born) != 0 || !(born.stx_mask & STATX_BTIME))
+    return false;
+}
+
+static void appendBirth(int fd, char seed[seedSize])
+{
+    char text[80];
+    struct statx born = {0};
+    if (statx(fd, "", AT_EMPTY_PATH, STATX_INO | STATX_BTIME, &born) != 0 ||
+        !(born.stx_mask & STATX_BTIME))
         born.stx_btime = (struct statx_timestamp){0};
-    appendToSeed(seed,
-                 sxcFormat(text, sizeof text, "%ju %" PRId64 " %" PRIu32, (uintmax_t)status->st_ino,
-                           (int64_t)born.stx_btime.tv_sec, born.stx_btime.tv_nsec));
+    appendToSeed(seed, sxcFormat(text, sizeof text, "%ju %jd %" PRIu32, (uintmax_t)born.stx_ino,
+                                 (intmax_t)born.stx_btime.tv_sec, born.stx_btime.tv_nsec));
     char machine[33] = "";
     int file = open("/etc/machine-id", O_RDONLY | O_CLOEXEC);
     if (file >= 0 && sxcReadAt(file, machine, sizeof machine - 1, 0) == 0)
         appendToSeed(seed, machine);
     if (file >= 0)
         close(file);
+}
+
+/*
+ * A designator should outlast a reboot, which device numbers need not. It has to tell a file from
+ * its snapshot, from one on another host, and from its inode's last user.
+ */
+static void designate(SxcHandle *handle, int fd, const struct stat *status)
+{
+    char seed[seedSize] = "";
+    char text[PATH_MAX];
+    bool named = handle->serial || (handle->isBlockDevice && findUniqueName(status, seed));
+    if (!named && realpath(handle->spec.url, text))
+        appendToSeed(seed, text);
+    if (!named && handle->isBlockDevice) {
+        if (sxcReadSysfs(status, "loop/backing_file", text))
+            appendToSeed(seed, text);
+        handle->lasting = sxcDesignatorFor(seed);
+        /* It counts the media that the kernel has seen. */
+        if (sxcReadSysfs(status, "diskseq", text) || sxcReadSysfs(status, "../diskseq", text))
+            appendToSeed(seed, text);
+    }
+    if (!named)
+        appendBirth(fd, seed);
+    handle->identity.designator = sxcDesignatorFor(handle->serial ? handle->serial : seed);
 }
 
 static bool measureBlockDevice(int fd, uint64_t *size, uint32_t *blockSize, SxcError *error)
@@ -210,8 +234,9 @@ static bool checkTapeImage(const SxcRegistry *registry, const SxcHandle *handle,
     if (end < 0)
         return failed(error, "measure", errno);
     *size = (uint64_t)end;
-    SxcTapeObjectKind first =
-        handle->written && !registry->force ? sxcFirstTapeObject(fd, *size) : sxcObjectEnd;
+    SxcTapeObjectKind first = handle->written && !registry->force && !registry->trustsTapes
+                                  ? sxcFirstTapeObject(fd, *size)
+                                  : sxcObjectEnd;
     /* Many another file could pass for a torn record, or for a run of filemarks. */
     return first == sxcObjectEnd || first == sxcObjectRecord || first == sxcObjectBadRecord ||
            (first != sxcObjectDamage && isNamedAsTape(handle->spec.url)) ||
@@ -231,10 +256,9 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
         return false;
     if (isTape(handle) && !checkTapeImage(registry, handle, fd, &size, error))
         return false;
-    char seed[seedSize];
-    seedOf(handle, fd, &status, seed);
-    handle->identity = sxcEmulatedIdentity(handle->serial ? handle->serial : seed, blockSize,
-                                           blockSize ? size / blockSize : 0);
+    handle->identity = sxcEmulatedIdentity("", blockSize, blockSize ? size / blockSize : 0);
+    designate(handle, fd, &status);
+    handle->identity.isThin = !handle->isBlockDevice;
     if (handle->isBlockDevice)
         sxcFormat(handle->identity.product, sizeof handle->identity.product, "Block device");
     handle->extent.length = size;
@@ -244,7 +268,7 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
 static bool attach(SxcHandle *handle, int fd, SxcError *error)
 {
     handle->device = isTape(handle) ? sxcOpenFileTape(&handle->identity, fd, handle->extent.length,
-                                                      handle->tapeCapacity)
+                                                      handle->spec.capacity)
                                     : sxcOpenFileDisk(&handle->identity, fd);
     return handle->device || SXC_NO_MEMORY(error);
 }
@@ -265,16 +289,33 @@ bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
     return attach(handle, fd, error);
 }
 
+/* The file gets its name only once it has its size, where the file system allows that. -1 on
+ * failure. */
+static int createSized(const char *path, uint64_t size)
+{
+    char text[PATH_MAX];
+    int fd = open(dirname(sxcFormat(text, sizeof text, "%s", path)), O_TMPFILE | O_RDWR | O_CLOEXEC,
+                  0666);
+    if (fd >= 0 && ftruncate(fd, (off_t)size) == 0 && fsync(fd) == 0 &&
+        linkat(AT_FDCWD, sxcFormat(text, sizeof text, "/proc/self/fd/%d", fd), AT_FDCWD, path,
+               AT_SYMLINK_FOLLOW) == 0)
+        return fd;
+    if (fd >= 0)
+        close(fd);
+    return open(path, O_RDWR | O_CLOEXEC | O_CREAT | O_EXCL, 0666);
+}
+
 bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
 {
-    int fd = open(handle->fileKey, O_RDWR | O_CLOEXEC | (first ? O_CREAT | O_EXCL : 0), 0666);
+    uint64_t size = isTape(handle) ? 0 : handle->spec.imageSize;
+    int fd = first ? createSized(handle->fileKey, size) : open(handle->fileKey, O_RDWR | O_CLOEXEC);
     if (fd < 0)
         return failed(error, "create", errno);
     int problem = 0;
     if (isTape(handle))
         flock(fd, LOCK_EX | LOCK_NB);
     if (first)
-        problem = ftruncate(fd, (off_t)handle->spec.imageSize) != 0 || fsync(fd) != 0
+        problem = ftruncate(fd, (off_t)size) != 0 || fsync(fd) != 0
                       ? errno
                       : sxcSyncFolderOf(handle->fileKey);
     if (problem) {
@@ -283,6 +324,8 @@ bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
         return failed(error, "create", problem);
     }
     if (!isTape(handle))
-        handle->identity.blockCount = handle->spec.imageSize / handle->identity.blockSize;
+        handle->identity.blockCount = size / handle->identity.blockSize;
+    handle->identity.isThin = true;
+    designate(handle, fd, NULL);
     return attach(handle, fd, error);
 }

@@ -1,6 +1,7 @@
 #include "nar/registry.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -14,12 +15,12 @@
 /* ".invalid" is reserved, so the name can be nobody else's. */
 static const char defaultInitiator[] = "iqn.2026-12.invalid.sxc:agent";
 
-SxcDevice *sxcConnectIscsi(void *context, const char *url, const char *initiator,
-                           unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error)
+SxcDevice *sxcConnectIscsi(void *context, const SxcCall *call, SxcIscsiAddress *address,
+                           SxcError *error)
 {
     (void)context;
-    if (sxcStartsWith(url, SXC_ISCSI_SCHEME))
-        return sxcOpenIscsi(url, initiator, timeoutSeconds, address, error);
+    if (sxcStartsWith(call->url, SXC_ISCSI_SCHEME))
+        return sxcOpenIscsi(call, address, error);
     sxcSetError(error, sxcErrorInvalid,
                 "unknown kind of URL: write iscsi://host/iqn/lun, site:NAME or a path");
     return NULL;
@@ -89,6 +90,7 @@ static bool lookUp(const SxcRegistry *registry, SxcHandle *handle, SxcError *err
     spec->url = entry->url;
     spec->kind = entry->kind ? entry->kind : spec->kind;
     spec->blockSize = sxcMax(spec->blockSize, entry->blockSize);
+    spec->capacity = entry->capacity ? entry->capacity : spec->capacity;
     spec->imageSize = entry->imageSize ? entry->imageSize : spec->imageSize;
     return true;
 }
@@ -96,9 +98,11 @@ static bool lookUp(const SxcRegistry *registry, SxcHandle *handle, SxcError *err
 static bool logIn(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
 {
     const char *initiator = registry->initiator ? registry->initiator : registry->site.initiator;
-    handle->device = registry->connect(registry->connectContext, handle->spec.url,
-                                       initiator ? initiator : defaultInitiator,
-                                       registry->timeouts.quick, &handle->address, error);
+    uint64_t session =
+        registry->session >> 16 << 16 | (uint16_t)(registry->session + handle->sessionOffset);
+    SxcCall call = {handle->spec.url, initiator ? initiator : defaultInitiator, session,
+                    registry->timeouts.quick};
+    handle->device = registry->connect(registry->connectContext, &call, &handle->address, error);
     return handle->device &&
            sxcIdentify(handle->device, &registry->timeouts, &handle->identity, error);
 }
@@ -147,10 +151,51 @@ bool sxcReconnect(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
          (known.designator.length && !sxcSameDesignator(&known.designator, &found->designator)))) {
         sxcCloseDevice(handle->device);
         handle->device = NULL;
-        good = SXC_FAIL(error, sxcErrorNotReady, "its designator or size has changed");
+        good = SXC_FAIL(error, sxcErrorInvalid, "its designator or size has changed");
     }
     handle->identity = known;
     return good || blame(handle, error);
+}
+
+/* A new string: the URL with another LUN. NULL when memory runs out. */
+static char *withLun(const char *url, unsigned lun)
+{
+    const char *host = sxcCredentialsEnd(url) ? sxcCredentialsEnd(url) : url;
+    const char *options = host + strcspn(host, "?");
+    const char *slash = memrchr(host, '/', (size_t)(options - host));
+    char *other;
+    return slash && asprintf(&other, "%.*s/%u%s", (int)(slash - url), url, lun, options) >= 0
+               ? other
+               : NULL;
+}
+
+bool sxcReachByRouter(const SxcRegistry *registry, SxcHandle *handle, const SxcHandle *router)
+{
+    uint8_t luns[8 + 8 * 256];
+    SxcTask task;
+    sxcPrepareTask(&task, (SxcCdb){sxcCdbReportLuns, 0, 0, sizeof luns}, luns, sizeof luns,
+                   registry->timeouts.quick);
+    if (router->isScsiNode || handle->otherUrl || !sxcExecute(router->device, &task))
+        return false;
+    for (size_t at = 8; at + 8 <= task.transferred; at += 8) {
+        char *url = withLun(router->spec.url, sxcGet16(luns + at) & 0x3FFFU);
+        /* Its own offset may be in use at that target, by the session that it has now. */
+        SxcHandle other = {.spec.url = url, .sessionOffset = handle->sessionOffset | 0x8000};
+        SxcError ignored = SXC_NO_ERROR;
+        if (url && connectTo(registry, &other, &ignored) &&
+            sxcSameDesignator(&other.identity.designator, &handle->identity.designator)) {
+            sxcCloseDevice(handle->device);
+            handle->device = other.device;
+            handle->address = other.address;
+            handle->sessionOffset = other.sessionOffset;
+            handle->isScsiNode = false;
+            handle->spec.url = handle->otherUrl = url;
+            return true;
+        }
+        sxcCloseDevice(other.device);
+        free(url);
+    }
+    return false;
 }
 
 static bool find(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
@@ -180,7 +225,7 @@ static bool identifyReal(SxcRegistry *registry, SxcHandle *handle, SxcError *err
 }
 
 /* tgt numbers its LUNs alike on every host, unless it is told otherwise. */
-static bool hasUniqueDesignator(const SxcHandle *handle)
+bool sxcHasUniqueDesignator(const SxcHandle *handle)
 {
     return handle->identity.designator.length > 0 && strcmp(handle->identity.vendor, "IET") != 0;
 }
@@ -205,7 +250,7 @@ static void relateRemote(SxcHandle *earlier, SxcHandle *handle)
         handle->medium = earlier->medium;
     if (alike && samePath)
         handle->path = earlier->path;
-    else if (!alike || !hasUniqueDesignator(handle))
+    else if (!alike || !sxcHasUniqueDesignator(handle))
         earlier->sharesDesignator = handle->sharesDesignator = true;
 }
 
@@ -270,6 +315,8 @@ static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
                !checkNotNested(registry, handle, error)) {
         return false;
     }
+    if (handle->spec.capacity && !(handle->fileKey && sxcIsTape(identity)))
+        return SXC_FAIL(error, sxcErrorInvalid, "only a tape image can be given a capacity");
     return checkKind(handle->spec.kind, sxcIsTape(identity) ? sxcDeviceTape : sxcDeviceDisk,
                      error) &&
            (sxcIsTape(identity) ||
@@ -329,6 +376,7 @@ bool sxcCreateMissing(SxcRegistry *registry, SxcError *error)
 void sxcCloseHandle(SxcHandle *handle)
 {
     sxcCloseDevice(handle->device);
+    free(handle->otherUrl);
     free(handle->fileKey);
     free(handle->extent.root);
 }

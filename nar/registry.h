@@ -9,8 +9,7 @@
 #include "scsi/iscsi.h"
 
 /* Opens what is not a path. NULL on failure. */
-typedef SxcDevice *(*SxcConnector)(void *context, const char *url, const char *initiator,
-                                   unsigned timeoutSeconds, SxcIscsiAddress *address,
+typedef SxcDevice *(*SxcConnector)(void *context, const SxcCall *call, SxcIscsiAddress *address,
                                    SxcError *error);
 
 /* Where a local device's bytes really are, once partitions and loop devices are seen through. */
@@ -25,8 +24,8 @@ typedef struct SxcHandle {
     const char *name;
     SxcShownUrl shownUrl;
     bool written;
-    uint64_t tapeCapacity; /* of an image; 0 for no limit */
-    const char *serial;    /* what an image's designator is made from; NULL for its file */
+    uint16_t sessionOffset; /* added to the registry's; no two handles may have the same */
+    const char *serial;     /* what an image's designator is made from; NULL for its file */
 
     SxcIdentity identity;
     SxcDevice *device; /* NULL for an image that is yet to be created, and unless path is itself */
@@ -37,17 +36,22 @@ typedef struct SxcHandle {
     bool isScsiNode;
     char *fileKey; /* NULL unless it is an image or a plain block device */
     bool isBlockDevice;
+    SxcDesignator lasting; /* the same after a reboot, even where its own is not, but less sure to
+                              be unique */
     bool missing;
     SxcExtent extent;
     SxcIscsiAddress address;
+    char *otherUrl; /* once it is reached by way of a router */
 } SxcHandle;
 
 typedef struct SxcRegistry {
     SxcSite site;
     SxcTimeouts timeouts;
     const char *initiator; /* NULL for the site's, or the default */
+    uint64_t session;      /* as in SxcCall */
     bool force;
-    bool readOnly; /* nothing will be written, but refuse what a run would refuse */
+    bool trustsTapes; /* the caller checks that a tape image is the right one */
+    bool readOnly;    /* nothing will be written, but refuse what a run would refuse */
     SxcConnector connect;
     void *connectContext;
     SxcHandle *handles; /* the caller allocates them and sets spec and written */
@@ -55,8 +59,8 @@ typedef struct SxcRegistry {
 } SxcRegistry;
 
 /* The connector for real targets. */
-SxcDevice *sxcConnectIscsi(void *context, const char *url, const char *initiator,
-                           unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error);
+SxcDevice *sxcConnectIscsi(void *context, const SxcCall *call, SxcIscsiAddress *address,
+                           SxcError *error);
 
 /* Opens and identifies every handle. It creates nothing. */
 bool sxcDiscover(SxcRegistry *registry, SxcError *error);
@@ -66,6 +70,12 @@ bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *
 
 /* Closes a real device, and opens it again. Fails if it is no longer the same. */
 bool sxcReconnect(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
+
+/* Looks for the handle's device among the LUNs of the router's target, and from then on reaches it
+ * there. */
+bool sxcReachByRouter(const SxcRegistry *registry, SxcHandle *handle, const SxcHandle *router);
+
+bool sxcHasUniqueDesignator(const SxcHandle *handle);
 
 SxcGeometry sxcGeometryOf(const SxcHandle *handle);
 

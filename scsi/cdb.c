@@ -37,6 +37,7 @@ const SxcCdbForm sxcCdbForms[] = {
     {0x34, 0x06, 10, sxcDoReadPosition,   tape | service | in,   {0},    {0}},
     {0x44, 0x03, 10, sxcDoReport,         tape | asks,           {0},    {7, 2}},
     {0x55, 0x10, 10, sxcDoModeSelect,     tape | out,            {0},    {7, 2}},
+    {0x8C, 0x00, 16, sxcDoReport,         tape | service | asks, {8, 2}, {10, 4}},
     {0x92, 0x03, 16, sxcDoLocate,         tape,                  {4, 8}, {0}},
 
     {0x00, 0x00,  6, sxcDoTestUnitReady,  both | sxcOnlyAsks,    {0},    {0}},

@@ -19,17 +19,24 @@ typedef enum SxcOpcode {
     sxcCdbWriteFilemarks = 0x10,
     sxcCdbSpace = 0x11,
     sxcCdbInquiry = 0x12,
+    sxcCdbReserve = 0x16,
     sxcCdbRelease = 0x17,
+    sxcCdbErase = 0x19,
     sxcCdbReadCapacity10 = 0x25,
     sxcCdbRead10 = 0x28,
     sxcCdbWrite10 = 0x2A,
     sxcCdbLocate = 0x2B,
+    sxcCdbReadPosition = 0x34,
     sxcCdbSynchronizeCache = 0x35,
     sxcCdbExtendedCopy = 0x83,
     sxcCdbReceiveCopyResults = 0x84,
     sxcCdbRead16 = 0x88,
     sxcCdbWrite16 = 0x8A,
-    sxcCdbServiceActionIn = 0x9E
+    sxcCdbReadAttribute = 0x8C,
+    sxcCdbLocate16 = 0x92,
+    sxcCdbServiceActionIn = 0x9E,
+    sxcCdbReportLuns = 0xA0,
+    sxcCdbMaintenanceIn = 0xA3
 } SxcOpcode;
 
 /* Values of SxcCdb.mode, by command. */
@@ -48,7 +55,9 @@ enum {
     sxcSameUnmaps = 0x08,
     sxcActionMask = 0x1F,
     sxcActionReadCapacity16 = 0x10,
+    sxcActionLbaStatus = 0x12,
     sxcActionLongPosition = 0x06,
+    sxcActionReportOpcodes = 0x0C,
     sxcActionCopyLid1 = 0x00,
     sxcActionCopyStatus = 0x00,
     sxcActionHeldData = 0x01,

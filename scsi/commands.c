@@ -1,6 +1,7 @@
 #include "scsi/commands.h"
 
 #include <scsi/sg_lib.h>
+#include <xxhash.h>
 
 enum {
     /* Old devices read only the low byte of an allocation length. */
@@ -40,6 +41,9 @@ static bool unanswered(const Question *question, const char *command, SxcError *
 {
     if (sxcTaskIsGood(&question->task))
         return SXC_FAIL(error, sxcErrorNotReady, "its reply to %s is malformed", command);
+    if (question->task.outcome == sxcAnswered &&
+        question->task.status == sxcScsiReservationConflict)
+        return SXC_FAIL(error, sxcErrorInUse, "another initiator has reserved it");
     sxcTaskFailed(&question->task, command, error);
     error->status = sxcErrorNotReady;
     return false;
@@ -116,19 +120,85 @@ bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t li
            sxcDecodeCopyStatus(question.reply, question.task.transferred, status);
 }
 
-bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcError *error)
+static bool send(SxcDevice *device, SxcCdb cdb, void *reply, size_t length, unsigned seconds,
+                 SxcTask *task)
 {
-    /* Writing no filemarks empties a drive's buffer. */
-    SxcTask task;
-    sxcPrepareTask(&task,
-                   (SxcCdb){.opcode = isTape ? sxcCdbWriteFilemarks : sxcCdbSynchronizeCache}, NULL,
-                   0, isTape ? timeouts->tape : timeouts->disk);
-    if (sxcExecute(device, &task))
+    sxcPrepareTask(task, cdb, reply, length, seconds);
+    bool good = sxcExecute(device, task);
+    task->data = NULL;
+    return good;
+}
+
+static bool isDeclined(const SxcTask *task)
+{
+    SxcSense sense = sxcTaskSense(task);
+    return !sense.deferred && sense.key == sxcKeyIllegalRequest;
+}
+
+/* A drive repeats its early warning, though it has done what it was asked. */
+static bool onlyWarns(const SxcTask *task)
+{
+    SxcSense sense = sxcTaskSense(task);
+    return !sense.deferred && sense.key == sxcKeyNoSense && sense.endOfMedium &&
+           sense.code != sxcAscBeginningOfTape;
+}
+
+bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcTask *task)
+{
+    /* Writing no filemarks empties a drive's buffer. A disk without the command has no cache. */
+    if (isTape)
+        return send(device, (SxcCdb){.opcode = sxcCdbWriteFilemarks}, NULL, 0, timeouts->tape,
+                    task) ||
+               onlyWarns(task);
+    return send(device, (SxcCdb){.opcode = sxcCdbSynchronizeCache}, NULL, 0, timeouts->disk,
+                task) ||
+           (isDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode);
+}
+
+bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thoroughly,
+                    uint64_t *position, SxcTask *task)
+{
+    const uint8_t unknown = 0x04;
+    const uint8_t overflowed = 0x02;
+    uint8_t reply[32] = {0};
+    *position = SXC_NO_POSITION;
+    if (!send(drive, (SxcCdb){.opcode = sxcCdbReadPosition}, reply, 20, timeouts->tape, task) &&
+        !isDeclined(task))
+        return false;
+    if (sxcTaskIsGood(task) && task->transferred >= 8 && !(reply[0] & (unknown | overflowed))) {
+        *position = sxcGet32(reply + 4);
         return true;
-    SxcSense sense = sxcTaskSense(&task);
-    bool hasNoCache = !isTape && !sense.deferred && sense.key == sxcKeyIllegalRequest &&
-                      sense.code == sxcAscInvalidOpcode;
-    /* A drive repeats its early warning, but has written all that it was given. */
-    bool onlyWarns = isTape && !sense.deferred && sense.key == sxcKeyNoSense && sense.endOfMedium;
-    return hasNoCache || onlyWarns || sxcTaskFailed(&task, "the flush", error);
+    }
+    if (!thoroughly)
+        return true;
+    if (!send(drive, (SxcCdb){sxcCdbReadPosition, sxcActionLongPosition, 0, 0}, reply, sizeof reply,
+              timeouts->tape, task))
+        return isDeclined(task);
+    if (task->transferred >= 16 && !(reply[0] & unknown))
+        *position = sxcGet64(reply + 8);
+    return true;
+}
+
+bool sxcLocate(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t position, SxcTask *task)
+{
+    SxcOpcode opcode = position == 0            ? sxcCdbRewind
+                       : position <= UINT32_MAX ? sxcCdbLocate
+                                                : sxcCdbLocate16;
+    return send(drive, (SxcCdb){opcode, 0, position, 0}, NULL, 0, timeouts->tape, task);
+}
+
+bool sxcAskCartridge(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t *cartridge,
+                     SxcTask *task)
+{
+    const uint16_t serialNumber = 0x0401;
+    uint8_t reply[4 + 5 + 32] = {0}; /* a count, the attribute's header, and its value */
+    bool good = send(drive, (SxcCdb){sxcCdbReadAttribute, 0, serialNumber, sizeof reply}, reply,
+                     sizeof reply, timeouts->quick, task);
+    *cartridge = good && task->transferred == sizeof reply && sxcGet16(reply + 4) == serialNumber
+                     ? XXH3_64bits(reply + 9, 32)
+                     : 0;
+    /* A cartridge without a memory gives a medium error. */
+    SxcSense sense = sxcTaskSense(task);
+    return good || (!sense.deferred &&
+                    (sense.key == sxcKeyIllegalRequest || sense.key == sxcKeyMediumError));
 }

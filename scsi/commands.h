@@ -6,6 +6,8 @@
 #include "scsi/inquiry.h"
 #include "scsi/results.h"
 
+#define SXC_NO_POSITION UINT64_MAX
+
 /* Seconds for one command. */
 typedef struct SxcTimeouts {
     unsigned quick; /* logging in and asking questions */
@@ -25,7 +27,20 @@ bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLim
 bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,
                       SxcCopyStatus *status);
 
+/* Each of these is false with the failure in task. */
+
 /* Makes all that was written durable. */
-bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcError *error);
+bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcTask *task);
+
+/* A drive that will not say gives SXC_NO_POSITION. Asked thoroughly, it may move the tape to find
+ * out. */
+bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thoroughly,
+                    uint64_t *position, SxcTask *task);
+
+bool sxcLocate(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t position, SxcTask *task);
+
+/* A hash of the cartridge's serial number, or 0 if the drive knows none. */
+bool sxcAskCartridge(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t *cartridge,
+                     SxcTask *task);
 
 #endif

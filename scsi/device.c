@@ -98,6 +98,7 @@ bool sxcExecute(SxcDevice *device, SxcTask *task)
 void sxcAdoptOutcome(SxcTask *task, const SxcTask *part)
 {
     task->outcome = part->outcome;
+    task->timedOut = part->timedOut;
     task->status = part->status;
     task->transferred = part->transferred;
     task->senseLength = part->senseLength;
@@ -142,6 +143,7 @@ bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error)
 void sxcAnswerGood(SxcTask *task, size_t transferred)
 {
     task->outcome = sxcAnswered;
+    task->timedOut = false;
     task->status = sxcScsiGood;
     task->transferred = transferred;
     task->senseLength = 0;

@@ -30,9 +30,12 @@ struct SxcTask {
     void *owner;
     atomic_bool abortWanted; /* the owner may set it at any time */
     const SxcTask *parent;   /* the task that this one is a part of, if any */
-    uint16_t lun;            /* for a device that stands for several */
+    bool resetsLun; /* in place of a command: a reset, which ends every copy that the LUN runs */
+    uint16_t lun;   /* for a device that stands for several */
+    unsigned clearings; /* for a target: how often the LUN's tasks had been cleared when it came */
 
     SxcOutcome outcome;
+    bool timedOut;
     uint8_t status;
     size_t transferred;
     size_t senseLength;

@@ -16,7 +16,8 @@
 typedef struct Drive {
     SxcDevice device;
     SxcDevice *real;
-    bool isTgt;
+    atomic_bool isKnown;
+    atomic_bool isTgt;
 } Drive;
 
 typedef enum Object {
@@ -141,6 +142,22 @@ static void spaceBack(const Drive *drive, SxcTask *task, Object counted, uint32_
     free(filemarks.items);
 }
 
+static void answerPosition(const Drive *drive, SxcTask *task)
+{
+    SxcKeyedList filemarks = {0};
+    uint64_t ahead;
+    uint64_t all;
+    if (survey(drive, task, &ahead, &filemarks) && rewindTape(drive, task) &&
+        survey(drive, task, &all, &filemarks) && locate(drive, task, all - sxcMin(ahead, all))) {
+        uint64_t position = all - sxcMin(ahead, all);
+        uint8_t reply[32] = {position ? 0 : 0x80};
+        sxcPut64(reply + 8, position);
+        sxcPut64(reply + 16, position ? sxcFirstAbove(&filemarks, position - 1) : 0);
+        sxcAnswerData(task, reply, sizeof reply, sizeof reply);
+    }
+    free(filemarks.items);
+}
+
 static void readAgain(const Drive *drive, SxcTask *task, uint32_t length)
 {
     uint8_t *record = malloc(length);
@@ -174,12 +191,45 @@ static void readRecord(const Drive *drive, SxcTask *task)
         readAgain(drive, task, (uint32_t)length);
 }
 
+/* It sends junk in place of the blocks that it could not read. */
+static void readBlocks(const Drive *drive, SxcTask *task, uint32_t count)
+{
+    sxcForward(drive->real, task);
+    SxcSense sense = sxcTaskSense(task);
+    if (sense.hasInformation && !sense.deferred && (uint64_t)sense.information <= count)
+        task->transferred =
+            sxcMin(task->transferred, task->length / count * (count - (uint64_t)sense.information));
+}
+
+/* tgt's names can be changed, but no other drive lists its commands and has no LOCATE among them.
+ */
+static bool recognise(Drive *drive, SxcTask *task)
+{
+    uint8_t list[2048];
+    if (!send(drive, task, (SxcCdb){sxcCdbMaintenanceIn, sxcActionReportOpcodes, 0, sizeof list},
+              list, sizeof list)) {
+        drive->isKnown = sxcTaskSense(task).key == sxcKeyIllegalRequest;
+        return drive->isKnown;
+    }
+    size_t length = task->transferred < 4 ? 0 : 4 + (size_t)sxcGet32(list);
+    bool lacksLocate = length > 4 && length <= task->transferred;
+    for (size_t at = 4; lacksLocate && at < length; at += 8)
+        lacksLocate = list[at] != sxcCdbLocate;
+    drive->isTgt = lacksLocate;
+    drive->isKnown = true;
+    return true;
+}
+
 static void submit(SxcDevice *device, SxcTask *task)
 {
-    const Drive *drive = (Drive *)device;
+    Drive *drive = (Drive *)device;
     SxcCdb cdb;
     SxcAction action = sxcDecodeCdb(task->cdb, true, &cdb)->action;
-    if (action == sxcDoLocate && cdb.mode <= sxcImmediate) {
+    bool matters = action == sxcDoSpace || action == sxcDoRead ||
+                   (action == sxcDoReadPosition && cdb.mode == sxcActionLongPosition);
+    if (matters && !drive->isKnown && !recognise(drive, task)) {
+        task->transferred = 0;
+    } else if (action == sxcDoLocate && cdb.mode <= sxcImmediate) {
         sxcForward(drive->real, task);
         SxcSense sense = sxcTaskSense(task);
         if (sense.key == sxcKeyIllegalRequest && sense.code == sxcAscInvalidOpcode &&
@@ -189,9 +239,13 @@ static void submit(SxcDevice *device, SxcTask *task)
         int32_t count = sxcSpaceCount(cdb.length);
         (count < 0 ? spaceBack : spaceForward)(drive, task, cdb.mode ? aFilemark : aRecord,
                                                (uint32_t)abs(count));
-    } else if (drive->isTgt && action == sxcDoRead && !(cdb.mode & sxcRecordFixed) &&
-               task->length > 0) {
-        readRecord(drive, task);
+    } else if (drive->isTgt && action == sxcDoRead && task->length > 0 && cdb.length > 0) {
+        if (cdb.mode & sxcRecordFixed)
+            readBlocks(drive, task, cdb.length);
+        else
+            readRecord(drive, task);
+    } else if (drive->isTgt && action == sxcDoReadPosition && cdb.mode == sxcActionLongPosition) {
+        answerPosition(drive, task);
     } else {
         drive->real->submit(drive->real, task);
         return;
@@ -212,6 +266,7 @@ SxcDevice *sxcMendDrive(SxcDevice *drive, const SxcIdentity *identity)
         sxcCloseDevice(drive);
         return NULL;
     }
-    *mended = (Drive){{submit, closeDrive}, drive, strcmp(identity->vendor, "IET") == 0};
+    bool isTgt = strcmp(identity->vendor, "IET") == 0;
+    *mended = (Drive){{submit, closeDrive}, drive, isTgt, isTgt};
     return &mended->device;
 }

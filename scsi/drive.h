@@ -6,8 +6,8 @@
 #include "scsi/inquiry.h"
 
 /*
- * READ, SPACE and LOCATE then block in submit. It takes over the drive, even on failure, which
- * means out of memory.
+ * READ, SPACE, LOCATE and READ POSITION then block in submit. It takes over the drive, even on
+ * failure, which means out of memory.
  */
 SxcDevice *sxcMendDrive(SxcDevice *drive, const SxcIdentity *identity);
 

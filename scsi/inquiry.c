@@ -141,6 +141,7 @@ bool sxcDecodeCapacity16(const uint8_t *bytes, size_t length, SxcIdentity *ident
         return false;
     identity->blockCount = sxcGet64(bytes) + 1;
     identity->blockSize = sxcGet32(bytes + 8);
+    identity->isThin = length > 14 && (bytes[14] & 0xC0) == 0xC0;
     return true;
 }
 

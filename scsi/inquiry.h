@@ -44,6 +44,8 @@ typedef struct SxcIdentity {
     SxcDesignator designator;
     uint32_t blockSize; /* 0 for a tape */
     uint64_t blockCount;
+    bool isThin;                /* it has unmapped blocks, which read as zeros */
+    bool takesFua;              /* known to; many a real disk does not */
     uint32_t maxTransferBlocks; /* each of these three is 0 for no limit */
     uint32_t maxRecordBytes;
     uint32_t maxCommandBytes; /* the limit of the way from this host to it */

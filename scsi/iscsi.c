@@ -17,7 +17,9 @@
 enum {
     mostRedirections = 8,
     tickMilliseconds = 100,
-    graceMilliseconds = 1000 /* for the answer to an abort or a logout */
+    patienceMilliseconds =
+        3000, /* with a part of an aborted task, since an abort costs the connection */
+    graceMilliseconds = 500 /* for the answer to an abort or a logout */
 };
 
 typedef struct Session Session;
@@ -30,6 +32,7 @@ struct Request {
     struct scsi_task *wire;
     struct scsi_iovec buffer;
     uint64_t deadline;
+    uint64_t abortAt; /* 0 until one is wanted */
     bool answered;
     Request *next;
 };
@@ -54,6 +57,7 @@ struct Session {
     unsigned loginSeconds;
     bool replied; /* to a login, an abort or a logout */
     bool redirected;
+    bool timedOut;
     Request *requests;
     char cause[SXC_DETAIL_SIZE]; /* why the connection is of no more use */
 };
@@ -202,9 +206,26 @@ static void onStatus(struct iscsi_context *context, int status, void *data, void
     request->answered = true;
 }
 
-static void endUnanswered(SxcTask *task, SxcOutcome outcome, const char *cause)
+static void onReset(struct iscsi_context *context, int status, void *data, void *owner)
+{
+    (void)context;
+    Request *request = owner;
+    if (status != SCSI_STATUS_GOOD || !data) {
+        breakOff(request->session, "the connection was lost", "");
+        return;
+    }
+    if (*(const uint32_t *)data == ISCSI_TMR_FUNC_COMPLETE)
+        sxcAnswerGood(request->task, 0);
+    else
+        sxcLeaveUnanswered(request->task, sxcNotSent, "the target refused");
+    request->answered = true;
+}
+
+static void endUnanswered(const Session *session, SxcTask *task, SxcOutcome outcome,
+                          const char *cause)
 {
     sxcLeaveUnanswered(task, outcome, cause);
+    task->timedOut = session->timedOut;
     task->done(task);
 }
 
@@ -226,7 +247,7 @@ static void sendTask(Session *session, SxcTask *task)
             scsi_create_task((int)task->cdbLength, task->cdb, direction, (int)task->length);
     if (!request || !request->wire) {
         freeRequest(request);
-        endUnanswered(task, sxcNotSent, "out of memory");
+        endUnanswered(session, task, sxcNotSent, "out of memory");
         return;
     }
     request->session = session;
@@ -240,8 +261,11 @@ static void sendTask(Session *session, SxcTask *task)
         scsi_task_set_iov_in(request->wire, &request->buffer, 1);
     request->next = session->requests;
     session->requests = request;
-    if (iscsi_scsi_command_async(session->context, session->login.lun, request->wire, onStatus,
-                                 NULL, request) != 0)
+    int lun = session->login.lun;
+    if (task->resetsLun ? iscsi_task_mgmt_async(session->context, lun, ISCSI_TM_LUN_RESET,
+                                                UINT32_MAX, 0, onReset, request)
+                        : iscsi_scsi_command_async(session->context, lun, request->wire, onStatus,
+                                                   NULL, request))
         breakOff(session, "cannot send", iscsi_get_error(session->context));
 }
 
@@ -261,7 +285,7 @@ static void dispatch(Session *session, SxcTask *tasks)
     for (SxcTask *next; tasks; tasks = next) {
         next = tasks->next;
         if (session->cause[0])
-            endUnanswered(tasks, sxcNotSent, session->cause);
+            endUnanswered(session, tasks, sxcNotSent, session->cause);
         else
             sendTask(session, tasks);
     }
@@ -283,22 +307,25 @@ static void finishRequests(Session *session)
         if (answered)
             task->done(task);
         else
-            endUnanswered(task, sxcUnknown, session->cause);
+            endUnanswered(session, task, sxcUnknown, session->cause);
     }
 }
 
 static bool anyOverdue(Session *session)
 {
     uint64_t now = sxcMilliseconds();
-    for (const Request *request = session->requests; request; request = request->next) {
+    for (Request *request = session->requests; request; request = request->next) {
         char cause[64];
-        if (atomic_load(&request->task->abortWanted))
+        if (!request->abortAt && sxcAbortWanted(request->task))
+            request->abortAt = now + (request->task->parent ? patienceMilliseconds : 0);
+        if (request->abortAt && now >= request->abortAt)
             sxcFormat(cause, sizeof cause, "an abort was sent");
         else if (now >= request->deadline)
             sxcFormat(cause, sizeof cause, "no reply came in %u s, and an abort was sent",
                       request->task->timeoutSeconds);
         else
             continue;
+        session->timedOut = now >= request->deadline;
         breakOff(session, cause, "");
         return true;
     }
@@ -309,8 +336,10 @@ static bool anyOverdue(Session *session)
 static void abortRequests(Session *session)
 {
     session->replied = false;
-    for (Request *request = session->requests; request; request = request->next)
-        iscsi_task_mgmt_abort_task_async(session->context, request->wire, onReply, session);
+    for (Request *request = session->requests; request; request = request->next) {
+        if (!request->task->resetsLun)
+            iscsi_task_mgmt_abort_task_async(session->context, request->wire, onReply, session);
+    }
     awaitReply(session, graceMilliseconds);
 }
 
@@ -372,7 +401,7 @@ static void submit(SxcDevice *device, SxcTask *task)
     }
     pthread_mutex_unlock(&session->lock);
     if (dead)
-        endUnanswered(task, sxcNotSent, session->cause);
+        endUnanswered(session, task, sxcNotSent, session->cause);
 }
 
 static void freeSession(Session *session)
@@ -397,18 +426,17 @@ static void closeSession(SxcDevice *device)
     freeSession(session);
 }
 
-static bool startSession(Session *session, const char *url, const char *initiator, SxcError *error)
+static bool startSession(Session *session, const SxcCall *call, SxcError *error)
 {
     session->wakeFd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (session->wakeFd < 0)
         return SXC_FAIL(error, sxcErrorResources, "%s", sxcErrnoText(errno));
-    session->context = sxcPrepareLogin(url, initiator, &session->login, error);
+    session->context = sxcPrepareLogin(call, &session->login, error);
     return session->context && (sxcStartThread(&session->thread, runSession, session) ||
                                 SXC_FAIL(error, sxcErrorResources, "cannot start a thread"));
 }
 
-SxcDevice *sxcOpenIscsi(const char *url, const char *initiator, unsigned timeoutSeconds,
-                        SxcIscsiAddress *address, SxcError *error)
+SxcDevice *sxcOpenIscsi(const SxcCall *call, SxcIscsiAddress *address, SxcError *error)
 {
     Session *session = malloc(sizeof *session);
     if (!session) {
@@ -419,8 +447,8 @@ SxcDevice *sxcOpenIscsi(const char *url, const char *initiator, unsigned timeout
                          .lock = PTHREAD_MUTEX_INITIALIZER,
                          .settled = PTHREAD_COND_INITIALIZER,
                          .queueEnd = &session->queue,
-                         .loginSeconds = timeoutSeconds};
-    if (!startSession(session, url, initiator, error)) {
+                         .loginSeconds = call->timeoutSeconds};
+    if (!startSession(session, call, error)) {
         freeSession(session);
         return NULL;
     }

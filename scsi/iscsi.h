@@ -10,8 +10,18 @@ typedef struct SxcIscsiAddress {
     char targetLun[280];
 } SxcIscsiAddress;
 
+typedef struct SxcCall {
+    const char *url;
+    const char *initiator;
+    /* 40 bits. A target ends the session that has these, and its commands, before it starts the new
+     * one. */
+    uint64_t session;
+    unsigned timeoutSeconds;
+} SxcCall;
+
+uint64_t sxcRandomSession(void);
+
 /* Logs in. Once the connection fails it stays closed, and every later task is sxcNotSent. */
-SxcDevice *sxcOpenIscsi(const char *url, const char *initiator, unsigned timeoutSeconds,
-                        SxcIscsiAddress *address, SxcError *error);
+SxcDevice *sxcOpenIscsi(const SxcCall *call, SxcIscsiAddress *address, SxcError *error);
 
 #endif

@@ -2,8 +2,9 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
+#include <unistd.h>
 
+#include "base/thread.h"
 #include "base/url.h"
 
 enum {
@@ -83,28 +84,32 @@ static bool parse(struct iscsi_context *context, const char *url, SxcIscsiLogin 
     return !at || setCredentials(context, start, at, error);
 }
 
-struct iscsi_context *sxcPrepareLogin(const char *url, const char *initiator, SxcIscsiLogin *login,
-                                      SxcError *error)
+uint64_t sxcRandomSession(void)
 {
+    uint64_t session;
+    if (getentropy(&session, sizeof session) != 0)
+        session = (uint64_t)getpid() << 16 ^ sxcMilliseconds();
+    return session;
+}
+
+struct iscsi_context *sxcPrepareLogin(const SxcCall *call, SxcIscsiLogin *login, SxcError *error)
+{
+    const char *initiator = call->initiator;
     if (!initiator[0] || strlen(initiator) > MAX_STRING_SIZE) {
         sxcSetError(error, sxcErrorInvalid, "the initiator name must have 1 to %d bytes",
                     MAX_STRING_SIZE);
         return NULL;
     }
-    uint32_t session[2];
-    struct iscsi_context *context = getrandom(session, sizeof session, 0) == sizeof session
-                                        ? iscsi_create_context(initiator)
-                                        : NULL;
+    struct iscsi_context *context = iscsi_create_context(initiator);
     if (!context) {
         (void)SXC_NO_MEMORY(error);
         return NULL;
     }
-    if (!parse(context, url, login, error)) {
+    if (!parse(context, call->url, login, error)) {
         iscsi_destroy_context(context);
         return NULL;
     }
-    /* libiscsi draws it from rand(), and a second login with the same one ends the first. */
-    iscsi_set_isid_random(context, session[0], session[1]);
+    iscsi_set_isid_random(context, call->session >> 16 & 0xFFFFFF, call->session & 0xFFFF);
     iscsi_set_targetname(context, login->target);
     iscsi_set_session_type(context, ISCSI_SESSION_NORMAL);
     /* Left alone, it would log in again and silently repeat every unanswered command. */

@@ -4,7 +4,7 @@
 
 #include <iscsi/iscsi.h>
 
-#include "base/error.h"
+#include "scsi/iscsi.h"
 
 typedef struct SxcIscsiLogin {
     char portal[MAX_STRING_SIZE + 1];
@@ -13,7 +13,6 @@ typedef struct SxcIscsiLogin {
 } SxcIscsiLogin;
 
 /* NULL on failure. No message holds a secret. */
-struct iscsi_context *sxcPrepareLogin(const char *url, const char *initiator, SxcIscsiLogin *login,
-                                      SxcError *error);
+struct iscsi_context *sxcPrepareLogin(const SxcCall *call, SxcIscsiLogin *login, SxcError *error);
 
 #endif

@@ -12,6 +12,9 @@ enum {
     threads = 12, /* an sg descriptor holds 16 commands */
     driverCodeMask = 0x0F,
     driverHasSense = 0x08,
+    driverTimedOut = 0x06,
+    hostTimedOut = 0x03,
+    resetOnlyDevice = SG_SCSI_RESET_DEVICE | 0x100, /* and not its bus, if that fails */
     /* Older kernels add one of these host codes to the device's own status. */
     firstEchoedHostCode = 0x10,
     lastEchoedHostCode = 0x13
@@ -49,6 +52,7 @@ void sxcReadSgReply(const sg_io_hdr_t *reply, SxcTask *task)
                 cause, sizeof cause,
                 "the kernel reports %s (host status 0x%02X, driver status 0x%02X, residue %d)",
                 hostProblem(host), host, reply->driver_status, reply->resid));
+        task->timedOut = host == hostTimedOut || driver == driverTimedOut;
         return;
     }
     sxcAnswerGood(task, task->length - (size_t)reply->resid);
@@ -106,7 +110,9 @@ static void submit(SxcDevice *device, SxcTask *task)
         .sbp = task->sense,
         .timeout = (unsigned)sxcMin(task->timeoutSeconds * UINT64_C(1000), INT32_MAX),
     };
-    if (sg->queues ? queue(sg, &request) : ioctl(sg->fd, SG_IO, &request) == 0)
+    if (task->resetsLun ? ioctl(sg->fd, SG_SCSI_RESET, &(int){resetOnlyDevice}) == 0
+        : sg->queues    ? queue(sg, &request)
+                        : ioctl(sg->fd, SG_IO, &request) == 0)
         sxcReadSgReply(&request, task);
     else
         answerFailedCall(task, errno);

@@ -80,6 +80,7 @@ enum {
     sxcAscCannotSave = 0x3900,
     sxcAscNoMedium = 0x3A00,
     sxcAscDataPhaseError = 0x4B00,
+    sxcAscRemovalPrevented = 0x5302,
     sxcAscInsufficientResources = 0x5503
 };
 

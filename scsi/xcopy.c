@@ -56,6 +56,10 @@ static const Layout layouts[] = {
     [sxcSegSpace] = {{12, false, sxcEndNone, sxcEndStream}, {9, 3}, .mode = {8, 1}},
     [sxcSegLocate] = {{12, false, sxcEndNone, sxcEndStream}, .count = {8, 4}},
     [sxcSegTapeImage] = {{12, false, sxcEndStream, sxcEndStream}, .count = {8, 4}},
+    [sxcSegChecksumDisk] = {{28, true, sxcEndBytes, sxcEndNone}, .count = {12, 4},
+        .source = {.lba = {16, 8}, .offset = {26, 2}}},
+    [sxcSegChecksumTape] = {{16, true, sxcEndStream, sxcEndNone}, .count = {12, 4},
+        .source = {.transferLength = {9, 3}}},
 };
 // clang-format on
 

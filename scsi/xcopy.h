@@ -13,6 +13,7 @@ enum {
     sxcMaxSegmentBlocks = 0xFFFF,
     sxcMaxEmbeddedBytes = 0xFFF0,
     sxcInlineAlignment = 4,
+    sxcChecksumSize = 16,
     sxcVerifyReady =
         0x01 /* in a verify segment: send TEST UNIT READY, which clears unit attentions */
 };
@@ -58,12 +59,20 @@ typedef enum SxcSegmentType {
     sxcSegWriteFilemarks = 0x10,
     sxcSegSpace = 0x11,
     sxcSegLocate = 0x12,
-    sxcSegTapeImage = 0x13
+    sxcSegTapeImage = 0x13,
+    /* Ours: they read as 0x08 and 0x06 do, and hold only a checksum. See docs/target.md. */
+    sxcSegChecksumDisk = 0xC0,
+    sxcSegChecksumTape = 0xC1
 } SxcSegmentType;
 
 static inline bool sxcSegmentHolds(unsigned type)
 {
     return type >= sxcSegFirstHolding && type < sxcSegWriteFilemarks;
+}
+
+static inline bool sxcSegmentSums(unsigned type)
+{
+    return type == sxcSegChecksumDisk || type == sxcSegChecksumTape;
 }
 
 typedef enum SxcEndKind {

@@ -11,6 +11,7 @@ typedef struct SxcParty {
     const SxcUnit *unit; /* NULL if there is none */
     uint16_t listOffset; /* 0 for the unit that received the command */
     bool claimed;
+    bool lacksLbaStatus;
 } SxcParty;
 
 /* One side of the running segment. */
@@ -33,6 +34,7 @@ typedef struct SxcCopy {
 
     uint16_t segmentNumber;
     bool movesData;
+    bool sums;
     bool holds; /* the segment keeps a copy for the initiator */
     SxcEnd source;
     SxcEnd destination;

@@ -85,6 +85,9 @@ static int executeOnRange(SxcDisk *disk, SxcTask *task, SxcAction action, const 
     switch (action) {
     case sxcDoRead:
         problem = cdb->mode & sxcForceUnitAccess ? flush(disk) : 0;
+        if ((cdb->mode & sxcForceUnitAccess) && task->length > 0)
+            posix_fadvise(disk->fd, (off_t)(cdb->address * blockSize), (off_t)task->length,
+                          POSIX_FADV_DONTNEED);
         return problem ? problem : readBlocks(disk, task->data, task->length, cdb->address);
     case sxcDoWrite:
         return writeBlocks(disk, task->data, task->length, cdb->address,
@@ -159,10 +162,15 @@ static void submit(SxcDevice *device, SxcTask *task)
     SxcDisk *disk = (SxcDisk *)device;
     SxcCdb cdb;
     const SxcCdbForm *form = sxcAcceptCommand(task, false, disk->identity.blockSize, &cdb);
-    (form && form->action == sxcDoCompareAndWrite ? pthread_rwlock_wrlock
-                                                  : pthread_rwlock_rdlock)(&disk->turn);
+    /* Nothing bounds a VERIFY or a flush, and all would queue behind a COMPARE AND WRITE that
+     * waited for it. */
+    bool locks = form && (form->action == sxcDoRead || (form->traits & sxcChangesMedium));
+    if (locks)
+        (form->action == sxcDoCompareAndWrite ? pthread_rwlock_wrlock
+                                              : pthread_rwlock_rdlock)(&disk->turn);
     int problem = form ? execute(disk, task, form->action, &cdb) : 0;
-    pthread_rwlock_unlock(&disk->turn);
+    if (locks)
+        pthread_rwlock_unlock(&disk->turn);
     if (problem)
         sxcAnswerFileError(task, (form->traits & sxcChangesMedium) || form->action == sxcDoFlush,
                            problem);

@@ -61,6 +61,7 @@ static bool deviceFailed(SxcCopy *copy, const SxcEnd *end, const SxcTask *failed
     sense.forwarded = (SxcForwardedSense){answered, end->isDestination, failed->status,
                                           failed->sense, failed->senseLength};
     sxcAnswerSense(copy->task, sense);
+    copy->task->timedOut = failed->timedOut;
     explain(failed, copy->task->detail);
     return false;
 }
@@ -126,8 +127,10 @@ static bool transferBlocks(SxcCopy *copy, const SxcEnd *end, bool write, uint64_
     uint32_t most = disk->maxTransferBlocks ? disk->maxTransferBlocks : UINT32_MAX;
     for (uint64_t done = 0; done < blocks;) {
         uint32_t count = (uint32_t)sxcMin(blocks - done, most);
-        if (!command(copy, end, sxcBlocksCdb(write, lba + done, count),
-                     data + done * disk->blockSize, (size_t)count * disk->blockSize))
+        SxcCdb cdb = sxcBlocksCdb(write, lba + done, count);
+        cdb.mode = copy->sums && disk->takesFua ? sxcForceUnitAccess : 0; /* past any cache */
+        if (!command(copy, end, cdb, data + done * disk->blockSize,
+                     (size_t)count * disk->blockSize))
             return false;
         done += count;
     }
@@ -177,6 +180,73 @@ static bool patchBlock(SxcCopy *copy, const uint8_t *bytes, size_t length)
     return transferBlocks(copy, end, true, lba, 1, block);
 }
 
+/* How many of these blocks, from the first, are alike in being zeros or not, page by page. */
+static uint64_t findRun(const SxcEnd *end, const uint8_t *bytes, uint64_t lba, uint64_t blocks,
+                        bool *zeros)
+{
+    uint64_t perPage = sxcMax(4096 / end->unitBytes, 1);
+    uint64_t run = 0;
+    while (run < blocks) {
+        uint64_t more = sxcMin(perPage - (lba + run) % perPage, blocks - run);
+        bool blank = sxcIsZeros(bytes + run * end->unitBytes, more * end->unitBytes);
+        if (run > 0 && blank != *zeros)
+            break;
+        *zeros = blank;
+        run += more;
+    }
+    return run;
+}
+
+/* Sets where the blocks that are like this one end. If the disk will not say, all are mapped. */
+static bool askIfMapped(SxcCopy *copy, uint64_t lba, bool *mapped, uint64_t *until)
+{
+    const SxcEnd *end = &copy->destination;
+    uint8_t reply[24] = {0};
+    SxcTask task;
+    if (!attempt(copy, end, (SxcCdb){sxcCdbServiceActionIn, sxcActionLbaStatus, lba, sizeof reply},
+                 reply, sizeof reply, &task))
+        return false;
+    SxcSense sense = sxcTaskSense(&task);
+    if (!sxcTaskIsGood(&task) && (sense.key != sxcKeyIllegalRequest || sense.deferred))
+        return deviceFailed(copy, end, &task);
+    uint64_t first = sxcGet64(reply + 8);
+    bool told = sxcTaskIsGood(&task) && task.transferred == sizeof reply && first <= lba &&
+                lba - first < sxcGet32(reply + 16);
+    end->party->lacksLbaStatus = !told;
+    *mapped = !told || (reply[20] & 0xF) != 1;
+    *until = told ? first + sxcGet32(reply + 16) : UINT64_MAX;
+    return true;
+}
+
+/* Zeros are not written to unmapped blocks, so that a thin disk stays thin. None is ever unmapped.
+ */
+static bool writeThinly(SxcCopy *copy, uint64_t lba, uint64_t blocks, uint8_t *bytes)
+{
+    const SxcEnd *end = &copy->destination;
+    uint64_t unwritten = 0;
+    uint64_t knownUntil = 0;
+    bool mapped = true;
+    bool zeros = false;
+    for (uint64_t at = 0, run;
+         at < blocks && end->party->unit->identity.isThin && !end->party->lacksLbaStatus;
+         at += run) {
+        run = findRun(end, bytes + at * end->unitBytes, lba + at, blocks - at, &zeros);
+        if (!zeros)
+            continue;
+        if (lba + at >= knownUntil && !askIfMapped(copy, lba + at, &mapped, &knownUntil))
+            return false;
+        run = sxcMin(run, knownUntil - lba - at);
+        if (mapped)
+            continue;
+        if (!transferBlocks(copy, end, true, lba + unwritten, at - unwritten,
+                            bytes + unwritten * end->unitBytes))
+            return false;
+        unwritten = at + run;
+    }
+    return transferBlocks(copy, end, true, lba + unwritten, blocks - unwritten,
+                          bytes + unwritten * end->unitBytes);
+}
+
 /* Writes a record, part of a block, or whole blocks, and shortens length to that. */
 static bool writeSome(SxcCopy *copy, uint8_t *bytes, uint64_t *length)
 {
@@ -190,8 +260,8 @@ static bool writeSome(SxcCopy *copy, uint8_t *bytes, uint64_t *length)
     *length =
         partial ? sxcMin(*length, end->unitBytes - into) : sxcRoundDown(*length, end->unitBytes);
     bool good = partial ? patchBlock(copy, bytes, *length)
-                        : transferBlocks(copy, end, true, end->position / end->unitBytes,
-                                         *length / end->unitBytes, bytes);
+                        : writeThinly(copy, end->position / end->unitBytes,
+                                      *length / end->unitBytes, bytes);
     end->position += *length;
     return good;
 }

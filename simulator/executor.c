@@ -135,6 +135,7 @@ static bool bindEnds(SxcCopy *copy, const List *list, const SxcSegment *segment)
     copy->due = copy->written = 0;
     copy->movesData = traits->movesData;
     copy->holds = sxcSegmentHolds(segment->type);
+    copy->sums = sxcSegmentSums(segment->type);
     return bindEnd(copy, list, traits->source, &segment->source, &copy->source) &&
            bindEnd(copy, list, traits->destination, &segment->destination, &copy->destination);
 }
@@ -176,7 +177,8 @@ static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segm
     const SxcCopyLimits *limits = &copy->setup->profile.limits;
     if (!limits->offers[segment->type])
         return sxcRefuseCopy(copy, sxcAscUnsupportedSegment, offset);
-    if (sxcSegmentHolds(segment->type) && list->header.usage == sxcListIdNone)
+    if ((sxcSegmentHolds(segment->type) || sxcSegmentSums(segment->type)) &&
+        list->header.usage == sxcListIdNone)
         return sxcRefuseCopy(copy, sxcAscInvalidListField, offset);
     if (!bindEnds(copy, list, segment) || !sxcCheckQuirks(copy, segment) ||
         !checkAccess(copy, segment))

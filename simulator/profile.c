@@ -95,6 +95,7 @@ SxcCopyLimits sxcFullLimits(void)
     };
     for (unsigned type = 0; type <= sxcSegTapeImage; type++)
         limits.offers[type] = true;
+    limits.offers[sxcSegChecksumDisk] = limits.offers[sxcSegChecksumTape] = true;
     limits.offers[sxcCscdIdentification] = true;
     return limits;
 }

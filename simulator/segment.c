@@ -3,6 +3,7 @@
  * memory does not depend on the segment's size.
  */
 #include <string.h>
+#include <xxhash.h>
 
 #include "base/arithmetic.h"
 #include "simulator/copy.h"
@@ -130,7 +131,7 @@ static bool hold(SxcCopy *copy, const uint8_t *bytes, size_t length)
     return sxcQueueAppend(held, bytes + length - kept, kept) || outOfMemory(copy);
 }
 
-static bool pump(SxcCopy *copy, Amounts *amounts)
+static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
 {
     SxcQueue *source = &copy->buffers->source;
     SxcQueue *destination = &copy->buffers->destination;
@@ -141,6 +142,8 @@ static bool pump(SxcCopy *copy, Amounts *amounts)
         amounts->toProcess -= length;
         if (copy->holds && !hold(copy, sxcQueueFront(source), length))
             return false;
+        if (checksum)
+            XXH3_128bits_update(checksum, sxcQueueFront(source), length);
         if (copy->destination.kind == sxcEndNone)
             sxcQueueDrop(source, length);
         else if (!sxcQueueMove(source, destination, length))
@@ -151,6 +154,18 @@ static bool pump(SxcCopy *copy, Amounts *amounts)
             return false;
     }
     return drain(copy);
+}
+
+static bool pumpChecksum(SxcCopy *copy, Amounts *amounts)
+{
+    XXH3_state_t checksum;
+    XXH3_INITSTATE(&checksum);
+    XXH3_128bits_reset(&checksum);
+    if (!pump(copy, amounts, &checksum))
+        return false;
+    XXH128_canonical_t canonical;
+    XXH128_canonicalFromHash(&canonical, XXH3_128bits_digest(&checksum));
+    return hold(copy, canonical.digest, sxcChecksumSize);
 }
 
 static bool pumpListData(SxcCopy *copy, const SxcSegment *segment)
@@ -253,7 +268,7 @@ bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment)
     else if (overtakesSource(copy, &amounts))
         moved = pumpBackward(copy, &amounts);
     else
-        moved = pump(copy, &amounts);
+        moved = copy->sums ? pumpChecksum(copy, &amounts) : pump(copy, &amounts, NULL);
     return moved &&
            ((segment->cat && !quirks->ignoresPadAndCat) || settleLeftovers(copy, &amounts));
 }

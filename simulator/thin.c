@@ -23,11 +23,6 @@ static uint32_t blocksInHole(const SxcDisk *disk)
     return holeSize % blockSize ? 1 : holeSize / blockSize;
 }
 
-static bool isZeros(const uint8_t *bytes, size_t length)
-{
-    return length == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, length - 1) == 0);
-}
-
 /* A NULL block is zeros. */
 static int fill(const SxcDisk *disk, const SxcTask *task, const uint8_t *block, uint64_t lba,
                 uint64_t count)
@@ -66,7 +61,7 @@ int sxcWriteSame(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
         return 0;
     }
-    if ((cdb->mode & sxcSameUnmaps) && isZeros(task->data, task->length))
+    if ((cdb->mode & sxcSameUnmaps) && sxcIsZeros(task->data, task->length))
         return punch(disk, task, cdb->address, count);
     return fill(disk, task, task->length ? task->data : NULL, cdb->address, count);
 }

@@ -29,6 +29,7 @@ SxcIdentity sxcEmulatedIdentity(const char *seed, uint32_t blockSize, uint64_t b
         .designator = sxcDesignatorFor(seed),
         .blockSize = blockSize,
         .blockCount = blockCount,
+        .takesFua = true,
         .maxRecordBytes = blockSize ? 0 : SXC_MAX_RECORD_SIZE,
     };
     sxcFormat(identity.product, sizeof identity.product, "%s",

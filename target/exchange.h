@@ -83,7 +83,7 @@ struct SxcSession {
     SxcRequest *requests; /* in order of arrival, until they end */
     size_t open;          /* requests whose replies have yet to be framed */
     size_t waiting;       /* requests that have not started */
-    size_t charged;
+    size_t charged[2];    /* by whether it is for a copy */
     uint32_t lastTransferTag;
 
     pthread_mutex_t lock; /* guards this group */

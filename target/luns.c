@@ -13,8 +13,17 @@ enum {
     reconnectMilliseconds = 1000
 };
 
-const uint16_t sxcAttentionCodes[sxcAttentionCount] = {
-    sxcAscReset, sxcAscLunReset, sxcAscMediumChanged, sxcAscCapacityChanged, sxcAscModeChanged};
+static const uint16_t attentionCodes[sxcAttentionCount] = {
+    sxcAscNone,          sxcAscReset,           sxcAscLunReset,
+    sxcAscMediumChanged, sxcAscCapacityChanged, sxcAscModeChanged};
+
+SxcSense sxcSenseOfAttention(const SxcLun *lun, SxcAttention attention)
+{
+    unsigned error = atomic_load(&lun->deferredError);
+    if (attention == sxcAttentionDeferredError)
+        return (SxcSense){.key = error >> 16 & 0xF, .code = (uint16_t)error, .deferred = true};
+    return (SxcSense){.key = sxcKeyUnitAttention, .code = attentionCodes[attention]};
+}
 
 void sxcLog(const SxcTarget *target, const char *format, ...)
 {
@@ -35,11 +44,11 @@ static bool discover(SxcTarget *target, SxcError *error)
 {
     const SxcSettings *settings = target->settings;
     SxcRegistry *registry = &target->registry;
-    sxcCloseRegistry(registry);
     *registry = (SxcRegistry){.timeouts = sxcTimeouts(settings->timeoutSeconds),
                               .initiator = settings->initiator,
                               .force = settings->force,
                               .connect = sxcConnectIscsi,
+                              .session = sxcRandomSession(),
                               .handles = sxcAllocate(settings->luns.count, sizeof(SxcHandle))};
     if (!registry->handles)
         return SXC_NO_MEMORY(error);
@@ -47,7 +56,7 @@ static bool discover(SxcTarget *target, SxcError *error)
         const SxcLunSpec *lun = &settings->luns.items[registry->count];
         registry->handles[registry->count] = (SxcHandle){.spec = lun->device,
                                                          .written = !lun->readOnly,
-                                                         .tapeCapacity = lun->capacity,
+                                                         .sessionOffset = (uint16_t)registry->count,
                                                          .serial = lun->serial};
     }
     return sxcLoadSite(settings->siteFile, &registry->site, error) && sxcDiscover(registry, error);
@@ -64,8 +73,8 @@ static bool checkHandle(const SxcRegistry *registry, const SxcHandle *handle, Sx
     }
     if (handle->missing && !handle->written)
         return SXC_FAIL(error, sxcErrorNotReady, "it is read-only, and does not exist");
-    if (!handle->fileKey && (handle->serial || handle->tapeCapacity))
-        return SXC_FAIL(error, sxcErrorInvalid, "a real device has its own serial and capacity");
+    if (!handle->fileKey && handle->serial)
+        return SXC_FAIL(error, sxcErrorInvalid, "a real device has its own serial");
     return sxcIsTape(identity) || identity->blockCount > 0 ||
            SXC_FAIL(error, sxcErrorInvalid, "it is smaller than one block");
 }
@@ -93,6 +102,7 @@ static bool startLun(SxcTarget *target, size_t index, SxcError *error)
     SxcLun *lun = &target->luns[index];
     SxcHandle *handle = lun->handle = &target->registry.handles[index];
     pthread_rwlock_init(&lun->link, NULL);
+    pthread_mutex_init(&lun->turn, NULL);
     target->lunCount++;
     lun->identity = handle->identity;
     lun->readOnly = !handle->written;
@@ -117,16 +127,13 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
                           .lock = PTHREAD_MUTEX_INITIALIZER,
                           .ended = PTHREAD_COND_INITIALIZER};
     SxcRegistry *registry = &target->registry;
-    bool anyMissing = false;
     if (!discover(target, error))
         return false;
     for (size_t i = 0; i < registry->count; i++) {
-        anyMissing |= registry->handles[i].missing;
         if (!checkHandle(registry, &registry->handles[i], error))
             return sxcBlameHandle(registry, i, error);
     }
-    /* A new image is opened afresh, to have the designator that it will have from then on. */
-    if (anyMissing && !(sxcCreateMissing(registry, error) && discover(target, error)))
+    if (!sxcCreateMissing(registry, error))
         return false;
     if (!(target->luns = sxcAllocate(registry->count, sizeof *target->luns)))
         return SXC_NO_MEMORY(error);
@@ -143,18 +150,22 @@ bool sxcFlushTarget(SxcTarget *target, SxcError *error)
     for (size_t i = 0; i < target->lunCount; i++) {
         const SxcLun *lun = &target->luns[i];
         /* A real device's cache does not end with us. */
+        SxcTask task;
         if (lun->isEmulated && !lun->readOnly &&
             !sxcFlush(lun->handle->device, &target->registry.timeouts, sxcIsTape(&lun->identity),
-                      error))
-            good = sxcBlameHandle(&target->registry, i, error);
+                      &task))
+            good = sxcTaskFailed(&task, "the flush", error) ||
+                   sxcBlameHandle(&target->registry, i, error);
     }
     return good;
 }
 
 void sxcCloseTarget(SxcTarget *target)
 {
-    for (size_t i = 0; i < target->lunCount; i++)
+    for (size_t i = 0; i < target->lunCount; i++) {
         pthread_rwlock_destroy(&target->luns[i].link);
+        pthread_mutex_destroy(&target->luns[i].turn);
+    }
     free(target->luns);
     sxcCloseRegistry(&target->registry);
     pthread_cond_destroy(&target->ended);
@@ -185,19 +196,28 @@ static void reconnect(SxcTarget *target, SxcLun *lun)
 static void spreadAttention(SxcLun *lun, const SxcTask *task)
 {
     SxcSense sense = sxcTaskSense(task);
-    for (size_t i = 0; sense.key == sxcKeyUnitAttention && i < sxcAttentionCount; i++) {
-        bool isFamily =
-            sxcAttentionCodes[i] % 256 == 0 && sense.code / 256 == sxcAttentionCodes[i] / 256;
-        if (isFamily || sense.code == sxcAttentionCodes[i]) {
+    if (sense.deferred && sense.key > sxcKeyRecoveredError) {
+        atomic_store(&lun->deferredError, (unsigned)sense.key << 16 | sense.code);
+        atomic_fetch_add(&lun->attentions[sxcAttentionDeferredError], 1);
+    }
+    for (size_t i = sxcAttentionReset; sense.key == sxcKeyUnitAttention && i < sxcAttentionCount;
+         i++) {
+        bool isFamily = attentionCodes[i] % 256 == 0 && sense.code / 256 == attentionCodes[i] / 256;
+        if (isFamily || sense.code == attentionCodes[i]) {
             atomic_fetch_add(&lun->attentions[i], 1);
             break;
         }
     }
 }
 
-static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task)
+static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned knownResets)
 {
     pthread_rwlock_rdlock(&lun->link);
+    if (atomic_load(&lun->attentions[sxcAttentionReset]) != knownResets) {
+        pthread_rwlock_unlock(&lun->link);
+        sxcAnswerSense(task, sxcSenseOfAttention(lun, sxcAttentionReset));
+        return;
+    }
     if (atomic_load(&lun->broken))
         sxcLeaveUnanswered(task, sxcNotSent, "");
     else
@@ -215,16 +235,16 @@ static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task)
     if (task->outcome == sxcAnswered)
         spreadAttention(lun, task);
     else if (broke && task->outcome == sxcNotSent && !atomic_load(&lun->broken))
-        sxcAnswerSense(task, (SxcSense){.key = sxcKeyUnitAttention, .code = sxcAscReset});
+        sxcAnswerSense(task, sxcSenseOfAttention(lun, sxcAttentionReset));
     else /* Not ABORTED COMMAND, which invites an initiator to repeat what may have run. */
         sxcAnswerSense(task,
                        (SxcSense){.key = sxcKeyHardwareError, .code = sxcAscCommunicationFailure});
 }
 
-void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task)
+void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned knownResets)
 {
     if (!lun->isEmulated) {
-        runOnReal(target, lun, task);
+        runOnReal(target, lun, task, knownResets);
         return;
     }
     sxcForward(lun->handle->device, task);

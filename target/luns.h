@@ -11,6 +11,7 @@
 
 /* In order of precedence. */
 typedef enum SxcAttention {
+    sxcAttentionDeferredError, /* of a real device, which cannot say whose write it was */
     sxcAttentionReset,
     sxcAttentionLunReset,
     sxcAttentionMedium,
@@ -18,8 +19,6 @@ typedef enum SxcAttention {
     sxcAttentionModes,
     sxcAttentionCount
 } SxcAttention;
-
-extern const uint16_t sxcAttentionCodes[sxcAttentionCount];
 
 /* A reply of the device's own to INQUIRY. */
 typedef struct SxcPage {
@@ -41,6 +40,13 @@ typedef struct SxcLun {
     SxcPage pages[sxcKeptPages];
     atomic_uint attentions[sxcAttentionCount]; /* how often each has arisen */
     _Atomic(const void *) reserver;            /* a nexus */
+    atomic_uint_least64_t reserverKin;
+    atomic_uint deferredError; /* the last, as 0xKKAAQQ */
+    atomic_uint clearings;     /* of its task set */
+    atomic_uint preventers;    /* of the medium's removal */
+    /* Of a real tape: held from the look for news to the end of the command, which may bring some.
+     */
+    pthread_mutex_t turn;
 
     pthread_rwlock_t link; /* held for writing while a real device is opened again */
     atomic_bool broken;
@@ -50,6 +56,7 @@ typedef struct SxcLun {
 /* A command that is running, and the LUNs that it uses. */
 typedef struct SxcUse {
     SxcTask *task;
+    const void *sender;
     bool doomed;
     bool claims[SXC_MAX_LUNS];
     size_t lun; /* that received it */
@@ -80,8 +87,12 @@ void sxcCloseTarget(SxcTarget *target);
 
 void sxcLog(const SxcTarget *target, const char *format, ...) SXC_PRINTF(2);
 
-/* Runs the task on the device, and always answers it. A broken link is opened again if it can be.
+SxcSense sxcSenseOfAttention(const SxcLun *lun, SxcAttention attention);
+
+/*
+ * Runs the task on the device, and always answers it. A broken link is opened again if it can be.
+ * It does not run on a real device that has had more resets than its sender had heard of.
  */
-void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task);
+void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned knownResets);
 
 #endif

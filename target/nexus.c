@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
+#include "base/thread.h"
 #include "target/reports.h"
 #include "target/uses.h"
 
@@ -10,7 +11,9 @@
 #define LONGEST_REPORT (SXC_MAX_HELD_BYTES + 4)
 
 enum {
-    writeProtected = 0x80
+    writeProtected = 0x80,
+    preventBits = 0x03,
+    tickMilliseconds = 100
 };
 
 static bool isTape(const SxcPort *port)
@@ -18,36 +21,69 @@ static bool isTape(const SxcPort *port)
     return port && sxcIsTape(&port->lun->identity);
 }
 
-static bool isReservedByOther(const SxcPort *port)
+/* An agent has a session for each LUN, so its copy may come by another than holds the reservation.
+ */
+static bool isReservedByOther(const SxcPort *port, bool forCopy)
 {
     const void *reserver = atomic_load(&port->lun->reserver);
-    return reserver && reserver != port->nexus;
+    bool isKin =
+        forCopy && port->nexus->kin && port->nexus->kin == atomic_load(&port->lun->reserverKin);
+    return reserver && reserver != port->nexus && !isKin;
 }
 
-/* Returns its code, or sxcAscNone. */
-static uint16_t takeAttention(SxcPort *port)
+/* Its key is sxcKeyNoSense if there is none. */
+static SxcSense takeAttention(SxcPort *port)
 {
-    for (size_t i = 0; i < sxcAttentionCount; i++) {
+    for (SxcAttention i = 0; i < sxcAttentionCount; i++) {
         unsigned arisen = atomic_load(&port->lun->attentions[i]);
         if (atomic_load(&port->told[i]) != arisen &&
             atomic_exchange(&port->told[i], arisen) != arisen)
-            return sxcAttentionCodes[i];
+            return sxcSenseOfAttention(port->lun, i);
     }
-    return sxcAscNone;
+    return (SxcSense){0};
 }
 
-static uint16_t takeAnyAttention(SxcPort *port)
+static SxcSense takeAnyAttention(SxcPort *port)
 {
     return !atomic_load(&port->greeted) && !atomic_exchange(&port->greeted, true)
-               ? sxcAscReset
+               ? sxcSenseOfAttention(port->lun, sxcAttentionReset)
                : takeAttention(port);
 }
 
-static bool reportAttention(SxcTask *task, uint16_t code)
+static bool reportAttention(SxcTask *task, SxcSense sense)
 {
-    if (code)
-        sxcAnswerSense(task, (SxcSense){.key = sxcKeyUnitAttention, .code = code});
-    return code;
+    if (sense.key)
+        sxcAnswerSense(task, sense);
+    return sense.key;
+}
+
+/* To be read before the look for attentions, so that a reset cannot fall between the two. */
+static unsigned resetsOf(const SxcPort *port)
+{
+    return atomic_load(&port->lun->attentions[sxcAttentionReset]);
+}
+
+static bool takesTurns(const SxcPort *port, SxcAction action)
+{
+    return isTape(port) && !port->lun->isEmulated && action != sxcDoCopy &&
+           action != sxcDoCopyResults;
+}
+
+/* False if the task is aborted first, and answered so. */
+static bool awaitTurn(const SxcPort *port, SxcTask *task, SxcAction action)
+{
+    while (!sxcAbortWanted(task)) {
+        if (!takesTurns(port, action) || sxcLockWithin(&port->lun->turn, tickMilliseconds))
+            return true;
+    }
+    sxcAnswerStatus(task, sxcScsiTaskAborted);
+    return false;
+}
+
+static void endTurn(const SxcPort *port, SxcAction action)
+{
+    if (takesTurns(port, action))
+        pthread_mutex_unlock(&port->lun->turn);
 }
 
 static void tellOthers(SxcPort *port, SxcAttention attention)
@@ -56,7 +92,7 @@ static void tellOthers(SxcPort *port, SxcAttention attention)
     atomic_fetch_add(&port->told[attention], 1);
 }
 
-static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action)
+static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action, unsigned resets)
 {
     SxcTarget *target = port->nexus->target;
     const SxcFault *fault = sxcDrawFault(&target->settings->faults, port->grant.lun, action);
@@ -65,7 +101,10 @@ static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action)
     if (action == sxcDoCopy || action == sxcDoCopyResults)
         sxcForward(port->nexus->mover, task);
     else
-        sxcRunOnLun(target, port->lun, task);
+        sxcRunOnLun(target, port->lun, task, resets);
+    if (sxcTaskSense(task).deferred && (isTape(port) || !task->parent))
+        atomic_store(&port->told[sxcAttentionDeferredError],
+                     atomic_load(&port->lun->attentions[sxcAttentionDeferredError]));
     sxcFinishFault(fault, task);
 }
 
@@ -75,10 +114,15 @@ static void submitForCopy(SxcDevice *device, SxcTask *task)
 {
     SxcPort *port = (SxcPort *)device;
     SxcCdb cdb;
-    if (isReservedByOther(port))
-        sxcAnswerStatus(task, sxcScsiReservationConflict);
-    else if (!isTape(port) || !reportAttention(task, takeAttention(port)))
-        runOnDevice(port, task, sxcDecodeCdb(task->cdb, isTape(port), &cdb)->action);
+    SxcAction action = sxcDecodeCdb(task->cdb, isTape(port), &cdb)->action;
+    if (awaitTurn(port, task, action)) {
+        unsigned resets = resetsOf(port);
+        if (isReservedByOther(port, true))
+            sxcAnswerStatus(task, sxcScsiReservationConflict);
+        else if (!isTape(port) || !reportAttention(task, takeAttention(port)))
+            runOnDevice(port, task, action, resets);
+        endTurn(port, action);
+    }
     task->done(task);
 }
 
@@ -86,7 +130,7 @@ static uint8_t claimForCopy(void *context, const SxcTask *copy, size_t unit)
 {
     SxcNexus *nexus = context;
     const SxcPort *port = &nexus->ports[unit];
-    if (isReservedByOther(port))
+    if (isReservedByOther(port, true))
         return sxcScsiReservationConflict;
     return sxcClaimLun(nexus->target, copy, port->grant.lun) ? sxcScsiGood : sxcScsiBusy;
 }
@@ -95,7 +139,7 @@ static uint8_t claimForCopy(void *context, const SxcTask *copy, size_t unit)
 static void passReservation(SxcPort *port, SxcTask *task)
 {
     if (!port->lun->isEmulated)
-        sxcRunOnLun(port->nexus->target, port->lun, task);
+        sxcRunOnLun(port->nexus->target, port->lun, task, resetsOf(port));
     if (port->lun->isEmulated || sxcTaskSense(task).code == sxcAscInvalidOpcode)
         sxcAnswerGood(task, 0);
 }
@@ -108,6 +152,7 @@ static void reserve(SxcPort *port, SxcTask *task)
         sxcAnswerStatus(task, sxcScsiReservationConflict);
         return;
     }
+    atomic_store(&port->lun->reserverKin, port->nexus->kin);
     passReservation(port, task);
     const void *own = port->nexus;
     if (!holder && !sxcTaskIsGood(task))
@@ -138,19 +183,35 @@ static void answerProtected(SxcTask *task)
     sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscWriteProtected});
 }
 
+/* Reading a tape takes moving it, keeping others off, and setting its block size, but no mode page.
+ */
+static bool needsWriteAccess(const SxcPort *port, const SxcCdbForm *form, const SxcCdb *cdb,
+                             const SxcTask *task)
+{
+    size_t header = form->size == 6 ? 4 : 8;
+    if (form->action == sxcDoModeSelect && isTape(port))
+        return task->length > header && task->length > header + task->data[header - 1];
+    if (form->action == sxcDoReserve || form->action == sxcDoPreventRemoval)
+        return !isTape(port) && (form->action == sxcDoReserve || (cdb->address & preventBits));
+    return (form->traits & sxcChangesMedium) &&
+           !(form->action == sxcDoWriteFilemarks && cdb->length == 0);
+}
+
 /* False if the task is answered instead. */
 static bool permit(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const SxcCdb *cdb)
 {
-    bool onlyFlushes = form->action == sxcDoWriteFilemarks && cdb->length == 0;
+    bool unloads = isTape(port) && form->action == sxcDoStartOrLoad && !(cdb->address & 1);
     bool usesTape = isTape(port) && !(form->traits & sxcOnlyAsks) && form->action != sxcDoCopy;
     if (reportAttention(task, takeAnyAttention(port)))
         return false;
     if (form->action == sxcDoUnknown)
         sxcAnswerIllegal(task, form->size ? sxcAscInvalidCdbField : sxcAscInvalidOpcode);
-    else if (isReservedByOther(port) && !passesReservation(form->action))
+    else if (isReservedByOther(port, form->action == sxcDoCopy) && !passesReservation(form->action))
         sxcAnswerStatus(task, sxcScsiReservationConflict);
-    else if (port->grant.readOnly && (form->traits & sxcChangesMedium) && !onlyFlushes)
+    else if (port->grant.readOnly && needsWriteAccess(port, form, cdb, task))
         answerProtected(task);
+    else if (unloads && atomic_load(&port->lun->preventers) > 0)
+        sxcAnswerIllegal(task, sxcAscRemovalPrevented);
     else if (usesTape && !sxcClaimLun(port->nexus->target, task, port->grant.lun))
         sxcAnswerStatus(task, sxcScsiBusy);
     else
@@ -173,14 +234,23 @@ static void amendOutcome(SxcPort *port, SxcTask *task, const SxcCdbForm *form)
         tellOthers(port, sxcAttentionMedium);
 }
 
+/* Returns whether anyone prevents it now. */
+static bool preventRemoval(SxcPort *port, bool prevents)
+{
+    if (atomic_exchange(&port->preventsRemoval, prevents) != prevents)
+        atomic_fetch_add(&port->lun->preventers, prevents ? 1U : -1U);
+    return atomic_load(&port->lun->preventers) > 0;
+}
+
 static void execute(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const SxcCdb *cdb)
 {
     bool ofReservation = form->action == sxcDoReserve || form->action == sxcDoRelease;
-    if (sxcAbortWanted(task)) {
-        sxcAnswerStatus(task, sxcScsiTaskAborted);
-    } else if (!permit(port, task, form, cdb)) {
+    unsigned resets = resetsOf(port);
+    if (!permit(port, task, form, cdb))
         return;
-    } else if (ofReservation && cdb->mode) {
+    if (form->action == sxcDoPreventRemoval)
+        task->cdb[4] = preventRemoval(port, cdb->address & preventBits);
+    if (ofReservation && cdb->mode) {
         sxcAnswerIllegal(task, sxcAscInvalidCdbField); /* for a third party, or of extents */
     } else if (form->action == sxcDoReserve) {
         reserve(port, task);
@@ -190,7 +260,7 @@ static void execute(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const 
     } else if (form->action == sxcDoReportOpcodes) {
         sxcReportOpcodes(port, task, cdb);
     } else {
-        runOnDevice(port, task, form->action);
+        runOnDevice(port, task, form->action, resets);
         amendOutcome(port, task, form);
     }
 }
@@ -206,13 +276,18 @@ static void submit(SxcDevice *device, SxcTask *task)
     } else if (form->action == sxcDoReportLuns) {
         sxcReportLuns(nexus, task, &cdb);
     } else if (form->action == sxcDoRequestSense) {
-        sxcReportSense(task, &cdb, port ? takeAnyAttention(port) : sxcAscNoSuchLun);
+        sxcReportSense(task, &cdb,
+                       port ? takeAnyAttention(port)
+                            : (SxcSense){.key = sxcKeyIllegalRequest, .code = sxcAscNoSuchLun});
     } else if (!port) {
         sxcAnswerIllegal(task, sxcAscNoSuchLun);
     } else {
         SxcUse use;
-        sxcBeginUse(nexus->target, &use, task, port->grant.lun);
-        execute(port, task, form, &cdb);
+        sxcBeginUse(nexus->target, &use, task, port->grant.lun, nexus);
+        if (awaitTurn(port, task, form->action)) {
+            execute(port, task, form, &cdb);
+            endTurn(port, form->action);
+        }
         sxcEndUse(nexus->target, &use);
     }
     task->done(task);
@@ -221,8 +296,10 @@ static void submit(SxcDevice *device, SxcTask *task)
 static void closeNexus(SxcDevice *device)
 {
     SxcNexus *nexus = (SxcNexus *)device;
-    for (size_t i = 0; i < nexus->portCount; i++)
+    for (size_t i = 0; i < nexus->portCount; i++) {
         release(&nexus->ports[i], nexus);
+        preventRemoval(&nexus->ports[i], false);
+    }
     sxcCloseDevice(nexus->mover);
     free(nexus->units);
     free(nexus);
@@ -241,7 +318,7 @@ static void openPort(SxcNexus *nexus, const SxcClient *client, size_t index)
     nexus->units[index] = (SxcUnit){&port->device, port->lun->identity, port->grant.readOnly};
 }
 
-SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client)
+SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin)
 {
     size_t count = client->grants.count;
     SxcNexus *nexus = calloc(1, sizeof *nexus + count * sizeof(SxcPort));
@@ -249,6 +326,7 @@ SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client)
         return NULL;
     nexus->device = (SxcDevice){submit, closeNexus};
     nexus->target = target;
+    nexus->kin = kin;
     nexus->units = sxcAllocate(count, sizeof *nexus->units);
     nexus->mover =
         sxcOpenBlockingMover(&(SxcMoverSetup){nexus->units, count, target->settings->profile,
@@ -294,10 +372,9 @@ SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool rec
     SxcCdb cdb;
     const SxcCdbForm *form = sxcDecodeCdb(task->cdb, isTape(port), &cdb);
     SxcShape shape = {.wanted = sxcDataLength(form, &cdb, isTape(port), blockSize),
-                      .isForTape = isTape(port),
                       .onlyAsks = form->traits & sxcOnlyAsks,
                       .isCopy = form->action == sxcDoCopy};
-    shape.keepsOrder = isTape(port) && !shape.onlyAsks && !shape.isCopy;
+    shape.keepsOrder = isTape(port) && !shape.onlyAsks;
     task->cdbLength = form->size;
     task->sendsData = form->traits & sxcSendsData;
     task->timeoutSeconds = isTape(port) ? timeouts->tape : timeouts->disk;
@@ -332,15 +409,23 @@ SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool rec
     return shape;
 }
 
+void sxcNoteArrival(const SxcNexus *nexus, SxcTask *task)
+{
+    if (task->lun != SXC_NO_PORT)
+        task->clearings = atomic_load(&nexus->ports[task->lun].lun->clearings);
+}
+
 void sxcResetPort(SxcNexus *nexus, uint16_t port, bool onlyClears)
 {
     SxcPort *reset = &nexus->ports[port];
-    if (reset->grant.readOnly)
+    if (reset->grant.readOnly) {
+        sxcClearLun(nexus->target, reset->grant.lun, nexus);
         return;
+    }
     /* First, so that a command that has yet to start hears of it instead. */
     if (!onlyClears)
         atomic_fetch_add(&reset->lun->attentions[sxcAttentionLunReset], 1);
-    sxcClearLun(nexus->target, reset->grant.lun);
+    sxcClearLun(nexus->target, reset->grant.lun, NULL);
     if (!onlyClears)
         release(reset, atomic_load(&reset->lun->reserver));
 }

@@ -19,12 +19,14 @@ typedef struct SxcPort {
     SxcLun *lun;
     SxcGrant grant;
     atomic_bool greeted; /* with the unit attention that every new nexus gets */
+    atomic_bool preventsRemoval;
     atomic_uint told[sxcAttentionCount];
 } SxcPort;
 
 struct SxcNexus {
     SxcDevice device;
     SxcTarget *target;
+    uint64_t kin; /* the same for the sessions of one run of an agent; else 0 */
     SxcDevice *mover;
     SxcUnit *units;
     size_t portCount;
@@ -32,7 +34,7 @@ struct SxcNexus {
 };
 
 /* NULL when memory runs out. Closing it, as a device, releases its reservations. */
-SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client);
+SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin);
 
 /* From an eight-byte LUN field. */
 uint16_t sxcFindPort(const SxcNexus *nexus, const uint8_t *field);
@@ -40,7 +42,6 @@ uint16_t sxcFindPort(const SxcNexus *nexus, const uint8_t *field);
 /* What a transport has to know of a command before it fetches the data. */
 typedef struct SxcShape {
     uint64_t wanted; /* the bytes that the command implies */
-    bool isForTape;
     bool keepsOrder;
     bool onlyAsks;
     bool isCopy;
@@ -54,7 +55,10 @@ typedef struct SxcShape {
 SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool receives,
                       uint32_t expected);
 
-/* Ends every initiator's commands for the LUN. One who may not write it changes nothing. */
+/* From now on, clearing its LUN aborts the task even if it has not started. */
+void sxcNoteArrival(const SxcNexus *nexus, SxcTask *task);
+
+/* Ends every initiator's commands for the LUN. One who may not write it ends only its own. */
 void sxcResetPort(SxcNexus *nexus, uint16_t port, bool onlyClears);
 
 #endif

@@ -116,12 +116,9 @@ void sxcReportLuns(const SxcNexus *nexus, SxcTask *task, const SxcCdb *cdb)
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
 }
 
-void sxcReportSense(SxcTask *task, const SxcCdb *cdb, uint16_t code)
+void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense)
 {
     uint8_t reply[SXC_MAX_SENSE];
-    SxcSense sense = {.code = code};
-    if (code)
-        sense.key = code == sxcAscNoSuchLun ? sxcKeyIllegalRequest : sxcKeyUnitAttention;
     sxcAnswerData(task, reply, sxcEncodeSense(&sense, reply), cdb->length);
 }
 

@@ -11,6 +11,6 @@ void sxcReportLuns(const SxcNexus *nexus, SxcTask *task, const SxcCdb *cdb);
 void sxcReportOpcodes(const SxcPort *port, SxcTask *task, const SxcCdb *cdb);
 
 /* The code is of a unit attention, sxcAscNoSuchLun or sxcAscNone. */
-void sxcReportSense(SxcTask *task, const SxcCdb *cdb, uint16_t code);
+void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense);
 
 #endif

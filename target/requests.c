@@ -5,7 +5,7 @@
 #include "base/arithmetic.h"
 #include "target/exchange.h"
 
-/* For buffers larger than a first burst. The window bounds the smaller ones. */
+/* For buffers larger than a first burst: once for copies, which run long, and once for the rest. */
 #define BUDGET (2 * (size_t)SXC_MAX_TRANSFER)
 
 enum {
@@ -65,7 +65,7 @@ static void unlist(SxcSession *session, const SxcRequest *request)
 
 void sxcFreeRequest(SxcRequest *request)
 {
-    request->session->charged -= request->charged;
+    request->session->charged[request->shape.isCopy] -= request->charged;
     free(request->task.data);
     free(request);
 }
@@ -139,6 +139,7 @@ static bool takeCommand(SxcSession *session, SxcRequest *request, const SxcPdu *
 
     memcpy(task->cdb, pdu->header + sxcAtCdb, sizeof task->cdb);
     task->done = onLanding;
+    sxcNoteArrival(session->nexus, task);
     request->shape = sxcShapeTask(session->nexus, task, flags & sendsData, flags & receivesData,
                                   request->expected);
     /* An initiator that has the direction wrong expects nothing in the right one. */
@@ -271,6 +272,12 @@ static void reset(SxcSession *session, const SxcRequest *request)
         if (function >= warmReset || (function >= clearTaskSet && port == request->task.lun))
             sxcResetPort(session->nexus, (uint16_t)port, function == clearTaskSet);
     }
+    /* What came after it is not meant. */
+    for (SxcRequest *later = request->next; function >= clearTaskSet && later;
+         later = later->next) {
+        if (!later->started && (function >= warmReset || later->task.lun == request->task.lun))
+            sxcNoteArrival(session->nexus, &later->task);
+    }
     session->over |= function == coldReset;
 }
 
@@ -310,7 +317,7 @@ static void solicit(SxcSession *session, SxcRequest *request)
 
 /* What the requests so far mean for the next. */
 typedef struct Precedence {
-    bool lacksRoom; /* room is given in order, so that the oldest can always finish */
+    bool lacksRoom[2]; /* room is given in order, so that the oldest can always finish */
     bool aborting;
     bool resetting;
     bool busy[SXC_NO_PORT + 1];
@@ -322,11 +329,12 @@ static bool gather(SxcSession *session, SxcRequest *request, Precedence *precede
 {
     SxcTask *task = &request->task;
     if (!request->hasRoom) {
-        precedence->lacksRoom |= session->charged + task->length > BUDGET;
-        if (precedence->lacksRoom)
+        bool isCopy = request->shape.isCopy;
+        precedence->lacksRoom[isCopy] |= session->charged[isCopy] + task->length > BUDGET;
+        if (precedence->lacksRoom[isCopy])
             return false;
         request->hasRoom = true;
-        session->charged += request->charged = task->length;
+        session->charged[isCopy] += request->charged = task->length;
         allocate(request, task->length);
     }
     if (!request->inSequence && task->sendsData && request->received < task->length)
@@ -342,8 +350,7 @@ static void tendCommand(SxcSession *session, SxcRequest *request, Precedence *pr
                     (!shape->onlyAsks &&
                      (shape->keepsOrder ? precedence->busy : precedence->ordered)[task->lun]);
     precedence->aborting |= request->silenced;
-    /* A tape's commands do not wait for a copy that it merely received. */
-    precedence->busy[task->lun] |= !shape->isCopy || !shape->isForTape || shape->keepsOrder;
+    precedence->busy[task->lun] = true;
     precedence->ordered[task->lun] |= shape->keepsOrder;
     if (request->started || !gather(session, request, precedence) || mustWait)
         return;

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <xxhash.h>
 
 #include "base/arithmetic.h"
 #include "scsi/threaded.h"
@@ -55,6 +56,17 @@ void sxcReject(SxcSession *session, const SxcPdu *pdu, SxcRejection reason)
     sxcPut32(header + sxcAtTag, SXC_NO_TAG);
 }
 
+/* The agent draws an identifier at random for each run, and varies only its last two bytes. */
+static uint64_t kinOf(const SxcLogin *login)
+{
+    const uint8_t randomType = 0x80;
+    uint64_t seed = sxcGet32(login->sessionId) ^ (uint64_t)(uintptr_t)login->authentication.client
+                                                     << 32;
+    return login->sessionId[0] == randomType
+               ? XXH3_64bits_withSeed(login->name, strlen(login->name), seed)
+               : 0;
+}
+
 /* Returns the session's number, or 0. */
 static uint16_t enterFullFeature(SxcSession *session)
 {
@@ -63,7 +75,7 @@ static uint16_t enterFullFeature(SxcSession *session)
     uint16_t number = setup->admit(setup->context, login);
     login->problem = number ? "out of memory" : "there are too many sessions";
     if (number && !login->isDiscovery) {
-        session->nexus = sxcOpenNexus(setup->target, login->authentication.client);
+        session->nexus = sxcOpenNexus(setup->target, login->authentication.client, kinOf(login));
         session->runner = (SxcDevice *)session->nexus;
         if (setup->threads)
             session->runner = sxcOpenThreaded(session->runner, setup->threads);

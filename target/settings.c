@@ -73,16 +73,13 @@ static size_t findLun(const SxcSettings *settings, const char *name)
     return index;
 }
 
-static bool readLun(const Reader *reader, bool isTape)
+static bool readLun(const Reader *reader)
 {
     SxcSettings *settings = reader->settings;
     SxcLunSpec lun = {0};
-    if (!sxcReadDeviceElement(reader->element,
-                              isTape ? "read-only? serial? capacity?" : "read-only? serial?",
-                              &settings->strings, &lun.device, reader->error) ||
-        !readSwitch(reader, "read-only", &lun.readOnly) ||
-        !readText(reader, "serial", &lun.serial) ||
-        !readNumber(reader, "capacity", 1, INT64_MAX, &lun.capacity))
+    if (!sxcReadDeviceElement(reader->element, "read-only? serial?", &settings->strings,
+                              &lun.device, reader->error) ||
+        !readSwitch(reader, "read-only", &lun.readOnly) || !readText(reader, "serial", &lun.serial))
         return false;
     if (findLun(settings, lun.device.name) < settings->luns.count)
         return SXC_FAIL(reader->error, sxcErrorInvalid, "a second device is named \"%s\"",
@@ -193,7 +190,7 @@ static bool readElement(void *context, const SxcElement *element, SxcError *erro
         return readClient(reader);
     bool isTape = strcmp(element->name, "tape") == 0;
     if (element->depth == 1 && (isTape || strcmp(element->name, "disk") == 0))
-        return readLun(reader, isTape);
+        return readLun(reader);
     return SXC_FAIL(
         error, sxcErrorInvalid,
         "unknown element <%s>: <mover> holds <disk>, <tape> and <initiator>, which holds <lun>",
@@ -222,7 +219,7 @@ static bool readLunOption(SxcSettings *settings, SxcLunSpec *lun, const char *op
         return (lun->serial = sxcKeepText(&settings->strings, value, error));
     uint64_t *number = NULL;
     if (sxcStartsWith(option, isTape ? "capacity=" : "size="))
-        number = isTape ? &lun->capacity : &lun->device.imageSize;
+        number = isTape ? &lun->device.capacity : &lun->device.imageSize;
     else if (!isTape && sxcStartsWith(option, "block-size="))
         number = &lun->device.blockSize;
     if (!number)

@@ -14,7 +14,6 @@
 typedef struct SxcLunSpec {
     SxcDeviceSpec device;
     bool readOnly;
-    uint64_t capacity;
     const char *serial;
 } SxcLunSpec;
 

@@ -1,12 +1,13 @@
 #include "target/uses.h"
 
-void sxcBeginUse(SxcTarget *target, SxcUse *use, SxcTask *task, size_t lun)
+void sxcBeginUse(SxcTarget *target, SxcUse *use, SxcTask *task, size_t lun, const void *sender)
 {
-    *use = (SxcUse){.task = task, .lun = lun};
+    *use = (SxcUse){.task = task, .sender = sender, .lun = lun};
     pthread_mutex_lock(&target->lock);
     use->next = target->uses;
     target->uses = use;
-    if (atomic_load(&target->stopping))
+    if (atomic_load(&target->stopping) ||
+        task->clearings != atomic_load(&target->luns[lun].clearings))
         atomic_store(&task->abortWanted, true);
     pthread_mutex_unlock(&target->lock);
 }
@@ -42,22 +43,24 @@ bool sxcClaimLun(SxcTarget *target, const SxcTask *task, size_t lun)
     return !taken;
 }
 
-static bool uses(const SxcUse *use, size_t lun)
+static bool uses(const SxcUse *use, size_t lun, const void *sender)
 {
-    return use->lun == lun || use->claims[lun];
+    return (use->lun == lun || use->claims[lun]) && (!sender || use->sender == sender);
 }
 
-void sxcClearLun(SxcTarget *target, size_t lun)
+void sxcClearLun(SxcTarget *target, size_t lun, const void *sender)
 {
     pthread_mutex_lock(&target->lock);
+    if (!sender)
+        atomic_fetch_add(&target->luns[lun].clearings, 1);
     for (SxcUse *use = target->uses; use; use = use->next) {
-        if (uses(use, lun)) {
+        if (uses(use, lun, sender)) {
             use->doomed = true;
             atomic_store(&use->task->abortWanted, true);
         }
     }
     for (const SxcUse *use = target->uses; use;) {
-        if (use->doomed && uses(use, lun)) {
+        if (use->doomed && uses(use, lun, sender)) {
             pthread_cond_wait(&target->ended, &target->lock);
             use = target->uses;
         } else {

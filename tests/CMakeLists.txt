@@ -20,6 +20,11 @@ foreach(file ${testFiles})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
 endforeach()
 
+# support/outage.c stands in for these.
+foreach(function malloc calloc realloc reallocarray strdup asprintf pthread_create pwrite64 fsync fdatasync)
+  target_link_options(copyagent-sweep PRIVATE LINKER:--wrap=${function})
+endforeach()
+
 add_executable(relay tools/relay.c)
 target_link_libraries(relay PRIVATE static)
 add_executable(compare-drive tools/compare_drive.c)

@@ -10,6 +10,7 @@
 
 #define SXC_EMBEDDED 0 /* the embedded mover's number */
 #define SXC_MAX_CANDIDATES 3
+#define SXC_BATCH_BYTES (64 * SXC_MIB)
 
 /* Why the host carries bytes. A route may give a reason of its own, from sxcReasonCount up. */
 typedef enum SxcReason {
@@ -37,6 +38,7 @@ typedef struct SxcRoute {
 typedef struct SxcRouting {
     const SxcCopyLimits *limits; /* by mover */
     const SxcRoute *routes;      /* by source and target, among the real devices */
+    uint64_t batchBytes;         /* a command is cut to this, where its records allow */
 } SxcRouting;
 
 /* A stretch of the plan, at both ends of which a mover holds no bytes. */
@@ -61,6 +63,7 @@ typedef struct SxcPart {
 typedef struct SxcBatch {
     SxcSpan span;
     bool isFlush; /* then it is that one transfer, and has no parts */
+    bool fenced;  /* all before it must be durable first */
     uint16_t mover;
     SXC_VECTOR(SxcPart) parts; /* there may be none: the span holds only calls and bytes in place */
     SXC_VECTOR(uint16_t) devices;

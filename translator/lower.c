@@ -301,38 +301,14 @@ static bool attempt(Lowering *lowering, uint64_t offset, uint64_t length)
     return true;
 }
 
-/*
- * What can be taken at once from the start of the span. A slide goes in windows that do not overlap
- * themselves, and if it goes up, the highest first.
- */
-static uint64_t nextWindow(const Lowering *lowering, uint64_t *offset)
-{
-    SxcCursor at = lowering->span.start;
-    const SxcTransfer *transfer = transferAt(lowering, at.transfer);
-    uint64_t left = endOf(lowering, at.transfer) - at.done;
-    uint64_t distance = sxcSlideDistance(lowering->plan, transfer);
-    *offset = at.done;
-    if (distance == 0)
-        return left;
-    if (transfer->to < transfer->from)
-        return sxcMin(left, distance);
-
-    /* A ragged end is a window of its own, so that the others start on blocks. */
-    uint64_t blockSize = sxcTargetGrid(lowering->plan, transfer).unit;
-    uint64_t ragged = distance % blockSize ? 0 : (transfer->to + transfer->length) % blockSize;
-    uint64_t before = at.done < ragged ? 0 : ragged + sxcRoundDown(at.done - ragged, distance);
-    uint64_t size = at.done < ragged ? ragged : sxcMin(distance, transfer->length - before);
-    *offset = transfer->length - before - size + (at.done - before);
-    return sxcMin(left, before + size - at.done);
-}
-
 /* On failure, shortens length to where this mover could take over. */
 static bool lowerData(Lowering *lowering, uint64_t offset, uint64_t *length)
 {
     SxcCursor at = lowering->span.start;
     const SxcTransfer *transfer = transferAt(lowering, at.transfer);
     Cuts cuts = cutsOf(lowering, transfer, offset);
-    uint64_t most = sxcMin(sxcMin(cuts.segmentBytes, UNIT_BYTES), *length);
+    uint64_t most = sxcMin(
+        sxcMin(cuts.segmentBytes, sxcMin(UNIT_BYTES, lowering->routing->batchBytes)), *length);
     uint64_t cut = cuts.first ? cuts.first : cuts.period;
     if (cut < most)
         cut += sxcRoundDown(most - cut, cuts.period);
@@ -423,7 +399,9 @@ bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
     const SxcRoute *route = routeOf(&lowering, lead);
     uint32_t reason = route ? route->reason : hostReasonOf(plan, lead);
     uint64_t offset;
-    uint64_t length = nextWindow(&lowering, &offset);
+    uint64_t length = sxcMin(
+        sxcNextWindow(plan, transferAt(&lowering, span.start.transfer), span.start.done, &offset),
+        endOf(&lowering, span.start.transfer) - span.start.done);
     /* Two paths with one designator may yet be two disks, and a mover would see only one. */
     bool ambiguous = lead->kind == sxcTransferData && lead->from == lead->to &&
                      sxcIsRealDisk(plan, lead->source) &&

@@ -1,8 +1,8 @@
 /* Gathers units into a command for as long as they have the same mover and it has room. */
+#include "translator/fences.h"
 #include "translator/lower.h"
 
 /* A command of several units stays within these, so that progress, cancelling and memory do too. */
-#define BATCH_BYTES (64 * SXC_MIB)
 #define BATCH_INLINE_BYTES SXC_MIB
 #define BATCH_SEGMENTS 1024
 
@@ -33,10 +33,11 @@ static bool join(const Packer *packer, const SxcPart *last, SxcPart *next)
     return true;
 }
 
-static bool isModest(const SxcBatch *batch)
+static bool isModest(const Packer *packer)
 {
-    return batch->bytes <= BATCH_BYTES && batch->inlineBytes <= BATCH_INLINE_BYTES &&
-           batch->parts.count <= BATCH_SEGMENTS;
+    const SxcBatch *batch = packer->batch;
+    return batch->bytes <= packer->routing->batchBytes &&
+           batch->inlineBytes <= BATCH_INLINE_BYTES && batch->parts.count <= BATCH_SEGMENTS;
 }
 
 /* False when memory runs out. If the draft does not fit, the batch is left as it was. */
@@ -60,7 +61,7 @@ static bool append(const Packer *packer, SxcBatch *draft, bool *fits)
             return false;
     }
     *fits = first ||
-            (isModest(batch) && sxcWithinLimits(batch, &packer->routing->limits[batch->mover]));
+            (isModest(packer) && sxcWithinLimits(batch, &packer->routing->limits[batch->mover]));
     if (*fits)
         return true;
     while (batch->parts.count > partCount)
@@ -80,7 +81,7 @@ static bool takeAlong(Packer *packer, const SxcTransfer *transfer)
     if (transfer->kind != sxcTransferCall)
         return true;
     /* Sources are called before the command, and may depend on what sinks get after theirs. */
-    if (feedsApplication(packer->plan, packer->batch) || packer->calledBytes > BATCH_BYTES)
+    if (feedsApplication(packer->plan, packer->batch) || packer->calledBytes > SXC_BATCH_BYTES)
         return false;
     packer->calledBytes += packer->plan->facts[transfer->order].bytes;
     return true;
@@ -92,12 +93,14 @@ bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
     Packer packer = {.plan = plan, .routing = routing, .batch = batch};
     sxcEmptyBatch(batch, SXC_EMBEDDED);
     batch->span = (SxcSpan){span.start, span.start};
+    batch->fenced = sxcIsFencedAt(plan, span.start);
     SxcCursor *at = &batch->span.end;
     for (bool open = true; open && sxcCursorBefore(*at, span.end);) {
         const SxcTransfer *transfer = &plan->transfers.items[at->transfer];
         /* Bytes that a concrete order leaves in the mover must reach no segment of ours. */
         bool alone = transfer->kind == sxcTransferFlush || transfer->kind == sxcTransferConcrete;
-        if (alone && sxcCursorBefore(span.start, *at))
+        bool fenced = sxcIsFencedAt(plan, *at);
+        if ((alone || fenced) && sxcCursorBefore(span.start, *at))
             break;
         if (transfer->kind == sxcTransferFlush || transfer->kind == sxcTransferCall ||
             transfer->kind == sxcTransferInPlace) {

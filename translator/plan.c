@@ -56,6 +56,13 @@ bool sxcEndsInsideRecord(const SxcPlan *plan, const SxcTransfer *transfer)
     return (grid.offset + transfer->length) % grid.unit != 0;
 }
 
+bool sxcJoinsNext(const SxcPlan *plan, const SxcTransfer *transfer, bool *holding)
+{
+    if (transfer->kind == sxcTransferConcrete || sxcIsTapeAt(plan, transfer->source))
+        *holding = transfer->holds;
+    return *holding || sxcEndsInsideRecord(plan, transfer);
+}
+
 uint64_t sxcSlideDistance(const SxcPlan *plan, const SxcTransfer *transfer)
 {
     if (transfer->kind != sxcTransferData || !sxcIsRealDisk(plan, transfer->source) ||
@@ -63,6 +70,26 @@ uint64_t sxcSlideDistance(const SxcPlan *plan, const SxcTransfer *transfer)
         return 0;
     uint64_t distance = sxcMax(transfer->from, transfer->to) - sxcMin(transfer->from, transfer->to);
     return distance < transfer->length ? distance : 0;
+}
+
+uint64_t sxcNextWindow(const SxcPlan *plan, const SxcTransfer *transfer, uint64_t done,
+                       uint64_t *offset)
+{
+    uint64_t distance = sxcSlideDistance(plan, transfer);
+    *offset = done;
+    if (distance == 0 || transfer->to < transfer->from)
+        return sxcMin(transfer->length - done, distance ? distance : UINT64_MAX);
+
+    /*
+     * A ragged end is a window of its own, so that the others start on blocks. Journals count on
+     * these windows.
+     */
+    uint64_t blockSize = sxcTargetGrid(plan, transfer).unit;
+    uint64_t ragged = distance % blockSize ? 0 : (transfer->to + transfer->length) % blockSize;
+    uint64_t before = done < ragged ? 0 : ragged + sxcRoundDown(done - ragged, distance);
+    uint64_t size = done < ragged ? ragged : sxcMin(distance, transfer->length - before);
+    *offset = transfer->length - before - size + (done - before);
+    return before + size - done;
 }
 
 /* UINT64_MAX for a transfer that puts nothing out. */
@@ -163,6 +190,18 @@ bool sxcMakePlan(const SxcPlanInput *input, SxcPlan *plan, SxcError *error)
     plan->facts = checked.facts;
     return good && sxcResolve(plan, checked.fifoCount, error) && schedule(input, plan, error) &&
            (plan->markers.count == 0 || findUnsettled(plan, error));
+}
+
+bool sxcRestorePlan(SxcPlan *plan, SxcTransfers transfers, uint16_t stage, uint64_t stageSize,
+                    SxcError *error)
+{
+    free(plan->transfers.items);
+    free(plan->unsettled);
+    plan->transfers = transfers;
+    plan->unsettled = NULL;
+    plan->stage = stage;
+    plan->stageSize = stageSize;
+    return plan->markers.count == 0 || findUnsettled(plan, error);
 }
 
 void sxcFreePlan(SxcPlan *plan)

@@ -50,6 +50,7 @@ typedef struct SxcTransfer {
     bool mustStage : 1;
     bool repeats : 1;     /* it wants the same bytes of a tape as the use before it */
     bool amidStaging : 1; /* before it, staging space may hold the only copy of some bytes */
+    bool fenced : 1;      /* all before it must be durable first; see fences.h */
 } SxcTransfer;
 
 typedef SXC_VECTOR(SxcTransfer) SxcTransfers;
@@ -79,6 +80,7 @@ typedef struct SxcPlan {
     uint16_t stage;
     uint64_t stageSize; /* the most that is ever parked */
     SxcTransfers transfers;
+    bool isFenced;
     SxcKeyedList markers;  /* in firing order: the output position waited for, and the order */
     SxcKeyedList discards; /* with markers: where discarded bytes of a tape end, and the order */
     uint64_t *unsettled;   /* with markers: the least output position from each transfer on */
@@ -87,6 +89,10 @@ typedef struct SxcPlan {
 /* Free the plan even if this fails. */
 bool sxcMakePlan(const SxcPlanInput *input, SxcPlan *plan, SxcError *error);
 void sxcFreePlan(SxcPlan *plan);
+
+/* Takes over the transfers of an earlier plan for the same input, even on failure. */
+bool sxcRestorePlan(SxcPlan *plan, SxcTransfers transfers, uint16_t stage, uint64_t stageSize,
+                    SxcError *error);
 
 /* Once all before the cursor is done, so is all output before this position. Needs markers. */
 uint64_t sxcSettledOutput(const SxcPlan *plan, SxcCursor cursor);
@@ -132,8 +138,18 @@ typedef struct SxcGrid {
 SxcGrid sxcSourceGrid(const SxcPlan *plan, const SxcTransfer *transfer);
 SxcGrid sxcTargetGrid(const SxcPlan *plan, const SxcTransfer *transfer);
 
+/* For each transfer in turn: whether a mover holds bytes after it. holding starts as false. */
+bool sxcJoinsNext(const SxcPlan *plan, const SxcTransfer *transfer, bool *holding);
+
 /* Whether it writes to a tape and stops inside a record. */
 bool sxcEndsInsideRecord(const SxcPlan *plan, const SxcTransfer *transfer);
+
+/*
+ * What can be taken at once when so many of its bytes are done, and where that starts. A slide goes
+ * in windows that do not overlap themselves, and if it goes up, the highest first.
+ */
+uint64_t sxcNextWindow(const SxcPlan *plan, const SxcTransfer *transfer, uint64_t done,
+                       uint64_t *offset);
 
 /* How far it moves a range over itself, or 0 if it does not. */
 uint64_t sxcSlideDistance(const SxcPlan *plan, const SxcTransfer *transfer);

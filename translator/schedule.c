@@ -153,7 +153,8 @@ static bool emptyMover(Scheduler *scheduler)
     while (scheduler->heldFor != SXC_NO_TRANSFER) {
         uint32_t index = scheduler->heldFor;
         uint32_t node = scheduler->graph.nodeOf[index];
-        bool canRun = startsWith(scheduler, node, index) && !blockerOf(scheduler, node);
+        bool canRun = startsWith(scheduler, node, index) && !blockerOf(scheduler, node) &&
+                      !sxcEndangersChain(&scheduler->sequence, transferAt(scheduler, index));
         if (!(canRun ? runNode(scheduler, node) : stage(scheduler, index)))
             return false;
     }

@@ -30,7 +30,30 @@ static void releaseParked(SxcSequence *sequence, uint64_t address)
             high = middle;
     }
     sequence->parked.items[low].readers--;
-    while (sequence->parked.count > 0 && SXC_LAST(&sequence->parked)->readers == 0)
+}
+
+bool sxcEndangersChain(const SxcSequence *sequence, const SxcTransfer *transfer)
+{
+    return sequence->joined && sxcIsRealDisk(sequence->plan, transfer->target) &&
+           (sequence->chainReads == SXC_SEVERAL ||
+            sequence->chainReads == sequence->plan->devices[transfer->target].medium);
+}
+
+/* Staging space, too, is used again only after the chain that read it. */
+static void extendChain(SxcSequence *sequence, const SxcTransfer *transfer)
+{
+    const SxcPlan *plan = sequence->plan;
+    if (!sequence->joined)
+        sequence->chainReads = SXC_NO_DEVICE;
+    if (sxcIsRealDisk(plan, transfer->source) && transfer->source != plan->stage) {
+        uint16_t medium = plan->devices[transfer->source].medium;
+        sequence->chainReads =
+            sequence->chainReads == SXC_NO_DEVICE || sequence->chainReads == medium ? medium
+                                                                                    : SXC_SEVERAL;
+    }
+    sequence->joined = sxcJoinsNext(plan, transfer, &sequence->holding);
+    while (!sequence->joined && sequence->parked.count > 0 &&
+           SXC_LAST(&sequence->parked)->readers == 0)
         sequence->parked.count--;
 }
 
@@ -41,11 +64,18 @@ bool sxcEmit(SxcSequence *sequence, const SxcTransfer *transfer)
     next.amidStaging = sequence->parked.count > 0;
     if (next.source == plan->stage)
         releaseParked(sequence, next.from);
+    /* Making one of the two would also make one of two chains. */
+    bool separates = sequence->lastContinues && !sequence->joined;
+    bool continues = sequence->joined;
+    extendChain(sequence, &next);
     if (next.kind == sxcTransferData && next.source == next.target && next.from == next.to &&
         sxcIsRealDisk(plan, next.source))
         next.kind = sxcTransferInPlace;
-    return (sequence->transfers.count > 0 && extend(plan, SXC_LAST(&sequence->transfers), &next)) ||
-           sxcAddTransfer(&sequence->transfers, &next, sequence->error);
+    if (sequence->transfers.count > 0 && !separates &&
+        extend(plan, SXC_LAST(&sequence->transfers), &next))
+        return true;
+    sequence->lastContinues = continues;
+    return sxcAddTransfer(&sequence->transfers, &next, sequence->error);
 }
 
 bool sxcPark(SxcSequence *sequence, const SxcTransfer *transfer)

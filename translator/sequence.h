@@ -4,6 +4,8 @@
 
 #include "translator/passes.h"
 
+#define SXC_SEVERAL (SXC_NO_DEVICE - 1)
+
 typedef struct SxcParked {
     uint64_t start;
     uint64_t end;
@@ -14,8 +16,18 @@ typedef struct SxcSequence {
     SxcPlan *plan;
     SxcTransfers transfers;
     SXC_VECTOR(SxcParked) parked; /* a stack, by address */
+    /* A chain is the transfers between two points at which a mover holds nothing. */
+    bool holding;       /* part of a record that was read */
+    bool joined;        /* the next transfer belongs to the chain of the last */
+    bool lastContinues; /* the last transfer is not the first of its chain */
+    /* The medium of the disk that the chain reads, SXC_NO_DEVICE or SXC_SEVERAL. */
+    uint16_t chainReads;
     SxcError *error;
 } SxcSequence;
+
+/* Whether the transfer, emitted next, could overwrite what its own chain reads. That could not be
+ * repeated. */
+bool sxcEndangersChain(const SxcSequence *sequence, const SxcTransfer *transfer);
 
 /* These two are false with the error set. */
 bool sxcEmit(SxcSequence *sequence, const SxcTransfer *transfer);

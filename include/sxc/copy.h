@@ -17,7 +17,11 @@ enum {
     /* Refuse, before writing, unless movers outside this process carry every whole block. */
     sxcRequireOffload = 1U << 0,
     /* Write to a block device that is in use, or to a tape image that looks like something else. */
-    sxcForce = 1U << 1
+    sxcForce = 1U << 1,
+    /* Go on from where the journal says, or from the start if there is none yet. */
+    sxcResume = 1U << 2,
+    /* Compare what was written to disks and tapes with its source. */
+    sxcVerify = 1U << 3
 };
 
 /* The library fills the next three. Each is good until its callback returns, and may grow. */
@@ -75,8 +79,11 @@ typedef struct SxcCommand {
     void (*onProgress)(void *context, const SxcProgress *progress);
     /* Once for each reason, just before the call returns. */
     void (*onFallback)(void *context, const SxcFallback *fallback);
-    /* Asked between steps and ten times a second, except while bytes are staged. */
+    /* Asked between steps and ten times a second. Without a journal, not while bytes are staged. */
     bool (*isCancelled)(void *context);
+
+    const char *journal; /* a file that records progress and holds staged bytes; NULL for none */
+    uint64_t bytesPerSecond; /* 0 for no limit */
 } SxcCommand;
 
 /* Checks the command whole, runs it and flushes what it wrote. */

@@ -29,6 +29,7 @@ typedef struct SxcDeviceSpec {
     const char *name;   /* for messages; NULL means the URL, less its secret */
     uint64_t imageSize; /* creates a missing disk image; 0 for none */
     uint64_t blockSize; /* 0: a real device's own, or 512 for an image */
+    uint64_t capacity;  /* of a tape image, in bytes of its file; 0 for no limit */
 } SxcDeviceSpec;
 
 /* What a copy manager says of itself. A byte limit of 0 means none, except for inline data. */

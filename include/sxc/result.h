@@ -22,7 +22,9 @@ typedef enum SxcStatus {
     sxcErrorOutcomeUnknown, /* a reply was lost: the command may have run, or still be running */
     sxcErrorCallback,       /* a function of the caller's failed */
     sxcErrorCancelled,
-    sxcErrorResources /* out of memory or threads */
+    sxcErrorResources, /* out of memory or threads */
+    sxcErrorEndOfTape, /* a tape is full, and ends in a whole record */
+    sxcErrorMismatch   /* sxcVerify found other bytes than the source's */
 } SxcStatus;
 
 #define SXC_NONE ((size_t)-1)
@@ -45,6 +47,12 @@ typedef struct SxcResult {
 
     char message[SXC_MESSAGE_SIZE];    /* the cause of a failure; empty on success */
     char hostReason[SXC_MESSAGE_SIZE]; /* why most of hostBytes was not offloaded */
+
+    uint64_t durableBytes;    /* of bytesWritten, those that are known to be flushed */
+    uint64_t resumedBytes;    /* of bytesWritten, those of earlier runs with this journal */
+    uint64_t verifiedBytes;   /* of bytesWritten, those that were compared with their source */
+    uint64_t verifyHostBytes; /* read from devices by this process in order to compare them */
+    bool resumable;           /* it failed, and its journal lets sxcResume go on */
 } SxcResult;
 
 /* A stable word for the code, such as "ok" or "not-ready". */

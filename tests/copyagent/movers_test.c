@@ -204,6 +204,16 @@ TEST(aBusyMoverIsAskedAgain)
     checkOffloaded(array, "");
 }
 
+TEST(retriesEndIfADeviceStaysNotReady)
+{
+    Script script = {0, 1000, sxcKeyNotReady, sxcAscBecomingReady, .seen = 0};
+    Array *array = scripted(&script);
+    CHECK_EQUAL(runOn(array, ORDERS(READ(0, 0, 4, "0"), WRITE("0", 1, 0))), sxcErrorIo);
+    CHECK_HAS(array->result.message, "Not Ready");
+    CHECK_EQUAL(script.seen, 16);
+    freeArray(array);
+}
+
 TEST(aFailureInFlightStopsWhatDependsOnIt)
 {
     Script script = {5, 1, sxcKeyCopyAborted, sxcAscThirdPartyFailure, .seen = 0};
@@ -245,9 +255,16 @@ TEST(aLostReplyIsNeverTakenForARefusal)
 {
     Script script = {.times = 1, .losesReply = true};
     Array *array = scripted(&script);
+    CHECK(runsRight(array, ORDERS(READ(0, 0, 4, "0"), WRITE("0", 1, 0))));
+    CHECK(script.seen == 2 && array->luns[1].resets == 1);
+    checkOffloaded(array, "recovered: ");
+
+    script = (Script){.times = 1000, .losesReply = true};
+    array = scripted(&script);
     CHECK_EQUAL(runOn(array, ORDERS(READ(0, 0, 4, "0"), WRITE("0", 1, 0))), sxcErrorOutcomeUnknown);
-    CHECK(array->result.started && array->result.bytesWritten == 0 && script.seen == 1 &&
+    CHECK(array->result.started && array->result.bytesWritten == 0 && script.seen == 9 &&
           array->luns[1].agentBytes == 0);
+    CHECK_HAS(array->result.message, "too often");
     freeArray(array);
 }
 

@@ -57,6 +57,14 @@ test_its_faults_are_made_up_for() {
 	DRIVE_URL=$TGT_TAPE_URL exits 0 compare-drive
 }
 
+test_it_is_known_under_another_name() {
+	work=$PWD start_tgt
+	admin "$PWD/tgt" --mode logicalunit --op update --tid 1 --lun "${TGT_TAPE_URL##*/}" --params vendor_id=HP,product_id=Ultrium
+	exits 0 sxc probe "$TGT_TAPE_URL"
+	has out Ultrium
+	DRIVE_URL=$TGT_TAPE_URL exits 0 compare-drive
+}
+
 test_a_record_of_another_size_fails_the_run() {
 	job "$devices" '<rewind tape="t"/><literal-to-fifo fifo="a" zeros="1000"/>' \
 		'<fifo-to-tape fifo="a" tape="t" records="1" record-size="1000"/>'

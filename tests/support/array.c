@@ -34,11 +34,23 @@ static int writeDisk(void *context, const void *buffer, size_t length, uint64_t 
     return 0;
 }
 
+static void submitToMedium(SxcDevice *device, SxcTask *task)
+{
+    Lun *lun = (Lun *)((char *)device - offsetof(Lun, back));
+    if (!lun->array->operate) {
+        lun->medium->submit(lun->medium, task);
+        return;
+    }
+    lun->array->operate(lun, task);
+    task->done(task);
+}
+
 static void submit(SxcDevice *device, SxcTask *task)
 {
     Lun *lun = (Lun *)device;
     SxcCdb cdb;
     const SxcCdbForm *form = sxcDecodeCdb(task->cdb, sxcIsTape(&lun->identity), &cdb);
+    lun->resets += task->resetsLun;
     lun->copies += cdb.opcode == sxcCdbExtendedCopy;
     if (lun->array->intercept && lun->array->intercept(lun, task))
         return;
@@ -60,7 +72,7 @@ static void submit(SxcDevice *device, SxcTask *task)
     } else if (!(form->traits & sxcOnlyAsks)) {
         lun->agentBytes += task->length;
     }
-    lun->medium->submit(lun->medium, task);
+    submitToMedium(&lun->back, task);
 }
 
 static void stayOpen(SxcDevice *device)
@@ -69,13 +81,18 @@ static void stayOpen(SxcDevice *device)
 }
 
 /* URLs are sim://PORTAL/LUN, with one character for each. */
-static SxcDevice *connectToLun(void *context, const char *url, const char *initiator,
-                               unsigned timeoutSeconds, SxcIscsiAddress *address, SxcError *error)
+static SxcDevice *connectToLun(void *context, const SxcCall *call, SxcIscsiAddress *address,
+                               SxcError *error)
 {
+    const char *url = call->url;
     Array *array = context;
     size_t lun = strlen(url) == 9 ? (size_t)(url[8] - '0') : maxLuns;
     if (lun >= array->count) {
         sxcSetError(error, sxcErrorNotReady, "nobody answers");
+        return NULL;
+    }
+    if (array->admit && !array->admit(array)) {
+        sxcSetError(error, sxcErrorInvalid, "it is gone for good");
         return NULL;
     }
     SxcDevice *device = &array->luns[lun].front;
@@ -83,8 +100,9 @@ static SxcDevice *connectToLun(void *context, const char *url, const char *initi
     sxcFormat(real, sizeof real, "iscsi://127.0.0.1:%u/" SERVED_NAME "/%zu", array->served.port,
               lun);
     if (array->served.pid)
-        device = sxcOpenIscsi(real, initiator, timeoutSeconds, address, error);
-    *address = (SxcIscsiAddress){{url[6]}, {url[8]}};
+        device = sxcOpenIscsi(
+            &(SxcCall){real, call->initiator, call->session, call->timeoutSeconds}, address, error);
+    *address = (SxcIscsiAddress){{url[6]}, {'/', url[8]}};
     return device;
 }
 
@@ -152,6 +170,7 @@ static Lun *addLun(Array *array, uint32_t blockSize, uint64_t blockCount)
     MUST(array->count < maxLuns);
     Lun *lun = &array->luns[array->count];
     lun->front = (SxcDevice){submit, stayOpen};
+    lun->back = (SxcDevice){submitToMedium, stayOpen};
     lun->array = array;
     /* The second, by another portal, follows the first's terminator. */
     snprintf(lun->url, sizeof lun->url, "sim://x/%zu%csim://y/%zu", array->count, 0, array->count);
@@ -176,17 +195,19 @@ Lun *addDisk(Array *array, uint32_t blockSize, uint64_t blockCount)
     return lun;
 }
 
-static void mountTape(Lun *lun, int fd, uint64_t size)
+void changeTape(Lun *tape, const SxcBytes *image, uint64_t capacity)
 {
-    lun->tapeFd = fd;
-    lun->medium = sxcOpenFileTape(&lun->identity, fd, size, 0);
-    MUST(fd >= 0 && lun->medium);
+    sxcCloseDevice(tape->medium);
+    tape->tapeFd = memfd_create("tape", MFD_CLOEXEC);
+    MUST(tape->tapeFd >= 0 && sxcWriteAll(tape->tapeFd, image->items, image->count) == 0);
+    tape->medium = sxcOpenFileTape(&tape->identity, tape->tapeFd, image->count, capacity);
+    MUST(tape->medium);
 }
 
 Lun *addTape(Array *array)
 {
     Lun *lun = addLun(array, 0, 0);
-    mountTape(lun, memfd_create("tape", MFD_CLOEXEC), 0);
+    changeTape(lun, &(SxcBytes){0}, 0);
     return lun;
 }
 
@@ -203,14 +224,10 @@ void appendRecord(SxcBytes *image, const void *data, uint32_t length)
 
 void loadRecord(Lun *tape, const void *data, uint32_t length)
 {
-    SxcBytes record = {0};
-    appendRecord(&record, data, length);
-    int fd = dup(tape->tapeFd);
-    off_t size = lseek(fd, 0, SEEK_END);
-    MUST(size >= 0 && sxcWriteAll(fd, record.items, record.count) == 0);
-    sxcCloseDevice(tape->medium);
-    mountTape(tape, fd, (uint64_t)size + record.count);
-    free(record.items);
+    SxcBytes image = readAll(tape->tapeFd);
+    appendRecord(&image, data, length);
+    changeTape(tape, &image, 0);
+    free(image.items);
 }
 
 void addMoverLike(Lun *lun, SxcProfile profile, unsigned reachBits)
@@ -218,11 +235,11 @@ void addMoverLike(Lun *lun, SxcProfile profile, unsigned reachBits)
     SxcMoverSetup setup = {.units = lun->reach, .profile = profile, .timeouts = sxcTimeouts(0)};
     lun->ownUnit = maxLuns;
     for (size_t i = 0; i < lun->array->count; i++) {
-        const Lun *other = &lun->array->luns[i];
+        Lun *other = &lun->array->luns[i];
         if (!(reachBits >> i & 1))
             continue;
         lun->ownUnit = other == lun ? (uint16_t)setup.unitCount : lun->ownUnit;
-        lun->reach[setup.unitCount++] = (SxcUnit){other->medium, other->identity, false};
+        lun->reach[setup.unitCount++] = (SxcUnit){&other->back, other->identity, false};
     }
     lun->identity.offersCopy = true;
     lun->mover = sxcOpenMover(&setup);
@@ -269,7 +286,8 @@ static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size
     SxcCommand command = array->command;
     command.orders = orders;
     command.orderCount = count;
-    SxcStatus status = sxcRunCommand(&command, goal, connectToLun, array);
+    SxcStatus status = sxcRunCommand(
+        &command, goal, (SxcSurroundings){connectToLun, array, array->checkpointsOften});
     for (Lun *lun = array->luns; array->served.pid && lun < array->luns + array->count; lun++)
         MUST(sxcReadAt(lun->diskFd, lun->bytes.items, lun->bytes.count, 0) == 0);
     return status;

@@ -23,6 +23,7 @@ typedef struct Lun {
     Array *array;
     SxcIdentity identity;
     SxcDevice *medium;
+    SxcDevice back; /* what movers see */
     SxcBytes bytes; /* of a disk */
     int tapeFd;
     int diskFd; /* once it is served */
@@ -32,6 +33,7 @@ typedef struct Lun {
     char url[32];
     atomic_uint copies; /* EXTENDED COPY commands received, probes too */
     atomic_uint flushes;
+    atomic_uint resets;
     atomic_bool dirty;
     atomic_uint_least64_t agentBytes; /* read or written by the agent itself */
 } Lun;
@@ -43,7 +45,12 @@ struct Array {
     bool jitters; /* disks take uneven time, so that commands in flight overtake each other */
     /* Sees each command first. If it returns true, it has answered the task or kept it. */
     bool (*intercept)(Lun *lun, SxcTask *task);
+    /* Runs each command for a medium, whether of the agent or of a mover, in place of that. */
+    void (*operate)(Lun *lun, SxcTask *task);
+    /* Sees each connection first, and may refuse it. */
+    bool (*admit)(Array *array);
     void *context;
+    bool checkpointsOften;
     Served served; /* if its pid is set, the agent reaches the LUNs there */
 
     SxcDeviceSpec specs[2 * maxLuns];
@@ -74,6 +81,9 @@ SxcCopyLimits lioLimits(void);
 
 /* Appends to the tape's image; a length of 0 is a filemark. Only before the tape is used. */
 void loadRecord(Lun *tape, const void *data, uint32_t length);
+
+/* Puts another cartridge, with this image, into the drive. A capacity of 0 is endless. */
+void changeTape(Lun *tape, const SxcBytes *image, uint64_t capacity);
 
 /* From now on a real "sxc mover" serves the LUNs. Their bytes are fetched back after each run. */
 void serveArray(Array *array, const char *profile);

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "base/number.h"
+
 static const char *const fifoNames[modelFifos] = {"0", "1", "2", "3"};
 static const uint32_t recordSizes[] = {512, 1024, 4096, 1536, 1000, 301, 7, 8192};
 
@@ -339,4 +341,11 @@ void freeGenerated(Generated *generated)
     free(generated->orders.items);
     freeModel(&generated->model);
     freeArray(generated->array);
+}
+
+uint64_t setting(const char *name, uint64_t usual)
+{
+    const char *text = getenv(name);
+    MUST(!text || !sxcParseNumber(text, &usual));
+    return usual;
 }

@@ -21,4 +21,7 @@ void generate(Generated *generated, uint64_t seed, const char *profile, SxcSourc
               SxcSinkFunction sink);
 void freeGenerated(Generated *generated);
 
+/* A number from the environment, for choosing seeds. */
+uint64_t setting(const char *name, uint64_t usual);
+
 #endif

@@ -79,7 +79,8 @@ bool receivePdu(Initiator *initiator)
 
 int sendLogin(Initiator *initiator, uint8_t flags, const char *keys)
 {
-    uint8_t header[48] = {0x43, flags, [8] = 0x80, [13] = initiator->sessionId};
+    uint8_t header[48] = {
+        0x43, flags, [8] = 0x80, [11] = initiator->sessionId, [13] = initiator->qualifier};
     sxcPut32(header + 24, initiator->command);
     char *text = strdup(keys);
     MUST(text);

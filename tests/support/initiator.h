@@ -16,6 +16,7 @@ typedef struct Initiator {
     bool dataDigest;
     size_t flipped; /* the next PDU has a bit of this byte wrong, unless it is 0 */
     uint8_t sessionId;
+    uint8_t qualifier;
     uint32_t command;
     uint32_t tag;
     Pdu reply;

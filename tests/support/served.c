@@ -60,7 +60,8 @@ SxcDevice *openLun(Served served, const char *initiator, unsigned lun, SxcIdenti
     SxcTimeouts timeouts = sxcTimeouts(20);
     SxcIdentity ignored;
     sxcFormat(url, sizeof url, "iscsi://127.0.0.1:%u/" SERVED_NAME "/%u", served.port, lun);
-    SxcDevice *device = sxcOpenIscsi(url, initiator, timeouts.quick, &(SxcIscsiAddress){0}, &error);
+    SxcDevice *device = sxcOpenIscsi(&(SxcCall){url, initiator, sxcRandomSession(), timeouts.quick},
+                                     &(SxcIscsiAddress){0}, &error);
     if (!device || !sxcIdentify(device, &timeouts, identity ? identity : &ignored, &error))
         giveUp(error.message, __FILE__, __LINE__);
     return device;

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/number.h"
 #include "tests/support/generate.h"
 
 static Generated current;
@@ -148,13 +147,6 @@ static bool runSeed(uint64_t seed, const char *profile, bool overTcp)
                  tapesStandRight();
     freeGenerated(&current);
     return right;
-}
-
-static uint64_t setting(const char *name, uint64_t usual)
-{
-    const char *text = getenv(name);
-    MUST(!text || !sxcParseNumber(text, &usual));
-    return usual;
 }
 
 /* Runs a share of the seeds. False if they are too few for their statistics to mean anything. */
