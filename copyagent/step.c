@@ -48,8 +48,8 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
     const SxcPlan *plan = &run->plan;
     /* Under a rate limit, small commands keep the flow even. */
     uint64_t rate = run->command.bytesPerSecond;
-    uint64_t bytes =
-        rate ? sxcMin(sxcRoundUp(rate / 8 + 1, 64 * SXC_KIB), SXC_BATCH_BYTES) : SXC_BATCH_BYTES;
+    uint64_t bytes = rate ? sxcMin(sxcRoundUp(sxcMax(rate / 8, 1), 64 * SXC_KIB), SXC_BATCH_BYTES)
+                          : SXC_BATCH_BYTES;
     if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes, bytes}, span, batch, draft,
                       &run->error))
         return false;

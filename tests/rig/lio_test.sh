@@ -1,7 +1,7 @@
 #!/bin/bash
 # The agent against Linux LIO. Results are read from the files behind its LUNs.
-# shellcheck source=tests/support/targets.sh
-source "$(dirname "$0")/../support/targets.sh"
+# shellcheck source=tests/support/crashes.sh
+source "$(dirname "$0")/../support/crashes.sh"
 
 start_lio --size 128M
 
@@ -140,6 +140,44 @@ test_a_lost_reply_is_an_unknown_outcome() {
 		exits 1 sxc copy a.img "$(relayed "$LIO_B_URL")" --timeout 5 --json
 		stop_relay
 		json '.status == "outcome-unknown"' '.bytes_written < 3000000'
+	done
+}
+
+# relay_job FAULT...
+relay_job() {
+	expect_from "$LIO_A_IMG" "$LIO_B_IMG"
+	start_relay "$lio_port" "$@"
+	unrepeatable_job "$(relayed "$LIO_A_URL")" "$(relayed "$LIO_B_URL")"
+}
+
+# Sets cuts to places in each half of the swap, and in the slide, which takes the last few KiB.
+find_cuts() {
+	relay_job
+	exits 0 sxc run job.xml
+	stop_relay
+	cuts=(1000000 3000000 $((socket_bytes - 3000)) $((socket_bytes - 2100)) $((socket_bytes - 1000)))
+}
+
+test_a_cut_connection_is_made_again() {
+	find_cuts
+	for bytes in "${cuts[@]}"; do
+		relay_job cut-once "$bytes"
+		exits 0 sxc run job.xml --json
+		stop_relay
+		json 'any(.fallbacks[]; .code == "recovered")' '.bytes_written == 7340032'
+		is_as_expected "$LIO_A_IMG" "$LIO_B_IMG"
+	done
+}
+
+test_a_connection_that_stays_cut_is_resumed_after() {
+	find_cuts
+	for bytes in "${cuts[@]:1:3}"; do
+		relay_job cut "$bytes"
+		exits 1 sxc run job.xml --journal journal --timeout 3
+		stop_relay
+		unrepeatable_job "$LIO_A_URL" "$LIO_B_URL"
+		exits 0 sxc run job.xml --journal journal --resume --verify
+		is_as_expected "$LIO_A_IMG" "$LIO_B_IMG"
 	done
 }
 

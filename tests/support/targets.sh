@@ -27,7 +27,7 @@ start_tgt() {
 	eval "$(tgt-rig env)"
 }
 
-# start_relay PORT [stall|cut BYTES]
+# start_relay PORT [stall|cut|cut-once BYTES]
 start_relay() {
 	rm -f relay.out
 	relay "$@" >relay.out &

@@ -1,9 +1,9 @@
 /*
- * relay PORT [stall|cut BYTES]
+ * relay PORT [stall|cut|cut-once BYTES]
  *
  * Stands between initiators and a target on loopback, so that a test can count the bytes on the
  * socket. It prints its own port, and on SIGTERM the count. After so many bytes it can swallow the
- * target's replies, or cut the connections.
+ * target's replies, or cut the connections, or just one.
  */
 #include <arpa/inet.h>
 #include <err.h>
@@ -29,6 +29,7 @@ typedef struct Direction {
 static struct sockaddr_in target;
 static uint64_t faultAt = UINT64_MAX;
 static bool cuts;
+static bool heals;
 static atomic_uint_least64_t total;
 
 static void start(void *(*run)(void *), void *argument)
@@ -44,7 +45,8 @@ static void *forward(void *argument)
     free(argument);
     char buffer[65536];
     for (ssize_t got; (got = read(direction.from, buffer, sizeof buffer)) > 0;) {
-        bool faulty = atomic_fetch_add(&total, (uint64_t)got) >= faultAt;
+        uint64_t before = atomic_fetch_add(&total, (uint64_t)got);
+        bool faulty = heals ? faultAt - before < (uint64_t)got : before >= faultAt;
         if (faulty && !cuts && direction.carriesReplies)
             continue;
         if ((faulty && cuts) || sxcWriteAll(direction.to, buffer, (size_t)got) != 0)
@@ -78,9 +80,10 @@ static void *acceptAll(void *listener)
 int main(int count, char **arguments)
 {
     if (count != 2 && count != 4)
-        errx(2, "usage: relay PORT [stall|cut BYTES]");
+        errx(2, "usage: relay PORT [stall|cut|cut-once BYTES]");
     if (count == 4) {
-        cuts = strcmp(arguments[2], "cut") == 0;
+        heals = strcmp(arguments[2], "cut-once") == 0;
+        cuts = heals || strcmp(arguments[2], "cut") == 0;
         faultAt = strtoull(arguments[3], NULL, 10);
     }
     struct sockaddr_in own = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
