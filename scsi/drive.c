@@ -113,7 +113,7 @@ static bool survey(const Drive *drive, SxcTask *task, uint64_t *count, SxcKeyedL
 static uint64_t reckonBack(const SxcKeyedList *filemarks, uint64_t position, Object counted,
                            uint32_t count, SxcSense *sense)
 {
-    size_t behind = position ? sxcFirstAbove(filemarks, position - 1) : 0;
+    size_t behind = position && filemarks->items ? sxcFirstAbove(filemarks, position - 1) : 0;
     uint64_t fileStart = behind ? filemarks->items[behind - 1].key + 1 : 0;
     uint64_t passable = counted == aFilemark ? behind : position - fileStart;
     if (count <= passable)

@@ -145,7 +145,7 @@ static size_t listCommands(const SxcPort *port, bool timeouts, uint8_t *reply)
         bool hasAction = form->traits & sxcHasServiceAction;
         next[0] = form->opcode;
         next[3] = hasAction ? form->mode : 0;
-        next[5] = (uint8_t)(timeouts << 1 | hasAction);
+        next[5] = (uint8_t)((timeouts ? 2 : 0) | hasAction);
         next[7] = form->size;
         next += 8 + encodeTimeouts(timeouts, next + 8);
     }

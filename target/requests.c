@@ -248,6 +248,7 @@ bool sxcTakeRequest(SxcSession *session, const SxcPdu *pdu)
     if (kind == sxcPduCommand)
         return takeCommand(session, request, pdu);
     if (kind == sxcPduManagement) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it frees only commands */
         request->response = takeManagement(session, request);
     } else if ((pdu->header[sxcAtFlags] & functionMask) == logoutForRecovery) {
         request->response = noRecovery;

@@ -52,14 +52,18 @@ stop_relay() {
 	socket_bytes=$(sed -n 2p relay.out)
 }
 
+is_mover_settled() {
+	[[ -s mover.out || ! -e /proc/$mover_pid ]]
+}
+
 # Arguments go to "sxc mover". Sets mover_port, and lun to the start of its LUNs' URLs.
 start_mover() {
 	rm -f mover.out
 	sxc mover --listen "127.0.0.1:${wanted_port-0}" --json "$@" >mover.out 2>mover.err &
 	mover_pid=$!
 	defer stop_by_id $!
-	is_settled() { [[ -s mover.out || ! -e /proc/$mover_pid ]]; }
-	wait_until is_settled
+	wait_until is_mover_settled
+	# shellcheck disable=SC2034 # read by the tests
 	lun=$(jq -er '.luns[0].url | rtrimstr("0")' mover.out) || fail "the mover did not start: $(<mover.err)"
 	# shellcheck disable=SC2034 # read by the tests
 	mover_port=$(jq -r '.portal | sub(".*:"; "")' mover.out)
