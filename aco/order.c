@@ -1,5 +1,7 @@
 #include "aco/order.h"
 
+#include <string.h>
+
 _Static_assert(sizeof(void *) != 8 || sizeof(SxcOrder) == 112,
                "an order's size is part of the ABI");
 
@@ -52,4 +54,12 @@ bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index)
     sxcPrefixError(error, "order %zu (%s)", index + 1, name ? name : "unknown");
     error->order = index;
     return false;
+}
+
+void sxcForgetOrder(SxcResult *result)
+{
+    const char *cause = result->order != SXC_NONE ? strstr(result->message, "): ") : NULL;
+    if (cause)
+        memmove(result->message, cause + 3, strlen(cause + 3) + 1);
+    result->order = SXC_NONE;
 }

@@ -31,4 +31,7 @@ const SxcOrderTraits *sxcOrderTraits(SxcOrderType type);
 /* Makes the error name the order. Always false. */
 bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index);
 
+/* Takes off what sxcBlameOrder put before a message, for a user who wrote no orders. */
+void sxcForgetOrder(SxcResult *result);
+
 #endif

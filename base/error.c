@@ -83,6 +83,7 @@ const char *sxcStatusName(SxcStatus status)
         [sxcErrorResources] = "resources",
         "end-of-tape",
         "mismatch",
+        "incomplete",
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }

@@ -32,6 +32,9 @@ typedef SXC_VECTOR(uint32_t) SxcIndexes;
 /* Returns items, perhaps moved. On failure the capacity stays as it was. */
 void *sxcGrow(void *items, size_t *capacity, size_t wanted, size_t itemSize);
 
+/* Appends the bytes, or zeros for NULL. False when memory runs out. */
+bool sxcAppend(SxcBytes *bytes, const void *more, size_t length);
+
 /* calloc, but NULL only ever means failure. */
 void *sxcAllocate(size_t count, size_t itemSize);
 

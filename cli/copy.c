@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "aco/order.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/thread.h"
@@ -123,13 +124,7 @@ static void executeRange(Session *session, SxcCommand command)
     command.orders = orders;
     command.orderCount = SXC_COUNT(orders);
     execute(session, &command);
-
-    /* The user wrote no orders, so none is named. */
-    SxcResult *result = &session->result;
-    const char *cause = result->order != SXC_NONE ? strstr(result->message, "): ") : NULL;
-    if (cause)
-        memmove(result->message, cause + 3, strlen(cause + 3) + 1);
-    result->order = SXC_NONE;
+    sxcForgetOrder(&session->result);
 }
 
 static void printFallbacks(const Session *session, FILE *stream)
@@ -219,16 +214,22 @@ static void printAdvice(const SxcOptions *options, const SxcResult *result)
     if (!result->started && result->status == sxcErrorInvalid &&
         (options->command.flags & sxcResume))
         return;
-    fprintf(stderr, "To go on%s:\n  sxc",
+    fprintf(stderr, "To go on%s:\n  cd",
             result->status == sxcErrorEndOfTape
                 ? ", give it a blank tape in place of that one, and run"
                 : ", run");
+    /* From another folder, it might find no journal, and start again. */
+    char folder[PATH_MAX];
+    printWord(getcwd(folder, sizeof folder) ? folder : ".");
+    fputs(" && sxc", stderr);
     bool hasSecret = false;
     char **word = options->arguments + 1;
     printWord(*word++);
     fputs(options->command.flags & sxcResume ? "" : " --resume", stderr);
     for (; *word; word++) {
-        printWord(*word);
+        /* These were said of that run alone. */
+        if (strcmp(*word, "--overwrite") != 0 && strcmp(*word, "--mover-is-stopped") != 0)
+            printWord(*word);
         hasSecret |= !sxcIsPath(*word) && (sxcCredentialsEnd(*word) || strchr(*word, '?'));
     }
     fputs(hasSecret ? "\nwith the credentials in its URLs as before.\n" : "\n", stderr);

@@ -54,6 +54,8 @@ typedef enum OptionId {
     optionScratch,
     optionJournal,
     optionResume,
+    optionOverwrite,
+    optionMoverIsStopped,
     optionVerify,
     optionRate,
     optionForce,
@@ -101,6 +103,10 @@ static const struct {
     [optionJournal] = {"--journal", "FILE", forCopies,
                        "record progress, and keep staged bytes, in this file"},
     [optionResume] = {"--resume", NULL, forRun | forCopy, "go on from where the journal says"},
+    [optionOverwrite] = {"--overwrite", NULL, forRun | forCopy,
+                         "write over what the next tape holds"},
+    [optionMoverIsStopped] = {"--mover-is-stopped", NULL, forRun | forCopy,
+                              "resume without the mover of the earlier run"},
     [optionVerify] = {"--verify", NULL, forCopies, "compare what was written with its source"},
     [optionRate] = {"--rate", "BYTES", forCopies, "copy no more than this in a second"},
     [optionForce] = {"--force", NULL, forCopies | forMover,
@@ -171,6 +177,8 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
     static const uint32_t flags[optionCount] = {[optionRequireOffload] = sxcRequireOffload,
                                                 [optionForce] = sxcForce,
                                                 [optionResume] = sxcResume,
+                                                [optionOverwrite] = sxcOverwrite,
+                                                [optionMoverIsStopped] = sxcMoverIsStopped,
                                                 [optionVerify] = sxcVerify};
 
     if (id == optionDisk || id == optionTape || id == optionFault)

@@ -32,11 +32,12 @@ static bool flushDevice(SxcRun *run, size_t index, SxcTask *task)
     return true;
 }
 
-static bool flushDirty(SxcRun *run)
+static bool flushDirty(SxcRun *run, bool sparesTapes)
 {
     for (size_t i = 0; i < run->registry.count; i++) {
         SxcTask task;
-        if (run->states[i].dirty && !flushDevice(run, i, &task)) {
+        if (run->states[i].dirty && !(sparesTapes && run->states[i].isUsedTape) &&
+            !flushDevice(run, i, &task)) {
             /* What it had cached may be lost, even if it says otherwise when asked again. */
             run->mayHaveLostWrites = true;
             return sxcDeviceFailed(run, i, &task, "the flush");
@@ -102,6 +103,7 @@ static void record(SxcRun *run, SxcCursor cursor, uint32_t flags)
                               totals->commands,       totals->segments,  totals->verifiedBytes,
                               totals->verifyHostBytes};
     point->sinkPosition = run->sinks.position;
+    point->files = run->sinks.identities;
     point->deliveredSinks = run->sinks.delivered;
     point->firstUncalled = run->literals.firstUncalled;
     for (size_t i = 0; i < run->registry.count; i++)
@@ -116,13 +118,13 @@ bool sxcTakeCheckpoint(SxcRun *run, SxcCursor cursor, uint32_t flags)
     uint64_t start = sxcMilliseconds();
     bool journals = run->journal.path;
     SxcSpan span = {run->checkpoint.cursor, cursor};
-    if (!flushDirty(run) || !sxcCheckTapes(run, NULL) ||
+    bool finished = flags & sxcMarkFinished;
+    if (!flushDirty(run, finished && run->surroundings.goesOn) || !sxcCheckTapes(run, NULL) ||
         ((run->command.flags & sxcVerify) && sxcCursorBefore(span.start, span.end) &&
          !sxcVerifySpan(run, span)))
         return false;
     run->report.totals.durableBytes = run->report.totals.bytesWritten;
     sxcReleaseLiterals(&run->literals, cursor.transfer);
-    bool finished = flags & sxcMarkFinished;
     if ((finished && !sxcFinishSinks(&run->sinks, &run->error)) ||
         (journals && !(sxcSyncSinks(&run->sinks, &run->error) && saveFunctionBytes(run))))
         return false;
@@ -133,6 +135,7 @@ bool sxcTakeCheckpoint(SxcRun *run, SxcCursor cursor, uint32_t flags)
     uint64_t pause = sxcMin(
         sxcMax(costFactor * (now - start), journals ? journalMilliseconds : otherMilliseconds),
         longestMilliseconds);
-    run->checkpointDue = run->checkpointsOften ? 0 : now + pause;
+    pause = run->surroundings.kept ? longestMilliseconds : pause;
+    run->checkpointDue = run->surroundings.checkpointsOften ? 0 : now + pause;
     return true;
 }

@@ -88,7 +88,8 @@ static bool pursue(SxcRun *run, SxcGoal goal)
 
 static void freeRun(SxcRun *run)
 {
-    sxcReleaseTapes(run);
+    if (!run->surroundings.kept)
+        sxcReleaseTapes(run);
     sxcCloseEmbedded(run);
     for (size_t i = 0; i < run->registered.count; i++)
         sxcCloseHandle(&run->registered.items[i]);
@@ -99,7 +100,8 @@ static void freeRun(SxcRun *run)
     sxcFreeLiterals(&run->literals);
     sxcFreeSinks(&run->sinks);
     sxcFreePlan(&run->plan);
-    sxcCloseRegistry(&run->registry);
+    if (!run->surroundings.kept)
+        sxcCloseRegistry(&run->registry);
     sxcCloseJournal(&run->journal);
     free(run->checkpoint.devices);
     free(run->savedAt);
@@ -114,7 +116,7 @@ SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings
                   .registry = {.connect = surroundings.connect,
                                .connectContext = surroundings.connectContext},
                   .journal = {.fd = -1, .oldFd = -1},
-                  .checkpointsOften = surroundings.checkpointsOften};
+                  .surroundings = surroundings};
     if (sxcReadSized(command, &run.command, sizeof run.command, "SxcCommand", &run.error) &&
         !pursue(&run, goal) && !run.started)
         sxcResetCounts(&run.report);

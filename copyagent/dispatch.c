@@ -272,8 +272,16 @@ static bool stopAtEndOfTape(Dispatcher *dispatcher, uint16_t tape, SxcCursor rea
     char where[64] = "";
     if (run->positions[tape] != SXC_NO_POSITION)
         sxcFormat(where, sizeof where, " at position %" PRIu64, run->positions[tape]);
-    dispatcher->fullTape = tape;
-    sxcSetError(&run->error, sxcErrorEndOfTape, "the tape is full%s, after a whole record", where);
+    if (sxcCanChangeTape(&run->plan, reached.transfer, tape)) {
+        dispatcher->fullTape = tape;
+        sxcSetError(&run->error, sxcErrorEndOfTape, "the tape is full%s, after a whole record",
+                    where);
+    } else {
+        sxcSetError(&run->error, sxcErrorIo,
+                    "the tape is full%s, and no other can take its place, since the job returns to "
+                    "it later",
+                    where);
+    }
     sxcBlameHandle(&run->registry, tape, &run->error);
     return sxcBlameOrder(&run->error, run->plan.orders,
                          sxcNextUseOf(&run->plan, reached.transfer, tape)->order);

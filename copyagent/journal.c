@@ -19,8 +19,8 @@ enum {
     page = 4096,
     checksumSize = 8,
     headSize = 72,
-    checkpointSize = 110,
-    markSize = 32,
+    checkpointSize = 134,
+    markSize = 37,
     transferSize = 40,
     transfersAtOnce = 400
 };
@@ -72,13 +72,16 @@ static void passCheckpoint(Codec *codec, size_t deviceCount, uint64_t *sequence,
         &point->cursor.done,    &tally->offloadedBytes,  &tally->hostBytes,
         &tally->stagedBytes,    &tally->commands,        &tally->segments,
         &tally->verifiedBytes,  &tally->verifyHostBytes, &point->sinkPosition,
-        &point->deliveredSinks, &point->firstUncalled};
+        &point->deliveredSinks, &point->firstUncalled,   &point->files,
+        &point->routers,        &point->initiator};
     for (size_t i = 0; i < SXC_COUNT(numbers); i++)
         PASS(codec, 8, *numbers[i]);
     for (size_t i = 0; i < deviceCount; i++) {
         passFingerprint(codec, &point->devices[i].identity);
         PASS(codec, 8, point->devices[i].cartridge);
         PASS(codec, 8, point->devices[i].position);
+        PASS(codec, 4, point->devices[i].blockSize);
+        PASS(codec, 1, point->devices[i].isMover);
     }
 }
 
@@ -196,7 +199,7 @@ bool sxcOpenJournal(SxcJournal *journal, const char *path, SxcCheckpoint *last, 
     journal->fd = open(path, O_RDWR | O_CLOEXEC | O_NONBLOCK);
     struct stat status;
     if (journal->fd < 0 && errno == ENOENT)
-        return true;
+        return lstat(path, &status) != 0 || refuse(journal, "is a link to nothing", error);
     if (journal->fd < 0 || fstat(journal->fd, &status) != 0)
         return sxcJournalFailed(journal, "open", errno, error);
     if (!S_ISREG(status.st_mode))

@@ -14,6 +14,8 @@ typedef struct SxcDeviceMark {
     SxcFingerprint identity;
     uint64_t cartridge; /* 0 if unknown */
     uint64_t position;  /* of a tape */
+    uint32_t blockSize;
+    bool isMover; /* its own copy manager is in use */
 } SxcDeviceMark;
 
 /* The counts that go on from run to run. */
@@ -43,6 +45,10 @@ typedef struct SxcCheckpoint {
     uint64_t sinkPosition;
     uint64_t deliveredSinks;
     uint64_t firstUncalled;
+    /* Hashes: of the files that have been written, the other movers in use, and our own name. */
+    uint64_t files;
+    uint64_t routers;
+    uint64_t initiator;
     SxcDeviceMark *devices;
 } SxcCheckpoint;
 

@@ -68,11 +68,17 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
         command->orderCount = 0;
         command->scratch = NULL;
     }
-    if (command->flags & ~(uint32_t)(sxcRequireOffload | sxcForce | sxcResume | sxcVerify))
+    if (command->flags & ~(uint32_t)(sxcRequireOffload | sxcForce | sxcResume | sxcVerify |
+                                     sxcOverwrite | sxcMoverIsStopped))
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "the command has flags that this release of the library lacks");
-    if (!sxcCheckShapes(command->orders, command->orderCount, command->deviceCount, &run->error) ||
-        !sxcLoadSite(command->siteFile, &registry->site, &run->error))
+    if (!sxcCheckShapes(command->orders, command->orderCount, command->deviceCount, &run->error))
+        return false;
+    if (run->surroundings.kept) {
+        *registry = *run->surroundings.kept;
+        return true;
+    }
+    if (!sxcLoadSite(command->siteFile, &registry->site, &run->error))
         return false;
 
     registry->session = sxcRandomSession();
@@ -133,7 +139,7 @@ static bool planWithScratch(SxcRun *run)
     if (!makePlan(run, scratch))
         return false;
     uint64_t size = run->plan.devices[scratch].size;
-    if (run->plan.stageSize <= size)
+    if (run->plan.stageSize <= size || run->resumes) /* whose plan is the journal's */
         return true;
     char sentence[200];
     uint32_t reason;

@@ -72,7 +72,8 @@ bool sxcStopOrphans(SxcRun *run)
     bool anyReset = false;
     for (size_t number = 1; number < run->moverCount; number++) {
         SxcMover *mover = &run->movers[number];
-        if (mover->mayBeRunning && (!sxcIsOurMover(run, number) || mover->handle->isScsiNode)) {
+        if (mover->mayBeRunning &&
+            (!sxcIsOurMover(run, number) || mover->handle->isScsiNode || mover->hadOtherSession)) {
             sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
                            run->registry.timeouts.disk);
             task.resetsLun = anyReset = true;
@@ -130,6 +131,8 @@ static bool returnToCheckpoint(SxcRun *run)
         return false;
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
         run->positions[tape] = run->checkpoint.devices[tape].position;
+        if (run->states[tape].isUsedTape && !sxcCheckCartridge(run, tape))
+            return false;
         if (run->states[tape].isUsedTape && run->positions[tape] != SXC_NO_POSITION &&
             !sxcReturnTape(run, tape))
             return false;

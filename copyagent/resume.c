@@ -152,6 +152,23 @@ static bool checkDevices(SxcRun *run)
     return true;
 }
 
+/* The steps of a slide depend on it. */
+static bool checkBlockSizes(SxcRun *run)
+{
+    const SxcPlan *plan = &run->plan;
+    for (size_t i = run->checkpoint.cursor.transfer; i < plan->transfers.count; i++) {
+        uint16_t disk = plan->transfers.items[i].target;
+        if (sxcSlideDistance(plan, &plan->transfers.items[i]) == 0 ||
+            plan->devices[disk].blockSize == run->checkpoint.devices[disk].blockSize)
+            continue;
+        sxcSetError(&run->error, sxcErrorInvalid,
+                    "the journal %s was written for a block-size of %u", run->journal.path,
+                    run->checkpoint.devices[disk].blockSize);
+        return sxcBlameHandle(&run->registry, disk, &run->error);
+    }
+    return true;
+}
+
 bool sxcAdoptJournal(SxcRun *run)
 {
     const SxcJournalHead *head = &run->journal.head;
@@ -171,7 +188,8 @@ bool sxcAdoptJournal(SxcRun *run)
     return checkDevices(run) &&
            (isFinished(run) ||
             (sxcReadJournalPlan(&run->journal, &transfers, &run->error) &&
-             sxcRestorePlan(&run->plan, transfers, head->stage, head->stageSize, &run->error)));
+             sxcRestorePlan(&run->plan, transfers, head->stage, head->stageSize, &run->error) &&
+             checkBlockSizes(run)));
 }
 
 static bool placeSavedBytes(SxcRun *run)
@@ -208,20 +226,33 @@ bool sxcPrepareJournal(SxcRun *run)
            (run->resumes || sxcDraftJournal(&run->journal, head, &plan->transfers, &run->error));
 }
 
-static bool askCartridge(SxcRun *run, uint16_t tape, uint64_t *cartridge)
+static uint64_t hashRouters(const SxcRun *run)
 {
-    SxcTask task;
-    return sxcAskCartridge(run->registry.handles[tape].device, &run->registry.timeouts, cartridge,
-                           &task) ||
-           sxcDeviceFailed(run, tape, &task, "READ ATTRIBUTE");
+    uint64_t sum = 0;
+    for (size_t number = 1 + run->registry.count; number < run->moverCount; number++) {
+        const SxcDesignator *designator = &run->movers[number].handle->identity.designator;
+        if (sxcIsRouted(run, (uint16_t)number, SXC_NO_DEVICE))
+            sum += XXH3_64bits(designator->value, designator->length);
+    }
+    return sum;
+}
+
+static uint64_t hashInitiator(const SxcRegistry *registry)
+{
+    const char *name = registry->initiator ? registry->initiator : registry->site.initiator;
+    return name ? XXH3_64bits(name, strlen(name)) : 0;
 }
 
 static bool markDevices(SxcRun *run)
 {
-    for (size_t i = 0; run->journal.path && i < run->registry.count; i++) {
+    run->checkpoint.routers = hashRouters(run);
+    run->checkpoint.initiator = hashInitiator(&run->registry);
+    for (uint16_t i = 0; i < run->registry.count; i++) {
         SxcDeviceMark *mark = &run->checkpoint.devices[i];
         mark->identity = fingerprintDevice(run, i);
-        if (run->states[i].isUsedTape && !askCartridge(run, (uint16_t)i, &mark->cartridge))
+        mark->blockSize = run->plan.devices[i].blockSize;
+        mark->isMover = sxcIsRouted(run, 1 + i, SXC_NO_DEVICE);
+        if (run->states[i].isUsedTape && !sxcReadCartridge(run, i, &mark->cartridge))
             return false;
     }
     return true;
@@ -251,20 +282,6 @@ static bool refuseTape(SxcRun *run, uint16_t tape, const char *problem)
     return sxcBlameHandle(&run->registry, tape, &run->error);
 }
 
-/* What the orders mean by a position or a read is lost with the tape that is full. */
-static bool isOnlyWritten(const SxcPlan *plan, size_t from, uint16_t tape)
-{
-    bool rewound = false;
-    for (const SxcTransfer *use; (use = sxcNextUseOf(plan, from, tape));
-         from = (size_t)(use - plan->transfers.items) + 1) {
-        SxcOrderType type = plan->orders[use->order].type;
-        if (rewound || use->source == tape || type == sxcOpSpace || type == sxcOpLocate)
-            return false;
-        rewound = type == sxcOpRewind;
-    }
-    return true;
-}
-
 static bool checkBlank(SxcRun *run, uint16_t tape)
 {
     uint8_t byte;
@@ -274,47 +291,38 @@ static bool checkBlank(SxcRun *run, uint16_t tape)
     sxcExecute(run->registry.handles[tape].device, &task);
     if (task.outcome != sxcAnswered)
         return sxcDeviceFailed(run, tape, &task, "reading it");
-    if (sxcTaskSense(&task).key == sxcKeyBlankCheck)
+    /* Many another file could pass for a torn record. */
+    if (sxcTaskSense(&task).key == sxcKeyBlankCheck &&
+        run->registry.handles[tape].extent.length == 0)
         return true;
     return sxcReturnTape(run, tape) &&
            refuseTape(run, tape,
                       "it is not blank from where it stands, and may be the tape that is full; "
-                      "--force overwrites it");
+                      "--overwrite takes it all the same");
 }
 
-static bool takeNextTape(SxcRun *run, uint16_t tape, uint64_t cartridge)
+static bool takeNextTape(SxcRun *run, uint16_t tape)
 {
+    uint64_t cartridge;
+    if (!sxcReadCartridge(run, tape, &cartridge) || !sxcCheckTape(run, tape))
+        return false;
     const SxcDeviceMark *full = &run->checkpoint.devices[tape];
     const SxcHandle *handle = &run->registry.handles[tape];
-    if (!isOnlyWritten(&run->plan, run->checkpoint.cursor.transfer, tape))
-        return refuseTape(
-            run, tape,
-            "the job cannot go on on another tape, since it reads or moves this one later");
     bool sameDrive = isSame(fingerprintDevice(run, tape), full->identity);
     if (cartridge ? cartridge == full->cartridge
                   : sameDrive && full->position > 0 &&
                         (run->positions[tape] == full->position || handle->extent.length > 0))
         return refuseTape(run, tape, "it still holds the tape that is full");
-    return (run->command.flags & sxcForce) || checkBlank(run, tape);
+    return (run->command.flags & sxcOverwrite) || checkBlank(run, tape);
 }
 
 static bool restoreTapes(SxcRun *run)
 {
     const SxcCheckpoint *point = &run->checkpoint;
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        uint64_t cartridge;
-        if (!run->states[tape].isUsedTape)
-            continue;
-        if (!askCartridge(run, tape, &cartridge))
+        if (run->states[tape].isUsedTape &&
+            !(tape == point->fullTape ? takeNextTape : sxcCheckCartridge)(run, tape))
             return false;
-        if (tape == point->fullTape) {
-            if (!sxcCheckTape(run, tape) || !takeNextTape(run, tape, cartridge))
-                return false;
-        } else if (cartridge && point->devices[tape].cartridge &&
-                   cartridge != point->devices[tape].cartridge) {
-            return refuseTape(run, tape,
-                              "it holds another cartridge than the journal was written for");
-        }
     }
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
         if (!run->states[tape].isUsedTape || tape == point->fullTape)
@@ -345,7 +353,8 @@ static bool restoreFunctions(SxcRun *run)
             !load(run, use.value, run->plan.facts[use.value].bytes, &literals->buffers[use.value]))
             return false;
     }
-    if (!sxcRestoreSinks(&run->sinks, point->sinkPosition, point->deliveredSinks, &run->error))
+    if (!sxcRestoreSinks(&run->sinks, point->sinkPosition, point->deliveredSinks, point->files,
+                         &run->error))
         return false;
     for (size_t i = run->sinks.delivered; i < run->sinks.sinks.count; i++) {
         SxcSink *sink = &run->sinks.sinks.items[i];
@@ -382,17 +391,40 @@ static bool restoreCounts(SxcRun *run)
     return true;
 }
 
+static bool findOrphans(SxcRun *run)
+{
+    const SxcCheckpoint *point = &run->checkpoint;
+    if (point->flags & sxcMarkAtRest)
+        return true;
+    bool sameRouters = point->routers == hashRouters(run);
+    if (point->routers && !sameRouters && !(run->command.flags & sxcMoverIsStopped))
+        return SXC_FAIL(
+            &run->error, sxcErrorInvalid,
+            "the earlier run may have left a copy running at a mover that this one does "
+            "not use; resume with that mover, or stop it and add --mover-is-stopped");
+    for (uint16_t number = 1; number < run->moverCount; number++) {
+        SxcMover *mover = &run->movers[number];
+        mover->mayBeRunning = number <= run->registry.count
+                                  ? point->devices[number - 1].isMover && mover->device
+                                  : point->routers && sxcIsRouted(run, number, SXC_NO_DEVICE);
+        mover->hadOtherSession = point->initiator != hashInitiator(&run->registry);
+    }
+    return true;
+}
+
 static bool resume(SxcRun *run)
 {
     SxcCheckpoint *point = &run->checkpoint;
+    uint32_t reason;
     if (!restoreCounts(run))
         return false;
     if (isFinished(run))
-        return true;
-    for (size_t i = 1; i < run->moverCount; i++)
-        run->movers[i].mayBeRunning =
-            !(point->flags & sxcMarkAtRest) && sxcIsRouted(run, (uint16_t)i, SXC_NO_DEVICE);
-    if (!sxcStopOrphans(run) || !sxcHoldTapes(run) || !restoreTapes(run) ||
+        return sxcNoteStepDown(
+                   &run->report, "finished",
+                   "an earlier run had finished the job, so nothing was written or verified",
+                   &reason) ||
+               SXC_NO_MEMORY(&run->error);
+    if (!findOrphans(run) || !sxcStopOrphans(run) || !sxcHoldTapes(run) || !restoreTapes(run) ||
         !restoreFunctions(run) || !markDevices(run))
         return false;
     point->fullTape = SXC_NO_DEVICE;

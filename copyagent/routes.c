@@ -266,9 +266,12 @@ bool sxcFindRoutes(SxcRun *run)
                                            .name = "embedded",
                                            .usage = sxcListIdDiscardable,
                                            .depth = SXC_MAX_DEPTH / 4};
-    for (size_t i = 1; i < run->moverCount; i++)
-        run->movers[i].handle = i <= deviceCount ? &run->registry.handles[i - 1]
-                                                 : &run->registered.items[i - firstRegistered(run)];
+    for (size_t i = 1; i < run->moverCount; i++) {
+        SxcHandle *handle = i <= deviceCount ? &run->registry.handles[i - 1]
+                                             : &run->registered.items[i - firstRegistered(run)];
+        run->movers[i] =
+            (SxcMover){.handle = handle, .device = handle->device, .name = handle->name};
+    }
 
     for (size_t i = 0; deviceCount > 0 && i < run->plan.transfers.count; i++) {
         size_t index;

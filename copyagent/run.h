@@ -26,9 +26,10 @@ typedef struct SxcMover {
     uint32_t reason; /* why it is not ready */
     SxcListIdUsage usage;
     bool usageSettled;
-    unsigned depth;    /* the commands that it is given at once */
-    unsigned revision; /* counts the changes to what we send it */
-    bool mayBeRunning; /* a copy whose reply was lost */
+    unsigned depth;       /* the commands that it is given at once */
+    unsigned revision;    /* counts the changes to what we send it */
+    bool mayBeRunning;    /* a copy whose reply was lost */
+    bool hadOtherSession; /* for that copy */
 } SxcMover;
 
 /* What a run knows of one of its devices. */
@@ -40,8 +41,11 @@ typedef struct SxcDeviceState {
     bool reserved;
 } SxcDeviceState;
 
-/* What tests may replace. */
+/* What a public call cannot choose. */
 typedef struct SxcSurroundings {
+    /* For a series of commands: their devices, which exist, and stay open and reserved. */
+    const SxcRegistry *kept;
+    bool goesOn; /* a later command of the series will flush the tapes */
     SxcConnector connect;
     void *connectContext;
     bool checkpointsOften; /* before every step */
@@ -75,7 +79,7 @@ typedef struct SxcRun {
     uint64_t *savedAt; /* by order: where the journal keeps its function's bytes */
     SxcCheckpoint checkpoint;
     uint64_t checkpointDue; /* in milliseconds */
-    bool checkpointsOften;
+    SxcSurroundings surroundings;
     SxcDeviceState *states; /* by device */
     uint64_t *positions;    /* by device: where a tape should stand now */
     uint64_t doneBytes;
@@ -194,6 +198,11 @@ void sxcReleaseTapes(SxcRun *run);
  */
 bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf);
 bool sxcCheckTape(SxcRun *run, uint16_t tape);
+
+/* tapes.c: the first gives 0 if the drive does not say. The second compares it with the
+ * checkpoint's. */
+bool sxcReadCartridge(SxcRun *run, uint16_t tape, uint64_t *cartridge);
+bool sxcCheckCartridge(SxcRun *run, uint16_t tape);
 
 /* tapes.c: moves the tape to its entry in positions. */
 bool sxcReturnTape(SxcRun *run, uint16_t tape);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 #include "base/file.h"
 #include "base/number.h"
@@ -98,7 +99,19 @@ static int closeFile(SxcSinkFile *file)
     return problem;
 }
 
-bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, SxcError *error)
+static uint64_t identityOf(const char *path)
+{
+    struct statx status = {0};
+    statx(AT_FDCWD, path, 0, STATX_INO | STATX_BTIME, &status);
+    if (!(status.stx_mask & STATX_BTIME))
+        status.stx_btime = (struct statx_timestamp){0};
+    uint64_t numbers[] = {htole64(status.stx_ino), htole64((uint64_t)status.stx_btime.tv_sec),
+                          htole64(status.stx_btime.tv_nsec)};
+    return XXH3_64bits(numbers, sizeof numbers);
+}
+
+bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint64_t identities,
+                     SxcError *error)
 {
     const SxcPlan *plan = sinks->plan;
     sinks->position = position;
@@ -121,8 +134,11 @@ bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, SxcEr
                         "%s no longer holds what the earlier run wrote to it", path);
             return sxcBlameOrder(error, plan->orders, file->firstOrder);
         }
+        sinks->identities += file->length > 0 ? identityOf(path) : 0;
     }
-    return true;
+    return sinks->identities == identities ||
+           SXC_FAIL(error, sxcErrorInvalid,
+                    "a file that the job writes is not the one that the earlier run wrote to");
 }
 
 bool sxcOpenSinks(SxcSinks *sinks, SxcError *error)
@@ -146,6 +162,9 @@ static int append(SxcSinks *sinks, SxcSinkFile *file, const void *buffer, size_t
 {
     SxcSinkFile *last = sinks->lastWritten;
     sinks->lastWritten = file;
+    if (file->length == 0)
+        sinks->identities += identityOf(sinks->plan->orders[file->firstOrder].path);
+    file->length += length;
     file->unsynced = true;
     int problem = last && last != file && last->isPlain ? closeFile(last) : 0;
     if (!problem)

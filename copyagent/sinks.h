@@ -17,7 +17,7 @@ typedef struct SxcSinkFile {
     bool isNew;
     bool isPlain; /* else it stays open throughout, as the reader of a pipe expects */
     bool unsynced;
-    uint64_t length; /* that an earlier run has written */
+    uint64_t length; /* so far, with what an earlier run has written */
     int fd;
 } SxcSinkFile;
 
@@ -30,6 +30,7 @@ typedef struct SxcSinks {
     uint64_t position; /* all output before it has been taken */
     size_t receiving;
     size_t delivered;
+    uint64_t identities; /* a sum over the files that have bytes */
 } SxcSinks;
 
 /* Checks that the files could be written, but touches none. Free the sinks even if this fails. */
@@ -37,7 +38,8 @@ bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error);
 
 /* Goes on from a checkpoint, except for the buffers of functions. It checks the files, but changes
  * none. */
-bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, SxcError *error);
+bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint64_t identities,
+                     SxcError *error);
 
 /* Creates the files, or cuts them back to what an earlier run has written. */
 bool sxcOpenSinks(SxcSinks *sinks, SxcError *error);

@@ -141,6 +141,26 @@ bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf)
     return true;
 }
 
+bool sxcReadCartridge(SxcRun *run, uint16_t tape, uint64_t *cartridge)
+{
+    SxcTask task;
+    return sxcAskCartridge(run->registry.handles[tape].device, &run->registry.timeouts, cartridge,
+                           &task) ||
+           sxcDeviceFailed(run, tape, &task, "READ ATTRIBUTE");
+}
+
+bool sxcCheckCartridge(SxcRun *run, uint16_t tape)
+{
+    uint64_t known = run->checkpoint.devices[tape].cartridge;
+    uint64_t found = 0;
+    if (known && !sxcReadCartridge(run, tape, &found))
+        return false;
+    if (found == known)
+        return true;
+    sxcSetError(&run->error, sxcErrorInvalid, "it holds another cartridge than the job began with");
+    return sxcBlameHandle(&run->registry, tape, &run->error);
+}
+
 bool sxcReturnTape(SxcRun *run, uint16_t tape)
 {
     SxcDevice *drive = run->registry.handles[tape].device;
@@ -197,8 +217,10 @@ bool sxcMetEndOfTape(const SxcRun *run, const SxcBatch *batch, const SxcTask *ta
     } else {
         return false;
     }
-    /* Past the warning there is still room for filemarks. */
+    /* Past the warning there is still room for filemarks, and perhaps for a job that has no choice.
+     */
     const SxcTransfer *next = sxcNextUseOf(plan, reached->transfer, *tape);
-    *isFull |= next && next->kind == sxcTransferData && next->target == *tape;
+    *isFull |= next && next->kind == sxcTransferData && next->target == *tape &&
+               sxcCanChangeTape(plan, reached->transfer, *tape);
     return true;
 }

@@ -192,6 +192,23 @@ static void appendBirth(int fd, char seed[seedSize])
         close(file);
 }
 
+static void appendPlace(const struct stat *status, char seed[seedSize])
+{
+    static const char *const offsets[] = {"start", "loop/offset", "../loop/offset"};
+    char text[PATH_MAX];
+    for (size_t i = 0; i < SXC_COUNT(offsets); i++) {
+        if (sxcReadSysfs(status, offsets[i], text))
+            appendToSeed(seed, text);
+    }
+    if (!sxcReadSysfs(status, "loop/backing_file", text) &&
+        !sxcReadSysfs(status, "../loop/backing_file", text))
+        return;
+    int backing = open(text, O_PATH | O_CLOEXEC);
+    appendBirth(backing, seed);
+    if (backing >= 0)
+        close(backing);
+}
+
 /*
  * A designator should outlast a reboot, which device numbers need not. It has to tell a file from
  * its snapshot, from one on another host, and from its inode's last user.
@@ -204,8 +221,7 @@ static void designate(SxcHandle *handle, int fd, const struct stat *status)
     if (!named && realpath(handle->spec.url, text))
         appendToSeed(seed, text);
     if (!named && handle->isBlockDevice) {
-        if (sxcReadSysfs(status, "loop/backing_file", text))
-            appendToSeed(seed, text);
+        appendPlace(status, seed);
         handle->lasting = sxcDesignatorFor(seed);
         /* It counts the media that the kernel has seen. */
         if (sxcReadSysfs(status, "diskseq", text) || sxcReadSysfs(status, "../diskseq", text))

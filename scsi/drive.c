@@ -117,7 +117,8 @@ static uint64_t reckonBack(const SxcKeyedList *filemarks, uint64_t position, Obj
     uint64_t fileStart = behind ? filemarks->items[behind - 1].key + 1 : 0;
     uint64_t passable = counted == aFilemark ? behind : position - fileStart;
     if (count <= passable)
-        return counted == aFilemark ? filemarks->items[behind - count].key : position - count;
+        return counted == aFilemark && behind > 0 ? filemarks->items[behind - count].key
+                                                  : position - count;
     bool atFilemark = counted == aRecord && behind > 0;
     *sense = (SxcSense){.code = atFilemark ? sxcAscFilemark : sxcAscBeginningOfTape,
                         .filemark = atFilemark,

@@ -182,6 +182,8 @@ static void closeDisk(SxcDevice *device)
     SxcDisk *disk = (SxcDisk *)device;
     if (disk->fd >= 0)
         close(disk->fd);
+    if (disk->directFd >= 0)
+        close(disk->directFd);
     pthread_rwlock_destroy(&disk->turn);
     free(disk);
 }
@@ -194,6 +196,7 @@ SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing)
                           *identity,
                           backing,
                           -1,
+                          -1,
                           0,
                           PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
     return (SxcDevice *)disk;
@@ -201,7 +204,17 @@ SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing)
 
 static int readFile(void *context, void *buffer, size_t length, uint64_t offset)
 {
-    return sxcReadAt(((SxcDisk *)context)->fd, buffer, length, offset);
+    const SxcDisk *disk = context;
+    if (disk->directFd < 0 || length == 0)
+        return sxcReadAt(disk->fd, buffer, length, offset);
+    void *aligned;
+    int problem = posix_memalign(&aligned, (size_t)getpagesize(), length);
+    if (problem)
+        return problem;
+    if (!(problem = sxcReadAt(disk->directFd, aligned, length, offset)))
+        memcpy(buffer, aligned, length);
+    free(aligned);
+    return problem;
 }
 
 static int writeFile(void *context, const void *buffer, size_t length, uint64_t offset)
@@ -218,5 +231,11 @@ SxcDevice *sxcOpenFileDisk(const SxcIdentity *identity, int fd)
     }
     disk->backing.context = disk;
     disk->fd = fd;
+    /* A mounted file system writes past its device's page cache, and leaves that stale. */
+    struct stat status;
+    char link[32];
+    if (fstat(fd, &status) == 0 && S_ISBLK(status.st_mode))
+        disk->directFd = open(sxcFormat(link, sizeof link, "/proc/self/fd/%d", fd),
+                              O_RDONLY | O_DIRECT | O_CLOEXEC);
     return &disk->device;
 }

@@ -11,7 +11,8 @@ typedef struct SxcDisk {
     SxcDevice device;
     SxcIdentity identity;
     SxcBacking backing;
-    int fd; /* -1 if the backing is not a file */
+    int fd;       /* -1 if the backing is not a file */
+    int directFd; /* of a block device, for reading; else -1 */
     atomic_int syncFailure;
     pthread_rwlock_t turn; /* COMPARE AND WRITE has it alone */
 } SxcDisk;

@@ -86,3 +86,16 @@ const SxcTransfer *sxcNextUseOf(const SxcPlan *plan, size_t from, uint16_t tape)
     }
     return NULL;
 }
+
+bool sxcCanChangeTape(const SxcPlan *plan, size_t from, uint16_t tape)
+{
+    bool moved = false;
+    for (const SxcTransfer *use; (use = sxcNextUseOf(plan, from, tape));
+         from = (size_t)(use - plan->transfers.items) + 1) {
+        SxcOrderType type = plan->orders[use->order].type;
+        if (moved || type == sxcOpLocate)
+            return false;
+        moved = type == sxcOpRewind || type == sxcOpSpace;
+    }
+    return true;
+}

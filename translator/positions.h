@@ -33,4 +33,7 @@ bool sxcFindRecordBoundary(const SxcPlan *plan, const SxcBatch *batch, const Sxc
 /* The first transfer from the cursor on that reads, writes or moves the tape, or NULL. */
 const SxcTransfer *sxcNextUseOf(const SxcPlan *plan, size_t from, uint16_t tape);
 
+/* False if, from that transfer on, the plan counts on a position of the tape. */
+bool sxcCanChangeTape(const SxcPlan *plan, size_t from, uint16_t tape);
+
 #endif

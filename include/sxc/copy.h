@@ -21,7 +21,12 @@ enum {
     /* Go on from where the journal says, or from the start if there is none yet. */
     sxcResume = 1U << 2,
     /* Compare what was written to disks and tapes with its source. */
-    sxcVerify = 1U << 3
+    sxcVerify = 1U << 3,
+    /* With sxcResume: the tape that follows a full one need not be blank. */
+    sxcOverwrite = 1U << 4,
+    /* With sxcResume: a mover that the earlier run used, and this one does not, has been stopped.
+     */
+    sxcMoverIsStopped = 1U << 5
 };
 
 /* The library fills the next three. Each is good until its callback returns, and may grow. */

@@ -24,7 +24,8 @@ typedef enum SxcStatus {
     sxcErrorCancelled,
     sxcErrorResources, /* out of memory or threads */
     sxcErrorEndOfTape, /* a tape is full, and ends in a whole record */
-    sxcErrorMismatch   /* sxcVerify found other bytes than the source's */
+    sxcErrorMismatch,  /* sxcVerify found other bytes than the source's */
+    sxcErrorIncomplete /* all was done but for some files, which were named */
 } SxcStatus;
 
 #define SXC_NONE ((size_t)-1)

@@ -113,12 +113,13 @@ test_sigint_stops_cleanly_and_says_how_to_go_on() {
 	kill -INT "$agent"
 	agent_exits 1
 	has err cancelled 'known to be flushed' 'To go on'
-	eval "$(tail -n 1 err) --json" >out
+	(cd / && eval "$(tail -n 1 "$OLDPWD/err") --json") >out
 	json '.resumed_bytes > 7340032' '.durable_bytes == 11534341'
 	is_right
 
 	# Resuming what has finished does nothing, and the journal can be used again.
 	exits 0 sxc run "it's.xml" --journal journal --resume
+	has err 'had finished'
 	is_right
 	exits 0 sxc copy a.img c.img --journal journal
 }
@@ -160,6 +161,10 @@ test_a_job_goes_on_on_another_tape() {
 	exits 2 sxc run job.xml --journal journal --resume
 	has err 'tape that is full'
 	mv t.tap first.tap
+	printf '\353\143\220\0 a boot sector' >t.tap
+	exits 2 sxc run job.xml --journal journal --resume --force
+	has err 'not blank'
+	rm t.tap
 	exits 0 sxc run job.xml --journal journal --resume --verify
 	sed 's/"t.tap" capacity="600K"/"whole.tap"/' job.xml >whole.xml
 	sxc run whole.xml --quiet
@@ -219,6 +224,48 @@ test_a_journal_of_anything_else_is_refused() {
 	exits 0 sxc run job.xml "${resume[@]}"
 }
 
+# Kills a run of the job after its second checkpoint.
+kill_midway() {
+	start_agent --journal journal "$@"
+	wait_until has_moved_on
+	stop_by_id "$agent" || true
+}
+
+has_moved_on() {
+	[[ -e journal ]] && (($(od -An -j 4103 -N 1 -t u1 journal) > 2))
+}
+
+test_a_changed_block_size_or_output_file_is_refused() {
+	noise a.img 8M
+	job '<disk name="a" url="a.img" block-size="512"/>' \
+		'<disk-bytes-to-fifo disk="a" offset="0" bytes="100" fifo="f"/><fifo-to-application fifo="f" bytes="all" file="got"/>' \
+		'<disk-bytes-to-fifo disk="a" offset="0" bytes="7000001" fifo="f"/><fifo-to-disk-bytes fifo="f" disk="a" offset="64K" bytes="all"/>'
+	kill_midway
+	sed s/512/4096/ job.xml >other.xml
+	refused 'block-size of 512' run other.xml --journal journal --resume
+	mv got own
+	noise got 100
+	refused 'not the one' run job.xml --journal journal --resume
+	mv own got
+	exits 0 sxc run job.xml --journal journal --resume
+}
+
+test_an_earlier_runs_mover_is_stopped_whichever_is_used_now() {
+	for mover in own router; do
+		prepare
+		start_mover --disk a.img --disk b.img --disk c.img,size=1M --profile ctl
+		unrepeatable_job "${lun}0" "${lun}1"
+		local first=(--mover auto) stopped=()
+		[[ $mover == own ]] || first=(--mover "${lun}2") stopped=(--mover-is-stopped)
+		kill_midway "${first[@]}"
+		[[ $mover == own ]] || exits 2 sxc run job.xml --journal journal --resume --mover embedded
+		[[ $mover == own ]] || has err --mover-is-stopped
+		exits 0 sxc run job.xml --journal journal --resume --mover embedded "${stopped[@]}"
+		stop_mover
+		is_as_expected a.img b.img
+	done
+}
+
 test_what_cannot_be_resumed_is_refused_at_the_start() {
 	noise a.img 4K
 	job '<disk name="a" url="a.img"/>' '<disk-to-fifo disk="a" lba="0" blocks="1" fifo="f"/>' \
@@ -227,6 +274,8 @@ test_what_cannot_be_resumed_is_refused_at_the_start() {
 	has err 'cannot be taken back'
 	exits 2 sxc copy a.img b.img --journal b.img
 	exits 2 sxc copy a.img b.img --journal absent/journal
+	ln -s nothing link
+	exits 2 sxc copy a.img b.img --journal link
 	[[ ! -e journal && ! -e b.img ]]
 }
 

@@ -268,6 +268,18 @@ TEST(aLostReplyIsNeverTakenForARefusal)
     freeArray(array);
 }
 
+TEST(aResumedRunResetsTheMoverThatItNoLongerUses)
+{
+    Array *array = scripted(&(Script){0, 1000, sxcKeyMediumError, sxcAscWriteError, .seen = 0});
+    array->command.journal = "journal";
+    array->command.flags = sxcResume;
+    CHECK_EQUAL(runOn(array, ONE_COPY), sxcErrorIo);
+    array->command.mover = "embedded";
+    CHECK(runsRight(array, ONE_COPY));
+    CHECK(array->luns[0].resets == 0 && array->luns[1].resets == 1);
+    freeArray(array);
+}
+
 static SxcTask *held[4];
 static size_t heldCount;
 

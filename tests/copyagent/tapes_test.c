@@ -80,6 +80,39 @@ TEST(withoutAPositionItStopsAndSaysSo)
     freeArray(array);
 }
 
+static char serial;
+
+/* A library swaps the cartridge while the link is down. */
+static bool alsoChangesCartridge(Lun *lun, SxcTask *task)
+{
+    if (task->cdb[0] != sxcCdbReadAttribute)
+        return losesSecondReply(lun, task) && (serial = 'B');
+    Hex reply = fromHex("00000025 0401 01 0020 20*32");
+    reply.bytes[9] = (uint8_t)serial;
+    sxcAnswerData(task, reply.bytes, reply.length, task->length);
+    task->done(task);
+    return true;
+}
+
+TEST(anotherCartridgeIsNotWrittenTo)
+{
+    for (int journals = 0; journals <= 1; journals++) {
+        Array *array = newLibrary(1);
+        array->intercept = alsoChangesCartridge;
+        array->context = &(unsigned){0};
+        array->command.journal = journals ? "journal" : NULL;
+        serial = 'A';
+        CHECK_EQUAL(runOn(array, BACKUP), sxcErrorOutcomeUnknown);
+        CHECK_HAS(array->result.message, "another cartridge");
+        array->command.flags = sxcResume;
+        CHECK_EQUAL(runOn(array, BACKUP), sxcErrorInvalid);
+        CHECK_EQUAL(sizeOfTape(array), 4 * 1032);
+        serial = 'A';
+        CHECK(!journals || (runOn(array, BACKUP) == sxcOk && sizeOfTape(array) == 8 * 1032 + 4));
+        freeArray(array);
+    }
+}
+
 static void defersOneError(Lun *lun, SxcTask *task)
 {
     if (task->cdb[0] == sxcCdbWriteFilemarks && ++*(unsigned *)lun->array->context == 1)
@@ -222,8 +255,31 @@ TEST(onlyABlankTapeFollowsAFullOne)
     CHECK_HAS(array->result.message, "not blank");
     CHECK_EQUAL(sizeOfTape(array), full.count);
     array->command.flags |= sxcForce;
+    CHECK_EQUAL(runOn(array, BACKUP), sxcErrorInvalid);
+    array->command.flags |= sxcOverwrite;
     CHECK_EQUAL(runOn(array, BACKUP), sxcOk);
     CHECK_EQUAL(full.count + sizeOfTape(array), 8 * 1032 + 4);
     free(full.items);
+    freeArray(array);
+}
+
+TEST(aJobThatReturnsToItsTapeWritesToTheVeryEnd)
+{
+    const SxcOrder orders[] = {READ(disk, 0, 16, "0"), WRITE_TAPE("0", tape, 512), REWIND(tape),
+                               READ_TAPE(tape, 1, 512, "0"), WRITE("0", disk, 20)};
+    Array *array = newLibrary(64);
+    changeTape(&array->luns[tape], &(SxcBytes){0}, 16 * 520);
+    CHECK(runsRight(array, orders, SXC_COUNT(orders)));
+
+    changeTape(&array->luns[tape], &(SxcBytes){0}, 15 * 520);
+    array->command.journal = "journal";
+    array->command.flags = sxcResume;
+    CHECK_EQUAL(runOn(array, orders, SXC_COUNT(orders)), sxcErrorIo);
+    CHECK_HAS(array->result.message, "no other can take its place");
+    SxcBytes image = readAll(array->luns[tape].tapeFd);
+    changeTape(&array->luns[tape], &image, 0);
+    CHECK(runOn(array, orders, SXC_COUNT(orders)) == sxcOk &&
+          sizeOfTape(array) == (size_t)16 * 520);
+    free(image.items);
     freeArray(array);
 }

@@ -21,6 +21,22 @@ test_a_block_device_is_copied_with_its_own_block_size() {
 	cmp source.img backing.img
 }
 
+test_a_journal_knows_a_loop_device_by_what_is_behind_it() {
+	noise source.img 4M
+	truncate -s 8M backing.img
+	attach backing.img --sizelimit 4M
+	sxc copy source.img "$loop" --journal journal --rate 512K 2>err &
+	wait_until test -e journal
+	kill $!
+	wait $! || true
+	for offset in 4M 0; do
+		losetup --detach "$loop"
+		wait_until losetup "$loop" backing.img --offset "$offset" --sizelimit 4M
+		exits "$([[ $offset == 0 ]] && echo 0 || echo 2)" sxc copy source.img "$loop" --journal journal --resume
+	done
+	cmp -n 4M source.img backing.img
+}
+
 test_a_mounted_device_needs_force() {
 	truncate -s 16M backing.img
 	mkfs.ext4 -q backing.img
@@ -36,7 +52,7 @@ test_a_mounted_device_needs_force() {
 	cmp backing.img before
 
 	exits 0 sxc copy "$loop" clone.img
-	cmp clone.img "$loop"
+	cmp clone.img backing.img
 	# Some kernels let nobody write under a mounted file system.
 	if dd if=before of="$loop" count=1 status=none 2>err; then
 		exits 0 sxc copy boot.img "$loop" --force

@@ -286,8 +286,11 @@ static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size
     SxcCommand command = array->command;
     command.orders = orders;
     command.orderCount = count;
-    SxcStatus status = sxcRunCommand(
-        &command, goal, (SxcSurroundings){connectToLun, array, array->checkpointsOften});
+    SxcStatus status =
+        sxcRunCommand(&command, goal,
+                      (SxcSurroundings){.connect = connectToLun,
+                                        .connectContext = array,
+                                        .checkpointsOften = array->checkpointsOften});
     for (Lun *lun = array->luns; array->served.pid && lun < array->luns + array->count; lun++)
         MUST(sxcReadAt(lun->diskFd, lun->bytes.items, lun->bytes.count, 0) == 0);
     return status;
