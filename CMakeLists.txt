@@ -24,6 +24,7 @@ pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0)
 pkg_check_modules(XXHASH REQUIRED libxxhash)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(TARGET_LIBRARIES REQUIRED IMPORTED_TARGET libisal nettle)
+pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive)
 find_library(SGUTILS sgutils2 REQUIRED)
 
 add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 XXH_INLINE_ALL
@@ -56,14 +57,22 @@ set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sx
                                         LINK_DEPENDS ${versionScript})
 target_link_options(shared PRIVATE "LINKER:--version-script=${versionScript}" "LINKER:-z,defs")
 
-# The iSCSI target is apart, so that libsxc links only what a copy needs.
+# The iSCSI target and the backup are apart, so that libsxc links only what a copy needs.
 file(GLOB targetSources CONFIGURE_DEPENDS target/*.c)
 add_library(target STATIC ${targetSources})
 target_link_libraries(target PUBLIC static PkgConfig::TARGET_LIBRARIES)
 
+file(GLOB backupSources CONFIGURE_DEPENDS backup/*.c)
+add_library(backup STATIC ${backupSources})
+target_link_libraries(backup PUBLIC static PkgConfig::ARCHIVE)
+
 file(GLOB programSources CONFIGURE_DEPENDS cli/*.c)
 add_executable(sxc ${programSources})
-target_link_libraries(sxc PRIVATE target PkgConfig::JANSSON)
+target_link_libraries(sxc PRIVATE target backup PkgConfig::JANSSON)
+
+file(GLOB amandaSources CONFIGURE_DEPENDS amanda/*.c)
+add_executable(amsxc ${amandaSources})
+target_link_libraries(amsxc PRIVATE backup)
 
 include(cmake/Install.cmake)
 

@@ -1,7 +1,6 @@
 /* run, plan and copy: one command, and the report of it. */
 #include <inttypes.h>
 #include <limits.h>
-#include <signal.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -13,6 +12,7 @@
 #include "cli/json.h"
 #include "cli/planview.h"
 #include "cli/progress.h"
+#include "cli/summary.h"
 #include "cli/verbs.h"
 
 typedef struct Session {
@@ -25,23 +25,6 @@ typedef struct Session {
     json_t *markers;
     json_t *fallbacks;
 } Session;
-
-static volatile sig_atomic_t interrupted;
-
-static void onSignal(int number)
-{
-    static const char notice[] =
-        "\nsxc: stopping at the next safe point; a second interrupt stops at once\n";
-    (void)number;
-    interrupted = 1;
-    (void)!write(STDERR_FILENO, notice, sizeof notice - 1);
-}
-
-static bool isCancelled(void *context)
-{
-    (void)context;
-    return interrupted;
-}
 
 static void onDevice(void *context, const SxcDeviceInfo *device)
 {
@@ -69,11 +52,7 @@ static void onProgress(void *context, const SxcProgress *progress)
 
 static void onFallback(void *context, const SxcFallback *fallback)
 {
-    json_t *object = json_object();
-    json_object_set_new(object, "code", json_string(fallback->code));
-    json_object_set_new(object, "reason", sxcJsonText(fallback->sentence));
-    json_object_set_new(object, "host_bytes", sxcJsonCount(fallback->hostBytes));
-    json_array_append_new(((Session *)context)->fallbacks, object);
+    sxcKeepFallback(((Session *)context)->fallbacks, fallback);
 }
 
 static void execute(Session *session, SxcCommand *command)
@@ -88,8 +67,7 @@ static void execute(Session *session, SxcCommand *command)
         sxcPlanCopy(command);
         return;
     }
-    sxcCatchStops(onSignal);
-    command->isCancelled = isCancelled;
+    sxcCancelBySignal(command);
     command->onMarker = options->json ? onMarker : NULL;
     command->onProgress = !options->quiet && isatty(STDERR_FILENO) ? onProgress : NULL;
     sxcPerformCopy(command);
@@ -127,38 +105,13 @@ static void executeRange(Session *session, SxcCommand command)
     sxcForgetOrder(&session->result);
 }
 
-static void printFallbacks(const Session *session, FILE *stream)
-{
-    for (size_t i = 0; i < json_array_size(session->fallbacks); i++) {
-        const json_t *fallback = json_array_get(session->fallbacks, i);
-        const char *reason = json_string_value(json_object_get(fallback, "reason"));
-        uint64_t bytes = (uint64_t)json_integer_value(json_object_get(fallback, "host_bytes"));
-        if (bytes == 0)
-            fprintf(stream, "Note: %s.\n", reason);
-        else if (strcmp(reason, session->result.hostReason) != 0 &&
-                 strcmp(json_string_value(json_object_get(fallback, "code")), "literal") != 0)
-            fprintf(stream, "Note: %s not offloaded: %s.\n", sxcSizeText(bytes).text, reason);
-    }
-}
-
-static void printVerified(const SxcResult *result)
-{
-    if (result->verifyHostBytes)
-        fprintf(stderr, "Verified %s, for which the host read %s.\n",
-                sxcSizeText(result->verifiedBytes).text, sxcSizeText(result->verifyHostBytes).text);
-    else if (result->verifiedBytes)
-        fprintf(stderr, "Verified %s by checksum, inside the mover.\n",
-                sxcSizeText(result->verifiedBytes).text);
-}
-
 static void printSummary(const Session *session, double seconds)
 {
     const SxcResult *result = &session->result;
     FILE *stream = session->plans ? stdout : stderr;
     if (session->plans)
         putchar('\n');
-    printFallbacks(session, stream);
-    printVerified(result);
+    sxcPrintNotes(session->fallbacks, result, stream);
     if (session->plans)
         fprintf(stream, "Would write %s in %" PRIu64 " command%s",
                 sxcSizeText(result->bytesWritten).text, result->commands,
@@ -173,14 +126,7 @@ static void printSummary(const Session *session, double seconds)
         fprintf(stream, ", counting %s from before", sxcSizeText(result->resumedBytes).text);
     if (result->stagedBytes)
         fprintf(stream, ", staging %s", sxcSizeText(result->stagedBytes).text);
-    if (result->hostBytes == 0)
-        fputs(result->bytesWritten ? ": all offloaded.\n" : ".\n", stream);
-    else if (result->offloadedBytes == 0)
-        fprintf(stream, ": none offloaded, because %s.\n", result->hostReason);
-    else
-        fprintf(stream, ": %s offloaded, and %s not, because %s.\n",
-                sxcSizeText(result->offloadedBytes).text, sxcSizeText(result->hostBytes).text,
-                result->hostReason);
+    sxcPrintCarriers(result, stream);
 }
 
 /* As a shell takes it, but without a secret. */
@@ -240,16 +186,8 @@ static void printJson(const Session *session, const char *message, size_t line)
     const SxcResult *result = &session->result;
     json_t *object = json_object();
     sxcJsonAddOutcome(object, result, message, line);
-    json_object_set_new(object, "bytes_written", sxcJsonCount(result->bytesWritten));
-    json_object_set_new(object, "offloaded_bytes", sxcJsonCount(result->offloadedBytes));
-    json_object_set_new(object, "host_bytes", sxcJsonCount(result->hostBytes));
-    json_object_set_new(object, "staged_bytes", sxcJsonCount(result->stagedBytes));
-    json_object_set_new(object, "commands", sxcJsonCount(result->commands));
-    json_object_set_new(object, "segments", sxcJsonCount(result->segments));
-    json_object_set_new(object, "durable_bytes", sxcJsonCount(result->durableBytes));
+    sxcJsonAddCounts(object, result);
     json_object_set_new(object, "resumed_bytes", sxcJsonCount(result->resumedBytes));
-    json_object_set_new(object, "verified_bytes", sxcJsonCount(result->verifiedBytes));
-    json_object_set_new(object, "verify_host_bytes", sxcJsonCount(result->verifyHostBytes));
     json_object_set_new(object, "resumable", json_boolean(result->resumable));
     json_object_set(object, "fallbacks", session->fallbacks);
     json_object_set(object, "markers", session->markers);

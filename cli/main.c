@@ -37,29 +37,53 @@ void sxcCatchStops(void (*handler)(int number))
     signal(SIGXFSZ, SIG_IGN);
 }
 
-static int dispatch(int count, char **arguments)
+static volatile sig_atomic_t interrupted;
+
+static void onSignal(int number)
 {
-    SxcOptions options;
+    static const char notice[] =
+        "\nsxc: stopping at the next safe point; a second interrupt stops at once\n";
+    (void)number;
+    interrupted = 1;
+    (void)!write(STDERR_FILENO, notice, sizeof notice - 1);
+}
+
+static bool isCancelled(void *context)
+{
+    (void)context;
+    return interrupted;
+}
+
+void sxcCancelBySignal(SxcCommand *command)
+{
+    sxcCatchStops(onSignal);
+    command->isCancelled = isCancelled;
+}
+
+static int dispatch(int count, char **arguments, SxcOptions *options)
+{
     SxcError error = SXC_NO_ERROR;
     if (count < 2) {
         sxcPrintHelp(stderr, sxcVerbNone);
         return sxcExitRefused;
     }
-    if (!sxcParseOptions(count, arguments, &options, &error)) {
-        sxcRefuseFor(&options, &error);
+    if (!sxcParseOptions(count, arguments, options, &error)) {
+        sxcRefuseFor(options, &error);
         fputs("\"sxc --help\" shows the usage.\n", stderr);
         return sxcExitRefused;
     }
-    if (options.help)
-        sxcPrintHelp(stdout, options.verb);
-    else if (options.version && options.json)
+    if (options->help)
+        sxcPrintHelp(stdout, options->verb);
+    else if (options->version && options->json)
         sxcPrintJson(json_pack("{ss}", "version", sxcVersion()), false);
-    else if (options.version)
+    else if (options->version)
         printf("sxc %s\n", sxcVersion());
-    else if (options.verb == sxcVerbMover)
-        return sxcMoverVerb(&options);
+    else if (options->verb >= sxcVerbBackup)
+        return sxcArchiveVerb(options);
+    else if (options->verb == sxcVerbMover)
+        return sxcMoverVerb(options);
     else
-        return options.verb == sxcVerbProbe ? sxcProbeVerb(&options) : sxcCopyVerb(&options);
+        return options->verb == sxcVerbProbe ? sxcProbeVerb(options) : sxcCopyVerb(options);
     return sxcExitDone;
 }
 
@@ -78,7 +102,9 @@ int main(int count, char **arguments)
     if (!occupyStandardStreams())
         return sxcExitRefused;
     sxcSetUpJson();
-    int status = dispatch(count, arguments);
+    SxcOptions options = {0};
+    int status = dispatch(count, arguments, &options);
+    sxcFreeOptions(&options);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         fprintf(stderr, "sxc: cannot write to standard output: %s\n", sxcErrnoText(errno));
         return status == sxcExitDone ? sxcExitFailed : status;

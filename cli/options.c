@@ -1,5 +1,6 @@
 #include "cli/options.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/arithmetic.h"
@@ -12,7 +13,11 @@ enum {
     forCopy = 1U << sxcVerbCopy,
     forCopies = forRun | forPlan | forCopy,
     forMover = 1U << sxcVerbMover,
-    forVerbs = forCopies | forMover | 1U << sxcVerbProbe,
+    forBackup = 1U << sxcVerbBackup,
+    forRestore = 1U << sxcVerbRestore,
+    forReading = forRestore | 1U << sxcVerbList,
+    forArchives = forBackup | forReading,
+    forVerbs = forCopies | forMover | forArchives | 1U << sxcVerbProbe,
     forAll = forVerbs | 1U << sxcVerbNone,
     longestTimeout = 7 * 24 * 3600
 };
@@ -34,6 +39,14 @@ static const struct {
                       "sxc probe iscsi://array/iqn.2026-01.example:a/0"},
     [sxcVerbMover] = {"mover", "", 0, "Serve disks, tapes and the data mover over iSCSI.",
                       "sxc mover --disk data.img,size=1G --tape backup.tap"},
+    [sxcVerbBackup] =
+        {"backup", "DIRECTORY TAPE", 2, "Save files as a pax archive, straight from their disk.",
+         "sxc backup /srv iscsi://tape-host/iqn.2026-01.example:mover/1 --index monday.index"},
+    [sxcVerbRestore] = {"restore", "TAPE DIRECTORY [PATH...]", 2,
+                        "Restore files. Their bytes pass through the host.",
+                        "sxc restore backup.tap /srv home/ann --index monday.index"},
+    [sxcVerbList] = {"list", "TAPE [PATH...]", 1, "List an archive, and check that it is whole.",
+                     "sxc list backup.tap --archive 2"},
 };
 
 typedef enum OptionId {
@@ -45,6 +58,18 @@ typedef enum OptionId {
     optionNoAuth,
     optionProfile,
     optionFault,
+    optionSourceDisk,
+    optionIndex,
+    optionSince,
+    optionExclude,
+    optionOneFileSystem,
+    optionFreeze,
+    optionAppend,
+    optionRecordSize,
+    optionArchive,
+    optionNumericOwner,
+    optionNextTape,
+    optionChangeTape,
     optionSkip,
     optionSeek,
     optionLength,
@@ -90,31 +115,52 @@ static const struct {
                        "imitate lio, ctl, scst, tcmu-runner, illumos or pure"},
     [optionFault] = {"--fault", "FAULT", forMover,
                      "fail on purpose, as in sense=03/11/00,on=read,after=9"},
+    [optionSourceDisk] = {"--disk", "URL", forBackup,
+                          "the file system's disk, as the mover knows it"},
+    [optionIndex] = {"--index", "FILE", forArchives, "what the archive holds, and where"},
+    [optionSince] = {"--since", "INDEX", forBackup, "save only what has changed since that backup"},
+    [optionExclude] = {"--exclude", "PATTERN", forBackup,
+                       "leave out these names, or paths if it has a slash"},
+    [optionOneFileSystem] = {"--one-file-system", NULL, forBackup,
+                             "do not enter other file systems"},
+    [optionFreeze] = {"--freeze", NULL, forBackup, "hold the file system still meanwhile"},
+    [optionAppend] = {"--append", NULL, forBackup, "write after the tape's last archive"},
+    [optionRecordSize] = {"--record-size", "BYTES", forBackup, "64K by default"},
+    [optionArchive] = {"--archive", "NUMBER", forReading, "which of the tape's archives, from 1"},
+    [optionNumericOwner] = {"--numeric-owner", NULL, forRestore,
+                            "ignore the names of users and groups"},
+    [optionNextTape] = {"--next-tape", "URL", forArchives,
+                        "where the archive goes on; may be repeated"},
+    [optionChangeTape] = {"--change-tape", "COMMAND", forArchives,
+                          "loads the archive's tape number $SXC_TAPE"},
     [optionSkip] = {"--skip", "BYTES", forCopy, "start this far into the source"},
-    [optionSeek] = {"--seek", "BYTES", forCopy, "start this far into the destination"},
+    [optionSeek] = {"--seek", "BYTES", forCopy | forArchives,
+                    "start this far into the destination or archive disk"},
     [optionLength] = {"--length", "BYTES", forCopy, "copy this much, not all that follows"},
     [optionDryRun] = {"--dry-run", NULL, forCopy, "show the plan, and write nothing"},
-    [optionMover] = {"--mover", "MOVER", forCopies,
+    [optionMover] = {"--mover", "MOVER", forCopies | forBackup,
                      "auto (the default), embedded, a URL or a site name"},
-    [optionRequireOffload] = {"--require-offload", NULL, forCopies,
+    [optionRequireOffload] = {"--require-offload", NULL, forCopies | forBackup,
                               "refuse unless the storage carries every whole block"},
     [optionScratch] = {"--scratch", "URL", forCopies,
                        "stage bytes on this disk, which is overwritten"},
     [optionJournal] = {"--journal", "FILE", forCopies,
                        "record progress, and keep staged bytes, in this file"},
     [optionResume] = {"--resume", NULL, forRun | forCopy, "go on from where the journal says"},
-    [optionOverwrite] = {"--overwrite", NULL, forRun | forCopy,
-                         "write over what the next tape holds"},
+    [optionOverwrite] = {"--overwrite", NULL, forRun | forCopy | forBackup,
+                         "write to a tape that is not blank"},
     [optionMoverIsStopped] = {"--mover-is-stopped", NULL, forRun | forCopy,
                               "resume without the mover of the earlier run"},
-    [optionVerify] = {"--verify", NULL, forCopies, "compare what was written with its source"},
-    [optionRate] = {"--rate", "BYTES", forCopies, "copy no more than this in a second"},
-    [optionForce] = {"--force", NULL, forCopies | forMover,
+    [optionVerify] = {"--verify", NULL, forCopies | forBackup,
+                      "compare what was written with its source"},
+    [optionRate] = {"--rate", "BYTES", forCopies | forBackup, "copy no more than this in a second"},
+    [optionForce] = {"--force", NULL, forCopies | forMover | forBackup,
                      "write to a device that is mounted or in use"},
     [optionDump] = {"--dump", "DIR", forPlan, "save each parameter list as DIR/0001.bin, ..."},
     [optionDot] = {"--dot", NULL, forPlan, "draw orders, FIFOs and devices, for Graphviz"},
     [optionVerbose] = {"--verbose", NULL, forPlan, "show every step and segment of a long plan"},
-    [optionQuiet] = {"--quiet", NULL, forRun | forCopy, "print only errors"},
+    [optionQuiet] = {"--quiet", NULL, forRun | forCopy | forBackup | forRestore,
+                     "print only errors"},
     [optionSite] = {"--site", "FILE", forVerbs,
                     "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
     [optionInitiator] = {"--initiator", "IQN", forVerbs, "log in to iSCSI targets by this name"},
@@ -158,10 +204,18 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
 {
     SxcCommand *command = &options->command;
     bool *const switches[optionCount] = {
-        [optionLength] = &options->hasLength, [optionDryRun] = &options->dryRun,
-        [optionDot] = &options->dot,          [optionVerbose] = &options->verbose,
-        [optionQuiet] = &options->quiet,      [optionHelp] = &options->help,
-        [optionVersion] = &options->version,  [optionNoAuth] = &options->noAuth,
+        [optionLength] = &options->hasLength,
+        [optionDryRun] = &options->dryRun,
+        [optionDot] = &options->dot,
+        [optionVerbose] = &options->verbose,
+        [optionQuiet] = &options->quiet,
+        [optionHelp] = &options->help,
+        [optionVersion] = &options->version,
+        [optionNoAuth] = &options->noAuth,
+        [optionAppend] = &options->append,
+        [optionFreeze] = &options->freeze,
+        [optionOneFileSystem] = &options->oneFileSystem,
+        [optionNumericOwner] = &options->numericOwner,
     };
     const char **const texts[optionCount] = {
         [optionMover] = &command->mover,       [optionScratch] = &command->scratch,
@@ -169,11 +223,13 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
         [optionSite] = &command->siteFile,     [optionInitiator] = &command->initiator,
         [optionListen] = &options->listen,     [optionTarget] = &options->target,
         [optionSettings] = &options->settings, [optionProfile] = &options->profile,
+        [optionSourceDisk] = &options->disk,   [optionIndex] = &options->index,
+        [optionSince] = &options->since,       [optionChangeTape] = &options->changeTape,
     };
-    uint64_t *const numbers[optionCount] = {[optionSkip] = &options->skip,
-                                            [optionSeek] = &options->seek,
-                                            [optionLength] = &options->length,
-                                            [optionRate] = &command->bytesPerSecond};
+    uint64_t *const numbers[optionCount] = {
+        [optionSkip] = &options->skip,       [optionSeek] = &options->seek,
+        [optionLength] = &options->length,   [optionRecordSize] = &options->recordSize,
+        [optionArchive] = &options->archive, [optionRate] = &command->bytesPerSecond};
     static const uint32_t flags[optionCount] = {[optionRequireOffload] = sxcRequireOffload,
                                                 [optionForce] = sxcForce,
                                                 [optionResume] = sxcResume,
@@ -183,13 +239,20 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
 
     if (id == optionDisk || id == optionTape || id == optionFault)
         return serve(options, id, value, error);
+    if (id == optionExclude || id == optionNextTape) {
+        SxcWords *words = id == optionExclude ? &options->excludes : &options->nextTapes;
+        return SXC_PUSH(words, value) || SXC_NO_MEMORY(error);
+    }
     command->flags |= flags[id];
     if (switches[id])
         *switches[id] = true;
     if (texts[id])
         *texts[id] = value;
     if (numbers[id])
-        return readNumber(id, value, numbers[id], error);
+        return readNumber(id, value, numbers[id], error) &&
+               (*numbers[id] > 0 ||
+                (id != optionRate && id != optionRecordSize && id != optionArchive) ||
+                SXC_FAIL(error, sxcErrorInvalid, "%s must be more than 0", table[id].name));
     return id != optionTimeout || readTimeout(value, command, error);
 }
 
@@ -211,6 +274,7 @@ static bool readOption(Parser *parser, const char *word)
     while (id < optionCount &&
            (strncmp(word, table[id].name, length) != 0 || table[id].name[length]))
         id++;
+    id = id == optionDisk && parser->options->verb == sxcVerbBackup ? optionSourceDisk : id;
     if (id == optionCount)
         return SXC_FAIL(parser->error, sxcErrorInvalid, "unknown option %.*s", (int)length, word);
 
@@ -230,6 +294,9 @@ static bool readOperand(Parser *parser, const char *word)
 {
     SxcOptions *options = parser->options;
     if (options->verb != sxcVerbNone) {
+        if (parser->operandCount == verbs[options->verb].operandCount &&
+            (forReading & 1U << options->verb))
+            return SXC_PUSH(&options->paths, word) || SXC_NO_MEMORY(parser->error);
         if (parser->operandCount == verbs[options->verb].operandCount)
             return SXC_FAIL(parser->error, sxcErrorInvalid,
                             "%s takes %s, so \"%s\" is one too many", verbs[options->verb].name,
@@ -253,8 +320,9 @@ static bool checkWhole(const Parser *parser)
     if (options->help || options->version)
         return true;
     if (options->verb == sxcVerbNone)
-        return SXC_FAIL(parser->error, sxcErrorInvalid,
-                        "a command is missing: run, plan, copy, probe or mover");
+        return SXC_FAIL(
+            parser->error, sxcErrorInvalid,
+            "a command is missing: run, plan, copy, probe, mover, backup, restore or list");
     const char *verb = verbs[options->verb].name;
     for (OptionId id = 0; id < optionCount; id++) {
         if (parser->given[id] && !(table[id].verbs & 1U << options->verb))
@@ -263,8 +331,6 @@ static bool checkWhole(const Parser *parser)
     }
     if (parser->given[optionResume] && !parser->given[optionJournal])
         return SXC_FAIL(parser->error, sxcErrorInvalid, "--resume needs --journal FILE");
-    if (parser->given[optionRate] && options->command.bytesPerSecond == 0)
-        return SXC_FAIL(parser->error, sxcErrorInvalid, "--rate must be more than 0");
     if (options->dot && options->json)
         return SXC_FAIL(parser->error, sxcErrorInvalid,
                         "--dot and --json both want standard output");
@@ -292,13 +358,20 @@ bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError 
     return checkWhole(&parser);
 }
 
+void sxcFreeOptions(SxcOptions *options)
+{
+    free(options->paths.items);
+    free(options->excludes.items);
+    free(options->nextTapes.items);
+}
+
 void sxcPrintHelp(FILE *stream, SxcVerb verb)
 {
     char usage[64];
     if (verb == sxcVerbNone) {
         fputs("sxc copies data on SCSI storage without passing it through the host.\n\n", stream);
         for (size_t i = sxcVerbRun; i < SXC_COUNT(verbs); i++)
-            fprintf(stream, "  sxc %-25s%s\n",
+            fprintf(stream, "  sxc %-34s%s\n",
                     sxcFormat(usage, sizeof usage, "%s %s", verbs[i].name, verbs[i].operands),
                     verbs[i].summary);
         fputs("\n\"sxc COMMAND --help\" shows a command's options.\n", stream);
@@ -310,7 +383,7 @@ void sxcPrintHelp(FILE *stream, SxcVerb verb)
     fputs("\n", stream);
     for (OptionId id = 0; id < optionCount; id++) {
         if (table[id].verbs & 1U << verb)
-            fprintf(stream, "  %-20s%s\n",
+            fprintf(stream, "  %-23s%s\n",
                     sxcFormat(usage, sizeof usage, "%s %s", table[id].name,
                               table[id].value ? table[id].value : ""),
                     table[id].help);

@@ -6,6 +6,7 @@
 #include <sxc/sxc.h>
 
 #include "base/error.h"
+#include "base/vector.h"
 
 typedef enum SxcVerb {
     sxcVerbNone,
@@ -13,7 +14,10 @@ typedef enum SxcVerb {
     sxcVerbPlan,
     sxcVerbCopy,
     sxcVerbProbe,
-    sxcVerbMover
+    sxcVerbMover,
+    sxcVerbBackup,
+    sxcVerbRestore,
+    sxcVerbList
 } SxcVerb;
 
 #define SXC_MAX_SERVED 512
@@ -23,6 +27,8 @@ typedef struct SxcServed {
     SxcDeviceKind kind;
     const char *text;
 } SxcServed;
+
+typedef SXC_VECTOR(const char *) SxcWords;
 
 typedef struct SxcOptions {
     char **arguments; /* as the program got them */
@@ -49,10 +55,26 @@ typedef struct SxcOptions {
     bool noAuth;
     SxcServed served[SXC_MAX_SERVED];
     size_t servedCount;
+
+    const char *disk;
+    const char *index;
+    const char *since;
+    const char *changeTape;
+    SxcWords paths;
+    SxcWords excludes;
+    SxcWords nextTapes;
+    uint64_t recordSize;
+    uint64_t archive;
+    bool append;
+    bool freeze;
+    bool oneFileSystem;
+    bool numericOwner;
 } SxcOptions;
 
-/* json is set even if this fails. */
+/* json is set, and the options have to be freed, even if this fails. */
 bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError *error);
+
+void sxcFreeOptions(SxcOptions *options);
 
 void sxcPrintHelp(FILE *stream, SxcVerb verb);
 

@@ -13,12 +13,18 @@ enum {
 /* run, plan and copy. */
 int sxcCopyVerb(const SxcOptions *options);
 
+/* backup, restore and list. */
+int sxcArchiveVerb(const SxcOptions *options);
+
 int sxcProbeVerb(const SxcOptions *options);
 int sxcMoverVerb(const SxcOptions *options);
 
 /* Has the handler called for the first SIGINT, SIGTERM or SIGHUP, and ignores signals that would
  * end a write. */
 void sxcCatchStops(void (*handler)(int number));
+
+/* Has those signals cancel the command. */
+void sxcCancelBySignal(SxcCommand *command);
 
 /* Reports a failure that has nothing else to show. */
 int sxcRefuse(const SxcOptions *options, const SxcResult *result);

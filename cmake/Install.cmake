@@ -2,9 +2,11 @@ include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
 install(TARGETS sxc)
+install(TARGETS amsxc DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/sxc)
 install(TARGETS shared static EXPORT sxcTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY include/sxc TYPE INCLUDE)
-install(FILES aco/job.xsd nar/site.xsd target/mover.xsd DESTINATION ${CMAKE_INSTALL_DATADIR}/sxc)
+install(FILES aco/job.xsd nar/site.xsd target/mover.xsd amanda/amanda.xsd
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/sxc)
 
 set(packageFolder ${CMAKE_INSTALL_LIBDIR}/cmake/sxc)
 install(EXPORT sxcTargets NAMESPACE sxc:: DESTINATION ${packageFolder})

@@ -247,7 +247,7 @@ static bool markDevices(SxcRun *run)
 {
     run->checkpoint.routers = hashRouters(run);
     run->checkpoint.initiator = hashInitiator(&run->registry);
-    for (uint16_t i = 0; i < run->registry.count; i++) {
+    for (uint16_t i = 0; i < run->plan.firstHost; i++) {
         SxcDeviceMark *mark = &run->checkpoint.devices[i];
         mark->identity = fingerprintDevice(run, i);
         mark->blockSize = run->plan.devices[i].blockSize;
@@ -402,11 +402,12 @@ static bool findOrphans(SxcRun *run)
             &run->error, sxcErrorInvalid,
             "the earlier run may have left a copy running at a mover that this one does "
             "not use; resume with that mover, or stop it and add --mover-is-stopped");
-    for (uint16_t number = 1; number < run->moverCount; number++) {
+    for (size_t number = 1; number < run->moverCount; number++) {
         SxcMover *mover = &run->movers[number];
-        mover->mayBeRunning = number <= run->registry.count
-                                  ? point->devices[number - 1].isMover && mover->device
-                                  : point->routers && sxcIsRouted(run, number, SXC_NO_DEVICE);
+        mover->mayBeRunning =
+            number <= run->registry.count
+                ? point->devices[number - 1].isMover && mover->device
+                : point->routers && sxcIsRouted(run, (uint16_t)number, SXC_NO_DEVICE);
         mover->hadOtherSession = point->initiator != hashInitiator(&run->registry);
     }
     return true;

@@ -1,0 +1,159 @@
+#include "amanda/catalogue.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "backup/medium.h"
+#include "base/file.h"
+
+static const char heading[] = "amsxc-catalogue 1";
+
+static bool failed(const char *action, const char *path, SxcError *error)
+{
+    return SXC_FAIL(error, sxcErrorIo, "cannot %s %s: %s", action, path, sxcErrnoText(errno));
+}
+
+static bool keep(SxcCatalogue *catalogue, const char *line, SxcError *error)
+{
+    char *copy = strndup(line, strcspn(line, "\n"));
+    if (copy && SXC_PUSH(&catalogue->lines, copy))
+        return true;
+    free(copy);
+    return SXC_NO_MEMORY(error);
+}
+
+bool sxcOpenCatalogue(SxcCatalogue *catalogue, const char *state, SxcError *error)
+{
+    catalogue->folder = 1 + open(state, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (!catalogue->folder || flock(catalogue->folder - 1, LOCK_EX) != 0)
+        return failed("open", state, error);
+    FILE *file =
+        fopen(sxcFormat(catalogue->path, sizeof catalogue->path, "%s/catalogue", state), "re");
+    if (!file)
+        return errno == ENOENT ? keep(catalogue, heading, error)
+                               : failed("read", catalogue->path, error);
+    bool good = true;
+    char *line = NULL;
+    for (size_t size = 0; good && getline(&line, &size, file) > 0;)
+        good = keep(catalogue, line, error);
+    good = good && (!ferror(file) || failed("read", catalogue->path, error));
+    free(line);
+    fclose(file);
+    return good &&
+           ((catalogue->lines.count > 0 && strcmp(catalogue->lines.items[0], heading) == 0) ||
+            SXC_FAIL(error, sxcErrorInvalid, "%s is damaged, or from a later release",
+                     catalogue->path));
+}
+
+void sxcCloseCatalogue(SxcCatalogue *catalogue)
+{
+    if (catalogue->folder)
+        close(catalogue->folder - 1);
+    for (size_t i = 0; i < catalogue->lines.count; i++)
+        free(catalogue->lines.items[i]);
+    free(catalogue->lines.items);
+}
+
+static bool save(const SxcCatalogue *catalogue, SxcError *error)
+{
+    int folder = catalogue->folder - 1;
+    unlinkat(folder, "catalogue.draft", 0);
+    int fd = openat(folder, "catalogue.draft", O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+    bool good = fd >= 0;
+    for (size_t i = 0; good && i < catalogue->lines.count; i++)
+        good = dprintf(fd, "%s\n", catalogue->lines.items[i]) > 0;
+    good = (good && fsync(fd) == 0 &&
+            renameat(folder, "catalogue.draft", folder, "catalogue") == 0 && fsync(folder) == 0) ||
+           failed("write", catalogue->path, error);
+    if (fd >= 0)
+        close(fd);
+    return good;
+}
+
+/* What follows the word and a space, or NULL. */
+static const char *after(const char *line, const char *word)
+{
+    size_t length = strlen(word);
+    return line && strncmp(line, word, length) == 0 && (!line[length] || line[length] == ' ')
+               ? line + length + !!line[length]
+               : NULL;
+}
+
+bool sxcCatalogueSays(const SxcCatalogue *catalogue, const char *word, const char *tape)
+{
+    for (size_t i = 0; i < catalogue->lines.count; i++) {
+        if (after(after(catalogue->lines.items[i], word), tape))
+            return true;
+    }
+    return false;
+}
+
+bool sxcAddToCatalogue(SxcCatalogue *catalogue, const char *word, const char *tape,
+                       const char *rest, SxcError *error)
+{
+    char line[PATH_MAX];
+    return keep(catalogue,
+                sxcFormat(line, sizeof line, "%s %s%s%s", word, tape, rest ? " " : "",
+                          rest ? rest : ""),
+                error) &&
+           save(catalogue, error);
+}
+
+static void forget(SxcCatalogue *catalogue, size_t index)
+{
+    char **lines = catalogue->lines.items;
+    free(lines[index]);
+    memmove(lines + index, lines + index + 1, (--catalogue->lines.count - index) * sizeof *lines);
+}
+
+static bool isDropped(const char *line, const char *config, const SxcNames *kept,
+                      const char *before)
+{
+    const char *tape = after(line, "dump");
+    const char *time = tape ? strchr(tape, ' ') : NULL;
+    const char *own = time ? strchr(++time, ' ') : NULL;
+    char stamp[32];
+    return own && strcmp(own + 1, config) == 0 &&
+           sxcNamesFind(kept, sxcFormat(stamp, sizeof stamp, "%.*s", (int)(own - time), time)) ==
+               SXC_NO_NAME &&
+           strcmp(stamp, before) < 0;
+}
+
+static bool erase(const SxcAmandaSettings *settings, const char *url, SxcError *error)
+{
+    SxcMedium medium;
+    bool good =
+        sxcOpenMedium(&medium, &settings->command,
+                      (SxcDeviceSpec){.kind = sxcDeviceTape, .url = url}, true, NULL, error) &&
+        (sxcArchiveHandle(&medium)->missing || sxcEraseTape(&medium, error));
+    sxcCloseMedium(&medium);
+    return good;
+}
+
+bool sxcReclaim(SxcCatalogue *catalogue, const SxcAmandaSettings *settings, const char *config,
+                const SxcNames *kept, const char *before, void (*onErased)(const char *tape),
+                SxcError *error)
+{
+    for (size_t i = catalogue->lines.count; i-- > 1;) {
+        if (isDropped(catalogue->lines.items[i], config, kept, before))
+            forget(catalogue, i);
+    }
+    for (size_t number = 0; number < settings->urls.count; number++) {
+        const char *tape = settings->tapes.texts.items[number];
+        if (!sxcCatalogueSays(catalogue, "own", tape) || sxcCatalogueSays(catalogue, "dump", tape))
+            continue;
+        if (!erase(settings, settings->urls.items[number], error))
+            return false;
+        for (size_t i = catalogue->lines.count; i-- > 1;) {
+            if (after(after(catalogue->lines.items[i], "own"), tape) ||
+                after(after(catalogue->lines.items[i], "full"), tape))
+                forget(catalogue, i);
+        }
+        onErased(tape);
+    }
+    return save(catalogue, error);
+}

@@ -1,0 +1,63 @@
+#include "backup/account.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+bool sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTotals *totals)
+{
+    *totals = (SxcArchiveTotals){.result.size = sizeof totals->result};
+    *account = (SxcAccount){.job = job, .totals = totals, .error = SXC_NO_ERROR};
+    return sxcStartReport(&account->report) || SXC_NO_MEMORY(&account->error);
+}
+
+bool sxcChargeHost(SxcAccount *account, const char *code, const char *sentence, uint64_t bytes)
+{
+    uint32_t reason;
+    if (!(bytes ? sxcAddReason : sxcNoteStepDown)(&account->report, code, sentence, &reason))
+        return SXC_NO_MEMORY(&account->error);
+    account->report.reasons.items[reason].hostBytes += bytes;
+    return true;
+}
+
+void sxcNotify(SxcAccount *account, SxcNotice notice, const char *path, const char *format, ...)
+{
+    char text[SXC_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    account->totals->failed += notice == sxcNoticeFailed;
+    if (account->job->onNotice)
+        account->job->onNotice(account->job->command.context, notice, path, text);
+}
+
+bool sxcGoesOn(SxcAccount *account)
+{
+    const SxcCommand *command = &account->job->command;
+    return !command->isCancelled || !command->isCancelled(command->context) ||
+           SXC_FAIL(&account->error, sxcErrorCancelled, "cancelled");
+}
+
+void sxcShowProgress(const SxcAccount *account, uint64_t done, uint64_t total)
+{
+    const SxcCommand *command = &account->job->command;
+    if (command->onProgress)
+        command->onProgress(command->context, &(SxcProgress){sxcMin(done, total), total});
+}
+
+SxcStatus sxcCloseAccount(SxcAccount *account, const char *verb)
+{
+    uint64_t failed = account->totals->failed;
+    if (account->error.status == sxcOk && failed > 0) {
+        account->report.totals.started = true;
+        sxcSetError(&account->error, sxcErrorIncomplete, "%" PRIu64 " %s not %s right; all else is",
+                    failed, failed == 1 ? "file is" : "files are", verb);
+    }
+    account->error.device = SXC_NONE;
+    sxcConcludeReport(&account->report, &account->job->command);
+    SxcStatus status =
+        sxcPublishResult(&account->report.totals, &account->error, &account->totals->result);
+    sxcFreeReport(&account->report);
+    return status;
+}

@@ -1,0 +1,44 @@
+/*
+ * Makes an archive's members in a folder. No symbolic link is followed on the way to any, and none
+ * is written through an old file, so nothing outside can change.
+ */
+#ifndef SXC_BACKUP_EXTRACT_H
+#define SXC_BACKUP_EXTRACT_H
+
+#include <archive.h>
+#include <archive_entry.h>
+
+#include "backup/account.h"
+
+typedef struct SxcDeferred {
+    char *path;
+    struct archive_entry *entry;
+} SxcDeferred;
+
+typedef struct SxcExtractor {
+    SxcAccount *account;
+    bool numericOwners;
+    int root;
+    char *parentPath; /* the folder that was last opened */
+    int parent;
+    SXC_VECTOR(SxcDeferred) folders; /* whose status is set last */
+    struct archive *owners;          /* for its cache of users and groups */
+} SxcExtractor;
+
+/* Each bool is false with the account's error set. The trouble of one file is only told. */
+
+/* Creates the folder if it is missing. Close the extractor even if this fails. */
+bool sxcOpenExtractor(SxcExtractor *extractor, SxcAccount *account, bool numericOwners);
+
+/* Paths are in normal form. The target is a hard link's. A file that is cut off replaces nothing.
+ */
+bool sxcExtract(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
+                const char *path, const char *target);
+
+/* With all below it, short of any mounted file system. */
+void sxcRemove(SxcExtractor *extractor, const char *path);
+
+/* Sets the folders' status, and makes all durable. */
+bool sxcCloseExtractor(SxcExtractor *extractor);
+
+#endif

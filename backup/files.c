@@ -1,0 +1,303 @@
+/* Plain files: from the disk where that is safe, else through the host, and again if they changed.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include "backup/saver.h"
+#include "base/thread.h"
+
+/* Below this, a map and a segment cost more than the bytes. */
+#define SMALLEST_OFFLOADED (16 * SXC_KIB)
+
+enum {
+    mostAttempts = 3,
+    longestSmallWrite = 10 /* seconds */
+};
+
+static const SxcCause changed = {"changed",
+                                 "files changed while they were copied, and were saved again"};
+
+static bool isUnchanged(const struct stat *a, const struct stat *b)
+{
+    return a->st_ino == b->st_ino && a->st_dev == b->st_dev && a->st_size == b->st_size &&
+           sxcChangeOf(a) == sxcChangeOf(b) && a->st_mtim.tv_sec == b->st_mtim.tv_sec &&
+           a->st_mtim.tv_nsec == b->st_mtim.tv_nsec;
+}
+
+/* After this, no write can change the file's bytes and leave its status as it is. */
+static void awaitQuiet(int fd, const struct stat *status)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME_COARSE, &now);
+    if (status->st_size < (off_t)SMALLEST_OFFLOADED &&
+        now.tv_sec - status->st_ctime > longestSmallWrite)
+        return;
+    /* One in the same tick of the clock could. Some file systems count whole seconds. */
+    int64_t age =
+        (now.tv_sec - status->st_ctime) * 1000 + (now.tv_nsec - status->st_ctim.tv_nsec) / 1000000;
+    int64_t tick = status->st_ctim.tv_nsec ? 20 : 1020;
+    if (age < tick && age > -tick)
+        sxcSleep((unsigned)(tick - age));
+    /* So could one that is under way. These wait for its lock, on ext4 and on xfs. */
+    lseek(fd, 0, SEEK_DATA);
+    (void)!pread(fd, &(char){0}, 1, status->st_size);
+}
+
+static bool endData(SxcSaver *saver)
+{
+    SxcStream *stream = &saver->stream;
+    return sxcAppend(&stream->literals, NULL, sxcGapTo(stream->length, sxcPaxBlock))
+               ? sxcPlaceLiterals(stream)
+               : SXC_NO_MEMORY(&saver->account.error);
+}
+
+static bool sendIfFull(SxcSaver *saver)
+{
+    return !sxcStreamIsFull(&saver->stream) || sxcSendRecords(&saver->stream);
+}
+
+/* What cannot be read is zeros, and sets the problem. */
+static bool readRegion(SxcSaver *saver, int fd, SxcRegion region, int *problem)
+{
+    SxcBytes *literals = &saver->stream.literals;
+    for (uint64_t done = 0, some; done < region.length; done += some) {
+        some = sxcMin(region.length - done, SXC_MIB);
+        if (!sendIfFull(saver))
+            return false;
+        if (!SXC_RESERVE(literals, literals->count + some))
+            return SXC_NO_MEMORY(&saver->account.error);
+        int latest = sxcReadAt(fd, literals->items + literals->count, some, region.start + done);
+        if (latest)
+            memset(literals->items + literals->count, 0, some);
+        *problem = *problem ? *problem : latest;
+        literals->count += some;
+        if (!sxcPlaceLiterals(&saver->stream))
+            return false;
+    }
+    return true;
+}
+
+static bool charge(SxcSaver *saver, SxcCause cause, uint64_t bytes)
+{
+    saver->carriedBytes += bytes;
+    return bytes == 0 || sxcChargeHost(&saver->account, cause.code, cause.sentence, bytes);
+}
+
+static uint64_t bytesOf(const SxcRegions *regions)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < regions->count; i++)
+        bytes += regions->items[i].length;
+    return bytes;
+}
+
+static bool readWhole(SxcSaver *saver, const char *path, int fd, const struct stat *status,
+                      int *problem)
+{
+    awaitQuiet(fd, status);
+    bool good =
+        (sxcFindRegions(fd, status, &saver->regions) || SXC_NO_MEMORY(&saver->account.error)) &&
+        sxcAddHeader(saver, (SxcMember){path, .status = status, .regions = &saver->regions},
+                     (SxcPlace){fd, NULL});
+    for (size_t i = 0; good && i < saver->regions.count; i++)
+        good = readRegion(saver, fd, saver->regions.items[i], problem);
+    return good && endData(saver);
+}
+
+/* Sets start to that of its last member, which may be the end of the archive if it has none. */
+static bool saveByHost(SxcSaver *saver, const char *path, int fd, struct stat *status,
+                       SxcCause cause, uint64_t *start)
+{
+    for (unsigned attempt = 1;; attempt++) {
+        struct stat now = *status;
+        int problem = 0;
+        *start = saver->stream.length;
+        if (!readWhole(saver, path, fd, status, &problem))
+            return false;
+        problem = fstat(fd, &now) != 0 ? errno : problem;
+        bool hasChanged = !isUnchanged(status, &now);
+        bool triesAgain = hasChanged && attempt < mostAttempts && S_ISREG(now.st_mode);
+        if (!(triesAgain && sxcTakeBack(&saver->stream, *start)) &&
+            !charge(saver, cause, bytesOf(&saver->regions)))
+            return false;
+        if (!triesAgain) {
+            if (hasChanged || problem) {
+                sxcNotify(&saver->account, sxcNoticeFailed, path,
+                          "%s%s; what is saved of it may be wrong",
+                          hasChanged ? "it kept changing" : "cannot read it: ",
+                          hasChanged ? "" : sxcErrnoText(problem));
+                status->st_ctim = (struct timespec){0};
+            } else if (attempt > 1 || cause.code == changed.code) {
+                sxcNotify(&saver->account, sxcNoticeChanged, path,
+                          "it changed while it was copied, and was saved again");
+            }
+            return true;
+        }
+        *status = now;
+    }
+}
+
+static uint64_t hashOf(const SxcSpots *map)
+{
+    return map->count ? XXH3_64bits(map->items, map->count * sizeof *map->items) : 0;
+}
+
+static bool placeSpot(SxcSaver *saver, int fd, SxcSpot spot)
+{
+    SxcSpot part;
+    for (uint64_t done = 0; done < spot.length; done += part.length) {
+        part = sxcFollow(saver->source.map, spot.place + done, spot.length - done);
+        if (part.length == 0)
+            return SXC_FAIL(&saver->account.error, sxcErrorIo,
+                            "a file's blocks lie outside the file system's device");
+        if (!sendIfFull(saver) || !sxcPlacePiece(&saver->stream, (SxcPiece){part.place, part.length,
+                                                                            fd, spot.start + done}))
+            return false;
+    }
+    return true;
+}
+
+static bool saveFromDisk(SxcSaver *saver, const char *path, int fd, const struct stat *status)
+{
+    if (!SXC_PUSH(&saver->pending,
+                  ((SxcPending){fd, *status, hashOf(&saver->map), UINT64_MAX, {0}}))) {
+        close(fd);
+        return SXC_NO_MEMORY(&saver->account.error);
+    }
+    SxcPending *file = SXC_LAST(&saver->pending);
+    if (!sxcAppend(&file->names, path, strlen(path) + 1) ||
+        !sxcRegionsOfMap(&saver->map, &saver->regions))
+        return SXC_NO_MEMORY(&saver->account.error);
+    bool good = sxcAddHeader(saver, (SxcMember){path, .status = status, .regions = &saver->regions},
+                             (SxcPlace){fd, NULL});
+    for (size_t i = 0; good && i < saver->map.count; i++)
+        good = placeSpot(saver, fd, saver->map.items[i]);
+    file->end = saver->stream.length;
+    return good && endData(saver);
+}
+
+/* Its code is NULL if the disk can be read, and then the saver has the file's map. */
+static SxcCause findCause(SxcSaver *saver, int fd, const struct stat *status)
+{
+    bool insists = saver->job->archive.command.flags & sxcRequireOffload;
+    if (status->st_dev != saver->device)
+        return (SxcCause){"file-system", "the files are on another file system than the directory"};
+    if (!saver->source.url)
+        return (SxcCause){saver->source.code, saver->source.reason};
+    if (status->st_size < (insists ? sxcPaxBlock : (off_t)SMALLEST_OFFLOADED))
+        return (SxcCause){"small-files", "small files cost less to read than to map"};
+    if (saver->pending.count >= saver->mostPending)
+        return (SxcCause){"open-files", "too few files may be open for records of this size"};
+    awaitQuiet(fd, status);
+    const char *problem = sxcMapFile(fd, (uint64_t)status->st_size, true, &saver->map);
+    return (SxcCause){problem ? "file-layout" : NULL, problem};
+}
+
+static bool noteIfTorn(SxcSaver *saver, const struct stat *status, const void *names, size_t length)
+{
+    if (sxcChangeOf(status) != 0)
+        return true;
+    sxcForgetLink(saver, status);
+    return sxcAddNote(saver, SXC_TORN_NOTE, names, length);
+}
+
+bool sxcSaveFile(SxcSaver *saver, const char *path, int fd, struct stat *status)
+{
+    SxcCause cause = findCause(saver, fd, status);
+    uint64_t start;
+    bool good = cause.code ? saveByHost(saver, path, fd, status, cause, &start)
+                           : saveFromDisk(saver, path, fd, status);
+    saver->account.totals->fileBytes += bytesOf(&saver->regions);
+    if (cause.code)
+        close(fd);
+    return good && noteIfTorn(saver, status, path, strlen(path) + 1);
+}
+
+/* GNU tar sets a folder's times when it leaves it, and coming back for a file would spoil them. */
+static bool repeatFolderOf(SxcSaver *saver, const char *path)
+{
+    char *folder = strndup(path, (size_t)(strrchr(path, '/') - path));
+    int fd =
+        folder ? openat(saver->root, folder, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC) : -1;
+    struct stat status;
+    bool good = fd < 0 || fstat(fd, &status) != 0 ||
+                sxcSaveOther(saver, folder, (SxcPlace){fd, NULL}, &status);
+    if (fd >= 0)
+        close(fd);
+    free(folder);
+    return good;
+}
+
+/* Extracting it makes a new file, so its links are made again too. */
+static bool saveAgain(SxcSaver *saver, const SxcPending *file, struct stat *status)
+{
+    const char *path = (const char *)file->names.items;
+    const char *end = path + file->names.count;
+    bool good = true;
+    for (const char *name = path; good && name < end; name += strlen(name) + 1) {
+        good = repeatFolderOf(saver, name);
+        uint64_t start = saver->stream.length;
+        good = good &&
+               (name == path ? saveByHost(saver, path, file->fd, status, changed, &start)
+                             : sxcAddHeader(saver, (SxcMember){name, path, true, .status = status},
+                                            (SxcPlace){-1, NULL}));
+        sxcWriteLine(&saver->index,
+                     &(SxcLine){sxcLineAgain, start, saver->stream.length - start, .path = name});
+    }
+    return good && noteIfTorn(saver, status, path, file->names.count);
+}
+
+static void freePending(SxcPending *file)
+{
+    close(file->fd);
+    free(file->names.items);
+}
+
+/* Defragmenting moves its blocks, and changes no time. */
+static bool check(SxcSaver *saver, const SxcPending *file)
+{
+    struct stat now = file->status;
+    bool isSame = fstat(file->fd, &now) == 0 && isUnchanged(&file->status, &now) &&
+                  !sxcMapFile(file->fd, (uint64_t)now.st_size, false, &saver->map) &&
+                  hashOf(&saver->map) == file->mapHash;
+    return isSame || saveAgain(saver, file, &now);
+}
+
+bool sxcSettleFiles(SxcSaver *saver, bool all)
+{
+    SxcStream *stream = &saver->stream;
+    bool good = !(sxcStreamIsFull(stream) || (saver->pending.count > 0 && all) ||
+                  saver->pending.count >= saver->mostPending) ||
+                sxcSendRecords(stream);
+    /* The archive cannot end before they are checked, nor can they be sent before it ends. */
+    uint64_t fetched = 0;
+    if (good && all && saver->pending.count > 0)
+        good = sxcFetchRest(stream, &fetched) &&
+               charge(saver,
+                      (SxcCause){"last-record",
+                                 "the last record's files have to be checked before it is written"},
+                      fetched);
+    size_t settled = 0;
+    for (; good && settled < saver->pending.count &&
+           (all || saver->pending.items[settled].end <= stream->sent);
+         settled++) {
+        good = check(saver, &saver->pending.items[settled]);
+        freePending(&saver->pending.items[settled]);
+    }
+    saver->pending.count -= settled;
+    if (settled > 0)
+        memmove(saver->pending.items, saver->pending.items + settled,
+                saver->pending.count * sizeof(SxcPending));
+    return good;
+}
+
+void sxcDropPending(SxcSaver *saver)
+{
+    for (size_t i = 0; i < saver->pending.count; i++)
+        freePending(&saver->pending.items[i]);
+    free(saver->pending.items);
+}

@@ -1,0 +1,198 @@
+#include "backup/medium.h"
+
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "aco/limits.h"
+#include "backup/pax.h"
+#include "base/file.h"
+
+SxcDeviceSpec sxcArchiveSpec(const char *url)
+{
+    SxcDeviceSpec spec = {.url = url};
+    struct stat status;
+    uint8_t block[sxcPaxBlock];
+    if (!sxcIsPath(url) || (stat(url, &status) == 0 && !S_ISREG(status.st_mode)))
+        return spec;
+    int fd = open(url, O_RDONLY | O_CLOEXEC);
+    bool isPlain = fd >= 0 && sxcReadAt(fd, block, sizeof block, 0) == 0 && sxcIsTarHeader(block);
+    if (fd >= 0)
+        close(fd);
+    spec.kind = isPlain ? sxcDeviceDisk : sxcDeviceTape;
+    return spec;
+}
+
+bool sxcOpenMedium(SxcMedium *medium, const SxcCommand *settings, SxcDeviceSpec archive,
+                   bool writes, const char *source, SxcError *error)
+{
+    SxcRegistry *registry = &medium->registry;
+    *registry = (SxcRegistry){.timeouts = sxcTimeouts(settings->timeoutSeconds),
+                              .initiator = settings->initiator,
+                              .force = settings->flags & sxcForce,
+                              .connect = sxcConnectIscsi,
+                              .session = sxcRandomSession(),
+                              .handles = sxcAllocate(2, sizeof(SxcHandle))};
+    if (!registry->handles)
+        return SXC_NO_MEMORY(error);
+    registry->count = source ? 2 : 1;
+    registry->handles[sxcArchiveDevice] = (SxcHandle){.spec = archive, .written = writes};
+    registry->handles[sxcSourceDevice] = (SxcHandle){.spec = {.kind = sxcDeviceDisk, .url = source},
+                                                     .sessionOffset = sxcSourceDevice};
+    if (!sxcLoadSite(settings->siteFile, &registry->site, error) || !sxcDiscover(registry, error))
+        return false;
+    for (size_t i = writes; i < registry->count; i++) {
+        if (registry->handles[i].missing) {
+            sxcSetError(error, sxcErrorNotReady, "it does not exist");
+            return sxcBlameHandle(registry, i, error);
+        }
+    }
+    return true;
+}
+
+static bool send(const SxcMedium *medium, SxcCdb cdb, void *data, size_t length, SxcTask *task)
+{
+    const SxcTimeouts *timeouts = &medium->registry.timeouts;
+    sxcPrepareTask(task, cdb, data, length, sxcIsOnTape(medium) ? timeouts->tape : timeouts->disk);
+    return sxcExecute(sxcArchiveHandle(medium)->device, task);
+}
+
+static bool failed(const SxcMedium *medium, const SxcTask *task, const char *action,
+                   SxcError *error)
+{
+    sxcTaskFailed(task, action, error);
+    error->status = task->status == sxcScsiReservationConflict ? sxcErrorInUse : error->status;
+    return sxcBlameHandle(&medium->registry, sxcArchiveDevice, error);
+}
+
+bool sxcReleaseTape(const SxcMedium *medium, SxcError *error)
+{
+    SxcTask task;
+    return !sxcIsOnTape(medium) ||
+           send(medium, (SxcCdb){.opcode = sxcCdbRelease}, NULL, 0, &task) ||
+           sxcTaskSense(&task).key == sxcKeyIllegalRequest ||
+           failed(medium, &task, "releasing it", error);
+}
+
+void sxcCloseMedium(SxcMedium *medium)
+{
+    /* With iSCSI, the end of the session does it. */
+    if (medium->registry.count > 0 && sxcArchiveHandle(medium)->isScsiNode &&
+        sxcArchiveHandle(medium)->device)
+        sxcReleaseTape(medium, &SXC_NO_ERROR);
+    sxcCloseRegistry(&medium->registry);
+    *medium = (SxcMedium){0};
+}
+
+SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal goal, bool goesOn)
+{
+    command.size = sizeof command;
+    command.deviceCount = medium->registry.count;
+    SxcStatus status = sxcRunCommand(
+        &command, goal, (SxcSurroundings){.kept = &medium->registry, .goesOn = goesOn});
+    sxcForgetOrder(command.result);
+    return status;
+}
+
+bool sxcRefuseMedium(const SxcMedium *medium, SxcError *error, SxcStatus status, const char *format,
+                     ...)
+{
+    char text[SXC_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    sxcSetError(error, status, "%s", text);
+    return sxcBlameHandle(&medium->registry, sxcArchiveDevice, error);
+}
+
+bool sxcReadDisk(const SxcMedium *medium, uint64_t offset, uint8_t *buffer, size_t length,
+                 SxcError *error)
+{
+    const SxcIdentity *disk = &sxcArchiveHandle(medium)->identity;
+    uint64_t most = disk->maxTransferBlocks ? disk->maxTransferBlocks : UINT32_MAX;
+    uint8_t *blocks = malloc(length + 2 * (size_t)disk->blockSize);
+    uint64_t first = offset / disk->blockSize;
+    uint64_t count = sxcRoundUp(offset + length, disk->blockSize) / disk->blockSize - first;
+    bool good = blocks || SXC_NO_MEMORY(error);
+    for (uint64_t done = 0; good && done < count; done += most) {
+        SxcTask task;
+        uint32_t some = (uint32_t)sxcMin(count - done, most);
+        size_t bytes = (size_t)some * disk->blockSize;
+        good = (send(medium, sxcBlocksCdb(false, first + done, some),
+                     blocks + done * disk->blockSize, bytes, &task) &&
+                task.transferred == bytes) ||
+               failed(medium, &task, "reading it", error);
+    }
+    if (good)
+        memcpy(buffer, blocks + offset % disk->blockSize, length);
+    free(blocks);
+    return good;
+}
+
+bool sxcRewind(const SxcMedium *medium, SxcError *error)
+{
+    SxcTask task;
+    return send(medium, (SxcCdb){.opcode = sxcCdbRewind}, NULL, 0, &task) ||
+           failed(medium, &task, "rewinding it", error);
+}
+
+bool sxcEraseTape(const SxcMedium *medium, SxcError *error)
+{
+    SxcTask task;
+    return sxcRewind(medium, error) &&
+           (send(medium, (SxcCdb){.opcode = sxcCdbErase}, NULL, 0, &task) ||
+            failed(medium, &task, "erasing it", error));
+}
+
+static bool findObstacle(const SxcTask *task, SxcFound *found)
+{
+    SxcSense sense = sxcTaskSense(task);
+    *found = sense.key == sxcKeyBlankCheck ? sxcFoundEnd : sxcFoundFilemark;
+    return !sense.deferred &&
+           (sense.key == sxcKeyBlankCheck || (sense.filemark && sense.key <= sxcKeyRecoveredError));
+}
+
+bool sxcSpace(const SxcMedium *medium, uint8_t what, uint64_t count, SxcFound *found,
+              SxcError *error)
+{
+    *found = sxcFoundRecord;
+    for (uint64_t some; count > 0; count -= some) {
+        SxcTask task;
+        some = sxcMin(count, SXC_MAX_SPACE);
+        if (!send(medium, (SxcCdb){sxcCdbSpace, what, 0, (uint32_t)some}, NULL, 0, &task))
+            return findObstacle(&task, found) || failed(medium, &task, "spacing it", error);
+    }
+    return true;
+}
+
+bool sxcReadRecord(const SxcMedium *medium, uint8_t *buffer, size_t *length, SxcFound *found,
+                   SxcError *error)
+{
+    SxcTask task;
+    bool good =
+        send(medium, (SxcCdb){sxcCdbReadRecord, 0, 0, (uint32_t)*length}, buffer, *length, &task);
+    if (!good && findObstacle(&task, found))
+        return true;
+    SxcSense sense = sxcTaskSense(&task);
+    int64_t real = (int64_t)*length - (good ? 0 : sense.information);
+    *found = sxcFoundRecord;
+    if ((!good && (!sense.wrongLength || !sense.hasInformation || sense.deferred ||
+                   sense.key > sxcKeyRecoveredError)) ||
+        real <= 0 || task.transferred < sxcMin((uint64_t)real, *length))
+        return failed(medium, &task, "reading it", error);
+    *length = (size_t)real;
+    return true;
+}
+
+bool sxcTellPosition(const SxcMedium *medium, uint64_t *position, SxcError *error)
+{
+    SxcTask task;
+    *position = SXC_NO_POSITION;
+    return !sxcIsOnTape(medium) ||
+           sxcAskPosition(sxcArchiveHandle(medium)->device, &medium->registry.timeouts, false,
+                          position, &task) ||
+           failed(medium, &task, "READ POSITION", error);
+}

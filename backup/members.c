@@ -1,0 +1,146 @@
+/* Headers, and the members that have no file's bytes. */
+#include <errno.h>
+#include <grp.h>
+#include <inttypes.h>
+#include <pwd.h>
+#include <search.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "backup/saver.h"
+
+typedef struct Link {
+    dev_t device;
+    ino_t inode;
+    uint64_t changed;
+    nlink_t left;
+    char path[];
+} Link;
+
+static const char *nameOf(SxcSaver *saver, bool isGroup, uint32_t id)
+{
+    SxcOwner *owner = &saver->owners[isGroup][id % sxcRememberedOwners];
+    if (!owner->isKnown || owner->id != id) {
+        const struct group *group = isGroup ? getgrgid(id) : NULL;
+        const struct passwd *user = isGroup ? NULL : getpwuid(id);
+        *owner = (SxcOwner){true, id, ""};
+        sxcFormat(owner->name, sizeof owner->name, "%s",
+                  group  ? group->gr_name
+                  : user ? user->pw_name
+                         : "");
+    }
+    return owner->name;
+}
+
+bool sxcAddHeader(SxcSaver *saver, SxcMember member, SxcPlace place)
+{
+    saver->records.count = 0;
+    int problem = place.fd < 0 ? 0 : sxcSaveAttributes(place, &saver->records);
+    if (problem)
+        sxcNotify(&saver->account, sxcNoticeFailed, member.path,
+                  "cannot save all its attributes: %s", sxcErrnoText(problem));
+    member.records = &saver->records;
+    member.user = nameOf(saver, false, member.status->st_uid);
+    member.group = member.group ? member.group : nameOf(saver, true, member.status->st_gid);
+    return sxcEncodeMember(&member, &saver->stream.literals) ? sxcPlaceLiterals(&saver->stream)
+                                                             : SXC_NO_MEMORY(&saver->account.error);
+}
+
+bool sxcAddNote(SxcSaver *saver, const char *name, const void *paths, size_t length)
+{
+    SxcStream *stream = &saver->stream;
+    char path[64];
+    struct stat status = {
+        .st_mode = S_IFREG | 0600, .st_size = (off_t)length, .st_mtim = {time(NULL), 0}};
+    SxcRegions whole = {&(SxcRegion){0, length}, 1, 0};
+    uint64_t start = stream->length;
+    sxcFormat(path, sizeof path, "%s%" PRIu64, name, ++saver->notes);
+    if (!sxcAddHeader(
+            saver, (SxcMember){path, .status = &status, .group = SXC_NOTE_GROUP, .regions = &whole},
+            (SxcPlace){-1, NULL}))
+        return false;
+    if (!sxcAppend(&stream->literals, paths, length) ||
+        !sxcAppend(&stream->literals, NULL, sxcGapTo(length, sxcPaxBlock)))
+        return SXC_NO_MEMORY(&saver->account.error);
+    bool good = sxcPlaceLiterals(stream);
+    sxcWriteLine(&saver->index,
+                 &(SxcLine){sxcLineNote, start, stream->length - start, .path = path});
+    return good;
+}
+
+bool sxcSaveOther(SxcSaver *saver, const char *path, SxcPlace place, const struct stat *status)
+{
+    char target[PATH_MAX] = "";
+    bool isLink = S_ISLNK(status->st_mode);
+    if (isLink && readlinkat(place.fd, place.name, target, sizeof target - 1) < 0) {
+        sxcNotify(&saver->account, errno == ENOENT ? sxcNoticeSkipped : sxcNoticeFailed, path,
+                  "cannot read it: %s", sxcErrnoText(errno));
+        return true;
+    }
+    return sxcAddHeader(saver, (SxcMember){path, isLink ? target : NULL, .status = status}, place);
+}
+
+static int compareLinks(const void *first, const void *second)
+{
+    const Link *a = first;
+    const Link *b = second;
+    return a->inode != b->inode ? (a->inode > b->inode) - (a->inode < b->inode)
+                                : (a->device > b->device) - (a->device < b->device);
+}
+
+static Link *findLink(SxcSaver *saver, const struct stat *status)
+{
+    Link **found =
+        tfind(&(Link){status->st_dev, status->st_ino, 0, 0}, &saver->links, compareLinks);
+    return found ? *found : NULL;
+}
+
+void sxcForgetLink(SxcSaver *saver, const struct stat *status)
+{
+    Link *link = findLink(saver, status);
+    if (link)
+        tdelete(link, &saver->links, compareLinks);
+    free(link);
+}
+
+static bool rememberLink(SxcSaver *saver, const char *path, const struct stat *status)
+{
+    Link *link = malloc(sizeof *link + strlen(path) + 1);
+    if (link) {
+        *link = (Link){status->st_dev, status->st_ino, sxcChangeOf(status), status->st_nlink - 1};
+        stpcpy(link->path, path);
+    }
+    if (link && tsearch(link, &saver->links, compareLinks))
+        return true;
+    free(link);
+    return SXC_NO_MEMORY(&saver->account.error);
+}
+
+bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, bool mayBeFirst,
+                 bool *linked)
+{
+    Link *link = findLink(saver, status);
+    /* Otherwise it has changed, or its inode is now another file's. */
+    *linked = link && link->changed == sxcChangeOf(status);
+    if (!*linked) {
+        sxcForgetLink(saver, status);
+        return !mayBeFirst || rememberLink(saver, path, status);
+    }
+    for (size_t i = 0; i < saver->pending.count; i++) {
+        SxcPending *file = &saver->pending.items[i];
+        if (file->status.st_ino == status->st_ino && file->status.st_dev == status->st_dev &&
+            !sxcAppend(&file->names, path, strlen(path) + 1))
+            return SXC_NO_MEMORY(&saver->account.error);
+    }
+    bool good = sxcAddHeader(saver, (SxcMember){path, link->path, true, .status = status},
+                             (SxcPlace){-1, NULL});
+    if (--link->left == 0)
+        sxcForgetLink(saver, status);
+    return good;
+}
+
+void sxcForgetLinks(SxcSaver *saver)
+{
+    tdestroy(saver->links, free);
+}

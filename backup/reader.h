@@ -1,0 +1,38 @@
+/* An archive's bytes from any offset, across its tapes. They pass through the host. */
+#ifndef SXC_BACKUP_READER_H
+#define SXC_BACKUP_READER_H
+
+#include "backup/account.h"
+#include "backup/medium.h"
+#include "backup/pax.h"
+
+/* Set the first group, and leave the rest as zeros. */
+typedef struct SxcReader {
+    SxcAccount *account;
+    uint64_t archiveNumber;
+    uint64_t seek;
+    uint64_t recordSize;             /* 0 if unknown, and then it only reads on */
+    char id[sxcArchiveIdSize];       /* empty if unknown, and for another program's archive */
+    SXC_VECTOR(uint64_t) tapeStarts; /* from the second tape on, as far as they are known */
+
+    SxcMedium medium;
+    unsigned tape; /* from 1 */
+    bool hasLoaded;
+    SxcBytes buffer;
+    uint64_t start; /* of the buffer, in the archive */
+    size_t readSize;
+    uint64_t bytesRead;
+} SxcReader;
+
+/*
+ * Sets the bytes that start at the offset, at least one, which are good until the next call. False
+ * with the account's error set, as it is if the archive ends first.
+ */
+bool sxcReadArchive(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length);
+
+/* For one of ours, whose last member ends at this offset. */
+bool sxcCheckEnd(SxcReader *reader, uint64_t offset);
+
+void sxcCloseReader(SxcReader *reader);
+
+#endif

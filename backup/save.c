@@ -1,0 +1,292 @@
+/* A backup from start to end. All that can refuse it comes before the first write. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "aco/limits.h"
+#include "backup/freeze.h"
+#include "backup/saver.h"
+#include "base/number.h"
+
+enum {
+    mostPending = 4096,
+    longestNote = 65536
+};
+
+static bool noteDeleted(SxcSaver *saver, size_t fewestBytes)
+{
+    SxcBytes *deleted = &saver->selection.deleted;
+    size_t length = deleted->count;
+    if (length < fewestBytes)
+        return true;
+    deleted->count = 0;
+    return sxcAddNote(saver, SXC_DELETED_NOTE, deleted->items, length);
+}
+
+static bool isBeingWritten(const SxcSaver *saver, const struct stat *status)
+{
+    for (size_t i = 0; i < SXC_COUNT(saver->outputs); i++) {
+        if (S_ISREG(status->st_mode) && saver->outputs[i].st_ino == status->st_ino &&
+            saver->outputs[i].st_dev == status->st_dev)
+            return true;
+    }
+    return false;
+}
+
+/* A file's time of access stays as it is, where its owner or root reads it. */
+static int openEntry(const SxcWalk *walk, int flags)
+{
+    flags |= O_RDONLY | O_NOFOLLOW | O_NOCTTY | O_CLOEXEC;
+    /* It may have become a named pipe. Only a lease on a plain file is worth waiting for. */
+    int fd = openat(walk->parent, walk->name, flags | O_NOATIME | O_NONBLOCK);
+    if (fd < 0 && errno == EPERM)
+        fd = openat(walk->parent, walk->name, flags | O_NONBLOCK);
+    return fd < 0 && errno == EWOULDBLOCK ? openat(walk->parent, walk->name, flags) : fd;
+}
+
+static void tellUnread(SxcSaver *saver, const char *path, int problem)
+{
+    if (problem == ENOENT)
+        sxcNotify(&saver->account, sxcNoticeSkipped, path,
+                  "it was deleted before it could be read");
+    else
+        sxcNotify(&saver->account, sxcNoticeFailed, path, "cannot read it: %s",
+                  sxcErrnoText(problem));
+}
+
+/* Sets unread if its entries are not going to be seen. */
+static bool saveFolder(SxcSaver *saver, SxcWalk *walk, const struct stat *status, bool *unread)
+{
+    if (!sxcSaveOther(saver, walk->path.items, (SxcPlace){walk->parent, walk->name}, status))
+        return false;
+    if ((*unread = status->st_dev != saver->device && saver->job->staysOnFileSystem))
+        return true;
+    int fd = openEntry(walk, O_DIRECTORY);
+    int problem = fd < 0 ? errno : sxcDescend(walk, fd);
+    if (problem)
+        tellUnread(saver, walk->path.items, problem);
+    *unread = problem && problem != ENOENT;
+    return true;
+}
+
+static bool saveNonFolder(SxcSaver *saver, const SxcWalk *walk, struct stat *status,
+                          SxcVerdict verdict)
+{
+    const char *path = walk->path.items;
+    uint64_t start = saver->stream.length;
+    bool linked = false;
+    if (status->st_nlink > 1 &&
+        !sxcSaveLink(saver, path, status, verdict != sxcIsAsBefore, &linked))
+        return false;
+    if (linked || verdict == sxcIsAsBefore)
+        return true;
+    int fd = S_ISREG(status->st_mode) ? openEntry(walk, 0) : -1;
+    if (fd >= 0)
+        return sxcSaveFile(saver, path, fd, status);
+    if (S_ISREG(status->st_mode))
+        tellUnread(saver, path, errno);
+    else if (!sxcSaveOther(saver, path, (SxcPlace){walk->parent, walk->name}, status))
+        return false;
+    if (saver->stream.length == start) {
+        sxcForgetLink(saver, status);
+        status->st_ctim = (struct timespec){0};
+    }
+    return true;
+}
+
+static bool saveEntry(SxcSaver *saver, SxcWalk *walk)
+{
+    SxcError *error = &saver->account.error;
+    struct stat status;
+    if (sxcIsExcluded(&saver->selection, walk))
+        return sxcPassOver(&saver->selection, walk->path.items, &saver->index, error);
+    if (fstatat(walk->parent, walk->name, &status, AT_SYMLINK_NOFOLLOW) != 0) {
+        int problem = errno;
+        tellUnread(saver, walk->path.items, problem);
+        return problem == ENOENT ||
+               sxcPassOver(&saver->selection, walk->path.items, &saver->index, error);
+    }
+    if (S_ISSOCK(status.st_mode) || isBeingWritten(saver, &status)) {
+        sxcNotify(&saver->account, sxcNoticeSkipped, walk->path.items,
+                  S_ISSOCK(status.st_mode) ? "it is a socket" : "the backup is writing it");
+        return true;
+    }
+    SxcVerdict verdict;
+    if (!sxcJudge(&saver->selection, walk->path.items, &status, &verdict, error) ||
+        !noteDeleted(saver, verdict == sxcReplacesOtherKind ? 1 : longestNote))
+        return false;
+    bool isFolder = S_ISDIR(status.st_mode);
+    bool unread = false;
+    uint64_t start = saver->stream.length;
+    if (!(isFolder ? saveFolder(saver, walk, &status, &unread)
+                   : saveNonFolder(saver, walk, &status, verdict)))
+        return false;
+    saver->account.totals->members += saver->stream.length > start;
+    sxcWriteLine(&saver->index,
+                 &(SxcLine){isFolder ? sxcLineFolder : sxcLineFile, start,
+                            saver->stream.length - start, status.st_ino, (uint64_t)status.st_size,
+                            sxcChangeOf(&status), walk->path.items});
+    return !unread || sxcPassOver(&saver->selection, walk->path.items, &saver->index, error);
+}
+
+static bool saveTree(SxcSaver *saver)
+{
+    SxcStream *stream = &saver->stream;
+    SxcWalk walk = {0};
+    bool good = (sxcStartWalk(&walk, saver->root) &&
+                 sxcEncodeOpening(saver->index.head.id, &stream->literals))
+                    ? sxcPlaceLiterals(stream)
+                    : SXC_NO_MEMORY(&saver->account.error);
+    for (bool more = good; more; more = good && sxcWalkOn(&walk))
+        good =
+            sxcGoesOn(&saver->account) && saveEntry(saver, &walk) && sxcSettleFiles(saver, false);
+    sxcEndWalk(&walk);
+    return good && sxcFindLastDeleted(&saver->selection, &saver->account.error) &&
+           noteDeleted(saver, 1) && sxcSettleFiles(saver, true);
+}
+
+/* The mark after tar's own end tells a whole archive from one that zeros happen to follow. */
+static bool endArchive(SxcSaver *saver)
+{
+    SxcStream *stream = &saver->stream;
+    char mark[sxcPaxBlock];
+    sxcEncodeMark("end", saver->index.head.id, stream->length, mark);
+    if (!sxcAppend(&stream->literals, NULL, sxcPaxEndSize) ||
+        !sxcAppend(&stream->literals, mark, sizeof mark))
+        return SXC_NO_MEMORY(&saver->account.error);
+    return sxcPlaceLiterals(stream) && sxcFinishStream(stream);
+}
+
+static bool openDirectory(SxcSaver *saver)
+{
+    const SxcBackupJob *job = saver->job;
+    SxcError *error = &saver->account.error;
+    SxcIndexHead *head = &saver->index.head;
+    struct stat status;
+    uint8_t id[sxcArchiveIdSize / 2];
+    head->recordSize = job->recordSize ? job->recordSize : SXC_DEFAULT_RECORD_SIZE;
+    if (head->recordSize % sxcPaxBlock || head->recordSize < sxcPaxEndSize ||
+        head->recordSize > SXC_MAX_RECORD_SIZE)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "the record size must be a multiple of 512, from 1 KiB to below 16 MiB");
+    if (job->appends && job->overwrites)
+        return SXC_FAIL(error, sxcErrorInvalid, "--append and --overwrite exclude each other");
+    saver->root = open(job->archive.directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (saver->root < 0 || fstat(saver->root, &status) != 0 || getentropy(id, sizeof id) != 0)
+        return SXC_FAIL(error, sxcErrorNotReady, "cannot open %s: %s", job->archive.directory,
+                        sxcErrnoText(errno));
+    sxcFormatHex(head->id, id, sizeof id);
+    saver->device = status.st_dev;
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    saver->mostPending = sxcMin(mostPending, files.rlim_cur / 2);
+    return true;
+}
+
+/* Without a mover, the files themselves are the safer thing to read. */
+static bool chooseWay(SxcSaver *saver)
+{
+    SxcSource *source = &saver->source;
+    SxcStream *stream = &saver->stream;
+    const char *code = "no-disk";
+    char reason[SXC_MESSAGE_SIZE] = "";
+    if (!sxcFindSource(source, saver->job, saver->root, &saver->account.error))
+        return false;
+    *stream = (SxcStream){&saver->account, saver->job, &saver->index, .source = source->url};
+    if (!sxcOpenStream(stream) || (source->url && !sxcTryOffload(stream, &code, reason)))
+        return false;
+    if (reason[0])
+        sxcDropSource(source, code, reason);
+
+    return source->url || !(saver->job->archive.command.flags & sxcRequireOffload) ||
+           SXC_FAIL(&saver->account.error, sxcErrorNotOffloaded,
+                    "the files cannot be offloaded, because %s", source->reason);
+}
+
+static bool isOnDevice(const char *path, dev_t device)
+{
+    SxcFileIdentity file;
+    if (!path || sxcIdentifyFile(path, &file) != 0)
+        return false;
+    char *slash = file.exists ? NULL : strrchr(file.key, '/');
+    if (slash)
+        slash[1] = '\0';
+    return (file.exists ? S_ISREG(file.status.st_mode) : stat(file.key, &file.status) == 0) &&
+           file.status.st_dev == device;
+}
+
+static bool freeze(SxcSaver *saver, SxcFreeze *guard)
+{
+    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.medium);
+    const char *const outputs[] = {tape->fileKey ? tape->spec.url : NULL, saver->index.path,
+                                   "/dev/stdout", "/dev/stderr"};
+    for (size_t i = 0; i < SXC_COUNT(outputs); i++) {
+        if (isOnDevice(outputs[i], saver->device))
+            return SXC_FAIL(&saver->account.error, sxcErrorInvalid,
+                            "%s is on the file system that is to be frozen", outputs[i]);
+    }
+    int problem = sxcFreeze(guard, saver->root);
+    return !problem || SXC_FAIL(&saver->account.error, sxcErrorNotReady, "cannot freeze %s: %s",
+                                saver->job->archive.directory,
+                                problem == EBUSY ? "it is frozen already" : sxcErrnoText(problem));
+}
+
+static void noteOutputs(SxcSaver *saver)
+{
+    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.medium);
+    if (tape->fileKey)
+        stat(tape->spec.url, &saver->outputs[0]);
+    if (saver->index.file)
+        fstat(fileno(saver->index.file), &saver->outputs[1]);
+}
+
+static bool save(SxcSaver *saver)
+{
+    const SxcBackupJob *job = saver->job;
+    SxcError *error = &saver->account.error;
+    SxcFreeze guard = {0};
+    bool good = openDirectory(saver) && sxcOpenSelection(&saver->selection, error) &&
+                chooseWay(saver) &&
+                (!job->archive.command.onProgress ||
+                 sxcEstimateBackup(job, &saver->stream.expected, error)) &&
+                (!job->archive.index || sxcDraftIndex(&saver->index, job->archive.index, error)) &&
+                (!job->freezes || freeze(saver, &guard)) && sxcPlaceStream(&saver->stream);
+    if (good) {
+        noteOutputs(saver);
+        sxcWriteIndexHead(&saver->index);
+        saver->account.totals->archiveNumber = saver->index.head.archiveNumber;
+        good = saveTree(saver) && endArchive(saver);
+    }
+    int problem = sxcThaw(&guard);
+    if (problem && good)
+        return SXC_FAIL(error, sxcErrorIo, "cannot thaw %s: %s", job->archive.directory,
+                        problem == EINVAL
+                            ? "somebody else has, so the archive is not of one instant"
+                            : sxcErrnoText(problem));
+    return good && sxcFinishIndex(&saver->index, saver->stream.length, error);
+}
+
+SxcStatus sxcBackUp(const SxcBackupJob *job, SxcArchiveTotals *totals)
+{
+    SxcSaver saver = {.job = job, .root = -1, .selection.job = job};
+    if (sxcOpenAccount(&saver.account, &job->archive, totals))
+        save(&saver);
+    totals->deleted = saver.selection.deletedCount;
+    if (saver.stream.literalBytes > saver.carriedBytes)
+        sxcChargeHost(&saver.account, "literal", "headers and padding start on the host",
+                      saver.stream.literalBytes - saver.carriedBytes);
+    sxcCloseStream(&saver.stream);
+    sxcDropPending(&saver);
+    sxcForgetLinks(&saver);
+    sxcCloseIndex(&saver.index);
+    sxcCloseSelection(&saver.selection);
+    sxcFreeLayers(&saver.source.layers);
+    free(saver.records.items);
+    free(saver.regions.items);
+    free(saver.map.items);
+    if (saver.root >= 0)
+        close(saver.root);
+    return sxcCloseAccount(&saver.account, "saved");
+}

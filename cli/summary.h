@@ -1,0 +1,19 @@
+/* What every command that moves bytes says of them. */
+#ifndef SXC_CLI_SUMMARY_H
+#define SXC_CLI_SUMMARY_H
+
+#include <stdio.h>
+
+#include "cli/json.h"
+
+void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback);
+
+/* The fallbacks that the closing line does not give, and what was verified. */
+void sxcPrintNotes(const json_t *fallbacks, const SxcResult *result, FILE *stream);
+
+/* Ends the closing line. */
+void sxcPrintCarriers(const SxcResult *result, FILE *stream);
+
+void sxcJsonAddCounts(json_t *object, const SxcResult *result);
+
+#endif
