@@ -52,7 +52,7 @@ static bool readDirectory(SxcAmandaSettings *settings, const SxcElement *element
 
 static bool readTape(SxcAmandaSettings *settings, const SxcElement *element, SxcError *error)
 {
-    const char *url = NULL;
+    const char *url = "";
     if (!sxcExpectAttributes(element, "name url", error) ||
         !keepPlace(settings, element, "url", &url, error))
         return false;

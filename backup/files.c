@@ -57,7 +57,7 @@ static bool endData(SxcSaver *saver)
 
 static bool sendIfFull(SxcSaver *saver)
 {
-    return !sxcStreamIsFull(&saver->stream) || sxcSendRecords(&saver->stream);
+    return !sxcStreamIsFull(&saver->stream) || sxcSendRecords(&saver->stream, false);
 }
 
 /* What cannot be read is zeros, and sets the problem. */
@@ -154,8 +154,9 @@ static bool placeSpot(SxcSaver *saver, int fd, SxcSpot spot)
         if (part.length == 0)
             return SXC_FAIL(&saver->account.error, sxcErrorIo,
                             "a file's blocks lie outside the file system's device");
-        if (!sendIfFull(saver) || !sxcPlacePiece(&saver->stream, (SxcPiece){part.place, part.length,
-                                                                            fd, spot.start + done}))
+        if (!sendIfFull(saver) ||
+            !sxcPlacePiece(&saver->stream,
+                           (SxcArchivePiece){part.place, part.length, fd, spot.start + done}))
             return false;
     }
     return true;
@@ -270,9 +271,8 @@ static bool check(SxcSaver *saver, const SxcPending *file)
 bool sxcSettleFiles(SxcSaver *saver, bool all)
 {
     SxcStream *stream = &saver->stream;
-    bool good = !(sxcStreamIsFull(stream) || (saver->pending.count > 0 && all) ||
-                  saver->pending.count >= saver->mostPending) ||
-                sxcSendRecords(stream);
+    bool waits = (saver->pending.count > 0 && all) || saver->pending.count >= saver->mostPending;
+    bool good = waits ? sxcSendRecords(stream, true) : sendIfFull(saver);
     /* The archive cannot end before they are checked, nor can they be sent before it ends. */
     uint64_t fetched = 0;
     if (good && all && saver->pending.count > 0)
@@ -283,7 +283,7 @@ bool sxcSettleFiles(SxcSaver *saver, bool all)
                       fetched);
     size_t settled = 0;
     for (; good && settled < saver->pending.count &&
-           (all || saver->pending.items[settled].end <= stream->sent);
+           (all || saver->pending.items[settled].end <= stream->sender.sent);
          settled++) {
         good = check(saver, &saver->pending.items[settled]);
         freePending(&saver->pending.items[settled]);

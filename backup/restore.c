@@ -73,10 +73,10 @@ static la_ssize_t feed(struct archive *archive, void *context, const void **byte
 
 static bool addRange(Restorer *restorer, uint64_t start, uint64_t length)
 {
-    SxcRegion *last = restorer->ranges.count ? SXC_LAST(&restorer->ranges) : NULL;
-    if (last && last->start + last->length == start)
-        last->length += length;
-    else if (!SXC_PUSH(&restorer->ranges, ((SxcRegion){start, length})))
+    SxcRegions *ranges = &restorer->ranges;
+    if (ranges->count > 0 && SXC_LAST(ranges)->start + SXC_LAST(ranges)->length == start)
+        SXC_LAST(ranges)->length += length;
+    else if (!SXC_PUSH(ranges, ((SxcRegion){start, length})))
         return noMemory(restorer);
     return true;
 }

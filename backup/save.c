@@ -189,13 +189,14 @@ static bool openDirectory(SxcSaver *saver)
 static bool chooseWay(SxcSaver *saver)
 {
     SxcSource *source = &saver->source;
-    SxcStream *stream = &saver->stream;
+    SxcSender *sender = &saver->stream.sender;
     const char *code = "no-disk";
     char reason[SXC_MESSAGE_SIZE] = "";
     if (!sxcFindSource(source, saver->job, saver->root, &saver->account.error))
         return false;
-    *stream = (SxcStream){&saver->account, saver->job, &saver->index, .source = source->url};
-    if (!sxcOpenStream(stream) || (source->url && !sxcTryOffload(stream, &code, reason)))
+    *sender = (SxcSender){&saver->account, saver->job, &saver->index, .source = source->url};
+    if (!sxcOpenVolume(sender, saver->job->archive.tape) ||
+        (source->url && !sxcTryOffload(sender, &code, reason)))
         return false;
     if (reason[0])
         sxcDropSource(source, code, reason);
@@ -219,7 +220,7 @@ static bool isOnDevice(const char *path, dev_t device)
 
 static bool freeze(SxcSaver *saver, SxcFreeze *guard)
 {
-    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.medium);
+    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.sender.medium);
     const char *const outputs[] = {tape->fileKey ? tape->spec.url : NULL, saver->index.path,
                                    "/dev/stdout", "/dev/stderr"};
     for (size_t i = 0; i < SXC_COUNT(outputs); i++) {
@@ -235,7 +236,7 @@ static bool freeze(SxcSaver *saver, SxcFreeze *guard)
 
 static void noteOutputs(SxcSaver *saver)
 {
-    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.medium);
+    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.sender.medium);
     if (tape->fileKey)
         stat(tape->spec.url, &saver->outputs[0]);
     if (saver->index.file)
@@ -250,9 +251,9 @@ static bool save(SxcSaver *saver)
     bool good = openDirectory(saver) && sxcOpenSelection(&saver->selection, error) &&
                 chooseWay(saver) &&
                 (!job->archive.command.onProgress ||
-                 sxcEstimateBackup(job, &saver->stream.expected, error)) &&
+                 sxcEstimateBackup(job, &saver->stream.sender.expected, error)) &&
                 (!job->archive.index || sxcDraftIndex(&saver->index, job->archive.index, error)) &&
-                (!job->freezes || freeze(saver, &guard)) && sxcPlaceStream(&saver->stream);
+                (!job->freezes || freeze(saver, &guard)) && sxcPlaceArchive(&saver->stream.sender);
     if (good) {
         noteOutputs(saver);
         sxcWriteIndexHead(&saver->index);
@@ -273,11 +274,11 @@ SxcStatus sxcBackUp(const SxcBackupJob *job, SxcArchiveTotals *totals)
     SxcSaver saver = {.job = job, .root = -1, .selection.job = job};
     if (sxcOpenAccount(&saver.account, &job->archive, totals))
         save(&saver);
-    totals->deleted = saver.selection.deletedCount;
-    if (saver.stream.literalBytes > saver.carriedBytes)
-        sxcChargeHost(&saver.account, "literal", "headers and padding start on the host",
-                      saver.stream.literalBytes - saver.carriedBytes);
     sxcCloseStream(&saver.stream);
+    totals->deleted = saver.selection.deletedCount;
+    if (saver.stream.sender.literalBytes > saver.carriedBytes)
+        sxcChargeHost(&saver.account, "literal", "headers and padding start on the host",
+                      saver.stream.sender.literalBytes - saver.carriedBytes);
     sxcDropPending(&saver);
     sxcForgetLinks(&saver);
     sxcCloseIndex(&saver.index);

@@ -2,59 +2,45 @@
 #ifndef SXC_BACKUP_STREAM_H
 #define SXC_BACKUP_STREAM_H
 
-#include "backup/account.h"
-#include "backup/index.h"
-#include "backup/medium.h"
+#include "backup/sender.h"
 
-typedef struct SxcPiece {
+typedef struct SxcArchivePiece {
     uint64_t start; /* among the literals, or on the disk */
     uint64_t length;
     int fd; /* of the file whose bytes those on the disk are; -1 for a literal */
     uint64_t inFile;
-} SxcPiece;
+} SxcArchivePiece;
 
+typedef SXC_VECTOR(SxcArchivePiece) SxcArchivePieces;
+
+/* All zeros to begin with, but for the sender. */
 typedef struct SxcStream {
-    SxcAccount *account;
-    const SxcBackupJob *job;
-    SxcIndex *index;
-    const char *source; /* the disk's URL, or NULL */
-    const char *mover;
-    SxcMedium medium;
-    bool asksTape;     /* to be the mover, whichever it is */
-    uint64_t position; /* where the tape should stand */
-    uint64_t expected; /* the archive's length, for progress */
-
-    uint64_t sent;
-    uint64_t length; /* with what waits */
-    SXC_VECTOR(SxcPiece) pieces;
+    SxcSender sender;
+    uint64_t length; /* with all that waits */
+    SxcArchivePieces pieces;
     SxcBytes literals;
     size_t placed; /* of the literals, those that are among the pieces */
+
+    /* What the sender has been given. */
+    uint64_t handed; /* the length with that */
+    SxcArchivePieces leavingPieces;
+    SxcBytes leavingLiterals;
     SXC_VECTOR(SxcOrder) orders;
-    uint64_t literalBytes; /* that have been sent */
 } SxcStream;
 
 /* Each bool is false with the account's error set. */
 
-/* Opens the devices, and changes nothing. Set the fields before the medium first. */
-bool sxcOpenStream(SxcStream *stream);
-
-/* Sets reason to "" if a mover outside this process would carry the disk's bytes. */
-bool sxcTryOffload(SxcStream *stream, const char **code, char reason[SXC_MESSAGE_SIZE]);
-
-/* Finds the archive's place, which has to be blank unless the job says otherwise. */
-bool sxcPlaceStream(SxcStream *stream);
-
 /* Puts what has been appended to the literals at the end of the archive. */
 bool sxcPlaceLiterals(SxcStream *stream);
-bool sxcPlacePiece(SxcStream *stream, SxcPiece piece);
+bool sxcPlacePiece(SxcStream *stream, SxcArchivePiece piece);
 
-/* Takes back all after this length of the archive. False, with no error, if that has been sent. */
+/* Takes back all after this length of the archive. False, with no error, if that is too late. */
 bool sxcTakeBack(SxcStream *stream, uint64_t length);
 
 bool sxcStreamIsFull(const SxcStream *stream);
 
-/* Sends all the whole records. */
-bool sxcSendRecords(SxcStream *stream);
+/* Starts to send all the whole records, and may wait for that to end. */
+bool sxcSendRecords(SxcStream *stream, bool waits);
 
 /* Reads the disk's pieces that still wait from their files instead. Adds their count of bytes. */
 bool sxcFetchRest(SxcStream *stream, uint64_t *bytes);

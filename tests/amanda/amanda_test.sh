@@ -115,7 +115,7 @@ test_amanda_checks_dumps_recovers_and_reclaims() {
 	noise mnt/private/spanning 4M
 	dump
 	exits 0 as_backup amadmin xc find
-	grep -Eq 'data +1 xc-02 .* OK' out
+	grep -Eq 'data +1 .* xc-02 .* OK' out
 	exits 0 as_backup amcheckdump xc
 	[[ -s 2.tap ]]
 

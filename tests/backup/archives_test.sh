@@ -85,7 +85,7 @@ test_excludes_are_names_or_paths() {
 test_increments_bring_changes_and_deletions() {
 	make_tree
 	mkdir tree/gone tree/to-file tree/kept
-	touch tree/gone/{x,$'new\nline'} tree/to-file/x tree/to-folder tree/kept/x tree/100%
+	touch tree/gone/x tree/gone/$'new\nline' tree/to-file/x tree/to-folder tree/kept/x tree/100%
 	sxc backup tree t.tap --index 0 --quiet
 	rm -r tree/gone tree/to-f* tree/z tree/100%
 	mkdir tree/to-folder
@@ -141,6 +141,8 @@ test_an_archive_spans_tapes() {
 	export SXC_SITE=$PWD/site.xml
 	exits 1 sxc backup tree site:drive --json </dev/null
 	json '.status == "end-of-tape"'
+	exits 1 sxc backup tree site:drive --overwrite --change-tape true
+	has err 'earlier part of this archive'
 	rm drive.tap
 	# shellcheck disable=SC2016 # for the changer's shell
 	exits 0 sxc backup tree site:drive --index index --change-tape 'mv drive.tap $((SXC_TAPE - 1)).tap' --json
