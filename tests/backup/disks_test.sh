@@ -36,7 +36,8 @@ add_odd_files() (
 		noise "size-$size" "$size"
 	done
 	mkdir -p "$long/$long" 'a folder/empty'
-	for name in $'new\nline' $'\xff\xfe not UTF-8' 'über 100%' '-dash *' "$long/$long/"{plain,$'\xe9',$'e\xcc\x81'}; do
+	for name in $'new\nline' $'\xff\xfe not UTF-8' 'über 100%' '-dash *' \
+		"$long/$long/plain" "$long/$long/"$'\xe9' "$long/$long/"$'e\xcc\x81'; do
 		noise "./$name" 20000
 	done
 	truncate -s 1M "$long/"$'\xe9 sparse'

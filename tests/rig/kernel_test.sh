@@ -204,4 +204,33 @@ test_a_router_serves_the_kernels_devices() {
 	cmp -n 1M "$LIO_A_IMG" back
 }
 
+# back_up_volume NAME: with the table in ./table, whose device is PARTITION.
+back_up_volume() {
+	guest <<-END
+		partition=\$(readlink -f /dev/rig/sd-lun1)1
+		[[ -e \$partition ]] || addpart /dev/rig/sd-lun1 1 2048 100000
+		sed "s|PARTITION|\$partition|g" table | dmsetup create --noudevsync $1
+		mkfs.ext4 -qF /dev/dm-0
+		mkdir /dev/shm/$1
+		mount /dev/dm-0 /dev/shm/$1
+		cp data /dev/shm/$1
+		sxc backup /dev/shm/$1 $ours --overwrite --json
+		umount /dev/shm/$1
+		dmsetup remove --noudevsync $1
+	END
+	untap "$work/t.tap" | tar -xO ./data | cmp - data
+}
+
+test_a_backup_follows_linear_volumes_to_the_scsi_disk() {
+	noise data 5M
+	for piece in {0..7}; do
+		echo "$((piece * 4096)) 4096 linear PARTITION $((90000 - piece * 9000))"
+	done >table
+	back_up_volume linear
+	json '.offloaded_bytes > 5000000'
+	echo '0 32768 striped 2 8 PARTITION 0 PARTITION 40000' >table
+	back_up_volume striped
+	json '.offloaded_bytes == 0' 'any(.fallbacks[]; .code == "no-disk")'
+}
+
 run_tests && stop_mover
