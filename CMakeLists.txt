@@ -20,7 +20,7 @@ string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0)
+pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0 libzstd libsodium)
 pkg_check_modules(XXHASH REQUIRED libxxhash)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(TARGET_LIBRARIES REQUIRED IMPORTED_TARGET libisal nettle)
@@ -44,7 +44,8 @@ if(SXC_FUZZ)
 endif()
 
 file(GLOB librarySources CONFIGURE_DEPENDS
-     base/*.c aco/*.c scsi/*.c translator/*.c simulator/*.c nar/*.c copyagent/*.c)
+     base/*.c transform/*.c aco/*.c scsi/*.c translator/*.c simulator/*.c nar/*.c copyagent/*.c
+     manager/*.c)
 add_library(objects OBJECT ${librarySources})
 add_library(shared SHARED $<TARGET_OBJECTS:objects>)
 add_library(static STATIC $<TARGET_OBJECTS:objects>)
@@ -57,10 +58,14 @@ set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sx
                                         LINK_DEPENDS ${versionScript})
 target_link_options(shared PRIVATE "LINKER:--version-script=${versionScript}" "LINKER:-z,defs")
 
-# The iSCSI target and the backup are apart, so that libsxc links only what a copy needs.
+# The servers and the backup are apart, so that libsxc links only what a copy needs.
 file(GLOB targetSources CONFIGURE_DEPENDS target/*.c)
 add_library(target STATIC ${targetSources})
 target_link_libraries(target PUBLIC static PkgConfig::TARGET_LIBRARIES)
+
+file(GLOB joinSources CONFIGURE_DEPENDS join/*.c)
+add_library(join STATIC ${joinSources})
+target_link_libraries(join PUBLIC static)
 
 file(GLOB backupSources CONFIGURE_DEPENDS backup/*.c)
 add_library(backup STATIC ${backupSources})
@@ -68,7 +73,7 @@ target_link_libraries(backup PUBLIC static PkgConfig::ARCHIVE)
 
 file(GLOB programSources CONFIGURE_DEPENDS cli/*.c)
 add_executable(sxc ${programSources})
-target_link_libraries(sxc PRIVATE target backup PkgConfig::JANSSON)
+target_link_libraries(sxc PRIVATE target join backup PkgConfig::JANSSON)
 
 file(GLOB amandaSources CONFIGURE_DEPENDS amanda/*.c)
 add_executable(amsxc ${amandaSources})

@@ -6,6 +6,7 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "base/names.h"
+#include "transform/codec.h"
 
 #define INVALID(error, ...) SXC_FAIL(error, sxcErrorInvalid, __VA_ARGS__)
 
@@ -24,6 +25,16 @@ static bool checkLiteral(const SxcOrder *order, SxcError *error)
         return INVALID(error, "it needs exactly one of data, source, path and sxcOrderZeros");
     return (!order->data && !order->source) ||
            atMost("bytes", order->bytes, SXC_MAX_BUFFER_BYTES, error);
+}
+
+static bool checkTransform(const SxcOrder *order, SxcError *error)
+{
+    const char *name = sxcTransformName(order->transform);
+    if (!name)
+        return INVALID(error, "unknown transform %d", (int)order->transform);
+    if (!order->key == sxcNeedsKey(order->transform))
+        return INVALID(error, order->key ? "%s takes no key" : "%s needs the name of a key", name);
+    return !order->key || sxcCheckKeyName(order->key, error);
 }
 
 static bool checkFields(const SxcOrder *order, SxcError *error)
@@ -49,6 +60,8 @@ static bool checkFields(const SxcOrder *order, SxcError *error)
                       error);
     case sxcOpLocate:
         return atMost("position", order->position, SXC_MAX_POSITION, error);
+    case sxcOpFifoTransform:
+        return checkTransform(order, error);
     case sxcOpConcrete:
         return order->data || INVALID(error, "it has no descriptor");
     default:
@@ -62,7 +75,7 @@ static bool checkDeviceIndex(uint32_t index, size_t deviceCount, SxcError *error
            INVALID(error, "unknown device %" PRIu32 ": the command has %zu", index, deviceCount);
 }
 
-static bool checkShape(const SxcOrder *order, size_t deviceCount, SxcError *error)
+bool sxcCheckShape(const SxcOrder *order, size_t deviceCount, SxcError *error)
 {
     const SxcOrderTraits *traits = sxcOrderTraits(order->type);
     if (!traits)
@@ -92,7 +105,7 @@ bool sxcCheckShapes(const SxcOrder *orders, size_t count, size_t deviceCount, Sx
     if (count > 0 && !orders)
         return INVALID(error, "the command counts orders but points to none");
     for (size_t i = 0; i < count; i++) {
-        if (!checkShape(&orders[i], deviceCount, error))
+        if (!sxcCheckShape(&orders[i], deviceCount, error))
             return sxcBlameOrder(error, orders, i);
     }
     return true;
@@ -119,8 +132,7 @@ uint64_t sxcDiskStart(const SxcOrder *order, const SxcGeometry *disk)
     return order->lba * disk->blockSize + (whole ? 0 : order->offset);
 }
 
-/* The size of the blocks or records that the order counts, or 0 if it counts bytes. */
-static uint64_t countedUnit(const SxcOrder *order, const SxcGeometry *devices)
+uint64_t sxcCountedUnit(const SxcOrder *order, const SxcGeometry *devices)
 {
     if (order->type == sxcOpDiskToFifo || order->type == sxcOpFifoToDisk)
         return devices[order->device].blockSize;
@@ -129,13 +141,13 @@ static uint64_t countedUnit(const SxcOrder *order, const SxcGeometry *devices)
 
 uint64_t sxcPadding(const SxcOrder *order, const SxcGeometry *devices, uint64_t taken)
 {
-    uint64_t unit = countedUnit(order, devices);
+    uint64_t unit = sxcCountedUnit(order, devices);
     return unit && (order->flags & sxcOrderPad) ? sxcGapTo(taken, unit) : 0;
 }
 
 static bool statedBytes(const Checker *checker, const SxcOrder *order, uint64_t *bytes)
 {
-    uint64_t unit = countedUnit(order, checker->devices);
+    uint64_t unit = sxcCountedUnit(order, checker->devices);
     *bytes = order->bytes;
     return unit == 0 || sxcMultiply(order->count, unit, bytes) ||
            INVALID(checker->error, "%" PRIu64 " times %" PRIu64 " bytes overflows", order->count,
@@ -154,7 +166,7 @@ static bool suppliedBytes(const Checker *checker, const SxcOrder *order, uint64_
 static bool takenBytes(const Checker *checker, const SxcOrder *order, uint64_t held,
                        uint64_t *bytes)
 {
-    uint64_t unit = countedUnit(order, checker->devices);
+    uint64_t unit = sxcCountedUnit(order, checker->devices);
     bool pads = order->flags & sxcOrderPad;
     if (order->flags & sxcOrderAll) {
         *bytes = held;
@@ -305,6 +317,34 @@ static bool checkOrder(Checker *checker, const SxcOrder *order, size_t index, Sx
     bool counted = traits->role == sxcRoleSupplies ? checkSupplier(checker, order, index, facts)
                                                    : checkTaker(checker, order, index, facts);
     return counted && (!namesDevice || checkRange(checker, order, facts->bytes));
+}
+
+bool sxcMeasureOrder(const SxcOrder *order, const SxcGeometry *devices, uint64_t *bytes,
+                     SxcError *error)
+{
+    const Checker checker = {.devices = devices, .error = error};
+    const SxcOrderTraits *traits = sxcOrderTraits(order->type);
+    bool namesDevice = traits->device != sxcDeviceAny;
+    *bytes = 0;
+    if (namesDevice && !checkKind(&checker, order, traits->device))
+        return false;
+    if (traits->role == sxcRoleNone || traits->role == sxcRoleWatches)
+        return true;
+    bool isOpen = (order->flags & sxcOrderAll) && order->type != sxcOpDiskBytesToFifo;
+    return (isOpen || suppliedBytes(&checker, order, bytes)) &&
+           (!namesDevice || checkRange(&checker, order, *bytes));
+}
+
+bool sxcCheckRange(const SxcOrder *order, const SxcGeometry *devices, uint64_t bytes,
+                   SxcError *error)
+{
+    return checkRange(&(Checker){.devices = devices, .error = error}, order, bytes);
+}
+
+bool sxcCheckTaking(const SxcOrder *order, const SxcGeometry *devices, uint64_t held,
+                    SxcError *error)
+{
+    return takenBytes(&(Checker){.devices = devices, .error = error}, order, held, &(uint64_t){0});
 }
 
 static bool checkAll(Checker *checker, const SxcOrder *orders, size_t count, SxcOrderFacts *facts)

@@ -28,7 +28,25 @@ typedef struct SxcChecked {
 /* All that can be checked before any device is opened. */
 bool sxcCheckShapes(const SxcOrder *orders, size_t count, size_t deviceCount, SxcError *error);
 
-/* The rest, for orders whose shapes passed. */
+/* The same for one order. Like the next three, it does not name the order in the error. */
+bool sxcCheckShape(const SxcOrder *order, size_t deviceCount, SxcError *error);
+
+/* Checks an order against its device, and sets its bytes, or 0 if they show only as it runs. */
+bool sxcMeasureOrder(const SxcOrder *order, const SxcGeometry *devices, uint64_t *bytes,
+                     SxcError *error);
+
+/* Whether so many bytes stay on the order's device. */
+bool sxcCheckRange(const SxcOrder *order, const SxcGeometry *devices, uint64_t bytes,
+                   SxcError *error);
+
+/* Whether the order can run if its FIFO holds just so many bytes. */
+bool sxcCheckTaking(const SxcOrder *order, const SxcGeometry *devices, uint64_t held,
+                    SxcError *error);
+
+/* The size of the blocks or records that the order counts, or 0 if it counts bytes. */
+uint64_t sxcCountedUnit(const SxcOrder *order, const SxcGeometry *devices);
+
+/* The rest, for a list whose shapes passed and that has no open length. */
 bool sxcCheckLengths(const SxcOrder *orders, size_t count, const SxcGeometry *devices,
                      SxcChecked *checked, SxcError *error);
 

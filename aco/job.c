@@ -13,6 +13,7 @@
 #include "aco/xml.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "transform/codec.h"
 
 struct SxcJob {
     SXC_VECTOR(SxcDeviceSpec) devices;
@@ -51,6 +52,7 @@ static const struct {
     [sxcOpRewind] = {"tape", {NULL}},
     [sxcOpFlush] = {"disk", {NULL}},
     [sxcOpConcrete] = {"from to hex", {NULL}},
+    [sxcOpFifoTransform] = {"from to bytes op key?", {NULL}},
 };
 
 /* One attribute on its way into an order. */
@@ -175,9 +177,20 @@ static bool readPad(const Field *field)
     return good;
 }
 
-static bool readMarkerName(const Field *field)
+static bool readOwnName(const Field *field)
 {
     return readName(field, &field->order->name);
+}
+
+static bool readTransform(const Field *field)
+{
+    for (SxcTransform transform = sxcCompress; sxcTransformName(transform); transform++) {
+        field->order->transform = transform;
+        if (sxcValueIs(field->attribute, sxcTransformName(transform)))
+            return true;
+    }
+    return refuse(field, "is not compress, decompress, encrypt, decrypt, add-checksum or "
+                         "verify-checksum");
 }
 
 static bool readZeros(const Field *field)
@@ -282,7 +295,9 @@ static const struct {
     {"zeros", readZeros},
     {"file", readFile},
     {"pad", readPad},
-    {"name", readMarkerName},
+    {"name", readOwnName},
+    {"op", readTransform},
+    {"key", readOwnName},
     {"count", readCount},
     {"filemarks", readFilemarks},
     {"position", readAddress},

@@ -14,7 +14,7 @@ static const SxcOrderTraits traits[SXC_LAST_ORDER_TYPE + 1] = {
     [sxcOpDiskPartToFifo] = {"disk-part-to-fifo", sxcRoleSupplies, sxcDeviceDisk, 0, false},
     [sxcOpDiskBytesToFifo] = {"disk-bytes-to-fifo", sxcRoleSupplies, sxcDeviceDisk, sxcOrderAll,
                               false},
-    [sxcOpTapeToFifo] = {"tape-to-fifo", sxcRoleSupplies, sxcDeviceTape, 0, false},
+    [sxcOpTapeToFifo] = {"tape-to-fifo", sxcRoleSupplies, sxcDeviceTape, sxcOrderAll, false},
     [sxcOpTapePartToFifo] = {"tape-part-to-fifo", sxcRoleSupplies, sxcDeviceTape, 0, false},
     [sxcOpLiteralToFifo] = {"literal-to-fifo", sxcRoleSupplies, sxcDeviceAny, sxcOrderZeros, false},
     [sxcOpFifoToFifoMove] = {"fifo-move", sxcRoleRelays, sxcDeviceAny, sxcOrderAll, false},
@@ -35,6 +35,7 @@ static const SxcOrderTraits traits[SXC_LAST_ORDER_TYPE + 1] = {
     [sxcOpRewind] = {"rewind", sxcRoleNone, sxcDeviceTape, 0, false},
     [sxcOpFlush] = {"flush", sxcRoleNone, sxcDeviceDisk, 0, false},
     [sxcOpConcrete] = {"concrete", sxcRoleNone, sxcDeviceAny, 0, false},
+    [sxcOpFifoTransform] = {"fifo-transform", sxcRoleRelays, sxcDeviceAny, sxcOrderAll, false},
 };
 
 const SxcOrderTraits *sxcOrderTraits(SxcOrderType type)
@@ -50,7 +51,12 @@ const char *sxcOrderName(SxcOrderType type)
 
 bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index)
 {
-    const char *name = sxcOrderName(orders[index].type);
+    return sxcBlameOrderAt(error, &orders[index], index);
+}
+
+bool sxcBlameOrderAt(SxcError *error, const SxcOrder *order, size_t index)
+{
+    const char *name = sxcOrderName(order->type);
     sxcPrefixError(error, "order %zu (%s)", index + 1, name ? name : "unknown");
     error->order = index;
     return false;

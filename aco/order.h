@@ -23,10 +23,20 @@ typedef struct SxcOrderTraits {
     bool writes;          /* it changes its device's medium */
 } SxcOrderTraits;
 
-#define SXC_LAST_ORDER_TYPE sxcOpFifoToDiskBytes
+#define SXC_LAST_ORDER_TYPE sxcOpFifoTransform
 
 /* NULL for an unknown type. */
 const SxcOrderTraits *sxcOrderTraits(SxcOrderType type);
+
+/* Whether the length of what it puts into a FIFO shows only as it runs. */
+static inline bool sxcHasOpenLength(const SxcOrder *order)
+{
+    return order->type == sxcOpFifoTransform ||
+           (order->type == sxcOpTapeToFifo && (order->flags & sxcOrderAll));
+}
+
+/* Makes the error name the order, which has this index. Always false. */
+bool sxcBlameOrderAt(SxcError *error, const SxcOrder *order, size_t index);
 
 /* Makes the error name the order. Always false. */
 bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index);

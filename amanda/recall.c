@@ -108,7 +108,8 @@ static bool readArchive(SxcPlugin *plugin, SxcRestoreJob job)
     if (!good)
         return false;
     job.archive = (SxcArchiveJob){
-        plugin->settings.command, plugin->target, loadTape(plugin, 1), path, 0, loadTape, onNotice};
+        plugin->settings.command, plugin->target, loadTape(plugin, 1), path, 0, loadTape,
+        .onNotice = onNotice};
     job.archive.command.context = plugin;
     return sxcRestore(&job, &totals) == sxcOk ||
            SXC_FAIL(&plugin->error, totals.result.status, "%s", totals.result.message);

@@ -26,6 +26,7 @@ typedef struct SxcArchiveJob {
      * none. */
     const char *(*loadTape)(void *context, unsigned number);
     void (*onNotice)(void *context, SxcNotice notice, const char *path, const char *text);
+    const char *key; /* the name of the one that it is encrypted with; NULL for none */
 } SxcArchiveJob;
 
 typedef struct SxcArchiveTotals {
@@ -50,6 +51,7 @@ typedef struct SxcBackupJob {
     bool overwrites;
     bool freezes;
     bool staysOnFileSystem;
+    bool compresses;
 } SxcBackupJob;
 
 /* A member, for a listing. Good until the callback returns. */

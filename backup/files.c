@@ -83,7 +83,6 @@ static bool readRegion(SxcSaver *saver, int fd, SxcRegion region, int *problem)
 
 static bool charge(SxcSaver *saver, SxcCause cause, uint64_t bytes)
 {
-    saver->carriedBytes += bytes;
     return bytes == 0 || sxcChargeHost(&saver->account, cause.code, cause.sentence, bytes);
 }
 

@@ -12,7 +12,8 @@ typedef enum SxcLineKind {
     sxcLineFile = 'f',  /* of any other type */
     sxcLineAgain = 'a', /* a member that replaces an earlier one */
     sxcLineNote = 'n',
-    sxcLineTape = 't', /* the next tape starts at this offset */
+    sxcLineTape = 't',        /* the next tape starts at this offset of what is stored */
+    sxcLineTransformed = 'z', /* what is stored is compressed or encrypted */
     sxcLineEnd = 'e'
 } SxcLineKind;
 

@@ -9,6 +9,7 @@
 #include "aco/limits.h"
 #include "backup/pax.h"
 #include "base/file.h"
+#include "transform/codec.h"
 
 SxcDeviceSpec sxcArchiveSpec(const char *url)
 {
@@ -19,29 +20,25 @@ SxcDeviceSpec sxcArchiveSpec(const char *url)
         return spec;
     int fd = open(url, O_RDONLY | O_CLOEXEC);
     bool isPlain = fd >= 0 && sxcReadAt(fd, block, sizeof block, 0) == 0 && sxcIsTarHeader(block);
+    if (fd >= 0 && sxcReadAt(fd, block, 8, 0) == 0 && sxcRecogniseStream(block, 8)) {
+        isPlain = true;
+        spec.flags = sxcDeviceFitImage; /* its length is any */
+    }
     if (fd >= 0)
         close(fd);
     spec.kind = isPlain ? sxcDeviceDisk : sxcDeviceTape;
     return spec;
 }
 
-bool sxcOpenMedium(SxcMedium *medium, const SxcCommand *settings, SxcDeviceSpec archive,
-                   bool writes, const char *source, SxcError *error)
+static bool load(SxcMedium *medium, SxcDeviceSpec archive, bool writes, const char *source,
+                 SxcError *error)
 {
     SxcRegistry *registry = &medium->registry;
-    *registry = (SxcRegistry){.timeouts = sxcTimeouts(settings->timeoutSeconds),
-                              .initiator = settings->initiator,
-                              .force = settings->flags & sxcForce,
-                              .connect = sxcConnectIscsi,
-                              .session = sxcRandomSession(),
-                              .handles = sxcAllocate(2, sizeof(SxcHandle))};
-    if (!registry->handles)
-        return SXC_NO_MEMORY(error);
     registry->count = source ? 2 : 1;
     registry->handles[sxcArchiveDevice] = (SxcHandle){.spec = archive, .written = writes};
     registry->handles[sxcSourceDevice] = (SxcHandle){.spec = {.kind = sxcDeviceDisk, .url = source},
                                                      .sessionOffset = sxcSourceDevice};
-    if (!sxcLoadSite(settings->siteFile, &registry->site, error) || !sxcDiscover(registry, error))
+    if (!sxcDiscover(registry, error))
         return false;
     for (size_t i = writes; i < registry->count; i++) {
         if (registry->handles[i].missing) {
@@ -50,6 +47,41 @@ bool sxcOpenMedium(SxcMedium *medium, const SxcCommand *settings, SxcDeviceSpec 
         }
     }
     return true;
+}
+
+static bool setUp(SxcMedium *medium, const SxcCommand *settings, SxcError *error)
+{
+    SxcRegistry *registry = &medium->registry;
+    if (registry->handles)
+        return true;
+    *registry = (SxcRegistry){.timeouts = sxcTimeouts(settings->timeoutSeconds),
+                              .initiator = settings->initiator,
+                              .force = settings->flags & sxcForce,
+                              .connect = sxcConnectIscsi,
+                              .session = sxcRandomSession(),
+                              .handles = sxcAllocate(2, sizeof(SxcHandle))};
+    return (registry->handles || SXC_NO_MEMORY(error)) &&
+           sxcLoadSite(settings->siteFile, &registry->site, error);
+}
+
+bool sxcOpenMedium(SxcMedium *medium, const SxcCommand *settings, SxcDeviceSpec archive,
+                   bool writes, const char *source, SxcError *error)
+{
+    return setUp(medium, settings, error) && load(medium, archive, writes, source, error);
+}
+
+void sxcCloseMedium(SxcMedium *medium)
+{
+    sxcCloseSeries(&medium->registry);
+}
+
+void sxcUnloadMedium(SxcMedium *medium)
+{
+    sxcLetGo(&medium->registry);
+    for (size_t i = 0; i < medium->registry.count; i++) {
+        sxcCloseHandle(&medium->registry.handles[i]);
+        medium->registry.handles[i] = (SxcHandle){0};
+    }
 }
 
 static bool send(const SxcMedium *medium, SxcCdb cdb, void *data, size_t length, SxcTask *task)
@@ -62,36 +94,14 @@ static bool send(const SxcMedium *medium, SxcCdb cdb, void *data, size_t length,
 static bool failed(const SxcMedium *medium, const SxcTask *task, const char *action,
                    SxcError *error)
 {
-    sxcTaskFailed(task, action, error);
-    error->status = task->status == sxcScsiReservationConflict ? sxcErrorInUse : error->status;
-    return sxcBlameHandle(&medium->registry, sxcArchiveDevice, error);
+    return sxcSeriesFailed(&medium->registry, sxcArchiveDevice, task, action, error);
 }
 
-bool sxcReleaseTape(const SxcMedium *medium, SxcError *error)
-{
-    SxcTask task;
-    return !sxcIsOnTape(medium) ||
-           send(medium, (SxcCdb){.opcode = sxcCdbRelease}, NULL, 0, &task) ||
-           sxcTaskSense(&task).key == sxcKeyIllegalRequest ||
-           failed(medium, &task, "releasing it", error);
-}
-
-void sxcCloseMedium(SxcMedium *medium)
-{
-    /* With iSCSI, the end of the session does it. */
-    if (medium->registry.count > 0 && sxcArchiveHandle(medium)->isScsiNode &&
-        sxcArchiveHandle(medium)->device)
-        sxcReleaseTape(medium, &SXC_NO_ERROR);
-    sxcCloseRegistry(&medium->registry);
-    *medium = (SxcMedium){0};
-}
-
-SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal goal, bool goesOn)
+SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal goal)
 {
     command.size = sizeof command;
     command.deviceCount = medium->registry.count;
-    SxcStatus status = sxcRunCommand(
-        &command, goal, (SxcSurroundings){.kept = &medium->registry, .goesOn = goesOn});
+    SxcStatus status = sxcRunCommand(&command, goal, (SxcSurroundings){.kept = &medium->registry});
     sxcForgetOrder(command.result);
     return status;
 }
@@ -185,14 +195,4 @@ bool sxcReadRecord(const SxcMedium *medium, uint8_t *buffer, size_t *length, Sxc
         return failed(medium, &task, "reading it", error);
     *length = (size_t)real;
     return true;
-}
-
-bool sxcTellPosition(const SxcMedium *medium, uint64_t *position, SxcError *error)
-{
-    SxcTask task;
-    *position = SXC_NO_POSITION;
-    return !sxcIsOnTape(medium) ||
-           sxcAskPosition(sxcArchiveHandle(medium)->device, &medium->registry.timeouts, false,
-                          position, &task) ||
-           failed(medium, &task, "READ POSITION", error);
 }

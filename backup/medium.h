@@ -2,7 +2,7 @@
 #ifndef SXC_BACKUP_MEDIUM_H
 #define SXC_BACKUP_MEDIUM_H
 
-#include "copyagent/run.h"
+#include "copyagent/series.h"
 
 enum {
     sxcArchiveDevice,
@@ -27,7 +27,10 @@ bool sxcOpenMedium(SxcMedium *medium, const SxcCommand *settings, SxcDeviceSpec 
                    bool writes, const char *source, SxcError *error);
 void sxcCloseMedium(SxcMedium *medium);
 
-/* A path is a tape image, unless it is a block device or starts as a plain tar file does. */
+/* Closes only its devices. When it is opened again, its handles are where they were. */
+void sxcUnloadMedium(SxcMedium *medium);
+
+/* A path is a tape image, unless it is a block device or starts as an archive does. */
 SxcDeviceSpec sxcArchiveSpec(const char *url);
 
 static inline const SxcHandle *sxcArchiveHandle(const SxcMedium *medium)
@@ -47,7 +50,7 @@ static inline uint64_t sxcDiskSize(const SxcMedium *medium)
 }
 
 /* Runs or plans the command's orders, whose devices are the two above. */
-SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal goal, bool goesOn);
+SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal goal);
 
 /* Fails with a sentence about the device. Always false. */
 bool sxcRefuseMedium(const SxcMedium *medium, SxcError *error, SxcStatus status, const char *format,
@@ -55,9 +58,6 @@ bool sxcRefuseMedium(const SxcMedium *medium, SxcError *error, SxcStatus status,
 
 bool sxcReadDisk(const SxcMedium *medium, uint64_t offset, uint8_t *buffer, size_t length,
                  SxcError *error);
-
-/* A command leaves it reserved, which would keep the next one from finding its mover. */
-bool sxcReleaseTape(const SxcMedium *medium, SxcError *error);
 
 /* Leaves it blank, at its beginning. */
 bool sxcEraseTape(const SxcMedium *medium, SxcError *error);
@@ -71,8 +71,5 @@ bool sxcSpace(const SxcMedium *medium, uint8_t what, uint64_t count, SxcFound *f
 /* Sets length to that of the record, even if it is longer than the buffer. */
 bool sxcReadRecord(const SxcMedium *medium, uint8_t *buffer, size_t *length, SxcFound *found,
                    SxcError *error);
-
-/* SXC_NO_POSITION if it is not known. */
-bool sxcTellPosition(const SxcMedium *medium, uint64_t *position, SxcError *error);
 
 #endif

@@ -6,7 +6,9 @@
 #include "aco/limits.h"
 #include "base/number.h"
 #include "base/url.h"
+#include "transform/codec.h"
 
+#define TAPE_MARK "sxc-tape "
 #define REFUSE(reader, status, ...)                                                                \
     sxcRefuseMedium(&(reader)->medium, &(reader)->account->error, status, __VA_ARGS__)
 
@@ -15,13 +17,17 @@ static uint64_t endOf(const SxcReader *reader)
     return reader->start + reader->buffer.count;
 }
 
+static bool mayContinue(const SxcReader *reader)
+{
+    return (reader->id[0] || reader->isTransformed) && reader->readSize;
+}
+
 static bool isCutOff(SxcReader *reader)
 {
-    return SXC_FAIL(&reader->account->error, sxcErrorIo, "the archive is cut off after %s%s",
-                    sxcSizeText(endOf(reader)).text,
-                    reader->id[0] && reader->readSize
-                        ? ", unless it goes on on another tape, which --next-tape names"
-                        : "");
+    return SXC_FAIL(
+        &reader->account->error, sxcErrorIo, "the archive is cut off after %s%s",
+        sxcSizeText(endOf(reader)).text,
+        mayContinue(reader) ? ", unless it goes on on another tape, which --next-tape names" : "");
 }
 
 /* Replaces the buffer with the next bytes, of which there are none at the end of the tape's part.
@@ -55,7 +61,7 @@ static bool readNext(SxcReader *reader)
 static bool openTape(SxcReader *reader, unsigned number)
 {
     const SxcArchiveJob *job = reader->account->job;
-    sxcCloseMedium(&reader->medium);
+    sxcUnloadMedium(&reader->medium);
     const char *url = number == 1 && !reader->hasLoaded ? job->tape
                       : job->loadTape ? job->loadTape(job->command.context, number)
                                       : NULL;
@@ -80,22 +86,31 @@ static bool openTape(SxcReader *reader, unsigned number)
     return sxcRewind(&reader->medium, &reader->account->error);
 }
 
+bool sxcReadId(SxcReader *reader, const uint8_t *bytes, size_t length)
+{
+    char id[sxcArchiveIdSize] = "";
+    if (length >= sxcPaxEndSize && sxcDecodeOpening(bytes, id) > 1)
+        return REFUSE(reader, sxcErrorInvalid, "the archive is from a later release of sxc");
+    if (reader->id[0] && strcmp(id, reader->id) != 0)
+        return REFUSE(reader, sxcErrorInvalid, "it does not hold the archive that the %s is of",
+                      reader->tape > 1 ? "first tape" : "index");
+    memcpy(reader->id, id, sizeof id);
+    return true;
+}
+
 static bool checkOpening(SxcReader *reader)
 {
     const SxcBytes *first = &reader->buffer;
-    char id[sxcArchiveIdSize] = "";
     if (first->count == 0)
         return REFUSE(reader, sxcErrorInvalid, "it has no archive %" PRIu64, reader->archiveNumber);
-    if (first->count == sxcPaxBlock && sxcStartsWith((char *)first->items, "sxc-tape "))
+    if (first->count == sxcPaxBlock && sxcStartsWith((char *)first->items, TAPE_MARK))
         return REFUSE(reader, sxcErrorInvalid,
                       "it continues an archive, and is not its first tape");
-    if (first->count >= sxcPaxEndSize && sxcDecodeOpening(first->items, id) > 1)
-        return REFUSE(reader, sxcErrorInvalid, "the archive is from a later release of sxc");
-    if (reader->id[0] && strcmp(id, reader->id) != 0)
-        return REFUSE(reader, sxcErrorInvalid, "it does not hold the archive that the index is of");
-    memcpy(reader->id, id, sizeof id);
+    reader->isTransformed = sxcRecogniseStream(first->items, first->count);
+    if (!reader->isTransformed && !sxcReadId(reader, first->items, first->count))
+        return false;
     /* Reading with the right length spares a drive's complaint about each record. */
-    if (id[0] && reader->readSize)
+    if (mayContinue(reader))
         reader->readSize = reader->recordSize = first->count;
     return true;
 }
@@ -115,9 +130,12 @@ static bool startLaterTape(SxcReader *reader, unsigned number, uint64_t start)
 {
     char label[sxcPaxBlock];
     SxcFound found;
-    sxcEncodeMark("tape", reader->id, start, label);
     if (!openTape(reader, number) || !readNext(reader))
         return false;
+    /* A transform may hide the first tape's id until more has been read. It is compared then. */
+    if (!reader->id[0] && reader->buffer.count == sizeof label)
+        memcpy(reader->id, reader->buffer.items + strlen(TAPE_MARK "1 "), sizeof reader->id - 1);
+    sxcEncodeMark("tape", reader->id, start, label);
     if (reader->buffer.count != sizeof label ||
         memcmp(reader->buffer.items, label, sizeof label) != 0)
         return REFUSE(reader, sxcErrorInvalid, "it is not tape %u of this archive", number);
@@ -153,7 +171,7 @@ static bool approach(SxcReader *reader, uint64_t offset)
     return true;
 }
 
-bool sxcReadArchive(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length)
+bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length)
 {
     if (!sxcGoesOn(reader->account) || !approach(reader, offset))
         return false;
@@ -161,27 +179,13 @@ bool sxcReadArchive(SxcReader *reader, uint64_t offset, const uint8_t **bytes, s
         if (!readNext(reader))
             return false;
         if (reader->buffer.count == 0 &&
-            !(reader->id[0] && reader->readSize
-                  ? startLaterTape(reader, reader->tape + 1, endOf(reader))
-                  : isCutOff(reader)))
+            !(mayContinue(reader) ? startLaterTape(reader, reader->tape + 1, endOf(reader))
+                                  : isCutOff(reader)))
             return false;
     }
     *bytes = reader->buffer.items + (offset - reader->start);
     *length = endOf(reader) - offset;
     return true;
-}
-
-bool sxcCheckEnd(SxcReader *reader, uint64_t offset)
-{
-    char mark[sxcPaxBlock];
-    const uint8_t *bytes;
-    size_t length;
-    sxcEncodeMark("end", reader->id, offset, mark);
-    return sxcReadArchive(reader, offset + sxcPaxEndSize, &bytes, &length) &&
-           ((length >= sizeof mark && memcmp(bytes, mark, sizeof mark) == 0) ||
-            REFUSE(reader, sxcErrorIo,
-                   "the archive is cut off or damaged: it lacks its end, and the last file may be "
-                   "wrong"));
 }
 
 void sxcCloseReader(SxcReader *reader)

@@ -1,4 +1,5 @@
-/* An archive's bytes from any offset, across its tapes. They pass through the host. */
+/* An archive's bytes as they are stored, from any offset, across its tapes. They pass through the
+ * host. */
 #ifndef SXC_BACKUP_READER_H
 #define SXC_BACKUP_READER_H
 
@@ -18,6 +19,7 @@ typedef struct SxcReader {
     SxcMedium medium;
     unsigned tape; /* from 1 */
     bool hasLoaded;
+    bool isTransformed;
     SxcBytes buffer;
     uint64_t start; /* of the buffer, in the archive */
     size_t readSize;
@@ -28,10 +30,10 @@ typedef struct SxcReader {
  * Sets the bytes that start at the offset, at least one, which are good until the next call. False
  * with the account's error set, as it is if the archive ends first.
  */
-bool sxcReadArchive(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length);
+bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length);
 
-/* For one of ours, whose last member ends at this offset. */
-bool sxcCheckEnd(SxcReader *reader, uint64_t offset);
+/* Takes the id from the archive's first bytes, once any transform is undone. */
+bool sxcReadId(SxcReader *reader, const uint8_t *bytes, size_t length);
 
 void sxcCloseReader(SxcReader *reader);
 

@@ -3,16 +3,16 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "backup/decoder.h"
 #include "backup/extract.h"
 #include "backup/index.h"
-#include "backup/reader.h"
 #include "backup/walk.h"
 #include "base/url.h"
 
 typedef struct Restorer {
     const SxcRestoreJob *job;
     SxcAccount account;
-    SxcReader reader;
+    SxcDecoder decoder;
     SxcIndex index;
     SxcExtractor extractor;
     SxcNames wanted;
@@ -61,7 +61,7 @@ static la_ssize_t feed(struct archive *archive, void *context, const void **byte
     const SxcRegion *range = &restorer->ranges.items[restorer->range];
     const uint8_t *found;
     size_t length;
-    if (!sxcReadArchive(&restorer->reader, range->start + restorer->doneInRange, &found, &length))
+    if (!sxcReadArchive(&restorer->decoder, range->start + restorer->doneInRange, &found, &length))
         return -1;
     *bytes = found;
     length = sxcMin(length, range->length - restorer->doneInRange);
@@ -92,7 +92,8 @@ static bool chooseRanges(Restorer *restorer)
     for (; good && index->file && line->kind != sxcLineEnd;
          good = good && sxcReadLine(index, &restorer->account.error)) {
         if (line->kind == sxcLineTape && !restorer->fetchesTargets)
-            good = SXC_PUSH(&restorer->reader.tapeStarts, line->offset) || noMemory(restorer);
+            good =
+                SXC_PUSH(&restorer->decoder.reader.tapeStarts, line->offset) || noMemory(restorer);
         bool wanted =
             line->kind == sxcLineNote ||
             (restorer->fetchesTargets ? sxcNamesFind(&restorer->targets, line->path) != SXC_NO_NAME
@@ -217,7 +218,7 @@ static bool takeMember(Restorer *restorer, struct archive *archive, struct archi
                        const char *path, const char *target)
 {
     const char *group = archive_entry_gname(entry);
-    if (restorer->reader.id[0] && group && strcmp(group, SXC_NOTE_GROUP) == 0)
+    if (restorer->decoder.reader.id[0] && group && strcmp(group, SXC_NOTE_GROUP) == 0)
         return readNote(restorer, archive, sxcStartsWith(path, SXC_TORN_NOTE));
     if (restorer->fetchesTargets)
         return fetchTarget(restorer, archive, entry, path);
@@ -282,10 +283,8 @@ static bool readThrough(Restorer *restorer)
     good = good && restorer->account.error.status == sxcOk;
     uint64_t end = (uint64_t)archive_read_header_position(archive);
     archive_read_free(archive);
-    if (!good || !restorer->reader.id[0])
-        return good;
-    if (!restorer->index.file || restorer->wanted.texts.count == 0)
-        return sxcCheckEnd(&restorer->reader, end);
+    if (!good || !restorer->index.file || restorer->wanted.texts.count == 0)
+        return good && sxcCheckEnd(&restorer->decoder, end);
     return end == restorer->totalBytes ||
            SXC_FAIL(&restorer->account.error, sxcErrorIo,
                     "the archive is damaged: it does not agree with its index");
@@ -309,7 +308,7 @@ static bool fetchTargets(Restorer *restorer)
 static bool prepare(Restorer *restorer)
 {
     const SxcRestoreJob *job = restorer->job;
-    SxcReader *reader = &restorer->reader;
+    SxcReader *reader = &restorer->decoder.reader;
     SxcError *error = &restorer->account.error;
     const SxcIndexHead *head = &restorer->index.head;
     for (size_t i = 0; i < job->pathCount; i++) {
@@ -328,6 +327,8 @@ static bool prepare(Restorer *restorer)
                           job->archiveNumber ? job->archiveNumber : sxcMax(head->archiveNumber, 1),
                           job->archive.seek ? job->archive.seek : head->seek,
                           .recordSize = head->recordSize};
+    restorer->decoder.isPlain =
+        restorer->index.file && restorer->index.line.kind != sxcLineTransformed;
     memcpy(reader->id, head->id, sizeof reader->id);
     restorer->account.totals->archiveNumber = reader->archiveNumber;
     return (restorer->found = sxcAllocate(job->pathCount, sizeof *restorer->found)) ||
@@ -356,11 +357,11 @@ SxcStatus sxcRestore(const SxcRestoreJob *job, SxcArchiveTotals *totals)
     counts->started |= totals->members > 0 || totals->deleted > 0;
     counts->bytesWritten = counts->hostBytes = totals->fileBytes;
     counts->durableBytes = restorer.account.error.status == sxcOk ? totals->fileBytes : 0;
-    totals->archiveBytesRead = restorer.reader.bytesRead;
+    totals->archiveBytesRead = restorer.decoder.reader.bytesRead;
     if (totals->fileBytes > 0)
         sxcChargeHost(&restorer.account, "restore",
                       "only the file system can place a new file's bytes", totals->fileBytes);
-    sxcCloseReader(&restorer.reader);
+    sxcCloseDecoder(&restorer.decoder);
     sxcCloseIndex(&restorer.index);
     for (size_t i = 0; i < restorer.links.count; i++)
         free(restorer.links.items[i].items);

@@ -173,6 +173,8 @@ static bool openDirectory(SxcSaver *saver)
                         "the record size must be a multiple of 512, from 1 KiB to below 16 MiB");
     if (job->appends && job->overwrites)
         return SXC_FAIL(error, sxcErrorInvalid, "--append and --overwrite exclude each other");
+    if (job->archive.key && !sxcCheckKeyName(job->archive.key, error))
+        return false;
     saver->root = open(job->archive.directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (saver->root < 0 || fstat(saver->root, &status) != 0 || getentropy(id, sizeof id) != 0)
         return SXC_FAIL(error, sxcErrorNotReady, "cannot open %s: %s", job->archive.directory,
@@ -194,7 +196,8 @@ static bool chooseWay(SxcSaver *saver)
     char reason[SXC_MESSAGE_SIZE] = "";
     if (!sxcFindSource(source, saver->job, saver->root, &saver->account.error))
         return false;
-    *sender = (SxcSender){&saver->account, saver->job, &saver->index, .source = source->url};
+    *sender = (SxcSender){&saver->account, saver->job, &saver->index, .source = source->url,
+                          .mover = saver->job->archive.command.mover};
     if (!sxcOpenVolume(sender, saver->job->archive.tape) ||
         (source->url && !sxcTryOffload(sender, &code, reason)))
         return false;
@@ -257,8 +260,11 @@ static bool save(SxcSaver *saver)
     if (good) {
         noteOutputs(saver);
         sxcWriteIndexHead(&saver->index);
+        if (sxcIsTransformed(job))
+            sxcWriteLine(&saver->index, &(SxcLine){sxcLineTransformed, .path = "."});
         saver->account.totals->archiveNumber = saver->index.head.archiveNumber;
-        good = saveTree(saver) && endArchive(saver);
+        good = sxcOpenSender(&saver->stream.sender, saver->source.url) && saveTree(saver) &&
+               endArchive(saver);
     }
     int problem = sxcThaw(&guard);
     if (problem && good)
@@ -269,6 +275,28 @@ static bool save(SxcSaver *saver)
     return good && sxcFinishIndex(&saver->index, saver->stream.length, error);
 }
 
+/* What was written of the host's bytes, by their shares before any transform. */
+static void shareOutHostBytes(SxcSaver *saver)
+{
+    SxcSender *sender = &saver->stream.sender;
+    SxcReport *report = &saver->account.report;
+    uint64_t left = sender->literalBytes;
+    double scale = (double)left / (double)sxcMax(sender->literalInput, 1);
+    for (size_t i = 0; i < report->reasons.count; i++) {
+        uint64_t *bytes = &report->reasons.items[i].hostBytes;
+        *bytes = sxcMin(sxcIsTransformed(saver->job) ? (uint64_t)(scale * (double)*bytes) : *bytes,
+                        left);
+        left -= *bytes;
+    }
+    if (left > 0)
+        sxcChargeHost(&saver->account, "literal", "headers and padding start on the host", left);
+    for (size_t i = 0; i < sender->fallbacks.reasons.count; i++) {
+        const SxcFallback *fallback = &sender->fallbacks.reasons.items[i];
+        sxcChargeHost(&saver->account, fallback->code, fallback->sentence, fallback->hostBytes);
+    }
+    sxcFreeReport(&sender->fallbacks);
+}
+
 SxcStatus sxcBackUp(const SxcBackupJob *job, SxcArchiveTotals *totals)
 {
     SxcSaver saver = {.job = job, .root = -1, .selection.job = job};
@@ -276,9 +304,7 @@ SxcStatus sxcBackUp(const SxcBackupJob *job, SxcArchiveTotals *totals)
         save(&saver);
     sxcCloseStream(&saver.stream);
     totals->deleted = saver.selection.deletedCount;
-    if (saver.stream.sender.literalBytes > saver.carriedBytes)
-        sxcChargeHost(&saver.account, "literal", "headers and padding start on the host",
-                      saver.stream.sender.literalBytes - saver.carriedBytes);
+    shareOutHostBytes(&saver);
     sxcDropPending(&saver);
     sxcForgetLinks(&saver);
     sxcCloseIndex(&saver.index);

@@ -43,7 +43,6 @@ typedef struct SxcSaver {
     SxcStream stream;
     SxcIndex index;
     struct stat outputs[2]; /* the tape's image and the index */
-    uint64_t carriedBytes;  /* of files, among the literals */
     uint64_t notes;
 
     SXC_VECTOR(SxcPending) pending;

@@ -1,45 +1,26 @@
 #include "backup/sender.h"
 
-#include <errno.h>
-#include <time.h>
-
+#include "base/number.h"
 #include "base/thread.h"
 
 enum {
-    tickNanoseconds = 100000000
+    tickMilliseconds = 100
 };
 
-SxcOrder sxcWriteOrder(const SxcSender *sender, uint32_t flags)
+static SxcOrder writeOrder(const SxcSender *sender, const char *fifo, uint32_t flags)
 {
-    if (sxcIsOnTape(&sender->medium))
-        return (SxcOrder){sxcOpFifoToTape, sxcOrderAll | flags,
-                          .recordSize = (uint32_t)sender->index->head.recordSize,
-                          .fifo = SXC_ARCHIVE_FIFO};
-    return (SxcOrder){sxcOpFifoToDiskBytes, sxcOrderAll, .fifo = SXC_ARCHIVE_FIFO,
-                      .offset = sender->job->archive.seek + sender->sent};
+    if (sender->isOnTape)
+        return (SxcOrder){sxcOpFifoToTape, flags,
+                          .recordSize = (uint32_t)sender->index->head.recordSize, .fifo = fifo};
+    return (SxcOrder){sxcOpFifoToDiskBytes, flags & sxcOrderAll, .fifo = fifo,
+                      .offset = sender->job->archive.seek + sender->handed};
 }
 
-/* Literals alone are quicker written than sent to a mover. */
-static void compose(SxcSender *sender, const SxcOrder *orders, size_t count)
+static bool adoptFailure(SxcSender *sender, SxcResult *result)
 {
-    const SxcCommand *settings = &sender->job->archive.command;
-    bool readsDisk = false;
-    for (size_t i = 0; i < count; i++)
-        readsDisk |= orders[i].type == sxcOpDiskBytesToFifo;
-    sender->result = (SxcResult){.size = sizeof sender->result};
-    sender->command =
-        (SxcCommand){.orders = orders,
-                     .orderCount = count,
-                     .result = &sender->result,
-                     .flags = settings->flags & (sxcVerify | (readsDisk ? sxcRequireOffload : 0)),
-                     .mover = readsDisk ? sender->mover : "embedded",
-                     .bytesPerSecond = settings->bytesPerSecond,
-                     .context = sender};
-}
-
-static bool adoptFailure(SxcSender *sender)
-{
-    return SXC_FAIL(&sender->account->error, sender->result.status, "%s", sender->result.message);
+    sxcForgetOrder(result);
+    return sender->account->error.status == sxcOk &&
+           SXC_FAIL(&sender->account->error, result->status, "%s", result->message);
 }
 
 static void keepCode(void *context, const SxcFallback *fallback)
@@ -48,50 +29,85 @@ static void keepCode(void *context, const SxcFallback *fallback)
         *(const char **)context = fallback->code;
 }
 
-static bool planSome(SxcSender *sender, const char **code)
+static bool planSome(SxcSender *sender, const char **code, SxcResult *result)
 {
     const SxcHandle *disk = &sender->medium.registry.handles[sxcSourceDevice];
     uint64_t bytes =
         sxcMin(sxcRoundUp(sender->index->head.recordSize, 64 * SXC_KIB), sxcGeometryOf(disk).size);
-    if (!sxcIsOnTape(&sender->medium))
-        bytes = sxcMin(bytes, sxcDiskSize(&sender->medium) - sender->job->archive.seek);
+    if (!sender->isOnTape)
+        bytes = sxcMin(bytes, sender->diskRoom);
     SxcOrder orders[] = {
         {sxcOpDiskBytesToFifo, .device = sxcSourceDevice, .fifo = SXC_ARCHIVE_FIFO, .bytes = bytes},
-        sxcWriteOrder(sender, 0)};
-    compose(sender, orders, SXC_COUNT(orders));
-    SxcCommand command = sender->command;
-    sender->command = (SxcCommand){0};
-    command.flags = 0;
-    command.context = code;
-    command.onFallback = keepCode;
-    return sxcRunOnMedium(&sender->medium, command, sxcGoalPlan, false) == sxcOk ||
-           adoptFailure(sender);
+        writeOrder(sender, SXC_ARCHIVE_FIFO, sxcOrderAll)};
+    SxcCommand command = {.orders = orders,
+                          .orderCount = SXC_COUNT(orders),
+                          .result = result,
+                          .mover = sender->mover,
+                          .context = code,
+                          .onFallback = keepCode};
+    return sxcRunOnMedium(&sender->medium, command, sxcGoalPlan) == sxcOk ||
+           adoptFailure(sender, result);
 }
 
 bool sxcTryOffload(SxcSender *sender, const char **code, char reason[SXC_MESSAGE_SIZE])
 {
     const SxcHandle *tape = sxcArchiveHandle(&sender->medium);
-    const SxcResult *result = &sender->result;
-    sender->mover = sender->job->archive.command.mover;
-    if (!planSome(sender, code))
+    SxcResult result = {.size = sizeof result};
+    if (!planSome(sender, code, &result))
         return false;
     /* Only a mover that is named is asked whether it serves an image. */
-    sender->asksTape = result->offloadedBytes == 0 &&
+    sender->asksTape = result.offloadedBytes == 0 &&
                        (!sender->mover || strcmp(sender->mover, "auto") == 0) && !tape->fileKey &&
                        !tape->isScsiNode &&
                        sender->medium.registry.handles[sxcSourceDevice].fileKey;
     sender->mover = sender->asksTape ? sender->job->archive.tape : sender->mover;
-    if (sender->asksTape && !planSome(sender, code))
+    if (sender->asksTape && !planSome(sender, code, &result))
         return false;
-    sxcFormat(reason, SXC_MESSAGE_SIZE, "%s", result->offloadedBytes ? "" : result->hostReason);
+    sxcFormat(reason, SXC_MESSAGE_SIZE, "%s", result.offloadedBytes ? "" : result.hostReason);
     return true;
+}
+
+static void addCounts(SxcSender *sender, const SxcResult *result)
+{
+    SxcResult *totals = &sender->account->report.totals;
+    totals->started |= result->started;
+    totals->bytesWritten += result->bytesWritten;
+    totals->offloadedBytes += result->offloadedBytes;
+    totals->hostBytes += result->hostBytes;
+    totals->commands += result->commands;
+    totals->segments += result->segments;
+    totals->durableBytes += result->durableBytes;
+    totals->verifiedBytes += result->verifiedBytes;
+    totals->verifyHostBytes += result->verifyHostBytes;
+}
+
+bool sxcWriteMarks(SxcSender *sender, const SxcOrder *orders, size_t count, bool mustFit)
+{
+    const SxcRegistry *registry = &sender->medium.registry;
+    SxcError *error = &sender->account->error;
+    SxcResult result = {.size = sizeof result};
+    if (!sxcResumeTape(registry, sxcArchiveDevice, &sender->position, error))
+        return false;
+    sxcRunOnMedium(&sender->medium,
+                   (SxcCommand){.orders = orders,
+                                .orderCount = count,
+                                .result = &result,
+                                .flags = sender->job->archive.command.flags & sxcVerify,
+                                .mover = "embedded"},
+                   sxcGoalPerform);
+    addCounts(sender, &result);
+    sender->literalInput += result.hostBytes;
+    sender->literalBytes += result.hostBytes;
+    if (result.status == sxcOk)
+        return sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
+    return (result.status == sxcErrorEndOfTape && !mustFit) || adoptFailure(sender, &result);
 }
 
 static void onFallback(void *context, const SxcFallback *fallback)
 {
     SxcSender *sender = context;
     uint32_t reason;
-    if (strcmp(fallback->code, "literal") == 0 || strcmp(fallback->code, "embedded") == 0)
+    if (strcmp(fallback->code, "literal") == 0 || strcmp(fallback->code, "transform-input") == 0)
         sender->literalBytes += fallback->hostBytes;
     else if (sxcAddReason(&sender->fallbacks, fallback->code, fallback->sentence, &reason))
         sender->fallbacks.reasons.items[reason].hostBytes += fallback->hostBytes;
@@ -107,84 +123,178 @@ static bool isCancelled(void *context)
     return ((SxcSender *)context)->cancelled;
 }
 
-static void *send(void *argument)
+static void onMarker(void *context, SxcSide side, const char *name, size_t order)
 {
-    SxcSender *sender = argument;
-    sxcRunOnMedium(&sender->medium, sender->command, sxcGoalPerform, sender->goesOn);
-    return NULL;
+    (void)side, (void)name, (void)order;
+    SxcSender *sender = context;
+    pthread_mutex_lock(&sender->lock);
+    sender->isHandedSent = true;
+    pthread_cond_broadcast(&sender->changed);
+    pthread_mutex_unlock(&sender->lock);
 }
 
-bool sxcStartSending(SxcSender *sender, const SxcOrder *orders, size_t count, bool goesOn)
+static bool askForTape(void *context, uint64_t written, const char **mover, SxcError *error)
 {
-    SxcError *error = &sender->account->error;
-    uint64_t position;
-    if (!sxcTellPosition(&sender->medium, &position, error) ||
-        !sxcReleaseTape(&sender->medium, error))
-        return false;
-    if (sender->position != SXC_NO_POSITION && position != sender->position)
-        return sxcRefuseMedium(&sender->medium, error, sxcErrorIo, "something else has moved it");
-    compose(sender, orders, count);
-    sender->command.onFallback = onFallback;
-    sender->command.onProgress = onProgress;
-    sender->command.isCancelled = isCancelled;
-    sender->goesOn = goesOn;
-    sender->isRunning = sxcStartThread(&sender->thread, send, sender);
-    return sender->isRunning || SXC_FAIL(error, sxcErrorResources, "cannot start a thread");
+    SxcSender *sender = context;
+    pthread_mutex_lock(&sender->lock);
+    sender->stored = written;
+    sender->fullTape = error;
+    pthread_cond_broadcast(&sender->changed);
+    while (sender->fullTape)
+        pthread_cond_wait(&sender->changed, &sender->lock);
+    *mover = sender->mover;
+    pthread_mutex_unlock(&sender->lock);
+    return error->status == sxcOk;
 }
 
-void sxcShowSending(const SxcSender *sender)
+static void onEnd(void *context)
 {
-    uint64_t done = sender->sent + sender->doneBytes;
-    sxcShowProgress(sender->account, done, sxcMax(sender->expected, done));
+    SxcSender *sender = context;
+    pthread_mutex_lock(&sender->lock);
+    sender->hasEnded = true;
+    pthread_cond_broadcast(&sender->changed);
+    pthread_mutex_unlock(&sender->lock);
 }
 
-static void join(SxcSender *sender)
+/* Serves the manager until the flag is set or the transfer has ended. Returns the flag. */
+static bool attend(SxcSender *sender, const bool *flag)
 {
     const SxcCommand *settings = &sender->job->archive.command;
-    const SxcResult *result = &sender->result;
-    struct timespec deadline;
-    do {
-        sender->cancelled = sender->cancelled ||
-                            (settings->isCancelled && settings->isCancelled(settings->context));
-        sxcShowSending(sender);
-        clock_gettime(CLOCK_REALTIME, &deadline);
-        deadline.tv_sec += (deadline.tv_nsec + tickNanoseconds) / 1000000000;
-        deadline.tv_nsec = (deadline.tv_nsec + tickNanoseconds) % 1000000000;
-    } while (pthread_timedjoin_np(sender->thread, NULL, &deadline) == ETIMEDOUT);
-    sender->isRunning = false;
-    sender->doneBytes = 0;
-
-    SxcResult *totals = &sender->account->report.totals;
-    totals->started |= result->started;
-    totals->bytesWritten += result->bytesWritten;
-    totals->offloadedBytes += result->offloadedBytes;
-    totals->hostBytes += result->hostBytes;
-    totals->commands += result->commands;
-    totals->segments += result->segments;
-    totals->verifiedBytes += result->verifiedBytes;
-    totals->verifyHostBytes += result->verifyHostBytes;
-    if (result->status == sxcErrorEndOfTape || (result->status == sxcOk && !sender->goesOn))
-        totals->durableBytes = totals->bytesWritten;
+    pthread_mutex_lock(&sender->lock);
+    while (!*flag && !sender->hasEnded) {
+        SxcError *full = sender->fullTape;
+        if (!full)
+            sxcWaitAtMost(&sender->changed, &sender->lock, tickMilliseconds);
+        pthread_mutex_unlock(&sender->lock);
+        if (settings->isCancelled && settings->isCancelled(settings->context))
+            sender->cancelled = true;
+        uint64_t done = sender->doneBytes;
+        sxcShowProgress(sender->account, done, sxcMax(sender->expected, done));
+        sender->position = SXC_NO_POSITION;
+        if (full && !sender->cancelled && sxcChangeTape(sender, full->message))
+            full->status = sxcOk;
+        pthread_mutex_lock(&sender->lock);
+        sender->fullTape = full ? NULL : sender->fullTape;
+        pthread_cond_broadcast(&sender->changed);
+    }
+    bool isSet = *flag;
+    pthread_mutex_unlock(&sender->lock);
+    return isSet;
 }
 
-bool sxcEndSending(SxcSender *sender)
+static bool endTransfer(SxcSender *sender)
 {
-    join(sender);
+    attend(sender, &sender->hasEnded);
+    sxcCloseJoin(sender->join);
+    sender->join = NULL;
     sender->position = SXC_NO_POSITION;
-    if (sender->result.status == sxcOk)
-        return sxcTellPosition(&sender->medium, &sender->position, &sender->account->error);
-    return sender->result.status == sxcErrorEndOfTape || adoptFailure(sender);
+    pthread_cond_destroy(&sender->changed);
+    pthread_mutex_destroy(&sender->lock);
+    addCounts(sender, &sender->result);
+    return sender->result.status == sxcOk || adoptFailure(sender, &sender->result);
+}
+
+static bool add(SxcSender *sender, SxcSide side, const SxcOrder *orders, size_t count, bool areLast)
+{
+    return sxcAddOrders(sender->join, side, orders, count, areLast, NULL) == sxcOk ||
+           endTransfer(sender);
+}
+
+static bool addGlue(SxcSender *sender)
+{
+    const char *key = sender->job->archive.key;
+    SxcOrder steps[] = {{sxcOpFifoTransform, sxcOrderAll, .transform = sxcCompress, .fifo = "out",
+                         .toFifo = key ? "compressed" : "in"},
+                        {sxcOpFifoTransform, sxcOrderAll, .transform = sxcEncrypt,
+                         .fifo = sender->job->compresses ? "compressed" : "out", .toFifo = "in",
+                         .key = key}};
+    /* Zeros after its end would trouble zstd, so the last record is short. */
+    SxcOrder write = writeOrder(sender, "in", sxcOrderAll);
+    return add(sender, sxcGlue, steps + !sender->job->compresses,
+               (size_t)sender->job->compresses + (key != NULL), true) &&
+           add(sender, sxcConsumer, &write, 1, true);
+}
+
+bool sxcOpenSender(SxcSender *sender, bool readsDisk)
+{
+    const SxcCommand *settings = &sender->job->archive.command;
+    const SxcGrant grants[] = {{sizeof(SxcGrant), sxcConsumer, sxcArchiveDevice, .writes = true},
+                               {sizeof(SxcGrant), sxcSupplier, .device = sxcSourceDevice}};
+    sender->result = (SxcResult){.size = sizeof sender->result};
+    sender->command = (SxcCommand){.size = sizeof sender->command,
+                                   .result = &sender->result,
+                                   .flags = settings->flags & (sxcVerify | sxcRequireOffload),
+                                   .mover = sender->mover,
+                                   .context = sender,
+                                   .onProgress = onProgress,
+                                   .onFallback = onFallback,
+                                   .isCancelled = isCancelled,
+                                   .bytesPerSecond = settings->bytesPerSecond,
+                                   .keyFolder = settings->keyFolder};
+    pthread_mutex_init(&sender->lock, NULL);
+    pthread_cond_init(&sender->changed, NULL);
+    sender->isHandedSent = true;
+    sender->join =
+        sxcOpenJoinWith(&(SxcJoinSpec){sizeof(SxcJoinSpec), &sender->command, grants,
+                                       1U + readsDisk, onMarker, sxcIsTransformed(sender->job)},
+                        &(SxcJoinExtras){.registry = &sender->medium.registry,
+                                         .onEnd = onEnd,
+                                         .markersStopAtPipes = true,
+                                         .changeTape = askForTape});
+    if (!sender->join)
+        return adoptFailure(sender, &sender->result);
+    return !sxcIsTransformed(sender->job) || addGlue(sender);
+}
+
+bool sxcAwaitSent(SxcSender *sender)
+{
+    if (!attend(sender, &sender->isHandedSent))
+        return endTransfer(sender);
+    sender->sent = sender->handed;
+    return true;
+}
+
+/* An order for each hand-over, so that no part of a disk's block is kept waiting for the next. */
+static bool consume(SxcSender *sender, uint64_t bytes, bool areLast)
+{
+    uint64_t room = sender->diskRoom;
+    SxcOrder write = writeOrder(sender, "in", areLast ? sxcOrderAll | sxcOrderPad : 0);
+    write.bytes = bytes;
+    write.count = bytes / sender->index->head.recordSize;
+    if (!sender->isOnTape && sender->handed + bytes > room)
+        return SXC_FAIL(&sender->account->error, sxcErrorLimit,
+                        "%s: the archive does not fit in its %s",
+                        sxcShownUrl(sender->job->archive.tape).text, sxcSizeText(room).text);
+    return add(sender, sxcConsumer, &write, 1, areLast);
+}
+
+bool sxcHandOver(SxcSender *sender, SxcOrder *orders, size_t count, uint64_t bytes, bool areLast)
+{
+    if ((sender->handed == 0 && !sxcResumeTape(&sender->medium.registry, sxcArchiveDevice,
+                                               &sender->position, &sender->account->error)) ||
+        !sxcAwaitSent(sender) ||
+        (!sxcIsTransformed(sender->job) && !consume(sender, bytes, areLast)))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        sender->literalInput += orders[i].type == sxcOpLiteralToFifo ? orders[i].bytes : 0;
+    orders[count] = (SxcOrder){sxcOpMarker, .fifo = SXC_ARCHIVE_FIFO, .name = "sent"};
+    sender->handed += bytes;
+    sender->isHandedSent = false;
+    return add(sender, sxcSupplier, orders, count + 1, areLast);
+}
+
+/* Where only the filemark does not fit, the archive is whole without it. */
+bool sxcFinishSending(SxcSender *sender)
+{
+    return endTransfer(sender) &&
+           (!sender->isOnTape ||
+            sxcWriteMarks(sender, &(SxcOrder){sxcOpWriteFilemarks, .count = 1}, 1, false));
 }
 
 void sxcCloseSender(SxcSender *sender)
 {
     sender->cancelled = true;
-    if (sender->isRunning)
-        join(sender);
-    for (size_t i = 0; i < sender->fallbacks.reasons.count; i++) {
-        const SxcFallback *fallback = &sender->fallbacks.reasons.items[i];
-        sxcChargeHost(sender->account, fallback->code, fallback->sentence, fallback->hostBytes);
-    }
-    sxcFreeReport(&sender->fallbacks);
+    if (sender->join)
+        endTransfer(sender);
     sxcCloseMedium(&sender->medium);
 }

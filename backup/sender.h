@@ -1,14 +1,13 @@
-/* Runs a backup's commands on a thread of their own, so that the next can be prepared meanwhile. */
+/* A backup's end of the copy manager: it supplies the archive, and consumes it for the tape. */
 #ifndef SXC_BACKUP_SENDER_H
 #define SXC_BACKUP_SENDER_H
-
-#include <pthread.h>
 
 #include "backup/account.h"
 #include "backup/index.h"
 #include "backup/medium.h"
+#include "manager/join.h"
 
-#define SXC_ARCHIVE_FIFO "archive"
+#define SXC_ARCHIVE_FIFO "out"
 
 /* Set the first group, and leave the rest as zeros. */
 typedef struct SxcSender {
@@ -18,41 +17,61 @@ typedef struct SxcSender {
     const char *source; /* the disk's URL, or NULL */
 
     const char *mover;
-    bool asksTape; /* to be the mover, whichever it is */
-    SxcMedium medium;
-    uint64_t position; /* where the tape should stand */
-    uint64_t sent;     /* of the archive */
-    uint64_t expected; /* its length, for progress */
-    uint64_t literalBytes;
+    bool asksTape;    /* to be the mover, whichever it is */
+    SxcMedium medium; /* the manager's, while it runs */
+    bool isOnTape;
+    uint64_t diskRoom;
+    uint64_t position;              /* where the tape should stand */
+    uint64_t handed;                /* of the archive */
+    uint64_t sent;                  /* of that, what has been read from the disk */
+    uint64_t expected;              /* its length, for progress */
+    uint64_t stored;                /* on the tapes that are full */
+    uint8_t opening[sxcPaxEndSize]; /* of the first of those */
+    uint64_t literalInput;
+    uint64_t literalBytes; /* written, or made from those */
 
-    /* The thread's, while it runs. */
-    pthread_t thread;
-    bool isRunning;
-    bool goesOn;
+    SxcJoin *join;
     SxcCommand command;
     SxcResult result;
     SxcReport fallbacks;
     atomic_bool cancelled;
     atomic_uint_least64_t doneBytes;
+
+    /* For what the manager's thread tells and asks. Our callers' callbacks stay on theirs. */
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    bool isHandedSent;
+    bool hasEnded;
+    SxcError *fullTape; /* set while it waits for the next */
 } SxcSender;
+
+static inline bool sxcIsTransformed(const SxcBackupJob *job)
+{
+    return job->compresses || job->archive.key;
+}
 
 /* Each bool is false with the account's error set. */
 
-/* sender.c. The orders must last until it has ended. Unless it goes on, the tape is flushed. */
-bool sxcStartSending(SxcSender *sender, const SxcOrder *orders, size_t count, bool goesOn);
+/* sender.c: starts the transfer, once the archive has its place. */
+bool sxcOpenSender(SxcSender *sender, bool readsDisk);
 
-/* sender.c: waits for the result, in which a full tape is no error. */
-bool sxcEndSending(SxcSender *sender);
+/* sender.c: hands over whole records, once those before are sent. It needs room for one more order.
+ */
+bool sxcHandOver(SxcSender *sender, SxcOrder *orders, size_t count, uint64_t bytes, bool areLast);
 
-/* sender.c: the order that takes the archive's next bytes. */
-SxcOrder sxcWriteOrder(const SxcSender *sender, uint32_t flags);
+/* sender.c: waits until all that was handed over is sent, on however many tapes. */
+bool sxcAwaitSent(SxcSender *sender);
+
+/* sender.c: after the last orders, waits for the end, and writes a filemark. */
+bool sxcFinishSending(SxcSender *sender);
 
 /* sender.c: sets reason to "" if a mover outside this process would carry the disk's bytes. */
 bool sxcTryOffload(SxcSender *sender, const char **code, char reason[SXC_MESSAGE_SIZE]);
 
-void sxcShowSending(const SxcSender *sender);
+/* sender.c: runs orders of our own, while the manager runs none. A full tape may be no error. */
+bool sxcWriteMarks(SxcSender *sender, const SxcOrder *orders, size_t count, bool mustFit);
 
-/* sender.c: cancels a command that is still running. */
+/* sender.c: cancels a transfer that is still running. */
 void sxcCloseSender(SxcSender *sender);
 
 /* volumes.c: opens the devices, and changes nothing. */
@@ -61,7 +80,7 @@ bool sxcOpenVolume(SxcSender *sender, const char *url);
 /* volumes.c: finds the archive's place, which has to be blank unless the job says otherwise. */
 bool sxcPlaceArchive(SxcSender *sender);
 
-/* volumes.c: after a command that has filled the tape. */
-bool sxcChangeTape(SxcSender *sender);
+/* volumes.c: after the tape has been filled, which the message says. */
+bool sxcChangeTape(SxcSender *sender, const char *message);
 
 #endif

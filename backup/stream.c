@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "base/file.h"
-#include "base/number.h"
 
 #define MOST_LITERAL_BYTES (4 * SXC_MIB)
 #define MOST_BYTES (4 * SXC_GIB)
@@ -18,9 +17,10 @@ static bool noMemory(const SxcStream *stream)
     return SXC_NO_MEMORY(&stream->sender.account->error);
 }
 
+/* A transform takes any amount. */
 static uint64_t recordSizeOf(const SxcStream *stream)
 {
-    return stream->sender.index->head.recordSize;
+    return sxcIsTransformed(stream->sender.job) ? 1 : stream->sender.index->head.recordSize;
 }
 
 bool sxcPlacePiece(SxcStream *stream, SxcArchivePiece piece)
@@ -45,7 +45,7 @@ bool sxcPlaceLiterals(SxcStream *stream)
 
 bool sxcTakeBack(SxcStream *stream, uint64_t length)
 {
-    if (length < stream->handed)
+    if (length < stream->sender.handed)
         return false;
     while (stream->length > length) {
         SxcArchivePiece *last = SXC_LAST(&stream->pieces);
@@ -59,7 +59,7 @@ bool sxcTakeBack(SxcStream *stream, uint64_t length)
 
 bool sxcStreamIsFull(const SxcStream *stream)
 {
-    uint64_t waiting = stream->length - stream->handed;
+    uint64_t waiting = stream->length - stream->sender.handed;
     return waiting >= recordSizeOf(stream) &&
            (stream->literals.count >= MOST_LITERAL_BYTES || stream->pieces.count >= mostPieces ||
             waiting >= MOST_BYTES);
@@ -74,97 +74,68 @@ static SxcArchivePiece restOf(SxcArchivePiece piece, uint64_t *skipped)
                              piece.inFile + gone};
 }
 
-/* Makes the pieces leave, and takes back those after so many bytes. */
-static bool handOver(SxcStream *stream, uint64_t bytes)
+static size_t composeOrders(SxcStream *stream, uint64_t bytes)
 {
-    SxcArchivePieces pieces = stream->pieces;
-    SxcBytes literals = stream->literals;
-    stream->pieces = stream->leavingPieces;
-    stream->literals = stream->leavingLiterals;
-    stream->leavingPieces = pieces;
-    stream->leavingLiterals = literals;
-    stream->pieces.count = stream->literals.count = stream->placed = 0;
-    stream->length = stream->handed += bytes;
-    bool good = true;
-    for (size_t i = 0; good && i < pieces.count; i++) {
-        SxcArchivePiece rest = restOf(pieces.items[i], &bytes);
-        if (rest.fd >= 0)
-            good = sxcPlacePiece(stream, rest);
-        else
-            good = sxcAppend(&stream->literals, literals.items + rest.start, rest.length)
-                       ? sxcPlaceLiterals(stream)
-                       : noMemory(stream);
-    }
-    return good;
-}
-
-static bool launch(SxcStream *stream, bool ends)
-{
-    SxcSender *sender = &stream->sender;
-    bool isOnTape = sxcIsOnTape(&sender->medium);
-    uint64_t room = sxcDiskSize(&sender->medium) - sender->job->archive.seek;
-    if (!isOnTape && stream->handed > room)
-        return sxcRefuseMedium(&sender->medium, &sender->account->error, sxcErrorLimit,
-                               "the archive does not fit in its %s", sxcSizeText(room).text);
-    if (!SXC_RESERVE(&stream->orders, stream->leavingPieces.count + 2))
-        return noMemory(stream);
     SxcOrder *next = stream->orders.items;
-    uint64_t bytes = stream->handed - sender->sent;
-    for (const SxcArchivePiece *piece = stream->leavingPieces.items; bytes > 0; piece++) {
+    for (const SxcArchivePiece *piece = stream->pieces.items; bytes > 0; piece++) {
         uint64_t some = sxcMin(piece->length, bytes);
         bytes -= some;
-        if (some > 0 && piece->fd < 0)
-            *next++ = (SxcOrder){sxcOpLiteralToFifo, .fifo = SXC_ARCHIVE_FIFO, .bytes = some,
-                                 .data = stream->leavingLiterals.items + piece->start};
-        else if (some > 0)
-            *next++ = (SxcOrder){sxcOpDiskBytesToFifo, .device = sxcSourceDevice,
-                                 .fifo = SXC_ARCHIVE_FIFO, .offset = piece->start, .bytes = some};
+        *next++ = piece->fd < 0
+                      ? (SxcOrder){sxcOpLiteralToFifo, .fifo = SXC_ARCHIVE_FIFO, .bytes = some,
+                                   .data = stream->literals.items + piece->start}
+                      : (SxcOrder){sxcOpDiskBytesToFifo, .device = sxcSourceDevice,
+                                   .fifo = SXC_ARCHIVE_FIFO, .offset = piece->start, .bytes = some};
     }
-    *next++ = sxcWriteOrder(sender, ends ? sxcOrderPad : 0);
-    if (ends && isOnTape)
-        *next++ = (SxcOrder){sxcOpWriteFilemarks, .count = 1};
-    return sxcStartSending(sender, stream->orders.items, (size_t)(next - stream->orders.items),
-                           !ends);
+    return (size_t)(next - stream->orders.items);
 }
 
-/* Until all that was handed over is sent, on however many tapes. */
-static bool await(SxcStream *stream)
+/* Moves what is left after so many bytes to the front. */
+static void dropFirst(SxcStream *stream, uint64_t bytes)
 {
-    SxcSender *sender = &stream->sender;
-    while (sender->isRunning) {
-        bool ends = !sender->goesOn;
-        if (!sxcEndSending(sender))
-            return false;
-        uint64_t bytes = sxcMin(sender->result.bytesWritten, stream->handed - sender->sent);
-        sender->sent += bytes;
-        /* Where only the filemark does not fit, the archive is whole without it. */
-        if (sender->sent == stream->handed)
-            return true;
-        for (size_t i = 0; bytes > 0; i++)
-            stream->leavingPieces.items[i] = restOf(stream->leavingPieces.items[i], &bytes);
-        if (!sxcChangeTape(sender) || !launch(stream, ends))
-            return false;
+    size_t count = stream->pieces.count;
+    stream->pieces.count = stream->literals.count = 0;
+    for (size_t i = 0; i < count; i++) {
+        SxcArchivePiece rest = restOf(stream->pieces.items[i], &bytes);
+        if (rest.length > 0 && rest.fd < 0) {
+            memmove(stream->literals.items + stream->literals.count,
+                    stream->literals.items + rest.start, rest.length);
+            rest.start = stream->literals.count;
+            stream->literals.count += rest.length;
+        }
+        if (rest.length > 0)
+            stream->pieces.items[stream->pieces.count++] = rest;
     }
+    stream->placed = stream->literals.count;
+}
+
+static bool handOver(SxcStream *stream, uint64_t bytes, bool areLast)
+{
+    if (!SXC_RESERVE(&stream->orders, stream->pieces.count + 1))
+        return noMemory(stream);
+    if (!sxcHandOver(&stream->sender, stream->orders.items, composeOrders(stream, bytes), bytes,
+                     areLast))
+        return false;
+    dropFirst(stream, bytes);
     return true;
 }
 
 bool sxcSendRecords(SxcStream *stream, bool waits)
 {
-    uint64_t bytes = sxcRoundDown(stream->length - stream->handed, recordSizeOf(stream));
-    return await(stream) && (bytes == 0 || (handOver(stream, bytes) && launch(stream, false))) &&
-           (!waits || await(stream));
+    uint64_t bytes = sxcRoundDown(stream->length - stream->sender.handed, recordSizeOf(stream));
+    return (bytes == 0 || handOver(stream, bytes, false)) &&
+           (!waits || sxcAwaitSent(&stream->sender));
 }
 
 bool sxcFinishStream(SxcStream *stream)
 {
-    return await(stream) && handOver(stream, stream->length - stream->handed) &&
-           launch(stream, true) && await(stream);
+    return handOver(stream, stream->length - stream->sender.handed, true) &&
+           sxcFinishSending(&stream->sender);
 }
 
 bool sxcFetchRest(SxcStream *stream, uint64_t *bytes)
 {
     SxcBytes literals = {0};
-    if (!sxcAppend(&literals, NULL, stream->length - stream->handed))
+    if (!sxcAppend(&literals, NULL, stream->length - stream->sender.handed))
         return noMemory(stream);
     int problem = 0;
     uint8_t *next = literals.items;
@@ -181,7 +152,7 @@ bool sxcFetchRest(SxcStream *stream, uint64_t *bytes)
     }
     free(stream->literals.items);
     stream->literals = literals;
-    stream->length = stream->handed;
+    stream->length = stream->sender.handed;
     stream->pieces.count = stream->placed = 0;
     return sxcPlaceLiterals(stream) &&
            (!problem || SXC_FAIL(&stream->sender.account->error, sxcErrorIo,
@@ -193,7 +164,5 @@ void sxcCloseStream(SxcStream *stream)
     sxcCloseSender(&stream->sender);
     free(stream->pieces.items);
     free(stream->literals.items);
-    free(stream->leavingPieces.items);
-    free(stream->leavingLiterals.items);
     free(stream->orders.items);
 }

@@ -1,4 +1,4 @@
-/* An archive on its way out: the host's bytes and the disk's, sent as commands of whole records. */
+/* An archive on its way out: the host's bytes and the disk's, handed over in whole records. */
 #ifndef SXC_BACKUP_STREAM_H
 #define SXC_BACKUP_STREAM_H
 
@@ -20,11 +20,6 @@ typedef struct SxcStream {
     SxcArchivePieces pieces;
     SxcBytes literals;
     size_t placed; /* of the literals, those that are among the pieces */
-
-    /* What the sender has been given. */
-    uint64_t handed; /* the length with that */
-    SxcArchivePieces leavingPieces;
-    SxcBytes leavingLiterals;
     SXC_VECTOR(SxcOrder) orders;
 } SxcStream;
 

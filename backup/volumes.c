@@ -11,11 +11,12 @@ bool sxcOpenVolume(SxcSender *sender, const char *url)
     if (!sxcOpenMedium(medium, &sender->job->archive.command, sxcArchiveSpec(url), true,
                        sender->source, error))
         return false;
-    if (sxcIsOnTape(medium))
+    sender->diskRoom = sxcDiskSize(medium) - sender->job->archive.seek;
+    if ((sender->isOnTape = sxcIsOnTape(medium)))
         return sender->job->archive.seek == 0 ||
                sxcRefuseMedium(medium, error, sxcErrorInvalid,
                                "--seek is for a disk; --append adds to a tape");
-    if (sender->job->appends || sender->sent > 0)
+    if (sender->job->appends || sender->join)
         return sxcRefuseMedium(
             medium, error, sxcErrorInvalid,
             "only a tape can be appended to or continued on; --seek places an archive on a disk");
@@ -26,23 +27,11 @@ bool sxcOpenVolume(SxcSender *sender, const char *url)
            sxcRefuseMedium(medium, error, sxcErrorInvalid, "--seek is past its end");
 }
 
-static bool perform(SxcSender *sender, const SxcOrder *orders, size_t count)
-{
-    return sxcStartSending(sender, orders, count, false) && sxcEndSending(sender);
-}
-
-static bool performAll(SxcSender *sender, const SxcOrder *orders, size_t count)
-{
-    return perform(sender, orders, count) &&
-           (sender->result.status == sxcOk ||
-            SXC_FAIL(&sender->account->error, sender->result.status, "%s", sender->result.message));
-}
-
 static const SxcOrder filemark = {sxcOpWriteFilemarks, .count = 1};
 
 static bool refuseUsed(SxcSender *sender)
 {
-    bool mayAppend = sxcIsOnTape(&sender->medium) && sender->sent == 0;
+    bool mayAppend = sxcIsOnTape(&sender->medium) && !sender->join;
     return sxcRefuseMedium(&sender->medium, &sender->account->error, sxcErrorInUse,
                            "it is not blank; %s--overwrite replaces what it holds",
                            mayAppend ? "--append adds to it, and " : "");
@@ -51,7 +40,7 @@ static bool refuseUsed(SxcSender *sender)
 static bool checkDiskIsBlank(SxcSender *sender)
 {
     uint64_t seek = sender->job->archive.seek;
-    size_t length = sxcMin(sxcDiskSize(&sender->medium) - seek, SXC_MIB);
+    size_t length = sxcMin(sender->diskRoom, SXC_MIB);
     uint8_t *bytes = malloc(length);
     bool good = (bytes || SXC_NO_MEMORY(&sender->account->error)) &&
                 sxcReadDisk(&sender->medium, seek, bytes, length, &sender->account->error) &&
@@ -76,7 +65,7 @@ static bool passArchives(SxcSender *sender)
             return true;
         if (found == sxcFoundRecord &&
             (!sxcSpace(&sender->medium, sxcSpaceFilemarks, 1, &found, &sender->account->error) ||
-             (found == sxcFoundEnd && !performAll(sender, &filemark, 1))))
+             (found == sxcFoundEnd && !sxcWriteMarks(sender, &filemark, 1, true))))
             return false;
         sender->position = SXC_NO_POSITION;
     }
@@ -87,16 +76,13 @@ static bool placeOnTape(SxcSender *sender, bool appends)
     SxcRegistry *registry = &sender->medium.registry;
     SxcError *error = &sender->account->error;
     SxcFound found = sxcFoundEnd;
-    if (!sxcCreateMissing(registry, error))
-        return false;
-    sender->account->report.totals.started |= registry->handles[sxcArchiveDevice].missing;
-    registry->handles[sxcArchiveDevice].missing = false;
-    if (!sxcRewind(&sender->medium, error) ||
+    if (!sxcCompleteSeries(registry, &sender->account->report.totals.started, error) ||
+        !sxcRewind(&sender->medium, error) ||
         !(appends ? passArchives(sender) : sender->job->overwrites || peek(sender, &found)))
         return false;
     sender->account->totals->tapes += found == sxcFoundEnd;
     return (found == sxcFoundEnd || refuseUsed(sender)) &&
-           sxcTellPosition(&sender->medium, &sender->position, error);
+           sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
 }
 
 bool sxcPlaceArchive(SxcSender *sender)
@@ -109,50 +95,58 @@ bool sxcPlaceArchive(SxcSender *sender)
     return placeOnTape(sender, sender->job->appends);
 }
 
+/* Zeros where there is nothing to read. A tape that cannot be read was not just written. */
+static bool readOpening(SxcSender *sender, uint8_t opening[sxcPaxEndSize])
+{
+    SxcFound found;
+    memset(opening, 0, sxcPaxEndSize);
+    if (!sxcRewind(&sender->medium, &sender->account->error))
+        return false;
+    sxcReadRecord(&sender->medium, opening, &(size_t){sxcPaxEndSize}, &found, &SXC_NO_ERROR);
+    return true;
+}
+
 /* A changer that fails quietly, or a hasty operator, leaves a tape of this very archive in the
  * drive. */
 static bool checkIsAnother(SxcSender *sender)
 {
     const SxcMedium *medium = &sender->medium;
-    SxcError *error = &sender->account->error;
-    size_t length = sxcPaxEndSize;
-    uint8_t start[sxcPaxEndSize];
-    SxcFound found;
+    uint8_t opening[sxcPaxEndSize];
     if (!sender->job->overwrites || sxcArchiveHandle(medium)->missing)
         return true;
-    /* One that cannot be read is not one that was just written. */
-    bool isOwn =
-        sxcRewind(medium, error) && sxcReadRecord(medium, start, &length, &found, &SXC_NO_ERROR) &&
-        found == sxcFoundRecord &&
-        memmem(start, sxcMin(length, sizeof start), sender->index->head.id, sxcArchiveIdSize - 1);
-    return isOwn ? sxcRefuseMedium(medium, error, sxcErrorInvalid,
-                                   "it holds an earlier part of this archive")
-                 : error->status == sxcOk;
+    if (!readOpening(sender, opening))
+        return false;
+    bool isOwn = memmem(opening, sizeof opening, sender->index->head.id, sxcArchiveIdSize - 1) ||
+                 (!sxcIsZeros(opening, sizeof opening) &&
+                  memcmp(opening, sender->opening, sizeof opening) == 0);
+    return !isOwn || sxcRefuseMedium(medium, &sender->account->error, sxcErrorInvalid,
+                                     "it holds an earlier part of this archive");
 }
 
 /* The next tape starts with a file of one record, which says what it continues. */
-bool sxcChangeTape(SxcSender *sender)
+bool sxcChangeTape(SxcSender *sender, const char *message)
 {
     const SxcArchiveJob *job = &sender->job->archive;
-    SxcResult full = sender->result;
-    if (!perform(sender, &filemark, 1))
+    bool hidesId = sxcIsTransformed(sender->job) && sender->account->totals->tapes == 1;
+    if (!sxcWriteMarks(sender, &filemark, 1, false) ||
+        (hidesId && sender->job->overwrites && !readOpening(sender, sender->opening)))
         return false;
-    sxcCloseMedium(&sender->medium);
+    sxcUnloadMedium(&sender->medium);
     const char *url = job->loadTape
                           ? job->loadTape(job->command.context, sender->account->totals->tapes + 1)
                           : NULL;
     if (!url)
         return SXC_FAIL(&sender->account->error, sxcErrorEndOfTape, "%s, and there is no next tape",
-                        full.message);
+                        message);
     sender->mover = sender->asksTape ? url : sender->mover;
     if (!sxcOpenVolume(sender, url) || !checkIsAnother(sender) || !placeOnTape(sender, false))
         return false;
     char label[sxcPaxBlock];
-    sxcEncodeMark("tape", sender->index->head.id, sender->sent, label);
-    sxcWriteLine(sender->index, &(SxcLine){sxcLineTape, sender->sent, .path = "."});
+    sxcEncodeMark("tape", sender->index->head.id, sender->stored, label);
+    sxcWriteLine(sender->index, &(SxcLine){sxcLineTape, sender->stored, .path = "."});
     const SxcOrder orders[] = {
         {sxcOpLiteralToFifo, .fifo = SXC_ARCHIVE_FIFO, .data = label, .bytes = sizeof label},
         {sxcOpFifoToTape, sxcOrderAll, .recordSize = sizeof label, .fifo = SXC_ARCHIVE_FIFO},
         filemark};
-    return performAll(sender, orders, SXC_COUNT(orders));
+    return sxcWriteMarks(sender, orders, SXC_COUNT(orders), true);
 }

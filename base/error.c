@@ -84,6 +84,8 @@ const char *sxcStatusName(SxcStatus status)
         "end-of-tape",
         "mismatch",
         "incomplete",
+        "bad-data",
+        "other-side",
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }

@@ -27,6 +27,11 @@ const char *sxcCredentialsEnd(const char *url)
     return memrchr(url, '@', targetSecret ? (size_t)(targetSecret - url) : strlen(url));
 }
 
+bool sxcIsUrlSetting(const char *text)
+{
+    return text[strspn(text, "abcdefghijklmnopqrstuvwxyz-_")] == '=' && !strpbrk(text, "/@");
+}
+
 SxcShownUrl sxcShownUrl(const char *url)
 {
     SxcShownUrl shown;

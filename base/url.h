@@ -15,6 +15,9 @@ bool sxcIsPath(const char *url);
 /* The '@' that ends "user%secret", or NULL. The secret may hold any character. */
 const char *sxcCredentialsEnd(const char *url);
 
+/* Whether what follows a URL's last comma is NAME=VALUE, as opposed to the end of the URL. */
+bool sxcIsUrlSetting(const char *text);
+
 typedef struct SxcShownUrl {
     char text[400];
 } SxcShownUrl;

@@ -190,7 +190,7 @@ static void backUp(const SxcOptions *options, SxcArchiveJob archive, SxcArchiveT
     sxcBackUp(&(SxcBackupJob){archive, options->disk, options->since, options->excludes.items,
                               options->excludes.count, options->recordSize, options->append,
                               options->command.flags & sxcOverwrite, options->freeze,
-                              options->oneFileSystem},
+                              options->oneFileSystem, options->compress},
               totals);
 }
 
@@ -203,7 +203,7 @@ int sxcArchiveVerb(const SxcOptions *options)
     SxcArchiveJob archive = {options->command, options->operands[!saves],
                              session.tape,     options->index,
                              options->seek,    loadTape,
-                             onNotice};
+                             onNotice,         options->encrypt};
     archive.command.context = &session;
     archive.command.onFallback = onFallback;
     archive.command.onProgress =

@@ -18,6 +18,7 @@
 typedef struct Session {
     const SxcOptions *options;
     bool plans;
+    bool streams; /* and so cannot have a journal */
     SxcResult result;
     SxcPlanView view;
     SxcProgressBar bar;
@@ -201,25 +202,18 @@ static int report(Session *session, const SxcJob *job, double seconds)
     SxcResult *result = &session->result;
     if (session->view.error.status != sxcOk)
         sxcPublishResult(&(SxcResult){.started = true}, &session->view.error, result);
-    size_t line = job ? sxcJobLine(job, result) : 0;
-    char message[2 * SXC_MESSAGE_SIZE];
-    if (line)
-        sxcFormat(message, sizeof message, "%s:%zu: %s", options->operands[0], line,
-                  result->message);
-    else
-        sxcFormat(message, sizeof message, "%s", result->message);
-
+    SxcPlacedMessage message = sxcPlaceMessage(options->operands[0], job, result);
     if (session->plans)
         sxcEndView(&session->view, result->status == sxcOk);
     if (options->json)
-        printJson(session, message, line);
+        printJson(session, message.text, message.line);
     else if (!options->quiet && !options->dot &&
              (result->status == sxcOk || (result->started && !session->plans)))
         printSummary(session, seconds);
     if (result->status == sxcOk)
         return sxcExitDone;
-    fprintf(stderr, "sxc: %s\n", message);
-    if (!session->plans)
+    fprintf(stderr, "sxc: %s\n", message.text);
+    if (!session->plans && !session->streams)
         printAdvice(options, result);
     return result->started ? sxcExitFailed : sxcExitRefused;
 }
@@ -242,6 +236,8 @@ int sxcCopyVerb(const SxcOptions *options)
         executeRange(&session, command);
     } else if ((job = sxcJobLoad(options->operands[0], &session.result))) {
         sxcJobFillCommand(job, &command);
+        for (size_t i = 0; i < command.orderCount; i++)
+            session.streams |= sxcHasOpenLength(&command.orders[i]);
         execute(&session, &command);
     }
     if (options->dot && session.result.status == sxcOk && !sxcPrintDot(&command))

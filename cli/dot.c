@@ -5,6 +5,7 @@
 #include "base/names.h"
 #include "base/number.h"
 #include "cli/planview.h"
+#include "transform/codec.h"
 
 typedef struct Node {
     char id[32];
@@ -80,6 +81,8 @@ static bool printOrder(SxcNames *fifos, const SxcOrder *order, size_t index)
     bool inward = role == sxcRoleSupplies || role == sxcRoleNone;
     printf("  %s -> %s [label=\"%zu. %s", inward ? other.id : fifo.id, inward ? fifo.id : other.id,
            index + 1, sxcOrderName(order->type));
+    if (order->type == sxcOpFifoTransform)
+        printf("\\n%s", sxcTransformName(order->transform));
     printAmount(order);
     puts("\"];");
     return true;

@@ -1,6 +1,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/json.h"
@@ -35,6 +37,31 @@ void sxcCatchStops(void (*handler)(int number))
         sigaction(SIGHUP, &action, NULL);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
+}
+
+static int stopFd = -1;
+
+static void onServerSignal(int number)
+{
+    (void)number;
+    (void)!write(stopFd, &(uint64_t){1}, sizeof(uint64_t));
+}
+
+int sxcPrepareToServe(SxcError *error)
+{
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    if ((stopFd = eventfd(0, EFD_CLOEXEC)) < 0)
+        sxcSetError(error, sxcErrorResources, "%s", sxcErrnoText(errno));
+    else
+        sxcCatchStops(onServerSignal);
+    return stopFd;
+}
+
+void sxcPrintLog(const char *line)
+{
+    fprintf(stderr, "sxc: %s\n", line);
 }
 
 static volatile sig_atomic_t interrupted;
@@ -78,6 +105,8 @@ static int dispatch(int count, char **arguments, SxcOptions *options)
         sxcPrintJson(json_pack("{ss}", "version", sxcVersion()), false);
     else if (options->version)
         printf("sxc %s\n", sxcVersion());
+    else if (options->verb >= sxcVerbServe)
+        return options->verb == sxcVerbKey ? sxcKeyVerb(options) : sxcJoinVerb(options);
     else if (options->verb >= sxcVerbBackup)
         return sxcArchiveVerb(options);
     else if (options->verb == sxcVerbMover)

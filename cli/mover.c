@@ -1,9 +1,5 @@
 /* mover: the iSCSI target, from its settings to its last flush. */
-#include <errno.h>
-#include <signal.h>
 #include <string.h>
-#include <sys/eventfd.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -12,19 +8,6 @@
 #include "cli/verbs.h"
 #include "target/connection.h"
 #include "target/server.h"
-
-static int stopFd = -1;
-
-static void onSignal(int number)
-{
-    (void)number;
-    (void)!write(stopFd, &(uint64_t){1}, sizeof(uint64_t));
-}
-
-static void printLog(const char *line)
-{
-    fprintf(stderr, "sxc: %s\n", line);
-}
 
 static void warnIfSecretsShow(const char *path, const SxcSettings *settings)
 {
@@ -44,6 +27,7 @@ static bool gatherSettings(const SxcOptions *options, SxcSettings *settings, Sxc
     *settings = (SxcSettings){.listen = options->listen,
                               .target = options->target,
                               .profileName = options->profile,
+                              .keyFolder = command->keyFolder,
                               .noAuth = options->noAuth,
                               .siteFile = command->siteFile,
                               .initiator = command->initiator,
@@ -103,17 +87,6 @@ static void announce(const SxcTarget *target, const char *portal, bool asJson)
     fflush(stdout);
 }
 
-static bool prepareProcess(SxcError *error)
-{
-    struct rlimit files;
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
-    if ((stopFd = eventfd(0, EFD_CLOEXEC)) < 0)
-        return SXC_FAIL(error, sxcErrorResources, "%s", sxcErrnoText(errno));
-    sxcCatchStops(onSignal);
-    return true;
-}
-
 int sxcMoverVerb(const SxcOptions *options)
 {
     SxcError error = SXC_NO_ERROR;
@@ -123,7 +96,9 @@ int sxcMoverVerb(const SxcOptions *options)
     int listener = gatherSettings(options, &settings, &error) ? sxcListen(&settings, &error) : -1;
     if (listener >= 0) {
         SxcTarget target;
-        if (sxcOpenTarget(&target, &settings, printLog, &error) && prepareProcess(&error)) {
+        int stopFd;
+        if (sxcOpenTarget(&target, &settings, sxcPrintLog, &error) &&
+            (stopFd = sxcPrepareToServe(&error)) >= 0) {
             announce(&target, sxcAddressOf(listener, false).text, options->json);
             sxcServe(&target, listener, stopFd);
             status = sxcFlushTarget(&target, &error) ? sxcExitDone : sxcExitFailed;
@@ -133,6 +108,6 @@ int sxcMoverVerb(const SxcOptions *options)
     }
     sxcFreeSettings(&settings);
     if (status == sxcExitFailed)
-        printLog(error.message);
+        sxcPrintLog(error.message);
     return status == sxcExitRefused ? sxcRefuseFor(options, &error) : status;
 }

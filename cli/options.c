@@ -17,8 +17,14 @@ enum {
     forRestore = 1U << sxcVerbRestore,
     forReading = forRestore | 1U << sxcVerbList,
     forArchives = forBackup | forReading,
-    forVerbs = forCopies | forMover | forArchives | 1U << sxcVerbProbe,
-    forAll = forVerbs | 1U << sxcVerbNone,
+    forServe = 1U << sxcVerbServe,
+    forNew = 1U << sxcVerbNew,
+    forSides = 1U << sxcVerbSupply | 1U << sxcVerbConsume,
+    forJoins = forServe | forNew | forSides,
+    forKey = 1U << sxcVerbKey,
+    forWriting = forCopies | forBackup | forServe,
+    forDevices = forCopies | forMover | forArchives | forServe | 1U << sxcVerbProbe,
+    forAll = forDevices | forJoins | forKey | 1U << sxcVerbNone,
     longestTimeout = 7 * 24 * 3600
 };
 
@@ -47,6 +53,19 @@ static const struct {
                         "sxc restore backup.tap /srv home/ann --index monday.index"},
     [sxcVerbList] = {"list", "TAPE [PATH...]", 1, "List an archive, and check that it is whole.",
                      "sxc list backup.tap --archive 2"},
+    [sxcVerbServe] = {"join serve", "", 0,
+                      "Join suppliers to consumers who know only their own devices.",
+                      "sxc join serve --socket /run/sxc/join"},
+    [sxcVerbNew] =
+        {"join new", "[GLUE]", 1, "Grant a transfer, and print its two tokens.",
+         "sxc join new --socket /run/sxc/join --read site:data,lba=0,blocks=1M --write site:tape"},
+    [sxcVerbSupply] = {"join supply", "SIDE", 1,
+                       "Give a transfer the bytes that a job leaves in \"out\".",
+                       "sxc join supply --socket /run/sxc/join --token \"$first\" extents.xml"},
+    [sxcVerbConsume] = {"join consume", "SIDE", 1,
+                        "Have a job take a transfer's bytes from \"in\".",
+                        "sxc join consume --socket /run/sxc/join --token \"$second\" tape.xml"},
+    [sxcVerbKey] = {"key new", "NAME", 1, "Make a key for encrypting.", "sxc key new offsite"},
 };
 
 typedef enum OptionId {
@@ -70,6 +89,15 @@ typedef enum OptionId {
     optionNumericOwner,
     optionNextTape,
     optionChangeTape,
+    optionCompress,
+    optionEncrypt,
+    optionSocket,
+    optionRead,
+    optionWrite,
+    optionSupplierKey,
+    optionConsumerKey,
+    optionExpires,
+    optionToken,
     optionSkip,
     optionSeek,
     optionLength,
@@ -88,6 +116,7 @@ typedef enum OptionId {
     optionDot,
     optionVerbose,
     optionQuiet,
+    optionKeys,
     optionSite,
     optionInitiator,
     optionTimeout,
@@ -133,14 +162,28 @@ static const struct {
                         "where the archive goes on; may be repeated"},
     [optionChangeTape] = {"--change-tape", "COMMAND", forArchives,
                           "loads the archive's tape number $SXC_TAPE"},
+    [optionCompress] = {"--compress", NULL, forArchives, "with zstd; reading sees that by itself"},
+    [optionEncrypt] = {"--encrypt", "KEY", forArchives, "with the key of this name"},
+    [optionSocket] = {"--socket", "PATH", forJoins, "the server's Unix socket"},
+    [optionRead] = {"--read", "URL", forNew,
+                    "for the supplier; add ,lba=N ,blocks=N or ,block-size=N"},
+    [optionWrite] = {"--write", "URL", forNew,
+                     "for the consumer; the same, or ,size=N or ,capacity=N"},
+    [optionSupplierKey] = {"--supplier-key", "KEY", forNew, "a key that the supplier may use"},
+    [optionConsumerKey] = {"--consumer-key", "KEY", forNew, "a key that the consumer may use"},
+    [optionExpires] = {"--expires", "SECONDS", forNew,
+                       "how long both have to come; 600 by default"},
+    [optionToken] = {"--token", "TOKEN", forSides, "this side's, unless $SXC_TOKEN has it"},
+    [optionKeys] = {"--keys", "DIR", forRun | forPlan | forArchives | forMover | forServe | forKey,
+                    "the keys' folder (but for a mover: $SXC_KEYS, /etc/sxc/keys)"},
     [optionSkip] = {"--skip", "BYTES", forCopy, "start this far into the source"},
     [optionSeek] = {"--seek", "BYTES", forCopy | forArchives,
                     "start this far into the destination or archive disk"},
     [optionLength] = {"--length", "BYTES", forCopy, "copy this much, not all that follows"},
     [optionDryRun] = {"--dry-run", NULL, forCopy, "show the plan, and write nothing"},
-    [optionMover] = {"--mover", "MOVER", forCopies | forBackup,
+    [optionMover] = {"--mover", "MOVER", forWriting,
                      "auto (the default), embedded, a URL or a site name"},
-    [optionRequireOffload] = {"--require-offload", NULL, forCopies | forBackup,
+    [optionRequireOffload] = {"--require-offload", NULL, forWriting,
                               "refuse unless the storage carries every whole block"},
     [optionScratch] = {"--scratch", "URL", forCopies,
                        "stage bytes on this disk, which is overwritten"},
@@ -151,20 +194,19 @@ static const struct {
                          "write to a tape that is not blank"},
     [optionMoverIsStopped] = {"--mover-is-stopped", NULL, forRun | forCopy,
                               "resume without the mover of the earlier run"},
-    [optionVerify] = {"--verify", NULL, forCopies | forBackup,
-                      "compare what was written with its source"},
-    [optionRate] = {"--rate", "BYTES", forCopies | forBackup, "copy no more than this in a second"},
-    [optionForce] = {"--force", NULL, forCopies | forMover | forBackup,
+    [optionVerify] = {"--verify", NULL, forWriting, "compare what was written with its source"},
+    [optionRate] = {"--rate", "BYTES", forWriting, "copy no more than this in a second"},
+    [optionForce] = {"--force", NULL, forWriting | forMover,
                      "write to a device that is mounted or in use"},
     [optionDump] = {"--dump", "DIR", forPlan, "save each parameter list as DIR/0001.bin, ..."},
     [optionDot] = {"--dot", NULL, forPlan, "draw orders, FIFOs and devices, for Graphviz"},
     [optionVerbose] = {"--verbose", NULL, forPlan, "show every step and segment of a long plan"},
-    [optionQuiet] = {"--quiet", NULL, forRun | forCopy | forBackup | forRestore,
+    [optionQuiet] = {"--quiet", NULL, forRun | forCopy | forBackup | forRestore | forSides | forKey,
                      "print only errors"},
-    [optionSite] = {"--site", "FILE", forVerbs,
+    [optionSite] = {"--site", "FILE", forDevices,
                     "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
-    [optionInitiator] = {"--initiator", "IQN", forVerbs, "log in to iSCSI targets by this name"},
-    [optionTimeout] = {"--timeout", "SECONDS", forVerbs,
+    [optionInitiator] = {"--initiator", "IQN", forDevices, "log in to iSCSI targets by this name"},
+    [optionTimeout] = {"--timeout", "SECONDS", forDevices,
                        "give up on a SCSI command after this long"},
     [optionJson] = {"--json", NULL, forAll, "print one JSON object"},
     [optionHelp] = {"--help", NULL, forAll, "show this text"},
@@ -216,6 +258,7 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
         [optionFreeze] = &options->freeze,
         [optionOneFileSystem] = &options->oneFileSystem,
         [optionNumericOwner] = &options->numericOwner,
+        [optionCompress] = &options->compress,
     };
     const char **const texts[optionCount] = {
         [optionMover] = &command->mover,       [optionScratch] = &command->scratch,
@@ -225,11 +268,19 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
         [optionSettings] = &options->settings, [optionProfile] = &options->profile,
         [optionSourceDisk] = &options->disk,   [optionIndex] = &options->index,
         [optionSince] = &options->since,       [optionChangeTape] = &options->changeTape,
+        [optionEncrypt] = &options->encrypt,   [optionKeys] = &command->keyFolder,
+        [optionSocket] = &options->socket,     [optionToken] = &options->token,
+    };
+    SxcWords *const lists[optionCount] = {
+        [optionExclude] = &options->excludes,         [optionNextTape] = &options->nextTapes,
+        [optionRead] = &options->grants[0],           [optionWrite] = &options->grants[1],
+        [optionSupplierKey] = &options->keyGrants[0], [optionConsumerKey] = &options->keyGrants[1],
     };
     uint64_t *const numbers[optionCount] = {
         [optionSkip] = &options->skip,       [optionSeek] = &options->seek,
         [optionLength] = &options->length,   [optionRecordSize] = &options->recordSize,
-        [optionArchive] = &options->archive, [optionRate] = &command->bytesPerSecond};
+        [optionArchive] = &options->archive, [optionRate] = &command->bytesPerSecond,
+        [optionExpires] = &options->expires};
     static const uint32_t flags[optionCount] = {[optionRequireOffload] = sxcRequireOffload,
                                                 [optionForce] = sxcForce,
                                                 [optionResume] = sxcResume,
@@ -239,10 +290,8 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
 
     if (id == optionDisk || id == optionTape || id == optionFault)
         return serve(options, id, value, error);
-    if (id == optionExclude || id == optionNextTape) {
-        SxcWords *words = id == optionExclude ? &options->excludes : &options->nextTapes;
-        return SXC_PUSH(words, value) || SXC_NO_MEMORY(error);
-    }
+    if (lists[id])
+        return SXC_PUSH(lists[id], value) || SXC_NO_MEMORY(error);
     command->flags |= flags[id];
     if (switches[id])
         *switches[id] = true;
@@ -250,8 +299,7 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
         *texts[id] = value;
     if (numbers[id])
         return readNumber(id, value, numbers[id], error) &&
-               (*numbers[id] > 0 ||
-                (id != optionRate && id != optionRecordSize && id != optionArchive) ||
+               (*numbers[id] > 0 || id == optionSkip || id == optionSeek || id == optionLength ||
                 SXC_FAIL(error, sxcErrorInvalid, "%s must be more than 0", table[id].name));
     return id != optionTimeout || readTimeout(value, command, error);
 }
@@ -260,6 +308,7 @@ typedef struct Parser {
     char **next;
     char **end;
     SxcOptions *options;
+    const char *group; /* the first of a command's two words */
     size_t operandCount;
     bool given[optionCount];
     SxcError *error;
@@ -307,11 +356,15 @@ static bool readOperand(Parser *parser, const char *word)
     }
     if (strcmp(word, "help") == 0)
         return options->help = true;
+    if (!parser->group && (strcmp(word, "join") == 0 || strcmp(word, "key") == 0))
+        return (parser->group = word);
+    char name[sizeof(SxcShownUrl)];
+    sxcFormat(name, sizeof name, "%s%s%s", parser->group ? parser->group : "",
+              parser->group ? " " : "", sxcShownUrl(word).text);
     for (SxcVerb verb = sxcVerbRun; verb < SXC_COUNT(verbs); verb++)
-        options->verb = strcmp(word, verbs[verb].name) == 0 ? verb : options->verb;
+        options->verb = strcmp(name, verbs[verb].name) == 0 ? verb : options->verb;
     return options->verb != sxcVerbNone ||
-           SXC_FAIL(parser->error, sxcErrorInvalid, "unknown command \"%s\"",
-                    sxcShownUrl(word).text);
+           SXC_FAIL(parser->error, sxcErrorInvalid, "unknown command \"%s\"", name);
 }
 
 static bool checkWhole(const Parser *parser)
@@ -320,9 +373,11 @@ static bool checkWhole(const Parser *parser)
     if (options->help || options->version)
         return true;
     if (options->verb == sxcVerbNone)
-        return SXC_FAIL(
-            parser->error, sxcErrorInvalid,
-            "a command is missing: run, plan, copy, probe, mover, backup, restore or list");
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "a command is missing: %s",
+                        !parser->group
+                            ? "run, plan, copy, probe, mover, backup, restore, list, join or key"
+                        : parser->group[0] == 'k' ? "key new"
+                                                  : "join serve, new, supply or consume");
     const char *verb = verbs[options->verb].name;
     for (OptionId id = 0; id < optionCount; id++) {
         if (parser->given[id] && !(table[id].verbs & 1U << options->verb))
@@ -334,7 +389,10 @@ static bool checkWhole(const Parser *parser)
     if (options->dot && options->json)
         return SXC_FAIL(parser->error, sxcErrorInvalid,
                         "--dot and --json both want standard output");
+    if ((forJoins & 1U << options->verb) && !options->socket)
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "%s needs --socket PATH", verb);
     return parser->operandCount == verbs[options->verb].operandCount ||
+           options->verb == sxcVerbNew ||
            SXC_FAIL(parser->error, sxcErrorInvalid, "%s needs %s", verb,
                     verbs[options->verb].operands);
 }
@@ -363,6 +421,10 @@ void sxcFreeOptions(SxcOptions *options)
     free(options->paths.items);
     free(options->excludes.items);
     free(options->nextTapes.items);
+    for (size_t i = 0; i < SXC_COUNT(options->grants); i++) {
+        free(options->grants[i].items);
+        free(options->keyGrants[i].items);
+    }
 }
 
 void sxcPrintHelp(FILE *stream, SxcVerb verb)

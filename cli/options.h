@@ -17,7 +17,12 @@ typedef enum SxcVerb {
     sxcVerbMover,
     sxcVerbBackup,
     sxcVerbRestore,
-    sxcVerbList
+    sxcVerbList,
+    sxcVerbServe,
+    sxcVerbNew,
+    sxcVerbSupply,
+    sxcVerbConsume,
+    sxcVerbKey
 } SxcVerb;
 
 #define SXC_MAX_SERVED 512
@@ -69,6 +74,14 @@ typedef struct SxcOptions {
     bool freeze;
     bool oneFileSystem;
     bool numericOwner;
+    bool compress;
+    const char *encrypt;
+
+    const char *socket;
+    const char *token;
+    SxcWords grants[2]; /* the supplier's and the consumer's */
+    SxcWords keyGrants[2];
+    uint64_t expires;
 } SxcOptions;
 
 /* json is set, and the options have to be freed, even if this fails. */

@@ -2,7 +2,19 @@
 
 #include <string.h>
 
+#include "base/error.h"
 #include "base/number.h"
+
+SxcPlacedMessage sxcPlaceMessage(const char *path, const SxcJob *job, const SxcResult *result)
+{
+    SxcPlacedMessage message = {.line = job ? sxcJobLine(job, result) : 0};
+    if (message.line)
+        sxcFormat(message.text, sizeof message.text, "%s:%zu: %s", path, message.line,
+                  result->message);
+    else
+        sxcFormat(message.text, sizeof message.text, "%s", result->message);
+    return message;
+}
 
 void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback)
 {

@@ -6,6 +6,14 @@
 
 #include "cli/json.h"
 
+typedef struct SxcPlacedMessage {
+    size_t line; /* 0 for none */
+    char text[2 * SXC_MESSAGE_SIZE];
+} SxcPlacedMessage;
+
+/* The result's message, after the file and line that it blames. The job may be NULL. */
+SxcPlacedMessage sxcPlaceMessage(const char *path, const SxcJob *job, const SxcResult *result);
+
 void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback);
 
 /* The fallbacks that the closing line does not give, and what was verified. */

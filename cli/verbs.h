@@ -16,12 +16,20 @@ int sxcCopyVerb(const SxcOptions *options);
 /* backup, restore and list. */
 int sxcArchiveVerb(const SxcOptions *options);
 
+/* Those of join, and key new. */
+int sxcJoinVerb(const SxcOptions *options);
+int sxcKeyVerb(const SxcOptions *options);
+
 int sxcProbeVerb(const SxcOptions *options);
 int sxcMoverVerb(const SxcOptions *options);
 
 /* Has the handler called for the first SIGINT, SIGTERM or SIGHUP, and ignores signals that would
  * end a write. */
 void sxcCatchStops(void (*handler)(int number));
+
+/* For a server: a descriptor that those signals make readable. -1 with the error set. */
+int sxcPrepareToServe(SxcError *error);
+void sxcPrintLog(const char *line);
 
 /* Has those signals cancel the command. */
 void sxcCancelBySignal(SxcCommand *command);

@@ -1,4 +1,4 @@
-/* The public entry points, and the phases that a command goes through. */
+/* The phases that a command goes through. */
 #include <stdlib.h>
 
 #include "base/sized.h"
@@ -9,16 +9,15 @@ const char *sxcVersion(void)
     return SXC_VERSION;
 }
 
-static void showDevices(const SxcRun *run, SxcGoal goal)
+void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcGoal goal)
 {
-    const SxcCommand *command = &run->command;
     for (size_t i = 0; command->onDevice && i < command->deviceCount; i++) {
-        const SxcHandle *handle = &run->registry.handles[i];
+        const SxcHandle *handle = &registry->handles[i];
         const SxcIdentity *identity = &handle->identity;
         SxcCopyLimits limits;
-        bool stated = goal == sxcGoalProbe && identity->offersCopy &&
-                      sxcAskCopyLimits(run->registry.handles[handle->path].device,
-                                       &run->registry.timeouts, &limits);
+        bool stated =
+            goal == sxcGoalProbe && identity->offersCopy &&
+            sxcAskCopyLimits(registry->handles[handle->path].device, &registry->timeouts, &limits);
         SxcDeviceInfo info = {
             .index = i,
             .name = handle->name,
@@ -82,7 +81,7 @@ static bool pursue(SxcRun *run, SxcGoal goal)
         return false;
     if (goal != sxcGoalProbe && !(sxcTranslate(run) && sxcNameDevices(run) && sxcFindRoutes(run)))
         return false;
-    showDevices(run, goal);
+    sxcShowDevices(&run->command, &run->registry, goal);
     return goal == sxcGoalProbe || (goal == sxcGoalPlan ? plan(run) : perform(run));
 }
 
@@ -130,19 +129,4 @@ SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings
         sxcPublishResult(&run.report.totals, &run.error, command ? command->result : NULL);
     freeRun(&run);
     return status;
-}
-
-SxcStatus sxcPerformCopy(const SxcCommand *command)
-{
-    return sxcRunCommand(command, sxcGoalPerform, (SxcSurroundings){.connect = sxcConnectIscsi});
-}
-
-SxcStatus sxcPlanCopy(const SxcCommand *command)
-{
-    return sxcRunCommand(command, sxcGoalPlan, (SxcSurroundings){.connect = sxcConnectIscsi});
-}
-
-SxcStatus sxcProbeDevices(const SxcCommand *command)
-{
-    return sxcRunCommand(command, sxcGoalProbe, (SxcSurroundings){.connect = sxcConnectIscsi});
 }

@@ -61,6 +61,28 @@ static int createUnnamed(const char *folder)
     return fd;
 }
 
+SxcDevice *sxcOpenStagingFile(uint64_t size, SxcError *error)
+{
+    SxcIdentity identity = hostIdentity();
+    const char *folder = secure_getenv("TMPDIR");
+    folder = folder && folder[0] ? folder : "/var/tmp"; /* /tmp is often memory */
+    int fd = createUnnamed(folder);
+    /* Running out of room halfway through a swap would lose bytes. */
+    int problem = fd < 0 ? errno : posix_fallocate(fd, 0, (off_t)size);
+    if (problem) {
+        if (fd >= 0)
+            close(fd);
+        sxcSetError(error, sxcErrorNotReady,
+                    "cannot stage %s in %s: %s; set TMPDIR, or name a scratch disk",
+                    sxcSizeText(size).text, folder, sxcErrnoText(problem));
+        return NULL;
+    }
+    SxcDevice *device = sxcOpenFileDisk(&identity, fd);
+    if (!device)
+        (void)SXC_NO_MEMORY(error);
+    return device;
+}
+
 bool sxcOpenStage(SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
@@ -72,20 +94,7 @@ bool sxcOpenStage(SxcRun *run)
             &identity, (SxcBacking){&run->journal, sxcReadJournalData, sxcWriteJournalData});
         return run->hostDevices[sxcHostStage] || SXC_NO_MEMORY(&run->error);
     }
-    const char *folder = secure_getenv("TMPDIR");
-    folder = folder && folder[0] ? folder : "/var/tmp"; /* /tmp is often memory */
-    int fd = createUnnamed(folder);
-    /* Running out of room halfway through a swap would lose bytes. */
-    int problem = fd < 0 ? errno : posix_fallocate(fd, 0, (off_t)plan->stageSize);
-    if (problem) {
-        if (fd >= 0)
-            close(fd);
-        return SXC_FAIL(&run->error, sxcErrorNotReady,
-                        "cannot stage %s in %s: %s; set TMPDIR, or name a scratch disk",
-                        sxcSizeText(plan->stageSize).text, folder, sxcErrnoText(problem));
-    }
-    run->hostDevices[sxcHostStage] = sxcOpenFileDisk(&identity, fd);
-    return run->hostDevices[sxcHostStage] || SXC_NO_MEMORY(&run->error);
+    return (run->hostDevices[sxcHostStage] = sxcOpenStagingFile(plan->stageSize, &run->error));
 }
 
 static int readZeros(void *context, void *buffer, size_t length, uint64_t offset)

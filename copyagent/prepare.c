@@ -28,6 +28,8 @@ static bool readSpec(SxcRun *run, size_t index)
 
 static void markWritten(SxcRun *run)
 {
+    for (size_t i = 0; run->surroundings.written && i < run->command.deviceCount; i++)
+        run->registry.handles[i].written = run->surroundings.written[i];
     for (size_t i = 0; i < run->command.orderCount; i++) {
         const SxcOrder *order = &run->command.orders[i];
         if (sxcOrderTraits(order->type)->writes)
@@ -211,12 +213,14 @@ static bool checkLiteralFile(SxcRun *run, const SxcOrder *order)
                     order->path);
 }
 
-static bool checkNoTailIsLost(SxcRun *run, const SxcOrder *order)
+bool sxcCheckNoTailIsLost(const SxcRegistry *registry, const SxcOrder *order, SxcError *error)
 {
-    const SxcHandle *disk = &run->registry.handles[run->registry.handles[order->device].path];
+    if (order->type != sxcOpDiskBytesToFifo || !(order->flags & sxcOrderAll))
+        return true;
+    const SxcHandle *disk = &registry->handles[registry->handles[order->device].path];
     uint64_t tail = disk->extent.length % disk->identity.blockSize;
     return tail == 0 ||
-           SXC_FAIL(&run->error, sxcErrorInvalid,
+           SXC_FAIL(error, sxcErrorInvalid,
                     "\"all\" would leave out the last %" PRIu64
                     " bytes of \"%s\", which fill no block; a block-size of 1 takes them",
                     tail, disk->name);
@@ -236,8 +240,7 @@ static bool checkFiles(SxcRun *run)
         }
     }
     for (size_t i = 0; i < run->command.orderCount; i++) {
-        bool readsAll = orders[i].type == sxcOpDiskBytesToFifo && (orders[i].flags & sxcOrderAll);
-        if ((readsAll && !checkNoTailIsLost(run, &orders[i])) ||
+        if (!sxcCheckNoTailIsLost(&run->registry, &orders[i], &run->error) ||
             (orders[i].type == sxcOpLiteralToFifo && orders[i].path &&
              !checkLiteralFile(run, &orders[i])))
             return sxcBlameOrder(&run->error, orders, i);

@@ -144,6 +144,8 @@ static bool returnToCheckpoint(SxcRun *run)
 static const char *findObstacle(const SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
+    if (run->surroundings.cannotRepeat)
+        return run->surroundings.cannotRepeat;
     if (run->ranConcrete)
         return "a concrete order cannot be repeated";
     if (!plan->isFenced)

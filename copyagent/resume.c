@@ -273,7 +273,7 @@ static bool startAfresh(SxcRun *run)
     if (!markDevices(run) || !sxcTakeCheckpoint(run, (SxcCursor){0, 0}, 0))
         return false;
     run->started |= run->sinks.files.count > 0;
-    return sxcOpenSinks(&run->sinks, &run->error);
+    return sxcOpenSinks(&run->sinks, run->surroundings.begunFiles, &run->error);
 }
 
 static bool refuseTape(SxcRun *run, uint16_t tape, const char *problem)
@@ -429,7 +429,8 @@ static bool resume(SxcRun *run)
         !restoreFunctions(run) || !markDevices(run))
         return false;
     point->fullTape = SXC_NO_DEVICE;
-    return sxcTakeCheckpoint(run, point->cursor, 0) && sxcOpenSinks(&run->sinks, &run->error);
+    return sxcTakeCheckpoint(run, point->cursor, 0) &&
+           sxcOpenSinks(&run->sinks, run->surroundings.begunFiles, &run->error);
 }
 
 bool sxcStartOrResume(SxcRun *run)

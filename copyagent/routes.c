@@ -158,6 +158,10 @@ static bool canBeNamed(Search *search, uint16_t device, Choice choice)
     const SxcHandle *handle = &search->run->registry.handles[device];
     const char *code = "local";
     const char *problem;
+    if (handle->hostOnly)
+        noteObstacle(search, handle->hostOnly->code, handle->hostOnly->sentence);
+    if (handle->isMadeUp)
+        return !handle->hostOnly;
     if (handle->isBlockDevice) {
         problem = "is a local block device, which no outside mover reaches";
     } else if (handle->fileKey) {
@@ -183,12 +187,18 @@ static bool canBeNamed(Search *search, uint16_t device, Choice choice)
 static bool considerAll(Search *search, Choice choice)
 {
     SxcRun *run = search->run;
-    if (choice == chooseEmbedded) {
+    const SxcHandle *handles = run->registry.handles;
+    const SxcHandle *source = &handles[search->source];
+    const SxcHandle *target = &handles[search->target];
+    if (choice == chooseEmbedded && !source->hostOnly && !target->hostOnly) {
         noteObstacle(search, "embedded", "the embedded mover was asked for");
         return true;
     }
-    if (!canBeNamed(search, search->source, choice) || !canBeNamed(search, search->target, choice))
+    if ((target->hostOnly && !canBeNamed(search, search->target, choice)) ||
+        !canBeNamed(search, search->source, choice) || !canBeNamed(search, search->target, choice))
         return true;
+    if (run->surroundings.onlyMover)
+        return consider(search, (uint16_t)(1 + (run->surroundings.onlyMover - handles)));
     if (choice == chooseAutomatically &&
         (!consider(search, 1 + search->target) ||
          (search->source != search->target && !consider(search, 1 + search->source))))
@@ -253,7 +263,7 @@ bool sxcFindRoutes(SxcRun *run)
 {
     Choice choice = choiceOf(&run->command);
     size_t deviceCount = run->registry.count;
-    if (!registerMovers(run, choice))
+    if (!run->surroundings.onlyMover && !registerMovers(run, choice))
         return false;
     run->moverCount = firstRegistered(run) + run->registered.count;
     run->movers = sxcAllocate(run->moverCount, sizeof *run->movers);

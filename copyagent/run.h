@@ -45,10 +45,15 @@ typedef struct SxcDeviceState {
 typedef struct SxcSurroundings {
     /* For a series of commands: their devices, which exist, and stay open and reserved. */
     const SxcRegistry *kept;
-    bool goesOn; /* a later command of the series will flush the tapes */
+    const bool *written; /* by device, besides those that the orders write; may be NULL */
+    bool goesOn;         /* a later command of the series will flush the tapes */
     SxcConnector connect;
     void *connectContext;
-    bool checkpointsOften; /* before every step */
+    bool checkpointsOften;      /* before every step */
+    const SxcHandle *onlyMover; /* among the kept devices, in place of the command's choice */
+    const char *cannotRepeat;   /* if set, why a lost connection is the end */
+    SxcBegunFiles *begunFiles;  /* that earlier commands of the series have written */
+    const size_t *orderNumbers; /* to show in steps, in place of each order's index */
 } SxcSurroundings;
 
 typedef struct SxcRun {
@@ -99,8 +104,17 @@ typedef enum SxcGoal {
     sxcGoalPerform
 } SxcGoal;
 
-/* What the public functions call, with sxcConnectIscsi. */
+/* For orders that have no open length. The public functions call it with sxcConnectIscsi. */
 SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings);
+
+/* Tells onDevice of the command's devices. */
+void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcGoal goal);
+
+/* A nameless file with room for so many bytes, as a disk. NULL on failure. */
+SxcDevice *sxcOpenStagingFile(uint64_t size, SxcError *error);
+
+/* Refuses an order that reads all of an image whose last bytes fill no block. */
+bool sxcCheckNoTailIsLost(const SxcRegistry *registry, const SxcOrder *order, SxcError *error);
 
 /* Each bool below is false with the run's error set. */
 

@@ -141,7 +141,37 @@ bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint6
                     "a file that the job writes is not the one that the earlier run wrote to");
 }
 
-bool sxcOpenSinks(SxcSinks *sinks, SxcError *error)
+static int joinSeries(SxcBegunFiles *begun, SxcSinkFile *file)
+{
+    SxcFileIdentity identity = {.exists = true};
+    size_t known = begun->keys.texts.count;
+    if (fstat(file->fd, &identity.status) != 0)
+        return errno;
+    sxcKeyFromStatus(&identity);
+    uint32_t number = sxcNamesAdd(&begun->keys, identity.key);
+    if (number == SXC_NO_NAME || !SXC_RESERVE(&begun->pipes, begun->pipes.count + 1))
+        return ENOMEM;
+    if (number < known) {
+        file->length = (uint64_t)identity.status.st_size;
+        file->isNew = false;
+    } else if (!file->isPlain) {
+        int fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 0);
+        if (fd < 0)
+            return errno;
+        begun->pipes.items[begun->pipes.count++] = fd;
+    }
+    return 0;
+}
+
+void sxcFreeBegunFiles(SxcBegunFiles *begun)
+{
+    for (size_t i = 0; i < begun->pipes.count; i++)
+        close(begun->pipes.items[i]);
+    free(begun->pipes.items);
+    sxcNamesFree(&begun->keys);
+}
+
+bool sxcOpenSinks(SxcSinks *sinks, SxcBegunFiles *begun, SxcError *error)
 {
     for (size_t i = 0; i < sinks->files.count; i++) {
         SxcSinkFile *file = &sinks->files.items[i];
@@ -149,6 +179,8 @@ bool sxcOpenSinks(SxcSinks *sinks, SxcError *error)
         /* Whoever made its name may not have lived to make that durable. */
         file->unsynced = true;
         file->isNew = file->isPlain;
+        if (!problem && begun)
+            problem = joinSeries(begun, file);
         if (!problem && file->isPlain && ftruncate(file->fd, (off_t)file->length) != 0)
             problem = errno;
         if (problem || (file->isPlain && (problem = closeFile(file))))

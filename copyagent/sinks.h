@@ -21,6 +21,14 @@ typedef struct SxcSinkFile {
     int fd;
 } SxcSinkFile;
 
+/* The files of a series of commands, each of which adds to them. All zeros is none. */
+typedef struct SxcBegunFiles {
+    SxcNames keys;
+    SXC_VECTOR(int) pipes; /* kept open, or their readers would stop */
+} SxcBegunFiles;
+
+void sxcFreeBegunFiles(SxcBegunFiles *begun);
+
 typedef struct SxcSinks {
     const SxcPlan *plan;
     SXC_VECTOR(SxcSink) sinks;
@@ -41,8 +49,8 @@ bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error);
 bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint64_t identities,
                      SxcError *error);
 
-/* Creates the files, or cuts them back to what an earlier run has written. */
-bool sxcOpenSinks(SxcSinks *sinks, SxcError *error);
+/* Creates the files, or cuts them back to what an earlier run has written. begun may be NULL. */
+bool sxcOpenSinks(SxcSinks *sinks, SxcBegunFiles *begun, SxcError *error);
 
 /* An SxcBacking's write. The plan writes in sequence, from one command at a time.
  * Bytes that come a second time are dropped. */

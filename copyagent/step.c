@@ -17,6 +17,11 @@ static const char *reasonOf(const SxcRun *run, const SxcPart *part)
     return run->report.reasons.items[part->reason].sentence;
 }
 
+static size_t shownOrder(const SxcRun *run, uint32_t order)
+{
+    return run->surroundings.orderNumbers ? run->surroundings.orderNumbers[order] : order;
+}
+
 static bool checkRecordSize(SxcRun *run, uint16_t device, uint32_t size, bool byHost)
 {
     const SxcIdentity *tape = &run->registry.handles[device].identity;
@@ -105,17 +110,18 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
         const SxcTransfer *flush = &plan->transfers.items[batch->span.start.transfer];
         step.shown = (SxcStep){.kind = sxcStepFlush,
                                .device = plan->devices[flush->target].name,
-                               .order = flush->order};
+                               .order = shownOrder(run, flush->order)};
     } else {
-        step.shown = (SxcStep){sxcStepCopy,
-                               external,
-                               mover->name,
-                               mainReason(run, batch),
-                               sxcTransferOfPart(plan, &batch->parts.items[0])->order,
-                               batch->bytes,
-                               batch->parts.count,
-                               list->items,
-                               list->count};
+        step.shown =
+            (SxcStep){sxcStepCopy,
+                      external,
+                      mover->name,
+                      mainReason(run, batch),
+                      shownOrder(run, sxcTransferOfPart(plan, &batch->parts.items[0])->order),
+                      batch->bytes,
+                      batch->parts.count,
+                      list->items,
+                      list->count};
     }
     int status = run->command.onStep(run->command.context, &step.shown);
     return status == 0 ||
@@ -189,12 +195,13 @@ bool sxcBatchFailed(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
     return sxcBlameOrder(error, plan->orders, order);
 }
 
-static char *describeEnd(const SxcPlan *plan, uint16_t device, SxcGrid grid, const SxcPart *part,
+static char *describeEnd(const SxcRun *run, uint16_t device, SxcGrid grid, const SxcPart *part,
                          char *text, size_t size)
 {
+    const SxcPlan *plan = &run->plan;
     const char *name = plan->devices[device].name;
     uint64_t at = grid.offset + part->offset;
-    if (device >= plan->firstHost)
+    if (device >= plan->firstHost || run->registry.handles[device].isMadeUp)
         return sxcFormat(text, size, "%s", name);
     if (sxcIsTapeAt(plan, device))
         return sxcFormat(text, size, "\"%s\" in records of %s", name, sxcSizeText(grid.unit).text);
@@ -219,8 +226,9 @@ static void describeControl(const SxcOrder *order, const char *tape, char *text,
         sxcFormat(text, size, "rewind \"%s\"", tape);
 }
 
-static void describePart(const SxcPlan *plan, const SxcPart *part, char *text, size_t size)
+static void describePart(const SxcRun *run, const SxcPart *part, char *text, size_t size)
 {
+    const SxcPlan *plan = &run->plan;
     const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
     char from[300];
     char to[300];
@@ -238,9 +246,9 @@ static void describePart(const SxcPlan *plan, const SxcPart *part, char *text, s
     else
         sxcFormat(
             text, size, "%s from %s to %s%s", sxcSizeText(part->length).text,
-            describeEnd(plan, transfer->source, sxcSourceGrid(plan, transfer), part, from,
+            describeEnd(run, transfer->source, sxcSourceGrid(plan, transfer), part, from,
                         sizeof from),
-            describeEnd(plan, transfer->target, sxcTargetGrid(plan, transfer), part, to, sizeof to),
+            describeEnd(run, transfer->target, sxcTargetGrid(plan, transfer), part, to, sizeof to),
             padding);
 }
 
@@ -251,11 +259,11 @@ char *sxcDescribeSegment(const SxcStep *step, size_t segment, char *text, size_t
     const SxcRun *run = ((const Step *)step)->run;
     const SxcPart *part = &((const Step *)step)->batch->parts.items[segment];
     char action[SXC_MESSAGE_SIZE];
-    describePart(&run->plan, part, action, sizeof action);
+    describePart(run, part, action, sizeof action);
     /* The step's own reason need not be said again. */
     const char *reason = reasonOf(run, part);
     bool differs = part->reason > sxcReasonLiteral && part->length > 0 && reason != step->reason;
-    return sxcFormat(text, size, "order %" PRIu32 ": %s%s%s%s",
-                     sxcTransferOfPart(&run->plan, part)->order + 1, action, differs ? " (" : "",
-                     differs ? reason : "", differs ? ")" : "");
+    return sxcFormat(text, size, "order %zu: %s%s%s%s",
+                     shownOrder(run, sxcTransferOfPart(&run->plan, part)->order) + 1, action,
+                     differs ? " (" : "", differs ? reason : "", differs ? ")" : "");
 }

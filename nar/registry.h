@@ -2,6 +2,8 @@
 #ifndef SXC_NAR_REGISTRY_H
 #define SXC_NAR_REGISTRY_H
 
+#include <sxc/copy.h>
+
 #include "aco/check.h"
 #include "base/url.h"
 #include "nar/site.h"
@@ -42,6 +44,9 @@ typedef struct SxcHandle {
     SxcExtent extent;
     SxcIscsiAddress address;
     char *otherUrl; /* once it is reached by way of a router */
+
+    bool isMadeUp;               /* by the library, as a pipe's end is; its fileKey is empty */
+    const SxcFallback *hostOnly; /* then why no outside mover reaches it, unless one does */
 } SxcHandle;
 
 typedef struct SxcRegistry {

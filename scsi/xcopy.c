@@ -4,6 +4,7 @@
 
 #include "base/arithmetic.h"
 #include "scsi/field.h"
+#include "scsi/pipe.h"
 #include "scsi/sense.h"
 
 enum {
@@ -60,6 +61,8 @@ static const Layout layouts[] = {
         .source = {.lba = {16, 8}, .offset = {26, 2}}},
     [sxcSegChecksumTape] = {{16, true, sxcEndStream, sxcEndNone}, .count = {12, 4},
         .source = {.transferLength = {9, 3}}},
+    [sxcSegPipe] = {.traits = {sxcPipeRequestAt + sxcPipeRequestSize, false, sxcEndNone, sxcEndNone}},
+    [sxcSegTapeToPipe] = {.traits = {sxcPipeRequestAt + sxcPipeRequestSize, false, sxcEndStream, sxcEndNone}},
 };
 // clang-format on
 
@@ -174,7 +177,9 @@ size_t sxcEncodeSegment(const SxcSegment *segment, uint8_t *bytes)
     sxcPut(bytes, layout->mode, segment->mode);
     encodeEnd(&segment->source, &layout->source, bytes);
     encodeEnd(&segment->destination, &layout->destination, bytes);
-    if (segment->embedded)
+    if (segment->embedded && sxcSegmentWorksPipe(segment->type))
+        memcpy(bytes + sxcPipeRequestAt, segment->embedded, sxcPipeRequestSize);
+    else if (segment->embedded)
         memcpy(bytes + layout->traits.size, segment->embedded, segment->count);
     return size;
 }
@@ -215,6 +220,8 @@ uint16_t sxcDecodeSegment(const uint8_t *bytes, size_t available, SxcSegment *se
         .destination = decodeEnd(bytes, 6, &layout->destination),
         .embedded = embeds ? bytes + traits->size : NULL,
     };
+    if (sxcSegmentWorksPipe(bytes[0]))
+        segment->embedded = bytes + sxcPipeRequestAt;
     if (embeds ? segment->count > *size - traits->size
                : traits->source == sxcEndList && segment->source.offset % sxcInlineAlignment)
         return sxcAscInvalidListField;

@@ -62,8 +62,16 @@ typedef enum SxcSegmentType {
     sxcSegTapeImage = 0x13,
     /* Ours: they read as 0x08 and 0x06 do, and hold only a checksum. See docs/target.md. */
     sxcSegChecksumDisk = 0xC0,
-    sxcSegChecksumTape = 0xC1
+    sxcSegChecksumTape = 0xC1,
+    /* Ours: see scsi/pipe.h. The second names a tape. */
+    sxcSegPipe = 0xC2,
+    sxcSegTapeToPipe = 0xC3
 } SxcSegmentType;
+
+static inline bool sxcSegmentWorksPipe(unsigned type)
+{
+    return type == sxcSegPipe || type == sxcSegTapeToPipe;
+}
 
 static inline bool sxcSegmentHolds(unsigned type)
 {
@@ -99,7 +107,7 @@ typedef struct SxcSegment {
     uint32_t count; /* blocks, bytes, filemarks, a distance or a position */
     SxcSegmentEnd source;
     SxcSegmentEnd destination;
-    const uint8_t *embedded; /* when encoding, NULL leaves zeros */
+    const uint8_t *embedded; /* or a pipe request; when encoding, NULL leaves zeros */
 } SxcSegment;
 
 typedef struct SxcSegmentTraits {

@@ -10,6 +10,7 @@ typedef struct SxcParty {
     SxcCscd cscd;
     const SxcUnit *unit; /* NULL if there is none */
     uint16_t listOffset; /* 0 for the unit that received the command */
+    bool isPipe;
     bool claimed;
     bool lacksLbaStatus;
 } SxcParty;
@@ -64,6 +65,14 @@ bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb);
 
 /* Runs a segment that moves data, and applies the PAD and CAT rules to what is left over. */
 bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment);
+
+/* Reads a record that fits the room. Sets the length, which is 0 for a filemark, or else ended. */
+bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *length, bool *ended);
+
+/* Adds to the bytes that RECEIVE COPY RESULTS gives. */
+bool sxcHoldForInitiator(SxcCopy *copy, const uint8_t *bytes, size_t length);
+
+bool sxcWorkPipe(SxcCopy *copy, const SxcSegment *segment);
 
 /* Copies records and filemarks up to so many filemarks in a row, or for 0 to the end of the data.
  */

@@ -287,11 +287,10 @@ static uint32_t largestRecord(const SxcIdentity *tape)
                             tape->maxCommandBytes ? tape->maxCommandBytes : SXC_MAX_RECORD_SIZE);
 }
 
-/* Sets the length, which is 0 for a filemark, or else ended. */
-static bool readAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t *length, bool *ended)
+bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *length, bool *ended)
 {
     const SxcEnd *end = &copy->source;
-    uint32_t room = largestRecord(&end->party->unit->identity);
+    room = (uint32_t)sxcMin(room, largestRecord(&end->party->unit->identity));
     SxcTask task;
     if (!attempt(copy, end, (SxcCdb){sxcCdbReadRecord, 0, 0, room}, buffer, room, &task))
         return false;
@@ -317,7 +316,7 @@ bool sxcCopyTapeImage(SxcCopy *copy, uint32_t filemarks)
     uint32_t length;
     bool ended;
     for (uint64_t inRow = 0; filemarks == 0 || inRow < filemarks; inRow = length ? 0 : inRow + 1) {
-        if (!buffer || !readAnyRecord(copy, buffer, &length, &ended))
+        if (!buffer || !sxcReadAnyRecord(copy, buffer, UINT32_MAX, &length, &ended))
             return false;
         if (ended)
             break;

@@ -6,6 +6,7 @@
 #include "base/arithmetic.h"
 #include "base/vector.h"
 #include "simulator/copy.h"
+#include "simulator/pipes.h"
 
 #define LARGEST_TRANSFER (16 * SXC_MIB)
 
@@ -86,6 +87,10 @@ static bool readParties(SxcCopy *copy, List *list)
         if (problem)
             return sxcRefuseCopy(copy, problem, party->listOffset);
         party->unit = findUnit(copy->setup, &party->cscd.designator);
+        if (!party->unit) {
+            party->unit = sxcFindPipeUnit(copy->setup->pipes, &party->cscd.designator);
+            party->isPipe = party->unit;
+        }
         if (!party->unit && copy->setup->profile.quirks.callsUnknownDeviceInvalid)
             return sxcRefuseCopy(copy, sxcAscInvalidListField, party->listOffset);
     }
@@ -150,7 +155,7 @@ static bool claim(SxcCopy *copy, const SxcEnd *end)
 {
     const SxcMoverSetup *setup = copy->setup;
     SxcParty *party = end->party;
-    if (!setup->claim || !party || party->claimed || end->kind == sxcEndDevice)
+    if (!setup->claim || !party || party->claimed || party->isPipe || end->kind == sxcEndDevice)
         return true;
     uint8_t status = setup->claim(setup->context, copy->task, (size_t)(party->unit - setup->units));
     party->claimed = status == sxcScsiGood;
@@ -175,9 +180,10 @@ static bool checkAccess(SxcCopy *copy, const SxcSegment *segment)
 static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
 {
     const SxcCopyLimits *limits = &copy->setup->profile.limits;
-    if (!limits->offers[segment->type])
+    bool worksPipe = sxcSegmentWorksPipe(segment->type);
+    if (!limits->offers[segment->type] || (worksPipe && !copy->setup->pipes))
         return sxcRefuseCopy(copy, sxcAscUnsupportedSegment, offset);
-    if ((sxcSegmentHolds(segment->type) || sxcSegmentSums(segment->type)) &&
+    if ((sxcSegmentHolds(segment->type) || sxcSegmentSums(segment->type) || worksPipe) &&
         list->header.usage == sxcListIdNone)
         return sxcRefuseCopy(copy, sxcAscInvalidListField, offset);
     if (!bindEnds(copy, list, segment) || !sxcCheckQuirks(copy, segment) ||
@@ -218,6 +224,9 @@ static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segmen
         return sxcCommandEnd(
             copy, tape,
             (SxcCdb){segment->count ? sxcCdbLocate : sxcCdbRewind, 0, segment->count, 0});
+    case sxcSegPipe:
+    case sxcSegTapeToPipe:
+        return sxcWorkPipe(copy, segment);
     case sxcSegTapeImage:
         return sxcCopyTapeImage(copy, segment->count);
     default:

@@ -2,8 +2,8 @@
 #ifndef SXC_SIMULATOR_EXECUTOR_H
 #define SXC_SIMULATOR_EXECUTOR_H
 
+#include "base/queue.h"
 #include "simulator/mover.h"
-#include "simulator/queue.h"
 
 /* Other threads may read what is atomic while the copy runs. */
 typedef struct SxcCopyOutput {

@@ -41,18 +41,12 @@ typedef struct Mover {
     Record records[listIds];
 } Mover;
 
-static void freeQueue(SxcQueue *queue)
-{
-    free(queue->storage);
-    *queue = (SxcQueue){0};
-}
-
 static void trimBuffers(SxcCopyBuffers *buffers, size_t kept)
 {
     SxcQueue *queues[] = {&buffers->source, &buffers->destination, &buffers->block};
     for (size_t i = 0; i < SXC_COUNT(queues); i++) {
         if (queues[i]->capacity >= kept)
-            freeQueue(queues[i]);
+            sxcFreeQueue(queues[i]);
     }
 }
 
@@ -97,7 +91,7 @@ static void limitHeldData(Mover *mover)
         oldest = !oldest || record->age < oldest->age ? record : oldest;
     }
     if (holding > mostHolding) {
-        freeQueue(&oldest->output.held);
+        sxcFreeQueue(&oldest->output.held);
         oldest->output.droppedHeld = true;
     }
 }
@@ -161,7 +155,7 @@ static void answerHeldData(Record *record, SxcTask *task, const SxcCdb *cdb)
     task->transferred += given;
     record->hasData = !wasDelivered(task, sizeof count + held->length);
     if (!record->hasData)
-        freeQueue(held);
+        sxcFreeQueue(held);
 }
 
 static void answerResults(Mover *mover, SxcTask *task, const SxcCdb *cdb)

@@ -15,6 +15,8 @@ typedef struct SxcUnit {
     bool readOnly;
 } SxcUnit;
 
+typedef struct SxcPipes SxcPipes;
+
 typedef struct SxcMoverSetup {
     const SxcUnit *units; /* they must outlast the mover; a task's lun is an index of them */
     size_t unitCount;
@@ -24,6 +26,7 @@ typedef struct SxcMoverSetup {
      * turns the copy away. */
     uint8_t (*claim)(void *context, const SxcTask *copy, size_t unit);
     void *context;
+    SxcPipes *pipes; /* may be NULL */
 } SxcMoverSetup;
 
 /* Both are NULL when memory runs out. The first runs each copy on the thread that submits it. */

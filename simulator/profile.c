@@ -135,6 +135,7 @@ bool sxcFindProfile(const char *name, SxcProfile *profile)
         }
     }
     *profile = (SxcProfile){.limits = sxcFullLimits()};
+    profile->limits.offers[sxcSegPipe] = profile->limits.offers[sxcSegTapeToPipe] = true;
     profile->limits.maxDevices = 256;
     profile->limits.maxSegments = 32768;
     profile->limits.maxListBytes = SXC_MIB;

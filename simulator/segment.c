@@ -120,7 +120,7 @@ static bool salvage(SxcCopy *copy)
     return false;
 }
 
-static bool hold(SxcCopy *copy, const uint8_t *bytes, size_t length)
+bool sxcHoldForInitiator(SxcCopy *copy, const uint8_t *bytes, size_t length)
 {
     SxcQueue *held = &copy->output->held;
     size_t kept = sxcMin(length, SXC_MAX_HELD_BYTES);
@@ -140,7 +140,7 @@ static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
             return salvage(copy);
         size_t length = sxcMin(source->length, amounts->toProcess);
         amounts->toProcess -= length;
-        if (copy->holds && !hold(copy, sxcQueueFront(source), length))
+        if (copy->holds && !sxcHoldForInitiator(copy, sxcQueueFront(source), length))
             return false;
         if (checksum)
             XXH3_128bits_update(checksum, sxcQueueFront(source), length);
@@ -165,7 +165,7 @@ static bool pumpChecksum(SxcCopy *copy, Amounts *amounts)
         return false;
     XXH128_canonical_t canonical;
     XXH128_canonicalFromHash(&canonical, XXH3_128bits_digest(&checksum));
-    return hold(copy, canonical.digest, sxcChecksumSize);
+    return sxcHoldForInitiator(copy, canonical.digest, sxcChecksumSize);
 }
 
 static bool pumpListData(SxcCopy *copy, const SxcSegment *segment)

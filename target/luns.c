@@ -124,6 +124,7 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
 {
     *target = (SxcTarget){.settings = settings,
                           .log = log,
+                          .sparePipes = (int)settings->maxTransforms,
                           .lock = PTHREAD_MUTEX_INITIALIZER,
                           .ended = PTHREAD_COND_INITIALIZER};
     SxcRegistry *registry = &target->registry;

@@ -69,6 +69,7 @@ typedef struct SxcTarget {
     SxcRegistry registry;
     SxcLun *luns;
     size_t lunCount;
+    atomic_int sparePipes;
 
     pthread_mutex_t lock; /* guards the uses */
     pthread_cond_t ended;

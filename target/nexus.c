@@ -4,6 +4,8 @@
 
 #include "base/arithmetic.h"
 #include "base/thread.h"
+#include "scsi/xcopy.h"
+#include "simulator/pipes.h"
 #include "target/reports.h"
 #include "target/uses.h"
 
@@ -301,6 +303,7 @@ static void closeNexus(SxcDevice *device)
         preventRemoval(&nexus->ports[i], false);
     }
     sxcCloseDevice(nexus->mover);
+    sxcClosePipes(nexus->pipes);
     free(nexus->units);
     free(nexus);
 }
@@ -328,9 +331,14 @@ SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin)
     nexus->target = target;
     nexus->kin = kin;
     nexus->units = sxcAllocate(count, sizeof *nexus->units);
-    nexus->mover =
-        sxcOpenBlockingMover(&(SxcMoverSetup){nexus->units, count, target->settings->profile,
-                                              target->registry.timeouts, claimForCopy, nexus});
+    if (target->settings->profile.limits.offers[sxcSegPipe] &&
+        !(nexus->pipes = sxcOpenPipes(client->keyFolder, &target->sparePipes))) {
+        closeNexus(&nexus->device);
+        return NULL;
+    }
+    nexus->mover = sxcOpenBlockingMover(
+        &(SxcMoverSetup){nexus->units, count, target->settings->profile, target->registry.timeouts,
+                         claimForCopy, nexus, nexus->pipes});
     if (!nexus->units || !nexus->mover) {
         closeNexus(&nexus->device);
         return NULL;

@@ -17,7 +17,7 @@ typedef struct SxcPort {
     SxcDevice device;
     SxcNexus *nexus;
     SxcLun *lun;
-    SxcGrant grant;
+    SxcLunGrant grant;
     atomic_bool greeted; /* with the unit attention that every new nexus gets */
     atomic_bool preventsRemoval;
     atomic_uint told[sxcAttentionCount];
@@ -28,6 +28,7 @@ struct SxcNexus {
     SxcTarget *target;
     uint64_t kin; /* the same for the sessions of one run of an agent; else 0 */
     SxcDevice *mover;
+    SxcPipes *pipes;
     SxcUnit *units;
     size_t portCount;
     SxcPort ports[];

@@ -35,6 +35,15 @@ static bool readText(const Reader *reader, const char *name, const char **text)
     return *text;
 }
 
+static bool readKeyFolder(const Reader *reader, const char **folder)
+{
+    const char *path = NULL;
+    return readText(reader, "keys", &path) &&
+           (!path || *folder ||
+            (*folder =
+                 sxcKeepPath(&reader->settings->strings, reader->element, path, reader->error)));
+}
+
 static bool readNumber(const Reader *reader, const char *name, uint64_t least, uint64_t most,
                        uint64_t *number)
 {
@@ -133,13 +142,14 @@ static bool readClient(const Reader *reader)
 {
     SxcClient client = {0};
     return sxcExpectAttributes(reader->element,
-                               "name? user? secret? target-user? target-secret? read-only?",
+                               "name? user? secret? target-user? target-secret? read-only? keys?",
                                reader->error) &&
            readText(reader, "name", &client.name) && readText(reader, "user", &client.user) &&
            readText(reader, "secret", &client.secret) &&
            readText(reader, "target-user", &client.targetUser) &&
            readText(reader, "target-secret", &client.targetSecret) &&
            readSwitch(reader, "read-only", &client.readOnly) &&
+           readKeyFolder(reader, &client.keyFolder) &&
            (SXC_PUSH(&reader->settings->clients, client) || SXC_NO_MEMORY(reader->error)) &&
            checkClient(reader->settings, reader->error);
 }
@@ -164,7 +174,7 @@ static bool readGrant(const Reader *reader)
                             "this initiator already has \"%s\", or a LUN %" PRIu64, device.value,
                             number);
     }
-    return SXC_PUSH(&client->grants, ((SxcGrant){(uint16_t)number, (uint16_t)lun, readOnly})) ||
+    return SXC_PUSH(&client->grants, ((SxcLunGrant){(uint16_t)number, (uint16_t)lun, readOnly})) ||
            SXC_NO_MEMORY(reader->error);
 }
 
@@ -176,12 +186,15 @@ static bool readElement(void *context, const SxcElement *element, SxcError *erro
     reader->error = error;
     if (element->depth == 0)
         return sxcExpectRoot(element, "mover",
-                             "version listen? target? profile? max-sessions? login-timeout?",
+                             "version listen? target? profile? max-sessions? login-timeout? "
+                             "max-transforms? keys?",
                              error) &&
                readText(reader, "listen", &settings->listen) &&
                readText(reader, "target", &settings->target) &&
                readText(reader, "profile", &settings->profileName) &&
                readNumber(reader, "max-sessions", 1, mostSessions, &settings->maxSessions) &&
+               readNumber(reader, "max-transforms", 1, mostSessions, &settings->maxTransforms) &&
+               readKeyFolder(reader, &settings->keyFolder) &&
                readNumber(reader, "login-timeout", 1, longestLogin, &settings->loginSeconds);
     if (element->depth == 2 && reader->inClient && strcmp(element->name, "lun") == 0)
         return readGrant(reader);
@@ -207,10 +220,9 @@ static bool readLunOption(SxcSettings *settings, SxcLunSpec *lun, const char *op
                           SxcError *error)
 {
     bool isTape = lun->device.kind == sxcDeviceTape;
-    size_t nameLength = strspn(option, "abcdefghijklmnopqrstuvwxyz-_");
+    size_t nameLength = strcspn(option, "=");
     const char *value = option + nameLength + 1;
-    *taken =
-        strcmp(option, "read-only") == 0 || (option[nameLength] == '=' && !strpbrk(option, "/@"));
+    *taken = strcmp(option, "read-only") == 0 || sxcIsUrlSetting(option);
     if (!*taken)
         return true;
     if (!option[nameLength])
@@ -286,6 +298,7 @@ bool sxcCompleteSettings(SxcSettings *settings, SxcError *error)
     settings->target = settings->target ? settings->target : "iqn.2026-12.invalid.sxc:mover";
     settings->maxSessions = settings->maxSessions ? settings->maxSessions : 256;
     settings->loginSeconds = settings->loginSeconds ? settings->loginSeconds : 15;
+    settings->maxTransforms = settings->maxTransforms ? settings->maxTransforms : 32;
     if (settings->luns.count == 0)
         return SXC_FAIL(error, sxcErrorInvalid,
                         "there is nothing to serve: give --disk, --tape or --settings");
@@ -293,9 +306,10 @@ bool sxcCompleteSettings(SxcSettings *settings, SxcError *error)
         return SXC_NO_MEMORY(error);
     for (size_t i = 0; i < settings->clients.count; i++) {
         SxcClient *client = &settings->clients.items[i];
+        client->keyFolder = client->keyFolder ? client->keyFolder : settings->keyFolder;
         for (size_t lun = client->grants.count ? settings->luns.count : 0;
              lun < settings->luns.count; lun++) {
-            if (!SXC_PUSH(&client->grants, ((SxcGrant){(uint16_t)lun, (uint16_t)lun, false})))
+            if (!SXC_PUSH(&client->grants, ((SxcLunGrant){(uint16_t)lun, (uint16_t)lun, false})))
                 return SXC_NO_MEMORY(error);
         }
     }

@@ -17,11 +17,11 @@ typedef struct SxcLunSpec {
     const char *serial;
 } SxcLunSpec;
 
-typedef struct SxcGrant {
+typedef struct SxcLunGrant {
     uint16_t number; /* the LUN as the initiator sees it */
     uint16_t lun;    /* an index into the settings' */
     bool readOnly;
-} SxcGrant;
+} SxcLunGrant;
 
 /* Who may log in. */
 typedef struct SxcClient {
@@ -30,8 +30,9 @@ typedef struct SxcClient {
     const char *secret;
     const char *targetUser; /* NULL for no mutual CHAP */
     const char *targetSecret;
+    const char *keyFolder; /* NULL if its transforms have no keys */
     bool readOnly;
-    SXC_VECTOR(SxcGrant) grants;
+    SXC_VECTOR(SxcLunGrant) grants;
 } SxcClient;
 
 /* Start from zeros. */
@@ -39,9 +40,11 @@ typedef struct SxcSettings {
     const char *listen;
     const char *target;
     const char *profileName;
+    const char *keyFolder; /* for the clients that have none of their own */
     bool noAuth;
     uint64_t maxSessions;
     uint64_t loginSeconds;
+    uint64_t maxTransforms;
     SXC_VECTOR(SxcLunSpec) luns;
     SXC_VECTOR(SxcClient) clients;
     SxcFaults faults;

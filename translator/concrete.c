@@ -61,6 +61,8 @@ bool sxcResolveConcrete(const SxcPlan *plan, size_t index, bool carried, SxcTran
         return SXC_FAIL(
             error, sxcErrorInvalid,
             "type 0x04 points to inline data, which the order cannot bring; use type 0x05");
+    if (sxcSegmentWorksPipe(segment.type))
+        return SXC_FAIL(error, sxcErrorInvalid, "type 0x%02X is only for fifo-transform", bytes[0]);
 
     const SxcSegmentTraits *traits = sxcSegmentTraits(segment.type);
     if (!sxcEndHasCscd(traits->source))

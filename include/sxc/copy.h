@@ -89,6 +89,7 @@ typedef struct SxcCommand {
 
     const char *journal; /* a file that records progress and holds staged bytes; NULL for none */
     uint64_t bytesPerSecond; /* 0 for no limit */
+    const char *keyFolder;   /* NULL for $SXC_KEYS, else /etc/sxc/keys */
 } SxcCommand;
 
 /* Checks the command whole, runs it and flushes what it wrote. */

@@ -31,13 +31,24 @@ typedef enum SxcOrderType {
     sxcOpFlush,             /* device */
     sxcOpConcrete,          /* device toDevice data bytes; data is a segment descriptor */
     sxcOpDiskBytesToFifo,   /* device offset bytes fifo; any range, from the disk's start */
-    sxcOpFifoToDiskBytes    /* fifo device offset bytes; any range, from the disk's start */
+    sxcOpFifoToDiskBytes,   /* fifo device offset bytes; any range, from the disk's start */
+    sxcOpFifoTransform      /* fifo toFifo bytes transform; key to encrypt or decrypt */
 } SxcOrderType;
+
+/* Each turns all the bytes of its order into one stream, or back. See docs/transforms.md. */
+typedef enum SxcTransform {
+    sxcCompress = 1,
+    sxcDecompress,
+    sxcEncrypt,
+    sxcDecrypt,
+    sxcAddChecksum,
+    sxcVerifyChecksum
+} SxcTransform;
 
 /* A flag on an order that has no use for it is refused. */
 enum {
     /* In place of bytes or count: all that the FIFO holds. For sxcOpDiskBytesToFifo: all that
-     * follows offset. */
+     * follows offset. For sxcOpTapeToFifo: records of up to recordSize, to the next filemark. */
     sxcOrderAll = 1U << 0,
     sxcOrderPad = 1U << 1,      /* zeros fill the last block or record */
     sxcOrderZeros = 1U << 2,    /* the literal is all zeros */
@@ -60,6 +71,7 @@ typedef struct SxcOrder {
     union {
         uint32_t recordSize;
         uint32_t toDevice;
+        SxcTransform transform;
     };
     const char *fifo; /* any name; a FIFO exists from its first use */
     const char *toFifo;
@@ -79,6 +91,7 @@ typedef struct SxcOrder {
          * later ones for the same file append. */
         const char *path;
         const char *name;
+        const char *key; /* its name */
     };
     union {
         SxcSourceFunction source;

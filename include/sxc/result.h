@@ -22,10 +22,12 @@ typedef enum SxcStatus {
     sxcErrorOutcomeUnknown, /* a reply was lost: the command may have run, or still be running */
     sxcErrorCallback,       /* a function of the caller's failed */
     sxcErrorCancelled,
-    sxcErrorResources, /* out of memory or threads */
-    sxcErrorEndOfTape, /* a tape is full, and ends in a whole record */
-    sxcErrorMismatch,  /* sxcVerify found other bytes than the source's */
-    sxcErrorIncomplete /* all was done but for some files, which were named */
+    sxcErrorResources,  /* out of memory or threads */
+    sxcErrorEndOfTape,  /* a tape is full, and ends in a whole record */
+    sxcErrorMismatch,   /* sxcVerify found other bytes than the source's */
+    sxcErrorIncomplete, /* all was done but for some files, which were named */
+    sxcErrorBadData,    /* a transform's input is damaged, cut off, or under another key */
+    sxcErrorOtherSide   /* a transfer failed for a cause that is not this side's to know */
 } SxcStatus;
 
 #define SXC_NONE ((size_t)-1)

@@ -5,6 +5,7 @@
 #include <sxc/copy.h>
 #include <sxc/device.h>
 #include <sxc/job.h>
+#include <sxc/join.h>
 #include <sxc/order.h>
 #include <sxc/result.h>
 

@@ -329,4 +329,32 @@ test_offloaded_files_go_on_on_the_next_tape() {
 	same_trees mnt ours
 }
 
+test_a_compressed_and_encrypted_backup_stays_off_the_socket() {
+	make_file_system ext4
+	for name in a b c; do
+		head -c 12M /dev/urandom | basenc --base16 >"mnt/$name"
+	done
+	echo small >mnt/small
+	export SXC_KEYS=$PWD/keys
+	exits 0 sxc key new k
+	serve_file_system --keys keys
+	start_relay "$mover_port"
+	exits 0 sxc backup mnt "$(relayed "$tape")" --compress --encrypt k --json
+	json '.bytes_written < .file_bytes * 0.6' '.host_bytes < .bytes_written / 1000' \
+		'([.fallbacks[].host_bytes] | add) == .host_bytes'
+	stop_relay
+	echo "socket bytes for 73 MiB of files, compressed and encrypted: $socket_bytes"
+	below "$socket_bytes" $(($(jq .bytes_written out) / 100))
+	exits 0 sxc restore "$tape" back --encrypt k
+	same_trees mnt back
+	stop_mover
+
+	# The mover's streams go on when its tape is changed for another.
+	start_mover --disk fs.img,read-only --tape 1.tap,capacity=25M --tape 2.tap --keys keys
+	exits 0 sxc backup mnt "${lun}1" --next-tape "${lun}2" --compress --encrypt k --require-offload --json
+	json '.tapes == 2' '.host_bytes < .bytes_written / 1000'
+	exits 0 sxc restore "${lun}1" again --next-tape "${lun}2" --encrypt k
+	same_trees mnt again
+}
+
 run_tests

@@ -32,6 +32,10 @@ static void plan(const SxcJob *job)
     if (command.orderCount > mostOrders || command.deviceCount > SXC_COUNT(devices) ||
         !sxcCheckShapes(command.orders, command.orderCount, command.deviceCount, &error))
         return;
+    for (size_t i = 0; i < command.orderCount; i++) {
+        if (sxcHasOpenLength(&command.orders[i]))
+            return;
+    }
     for (size_t i = 0; i < command.deviceCount; i++) {
         bool tape = command.devices[i].kind == sxcDeviceTape;
         devices[i] =

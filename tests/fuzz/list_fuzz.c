@@ -2,6 +2,7 @@
  */
 #include "simulator/disk.h"
 #include "simulator/mover.h"
+#include "simulator/pipes.h"
 #include "simulator/tape.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -48,7 +49,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     SxcUnit units[5];
     for (size_t i = 0; i < SXC_COUNT(units); i++)
         openUnit(&units[i], (uint8_t)i);
-    SxcMoverSetup setup = {.units = units, .unitCount = SXC_COUNT(units)};
+    SxcMoverSetup setup = {
+        .units = units, .unitCount = SXC_COUNT(units), .pipes = sxcOpenPipes(NULL, NULL)};
     sxcFindProfile(sxcProfileName(sxcProfileName(data[0]) ? data[0] : 0), &setup.profile);
     SxcDevice *mover = sxcOpenBlockingMover(&setup);
     SxcTask task;
@@ -64,6 +66,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         sxcExecute(mover, &task);
     }
     sxcCloseDevice(mover);
+    sxcClosePipes(setup.pipes);
     for (size_t i = 0; i < SXC_COUNT(units); i++)
         sxcCloseDevice(units[i].device);
     return 0;

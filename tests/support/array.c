@@ -8,6 +8,7 @@
 
 #include "base/file.h"
 #include "simulator/disk.h"
+#include "simulator/pipes.h"
 #include "simulator/tape.h"
 
 static void jitter(const Lun *lun, uint64_t offset)
@@ -148,6 +149,7 @@ void freeArray(Array *array)
     for (size_t i = 0; i < array->count; i++)
         sxcCloseDevice(array->luns[i].mover);
     for (size_t i = 0; i < array->count; i++) {
+        sxcClosePipes(array->luns[i].pipes);
         sxcCloseDevice(array->luns[i].medium);
         free(array->luns[i].bytes.items);
     }
@@ -242,6 +244,7 @@ void addMoverLike(Lun *lun, SxcProfile profile, unsigned reachBits)
         lun->reach[setup.unitCount++] = (SxcUnit){&other->back, other->identity, false};
     }
     lun->identity.offersCopy = true;
+    setup.pipes = lun->pipes = sxcOpenPipes("mover-keys", NULL);
     lun->mover = sxcOpenMover(&setup);
     MUST(lun->mover);
 }
@@ -280,17 +283,20 @@ void serveArray(Array *array, const char *profile)
     array->served = startMover(arguments);
 }
 
+SxcSurroundings surroundingsOf(Array *array)
+{
+    return (SxcSurroundings){.connect = connectToLun,
+                             .connectContext = array,
+                             .checkpointsOften = array->checkpointsOften};
+}
+
 static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size_t count)
 {
     array->fallbacks[0] = array->markers[0] = '\0';
     SxcCommand command = array->command;
     command.orders = orders;
     command.orderCount = count;
-    SxcStatus status =
-        sxcRunCommand(&command, goal,
-                      (SxcSurroundings){.connect = connectToLun,
-                                        .connectContext = array,
-                                        .checkpointsOften = array->checkpointsOften});
+    SxcStatus status = sxcServeCommand(&command, goal, surroundingsOf(array));
     for (Lun *lun = array->luns; array->served.pid && lun < array->luns + array->count; lun++)
         MUST(sxcReadAt(lun->diskFd, lun->bytes.items, lun->bytes.count, 0) == 0);
     return status;

@@ -7,7 +7,7 @@
 
 #include <pthread.h>
 
-#include "copyagent/run.h"
+#include "manager/command.h"
 #include "tests/support/harness.h"
 #include "tests/support/orders.h"
 #include "tests/support/served.h"
@@ -28,6 +28,7 @@ typedef struct Lun {
     int tapeFd;
     int diskFd; /* once it is served */
     SxcDevice *mover;
+    SxcPipes *pipes; /* whose keys are in ./mover-keys */
     SxcUnit reach[maxLuns];
     uint16_t ownUnit;
     char url[32];
@@ -88,6 +89,7 @@ void changeTape(Lun *tape, const SxcBytes *image, uint64_t capacity);
 /* From now on a real "sxc mover" serves the LUNs. Their bytes are fetched back after each run. */
 void serveArray(Array *array, const char *profile);
 
+SxcSurroundings surroundingsOf(Array *array);
 SxcStatus runOn(Array *array, const SxcOrder *orders, size_t count);
 SxcStatus planOn(Array *array, const SxcOrder *orders, size_t count);
 

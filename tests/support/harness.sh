@@ -10,7 +10,7 @@ work=$(mktemp -d "${TMPDIR:-/tmp}/sxc-test-XXXXXX")
 export PATH=$build:$build/tests:$source_root/tests/rig:$PATH:/usr/sbin:/sbin
 export SXC_SITE='' LC_ALL=C.UTF-8
 # A sanitizer's report must not pass for a failed copy.
-export ASAN_OPTIONS=exitcode=99 UBSAN_OPTIONS=exitcode=99
+export ASAN_OPTIONS=exitcode=99 UBSAN_OPTIONS=exitcode=99 TSAN_OPTIONS=exitcode=99
 
 cleanups="rm -rf ${work@Q}"
 trap 'eval "$cleanups"' EXIT

@@ -25,6 +25,10 @@
 #define MOVE(from, to, length)                                                                     \
     ORDER(FifoToFifoMove, .fifo = (from), .toFifo = (to), .bytes = (length))
 #define COPY_ALL(from, to) ORDER(FifoToFifoCopy, .fifo = (from), .toFifo = (to), ALL)
+#define MOVE_ALL(from, to) ORDER(FifoToFifoMove, .fifo = (from), .toFifo = (to), ALL)
+#define TRANSFORM(kind, from, to)                                                                  \
+    ORDER(FifoTransform, .transform = sxc##kind, .fifo = (from), .toFifo = (to), ALL,              \
+          .key = sxc##kind == sxcEncrypt || sxc##kind == sxcDecrypt ? "test" : NULL)
 #define DISCARD(from, length) ORDER(FifoToDiscard, .fifo = (from), .bytes = (length))
 #define MARKER(in, text) ORDER(Marker, .fifo = (in), .name = (text))
 #define REWIND(tape) ORDER(Rewind, .device = (tape))

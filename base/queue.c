@@ -1,5 +1,6 @@
-#include "simulator/queue.h"
+#include "base/queue.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/vector.h"
@@ -21,6 +22,12 @@ void sxcQueueDrop(SxcQueue *queue, size_t bytes)
 {
     queue->length -= bytes;
     queue->start = queue->length ? queue->start + bytes : 0;
+}
+
+void sxcFreeQueue(SxcQueue *queue)
+{
+    free(queue->storage);
+    *queue = (SxcQueue){0};
 }
 
 bool sxcQueueAppend(SxcQueue *queue, const uint8_t *bytes, size_t length)

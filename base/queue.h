@@ -1,6 +1,6 @@
-/* A queue of bytes. All zeros is an empty one; free its storage when done. */
-#ifndef SXC_SIMULATOR_QUEUE_H
-#define SXC_SIMULATOR_QUEUE_H
+/* A queue of bytes. All zeros is an empty one. */
+#ifndef SXC_BASE_QUEUE_H
+#define SXC_BASE_QUEUE_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -22,6 +22,7 @@ static inline uint8_t *sxcQueueFront(const SxcQueue *queue)
 uint8_t *sxcQueueRoom(SxcQueue *queue, size_t bytes);
 
 void sxcQueueDrop(SxcQueue *queue, size_t bytes);
+void sxcFreeQueue(SxcQueue *queue);
 
 /* These two are false when memory runs out. */
 bool sxcQueueAppend(SxcQueue *queue, const uint8_t *bytes, size_t length);

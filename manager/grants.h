@@ -1,0 +1,44 @@
+/* What each side may do, and the check of its orders. Each bool is false with the error set. */
+#ifndef SXC_MANAGER_GRANTS_H
+#define SXC_MANAGER_GRANTS_H
+
+#include <sxc/join.h>
+
+#include "aco/check.h"
+
+enum {
+    sxcSideCount = sxcConsumer + 1
+};
+
+typedef struct SxcRights {
+    const SxcGeometry *devices;
+    size_t deviceCount;
+    const SxcGrant *grants;
+    size_t grantCount;
+    bool isCommand; /* one list, which may touch all the devices */
+} SxcRights;
+
+const char *sxcSideName(SxcSide side);
+
+/* The FIFO that a side takes another's bytes from, and the one that it leaves its own in, or NULL.
+ */
+const char *sxcInboundName(SxcSide side);
+const char *sxcOutboundName(SxcSide side);
+
+/* Each must lie on its device. What is written must not be read, nor written by another side. */
+bool sxcCheckGrants(const SxcRights *rights, SxcError *error);
+
+bool sxcIsGranted(const SxcRights *rights, SxcSide side, size_t device);
+
+/* Whether the order may read or write so many bytes. The error does not name the order. */
+bool sxcCheckGranted(const SxcRights *rights, SxcSide side, const SxcOrder *order, uint64_t bytes,
+                     SxcError *error);
+
+/* All that can be checked of orders one by one. The first has the index first. */
+bool sxcAdmitOrders(const SxcRights *rights, SxcSide side, const SxcOrder *orders, size_t count,
+                    size_t first, SxcError *error);
+
+/* Whether it takes from the side's outbound FIFO, or adds to its inbound one. */
+bool sxcGoesUpstream(SxcSide side, const SxcOrder *order);
+
+#endif

@@ -1,0 +1,86 @@
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/arithmetic.h"
+#include "transform/formats.h"
+
+const char *sxcTransformName(SxcTransform transform)
+{
+    static const char *const names[] = {NULL,      "compress",     "decompress",     "encrypt",
+                                        "decrypt", "add-checksum", "verify-checksum"};
+    return (size_t)transform < SXC_COUNT(names) ? names[transform] : NULL;
+}
+
+static bool startsWith(const uint8_t *bytes, size_t length, const char *magic)
+{
+    return length >= strlen(magic) && memcmp(bytes, magic, strlen(magic)) == 0;
+}
+
+SxcTransform sxcRecogniseStream(const uint8_t *bytes, size_t length)
+{
+    if (startsWith(bytes, length, SXC_ZSTD_MAGIC))
+        return sxcDecompress;
+    return startsWith(bytes, length, SXC_CIPHER_MAGIC "\1") ? sxcDecrypt : 0;
+}
+
+SxcStride sxcSettleInput(SxcCodec *codec, SxcQueue *in, size_t length)
+{
+    sxcQueueDrop(in, length);
+    codec->settled = codec->taken += length;
+    return sxcStrideMade;
+}
+
+static SxcStride passOn(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends, SxcError *error)
+{
+    (void)ends;
+    size_t length = sxcMin(in->length, SXC_LONGEST_CODEC_STEP);
+    if (length == 0)
+        return sxcStrideWaits;
+    return sxcQueueAppend(out, sxcQueueFront(in), length) ? sxcSettleInput(codec, in, length)
+                                                          : SXC_CODEC_LACKS_MEMORY(error);
+}
+
+SxcCodec *sxcOpenCodec(SxcTransform transform, const SxcKey *key)
+{
+    if (transform == sxcCompress || transform == sxcDecompress)
+        return sxcOpenZstd(transform == sxcCompress);
+    if (transform)
+        return sxcOpenChunks(transform == sxcEncrypt || transform == sxcAddChecksum,
+                             sxcNeedsKey(transform) ? key : NULL);
+    SxcCodec *codec = malloc(sizeof *codec);
+    if (codec)
+        *codec = (SxcCodec){passOn, .isWhole = true};
+    return codec;
+}
+
+void sxcCloseCodec(SxcCodec *codec)
+{
+    if (codec && codec->close)
+        codec->close(codec);
+    free(codec);
+}
+
+static SxcStride skipPadding(SxcCodec *codec, SxcQueue *in, SxcError *error)
+{
+    if (in->length == 0)
+        return sxcStrideWaits;
+    if (codec->stopsAtEnd || sxcIsZeros(sxcQueueFront(in), in->length))
+        return sxcSettleInput(codec, in, in->length);
+    return SXC_BAD_DATA(error, "the stream has ended, but more than zeros follow it");
+}
+
+bool sxcPumpCodec(SxcCodec *codec, SxcQueue *in, SxcQueue *out, size_t enough, bool ends,
+                  SxcError *error)
+{
+    SxcStride stride = sxcStrideMade;
+    while (stride == sxcStrideMade && out->length < enough)
+        stride = codec->isOver ? skipPadding(codec, in, error)
+                               : codec->step(codec, in, out, ends, error);
+    if (stride != sxcStrideWaits || !ends)
+        return stride != sxcStrideFailed;
+    codec->isDone = in->length == 0 && (codec->isWhole || codec->isOver);
+    return codec->isDone ||
+           SXC_FAIL(error, sxcErrorBadData,
+                    "the stream is cut off or damaged: it lacks its end after %" PRIu64 " bytes",
+                    codec->taken + in->length);
+}
