@@ -269,7 +269,7 @@ test_64_transfers_with_sides_killed_at_random() {
 	for number in "${!statuses[@]}"; do
 		cp "$number.out" out
 		length=$(jq .bytes_written out)
-		untap "$((number / 2)).tap" | cmp - <(slice data.img $((number / 2 * 512)) "$length")
+		untap "$((number / 2)).tap" | cmp - <(slice data.img $(((number >> 1) * 512)) "$length")
 		if ((statuses[number] == 0)); then
 			equal "$length" 1536000
 			expected=$((expected + 1))
@@ -293,7 +293,8 @@ test_a_stopped_server_tells_its_sides() {
 	consume --json >out 2>err &
 	wait_until test -s secret-name.tap
 	stop_server
-	! wait $! && ! wait "$supplier" || fail "a side ended well"
+	! wait $! || fail "the consumer ended well"
+	! wait "$supplier" || fail "the supplier ended well"
 	has supplier.err cancelled
 	equal "$(untap secret-name.tap | wc -c)" "$(jq .durable_bytes out)"
 }
