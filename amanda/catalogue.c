@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "backup/medium.h"
+#include "backup/pax.h"
 #include "base/file.h"
 
 static const char heading[] = "amsxc-catalogue 1";
@@ -123,13 +124,52 @@ static bool isDropped(const char *line, const char *config, const SxcNames *kept
            strcmp(stamp, before) < 0;
 }
 
-static bool erase(const SxcAmandaSettings *settings, const char *url, SxcError *error)
+static bool startsOwnArchive(const SxcCatalogue *catalogue, const char *tape,
+                             const uint8_t record[sxcPaxEndSize])
 {
-    SxcMedium medium;
+    for (size_t i = 0; i < catalogue->lines.count; i++) {
+        const char *id = after(after(catalogue->lines.items[i], "archive"), tape);
+        if (id && strlen(id) == sxcArchiveIdSize - 1 &&
+            memmem(record, sxcPaxEndSize, id, strlen(id)))
+            return true;
+    }
+    return false;
+}
+
+/* The cartridge may have been changed, or added to. */
+static bool checkHoldsOnlyOwn(const SxcCatalogue *catalogue, const char *tape,
+                              const SxcMedium *medium, SxcError *error)
+{
+    SxcFound found = sxcFoundFilemark;
+    bool good = sxcRewind(medium, error);
+    for (bool continues = false; good && found != sxcFoundEnd;) {
+        uint8_t record[sxcPaxEndSize] = {0};
+        size_t length = sizeof record;
+        if (!(good = sxcReadRecord(medium, record, &length, &found, error)) ||
+            found != sxcFoundRecord) {
+            continues = false;
+            continue;
+        }
+        if (!continues && !startsOwnArchive(catalogue, tape, record))
+            return sxcRefuseMedium(medium, error, sxcErrorInUse,
+                                   "it holds what amsxc did not write to %s, so it is not erased",
+                                   tape);
+        continues = !continues && length == sxcPaxBlock; /* that was a later tape's label */
+        good = sxcSpace(medium, sxcSpaceFilemarks, 1, &found, error);
+    }
+    return good;
+}
+
+static bool erase(const SxcCatalogue *catalogue, const SxcAmandaSettings *settings, size_t number,
+                  SxcError *error)
+{
+    SxcMedium medium = {0};
+    SxcDeviceSpec tape = {.kind = sxcDeviceTape, .url = settings->urls.items[number]};
     bool good =
-        sxcOpenMedium(&medium, &settings->command,
-                      (SxcDeviceSpec){.kind = sxcDeviceTape, .url = url}, true, NULL, error) &&
-        (sxcArchiveHandle(&medium)->missing || sxcEraseTape(&medium, error));
+        sxcOpenMedium(&medium, &settings->command, tape, true, NULL, error) &&
+        (sxcArchiveHandle(&medium)->missing ||
+         (checkHoldsOnlyOwn(catalogue, settings->tapes.texts.items[number], &medium, error) &&
+          sxcEraseTape(&medium, error)));
     sxcCloseMedium(&medium);
     return good;
 }
@@ -138,6 +178,7 @@ bool sxcReclaim(SxcCatalogue *catalogue, const SxcAmandaSettings *settings, cons
                 const SxcNames *kept, const char *before, void (*onErased)(const char *tape),
                 SxcError *error)
 {
+    SxcError spared = SXC_NO_ERROR;
     for (size_t i = catalogue->lines.count; i-- > 1;) {
         if (isDropped(catalogue->lines.items[i], config, kept, before))
             forget(catalogue, i);
@@ -146,14 +187,16 @@ bool sxcReclaim(SxcCatalogue *catalogue, const SxcAmandaSettings *settings, cons
         const char *tape = settings->tapes.texts.items[number];
         if (!sxcCatalogueSays(catalogue, "own", tape) || sxcCatalogueSays(catalogue, "dump", tape))
             continue;
-        if (!erase(settings, settings->urls.items[number], error))
-            return false;
+        if (!erase(catalogue, settings, number, &spared))
+            continue;
         for (size_t i = catalogue->lines.count; i-- > 1;) {
             if (after(after(catalogue->lines.items[i], "own"), tape) ||
+                after(after(catalogue->lines.items[i], "archive"), tape) ||
                 after(after(catalogue->lines.items[i], "full"), tape))
                 forget(catalogue, i);
         }
         onErased(tape);
     }
-    return save(catalogue, error);
+    return save(catalogue, error) &&
+           (spared.status == sxcOk || SXC_FAIL(error, spared.status, "%s", spared.message));
 }

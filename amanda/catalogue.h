@@ -6,8 +6,7 @@
 
 #include "amanda/settings.h"
 
-/* All zeros to begin with. Each line is "dump TAPE TIMESTAMP CONFIG", "full TAPE", or "own TAPE" if
- * it holds nothing else. */
+/* All zeros to begin with. docs/amanda.md gives the lines. */
 typedef struct SxcCatalogue {
     int folder; /* plus one */
     char path[PATH_MAX];

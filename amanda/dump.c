@@ -152,14 +152,13 @@ static void onFallback(void *context, const SxcFallback *fallback)
     putc('\n', messages);
 }
 
-static bool noteOwnTapes(SxcPlugin *plugin, const SxcArchiveTotals *totals)
+static bool onTape(void *context, const char *id, bool isFirstOnIt)
 {
-    for (size_t i = totals->archiveNumber != 1; i < totals->tapes; i++) {
-        if (!sxcCatalogueSays(&plugin->catalogue, "own", nameAt(plugin, i)) &&
-            !sxcAddToCatalogue(&plugin->catalogue, "own", nameAt(plugin, i), NULL, &plugin->error))
-            return false;
-    }
-    return true;
+    SxcPlugin *plugin = context;
+    const char *tape = nameAt(plugin, plugin->tapes.count - 1);
+    return sxcAddToCatalogue(&plugin->catalogue, "archive", tape, id, &plugin->error) &&
+           (!isFirstOnIt || sxcCatalogueSays(&plugin->catalogue, "own", tape) ||
+            sxcAddToCatalogue(&plugin->catalogue, "own", tape, NULL, &plugin->error));
 }
 
 static bool sendManifest(SxcPlugin *plugin, const char *path)
@@ -213,10 +212,11 @@ static bool dump(SxcPlugin *plugin, unsigned level, const char *index)
     job.archive.index = index;
     job.archive.loadTape = loadTape;
     job.archive.onNotice = onNotice;
+    job.onTape = onTape;
     job.archive.command.onFallback = onFallback;
     job.archive.command.context = plugin;
     SxcStatus status = sxcBackUp(&job, &totals);
-    if (!noteOwnTapes(plugin, &totals) || plugin->error.status != sxcOk)
+    if (plugin->error.status != sxcOk)
         return false;
     if (status != sxcOk && status != sxcErrorIncomplete)
         return SXC_FAIL(&plugin->error, status, "%s", totals.result.message);

@@ -52,6 +52,8 @@ typedef struct SxcBackupJob {
     bool freezes;
     bool staysOnFileSystem;
     bool compresses;
+    /* May be NULL. Before each tape gets a part of the archive with this id. False stops it. */
+    bool (*onTape)(void *context, const char *id, bool isFirstOnIt);
 } SxcBackupJob;
 
 /* A member, for a listing. Good until the callback returns. */

@@ -183,16 +183,17 @@ static int replace(SxcPlace draft, const char *name)
     return problem;
 }
 
-static int makeFile(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
-                    const char *path, const char *target, SxcPlace place)
+/* Leaves it under the extractor's draft name. */
+static int makeDraft(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
+                     const char *path, const char *target, SxcPlace place)
 {
-    char name[64];
-    SxcPlace draft = place;
+    SxcPlace draft = {place.fd, extractor->draft};
     int fd = -1;
-    int problem = create(extractor, entry, target, draft, &fd);
+    int problem = EEXIST;
     for (unsigned number = 0; problem == EEXIST; number++) {
-        draft.name = sxcFormat(name, sizeof name, ".sxc-draft.%u", number);
-        problem = create(extractor, entry, target, draft, &fd);
+        sxcFormat(extractor->draft, sizeof extractor->draft, ".sxc-draft.%u", number);
+        if (strcmp(draft.name, place.name) != 0)
+            problem = create(extractor, entry, target, draft, &fd);
     }
     if (problem)
         return problem;
@@ -201,12 +202,38 @@ static int makeFile(SxcExtractor *extractor, struct archive *archive, struct arc
         setStatus(extractor, path, fd >= 0 ? (SxcPlace){fd, NULL} : draft, entry);
     if (fd >= 0 && close(fd) != 0 && !problem)
         problem = errno;
-    if (!problem && draft.name == name)
-        problem = replace(draft, place.name);
-    /* Renaming leaves both, if they are links to one file. */
-    if (problem || (target && draft.name == name))
+    extractor->draftIsLink = target;
+    if (!problem && !(extractor->draftPath = strdup(path)))
+        problem = ENOMEM;
+    if (problem)
         unlinkat(draft.fd, draft.name, 0);
     return problem;
+}
+
+static bool conclude(SxcExtractor *extractor, const char *path, int problem)
+{
+    if (problem == ENOSPC || problem == EDQUOT || problem == EROFS)
+        return SXC_FAIL(&extractor->account->error, sxcErrorIo, "cannot restore %s: %s", path,
+                        sxcErrnoText(problem));
+    if (problem < 0)
+        return false;
+    tell(extractor, path, "restore it", problem);
+    return true;
+}
+
+bool sxcAcceptDraft(SxcExtractor *extractor)
+{
+    char *path = extractor->draftPath;
+    if (!path)
+        return true;
+    extractor->draftPath = NULL;
+    int problem = replace((SxcPlace){extractor->parent, extractor->draft}, strrchr(path, '/') + 1);
+    /* Renaming leaves both, if they are links to one file. */
+    if (problem || extractor->draftIsLink)
+        unlinkat(extractor->parent, extractor->draft, 0);
+    bool good = conclude(extractor, path, problem);
+    free(path);
+    return good;
 }
 
 static int makeFolder(SxcExtractor *extractor, struct archive_entry *entry, const char *path,
@@ -232,19 +259,16 @@ bool sxcExtract(SxcExtractor *extractor, struct archive *archive, struct archive
                 const char *path, const char *target)
 {
     SxcPlace place = {-1, "."};
+    if (!sxcAcceptDraft(extractor))
+        return false;
     int problem = findPlace(extractor, path, true, &place);
     if (!problem && !target && archive_entry_filetype(entry) == AE_IFDIR)
         problem = makeFolder(extractor, entry, path, place);
     else if (!problem)
-        problem = strcmp(path, ".") == 0 ? EISDIR
-                                         : makeFile(extractor, archive, entry, path, target, place);
-    if (problem == ENOSPC || problem == EDQUOT || problem == EROFS)
-        return SXC_FAIL(&extractor->account->error, sxcErrorIo, "cannot restore %s: %s", path,
-                        sxcErrnoText(problem));
-    if (problem < 0)
-        return false;
-    tell(extractor, path, "restore it", problem);
-    return true;
+        problem = strcmp(path, ".") == 0
+                      ? EISDIR
+                      : makeDraft(extractor, archive, entry, path, target, place);
+    return conclude(extractor, path, problem);
 }
 
 static int removeTree(SxcPlace place)
@@ -332,6 +356,9 @@ bool sxcCloseExtractor(SxcExtractor *extractor)
 {
     if (!extractor->account)
         return true;
+    if (extractor->draftPath)
+        unlinkat(extractor->parent, extractor->draft, 0);
+    free(extractor->draftPath);
     finishFolders(extractor);
     forgetParent(extractor);
     free(extractor->folders.items);

@@ -21,6 +21,9 @@ typedef struct SxcExtractor {
     int root;
     char *parentPath; /* the folder that was last opened */
     int parent;
+    char draft[32];  /* the name there of the last file, until it is accepted */
+    char *draftPath; /* where it belongs; NULL if there is none */
+    bool draftIsLink;
     SXC_VECTOR(SxcDeferred) folders; /* whose status is set last */
     struct archive *owners;          /* for its cache of users and groups */
 } SxcExtractor;
@@ -30,10 +33,12 @@ typedef struct SxcExtractor {
 /* Creates the folder if it is missing. Close the extractor even if this fails. */
 bool sxcOpenExtractor(SxcExtractor *extractor, SxcAccount *account, bool numericOwners);
 
-/* Paths are in normal form. The target is a hard link's. A file that is cut off replaces nothing.
- */
+/* Paths are in normal form. The target is a hard link's. All but a folder is left as a draft. */
 bool sxcExtract(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
                 const char *path, const char *target);
+
+/* Gives the last file its name, once the archive is known not to be cut off inside it. */
+bool sxcAcceptDraft(SxcExtractor *extractor);
 
 /* With all below it, short of any mounted file system. */
 void sxcRemove(SxcExtractor *extractor, const char *path);

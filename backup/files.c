@@ -15,11 +15,14 @@
 
 enum {
     mostAttempts = 3,
-    longestSmallWrite = 10 /* seconds */
+    longestSmallWrite = 10, /* seconds */
+    longestDirty = 3600
 };
 
 static const SxcCause changed = {"changed",
                                  "files changed while they were copied, and were saved again"};
+static const SxcCause moved = {"changed",
+                               "files lost blocks while they were copied, and were saved again"};
 
 static bool isUnchanged(const struct stat *a, const struct stat *b)
 {
@@ -45,6 +48,25 @@ static void awaitQuiet(int fd, const struct stat *status)
     /* So could one that is under way. These wait for its lock, on ext4 and on xfs. */
     lseek(fd, 0, SEEK_DATA);
     (void)!pread(fd, &(char){0}, 1, status->st_size);
+}
+
+/*
+ * A store to a mapped page changes the file's times only if the page is clean. Otherwise the next
+ * increment would miss it.
+ */
+static void cleanPages(SxcSaver *saver, int fd, const struct stat *status)
+{
+    if (!saver->index.file || time(NULL) - status->st_ctime > longestDirty)
+        return;
+    if (!saver->cleaned.tv_sec) {
+        clock_gettime(CLOCK_REALTIME_COARSE, &saver->cleaned);
+        syncfs(saver->root);
+    }
+    if (status->st_dev != saver->device ||
+        sxcChangeOf(status) >= sxcChangeOf(&(struct stat){.st_ctim = saver->cleaned}))
+        sync_file_range(fd, 0, 0,
+                        SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE |
+                            SYNC_FILE_RANGE_WAIT_AFTER);
 }
 
 static bool endData(SxcSaver *saver)
@@ -98,6 +120,7 @@ static bool readWhole(SxcSaver *saver, const char *path, int fd, const struct st
                       int *problem)
 {
     awaitQuiet(fd, status);
+    cleanPages(saver, fd, status);
     bool good =
         (sxcFindRegions(fd, status, &saver->regions) || SXC_NO_MEMORY(&saver->account.error)) &&
         sxcAddHeader(saver, (SxcMember){path, .status = status, .regions = &saver->regions},
@@ -130,9 +153,12 @@ static bool saveByHost(SxcSaver *saver, const char *path, int fd, struct stat *s
                           hasChanged ? "it kept changing" : "cannot read it: ",
                           hasChanged ? "" : sxcErrnoText(problem));
                 status->st_ctim = (struct timespec){0};
-            } else if (attempt > 1 || cause.code == changed.code) {
+            } else if (attempt > 1 || strcmp(cause.code, changed.code) == 0) {
                 sxcNotify(&saver->account, sxcNoticeChanged, path,
-                          "it changed while it was copied, and was saved again");
+                          "it changed while it was copied, and was saved again%s",
+                          cause.sentence == moved.sentence
+                              ? "; the member that this replaces may hold other files' blocks"
+                              : "");
             }
             return true;
         }
@@ -233,7 +259,7 @@ static bool repeatFolderOf(SxcSaver *saver, const char *path)
 }
 
 /* Extracting it makes a new file, so its links are made again too. */
-static bool saveAgain(SxcSaver *saver, const SxcPending *file, struct stat *status)
+static bool saveAgain(SxcSaver *saver, const SxcPending *file, struct stat *status, SxcCause cause)
 {
     const char *path = (const char *)file->names.items;
     const char *end = path + file->names.count;
@@ -242,7 +268,7 @@ static bool saveAgain(SxcSaver *saver, const SxcPending *file, struct stat *stat
         good = repeatFolderOf(saver, name);
         uint64_t start = saver->stream.length;
         good = good &&
-               (name == path ? saveByHost(saver, path, file->fd, status, changed, &start)
+               (name == path ? saveByHost(saver, path, file->fd, status, cause, &start)
                              : sxcAddHeader(saver, (SxcMember){name, path, true, .status = status},
                                             (SxcPlace){-1, NULL}));
         sxcWriteLine(&saver->index,
@@ -261,10 +287,10 @@ static void freePending(SxcPending *file)
 static bool check(SxcSaver *saver, const SxcPending *file)
 {
     struct stat now = file->status;
-    bool isSame = fstat(file->fd, &now) == 0 && isUnchanged(&file->status, &now) &&
-                  !sxcMapFile(file->fd, (uint64_t)now.st_size, false, &saver->map) &&
-                  hashOf(&saver->map) == file->mapHash;
-    return isSame || saveAgain(saver, file, &now);
+    bool isSame = fstat(file->fd, &now) == 0 && isUnchanged(&file->status, &now);
+    bool keepsBlocks = !sxcMapFile(file->fd, (uint64_t)file->status.st_size, false, &saver->map) &&
+                       hashOf(&saver->map) == file->mapHash;
+    return (isSame && keepsBlocks) || saveAgain(saver, file, &now, keepsBlocks ? changed : moved);
 }
 
 bool sxcSettleFiles(SxcSaver *saver, bool all)

@@ -3,7 +3,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/fs.h>
+#include <poll.h>
 #include <signal.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
@@ -11,6 +14,29 @@
 #include <unistd.h>
 
 #include "base/arithmetic.h"
+#include "base/file.h"
+
+enum {
+    watchMilliseconds = 200
+};
+
+static bool isOnDevice(const char *path, dev_t device)
+{
+    SxcFileIdentity file;
+    if (!path || sxcIdentifyFile(path, &file) != 0)
+        return false;
+    char *slash = file.exists ? NULL : strrchr(file.key, '/');
+    if (slash)
+        slash[1] = '\0';
+    return (file.exists ? S_ISREG(file.status.st_mode) : stat(file.key, &file.status) == 0) &&
+           file.status.st_dev == device;
+}
+
+bool sxcCheckUnfrozen(const char *path, dev_t device, SxcError *error)
+{
+    return !isOnDevice(path, device) ||
+           SXC_FAIL(error, sxcErrorInvalid, "%s is on the file system that is to be frozen", path);
+}
 
 static int report(int line, int status)
 {
@@ -29,8 +55,20 @@ static void closeOthers(unsigned first, unsigned second)
     close_range(high + 1, ~0U, 0);
 }
 
+/* One that is stuck in a write to the frozen file system cannot die, nor close the line. */
+static bool isBeingKilled(const char *statusPath)
+{
+    char text[4096] = "";
+    int fd = open(statusPath, O_RDONLY);
+    const char *pending =
+        fd >= 0 && read(fd, text, sizeof text - 1) > 0 ? strstr(text, "\nShdPnd:") : NULL;
+    if (fd >= 0)
+        close(fd);
+    return pending && strtoull(strchr(pending, ':') + 1, NULL, 16) >> (SIGKILL - 1) & 1;
+}
+
 /* Neither a signal to its parent's group or name, nor a lack of memory, should end it. */
-static _Noreturn void guard(int folder, int line)
+static _Noreturn void guard(int folder, int line, const char *parentStatus)
 {
     sigset_t all;
     sigfillset(&all);
@@ -40,7 +78,9 @@ static _Noreturn void guard(int folder, int line)
     (void)!write(open("/proc/self/oom_score_adj", O_WRONLY), "-1000", 5);
     closeOthers((unsigned)folder, (unsigned)line);
     if (report(line, ioctl(folder, FIFREEZE, 0)) == 0) {
-        (void)!read(line, &(char){0}, 1);
+        while (poll(&(struct pollfd){line, POLLIN, 0}, 1, watchMilliseconds) <= 0 &&
+               !isBeingKilled(parentStatus))
+            continue;
         report(line, ioctl(folder, FITHAW, 0));
     }
     _exit(0);
@@ -66,11 +106,13 @@ static void dismiss(SxcFreeze *freeze)
 int sxcFreeze(SxcFreeze *freeze, int folder)
 {
     int ends[2];
+    char status[64];
+    sxcFormat(status, sizeof status, "/proc/%d/status", (int)getpid());
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
         return errno;
     *freeze = (SxcFreeze){fork(), ends[0]};
     if (freeze->guard == 0)
-        guard(folder, ends[1]);
+        guard(folder, ends[1], status);
     int problem = freeze->guard < 0 ? errno : 0;
     close(ends[1]);
     if (problem || (problem = hear(freeze->line)))

@@ -4,11 +4,16 @@
 
 #include <sys/types.h>
 
+#include "base/error.h"
+
 /* All zeros is none. */
 typedef struct SxcFreeze {
     pid_t guard;
     int line;
 } SxcFreeze;
+
+/* Fails if writing to the path, which may be NULL, would wait for the device to thaw. */
+bool sxcCheckUnfrozen(const char *path, dev_t device, SxcError *error);
 
 /* Each returns 0 or an errno value. Thawing gives EINVAL if somebody else had done that. */
 int sxcFreeze(SxcFreeze *freeze, int folder);

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/dm-ioctl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -124,6 +125,27 @@ static bool addLayer(SxcLayers *layers, const SxcSpots *upper, const Step *step)
         }
     }
     return true;
+}
+
+/* btrfs gives its files numbers that are no device's. */
+dev_t sxcDeviceUnder(int folder)
+{
+    struct statx own = {0};
+    struct stat node;
+    statx(folder, "", AT_EMPTY_PATH, STATX_MNT_ID, &own);
+    dev_t device = makedev(own.stx_dev_major, own.stx_dev_minor);
+    FILE *mounts = own.stx_dev_major == 0 ? fopen("/proc/self/mountinfo", "re") : NULL;
+    char *line = NULL;
+    for (size_t size = 0; mounts && getline(&line, &size, mounts) > 0;) {
+        char *type = strtoull(line, NULL, 10) == own.stx_mnt_id ? strstr(line, " - ") : NULL;
+        char *source = type ? strchr(type + 3, ' ') : NULL;
+        if (source && stat(strsep(&(char *){source + 1}, " "), &node) == 0 && S_ISBLK(node.st_mode))
+            device = node.st_rdev;
+    }
+    free(line);
+    if (mounts)
+        fclose(mounts);
+    return device;
 }
 
 bool sxcFindLayers(dev_t device, SxcLayers *layers)

@@ -13,6 +13,9 @@ typedef struct SxcLayer {
 
 typedef SXC_VECTOR(SxcLayer) SxcLayers;
 
+/* The one that the folder's file system was mounted from. */
+dev_t sxcDeviceUnder(int folder);
+
 /* From the file system's own device down, as far as that can be followed. False when memory runs
  * out. */
 bool sxcFindLayers(dev_t device, SxcLayers *layers);

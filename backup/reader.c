@@ -54,6 +54,7 @@ static bool readNext(SxcReader *reader)
                       "it has a record of %zu bytes, where at most %zu can be read", length,
                       reader->readSize);
     buffer->count = found == sxcFoundRecord ? length : 0;
+    reader->isAtFilemark = found == sxcFoundFilemark;
     reader->bytesRead += buffer->count;
     return true;
 }
@@ -115,17 +116,6 @@ static bool checkOpening(SxcReader *reader)
     return true;
 }
 
-static bool startFirstTape(SxcReader *reader)
-{
-    SxcFound found = sxcFoundRecord;
-    reader->start = reader->buffer.count = 0;
-    return openTape(reader, 1) &&
-           (!sxcIsOnTape(&reader->medium) ||
-            sxcSpace(&reader->medium, sxcSpaceFilemarks, reader->archiveNumber - 1, &found,
-                     &reader->account->error)) &&
-           (found != sxcFoundRecord || readNext(reader)) && checkOpening(reader);
-}
-
 static bool startLaterTape(SxcReader *reader, unsigned number, uint64_t start)
 {
     char label[sxcPaxBlock];
@@ -143,8 +133,24 @@ static bool startLaterTape(SxcReader *reader, unsigned number, uint64_t start)
         return SXC_NO_MEMORY(&reader->account->error);
     reader->start = start;
     reader->buffer.count = 0;
-    reader->readSize = reader->recordSize;
+    reader->readSize = reader->recordSize ? reader->recordSize : reader->readSize;
     return sxcSpace(&reader->medium, sxcSpaceFilemarks, 1, &found, &reader->account->error);
+}
+
+static bool startFirstTape(SxcReader *reader)
+{
+    SxcFound found = sxcFoundRecord;
+    reader->start = reader->buffer.count = 0;
+    if (!openTape(reader, 1) ||
+        (sxcIsOnTape(&reader->medium) &&
+         !sxcSpace(&reader->medium, sxcSpaceFilemarks, reader->archiveNumber - 1, &found,
+                   &reader->account->error)))
+        return false;
+    reader->isAtFilemark = false;
+    /* Where not one record fitted, the archive left only a filemark. */
+    return (found != sxcFoundRecord || readNext(reader)) &&
+           (!reader->isAtFilemark || (startLaterTape(reader, 2, 0) && readNext(reader))) &&
+           checkOpening(reader);
 }
 
 static bool approach(SxcReader *reader, uint64_t offset)

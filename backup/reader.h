@@ -19,6 +19,7 @@ typedef struct SxcReader {
     SxcMedium medium;
     unsigned tape; /* from 1 */
     bool hasLoaded;
+    bool isAtFilemark;
     bool isTransformed;
     SxcBytes buffer;
     uint64_t start; /* of the buffer, in the archive */

@@ -277,17 +277,20 @@ static bool readThrough(Restorer *restorer)
     if (good && !restorer->job->onListed && !restorer->fetchesTargets)
         good = sxcOpenExtractor(&restorer->extractor, &restorer->account,
                                 restorer->job->numericOwners);
+    /* A disk never runs out of bytes, so only what follows a file shows that it is whole. */
     while (good && (status = archive_read_next_header(archive, &entry)) != ARCHIVE_EOF)
-        good = isUsable(archive, status) ? takeEntry(restorer, archive, entry)
-                                         : archiveFailed(restorer, archive);
+        good = (isUsable(archive, status) || archiveFailed(restorer, archive)) &&
+               sxcAcceptDraft(&restorer->extractor) && takeEntry(restorer, archive, entry) &&
+               (!restorer->decoder.reader.readSize || sxcAcceptDraft(&restorer->extractor));
     good = good && restorer->account.error.status == sxcOk;
     uint64_t end = (uint64_t)archive_read_header_position(archive);
     archive_read_free(archive);
     if (!good || !restorer->index.file || restorer->wanted.texts.count == 0)
-        return good && sxcCheckEnd(&restorer->decoder, end);
-    return end == restorer->totalBytes ||
-           SXC_FAIL(&restorer->account.error, sxcErrorIo,
-                    "the archive is damaged: it does not agree with its index");
+        return good && sxcCheckEnd(&restorer->decoder, end) && sxcAcceptDraft(&restorer->extractor);
+    return end == restorer->totalBytes
+               ? sxcAcceptDraft(&restorer->extractor)
+               : SXC_FAIL(&restorer->account.error, sxcErrorIo,
+                          "the archive is damaged: it does not agree with its index");
 }
 
 static bool fetchTargets(Restorer *restorer)

@@ -63,6 +63,11 @@ static bool saveFolder(SxcSaver *saver, SxcWalk *walk, const struct stat *status
         return false;
     if ((*unread = status->st_dev != saver->device && saver->job->staysOnFileSystem))
         return true;
+    struct stat parent;
+    if (saver->job->freezes && status->st_dev != saver->device &&
+        fstat(walk->parent, &parent) == 0 && parent.st_dev == saver->device)
+        sxcNotify(&saver->account, sxcNoticeFailed, walk->path.items,
+                  "it is another file system, and is saved without being frozen");
     int fd = openEntry(walk, O_DIRECTORY);
     int problem = fd < 0 ? errno : sxcDescend(walk, fd);
     if (problem)
@@ -120,6 +125,7 @@ static bool saveEntry(SxcSaver *saver, SxcWalk *walk)
     bool isFolder = S_ISDIR(status.st_mode);
     bool unread = false;
     uint64_t start = saver->stream.length;
+    uint64_t failed = saver->account.totals->failed;
     if (!(isFolder ? saveFolder(saver, walk, &status, &unread)
                    : saveNonFolder(saver, walk, &status, verdict)))
         return false;
@@ -127,7 +133,8 @@ static bool saveEntry(SxcSaver *saver, SxcWalk *walk)
     sxcWriteLine(&saver->index,
                  &(SxcLine){isFolder ? sxcLineFolder : sxcLineFile, start,
                             saver->stream.length - start, status.st_ino, (uint64_t)status.st_size,
-                            sxcChangeOf(&status), walk->path.items});
+                            saver->account.totals->failed == failed ? sxcChangeOf(&status) : 0,
+                            walk->path.items});
     return !unread || sxcPassOver(&saver->selection, walk->path.items, &saver->index, error);
 }
 
@@ -196,9 +203,12 @@ static bool chooseWay(SxcSaver *saver)
     char reason[SXC_MESSAGE_SIZE] = "";
     if (!sxcFindSource(source, saver->job, saver->root, &saver->account.error))
         return false;
-    *sender = (SxcSender){&saver->account, saver->job, &saver->index, .source = source->url,
-                          .mover = saver->job->archive.command.mover};
+    *sender = (SxcSender){&saver->account,         saver->job,
+                          &saver->index,           .source = source->url,
+                          .device = saver->device, .mover = saver->job->archive.command.mover};
     if (!sxcOpenVolume(sender, saver->job->archive.tape) ||
+        (!sender->isOnTape &&
+         !sxcCheckIsElsewhere(&sender->medium, saver->job, saver->root, &saver->account.error)) ||
         (source->url && !sxcTryOffload(sender, &code, reason)))
         return false;
     if (reason[0])
@@ -209,27 +219,14 @@ static bool chooseWay(SxcSaver *saver)
                     "the files cannot be offloaded, because %s", source->reason);
 }
 
-static bool isOnDevice(const char *path, dev_t device)
-{
-    SxcFileIdentity file;
-    if (!path || sxcIdentifyFile(path, &file) != 0)
-        return false;
-    char *slash = file.exists ? NULL : strrchr(file.key, '/');
-    if (slash)
-        slash[1] = '\0';
-    return (file.exists ? S_ISREG(file.status.st_mode) : stat(file.key, &file.status) == 0) &&
-           file.status.st_dev == device;
-}
-
 static bool freeze(SxcSaver *saver, SxcFreeze *guard)
 {
     const SxcHandle *tape = sxcArchiveHandle(&saver->stream.sender.medium);
     const char *const outputs[] = {tape->fileKey ? tape->spec.url : NULL, saver->index.path,
                                    "/dev/stdout", "/dev/stderr"};
     for (size_t i = 0; i < SXC_COUNT(outputs); i++) {
-        if (isOnDevice(outputs[i], saver->device))
-            return SXC_FAIL(&saver->account.error, sxcErrorInvalid,
-                            "%s is on the file system that is to be frozen", outputs[i]);
+        if (!sxcCheckUnfrozen(outputs[i], saver->device, &saver->account.error))
+            return false;
     }
     int problem = sxcFreeze(guard, saver->root);
     return !problem || SXC_FAIL(&saver->account.error, sxcErrorNotReady, "cannot freeze %s: %s",
@@ -263,7 +260,9 @@ static bool save(SxcSaver *saver)
         if (sxcIsTransformed(job))
             sxcWriteLine(&saver->index, &(SxcLine){sxcLineTransformed, .path = "."});
         saver->account.totals->archiveNumber = saver->index.head.archiveNumber;
-        good = sxcOpenSender(&saver->stream.sender, saver->source.url) && saveTree(saver) &&
+        good = (!saver->stream.sender.isFull ||
+                sxcChangeTape(&saver->stream.sender, "the tape is full")) &&
+               sxcOpenSender(&saver->stream.sender, saver->source.url) && saveTree(saver) &&
                endArchive(saver);
     }
     int problem = sxcThaw(&guard);

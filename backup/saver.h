@@ -44,6 +44,7 @@ typedef struct SxcSaver {
     SxcIndex index;
     struct stat outputs[2]; /* the tape's image and the index */
     uint64_t notes;
+    struct timespec cleaned; /* when the file system was written out, if it has been */
 
     SXC_VECTOR(SxcPending) pending;
     size_t mostPending;

@@ -98,9 +98,10 @@ bool sxcWriteMarks(SxcSender *sender, const SxcOrder *orders, size_t count, bool
     addCounts(sender, &result);
     sender->literalInput += result.hostBytes;
     sender->literalBytes += result.hostBytes;
+    sender->isFull = result.status == sxcErrorEndOfTape;
     if (result.status == sxcOk)
         return sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
-    return (result.status == sxcErrorEndOfTape && !mustFit) || adoptFailure(sender, &result);
+    return (sender->isFull && !mustFit) || adoptFailure(sender, &result);
 }
 
 static void onFallback(void *context, const SxcFallback *fallback)
@@ -182,6 +183,14 @@ static bool attend(SxcSender *sender, const bool *flag)
     return isSet;
 }
 
+static bool refuseLength(SxcSender *sender)
+{
+    return SXC_FAIL(&sender->account->error, sxcErrorLimit,
+                    "%s: the archive does not fit in its %s%s",
+                    sxcShownUrl(sender->job->archive.tape).text, sxcSizeText(sender->diskRoom).text,
+                    sender->job->overwrites ? "" : " that were found blank");
+}
+
 static bool endTransfer(SxcSender *sender)
 {
     attend(sender, &sender->hasEnded);
@@ -191,6 +200,9 @@ static bool endTransfer(SxcSender *sender)
     pthread_cond_destroy(&sender->changed);
     pthread_mutex_destroy(&sender->lock);
     addCounts(sender, &sender->result);
+    if (!sender->isOnTape && sender->result.status == sxcErrorInvalid &&
+        sender->result.device == sxcArchiveDevice)
+        return refuseLength(sender);
     return sender->result.status == sxcOk || adoptFailure(sender, &sender->result);
 }
 
@@ -218,7 +230,10 @@ static bool addGlue(SxcSender *sender)
 bool sxcOpenSender(SxcSender *sender, bool readsDisk)
 {
     const SxcCommand *settings = &sender->job->archive.command;
-    const SxcGrant grants[] = {{sizeof(SxcGrant), sxcConsumer, sxcArchiveDevice, .writes = true},
+    uint64_t blocks = sender->isOnTape ? 0
+                                       : (sender->job->archive.seek + sender->diskRoom) /
+                                             sxcArchiveHandle(&sender->medium)->identity.blockSize;
+    const SxcGrant grants[] = {{sizeof(SxcGrant), sxcConsumer, sxcArchiveDevice, 0, blocks, true},
                                {sizeof(SxcGrant), sxcSupplier, .device = sxcSourceDevice}};
     sender->result = (SxcResult){.size = sizeof sender->result};
     sender->command = (SxcCommand){.size = sizeof sender->command,
@@ -257,14 +272,11 @@ bool sxcAwaitSent(SxcSender *sender)
 /* An order for each hand-over, so that no part of a disk's block is kept waiting for the next. */
 static bool consume(SxcSender *sender, uint64_t bytes, bool areLast)
 {
-    uint64_t room = sender->diskRoom;
     SxcOrder write = writeOrder(sender, "in", areLast ? sxcOrderAll | sxcOrderPad : 0);
     write.bytes = bytes;
     write.count = bytes / sender->index->head.recordSize;
-    if (!sender->isOnTape && sender->handed + bytes > room)
-        return SXC_FAIL(&sender->account->error, sxcErrorLimit,
-                        "%s: the archive does not fit in its %s",
-                        sxcShownUrl(sender->job->archive.tape).text, sxcSizeText(room).text);
+    if (!sender->isOnTape && sender->handed + bytes > sender->diskRoom)
+        return refuseLength(sender);
     return add(sender, sxcConsumer, &write, 1, areLast);
 }
 

@@ -15,11 +15,13 @@ typedef struct SxcSender {
     const SxcBackupJob *job;
     SxcIndex *index;
     const char *source; /* the disk's URL, or NULL */
+    dev_t device;       /* the directory's */
 
     const char *mover;
     bool asksTape;    /* to be the mover, whichever it is */
     SxcMedium medium; /* the manager's, while it runs */
     bool isOnTape;
+    bool isFull; /* the last marks did not fit */
     uint64_t diskRoom;
     uint64_t position;              /* where the tape should stand */
     uint64_t handed;                /* of the archive */

@@ -9,7 +9,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "backup/medium.h"
 #include "nar/kernel.h"
 
 enum {
@@ -42,6 +41,13 @@ static void pose(Challenge *challenge, int folder)
         close(fd);
         challenge->fd = -1;
     }
+}
+
+static void withdraw(Challenge *challenge)
+{
+    if (challenge->fd >= 0)
+        close(challenge->fd);
+    free(challenge->map.items);
 }
 
 /* False if the range is not in one piece of the disk, or cannot be read. */
@@ -109,11 +115,28 @@ static bool prove(SxcSource *source, const SxcBackupJob *job, int folder, SxcErr
                 : "it cannot be shown to be the disk under %s: it has another designator, and no "
                   "file can be written there to look for",
             job->archive.directory);
-    if (challenge.fd >= 0)
-        close(challenge.fd);
-    free(challenge.map.items);
+    withdraw(&challenge);
     sxcCloseMedium(&disk);
     return source->map;
+}
+
+bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int folder,
+                         SxcError *error)
+{
+    SxcLayers layers = {0};
+    Challenge challenge = {.fd = -1};
+    bool good = sxcFindLayers(sxcDeviceUnder(folder), &layers) || SXC_NO_MEMORY(error);
+    pose(&challenge, folder);
+    for (const SxcLayer *layer = layers.items; good && layer < layers.items + layers.count;
+         layer++) {
+        if (isLayer(archive, job, layer) ||
+            (challenge.fd >= 0 && answers(archive, layer, &challenge, &SXC_NO_ERROR)))
+            good = sxcRefuseMedium(archive, error, sxcErrorInvalid,
+                                   "it is the disk that is being saved");
+    }
+    withdraw(&challenge);
+    sxcFreeLayers(&layers);
+    return good;
 }
 
 bool sxcFindSource(SxcSource *source, const SxcBackupJob *job, int folder, SxcError *error)

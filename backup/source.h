@@ -4,6 +4,7 @@
 
 #include "backup/backup.h"
 #include "backup/layers.h"
+#include "backup/medium.h"
 
 /* All zeros to begin with. */
 typedef struct SxcSource {
@@ -16,6 +17,10 @@ typedef struct SxcSource {
 
 /* Fails if the job names a disk that cannot be shown to hold this folder. */
 bool sxcFindSource(SxcSource *source, const SxcBackupJob *job, int folder, SxcError *error);
+
+/* Fails if the archive's disk is one that holds the folder, whether or not a mover reads it. */
+bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int folder,
+                         SxcError *error);
 
 void sxcDropSource(SxcSource *source, const char *code, const char *reason);
 

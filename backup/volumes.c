@@ -1,6 +1,7 @@
 /* Where an archive starts on its disk or tape, and how it goes on on the next. */
 #include <stdlib.h>
 
+#include "backup/freeze.h"
 #include "backup/sender.h"
 
 bool sxcOpenVolume(SxcSender *sender, const char *url)
@@ -16,13 +17,10 @@ bool sxcOpenVolume(SxcSender *sender, const char *url)
         return sender->job->archive.seek == 0 ||
                sxcRefuseMedium(medium, error, sxcErrorInvalid,
                                "--seek is for a disk; --append adds to a tape");
-    if (sender->job->appends || sender->join)
+    if (sender->job->appends || sender->account->totals->tapes > 0)
         return sxcRefuseMedium(
             medium, error, sxcErrorInvalid,
             "only a tape can be appended to or continued on; --seek places an archive on a disk");
-    if (sender->source && medium->registry.handles[sxcSourceDevice].medium == sxcArchiveDevice)
-        return sxcRefuseMedium(medium, error, sxcErrorInvalid,
-                               "it is the disk that is being saved");
     return sender->job->archive.seek < sxcDiskSize(medium) ||
            sxcRefuseMedium(medium, error, sxcErrorInvalid, "--seek is past its end");
 }
@@ -31,22 +29,49 @@ static const SxcOrder filemark = {sxcOpWriteFilemarks, .count = 1};
 
 static bool refuseUsed(SxcSender *sender)
 {
-    bool mayAppend = sxcIsOnTape(&sender->medium) && !sender->join;
+    bool mayAppend = sxcIsOnTape(&sender->medium) && sender->account->totals->tapes == 0;
     return sxcRefuseMedium(&sender->medium, &sender->account->error, sxcErrorInUse,
                            "it is not blank; %s--overwrite replaces what it holds",
                            mayAppend ? "--append adds to it, and " : "");
 }
 
+/* Sets how many bytes from the archive's place, up to the most, are zeros. */
+static bool measureBlank(SxcSender *sender, uint64_t most, uint64_t *blank)
+{
+    SxcError *error = &sender->account->error;
+    uint8_t *bytes = malloc(SXC_MIB);
+    bool good = bytes || SXC_NO_MEMORY(error);
+    size_t zeros = SXC_MIB;
+    for (*blank = 0; good && zeros == SXC_MIB && *blank < most; *blank += zeros) {
+        size_t length = sxcMin(most - *blank, SXC_MIB);
+        good =
+            sxcGoesOn(sender->account) &&
+            sxcReadDisk(&sender->medium, sender->job->archive.seek + *blank, bytes, length, error);
+        for (zeros = good && sxcIsZeros(bytes, length) ? length : 0;
+             good && zeros < length && !bytes[zeros];)
+            zeros++;
+    }
+    free(bytes);
+    return good;
+}
+
+/* The archive is given only what has been seen to be blank, with some room for files to grow. */
 static bool checkDiskIsBlank(SxcSender *sender)
 {
     uint64_t seek = sender->job->archive.seek;
-    size_t length = sxcMin(sender->diskRoom, SXC_MIB);
-    uint8_t *bytes = malloc(length);
-    bool good = (bytes || SXC_NO_MEMORY(&sender->account->error)) &&
-                sxcReadDisk(&sender->medium, seek, bytes, length, &sender->account->error) &&
-                (sxcIsZeros(bytes, length) || refuseUsed(sender));
-    free(bytes);
-    return good;
+    uint64_t blank;
+    if (!sender->expected &&
+        !sxcEstimateBackup(sender->job, &sender->expected, &sender->account->error))
+        return false;
+    uint64_t needed = sxcMax(sender->job->compresses ? 0 : sender->expected, SXC_MIB);
+    if (!measureBlank(sender, sxcMin(sender->diskRoom, sender->expected / 4 * 5 + 16 * SXC_MIB),
+                      &blank))
+        return false;
+    if (blank < sxcMin(needed, sender->diskRoom))
+        return refuseUsed(sender);
+    sender->diskRoom =
+        sxcRoundDown(seek + blank, sxcArchiveHandle(&sender->medium)->identity.blockSize) - seek;
+    return true;
 }
 
 static bool peek(SxcSender *sender, SxcFound *found)
@@ -65,24 +90,34 @@ static bool passArchives(SxcSender *sender)
             return true;
         if (found == sxcFoundRecord &&
             (!sxcSpace(&sender->medium, sxcSpaceFilemarks, 1, &found, &sender->account->error) ||
-             (found == sxcFoundEnd && !sxcWriteMarks(sender, &filemark, 1, true))))
+             (found == sxcFoundEnd && !sxcWriteMarks(sender, &filemark, 1, false))))
             return false;
         sender->position = SXC_NO_POSITION;
+        if (sender->isFull) {
+            sender->index->head.archiveNumber++;
+            return true;
+        }
     }
 }
 
 static bool placeOnTape(SxcSender *sender, bool appends)
 {
+    const SxcBackupJob *job = sender->job;
     SxcRegistry *registry = &sender->medium.registry;
     SxcError *error = &sender->account->error;
     SxcFound found = sxcFoundEnd;
     if (!sxcCompleteSeries(registry, &sender->account->report.totals.started, error) ||
         !sxcRewind(&sender->medium, error) ||
-        !(appends ? passArchives(sender) : sender->job->overwrites || peek(sender, &found)))
+        !(appends ? passArchives(sender) : job->overwrites || peek(sender, &found)))
         return false;
-    sender->account->totals->tapes += found == sxcFoundEnd;
-    return (found == sxcFoundEnd || refuseUsed(sender)) &&
-           sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
+    if (found != sxcFoundEnd)
+        return refuseUsed(sender);
+    const SxcIndexHead *head = &sender->index->head;
+    sender->account->totals->tapes++;
+    if (job->onTape &&
+        !job->onTape(job->archive.command.context, head->id, !appends || head->archiveNumber == 1))
+        return SXC_FAIL(error, sxcErrorCallback, "the tape could not be recorded");
+    return sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
 }
 
 bool sxcPlaceArchive(SxcSender *sender)
@@ -139,8 +174,16 @@ bool sxcChangeTape(SxcSender *sender, const char *message)
         return SXC_FAIL(&sender->account->error, sxcErrorEndOfTape, "%s, and there is no next tape",
                         message);
     sender->mover = sender->asksTape ? url : sender->mover;
-    if (!sxcOpenVolume(sender, url) || !checkIsAnother(sender) || !placeOnTape(sender, false))
+    if (!sxcOpenVolume(sender, url))
         return false;
+    const SxcHandle *tape = sxcArchiveHandle(&sender->medium);
+    if ((sender->job->freezes && tape->fileKey &&
+         !sxcCheckUnfrozen(tape->spec.url, sender->device, &sender->account->error)) ||
+        !checkIsAnother(sender) || !placeOnTape(sender, false))
+        return false;
+    if (sender->stored == 0)
+        sxcNotify(sender->account, sxcNoticeSkipped, sxcShownUrl(job->tape).text,
+                  "it has no room, so the whole archive is on the next tape, as its archive 2");
     char label[sxcPaxBlock];
     sxcEncodeMark("tape", sender->index->head.id, sender->stored, label);
     sxcWriteLine(sender->index, &(SxcLine){sxcLineTape, sender->stored, .path = "."});

@@ -190,7 +190,7 @@ static void backUp(const SxcOptions *options, SxcArchiveJob archive, SxcArchiveT
     sxcBackUp(&(SxcBackupJob){archive, options->disk, options->since, options->excludes.items,
                               options->excludes.count, options->recordSize, options->append,
                               options->command.flags & sxcOverwrite, options->freeze,
-                              options->oneFileSystem, options->compress},
+                              options->oneFileSystem, .compresses = options->compress},
               totals);
 }
 

@@ -117,6 +117,7 @@ bool sxcCheckGranted(const SxcRights *rights, SxcSide side, const SxcOrder *orde
     Range range = {start, device->isTape ? 0 : start + bytes};
     if (covers(rights, side, order->device, traits->writes, range))
         return true;
+    error->device = order->device;
     const char *verb = traits->writes ? "write" : "read";
     if (device->isTape)
         return SXC_FAIL(error, sxcErrorInvalid, "the %s has no grant to %s \"%s\"",

@@ -141,6 +141,14 @@ test_amanda_checks_dumps_recovers_and_reclaims() {
 	exits 2 as_backup "$plugin" validate <manifest
 	recover old 'add private/large'
 	cmp old/private/large mnt/private/large
+
+	dump
+	sxc backup mnt/private "${lun}2" --append --exclude '[ls]*' --quiet
+	cp 2.tap before
+	as_backup amrmtape xc "$(head -n 1 "$configs/xc/tapelist" | cut -d ' ' -f 2)" >/dev/null
+	as_backup amadmin xc find | exits 2 as_backup "$plugin" reclaim --config xc --hours 0
+	has err 'what amsxc did not write'
+	cmp 2.tap before
 	stop_mover
 }
 

@@ -183,8 +183,9 @@ test_an_archive_that_is_cut_off_is_an_error_and_replaces_nothing() {
 			sxc restore "$archive" got 2>err </dev/null || status=$?
 			((status == 1 || status == 2)) || fail "$archive of $records records gave $status"
 			has err 'cut off'
+			[[ $(head -c 3 got/file | tr -d '\0') == old ]] || cmp got/file tree/file
+			[[ ! -e got/.sxc-draft.0 ]]
 		done
-		[[ $(head -c 3 got/file | tr -d '\0') == old ]] || cmp got/file tree/file
 	done
 	((records > 9))
 	exits 0 sxc backup tree cut.tap --append
@@ -197,6 +198,46 @@ test_an_archive_that_is_cut_off_is_an_error_and_replaces_nothing() {
 		head -c "-$size" other.tar >cut.tar
 		exits 1 sxc restore cut.tar got
 		has err 'cut off'
+	done
+}
+
+test_a_disk_has_to_be_blank_wherever_the_archive_goes() {
+	mkdir small large
+	noise small/file 300K
+	noise large/file 5M
+	truncate -s 16M disk.img
+	start_mover --disk disk.img
+	exits 0 sxc backup small "${lun}0" --seek 2M
+	exits 2 sxc backup large "${lun}0"
+	has err 'not blank'
+	exits 2 sxc backup large "${lun}0" --compress
+	has err 'does not fit in its 2 MiB that were found blank'
+	exits 0 sxc restore "${lun}0" got --seek 2M
+	stop_mover
+	same_trees small got
+}
+
+test_a_tape_without_room_for_a_record_is_passed_over() {
+	mkdir first second
+	noise first/file 100K
+	noise second/file 300K
+	# The first leaves room for filemarks, and the second does not.
+	for capacity in 200K 131088; do
+		rm -rf ./*.tap got indexed
+		start_mover --tape "1.tap,capacity=$capacity" --tape 2.tap
+		exits 0 sxc backup first "${lun}0"
+		exits 0 sxc backup second "${lun}0" --append --record-size 256K --next-tape "${lun}1" --index index
+		has err 'on the next tape, as its archive 2'
+		if [[ $capacity == 200K ]]; then
+			exits 0 sxc restore "${lun}0" got --archive 2 --next-tape "${lun}1"
+		else
+			exits 0 sxc restore "${lun}1" got --archive 2
+		fi
+		exits 0 sxc restore "${lun}0" indexed --index index --next-tape "${lun}1"
+		exits 0 sxc list "${lun}0"
+		stop_mover
+		same_trees second got
+		same_trees second indexed
 	done
 }
 

@@ -148,7 +148,8 @@ test_files_that_change_meanwhile_are_saved_again() {
 	noise mnt/other 20M
 	sync -f mnt
 	wait "$agent"
-	json '[.notices[] | select(.kind == "changed") | .path] == ["./deleted", "./folder/rewritten", "./moved", "./truncated"]'
+	json '[.notices[] | select(.kind == "changed") | .path] == ["./deleted", "./folder/rewritten", "./moved", "./truncated"]' \
+		'[.notices[] | select(tostring | contains("other files")) | .path] | contains(["./moved", "./truncated"])'
 	rm mnt/other
 	sxc restore "$tape" ours --quiet
 	sxc restore "$tape" one link --index index --quiet
@@ -209,6 +210,49 @@ test_a_frozen_file_system_is_thawed_however_the_backup_ends() {
 		stop_mover
 		[[ $signal != 0 ]] || { json '.notices == []' && untar t.tap gnu && cmp gnu/z-last before; }
 	done
+}
+
+test_a_freeze_keeps_out_tapes_and_reports_other_mounts() {
+	make_file_system ext4
+	defer fsfreeze --unfreeze "$PWD/mnt"
+	noise mnt/a 3M
+	mkdir mnt/z
+	start_mover --disk fs.img,read-only --tape 1.tap,capacity=1M
+	exits 1 sxc backup mnt "${lun}1" --freeze --next-tape mnt/2.tap
+	has err 'is to be frozen'
+	stop_mover
+	mount -t tmpfs none mnt/z
+	exits 1 sxc backup mnt t.tap --freeze
+	has err './z: it is another file system'
+}
+
+test_the_disk_that_is_being_saved_takes_no_archive() {
+	for kind in ext4 btrfs; do
+		make_file_system "$kind"
+		noise mnt/file 3M
+		start_mover --disk fs.img
+		exits 2 sxc backup mnt "${lun}0" --overwrite
+		has err 'the disk that is being saved'
+		exits 2 sxc backup mnt "${lun}0" --seek 800M
+		stop_mover
+		umount mnt
+		rm fs.img
+	done
+}
+
+test_an_increment_sees_a_store_to_a_page_that_was_dirty() {
+	make_file_system ext4
+	truncate -s 4K mnt/mapped
+	{
+		printf '%s\n' 'mmap -w 0 4096' 'mwrite -S 65 0 4096'
+		wait_until grep -q A mnt/mapped
+		sxc backup mnt t.tap --index index --quiet
+		echo 'mwrite -S 66 0 4096'
+	} | xfs_io mnt/mapped >/dev/null
+	has mnt/mapped B
+	exits 0 sxc backup mnt t.tap --append --since index
+	exits 0 sxc restore t.tap got mapped --archive 2
+	cmp got/mapped mnt/mapped
 }
 
 test_a_clone_of_the_disk_is_not_taken_for_it() {
