@@ -69,6 +69,8 @@ static void freeMeeting(SxcMeeting *meeting)
         free(meeting->seats[i].terms.grants.items);
         free(meeting->seats[i].news.bytes.items);
     }
+    for (size_t i = 0; i < sxcMostOffers; i++)
+        free(meeting->request.offers[i].fileKey);
     free(meeting->messages.items);
     free(meeting->glue.items);
     free(meeting->grants.items);
@@ -204,6 +206,13 @@ static bool isCancelled(void *context)
     return ((const SxcMeeting *)context)->hall->isClosing;
 }
 
+static bool vet(void *context, const SxcRegistry *registry, SxcError *error)
+{
+    const SxcSeat *seats = ((const SxcMeeting *)context)->seats;
+    return sxcCheckSameFiles(&seats[0].terms, registry, seats[0].firstDevice, error) &&
+           sxcCheckSameFiles(&seats[1].terms, registry, seats[1].firstDevice, error);
+}
+
 static SxcJoin *openJoin(SxcMeeting *meeting)
 {
     SxcCommand *command = &meeting->command;
@@ -228,8 +237,10 @@ static SxcJoin *openJoin(SxcMeeting *meeting)
         }
     }
     bool hasGlue = meeting->glue.count > 0;
-    SxcJoin *join = sxcOpenJoin(&(SxcJoinSpec){sizeof(SxcJoinSpec), command, meeting->grants.items,
-                                               meeting->grants.count, onMarker, hasGlue});
+    SxcJoin *join =
+        sxcOpenJoinWith(&(SxcJoinSpec){sizeof(SxcJoinSpec), command, meeting->grants.items,
+                                       meeting->grants.count, onMarker, hasGlue},
+                        &(SxcJoinExtras){.surroundings.connect = sxcConnectIscsi, .vet = vet});
     /* If they are refused, the sides hear of it as of any failure. */
     if (join && hasGlue)
         sxcAddOrders(join, sxcGlue, meeting->glue.items, meeting->glue.count, true, NULL);

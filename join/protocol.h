@@ -40,6 +40,7 @@ typedef struct SxcOffer {
     SxcDeviceSpec device; /* or else a key's name, with no URL */
     uint64_t lba;
     uint64_t blocks;
+    char *fileKey; /* not sent: the server's note of the file that the URL led to, or NULL */
 } SxcOffer;
 
 typedef struct SxcRequest {

@@ -147,11 +147,17 @@ static bool passNews(Guest *guest)
 
 static bool attend(Guest *guest, SxcResult *result)
 {
-    while (!sxcIsMeetingOver(guest->seat, result)) {
+    uint64_t patience = guest->seat->terms.request->lifetime * UINT64_C(1000);
+    for (uint64_t heardAt = sxcMilliseconds(); !sxcIsMeetingOver(guest->seat, result);) {
         SxcMessage message;
         bool hasMessage = !guest->isWaiting && sxcNextMessage(&guest->channel, &message);
         if (hasMessage && !checkOrders(guest, message))
             return false;
+        if (hasMessage || guest->isWaiting || guest->hasEnded)
+            heardAt = sxcMilliseconds();
+        if (sxcMilliseconds() - heardAt > patience)
+            return SXC_FAIL(&guest->error, sxcErrorCancelled,
+                            "it fell silent before its last orders");
         if (guest->isWaiting)
             handOver(guest);
         if (guest->channel.unsent.length == 0 && !passNews(guest))

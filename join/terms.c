@@ -4,10 +4,52 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "copyagent/series.h"
 #include "transform/keys.h"
 
-static bool survey(SxcTerms *terms, const SxcCommand *settings, SxcError *error)
+/* One that was missing may have been created since, but not as a link to another. */
+static bool isGrantedFile(const SxcHandle *handle, const char *granted)
+{
+    SxcFileIdentity file = {0};
+    char real[PATH_MAX];
+    if (!granted || (handle->fileKey && strcmp(handle->fileKey, granted) == 0))
+        return true;
+    if (!handle->fileKey || granted[0] != '/' || !realpath(granted, real) ||
+        strcmp(real, granted) != 0 || lstat(granted, &file.status) != 0)
+        return false;
+    sxcKeyFromStatus(&file);
+    return S_ISREG(file.status.st_mode) && file.status.st_nlink == 1 &&
+           strcmp(file.key, handle->fileKey) == 0;
+}
+
+bool sxcCheckSameFiles(const SxcTerms *terms, const SxcRegistry *registry, size_t first,
+                       SxcError *error)
+{
+    for (size_t i = 0; i < terms->deviceCount; i++) {
+        if (!isGrantedFile(&registry->handles[first + i], terms->fileKeys[i])) {
+            sxcSetError(error, sxcErrorInvalid, "it is no longer the file that was granted");
+            return sxcBlameHandle(registry, first + i, error);
+        }
+    }
+    return true;
+}
+
+static bool noteFiles(SxcRequest *request, const SxcRegistry *registry, SxcError *error)
+{
+    const SxcHandle *next = registry->handles;
+    for (SxcOffer *offer = request->offers; offer < request->offers + request->offerCount;
+         offer++) {
+        const char *key = offer->device.url ? (next++)->fileKey : NULL;
+        if (key && !(offer->fileKey = strdup(key)))
+            return SXC_NO_MEMORY(error);
+    }
+    return true;
+}
+
+/* The request is given if the terms are its own, and not a side's. */
+static bool survey(SxcTerms *terms, SxcRequest *request, const SxcCommand *settings,
+                   SxcError *error)
 {
     bool written[sxcMostOffers] = {0};
     SxcCommand command = *settings;
@@ -18,7 +60,9 @@ static bool survey(SxcTerms *terms, const SxcCommand *settings, SxcError *error)
         written[terms->grants.items[i].device] |= terms->grants.items[i].writes;
     bool good =
         sxcOpenSeries(&registry, &command, sxcGoalPlan,
-                      (SxcSurroundings){.written = written, .connect = sxcConnectIscsi}, error);
+                      (SxcSurroundings){.written = written, .connect = sxcConnectIscsi}, error) &&
+        (request ? noteFiles(request, &registry, error)
+                 : sxcCheckSameFiles(terms, &registry, 0, error));
     for (size_t i = 0; good && i < terms->deviceCount; i++) {
         terms->geometries[i] = sxcGeometryOf(&registry.handles[i]);
         if (registry.handles[i].missing && !written[i]) {
@@ -74,7 +118,7 @@ static bool checkOffer(const SxcRequest *request, const SxcOffer *offer, SxcTerm
     return true;
 }
 
-bool sxcCheckOffers(const SxcRequest *request, const SxcCommand *settings, SxcError *error)
+bool sxcCheckOffers(SxcRequest *request, const SxcCommand *settings, SxcError *error)
 {
     SxcTerms *terms = calloc(1, sizeof *terms);
     if (!terms)
@@ -82,7 +126,7 @@ bool sxcCheckOffers(const SxcRequest *request, const SxcCommand *settings, SxcEr
     bool good = true;
     for (size_t i = 0; good && i < request->offerCount; i++)
         good = checkOffer(request, &request->offers[i], terms, error);
-    good = good && survey(terms, settings, error);
+    good = good && survey(terms, request, settings, error);
     free(terms->grants.items);
     free(terms);
     return good;
@@ -135,6 +179,9 @@ static bool matchDevice(SxcTerms *terms, const SxcDeviceSpec *stated, SxcError *
     /* A side may say what the owner has left open, unless that would move the bounds of a grant. */
     SxcDeviceSpec device = found->device;
     device.name = stated->name;
+    if (!device.kind && (device.imageSize || device.blockSize))
+        device.kind = sxcDeviceDisk;
+    terms->fileKeys[terms->deviceCount] = found->fileKey;
     if (!anyNarrowed) {
         device.kind = device.kind ? device.kind : stated->kind;
         device.blockSize = device.blockSize ? device.blockSize : stated->blockSize;
@@ -161,7 +208,7 @@ bool sxcMatchTerms(SxcTerms *terms, const SxcRequest *request, const SxcArrival 
 bool sxcSurveyTerms(SxcTerms *terms, const SxcArrival *arrival, const SxcCommand *settings,
                     SxcError *error)
 {
-    if (!survey(terms, settings, error))
+    if (!survey(terms, NULL, settings, error))
         return false;
     for (size_t i = 0; i < terms->deviceCount; i++) {
         const SxcGeometry *real = &terms->geometries[i];

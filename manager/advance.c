@@ -31,7 +31,8 @@ static bool supplyFromSource(SxcFlow *flow, SxcErrand *errand)
 static bool supply(SxcFlow *flow, SxcErrand *errand)
 {
     const SxcOrder *order = errand->order;
-    SxcSlice slice = {.origin = sxcFromZeros, .length = errand->bytes};
+    /* Keeping the parcel is what makes a side that is ahead wait. */
+    SxcSlice slice = {.origin = sxcFromZeros, .length = errand->bytes, .parcel = errand->parcel};
     if (order->type != sxcOpLiteralToFifo) {
         if (!sxcNoteRead(flow, errand))
             return false;
@@ -43,7 +44,6 @@ static bool supply(SxcFlow *flow, SxcErrand *errand)
     } else if (order->data || order->path) {
         slice.origin = order->data ? sxcFromMemory : sxcFromFile;
         slice.place = order->data ? order->data : order->path;
-        slice.parcel = errand->parcel;
     }
     return sxcSupplySlice(flow, errand, slice) && sxcFinishErrand(flow, errand);
 }

@@ -222,11 +222,25 @@ static bool enterOrder(SxcFlow *flow, SxcParcel *parcel, size_t number)
         return false;
     if (!sxcMeasureOrder(order, flow->setup.rights.devices, &errand->bytes, &flow->error) ||
         !sxcCheckNoTailIsLost(flow->setup.registry, order, &flow->error) ||
-        !sxcNoteFile(flow, order) || !findFifos(flow, errand))
+        !sxcNoteTapeOrder(flow, order) || !sxcNoteFile(flow, order) || !findFifos(flow, errand))
         return sxcBlameOwn(flow, errand->culprit);
     if (sxcOrderTraits(order->type)->role == sxcRoleSupplies)
         flow->totalBytes += errand->bytes;
     queueUp(flow, errand);
+    return true;
+}
+
+/* All that the side is given is ahead of such a marker, so it counts as the list's last order. */
+static bool enterOrKeep(SxcFlow *flow, SxcParcel *parcel, size_t number)
+{
+    const SxcOrder *order = &parcel->orders[number];
+    SxcSideState *side = &flow->sides[parcel->side];
+    if (order->type != sxcOpMarker || !side->inbound || side->inbound->wasTaken ||
+        strcmp(order->fifo, side->inbound->name) != 0)
+        return enterOrder(flow, parcel, number);
+    if (!SXC_PUSH(&side->earlyMarkers, ((SxcEarlyMarker){parcel, number})))
+        return SXC_NO_MEMORY(&flow->error);
+    sxcUseParcel(parcel);
     return true;
 }
 
@@ -267,7 +281,12 @@ bool sxcEnterParcel(SxcFlow *flow, SxcParcel *parcel)
         (outbound && !parcel->goesUpstream && !nameLink(flow, side, outbound)))
         return false;
     for (size_t i = 0; i < parcel->count; i++) {
-        if (!enterOrder(flow, parcel, i))
+        if (!enterOrKeep(flow, parcel, i))
+            return false;
+    }
+    for (size_t i = 0; parcel->isLast && i < flow->sides[side].earlyMarkers.count; i++) {
+        const SxcEarlyMarker *marker = &flow->sides[side].earlyMarkers.items[i];
+        if (!enterOrder(flow, marker->parcel, marker->number))
             return false;
     }
     if (outbound && parcel->goesUpstream &&

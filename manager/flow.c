@@ -294,6 +294,9 @@ void sxcCloseFlow(SxcFlow *flow)
         free(errand);
     }
     for (size_t side = 0; side < sxcSideCount; side++) {
+        for (size_t i = 0; i < flow->sides[side].earlyMarkers.count; i++)
+            sxcDropParcel(flow->sides[side].earlyMarkers.items[i].parcel);
+        free(flow->sides[side].earlyMarkers.items);
         sxcNamesFree(&flow->sides[side].names);
         free(flow->sides[side].fifos.items);
     }

@@ -188,15 +188,23 @@ typedef struct SxcMediumState {
     bool isWritten;
     bool isInRound;
     bool isUnflushed;
+    bool wasRead;     /* these two of a tape, by the orders so far */
+    bool hasGoneBack; /* since */
     uint64_t position;
     void *reads; /* a tree of ranges */
 } SxcMediumState;
+
+typedef struct SxcEarlyMarker {
+    SxcParcel *parcel;
+    size_t number;
+} SxcEarlyMarker;
 
 typedef struct SxcSideState {
     SxcNames names;
     SXC_VECTOR(SxcFifo *) fifos; /* by name */
     SxcFifo *inbound;
-    SxcLane calls; /* of sources and sinks */
+    SXC_VECTOR(SxcEarlyMarker) earlyMarkers; /* on that, before any order that takes from it */
+    SxcLane calls;                           /* of sources and sinks */
     size_t errandCount;
     size_t flushesEntered;
     size_t flushesDone;
@@ -365,6 +373,7 @@ bool sxcMeasureTaking(SxcFlow *flow, SxcErrand *errand, uint64_t *bytes, bool *i
 /* hazards.c: refuse what would read a range or file after it has been overwritten. */
 bool sxcNoteRead(SxcFlow *flow, const SxcErrand *errand);
 bool sxcCheckUnread(SxcFlow *flow, const SxcErrand *errand, uint64_t start, uint64_t length);
+bool sxcNoteTapeOrder(SxcFlow *flow, const SxcOrder *order);
 bool sxcNoteFile(SxcFlow *flow, const SxcOrder *order);
 
 /* holds.c: these take NULL. */

@@ -44,17 +44,36 @@ bool sxcNoteRead(SxcFlow *flow, const SxcErrand *errand)
     return SXC_NO_MEMORY(&flow->error);
 }
 
+static bool refuseOverwriting(SxcFlow *flow, const char *harm, uint32_t device)
+{
+    return SXC_FAIL(&flow->error, sxcErrorInvalid,
+                    "it %s of \"%s\" that the job reads. A job whose lengths show only as it runs "
+                    "cannot be resumed, so a failure would lose them; write elsewhere",
+                    harm, flow->setup.rights.devices[device].name);
+}
+
 bool sxcCheckUnread(SxcFlow *flow, const SxcErrand *errand, uint64_t start, uint64_t length)
 {
     uint32_t device = errand->order->device;
     if (length == 0 ||
         !tfind(&(Range){start, start + length}, &sxcMediumOf(flow, device)->reads, compareRanges))
         return true;
-    sxcSetError(&flow->error, sxcErrorInvalid,
-                "it would overwrite blocks of \"%s\" that the job reads. A job whose lengths show "
-                "only as it runs cannot be resumed, so a failure would lose them; write elsewhere",
-                flow->setup.rights.devices[device].name);
+    refuseOverwriting(flow, "would overwrite blocks", device);
     return sxcBlameOwn(flow, errand->culprit);
+}
+
+bool sxcNoteTapeOrder(SxcFlow *flow, const SxcOrder *order)
+{
+    const SxcOrderTraits *traits = sxcOrderTraits(order->type);
+    if (traits->device != sxcDeviceTape)
+        return true;
+    SxcMediumState *tape = sxcMediumOf(flow, order->device);
+    tape->wasRead |= traits->role == sxcRoleSupplies;
+    tape->hasGoneBack |=
+        tape->wasRead && (order->type == sxcOpRewind || order->type == sxcOpLocate ||
+                          (order->type == sxcOpSpace && order->distance < 0));
+    return !traits->writes || !tape->hasGoneBack ||
+           refuseOverwriting(flow, "could cut off records", order->device);
 }
 
 bool sxcNoteFile(SxcFlow *flow, const SxcOrder *order)

@@ -371,6 +371,7 @@ static bool setUp(SxcJoin *join, const SxcJoinSpec *spec, const SxcJoinExtras *e
     surroundings.written = join->flags;
     if ((!extras->registry &&
          !sxcOpenSeries(registry, command, sxcGoalPerform, surroundings, error)) ||
+        (extras->vet && !extras->vet(command->context, registry, error)) ||
         !(join->devices = sxcSurveyForFlow(command, registry, error)))
         return false;
     join->rights = (SxcRights){join->devices, count, join->grants, spec->grantCount, false};

@@ -8,6 +8,8 @@ typedef struct SxcJoinExtras {
     SxcSurroundings surroundings;
     SxcRegistry *registry;        /* devices that are open already, in place of the command's */
     void (*onEnd)(void *context); /* once sxcAwaitJoin would not wait; may be NULL */
+    /* May be NULL. Once the devices are open; false refuses the transfer. */
+    bool (*vet)(void *context, const SxcRegistry *registry, SxcError *error);
     /* As in SxcFlowSetup. */
     bool markersStopAtPipes;
     bool (*changeTape)(void *context, uint64_t written, const char **mover, SxcError *error);

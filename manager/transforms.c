@@ -22,9 +22,17 @@ static uint64_t firstNeeded(const SxcPipe *pipe)
     return first;
 }
 
+/* A rehearsal is quicker without limits, but then misses what would be staged. */
+static bool hasLimits(const SxcPipe *pipe)
+{
+    const SxcFlowSetup *setup = &pipe->flow->setup;
+    return !setup->rehearses ||
+           ((setup->command.flags & sxcRequireOffload) && pipe->fed < 256 * SXC_MIB);
+}
+
 bool sxcIsOutletFull(const SxcPipe *pipe)
 {
-    return !pipe->flow->setup.rehearses && pipe->produced - firstNeeded(pipe) >= SXC_OUTLET_BYTES;
+    return hasLimits(pipe) && pipe->produced - firstNeeded(pipe) >= SXC_OUTLET_BYTES;
 }
 
 /* Streams for one FIFO can follow each other through a pipe, since they are taken in that order. */
@@ -95,7 +103,7 @@ static bool begin(SxcFlow *flow, SxcErrand *errand, bool hasAllInput)
 
 static uint64_t inletRoom(const SxcPipe *pipe)
 {
-    return pipe->flow->setup.rehearses ? UINT64_C(1) << 48 : SXC_INLET_BYTES - pipe->waiting;
+    return hasLimits(pipe) ? SXC_INLET_BYTES - pipe->waiting : UINT64_C(1) << 48;
 }
 
 static SxcOrder inletOrder(const SxcPipe *pipe, uint32_t recordSize)
@@ -249,6 +257,28 @@ static bool settleHolds(SxcFlow *flow, SxcPipe *pipe)
     return good;
 }
 
+static double lesser(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+/* The share of the new output that counts as the host's. */
+static double shareOutHostBytes(SxcPipe *pipe, const SxcPipeReply *reply)
+{
+    double owed = pipe->hostBytes;
+    double unsettled = (double)(pipe->fed - reply->settled);
+    double made = (double)(reply->produced - pipe->produced);
+    /* The stream's last bytes may come after all its input has been settled. */
+    if (pipe->fed > pipe->settled)
+        pipe->hostShare = lesser(owed / (double)(pipe->fed - pipe->settled), 1);
+    pipe->hostBytes = pipe->hostShare * unsettled;
+    if (pipe->stream.transform != sxcCompress || owed <= pipe->hostShare * made)
+        return pipe->hostShare;
+    /* The host's bytes may be the very ones that do not shrink. */
+    pipe->hostBytes = lesser(owed - lesser(owed, made), unsettled);
+    return made > owed ? owed / made : 1;
+}
+
 bool sxcRunPipe(SxcFlow *flow, SxcPipe *pipe, bool *advanced)
 {
     if (!pipe->errand || pipe->isDone || !pipe->hasWork || sxcIsOutletFull(pipe))
@@ -258,15 +288,12 @@ bool sxcRunPipe(SxcFlow *flow, SxcPipe *pipe, bool *advanced)
     *advanced = true;
     if (!ask(flow, pipe, &reply))
         return false;
-    double share = pipe->hostBytes / (double)sxcMax(pipe->fed - pipe->settled, 1);
-    /* The stream's last bytes may come after all its input has been settled. */
-    pipe->hostShare = pipe->fed > pipe->settled ? (share < 1 ? share : 1) : pipe->hostShare;
+    double share = shareOutHostBytes(pipe, &reply);
     SxcSlice slice = {.origin = sxcFromOutlet,
                       .device = pipe->stream.pipe,
                       .offset = pipe->produced,
                       .length = reply.produced - pipe->produced,
-                      .hostShare = pipe->isRemote ? pipe->hostShare : 0};
-    pipe->hostBytes = share * (double)(pipe->fed - reply.settled);
+                      .hostShare = pipe->isRemote ? share : 0};
     pipe->produced = reply.produced;
     pipe->waiting = reply.waiting;
     pipe->settled = reply.settled;

@@ -19,6 +19,8 @@ static const char closing[] = "\x5C\x2A\x4D\x18\x10\0\0\0sxc-end\1";
 
 enum {
     openingSize = sizeof opening - 1,
+    tagSize = 7,
+    tagStart = openingSize - 1 - tagSize,
     markSize = sizeof closing - 1,
     closingSize = markSize + sizeof(uint64_t),
     frameSize = 4 << 20,
@@ -145,7 +147,6 @@ static SxcStride decompress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool e
                             SxcError *error)
 {
     Zstd *zstd = (Zstd *)codec;
-    (void)ends;
     if (in->length == 0)
         return sxcStrideWaits;
     const uint8_t *next = sxcQueueFront(in);
@@ -159,10 +160,15 @@ static SxcStride decompress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool e
         codec->isOver = true;
         return sxcStrideMade;
     }
-    if (memcmp(next, opening, sxcMin(in->length, openingSize)) != 0)
-        return readForeignFrame(zstd, in, out, error);
+    bool isOurs = memcmp(next, opening, sxcMin(in->length, openingSize)) == 0;
     if (in->length < openingSize)
-        return sxcStrideWaits;
+        return isOurs || !ends ? sxcStrideWaits : readForeignFrame(zstd, in, out, error);
+    /* With a wrong length, its skippable frame would take the whole stream with it. */
+    if (!isOurs && memcmp(next + tagStart, opening + tagStart, tagSize) == 0)
+        return SXC_BAD_DATA(error,
+                            "the stream is damaged at its start, or is from a later release");
+    if (!isOurs)
+        return readForeignFrame(zstd, in, out, error);
     zstd->isInOurs = true;
     zstd->checksum = 0;
     codec->isWhole = false;

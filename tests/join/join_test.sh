@@ -136,6 +136,35 @@ test_overreach_is_refused_before_the_other_side_comes() {
 	[[ ! -e missing.img && ! -e secret-name.tap ]] || fail "a file was made"
 }
 
+test_a_grant_is_of_one_file_and_one_kind() {
+	plain_sides
+	echo private >other.tap
+	cp other.tap before
+	start_server --force
+	side consumer.xml '<tape name="t"/>' "$write_all"
+	for link in -s -P; do
+		grant --read data.img --write new.tap
+		ln "$link" other.tap new.tap
+		exits 2 consume
+		has err 'no longer the file that was granted'
+		rm new.tap
+	done
+	grant --read data.img --write new.img,size=4K
+	exits 2 consume
+
+	# The supplier's file is swapped after it has been admitted.
+	grant --read data.img --write new.tap
+	supply 2>supplier.err &
+	sleep 0.5
+	noise private.img 1M
+	ln -sf private.img data.img
+	exits 1 consume
+	if wait $!; then fail "the supplier has succeeded"; fi
+	stop_server
+	cmp other.tap before
+	[[ ! -e new.tap && ! -e new.img ]]
+}
+
 test_bad_grants_are_refused() {
 	plain_sides
 	exits 2 sxc join new --socket socket --write x.tap

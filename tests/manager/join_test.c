@@ -274,6 +274,49 @@ TEST(aSupplierThatIsAheadWaits)
     finish(&scene);
 }
 
+static void *readWithoutEnd(void *argument)
+{
+    Actor *actor = argument;
+    SxcOrder orders[2048];
+    for (size_t i = 0; i < SXC_COUNT(orders); i++)
+        orders[i] = READ(source, 0, 1, "out");
+    while (give(actor->scene, sxcSupplier, orders, SXC_COUNT(orders), false) == sxcOk)
+        actor->scene->actors[sxcGlue].markers++;
+    return NULL;
+}
+
+TEST(soDoesOneThatOnlyReadsDisks)
+{
+    Scene scene;
+    pthread_t thread;
+    prepare(&scene, 2);
+    openScene(&scene, false);
+    give(&scene, sxcConsumer, NULL, 0, false);
+    MUST(sxcStartThread(&thread, readWithoutEnd, &scene.actors[sxcSupplier]));
+    sxcSleep(1000);
+    /* Each order weighs more than 256 bytes, and a side may be 16 MiB ahead. */
+    CHECK(scene.actors[sxcGlue].markers <= 32);
+    sxcAbandonJoin(scene.join, sxcConsumer);
+    pthread_join(thread, NULL);
+    sxcCloseJoin(scene.join);
+    finish(&scene);
+}
+
+TEST(aMarkerBeforeAnyTakerWaitsForAllTheBytes)
+{
+    Scene scene;
+    prepare(&scene, 1);
+    openScene(&scene, false);
+    give(&scene, sxcConsumer, ORDERS(MARKER("in", "C")), false);
+    give(&scene, sxcConsumer, ORDERS(WRITE_TAPE("in", tape, 1024)), true);
+    give(&scene, sxcSupplier, ORDERS(READ(source, 0, 2, "out"), MARKER("out", "S")), false);
+    awaitMarkers(&scene.actors[sxcSupplier], 1);
+    give(&scene, sxcSupplier, ORDERS(READ(source, 2, 4, "out")), true);
+    CHECK_EQUAL(sxcCloseJoin(scene.join), sxcOk);
+    CHECK_EQUAL(scene.tapeAtMarker, 3 * 1032);
+    finish(&scene);
+}
+
 TEST(bothHearWhenTheCountsDiffer)
 {
     for (uint64_t i = 0; i < 4; i++) {

@@ -125,6 +125,26 @@ test_the_mover_transforms_and_no_key_passes_the_socket() {
 	cmp -n 36M back.img data.img
 }
 
+test_offload_is_neither_overstated_nor_promised_in_vain() {
+	truncate -s 40M data.img
+	noise literal 1M
+	start_mover --disk data.img --tape t.tap
+	local remote="<disk name=\"data\" url=\"${lun}0\"/><tape name=\"t\" url=\"${lun}1\"/>"
+	job "$remote" '<literal-to-fifo file="literal" fifo="a"/>' "$read_all" "$(transform compress)" "$write_tape"
+	exits 0 sxc run job.xml --json
+	json '.host_bytes >= 1048576'
+	cp t.tap before
+	job "$remote" "$read_all" "$(transform add-checksum)" '<fifo-copy from="b" to="c" bytes="all"/>' \
+		'<rewind tape="t"/>' "$write_tape" "${write_tape/\"b\"/\"c\"}"
+	exits 2 sxc run job.xml --require-offload
+	has err staged
+	job "$remote" '<rewind tape="t"/>' "$read_tape" '<rewind tape="t"/>' "$(transform decompress)" "$write_tape"
+	exits 2 sxc run job.xml
+	has err 'could cut off records'
+	stop_mover
+	cmp t.tap before
+}
+
 test_only_initiators_with_keys_use_them_and_pipes_are_counted() {
 	noise data.img 1M
 	exits 0 sxc key new k

@@ -107,6 +107,20 @@ TEST(everyFlippedBitAndEveryCutIsFound)
     free(text.items);
 }
 
+TEST(aFlippedLengthCannotSkipIntoThePadding)
+{
+    SxcBytes text = makeText(150);
+    SxcBytes stream = pass(sxcCompress, &key, &text, SXC_MIB).bytes;
+    MUST(sxcAppend(&stream, NULL, SXC_MIB));
+    for (size_t bit = 0; bit < 8 * (size_t)25; bit++) {
+        stream.items[bit / 8] ^= (uint8_t)(1 << bit % 8);
+        isRefused(sxcDecompress, &stream, &text, "");
+        stream.items[bit / 8] ^= (uint8_t)(1 << bit % 8);
+    }
+    free(stream.items);
+    free(text.items);
+}
+
 TEST(aLostChunkOrFrameIsFound)
 {
     SxcBytes text = {0};
