@@ -1,10 +1,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/thread.h"
 #include "cli/json.h"
 #include "cli/verbs.h"
 
@@ -26,10 +28,27 @@ int sxcRefuseFor(const SxcOptions *options, const SxcError *error)
     return sxcRefuse(options, &result);
 }
 
+static void (*onFirstStop)(int number);
+
+/* A second one kills, unless it is only the echo that timeout(1) sends to its process group. */
+static void onStop(int number)
+{
+    static atomic_uint_least64_t firstAt;
+    uint64_t now = sxcMilliseconds();
+    uint64_t first = 0;
+    if (atomic_compare_exchange_strong(&firstAt, &first, now)) {
+        onFirstStop(number);
+    } else if (now > first + 100) {
+        signal(number, SIG_DFL);
+        raise(number);
+    }
+}
+
 void sxcCatchStops(void (*handler)(int number))
 {
+    onFirstStop = handler;
     /* Without SA_RESTART, so that it ends the wait for a named pipe's reader. */
-    struct sigaction action = {.sa_handler = handler, .sa_flags = (int)SA_RESETHAND};
+    struct sigaction action = {.sa_handler = onStop};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
     /* Neither a closed terminal nor a limit on file size may end a swap halfway. */
