@@ -40,6 +40,21 @@ int sxcWriteAt(int fd, const void *buffer, size_t length, uint64_t offset)
     return problem;
 }
 
+int sxcWriteParts(int fd, const struct iovec *parts, int count, uint64_t offset)
+{
+    ssize_t written = pwritev(fd, parts, count, (off_t)offset);
+    int problem = written < 0 && errno != EINTR ? errno : 0;
+    size_t done = written < 0 ? 0 : (size_t)written;
+    for (const struct iovec *part = parts; !problem && part < parts + count; part++) {
+        size_t skipped = done < part->iov_len ? done : part->iov_len;
+        problem = sxcWriteAt(fd, (const char *)part->iov_base + skipped, part->iov_len - skipped,
+                             offset + skipped);
+        done -= skipped;
+        offset += part->iov_len;
+    }
+    return problem;
+}
+
 int sxcWriteAll(int fd, const void *buffer, size_t length)
 {
     int problem = 0;

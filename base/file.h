@@ -7,10 +7,12 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 
 /* ENODATA if the file ends first. */
 int sxcReadAt(int fd, void *buffer, size_t length, uint64_t offset);
 int sxcWriteAt(int fd, const void *buffer, size_t length, uint64_t offset);
+int sxcWriteParts(int fd, const struct iovec *parts, int count, uint64_t offset);
 int sxcWriteAll(int fd, const void *buffer, size_t length);
 
 /* The same for every name of one file, whether or not it exists yet. */

@@ -1,6 +1,7 @@
 /* run, plan and copy: one command, and the report of it. */
 #include <inttypes.h>
 #include <limits.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -12,6 +13,7 @@
 #include "cli/json.h"
 #include "cli/planview.h"
 #include "cli/progress.h"
+#include "cli/ranges.h"
 #include "cli/summary.h"
 #include "cli/verbs.h"
 
@@ -77,33 +79,15 @@ static void execute(Session *session, SxcCommand *command)
 
 static void executeRange(Session *session, SxcCommand command)
 {
-    const SxcOptions *options = session->options;
-    SxcDeviceSpec devices[2];
-    for (size_t i = 0; i < SXC_COUNT(devices); i++)
-        devices[i] = (SxcDeviceSpec){.size = sizeof devices[i],
-                                     .kind = sxcDeviceDisk,
-                                     .flags = sxcDeviceFitImage,
-                                     .url = options->operands[i],
-                                     .name = i ? "destination" : "source"};
-    SxcOrder orders[] = {
-        {.type = sxcOpDiskBytesToFifo,
-         .flags = options->hasLength ? 0 : sxcOrderAll,
-         .device = 0,
-         .fifo = "copy",
-         .offset = options->skip,
-         .bytes = options->length},
-        {.type = sxcOpFifoToDiskBytes,
-         .flags = sxcOrderAll,
-         .device = 1,
-         .fifo = "copy",
-         .offset = options->seek},
-    };
-    command.devices = devices;
-    command.deviceCount = SXC_COUNT(devices);
-    command.orders = orders;
-    command.orderCount = SXC_COUNT(orders);
-    execute(session, &command);
-    sxcForgetOrder(&session->result);
+    SxcRangeCopy copy = {0};
+    SxcError error = SXC_NO_ERROR;
+    if (sxcComposeCopy(session->options, &copy, &command, &error)) {
+        execute(session, &command);
+        sxcRewordCopy(session->options, &copy, &session->result);
+    } else {
+        sxcPublishResult(&(SxcResult){0}, &error, &session->result);
+    }
+    free(copy.orders.items);
 }
 
 static void printSummary(const Session *session, double seconds)

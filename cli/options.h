@@ -52,6 +52,9 @@ typedef struct SxcOptions {
     uint64_t seek;
     uint64_t length;
     bool hasLength;
+    const char *extents[2]; /* of the source and the destination */
+    uint64_t blockSize;
+    bool dense;
 
     const char *listen;
     const char *target;

@@ -63,6 +63,11 @@ static void printWords(SxcPlanView *view, const SxcStep *step)
         printf("flush \"%s\" (order %zu)\n", step->device, step->order + 1);
         return;
     }
+    if (step->kind == sxcStepZero) {
+        printf("\"%s\" makes %s of zeros (order %zu)\n", step->device,
+               sxcSizeText(step->bytes).text, step->order + 1);
+        return;
+    }
     printf("%s in %zu segment%s, ", sxcSizeText(step->bytes).text, step->segmentCount,
            step->segmentCount == 1 ? "" : "s");
     if (step->external)
@@ -87,13 +92,16 @@ static void printJson(const SxcPlanView *view, const SxcStep *step)
 {
     json_t *object = json_object();
     bool copies = step->kind == sxcStepCopy;
-    json_object_set_new(object, "kind", json_string(copies ? "copy" : "flush"));
+    json_object_set_new(object, "kind",
+                        json_string(copies                      ? "copy"
+                                    : step->kind == sxcStepZero ? "zero"
+                                                                : "flush"));
     json_object_set_new(object, "order", sxcJsonCount(step->order + 1));
     json_object_set_new(object, copies ? "mover" : "device", sxcJsonText(step->device));
-    if (copies) {
+    if (step->kind != sxcStepFlush) {
         json_object_set_new(object, "offloaded", json_boolean(step->external));
         json_object_set_new(object, "bytes", sxcJsonCount(step->bytes));
-        json_object_set_new(object, "segments", sxcJsonCount(step->segmentCount));
+        json_object_set_new(object, "segments", sxcJsonCount(copies ? step->segmentCount : 0));
         json_object_set_new(object, "reason", sxcJsonText(step->reason));
     }
     fputs(view->steps == 1 ? "{\"steps\": [" : ", ", stdout);

@@ -16,7 +16,7 @@ typedef struct Limit {
 } Limit;
 
 enum {
-    limitCount = 9
+    limitCount = 10
 };
 
 typedef struct Limits {
@@ -35,6 +35,7 @@ static Limits listLimits(const SxcCopyLimits *limits)
         {"max_concurrent", "Copies at once", limits->maxConcurrent, false, "not stated"},
         {"data_granularity", "Data granularity", limits->dataGranularity, true, ""},
         {"inline_granularity", "Inline granularity", limits->inlineGranularity, true, ""},
+        {"max_token_ranges", "Ranges a token", limits->maxTokenRanges, false, "no token copy"},
     }};
 }
 
@@ -63,6 +64,8 @@ static const char *typeName(size_t type)
         "tape image copy",
         [0xC0] = "checksum of blocks, if the mover is sxc",
         [0xC1] = "checksum of a stream, if the mover is sxc",
+        [0xC2] = "transform, if the mover is sxc",
+        [0xC3] = "stream to a transform, if the mover is sxc",
         [0xE4] = "device by designator",
     };
     return names[type] ? names[type] : "";
@@ -78,6 +81,10 @@ static void printLimits(const SxcCopyLimits *limits)
         else
             printf("  %-20s%" PRIu32 "\n", limit->label, limit->value);
     }
+    printf("  %-20s%s\n", "Parameter lists",
+           limits->lacksLid1   ? (limits->takesLid4 ? "LID4" : "none")
+           : limits->takesLid4 ? "LID1 and LID4"
+                               : "LID1");
     const char *label = "Descriptor types";
     for (size_t type = 0; type < SXC_COUNT(limits->offers); type++) {
         if (limits->offers[type]) {
@@ -121,6 +128,10 @@ static json_t *limitsToJson(const SxcCopyLimits *limits)
             json_array_append_new(types, sxcJsonCount(type));
     }
     json_object_set_new(object, "descriptor_types", types);
+    json_object_set_new(object, "lid1", json_boolean(!limits->lacksLid1));
+    json_object_set_new(object, "lid4", json_boolean(limits->takesLid4));
+    json_object_set_new(object, "max_token_blocks",
+                        sxcJsonCount(sxcMin(limits->maxTokenBlocks, INT64_MAX)));
     return object;
 }
 

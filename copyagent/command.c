@@ -90,12 +90,14 @@ static void freeRun(SxcRun *run)
     if (!run->surroundings.kept)
         sxcReleaseTapes(run);
     sxcCloseEmbedded(run);
+    sxcCloseDevice(run->tokenCopier);
     for (size_t i = 0; i < run->registered.count; i++)
         sxcCloseHandle(&run->registered.items[i]);
     free(run->registered.items);
     free(run->movers);
     free(run->limits);
     free(run->routes);
+    free(run->zeroing);
     sxcFreeLiterals(&run->literals);
     sxcFreeSinks(&run->sinks);
     sxcFreePlan(&run->plan);

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "aco/limits.h"
 #include "base/thread.h"
 #include "copyagent/run.h"
 #include "translator/positions.h"
@@ -25,6 +26,7 @@ typedef struct Flight {
     SxcBytes list;
     SxcTask task;
     bool writesTape;
+    bool isByToken;
     bool flying;
     bool landed; /* guarded by the lock */
     unsigned attempts;
@@ -45,6 +47,7 @@ struct Dispatcher {
     bool anyFailed;
     pthread_mutex_t lock;
     pthread_cond_t landing;
+    uint8_t zeros[SXC_MAX_BLOCK_SIZE];
 };
 
 static void onLanding(SxcTask *task)
@@ -66,10 +69,13 @@ static void takeOff(Flight *flight)
 {
     const SxcRun *run = flight->dispatcher->run;
     const SxcTimeouts *timeouts = &run->registry.timeouts;
-    SxcDevice *mover = run->movers[flight->batch.mover].device;
-    SxcCdb cdb = {sxcCdbExtendedCopy, sxcActionCopyLid1, 0, (uint32_t)flight->list.count};
-    sxcPrepareTask(&flight->task, cdb, flight->list.items, flight->list.count,
-                   flight->footprint.opaque ? timeouts->tape : timeouts->disk);
+    SxcDevice *mover =
+        sxcIsZeroing(&flight->batch)
+            ? sxcPrepareZeroing(run, &flight->batch, flight->dispatcher->zeros, &flight->task)
+            : sxcPrepareCopy(run, flight->batch.mover, flight->list.items, flight->list.count,
+                             flight->footprint.opaque ? timeouts->tape : timeouts->disk,
+                             &flight->task);
+    flight->isByToken = mover == run->tokenCopier;
     flight->task.done = onLanding;
     flight->task.owner = flight;
     flight->attempts++;
@@ -88,7 +94,7 @@ static bool mayGo(const Dispatcher *dispatcher, const Flight *next)
         /* If a tape ends, the run has to stop at one point of the plan. */
         if (other->writesTape || sxcFootprintsClash(&other->footprint, &next->footprint))
             return false;
-        bytes += other->batch.bytes;
+        bytes += sxcIsZeroing(&other->batch) ? 0 : other->batch.bytes;
         listBytes += other->list.count;
         atMover += other->batch.mover == next->batch.mover;
     }
@@ -164,7 +170,7 @@ static bool pack(Dispatcher *dispatcher)
             &run->plan, sxcTransferOfPart(&run->plan, &flight->batch.parts.items[i])->target);
     /* Time that was lost is not made up for by a burst. */
     double earliest = (double)sxcMilliseconds() - TICK_MILLISECONDS;
-    if (run->command.bytesPerSecond)
+    if (run->command.bytesPerSecond && !sxcIsZeroing(&flight->batch))
         dispatcher->paidUntil =
             (dispatcher->paidUntil > earliest ? dispatcher->paidUntil : earliest) +
             1000.0 * (double)flight->batch.bytes / (double)run->command.bytesPerSecond;
@@ -333,11 +339,14 @@ static bool settle(Dispatcher *dispatcher, Flight *flight)
         return settlePart(dispatcher, batch, reached, tape, isFull);
 
     putBack(dispatcher, batch->span);
-    bool refused = batch->mover != SXC_EMBEDDED && sxcIsRefusal(task);
+    bool zeroes = sxcIsZeroing(batch);
+    bool refused = (zeroes || batch->mover != SXC_EMBEDDED) && sxcIsRefusal(task);
     bool untouched = refused && sxcTaskSense(task).key == sxcKeyIllegalRequest;
     bool failed = !untouched && !(refused && sxcIsRepeatable(&flight->footprint));
     run->started |= !untouched;
-    mover->mayBeRunning |= task->outcome == sxcUnknown;
+    /* An array may go on with a token command. Zeros that came late would do harm too. */
+    (zeroes && flight->isByToken ? &run->movers[1 + task->lun] : mover)->mayBeRunning |=
+        task->outcome == sxcUnknown;
     dispatcher->anyFailed |= failed;
     if (failed)
         sxcClassifyFailure(run, task, !dispatcher->stopped);
@@ -345,6 +354,8 @@ static bool settle(Dispatcher *dispatcher, Flight *flight)
         return true;
     if (failed)
         return sxcBatchFailed(run, batch, task);
+    if (zeroes)
+        return sxcStepDownZeroing(run, batch, task, flight->isByToken);
     return flight->revision != mover->revision || sxcStepDown(run, batch, task);
 }
 
@@ -409,7 +420,8 @@ static uint64_t watchLongCommands(Dispatcher *dispatcher)
     uint64_t bytes = 0;
     for (Flight *flight = dispatcher->flights; flight < dispatcher->flights + SXC_MAX_DEPTH;
          flight++) {
-        if (!flight->flying || flight->batch.bytes <= LONG_COMMAND_BYTES)
+        if (!flight->flying || flight->batch.bytes <= LONG_COMMAND_BYTES ||
+            sxcIsZeroing(&flight->batch))
             continue;
         if (run->error.status == sxcErrorCancelled &&
             !sxcTransferOfPart(&run->plan, SXC_LAST(&flight->batch.parts))->amidStaging)

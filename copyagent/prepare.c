@@ -71,7 +71,7 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
         command->scratch = NULL;
     }
     if (command->flags & ~(uint32_t)(sxcRequireOffload | sxcForce | sxcResume | sxcVerify |
-                                     sxcOverwrite | sxcMoverIsStopped))
+                                     sxcOverwrite | sxcMoverIsStopped | sxcSkipUnmapped))
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "the command has flags that this release of the library lacks");
     if (!sxcCheckShapes(command->orders, command->orderCount, command->deviceCount, &run->error))
@@ -289,10 +289,6 @@ static bool findFences(SxcRun *run)
 static bool findTapes(SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
-    run->states = sxcAllocate(plan->firstHost, sizeof *run->states);
-    run->positions = sxcAllocate(plan->firstHost, sizeof *run->positions);
-    if (!run->states || !run->positions)
-        return SXC_NO_MEMORY(&run->error);
     for (size_t i = 0; i < plan->transfers.count; i++) {
         const uint16_t ends[] = {plan->transfers.items[i].source, plan->transfers.items[i].target};
         for (size_t end = 0; end < SXC_COUNT(ends); end++) {
@@ -316,9 +312,13 @@ static bool findTapes(SxcRun *run)
 
 bool sxcTranslate(SxcRun *run)
 {
+    run->states = sxcAllocate(run->registry.count, sizeof *run->states);
+    run->positions = sxcAllocate(run->registry.count, sizeof *run->positions);
+    if (!run->states || !run->positions)
+        return SXC_NO_MEMORY(&run->error);
     return (run->command.scratch ? planWithScratch(run) : makePlan(run, SXC_NO_DEVICE)) &&
-           fitImages(run) && sxcAdoptJournal(run) && findFences(run) && findTapes(run) &&
-           sxcIndexLiterals(&run->literals, &run->plan, &run->error) &&
+           fitImages(run) && sxcAdoptJournal(run) && sxcPrepareZeros(run) && findFences(run) &&
+           findTapes(run) && sxcIndexLiterals(&run->literals, &run->plan, &run->error) &&
            sxcIndexSinks(&run->sinks, &run->plan, &run->error) && checkFiles(run) &&
            (!run->command.journal || checkJournalFile(run));
 }

@@ -6,7 +6,7 @@
 #include "copyagent/run.h"
 
 enum {
-    probeSize = sxcListHeaderSize + 2 * sxcCscdSize + 32
+    probeSize = sxcLid4HeaderSize + 2 * sxcCscdSize + 32
 };
 
 typedef struct Probe {
@@ -14,6 +14,25 @@ typedef struct Probe {
     SxcMover *mover;
     SxcTask *task;
 } Probe;
+
+static bool usesLid4(const SxcRun *run, uint16_t mover)
+{
+    return run->limits[mover].lacksLid1 && run->limits[mover].takesLid4;
+}
+
+void sxcShapeList(const SxcRun *run, uint16_t mover, uint8_t *list, size_t *length)
+{
+    *length = usesLid4(run, mover) ? sxcWidenList(list, *length) : *length;
+}
+
+SxcDevice *sxcPrepareCopy(const SxcRun *run, uint16_t mover, uint8_t *list, size_t length,
+                          unsigned timeoutSeconds, SxcTask *task)
+{
+    SxcCdb cdb = {sxcCdbExtendedCopy, usesLid4(run, mover) ? sxcActionCopyLid4 : sxcActionCopyLid1,
+                  0, (uint32_t)length};
+    sxcPrepareTask(task, cdb, list, length, timeoutSeconds);
+    return sxcGoesByToken(&run->limits[mover]) ? run->tokenCopier : run->movers[mover].device;
+}
 
 static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity *source,
                      const SxcIdentity *target)
@@ -37,10 +56,13 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
                                          (uint32_t)size, 0},
                         list);
 
-    uint32_t length = (uint32_t)((size_t)(next - list) + size);
-    sxcPrepareTask(probe->task, (SxcCdb){sxcCdbExtendedCopy, sxcActionCopyLid1, 0, length}, list,
-                   length, probe->run->registry.timeouts.quick);
-    bool good = sxcExecute(probe->mover->device, probe->task);
+    const SxcRun *run = probe->run;
+    uint16_t number = (uint16_t)(probe->mover - run->movers);
+    size_t length = (size_t)(next - list) + size;
+    sxcShapeList(run, number, list, &length);
+    bool good = sxcExecute(
+        sxcPrepareCopy(run, number, list, length, run->registry.timeouts.quick, probe->task),
+        probe->task);
     probe->task->data = NULL;
     return good;
 }
@@ -49,7 +71,8 @@ static bool isVague(const SxcTask *task)
 {
     SxcSense sense = sxcTaskSense(task);
     return sense.key == sxcKeyIllegalRequest && sense.code != sxcAscInvalidOpcode &&
-           sense.code != sxcAscAccessDenied && sense.code != sxcAscNotAuthorized;
+           sense.code != sxcAscAccessDenied && sense.code != sxcAscNotAuthorized &&
+           sense.code >> 8 != sxcAscInvalidToken >> 8;
 }
 
 static bool send(const Probe *probe, SxcSegmentType type, const SxcIdentity *source,

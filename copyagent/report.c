@@ -22,6 +22,7 @@ static const struct {
     [sxcReasonTwins] =
         {"same-designator",
          "source and destination have the same designator, so a mover would copy one onto itself"},
+    [sxcReasonZeros] = {"zeros", "the host had a local device make zeros, or holes"},
 };
 
 bool sxcAddReason(SxcReport *report, const char *code, const char *sentence, uint32_t *reason)
@@ -61,7 +62,7 @@ static bool carriesBytes(const SxcTransfer *transfer, const SxcPart *part)
 bool sxcMissesOffload(const SxcPlan *plan, const SxcBatch *batch, const SxcPart *part)
 {
     const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
-    return batch->mover == SXC_EMBEDDED && carriesBytes(transfer, part) &&
+    return batch->mover == SXC_EMBEDDED && carriesBytes(transfer, part) && !sxcIsZeroing(batch) &&
            part->reason != sxcReasonLiteral && transfer->target < plan->firstHost &&
            sxcHasWholeBlock(plan, part);
 }
@@ -111,8 +112,8 @@ static void countPart(SxcReport *report, const SxcPlan *plan, const SxcBatch *ba
 
 void sxcCountBatch(SxcReport *report, const SxcPlan *plan, const SxcBatch *batch)
 {
-    report->totals.commands += batch->parts.count > 0;
-    report->totals.segments += batch->parts.count;
+    report->totals.commands += batch->parts.count > 0 && !sxcIsZeroing(batch);
+    report->totals.segments += sxcIsZeroing(batch) ? 0 : batch->parts.count;
     for (size_t i = 0; i < batch->parts.count; i++)
         countPart(report, plan, batch, &batch->parts.items[i]);
     for (size_t i = batch->span.start.transfer; i < batch->span.end.transfer; i++) {

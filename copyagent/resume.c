@@ -251,7 +251,8 @@ static bool markDevices(SxcRun *run)
         SxcDeviceMark *mark = &run->checkpoint.devices[i];
         mark->identity = fingerprintDevice(run, i);
         mark->blockSize = run->plan.devices[i].blockSize;
-        mark->isMover = sxcIsRouted(run, 1 + i, SXC_NO_DEVICE);
+        mark->isMover = sxcIsRouted(run, 1 + i, SXC_NO_DEVICE) ||
+                        (run->zeroing[i].byToken && run->zeroing[i].mostBytes);
         if (run->states[i].isUsedTape && !sxcReadCartridge(run, i, &mark->cartridge))
             return false;
     }

@@ -4,10 +4,12 @@
 
 #include "aco/limits.h"
 #include "copyagent/run.h"
+#include "scsi/token.h"
 
 typedef enum Choice {
     chooseAutomatically,
     chooseEmbedded,
+    chooseTokens,
     chooseNamed
 } Choice;
 
@@ -17,6 +19,7 @@ typedef struct Search {
     uint16_t source;
     uint16_t target;
     SxcRoute *route;
+    bool byToken;
     const char *code; /* of the most telling obstacle */
     char obstacles[SXC_MESSAGE_SIZE];
 } Search;
@@ -25,6 +28,8 @@ static Choice choiceOf(const SxcCommand *command)
 {
     if (!command->mover || strcmp(command->mover, "auto") == 0)
         return chooseAutomatically;
+    if (strcmp(command->mover, "token") == 0)
+        return chooseTokens;
     return strcmp(command->mover, "embedded") == 0 ? chooseEmbedded : chooseNamed;
 }
 
@@ -84,6 +89,11 @@ bool sxcAskMover(SxcRun *run, uint16_t number)
         limits->maxListBytes =
             (uint32_t)sxcMin(limits->maxListBytes ? limits->maxListBytes : half, half);
     }
+    if (limits->lacksLid1) {
+        limits->maxInlineBytes = (uint32_t)sxcMin(limits->maxInlineBytes, sxcMaxEmbeddedBytes);
+        limits->maxListBytes =
+            (uint32_t)sxcMin(limits->maxListBytes ? limits->maxListBytes : UINT16_MAX, UINT16_MAX);
+    }
     mover->state = sxcMoverReady;
     mover->usage = limits->takesNoListId ? sxcListIdNone : sxcListIdDiscardable;
     /* The stated number is of copies with identifiers. LIO says 1, and queues any number without.
@@ -129,6 +139,12 @@ static void noteUnreached(Search *search, const SxcMover *mover, const SxcTask *
     noteObstacle(search, bySizes ? "block-sizes" : "unreachable", sentence);
 }
 
+static bool canUseTokens(const Search *search)
+{
+    return sxcOffersTokens(search->run, search->target) &&
+           sxcOffersTokens(search->run, search->source);
+}
+
 static bool consider(Search *search, uint16_t number)
 {
     SxcRun *run = search->run;
@@ -139,6 +155,13 @@ static bool consider(Search *search, uint16_t number)
     if (mover->state == sxcMoverNotReady) {
         const SxcFallback *reason = &run->report.reasons.items[mover->reason];
         noteObstacle(search, reason->code, reason->sentence);
+    } else if (sxcGoesByToken(&run->limits[number]) && !search->byToken) {
+        char sentence[SXC_MESSAGE_SIZE];
+        if (!canUseTokens(search))
+            noteObstacle(search, "descriptor",
+                         sxcFormat(sentence, sizeof sentence,
+                                   "\"%s\" is used by token, which needs two disks that offer that",
+                                   mover->name));
     } else if (sxcMoverReaches(run, number, search->source, search->target, &task)) {
         search->route->movers[search->route->count++] = number;
     } else if (task.outcome != sxcAnswered && number < firstRegistered(run)) {
@@ -149,6 +172,38 @@ static bool consider(Search *search, uint16_t number)
     } else {
         noteUnreached(search, mover, &task);
     }
+    return true;
+}
+
+/* From then on the destination's copy manager gets nothing else, so it must have no other use yet.
+ */
+static bool considerTokens(Search *search)
+{
+    SxcRun *run = search->run;
+    uint16_t number = 1 + search->target;
+    SxcCopyLimits *limits = &run->limits[number];
+    SxcMover *mover = &run->movers[number];
+    if (search->route->count > 0 || !canUseTokens(search))
+        return true;
+    if (!sxcAskMover(run, number) || !sxcOpenTokenCopier(run))
+        return false;
+    bool isInUse = sxcIsRouted(run, number, SXC_NO_DEVICE);
+    if (isInUse && !sxcGoesByToken(limits))
+        return true;
+    SxcCopyLimits before = *limits;
+    uint32_t ranges = (uint32_t)sxcMin(sxcMin(run->states[search->source].maxTokenRanges,
+                                              run->states[search->target].maxTokenRanges),
+                                       isInUse ? limits->maxSegments : sxcMostTokenRanges);
+    *limits =
+        (SxcCopyLimits){2, ranges, .dataGranularity = 1, .inlineGranularity = 1, .lacksLid1 = true};
+    limits->offers[sxcSegBlockToBlock] = true;
+    search->byToken = true;
+    if (!consider(search, number))
+        return false;
+    if (search->route->count == 0)
+        *limits = before;
+    else
+        mover->usageSettled = true;
     return true;
 }
 
@@ -203,6 +258,11 @@ static bool considerAll(Search *search, Choice choice)
         (!consider(search, 1 + search->target) ||
          (search->source != search->target && !consider(search, 1 + search->source))))
         return false;
+    if (choice != chooseNamed && !considerTokens(search))
+        return false;
+    if (choice == chooseTokens && !search->code)
+        noteObstacle(search, "descriptor",
+                     "token copy was asked for, and is only between disks that offer it");
     for (uint16_t number = firstRegistered(run);
          search->route->count == 0 && number < run->moverCount; number++) {
         if (!consider(search, number))
@@ -337,5 +397,5 @@ bool sxcIsOurMover(const SxcRun *run, size_t number)
     bool offersAll = offers[sxcSegChecksumDisk] && offers[sxcSegChecksumTape];
     for (size_t type = 0; type <= sxcSegTapeImage; type++)
         offersAll &= offers[type];
-    return offersAll;
+    return offersAll && !run->limits[number].lacksLid1;
 }

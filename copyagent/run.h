@@ -39,6 +39,9 @@ typedef struct SxcDeviceState {
     bool lacksPosition; /* when it is simply asked */
     bool hasOtherPath;  /* which may move the same tape */
     bool reserved;
+    bool wasAskedForTokens;
+    uint32_t maxTokenRanges; /* 0 if it has no token copy */
+    uint64_t maxTokenBlocks;
 } SxcDeviceState;
 
 /* What a public call cannot choose. */
@@ -73,6 +76,8 @@ typedef struct SxcRun {
     SxcCopyLimits *limits;
     SXC_VECTOR(SxcHandle) registered;
     SxcRoute *routes;
+    SxcZeroing *zeroing;    /* by device */
+    SxcDevice *tokenCopier; /* NULL until it is needed */
 
     SxcDesignator *designators;         /* by device, as movers outside know them */
     SxcDesignator *embeddedDesignators; /* the same, but each unique, and with the host's */
@@ -142,6 +147,33 @@ bool sxcAskMover(SxcRun *run, uint16_t number);
 
 /* reach.c: asks, without moving a byte. False if it cannot, with the answer in task. */
 bool sxcMoverReaches(SxcRun *run, uint16_t mover, uint16_t source, uint16_t target, SxcTask *task);
+
+/* reach.c: the first gives a list, which has room for a longer header, the mover's form. The second
+ * returns the device that takes the task. */
+void sxcShapeList(const SxcRun *run, uint16_t mover, uint8_t *list, size_t *length);
+SxcDevice *sxcPrepareCopy(const SxcRun *run, uint16_t mover, uint8_t *list, size_t length,
+                          unsigned timeoutSeconds, SxcTask *task);
+
+/*
+ * tokens.c: opens a device that turns a list of block segments between two disks into token
+ * commands, and a WRITE SAME for the disk in its lun into writes of the zero token.
+ */
+bool sxcOpenTokenCopier(SxcRun *run);
+
+/* tokens.c: a plain answer. It asks the device once. */
+bool sxcOffersTokens(SxcRun *run, uint16_t device);
+
+/* zeros.c: finds how each disk can be given zeros, and skips the holes of sources if that is
+ * wanted. */
+bool sxcPrepareZeros(SxcRun *run);
+
+/* zeros.c: for a batch that is zeroing. The block is of zeros. Returns the device that takes the
+ * task. */
+SxcDevice *sxcPrepareZeroing(const SxcRun *run, const SxcBatch *batch, uint8_t *block,
+                             SxcTask *task);
+
+/* zeros.c: after the disk has refused such a batch, takes the next best way. */
+bool sxcStepDownZeroing(SxcRun *run, const SxcBatch *batch, const SxcTask *task, bool wasByToken);
 
 /* stepdown.c: whether the mover turned the command down, as opposed to failing at it. */
 bool sxcIsRefusal(const SxcTask *task);

@@ -55,8 +55,8 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
     uint64_t rate = run->command.bytesPerSecond;
     uint64_t bytes = rate ? sxcMin(sxcRoundUp(sxcMax(rate / 8, 1), 64 * SXC_KIB), SXC_BATCH_BYTES)
                           : SXC_BATCH_BYTES;
-    if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes, bytes}, span, batch, draft,
-                      &run->error))
+    if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes, bytes, run->zeroing}, span,
+                      batch, draft, &run->error))
         return false;
     sxcTraceStaging(&run->report, plan, batch);
     for (size_t i = 0; i < batch->parts.count; i++) {
@@ -100,8 +100,15 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
     SxcListSetup setup = {external ? run->designators : run->embeddedDesignators,
                           mover->usage == sxcListIdNone ? 0 : listId, mover->usage, readLiterals,
                           &run->literals};
-    if (!batch->isFlush && !sxcEncodeBatch(plan, batch, &setup, list, &run->error))
-        return false;
+    bool zeroes = sxcIsZeroing(batch);
+    list->count = 0;
+    if (!batch->isFlush && !zeroes) {
+        if (!sxcEncodeBatch(plan, batch, &setup, list, &run->error))
+            return false;
+        if (!SXC_RESERVE(list, list->count + sxcLid4HeaderSize))
+            return SXC_NO_MEMORY(&run->error);
+        sxcShapeList(run, batch->mover, list->items, &list->count);
+    }
     if (!run->command.onStep)
         return true;
 
@@ -122,6 +129,12 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
                       batch->parts.count,
                       list->items,
                       list->count};
+    }
+    if (zeroes) {
+        step.shown.kind = sxcStepZero;
+        step.shown.external = !step.shown.reason;
+        step.shown.device = plan->devices[sxcTransferOfPart(plan, batch->parts.items)->target].name;
+        step.shown.list = NULL;
     }
     int status = run->command.onStep(run->command.context, &step.shown);
     return status == 0 ||
@@ -153,12 +166,15 @@ bool sxcRehearse(SxcRun *run, bool presents)
 }
 
 /* The device that the sense points at, or SXC_NO_DEVICE. */
-static uint16_t failingDevice(const SxcBatch *batch, const SxcSense *sense,
-                              const SxcTransfer *transfer)
+static uint16_t failingDevice(const SxcCopyLimits *limits, const SxcBatch *batch,
+                              const SxcSense *sense, const SxcTransfer *transfer)
 {
-    size_t listed = (size_t)(sense->pointer - sxcListHeaderSize) / sxcCscdSize;
-    if (sense->hasPointer && !sense->pointerInSegment && sense->pointer >= sxcListHeaderSize &&
-        listed < batch->devices.count)
+    size_t headerSize = limits->lacksLid1 ? sxcLid4HeaderSize : sxcListHeaderSize;
+    size_t listed = (sense->pointer - headerSize) / sxcCscdSize;
+    if (sxcIsZeroing(batch))
+        return transfer->target;
+    if (sense->hasPointer && !sense->pointerInSegment && sense->pointer >= headerSize &&
+        !sxcGoesByToken(limits) && listed < batch->devices.count)
         return batch->devices.items[listed];
     if (sense->forwarded.present)
         return sense->forwarded.fromDestination ? transfer->target : transfer->source;
@@ -172,13 +188,14 @@ bool sxcBatchFailed(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
     SxcSense sense = sxcTaskSense(task);
     const SxcTransfer *transfer = sxcTransferOfPart(
         plan, &batch->parts.items[sense.segment < batch->parts.count ? sense.segment : 0]);
-    uint16_t device = failingDevice(batch, &sense, transfer);
+    uint16_t device = failingDevice(&run->limits[batch->mover], batch, &sense, transfer);
     bool embedded = batch->mover == SXC_EMBEDDED;
     char action[SXC_MESSAGE_SIZE / 2];
     sxcTaskFailed(task,
-                  embedded ? "the copy"
-                           : sxcFormat(action, sizeof action, "the copy by \"%s\"",
-                                       run->movers[batch->mover].name),
+                  sxcIsZeroing(batch) ? "writing zeros"
+                  : embedded          ? "the copy"
+                                      : sxcFormat(action, sizeof action, "the copy by \"%s\"",
+                                                  run->movers[batch->mover].name),
                   error);
     /* The embedded mover has all its devices, so this can only be a connection that broke. */
     if (embedded && sense.code == sxcAscCopyTargetNotReachable)

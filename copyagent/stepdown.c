@@ -29,6 +29,7 @@ bool sxcIsRefusal(const SxcTask *task)
     return sense.key == sxcKeyCopyAborted &&
            (sense.code == sxcAscCopyTargetNotReachable || sense.code == sxcAscWrongCopyTargetType ||
             sense.code == sxcAscUnreachableCopyTarget ||
+            sense.code >> 8 == sxcAscInvalidToken >> 8 ||
             sense.code >> 8 == sxcAscInvalidListField >> 8);
 }
 
@@ -45,8 +46,9 @@ static bool isAboutSize(uint16_t code)
 
 static bool oneAtATime(Refusal *refusal)
 {
-    if (refusal->mover->depth == 1 || (refusal->code != sxcAscInsufficientResources &&
-                                       refusal->code != sxcAscOperationInProgress))
+    if (refusal->mover->depth == 1 ||
+        (refusal->code != sxcAscInsufficientResources && refusal->code != sxcAscNoRoomForToken &&
+         refusal->code != sxcAscOperationInProgress))
         return false;
     refusal->mover->depth = 1;
     sxcFormat(refusal->change, sizeof refusal->change, "one command at a time");

@@ -103,7 +103,7 @@ static bool seekRemote(SxcFlow *flow, SxcPipe *pipe)
         if (!sxcReleaseTape(registry, i, &flow->error))
             return false;
     }
-    if (!name || strcmp(name, "auto") == 0)
+    if (!name || strcmp(name, "auto") == 0 || strcmp(name, "token") == 0)
         return tryAllMovers(flow, pipe);
     return tryMover(flow, pipe,
                     sxcIsPath(name) && !strchr(name, '/') ? (SxcDeviceSpec){.name = name}

@@ -106,6 +106,7 @@ static bool describeMissing(SxcHandle *handle, SxcError *error)
                         blockSize);
     handle->identity = sxcEmulatedIdentity(
         handle->fileKey, blockSize, blockSize ? (size ? size : SXC_MAX_DISK_BYTES) / blockSize : 0);
+    handle->identity.isThin = true;
     return true;
 }
 
@@ -266,6 +267,10 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
     struct stat status;
     if (fstat(fd, &status) != 0)
         return failed(error, "measure", errno);
+    SxcFileIdentity opened = {true, status, ""};
+    sxcKeyFromStatus(&opened);
+    if (strcmp(opened.key, handle->fileKey) != 0)
+        return SXC_FAIL(error, sxcErrorNotReady, "it was replaced while it was being opened");
     uint64_t size = (uint64_t)status.st_size;
     uint32_t blockSize = isTape(handle) ? 0 : imageBlockSize(handle, size);
     if (handle->isBlockDevice && !measureBlockDevice(fd, &size, &blockSize, error))
@@ -274,7 +279,7 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
         return false;
     handle->identity = sxcEmulatedIdentity("", blockSize, blockSize ? size / blockSize : 0);
     designate(handle, fd, &status);
-    handle->identity.isThin = !handle->isBlockDevice;
+    handle->identity.isThin = handle->identity.isFile = !handle->isBlockDevice;
     if (handle->isBlockDevice)
         sxcFormat(handle->identity.product, sizeof handle->identity.product, "Block device");
     handle->extent.length = size;
@@ -341,7 +346,7 @@ bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
     }
     if (!isTape(handle))
         handle->identity.blockCount = size / handle->identity.blockSize;
-    handle->identity.isThin = true;
+    handle->identity.isFile = true;
     designate(handle, fd, NULL);
     return attach(handle, fd, error);
 }

@@ -34,6 +34,7 @@ typedef enum SxcOpcode {
     sxcCdbWrite16 = 0x8A,
     sxcCdbReadAttribute = 0x8C,
     sxcCdbLocate16 = 0x92,
+    sxcCdbWriteSame16 = 0x93,
     sxcCdbServiceActionIn = 0x9E,
     sxcCdbReportLuns = 0xA0,
     sxcCdbMaintenanceIn = 0xA3
@@ -59,10 +60,17 @@ enum {
     sxcActionLongPosition = 0x06,
     sxcActionReportOpcodes = 0x0C,
     sxcActionCopyLid1 = 0x00,
+    sxcActionCopyLid4 = 0x01,
+    sxcActionPopulateToken = 0x10,
+    sxcActionWriteUsingToken = 0x11,
+    sxcActionAbortCopy = 0x1C,
     sxcActionCopyStatus = 0x00,
     sxcActionHeldData = 0x01,
     sxcActionOperatingParameters = 0x03,
-    sxcActionFailedSegment = 0x04
+    sxcActionFailedSegment = 0x04,
+    sxcActionLid4Status = 0x05,
+    sxcActionLid4Data = 0x06,
+    sxcActionTokenInformation = 0x07
 };
 
 typedef struct SxcCdb {

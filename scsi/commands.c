@@ -107,8 +107,13 @@ bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLim
 {
     Question question = {.device = device, .timeoutSeconds = timeouts->quick};
     SxcCdb cdb = {sxcCdbReceiveCopyResults, sxcActionOperatingParameters, 0, SXC_MAX_RESULTS};
-    return ask(&question, cdb, cdb.length) &&
-           sxcDecodeOperatingParameters(question.reply, question.task.transferred, limits);
+    bool hasLimits =
+        ask(&question, cdb, cdb.length) &&
+        sxcDecodeOperatingParameters(question.reply, question.task.transferred, limits);
+    cdb = (SxcCdb){sxcCdbInquiry, sxcInquiryVpd, sxcVpdThirdPartyCopy, longReply};
+    return (question.task.outcome == sxcAnswered && ask(&question, cdb, cdb.length) &&
+            sxcDecodeCopyPage(question.reply, question.task.transferred, hasLimits, limits)) ||
+           hasLimits;
 }
 
 bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,

@@ -22,6 +22,12 @@ SxcTimeouts sxcTimeouts(unsigned seconds);
 bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
                  SxcError *error);
 
+/* WRITE SAME for a block of zeros. It unmaps only where that gives zeros too. */
+static inline SxcCdb sxcZeroingCdb(const SxcIdentity *disk, uint64_t lba, uint32_t blocks)
+{
+    return (SxcCdb){sxcCdbWriteSame16, disk->isThin ? sxcSameUnmaps : 0, lba, blocks};
+}
+
 /* These two are false if the device will not say. */
 bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits);
 bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,

@@ -113,6 +113,7 @@ void sxcForward(SxcDevice *device, SxcTask *task)
                     .data = task->data,
                     .length = task->length,
                     .timeoutSeconds = task->timeoutSeconds,
+                    .isHurried = task->isHurried,
                     .parent = task,
                     .lun = task->lun};
     memcpy(part.cdb, task->cdb, sizeof part.cdb);

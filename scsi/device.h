@@ -26,6 +26,7 @@ struct SxcTask {
     size_t length;
     unsigned timeoutSeconds;
     bool expectsReset; /* as just after logging in; news of one is otherwise a failure */
+    bool isHurried;    /* a read of an image is left unsent rather than wait for the disk */
     void (*done)(SxcTask *task);
     void *owner;
     atomic_bool abortWanted; /* the owner may set it at any time */

@@ -167,6 +167,10 @@ bool sxcDecodeBlockLimits(const uint8_t *bytes, size_t length, SxcIdentity *iden
     if (length < 12 || bytes[1] != sxcVpdBlockLimits)
         return false;
     identity->maxTransferBlocks = sxcGet32(bytes + 8);
+    identity->maxSameBlocks = length < 44 ? 0 : (uint32_t)sxcMin(sxcGet64(bytes + 36), UINT32_MAX);
+    /* A thin disk that states no limit has the command all the same. */
+    if (identity->maxSameBlocks == 0 && identity->isThin)
+        identity->maxSameBlocks = UINT16_MAX;
     return true;
 }
 

@@ -5,6 +5,7 @@
 #include "base/arithmetic.h"
 #include "scsi/cdb.h"
 #include "scsi/sense.h"
+#include "scsi/token.h"
 #include "scsi/xcopy.h"
 
 enum {
@@ -131,23 +132,58 @@ static uint8_t *finishDescriptor(uint8_t *descriptor, uint16_t type, size_t size
     return descriptor + size;
 }
 
-static uint8_t *listCommands(unsigned resultActions, uint8_t *descriptor)
+uint32_t sxcCopyActions(const SxcCopyLimits *limits)
 {
-    const uint8_t start[] = {sxcCdbExtendedCopy, 1, sxcActionCopyLid1, sxcCdbReceiveCopyResults};
-    uint8_t *count = mempcpy(descriptor + 5, start, sizeof start);
-    for (unsigned action = 0; action <= sxcActionFailedSegment; action++) {
-        if (resultActions >> action & 1)
-            count[++*count] = (uint8_t)action;
+    uint32_t later =
+        (limits->takesLid4 ? 1U << sxcActionCopyLid4 : 0) |
+        (limits->maxTokenRanges ? 1U << sxcActionPopulateToken | 1U << sxcActionWriteUsingToken
+                                : 0);
+    return (limits->lacksLid1 ? 0 : 1U << sxcActionCopyLid1) | later |
+           (later ? 1U << sxcActionAbortCopy : 0);
+}
+
+static uint8_t *listActions(SxcOpcode opcode, uint32_t actions, uint8_t *list)
+{
+    list[0] = (uint8_t)opcode;
+    for (unsigned action = 0; action <= sxcActionMask; action++) {
+        if (actions >> action & 1)
+            list[1 + ++list[1]] = (uint8_t)action;
     }
-    descriptor[4] = (uint8_t)(sizeof start + 1 + *count);
-    return finishDescriptor(descriptor, 0x0001, 5U + descriptor[4]);
+    return list + 2 + list[1];
+}
+
+static uint8_t *describeTokens(uint8_t *next)
+{
+    static const uint32_t types[] = {SXC_ROD_ON_REFERENCE, SXC_ROD_VULNERABLE, SXC_ROD_ZEROS};
+    const size_t entrySize = 64;
+    sxcPut32(next + 20, sxcLongestTokenSeconds);
+    sxcPut32(next + 24, sxcLongestTokenSeconds);
+    next = finishDescriptor(next, 0x0106, 48);
+    sxcPut16(next + 6, (uint16_t)(SXC_COUNT(types) * entrySize));
+    for (size_t i = 0; i < SXC_COUNT(types); i++) {
+        sxcPut32(next + 8 + i * entrySize, types[i]);
+        next[8 + i * entrySize + 4] = types[i] == SXC_ROD_ZEROS ? 0x02 : 0x03; /* taken, and made */
+    }
+    return finishDescriptor(next, 0x0108, 8 + SXC_COUNT(types) * entrySize);
 }
 
 size_t sxcEncodeCopyPage(const SxcIdentity *identity, const SxcCopyLimits *limits,
                          unsigned resultActions, uint8_t bytes[SXC_MAX_RESULTS])
 {
     memset(bytes, 0, SXC_MAX_RESULTS);
-    uint8_t *next = listCommands(resultActions, bytes + 4);
+    uint8_t *next = bytes + 4;
+    if (limits->maxTokenRanges) {
+        sxcPut16(next + 10, saturate16(limits->maxTokenRanges));
+        sxcPut32(next + 12, sxcLongestTokenSeconds);
+        sxcPut32(next + 16, sxcUsualTokenSeconds);
+        sxcPut64(next + 20, limits->maxTokenBlocks);
+        sxcPut64(next + 28, limits->maxTokenBlocks / 16);
+        next = finishDescriptor(next, 0x0000, 36);
+    }
+    uint8_t *end = listActions(sxcCdbReceiveCopyResults, resultActions,
+                               listActions(sxcCdbExtendedCopy, sxcCopyActions(limits), next + 5));
+    next[4] = (uint8_t)(end - next - 5);
+    next = finishDescriptor(next, 0x0001, (size_t)(end - next));
 
     sxcPut16(next + 8, saturate16(limits->maxDevices));
     sxcPut16(next + 10, saturate16(limits->maxSegments));
@@ -160,6 +196,7 @@ size_t sxcEncodeCopyPage(const SxcIdentity *identity, const SxcCopyLimits *limit
     sxcPut16(next + 4, 2);
     sxcPut16(next + 6, sxcCscdReceiver);
     next = finishDescriptor(next, 0x000C, 8);
+    next = limits->maxTokenRanges ? describeTokens(next) : next;
 
     sxcPut32(next + 4, limits->maxConcurrent);
     sxcPut32(next + 8, limits->maxConcurrent);
@@ -177,4 +214,82 @@ size_t sxcEncodeCopyPage(const SxcIdentity *identity, const SxcCopyLimits *limit
         next = finishDescriptor(next, 0xC001, 32);
     }
     return sxcFinishVpdPage(identity, sxcVpdThirdPartyCopy, bytes, (size_t)(next - bytes));
+}
+
+static uint32_t findCopyActions(const uint8_t *descriptor, size_t size)
+{
+    uint32_t actions = 0;
+    size = sxcMin(size, 5U + descriptor[4]);
+    for (size_t at = 5; at + 2 <= size; at += 2U + descriptor[at + 1]) {
+        for (size_t i = 0;
+             descriptor[at] == sxcCdbExtendedCopy && i < descriptor[at + 1] && at + 2 + i < size;
+             i++)
+            actions |= 1U << (descriptor[at + 2 + i] & sxcActionMask);
+    }
+    return actions;
+}
+
+/* The descriptor has zeros in place of what it lacks. */
+static void readDescriptor(const uint8_t *descriptor, size_t size, SxcCopyLimits *limits,
+                           uint32_t *actions)
+{
+    switch (sxcGet16(descriptor)) {
+    case 0x0000:
+        limits->maxTokenRanges = sxcGet16(descriptor + 10);
+        limits->maxTokenBlocks = sxcGet64(descriptor + 20);
+        break;
+    case 0x0001:
+        *actions = findCopyActions(descriptor, size);
+        break;
+    case 0x0004:
+        limits->maxDevices = sxcGet16(descriptor + 8);
+        limits->maxSegments = sxcGet16(descriptor + 10);
+        limits->maxListBytes = sxcGet32(descriptor + 12);
+        limits->maxInlineBytes = sxcGet32(descriptor + 16);
+        break;
+    case 0x0008:
+        for (size_t at = 5; at < sxcMin(size, 5U + descriptor[4]); at++)
+            limits->offers[descriptor[at]] = true;
+        break;
+    case 0x8001:
+        limits->maxConcurrent = sxcGet32(descriptor + 8);
+        limits->maxSegmentBytes = sxcGet32(descriptor + 12);
+        limits->dataGranularity = granularityOf(descriptor[16]);
+        limits->inlineGranularity = granularityOf(descriptor[17]);
+        break;
+    case 0x9101:
+        limits->maxRecordBytes = sxcGet32(descriptor + 4);
+        break;
+    default:
+        break;
+    }
+}
+
+bool sxcDecodeCopyPage(const uint8_t *bytes, size_t length, bool hasLimits, SxcCopyLimits *limits)
+{
+    const uint32_t byToken = 1U << sxcActionPopulateToken | 1U << sxcActionWriteUsingToken;
+    SxcCopyLimits stated = {.dataGranularity = 1, .inlineGranularity = 1};
+    uint32_t actions = 0;
+    length = length < 4 || bytes[1] != sxcVpdThirdPartyCopy
+                 ? 0
+                 : sxcMin(length, 4U + sxcGet16(bytes + 2));
+    for (size_t at = 4; at + 4 <= length; at += 4U + sxcGet16(bytes + at + 2)) {
+        uint8_t descriptor[5 + UINT8_MAX] = {0};
+        size_t size = sxcMin(sxcMin(length - at, sizeof descriptor), 4U + sxcGet16(bytes + at + 2));
+        readDescriptor(memcpy(descriptor, bytes + at, size), size, &stated, &actions);
+    }
+    /* Windows goes by the token limits alone, so an array may list no commands. */
+    bool hasTokens = actions ? (actions & byToken) == byToken : stated.maxTokenRanges > 0;
+    bool lacksLid1 = (actions || hasTokens) && !(actions >> sxcActionCopyLid1 & 1);
+    if (!hasLimits && !lacksLid1 && !stated.offers[sxcSegBlockToBlock] && !hasTokens)
+        return false;
+    if (!hasLimits) {
+        *limits = stated;
+        limits->lacksLid1 = lacksLid1;
+        limits->offers[sxcSegBlockToBlock] |= !lacksLid1 || (actions >> sxcActionCopyLid4 & 1);
+    }
+    limits->takesLid4 = actions >> sxcActionCopyLid4 & 1;
+    limits->maxTokenRanges = hasTokens ? (uint32_t)sxcMax(stated.maxTokenRanges, 1) : 0;
+    limits->maxTokenBlocks = hasTokens ? stated.maxTokenBlocks : 0;
+    return true;
 }

@@ -36,4 +36,10 @@ size_t sxcEncodeFailedSegment(const uint8_t *sense, size_t senseLength,
 size_t sxcEncodeCopyPage(const SxcIdentity *identity, const SxcCopyLimits *limits,
                          unsigned resultActions, uint8_t bytes[SXC_MAX_RESULTS]);
 
+/* Adds to limits that the operating parameters gave. Without those, false if it states none. */
+bool sxcDecodeCopyPage(const uint8_t *bytes, size_t length, bool hasLimits, SxcCopyLimits *limits);
+
+/* The service actions of opcode 0x83, as bits. */
+uint32_t sxcCopyActions(const SxcCopyLimits *limits);
+
 #endif

@@ -57,6 +57,15 @@ enum {
     sxcAscInvalidOpcode = 0x2000,
     sxcAscAccessDenied = 0x2002,
     sxcAscLbaOutOfRange = 0x2100,
+    sxcAscInvalidToken = 0x2300,
+    sxcAscTokenType = 0x2301,
+    sxcAscTokenIsRemote = 0x2302,
+    sxcAscTokenUnknown = 0x2304,
+    sxcAscTokenCorrupt = 0x2305,
+    sxcAscTokenRevoked = 0x2306,
+    sxcAscTokenExpired = 0x2307,
+    sxcAscTokenDeleted = 0x2309,
+    sxcAscTokenLength = 0x230A,
     sxcAscInvalidCdbField = 0x2400,
     sxcAscNoSuchLun = 0x2500,
     sxcAscInvalidListField = 0x2600,
@@ -76,12 +85,14 @@ enum {
     sxcAscLunReset = 0x2903,
     sxcAscModeChanged = 0x2A01,
     sxcAscCapacityChanged = 0x2A09,
+    sxcAscCommandsCleared = 0x2F02,
     sxcAscMediumFormatCorrupted = 0x3100,
     sxcAscCannotSave = 0x3900,
     sxcAscNoMedium = 0x3A00,
     sxcAscDataPhaseError = 0x4B00,
     sxcAscRemovalPrevented = 0x5302,
-    sxcAscInsufficientResources = 0x5503
+    sxcAscInsufficientResources = 0x5503,
+    sxcAscNoRoomForToken = 0x550D
 };
 
 /* What a copy manager passes on from the device that failed. */

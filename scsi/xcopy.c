@@ -12,6 +12,8 @@ enum {
     dcBit = 0x02,
     padBit = 0x04,
     fixedBit = 0x01,
+    lid4Format = 0x01,
+    lid4HeaderType = 0xFF,
     segmentPrefixSize = 4 /* what a descriptor's length field leaves out */
 };
 
@@ -101,7 +103,7 @@ uint64_t sxcSegmentBytes(const SxcSegment *segment, uint32_t sourceBlockSize,
 void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeaderSize])
 {
     memset(bytes, 0, sxcListHeaderSize);
-    bytes[0] = header->listId;
+    bytes[0] = (uint8_t)header->listId;
     bytes[1] = (uint8_t)(header->usage << 3 | 1); /* the priority of ordinary I/O */
     sxcPut16(bytes + 2, header->cscdBytes);
     sxcPut32(bytes + 8, header->segmentBytes);
@@ -115,6 +117,32 @@ void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *
     header->cscdBytes = sxcGet16(bytes + 2);
     header->segmentBytes = sxcGet32(bytes + 8);
     header->inlineBytes = sxcGet32(bytes + 12);
+}
+
+size_t sxcWidenList(uint8_t *list, size_t length)
+{
+    SxcListHeader header;
+    uint8_t flags = list[1];
+    sxcDecodeListHeader(list, &header);
+    memmove(list + sxcLid4HeaderSize, list + sxcListHeaderSize, length - sxcListHeaderSize);
+    memset(list, 0, sxcLid4HeaderSize);
+    list[0] = lid4Format;
+    list[1] = flags;
+    sxcPut16(list + 2, sxcCscdSize);
+    list[16] = lid4HeaderType;
+    sxcPut32(list + 20, header.listId);
+    sxcPut16(list + 42, header.cscdBytes);
+    sxcPut16(list + 44, (uint16_t)header.segmentBytes);
+    sxcPut16(list + 46, (uint16_t)header.inlineBytes);
+    return length + sxcLid4HeaderSize - sxcListHeaderSize;
+}
+
+bool sxcDecodeLid4Header(const uint8_t bytes[sxcLid4HeaderSize], SxcListHeader *header)
+{
+    *header = (SxcListHeader){sxcGet32(bytes + 20), (SxcListIdUsage)(bytes[1] >> 3 & 3),
+                              sxcGet16(bytes + 42), sxcGet16(bytes + 44), sxcGet16(bytes + 46)};
+    return bytes[0] == lid4Format && sxcGet16(bytes + 2) == sxcCscdSize &&
+           bytes[16] == lid4HeaderType;
 }
 
 void sxcEncodeCscd(const SxcCscd *cscd, uint8_t bytes[sxcCscdSize])

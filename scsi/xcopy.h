@@ -1,4 +1,5 @@
-/* The parameter list of EXTENDED COPY (LID1): header, device descriptors, segments, inline data. */
+/* The parameter list of EXTENDED COPY (LID1 and LID4): header, device descriptors, segments, inline
+ * data. */
 #ifndef SXC_SCSI_XCOPY_H
 #define SXC_SCSI_XCOPY_H
 
@@ -6,6 +7,7 @@
 
 enum {
     sxcListHeaderSize = 16,
+    sxcLid4HeaderSize = 48,
     sxcCscdSize = 32,
     sxcMaxCscds = 2047,
     sxcCscdIdentification = 0xE4,
@@ -26,7 +28,7 @@ typedef enum SxcListIdUsage {
 } SxcListIdUsage;
 
 typedef struct SxcListHeader {
-    uint8_t listId;
+    uint32_t listId;
     SxcListIdUsage usage;
     uint16_t cscdBytes;
     uint32_t segmentBytes;
@@ -133,6 +135,10 @@ uint64_t sxcSegmentBytes(const SxcSegment *segment, uint32_t sourceBlockSize,
 
 void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeaderSize]);
 void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *header);
+
+/* Makes a LID1 list, with room for a longer header, a LID4 one. Returns its new length. */
+size_t sxcWidenList(uint8_t *list, size_t length);
+bool sxcDecodeLid4Header(const uint8_t bytes[sxcLid4HeaderSize], SxcListHeader *header);
 
 /* The decoders return sxcAscNone, or the sense code for what is wrong. */
 void sxcEncodeCscd(const SxcCscd *cscd, uint8_t bytes[sxcCscdSize]);

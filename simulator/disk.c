@@ -2,8 +2,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/statfs.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/arithmetic.h"
@@ -157,11 +160,30 @@ static int execute(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb 
     }
 }
 
+/* The ordinary way finds the cause of any failure. */
+static bool readAtOnce(SxcDisk *disk, const SxcTask *task, const SxcCdb *cdb)
+{
+    if (!sxcFits(cdb->address, cdb->length, disk->identity.blockCount) ||
+        pthread_rwlock_tryrdlock(&disk->turn) != 0)
+        return false;
+    ssize_t got = preadv2(disk->fd, &(struct iovec){task->data, task->length}, 1,
+                          (off_t)(cdb->address * disk->identity.blockSize),
+                          disk->isInMemory ? 0 : RWF_NOWAIT);
+    pthread_rwlock_unlock(&disk->turn);
+    return got == (ssize_t)task->length;
+}
+
 static void submit(SxcDevice *device, SxcTask *task)
 {
     SxcDisk *disk = (SxcDisk *)device;
     SxcCdb cdb;
     const SxcCdbForm *form = sxcAcceptCommand(task, false, disk->identity.blockSize, &cdb);
+    if (form && task->isHurried) {
+        if (!readAtOnce(disk, task, &cdb))
+            sxcLeaveUnanswered(task, sxcNotSent, "");
+        task->done(task);
+        return;
+    }
     /* Nothing bounds a VERIFY or a flush, and all would queue behind a COMPARE AND WRITE that
      * waited for it. */
     bool locks = form && (form->action == sxcDoRead || (form->traits & sxcChangesMedium));
@@ -197,6 +219,7 @@ SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing)
                           backing,
                           -1,
                           -1,
+                          false,
                           0,
                           PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
     return (SxcDevice *)disk;
@@ -231,6 +254,8 @@ SxcDevice *sxcOpenFileDisk(const SxcIdentity *identity, int fd)
     }
     disk->backing.context = disk;
     disk->fd = fd;
+    struct statfs system;
+    disk->isInMemory = fstatfs(fd, &system) == 0 && system.f_type == TMPFS_MAGIC;
     /* A mounted file system writes past its device's page cache, and leaves that stale. */
     struct stat status;
     char link[32];

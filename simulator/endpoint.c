@@ -218,8 +218,7 @@ static bool askIfMapped(SxcCopy *copy, uint64_t lba, bool *mapped, uint64_t *unt
     return true;
 }
 
-/* Zeros are not written to unmapped blocks, so that a thin disk stays thin. None is ever unmapped.
- */
+/* Zeros are not written to unmapped blocks, so that a thin disk stays thin. */
 static bool writeThinly(SxcCopy *copy, uint64_t lba, uint64_t blocks, uint8_t *bytes)
 {
     const SxcEnd *end = &copy->destination;

@@ -14,6 +14,7 @@ typedef struct List {
     SxcListHeader header;
     SxcParty *parties; /* and after them, the unit that received the command */
     size_t partyCount;
+    size_t partiesAt;
     size_t segmentsAt;
     size_t segmentsEnd;
 } List;
@@ -32,15 +33,26 @@ static bool exceeds(uint64_t value, uint32_t limit)
     return limit > 0 && value > limit;
 }
 
+bool sxcReadListHeader(const SxcTask *task, SxcListHeader *header, size_t *size)
+{
+    bool isLid4 = (task->cdb[1] & sxcActionMask) == sxcActionCopyLid4;
+    if (task->length < (*size = isLid4 ? sxcLid4HeaderSize : sxcListHeaderSize))
+        return false;
+    if (!isLid4)
+        sxcDecodeListHeader(task->data, header);
+    return !isLid4 || sxcDecodeLid4Header(task->data, header);
+}
+
 static bool readHeader(SxcCopy *copy, List *list)
 {
     const SxcTask *task = copy->task;
     const SxcCopyLimits *limits = &copy->setup->profile.limits;
     const SxcQuirks *quirks = &copy->setup->profile.quirks;
     const SxcListHeader *header = &list->header;
-    if (task->length < sxcListHeaderSize)
-        return sxcRefuseCopy(copy, sxcAscListLengthError, 0);
-    sxcDecodeListHeader(task->data, &list->header);
+    if (!sxcReadListHeader(task, &list->header, &list->partiesAt))
+        return sxcRefuseCopy(
+            copy, task->length < list->partiesAt ? sxcAscListLengthError : sxcAscInvalidListField,
+            0);
     bool badId = header->usage == sxcListIdNone
                      ? header->listId != 0 || !limits->takesNoListId
                      : header->usage == sxcListIdReserved || quirks->needsNoListId;
@@ -48,12 +60,12 @@ static bool readHeader(SxcCopy *copy, List *list)
         return sxcRefuseCopy(copy, sxcAscInvalidListField, 1);
 
     list->partyCount = header->cscdBytes / sxcCscdSize;
-    list->segmentsAt = sxcListHeaderSize + (size_t)header->cscdBytes;
+    list->segmentsAt = list->partiesAt + (size_t)header->cscdBytes;
     list->segmentsEnd = list->segmentsAt + header->segmentBytes;
     if (header->cscdBytes % sxcCscdSize ||
         !sxcFits(list->segmentsEnd, header->inlineBytes, task->length) ||
         (quirks->refusesTrailingBytes && list->segmentsEnd + header->inlineBytes < task->length) ||
-        exceeds(list->segmentsEnd - sxcListHeaderSize, limits->maxListBytes))
+        exceeds(list->segmentsEnd - list->partiesAt, limits->maxListBytes))
         return sxcRefuseCopy(copy, sxcAscListLengthError, 2);
     if (list->partyCount > limits->maxDevices)
         return sxcRefuseCopy(copy, sxcAscTooManyTargets, 2);
@@ -66,7 +78,7 @@ static bool readHeader(SxcCopy *copy, List *list)
     return true;
 }
 
-static const SxcUnit *findUnit(const SxcMoverSetup *setup, const SxcDesignator *designator)
+const SxcUnit *sxcFindUnit(const SxcMoverSetup *setup, const SxcDesignator *designator)
 {
     for (size_t i = 0; i < setup->unitCount; i++) {
         if (sxcSameDesignator(&setup->units[i].identity.designator, designator))
@@ -82,11 +94,11 @@ static bool readParties(SxcCopy *copy, List *list)
         return sxcRefuseCopy(copy, sxcAscInsufficientResources, 0);
     for (size_t i = 0; i < list->partyCount; i++) {
         SxcParty *party = &list->parties[i];
-        party->listOffset = (uint16_t)(sxcListHeaderSize + i * sxcCscdSize);
+        party->listOffset = (uint16_t)(list->partiesAt + i * sxcCscdSize);
         uint16_t problem = sxcDecodeCscd(copy->task->data + party->listOffset, &party->cscd);
         if (problem)
             return sxcRefuseCopy(copy, problem, party->listOffset);
-        party->unit = findUnit(copy->setup, &party->cscd.designator);
+        party->unit = sxcFindUnit(copy->setup, &party->cscd.designator);
         if (!party->unit) {
             party->unit = sxcFindPipeUnit(copy->setup->pipes, &party->cscd.designator);
             party->isPipe = party->unit;

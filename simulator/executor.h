@@ -3,6 +3,7 @@
 #define SXC_SIMULATOR_EXECUTOR_H
 
 #include "base/queue.h"
+#include "scsi/xcopy.h"
 #include "simulator/mover.h"
 
 /* Other threads may read what is atomic while the copy runs. */
@@ -19,6 +20,12 @@ typedef struct SxcCopyBuffers {
     SxcQueue destination; /* processed, and not yet written */
     SxcQueue block;       /* for changing part of a block */
 } SxcCopyBuffers;
+
+/* NULL if it has none of that name. */
+const SxcUnit *sxcFindUnit(const SxcMoverSetup *setup, const SxcDesignator *designator);
+
+/* False if the task is too short for one, or it is malformed. The size is the header's own. */
+bool sxcReadListHeader(const SxcTask *task, SxcListHeader *header, size_t *size);
 
 /* Answers the task, but does not call task->done. */
 void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,

@@ -16,6 +16,7 @@ typedef struct SxcUnit {
 } SxcUnit;
 
 typedef struct SxcPipes SxcPipes;
+typedef struct SxcTokens SxcTokens;
 
 typedef struct SxcMoverSetup {
     const SxcUnit *units; /* they must outlast the mover; a task's lun is an index of them */
@@ -26,7 +27,8 @@ typedef struct SxcMoverSetup {
      * turns the copy away. */
     uint8_t (*claim)(void *context, const SxcTask *copy, size_t unit);
     void *context;
-    SxcPipes *pipes; /* may be NULL */
+    SxcPipes *pipes;   /* may be NULL */
+    SxcTokens *tokens; /* needed if the profile has token copy */
 } SxcMoverSetup;
 
 /* Both are NULL when memory runs out. The first runs each copy on the thread that submits it. */

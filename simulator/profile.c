@@ -5,13 +5,18 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "scsi/cdb.h"
+#include "scsi/token.h"
 #include "scsi/xcopy.h"
 #include "simulator/mover.h"
 
 enum {
     onlyParameters =
         1 << sxcActionCopyStatus | 1 << sxcActionHeldData | 1 << sxcActionFailedSegment,
-    noHeldData = 1 << sxcActionHeldData
+    noHeldData = 1 << sxcActionHeldData | 1 << sxcActionLid4Data,
+    lid1 = 1 << 0,
+    lid4 = 1 << 1,
+    tokens = 1 << 2,
+    mostTokenBlocks = 1 << 21
 };
 
 /* All of these copy only from block to block. */
@@ -23,6 +28,7 @@ static const struct {
     uint32_t granularity;
     bool verifies;
     SxcQuirks quirks;
+    unsigned commands;
 } others[] = {
     {"lio",
      2,
@@ -34,7 +40,8 @@ static const struct {
       .lacksCopyPage = true,
       .ignoresListId = true,
       .needsEqualBlockSizes = true,
-      .mustBeAnEnd = true}},
+      .mustBeAnEnd = true},
+     lid1},
     {"ctl",
      64,
      64,
@@ -44,7 +51,8 @@ static const struct {
      {.acceptedSegmentBytes = 256,
       .lackedResults = noHeldData,
       .callsDuplicateIdInvalid = true,
-      .tellsNoResidue = true}},
+      .tellsNoResidue = true},
+     lid1 | lid4 | tokens},
     {"scst",
      5,
      143,
@@ -56,7 +64,8 @@ static const struct {
       .ignoresGranularity = true,
       .needsBlockLength = true,
       .callsUnknownDeviceInvalid = true,
-      .garblesSense = true}},
+      .garblesSense = true},
+     lid1},
     {"tcmu-runner",
      2,
      1,
@@ -66,7 +75,8 @@ static const struct {
      {.lackedResults = onlyParameters,
       .lacksCopyPage = true,
       .needsNoListId = true,
-      .mustBeBothEnds = true}},
+      .mustBeBothEnds = true},
+     lid1},
     {"illumos",
      2,
      1,
@@ -76,8 +86,11 @@ static const struct {
      {.lackedResults = onlyParameters,
       .lacksCopyPage = true,
       .needsNoListId = true,
-      .copiesNothingWithoutBlockLength = true}},
-    {"pure", 2, 32, 0, 512, false, {.acceptedSegments = 2}},
+      .copiesNothingWithoutBlockLength = true},
+     lid1},
+    {"pure", 2, 32, 0, 512, false, {.acceptedSegments = 2}, lid1 | tokens},
+    {"lid4", 8, 64, 0, 1, true, {0}, lid4},
+    {"token", 0, 0, 0, 1, false, {.mostTokenBytes = 48 * SXC_MIB}, tokens},
 };
 
 SxcCopyLimits sxcFullLimits(void)
@@ -118,12 +131,35 @@ static SxcProfile imitate(size_t index)
                            .inlineGranularity = others[index].granularity,
                            .takesNoListId = true},
                           others[index].quirks};
-    profile.limits.offers[sxcSegBlockToBlock] = profile.limits.offers[sxcCscdIdentification] = true;
+    unsigned commands = others[index].commands;
+    profile.limits.lacksLid1 = !(commands & lid1);
+    profile.limits.takesLid4 = commands & lid4;
+    profile.limits.maxTokenRanges = commands & tokens ? 64 : 0;
+    profile.limits.maxTokenBlocks = commands & tokens ? mostTokenBlocks : 0;
+    profile.limits.offers[sxcSegBlockToBlock] = profile.limits.offers[sxcCscdIdentification] =
+        commands != tokens;
     profile.limits.offers[sxcSegVerify] = others[index].verifies;
     SxcQuirks *quirks = &profile.quirks;
     quirks->lacksReceiverId = quirks->lacksCopyPage;
     quirks->ignoresPadAndCat = quirks->corruptsOverlaps = quirks->outlivesSession = true;
     return profile;
+}
+
+unsigned sxcResultActions(const SxcProfile *profile)
+{
+    const SxcCopyLimits *limits = &profile->limits;
+    unsigned actions =
+        (limits->lacksLid1 ? 0U : onlyParameters | 1U << sxcActionOperatingParameters) |
+        (limits->takesLid4 ? 1U << sxcActionLid4Status | 1U << sxcActionLid4Data : 0) |
+        (limits->maxTokenRanges ? 1U << sxcActionLid4Status | 1U << sxcActionTokenInformation : 0);
+    return actions & ~profile->quirks.lackedResults;
+}
+
+bool sxcProfileOffers(const SxcProfile *profile, const SxcCdbForm *form)
+{
+    uint32_t actions = form->opcode == sxcCdbExtendedCopy ? sxcCopyActions(&profile->limits)
+                                                          : sxcResultActions(profile);
+    return form->action != sxcDoUnknown && actions >> form->mode & 1;
 }
 
 bool sxcFindProfile(const char *name, SxcProfile *profile)
@@ -136,6 +172,9 @@ bool sxcFindProfile(const char *name, SxcProfile *profile)
     }
     *profile = (SxcProfile){.limits = sxcFullLimits()};
     profile->limits.offers[sxcSegPipe] = profile->limits.offers[sxcSegTapeToPipe] = true;
+    profile->limits.takesLid4 = true;
+    profile->limits.maxTokenRanges = sxcMostTokenRanges;
+    profile->limits.maxTokenBlocks = mostTokenBlocks;
     profile->limits.maxDevices = 256;
     profile->limits.maxSegments = 32768;
     profile->limits.maxListBytes = SXC_MIB;

@@ -4,6 +4,8 @@
 
 #include <sxc/device.h>
 
+#include "scsi/cdb.h"
+
 /* All zeros follows the standard, and enforces just the limits that are stated. */
 typedef struct SxcQuirks {
     uint32_t acceptedSegments;     /* in place of the stated number */
@@ -27,6 +29,7 @@ typedef struct SxcQuirks {
     bool tellsNoResidue;
     bool garblesSense; /* no code for a device's failure, and an offset past its status */
     bool outlivesSession;
+    uint32_t mostTokenBytes; /* that it writes at once, and then says so in the count alone */
 } SxcQuirks;
 
 typedef struct SxcProfile {
@@ -39,6 +42,12 @@ SxcCopyLimits sxcFullLimits(void);
 
 /* NULL past the last. The first is our own, as a target serves it. */
 const char *sxcProfileName(size_t index);
+
+/* The service actions of RECEIVE COPY RESULTS that it answers, as bits. */
+unsigned sxcResultActions(const SxcProfile *profile);
+
+/* For a command of opcode 0x83 or 0x84. */
+bool sxcProfileOffers(const SxcProfile *profile, const SxcCdbForm *form);
 
 bool sxcFindProfile(const char *name, SxcProfile *profile);
 

@@ -8,7 +8,7 @@
 #include "base/arithmetic.h"
 #include "simulator/copy.h"
 
-#define PIECE_BYTES SXC_MIB
+#define PIECE_BYTES (256 * SXC_KIB) /* stays in a processor's cache */
 
 typedef struct Amounts {
     uint64_t toRead;
@@ -149,7 +149,7 @@ static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
         else if (!sxcQueueMove(source, destination, length))
             return outOfMemory(copy);
         /* Small records are gathered into large writes to a disk. */
-        if ((copy->destination.kind == sxcEndStream || destination->length >= PIECE_BYTES / 8) &&
+        if ((copy->destination.kind == sxcEndStream || destination->length >= PIECE_BYTES / 2) &&
             !drain(copy))
             return false;
     }

@@ -164,11 +164,9 @@ int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length)
     int problem = sxcSimhErase(tape);
     if (problem)
         return problem;
-    problem = sxcWriteAt(tape->fd, &words[1], wordSize, tape->offset);
-    if (!problem)
-        problem = sxcWriteAt(tape->fd, data, length, tape->offset + wordSize);
-    if (!problem)
-        problem = sxcWriteAt(tape->fd, trailer, trailerSize, tape->offset + wordSize + length);
+    const struct iovec parts[] = {
+        {&words[1], wordSize}, {(void *)data, length}, {(void *)trailer, trailerSize}};
+    problem = sxcWriteParts(tape->fd, parts, SXC_COUNT(parts), tape->offset);
     if (problem) {
         resize(tape, tape->offset);
         return problem;

@@ -13,7 +13,6 @@ enum {
     listHeaderSize = 8,
     rangeSize = 16,
     mostRanges = 256,
-    mostSameBlocks = 0xFFFF,
     deallocated = 1
 };
 
@@ -57,7 +56,7 @@ static int punch(const SxcDisk *disk, const SxcTask *task, uint64_t lba, uint64_
 int sxcWriteSame(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
 {
     uint64_t count = cdb->length;
-    if (count == 0 || count > mostSameBlocks) {
+    if (count == 0 || count > disk->identity.maxSameBlocks) {
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
         return 0;
     }
@@ -162,7 +161,7 @@ bool sxcAnswerDiskPage(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
         sxcPut32(reply + 24, mostRanges);
         sxcPut32(reply + 28, blocksInHole(disk));
         reply[32] = 0x80; /* holes are aligned from block 0 */
-        sxcPut64(reply + 36, mostSameBlocks);
+        sxcPut64(reply + 36, disk->identity.maxSameBlocks);
     } else if (cdb->address == sxcVpdProvisioning) {
         reply[5] = 0xE4; /* UNMAP and both sizes of WRITE SAME unmap, to zeros */
         reply[6] = 0x02; /* thin */

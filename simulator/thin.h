@@ -13,6 +13,7 @@ typedef struct SxcDisk {
     SxcBacking backing;
     int fd;       /* -1 if the backing is not a file */
     int directFd; /* of a block device, for reading; else -1 */
+    bool isInMemory;
     atomic_int syncFailure;
     pthread_rwlock_t turn; /* COMPARE AND WRITE has it alone */
 } SxcDisk;

@@ -30,6 +30,7 @@ SxcIdentity sxcEmulatedIdentity(const char *seed, uint32_t blockSize, uint64_t b
         .blockSize = blockSize,
         .blockCount = blockCount,
         .takesFua = true,
+        .maxSameBlocks = blockSize ? (UINT32_C(1) << 31) / blockSize : 0,
         .maxRecordBytes = blockSize ? 0 : SXC_MAX_RECORD_SIZE,
     };
     sxcFormat(identity.product, sizeof identity.product, "%s",

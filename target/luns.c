@@ -136,7 +136,8 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
     }
     if (!sxcCreateMissing(registry, error))
         return false;
-    if (!(target->luns = sxcAllocate(registry->count, sizeof *target->luns)))
+    if (!(target->luns = sxcAllocate(registry->count, sizeof *target->luns)) ||
+        !(target->tokens = sxcOpenTokens()))
         return SXC_NO_MEMORY(error);
     for (size_t i = 0; i < registry->count; i++) {
         if (!startLun(target, i, error))
@@ -168,6 +169,7 @@ void sxcCloseTarget(SxcTarget *target)
         pthread_mutex_destroy(&target->luns[i].turn);
     }
     free(target->luns);
+    sxcCloseTokens(target->tokens);
     sxcCloseRegistry(&target->registry);
     pthread_cond_destroy(&target->ended);
     pthread_mutex_destroy(&target->lock);
@@ -244,6 +246,7 @@ static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned kn
 
 void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned knownResets)
 {
+    sxcGuardTokens(target->tokens, &lun->identity, task);
     if (!lun->isEmulated) {
         runOnReal(target, lun, task, knownResets);
         return;

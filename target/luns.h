@@ -5,9 +5,10 @@
 #include <pthread.h>
 
 #include "nar/registry.h"
+#include "simulator/tokens.h"
 #include "target/settings.h"
 
-#define SXC_MAX_TRANSFER (UINT32_C(1) << 24)
+#define SXC_MAX_TRANSFER (UINT32_C(1) << 25)
 
 /* In order of precedence. */
 typedef enum SxcAttention {
@@ -70,6 +71,7 @@ typedef struct SxcTarget {
     SxcLun *luns;
     size_t lunCount;
     atomic_int sparePipes;
+    SxcTokens *tokens;
 
     pthread_mutex_t lock; /* guards the uses */
     pthread_cond_t ended;

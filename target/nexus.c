@@ -12,6 +12,8 @@
 /* Of a reply whose length the initiator only bounds. Held data is the longest. */
 #define LONGEST_REPORT (SXC_MAX_HELD_BYTES + 4)
 
+#define LONGEST_HURRIED (256 * SXC_KIB)
+
 enum {
     writeProtected = 0x80,
     preventBits = 0x03,
@@ -338,7 +340,7 @@ SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin)
     }
     nexus->mover = sxcOpenBlockingMover(
         &(SxcMoverSetup){nexus->units, count, target->settings->profile, target->registry.timeouts,
-                         claimForCopy, nexus, nexus->pipes});
+                         claimForCopy, nexus, nexus->pipes, target->tokens});
     if (!nexus->units || !nexus->mover) {
         closeNexus(&nexus->device);
         return NULL;
@@ -383,6 +385,9 @@ SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool rec
                       .onlyAsks = form->traits & sxcOnlyAsks,
                       .isCopy = form->action == sxcDoCopy};
     shape.keepsOrder = isTape(port) && !shape.onlyAsks;
+    shape.mayHurry = port && form->action == sxcDoRead && !isTape(port) &&
+                     port->lun->identity.isFile && !(cdb.mode & sxcForceUnitAccess) &&
+                     shape.wanted <= LONGEST_HURRIED && nexus->target->settings->faults.count == 0;
     task->cdbLength = form->size;
     task->sendsData = form->traits & sxcSendsData;
     task->timeoutSeconds = isTape(port) ? timeouts->tape : timeouts->disk;

@@ -46,7 +46,8 @@ typedef struct SxcShape {
     bool keepsOrder;
     bool onlyAsks;
     bool isCopy;
-    bool refused; /* the task is answered */
+    bool mayHurry; /* it is worth trying without a thread */
+    bool refused;  /* the task is answered */
 } SxcShape;
 
 /*

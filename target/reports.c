@@ -6,8 +6,6 @@
 
 enum {
     noUnit = 0x7F,
-    allResults = 1 << sxcActionCopyStatus | 1 << sxcActionHeldData |
-                 1 << sxcActionOperatingParameters | 1 << sxcActionFailedSegment,
     wantsTimeouts = 0x80,
     timeoutsSize = 12
 };
@@ -58,10 +56,9 @@ static size_t encodePage(const SxcPort *port, uint8_t code, uint8_t reply[SXC_MA
     if (code == sxcVpdIdentification)
         return sxcEncodeIdentification(&lun->identity, reply);
     if (code == sxcVpdThirdPartyCopy)
-        return profile->quirks.lacksCopyPage
-                   ? 0
-                   : sxcEncodeCopyPage(&lun->identity, &profile->limits,
-                                       allResults & ~profile->quirks.lackedResults, reply);
+        return profile->quirks.lacksCopyPage ? 0
+                                             : sxcEncodeCopyPage(&lun->identity, &profile->limits,
+                                                                 sxcResultActions(profile), reply);
     for (const SxcPage *own = lun->pages; own < lun->pages + sxcKeptPages; own++) {
         if (own->code == code && code == sxcVpdBlockLimits)
             return sxcFinishVpdPage(&lun->identity, code, reply,
@@ -125,8 +122,8 @@ void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense)
 static bool isOffered(const SxcPort *port, const SxcCdbForm *form)
 {
     return sxcFormSuits(form, sxcIsTape(&port->lun->identity)) && form->action != sxcDoReport &&
-           !(form->action == sxcDoCopyResults &&
-             profileOf(port)->quirks.lackedResults >> form->mode & 1);
+           ((form->action != sxcDoCopy && form->action != sxcDoCopyResults) ||
+            sxcProfileOffers(profileOf(port), form));
 }
 
 /* With no figures: the time depends on what is behind the image. */

@@ -20,8 +20,13 @@ foreach(file ${testFiles})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
 endforeach()
 
+# The longest start first.
+set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks
+                     PROPERTIES COST 100)
+
 # support/outage.c stands in for these.
-foreach(function malloc calloc realloc reallocarray strdup asprintf pthread_create pwrite64 fsync fdatasync)
+foreach(function malloc calloc realloc reallocarray strdup asprintf pthread_create pwrite64
+                 pwritev64 fsync fdatasync)
   target_link_options(copyagent-sweep PRIVATE LINKER:--wrap=${function})
 endforeach()
 

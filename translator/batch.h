@@ -25,6 +25,7 @@ typedef enum SxcReason {
     sxcReasonLimits,
     sxcReasonSplit,
     sxcReasonTwins,
+    sxcReasonZeros,
     sxcReasonCount
 } SxcReason;
 
@@ -35,10 +36,20 @@ typedef struct SxcRoute {
     uint32_t reason; /* if there are none */
 } SxcRoute;
 
+/* In place of a descriptor type: whole blocks that the disk itself makes zeros. */
+#define SXC_ZEROING 0xFE
+
+typedef struct SxcZeroing {
+    uint64_t mostBytes; /* in one command; 0 if the disk has none for it */
+    bool isLocal;
+    bool byToken;
+} SxcZeroing;
+
 typedef struct SxcRouting {
     const SxcCopyLimits *limits; /* by mover */
     const SxcRoute *routes;      /* by source and target, among the real devices */
     uint64_t batchBytes;         /* a command is cut to this, where its records allow */
+    const SxcZeroing *zeroing;   /* by real device; may be NULL */
 } SxcRouting;
 
 /* A stretch of the plan, at both ends of which a mover holds no bytes. */
@@ -83,6 +94,18 @@ bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
                   SxcBatch *draft, SxcError *error);
 
 void sxcFreeBatch(SxcBatch *batch);
+
+/* Then it has just that part, and is no EXTENDED COPY. */
+static inline bool sxcIsZeroing(const SxcBatch *batch)
+{
+    return batch->parts.count > 0 && batch->parts.items[0].type == SXC_ZEROING;
+}
+
+/* A mover is used by token if it has nothing else. */
+static inline bool sxcGoesByToken(const SxcCopyLimits *limits)
+{
+    return limits->lacksLid1 && !limits->takesLid4;
+}
 
 static inline const SxcTransfer *sxcTransferOfPart(const SxcPlan *plan, const SxcPart *part)
 {

@@ -391,6 +391,34 @@ static void giveReasons(const Lowering *lowering, uint32_t reason)
     }
 }
 
+/* Shortens length to the edge of a block, if the disk could take over from there. */
+static bool lowerZeros(Lowering *lowering, uint64_t *length)
+{
+    const SxcPlan *plan = lowering->plan;
+    SxcCursor at = lowering->span.start;
+    const SxcTransfer *transfer = transferAt(lowering, at.transfer);
+    if (!lowering->routing->zeroing || transfer->kind != sxcTransferData ||
+        transfer->source != sxcHostIndex(plan, sxcHostZeros) ||
+        !sxcIsRealDisk(plan, transfer->target))
+        return false;
+    const SxcZeroing *zeroing = &lowering->routing->zeroing[transfer->target];
+    uint64_t blockSize = plan->devices[transfer->target].blockSize;
+    uint64_t gap = sxcGapTo(transfer->to + at.done, blockSize);
+    uint64_t whole =
+        sxcRoundDown(sxcMin(*length - sxcMin(gap, *length), zeroing->mostBytes), blockSize);
+    *length = whole > 0 && gap > 0 ? gap : *length;
+    if (whole == 0 || gap > 0)
+        return false;
+    SxcBatch *draft = lowering->draft;
+    SxcPart part = {(uint32_t)at.transfer, zeroing->isLocal ? sxcReasonZeros : sxcReasonNone,
+                    at.done, whole, .type = SXC_ZEROING};
+    sxcEmptyBatch(draft, SXC_EMBEDDED);
+    lowering->outOfMemory = !sxcAddPart(plan, draft, &part);
+    bool ends = at.done + whole == transfer->length;
+    draft->span = (SxcSpan){at, {at.transfer + ends, ends ? 0 : at.done + whole}};
+    return true;
+}
+
 bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *draft,
                   SxcError *error)
 {
@@ -402,6 +430,8 @@ bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
     uint64_t length = sxcMin(
         sxcNextWindow(plan, transferAt(&lowering, span.start.transfer), span.start.done, &offset),
         endOf(&lowering, span.start.transfer) - span.start.done);
+    if (lowerZeros(&lowering, &length))
+        return !lowering.outOfMemory || SXC_NO_MEMORY(error);
     /* Two paths with one designator may yet be two disks, and a mover would see only one. */
     bool ambiguous = lead->kind == sxcTransferData && lead->from == lead->to &&
                      sxcIsRealDisk(plan, lead->source) &&

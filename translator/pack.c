@@ -40,13 +40,48 @@ static bool isModest(const Packer *packer)
            batch->inlineBytes <= BATCH_INLINE_BYTES && batch->parts.count <= BATCH_SEGMENTS;
 }
 
+static bool meet(uint64_t a, uint64_t b, const SxcPart *ofA, const SxcPart *ofB)
+{
+    return a + ofA->offset < b + ofB->offset + ofB->length &&
+           b + ofB->offset < a + ofA->offset + ofA->length;
+}
+
+/* A token's ranges are on one disk, are copied in any order, and may not overlap. */
+static bool sharesToken(const SxcPlan *plan, const SxcBatch *batch, const SxcPart *next)
+{
+    const SxcTransfer *b = sxcTransferOfPart(plan, next);
+    bool isOneDisk = plan->devices[b->source].medium == plan->devices[b->target].medium;
+    for (const SxcPart *part = batch->parts.items; part < batch->parts.items + batch->parts.count;
+         part++) {
+        const SxcTransfer *a = sxcTransferOfPart(plan, part);
+        if (a->source != b->source || a->target != b->target ||
+            meet(a->from, b->from, part, next) || meet(a->to, b->to, part, next) ||
+            (isOneDisk && (meet(a->from, b->to, part, next) || meet(a->to, b->from, part, next))))
+            return false;
+    }
+    return true;
+}
+
+static bool canFollow(const Packer *packer, const SxcBatch *draft)
+{
+    const SxcBatch *batch = packer->batch;
+    if (batch->mover != draft->mover || sxcIsZeroing(batch) || sxcIsZeroing(draft))
+        return false;
+    for (size_t i = 0;
+         sxcGoesByToken(&packer->routing->limits[batch->mover]) && i < draft->parts.count; i++) {
+        if (!sharesToken(packer->plan, batch, &draft->parts.items[i]))
+            return false;
+    }
+    return true;
+}
+
 /* False when memory runs out. If the draft does not fit, the batch is left as it was. */
 static bool append(const Packer *packer, SxcBatch *draft, bool *fits)
 {
     const SxcPlan *plan = packer->plan;
     SxcBatch *batch = packer->batch;
     bool first = batch->parts.count == 0;
-    *fits = first || batch->mover == draft->mover;
+    *fits = first || canFollow(packer, draft);
     if (!*fits)
         return true;
     batch->mover = draft->mover;

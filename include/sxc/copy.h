@@ -26,7 +26,9 @@ enum {
     sxcOverwrite = 1U << 4,
     /* With sxcResume: a mover that the earlier run used, and this one does not, has been stopped.
      */
-    sxcMoverIsStopped = 1U << 5
+    sxcMoverIsStopped = 1U << 5,
+    /* Between disks, do not copy what is unmapped, but make the destination's blocks zeros. */
+    sxcSkipUnmapped = 1U << 6
 };
 
 /* The library fills the next three. Each is good until its callback returns, and may grow. */
@@ -44,8 +46,9 @@ typedef struct SxcFallback {
 } SxcFallback;
 
 typedef enum SxcStepKind {
-    sxcStepCopy = 1, /* one EXTENDED COPY command */
-    sxcStepFlush     /* a flush order */
+    sxcStepCopy = 1, /* one EXTENDED COPY command, or the token commands that do the same */
+    sxcStepFlush,    /* a flush order */
+    sxcStepZero      /* a disk makes blocks zeros by itself; there is no list */
 } SxcStepKind;
 
 typedef struct SxcStep {
@@ -71,7 +74,7 @@ typedef struct SxcCommand {
 
     uint32_t flags;
     uint32_t timeoutSeconds; /* for each SCSI command; 0 for the defaults in docs/limits.md */
-    const char *mover;       /* "auto" (or NULL), "embedded", a URL, or a mover of the site file */
+    const char *mover;       /* "auto" (or NULL), "embedded", "token", a URL, or a site name */
     const char *scratch;     /* a disk for staged bytes, which is overwritten; NULL for the host */
     const char *siteFile;    /* NULL for $SXC_SITE, else /etc/sxc/site.xml if it exists */
     const char *initiator;   /* the iSCSI initiator name; NULL for the site's, else a default */

@@ -45,6 +45,10 @@ typedef struct SxcCopyLimits {
     uint32_t inlineGranularity;
     bool takesNoListId;
     bool offers[256]; /* by descriptor type code */
+    bool lacksLid1;
+    bool takesLid4;
+    uint32_t maxTokenRanges; /* 0 if it has no token copy */
+    uint64_t maxTokenBlocks;
 } SxcCopyLimits;
 
 /* Filled by the library, and good until the callback returns. Later releases append fields. */

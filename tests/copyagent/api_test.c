@@ -121,9 +121,9 @@ TEST(markersWaitForDiscardedRecordsToBeRead)
 
 static bool noteWrites(Lun *lun, SxcTask *task)
 {
-    if (task->cdb[0] == sxcCdbSynchronizeCache || task->cdb[0] == sxcCdbWrite10)
-        note(task->cdb[0] == sxcCdbWrite10 ? (lun == array->luns ? "a" : "b")
-                                           : (lun == array->luns ? "A" : "B"));
+    bool writes = task->cdb[0] == sxcCdbWrite10 || task->cdb[0] == sxcCdbWriteSame16;
+    if (task->cdb[0] == sxcCdbSynchronizeCache || writes)
+        note(writes ? (lun == array->luns ? "a" : "b") : (lun == array->luns ? "A" : "B"));
     return false;
 }
 

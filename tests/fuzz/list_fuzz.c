@@ -1,9 +1,11 @@
-/* A byte that chooses the profile, and then a parameter list. The designators are one byte: 0 to 4.
+/* A byte that chooses the command and the profile, and then a parameter list. The designators are
+ * one byte: 0 to 4.
  */
 #include "simulator/disk.h"
 #include "simulator/mover.h"
 #include "simulator/pipes.h"
 #include "simulator/tape.h"
+#include "simulator/tokens.h"
 #include "tests/fuzz/fuzz.h"
 
 enum {
@@ -49,17 +51,24 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     SxcUnit units[5];
     for (size_t i = 0; i < SXC_COUNT(units); i++)
         openUnit(&units[i], (uint8_t)i);
-    SxcMoverSetup setup = {
-        .units = units, .unitCount = SXC_COUNT(units), .pipes = sxcOpenPipes(NULL, NULL)};
-    sxcFindProfile(sxcProfileName(sxcProfileName(data[0]) ? data[0] : 0), &setup.profile);
+    SxcMoverSetup setup = {.units = units,
+                           .unitCount = SXC_COUNT(units),
+                           .pipes = sxcOpenPipes(NULL, NULL),
+                           .tokens = sxcOpenTokens()};
+    static const uint8_t commands[] = {sxcActionCopyLid1, sxcActionCopyLid4, sxcActionPopulateToken,
+                                       sxcActionWriteUsingToken};
+    size_t profile = data[0] % 64;
+    sxcFindProfile(sxcProfileName(sxcProfileName(profile) ? profile : 0), &setup.profile);
     SxcDevice *mover = sxcOpenBlockingMover(&setup);
     SxcTask task;
-    sxcPrepareTask(&task, (SxcCdb){sxcCdbExtendedCopy, 0, 0, (uint32_t)size - 1},
+    sxcPrepareTask(&task,
+                   (SxcCdb){sxcCdbExtendedCopy, commands[data[0] / 64], 0, (uint32_t)size - 1},
                    (uint8_t *)data + 1, size - 1, 1);
     assert(sxcExecute(mover, &task) || sxcTaskSense(&task).key != sxcKeyNoSense);
     uint8_t reply[100];
     static const uint8_t actions[] = {sxcActionCopyStatus, sxcActionHeldData,
-                                      sxcActionFailedSegment};
+                                      sxcActionFailedSegment, sxcActionLid4Data,
+                                      sxcActionTokenInformation};
     for (size_t i = 0; size > 1 && i < SXC_COUNT(actions); i++) {
         sxcPrepareTask(&task, (SxcCdb){sxcCdbReceiveCopyResults, actions[i], data[1], sizeof reply},
                        reply, sizeof reply, 1);
@@ -67,6 +76,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     sxcCloseDevice(mover);
     sxcClosePipes(setup.pipes);
+    sxcCloseTokens(setup.tokens);
     for (size_t i = 0; i < SXC_COUNT(units); i++)
         sxcCloseDevice(units[i].device);
     return 0;

@@ -1,6 +1,6 @@
 /* Sense data, and every other reply that the agent reads from a device. */
 #include "scsi/results.h"
-#include "scsi/sense.h"
+#include "scsi/token.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -28,5 +28,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     sxcDecodeRecordLimits(data, size, &identity);
     sxcDecodeOperatingParameters(data, size, &(SxcCopyLimits){0});
     sxcDecodeCopyStatus(data, size, &(SxcCopyStatus){0});
+    sxcDecodeCopyPage(data, size, size % 2, &(SxcCopyLimits){0});
+    SxcOperationStatus status;
+    if (sxcDecodeOperationStatus(data, size, &status))
+        assert(status.sense + status.senseLength <= data + size &&
+               (!status.token || status.token + sxcRodTokenSize <= data + size));
     return 0;
 }

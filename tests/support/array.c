@@ -55,8 +55,18 @@ static void submit(SxcDevice *device, SxcTask *task)
     lun->copies += cdb.opcode == sxcCdbExtendedCopy;
     if (lun->array->intercept && lun->array->intercept(lun, task))
         return;
-    if (cdb.opcode == sxcCdbInquiry) {
-        sxcAnswerInquiry(task, &cdb, &lun->identity);
+    if (cdb.opcode == sxcCdbInquiry &&
+        !(cdb.address == sxcVpdBlockLimits && lun->array->offersZeroing)) {
+        uint8_t page[SXC_MAX_RESULTS];
+        const SxcProfile *profile = &lun->profile;
+        if (cdb.address == sxcVpdThirdPartyCopy &&
+            (profile->limits.takesLid4 || profile->limits.maxTokenRanges))
+            sxcAnswerData(task, page,
+                          sxcEncodeCopyPage(&lun->identity, &profile->limits,
+                                            sxcResultActions(profile), page),
+                          cdb.length);
+        else
+            sxcAnswerInquiry(task, &cdb, &lun->identity);
         task->done(task);
         return;
     }
@@ -128,6 +138,8 @@ Array *newArray(uint64_t seed)
     Array *array = calloc(1, sizeof *array);
     MUST(array);
     array->random.state = seed;
+    array->offersZeroing = seed % 2;
+    MUST(array->tokens = sxcOpenTokens());
     array->result.size = sizeof array->result;
     array->command = (SxcCommand){.size = sizeof array->command,
                                   .devices = array->specs,
@@ -153,6 +165,7 @@ void freeArray(Array *array)
         sxcCloseDevice(array->luns[i].medium);
         free(array->luns[i].bytes.items);
     }
+    sxcCloseTokens(array->tokens);
     free(array);
 }
 
@@ -244,6 +257,8 @@ void addMoverLike(Lun *lun, SxcProfile profile, unsigned reachBits)
         lun->reach[setup.unitCount++] = (SxcUnit){&other->back, other->identity, false};
     }
     lun->identity.offersCopy = true;
+    lun->profile = profile;
+    setup.tokens = lun->array->tokens;
     setup.pipes = lun->pipes = sxcOpenPipes("mover-keys", NULL);
     lun->mover = sxcOpenMover(&setup);
     MUST(lun->mover);
@@ -316,12 +331,14 @@ bool isRealCopy(const SxcTask *task)
 {
     if (task->cdb[0] != sxcCdbExtendedCopy)
         return false;
+    if (task->cdb[1] >= sxcActionPopulateToken)
+        return task->cdb[1] == sxcActionWriteUsingToken && sxcGet32(task->data + 544) > 0;
     SxcListHeader header;
     SxcSegment segment;
     size_t size;
-    sxcDecodeListHeader(task->data, &header);
-    MUST(sxcDecodeSegment(task->data + sxcListHeaderSize + header.cscdBytes, header.segmentBytes,
-                          &segment, &size) == 0);
+    MUST(sxcReadListHeader(task, &header, &size));
+    MUST(sxcDecodeSegment(task->data + size + header.cscdBytes, header.segmentBytes, &segment,
+                          &size) == 0);
     return segment.type != sxcSegVerify &&
            (segment.type != sxcSegBlockToBlock || segment.count > 0);
 }

@@ -8,6 +8,7 @@
 #include <pthread.h>
 
 #include "manager/command.h"
+#include "simulator/tokens.h"
 #include "tests/support/harness.h"
 #include "tests/support/orders.h"
 #include "tests/support/served.h"
@@ -28,6 +29,7 @@ typedef struct Lun {
     int tapeFd;
     int diskFd; /* once it is served */
     SxcDevice *mover;
+    SxcProfile profile;
     SxcPipes *pipes; /* whose keys are in ./mover-keys */
     SxcUnit reach[maxLuns];
     uint16_t ownUnit;
@@ -43,7 +45,9 @@ struct Array {
     Lun luns[maxLuns];
     size_t count;
     Random random;
-    bool jitters; /* disks take uneven time, so that commands in flight overtake each other */
+    SxcTokens *tokens;
+    bool offersZeroing; /* its disks state their limits of WRITE SAME; so for odd seeds */
+    bool jitters;       /* disks take uneven time, so that commands in flight overtake each other */
     /* Sees each command first. If it returns true, it has answered the task or kept it. */
     bool (*intercept)(Lun *lun, SxcTask *task);
     /* Runs each command for a medium, whether of the agent or of a mover, in place of that. */

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 enum {
@@ -423,6 +424,13 @@ WRAP(ssize_t, pwrite64, (int fd, const void *bytes, size_t length, off_t offset)
         goDown();
     leave();
     return written;
+}
+
+/* It writes only the first part, so that a mishap can fall between any two. */
+WRAP(ssize_t, pwritev64, (int fd, const struct iovec *parts, int count, off_t offset))
+{
+    (void)count;
+    return __wrap_pwrite64(fd, parts->iov_base, parts->iov_len, offset);
 }
 
 WRAP(int, fsync, (int fd))

@@ -67,8 +67,12 @@ static int inspectStep(void *context, const SxcStep *step)
     if (step->kind != sxcStepCopy)
         return 0;
     SxcListHeader header;
-    sxcDecodeListHeader(step->list, &header);
-    const uint8_t *cscds = step->list + sxcListHeaderSize;
+    bool isLid4 = step->external && current.profile && strcmp(current.profile, "lid4") == 0;
+    if (isLid4)
+        MUST(sxcDecodeLid4Header(step->list, &header));
+    else
+        sxcDecodeListHeader(step->list, &header);
+    const uint8_t *cscds = step->list + (isLid4 ? sxcLid4HeaderSize : sxcListHeaderSize);
     const uint8_t *next = cscds + header.cscdBytes;
     SxcSegment segment = {0};
     bool carries = false;

@@ -1,0 +1,19 @@
+/* What tokens stand for, and for how long. Any thread may call these. */
+#ifndef SXC_SIMULATOR_RODS_H
+#define SXC_SIMULATOR_RODS_H
+
+#include "simulator/tokens.h"
+
+/* Each returns sxcAscNone, or the sense code for what is wrong. */
+
+uint16_t sxcMakeToken(SxcTokens *tokens, const SxcIdentity *disk, const SxcTokenList *request,
+                      uint64_t bytes, uint8_t token[sxcRodTokenSize]);
+
+/* Sets its disk and ranges. Until it is returned, it does not expire. */
+uint16_t sxcBorrowToken(SxcTokens *tokens, const uint8_t token[sxcRodTokenSize],
+                        SxcDesignator *disk, SxcTokenList *ranges);
+
+/* It may have been revoked meanwhile. */
+uint16_t sxcReturnToken(SxcTokens *tokens, const uint8_t token[sxcRodTokenSize], bool deletes);
+
+#endif

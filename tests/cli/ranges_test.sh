@@ -1,0 +1,123 @@
+#!/bin/bash
+# sxc copy on thin disks and with lists of extents, judged by dd, cmp and qemu-img.
+# shellcheck source=tests/support/targets.sh
+source "$(dirname "$0")/../support/targets.sh"
+
+# Three islands of data, none of them aligned, in 64 GiB.
+make_thin() {
+	truncate -s 64G a.img
+	noise island 1000001
+	for at in 0 5000000123 $(((64 << 30) - 1000001)); do
+		dd if=island of=a.img bs=1M oflag=seek_bytes seek="$at" conv=notrunc status=none
+	done
+}
+
+# b.img holds old data where a.img has a hole.
+make_stale() {
+	rm -f b.img
+	truncate -s 64G b.img
+	head -c 8M /dev/urandom | dd of=b.img bs=1M seek=2000 conv=notrunc status=none
+}
+
+is_thin_copy() {
+	qemu-img compare -q -U -f raw -F raw a.img b.img
+	below "$(du -k b.img | cut -f 1)" 3200
+}
+
+test_holes_become_holes_between_images() {
+	make_thin
+	exits 0 sxc copy a.img b.img --json
+	json '.bytes_written == 68719476736' '.offloaded_bytes == 0'
+	is_thin_copy
+	make_stale
+	exits 0 sxc copy a.img b.img --dry-run --json
+	json '[.steps[] | select(.kind == "copy") | .bytes] | add < 3200000'
+	exits 0 sxc copy a.img b.img --journal journal
+	is_thin_copy
+	exits 0 sxc copy a.img dense.img --length 32M --dense --dry-run --json
+	json 'all(.steps[]; .kind != "zero")'
+}
+
+test_holes_become_holes_by_every_kind_of_mover() {
+	make_thin
+	for way in sxc:auto sxc:token lio:auto lid4:auto token:auto; do
+		make_stale
+		start_mover --disk a.img --disk b.img --profile "${way%:*}"
+		start_relay "$mover_port"
+		exits 0 sxc copy "$(relayed "${lun}0")" "$(relayed "${lun}1")" --mover "${way#*:}" --require-offload --json
+		json '.host_bytes == 0'
+		stop_relay
+		stop_mover
+		below "$socket_bytes" 1000000
+		is_thin_copy
+	done
+}
+
+test_a_cancelled_thin_copy_resumes_and_verifies() {
+	truncate -s 64M a.img
+	noise a.img 6M
+	dd if=a.img of=a.img bs=1M count=6 seek=40 conv=notrunc status=none
+	noise b.img 64M
+	exits 1 timeout --preserve-status 1 sxc copy a.img b.img --journal journal --rate 2M --verify
+	exits 0 sxc copy a.img b.img --journal journal --resume --verify --json
+	json '.verified_bytes == 67108864'
+	cmp a.img b.img
+}
+
+test_a_thin_disk_slides_over_itself() {
+	truncate -s 16M a.img
+	noise a.img 3M
+	for seek in 1M 8M; do
+		{ head -c "$seek" a.img && head -c 8M a.img && tail -c "+$((${seek%M} + 8 << 20 | 1))" a.img; } >expected
+		exits 0 sxc copy a.img a.img --length 8M --seek "$seek"
+		cmp a.img expected
+	done
+}
+
+blocks() {
+	slice "$1" "$2 * 512" "$3 * 512"
+}
+
+test_extents_are_gathered_and_scattered() {
+	noise a.img 1M
+	{ blocks a.img 100 3 && blocks a.img 16 13; } >gathered
+	printf '# LBA,NUM\r\n100,3\r\n\r\n0x10 13 # the rest\r\n' >list
+	printf 'HEX\n64,3\n10,d' >marked
+	echo '64,3 10,d' >hex
+	for form in 100,3,16,13 64h,3,0x10,13 @list @marked H@hex -; do
+		rm -f b.img
+		exits 0 sxc copy a.img b.img --from-extents "$form" <list
+		cmp b.img gathered
+	done
+	noise b.img 1M
+	{ blocks b.img 0 7 && blocks gathered 10 6 && blocks b.img 13 487 && blocks gathered 0 10 && blocks b.img 510 1538; } >expected
+	exits 0 sxc copy a.img b.img --from-extents @list --to-extents 500,10,7,0
+	cmp b.img expected
+	exits 0 sxc copy a.img wide.img --from-extents 2,1 --block-size 4K
+	blocks a.img 16 8 | cmp - wide.img
+}
+
+test_bad_lists_write_nothing() {
+	noise a.img 1M
+	noise b.img 1M
+	cp b.img before
+	printf '1,2\n3\n4,5\n' >odd
+	while read -r words arguments; do
+		# shellcheck disable=SC2086 # several arguments
+		exits 2 sxc copy a.img b.img $arguments
+		has err "${words//_/ }"
+	done <<-'END'
+		no_count --from-extents 1,2,3
+		odd:2 --from-extents @odd
+		missing --from-extents 1,,2,3
+		extent_2_of_--from-extents --from-extents 0,1,2047,2
+		hold_less --from-extents 0,4 --to-extents 0,3
+		hold_more --from-extents 0,4 --to-extents 0,5
+		--skip --from-extents 0,4 --skip 512
+		-1 --to-extents -1,4
+		absent --to-extents @absent
+	END
+	cmp b.img before
+}
+
+run_tests
