@@ -1,9 +1,21 @@
 #include "base/vector.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "base/arithmetic.h"
+
+/* A large plan spends a third of its time on page faults without them. */
+static void *preferHugePages(void *block)
+{
+    size_t size = malloc_usable_size(block);
+    size_t into = (uintptr_t)block % 4096;
+    if (size >= 8 * SXC_MIB)
+        madvise((char *)block - into, into + size, MADV_HUGEPAGE);
+    return block;
+}
 
 void *sxcGrow(void *items, size_t *capacity, size_t wanted, size_t itemSize)
 {
@@ -12,12 +24,12 @@ void *sxcGrow(void *items, size_t *capacity, size_t wanted, size_t itemSize)
     if (!moved)
         return items;
     *capacity = larger;
-    return moved;
+    return preferHugePages(moved);
 }
 
 void *sxcAllocate(size_t count, size_t itemSize)
 {
-    return calloc(count ? count : 1, itemSize);
+    return preferHugePages(calloc(count ? count : 1, itemSize));
 }
 
 bool sxcAppend(SxcBytes *bytes, const void *more, size_t length)

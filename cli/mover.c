@@ -1,4 +1,5 @@
 /* mover: the iSCSI target, from its settings to its last flush. */
+#include <malloc.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -89,6 +90,9 @@ static void announce(const SxcTarget *target, const char *portal, bool asJson)
 
 int sxcMoverVerb(const SxcOptions *options)
 {
+    /* Otherwise each command's buffer is mapped, faulted in and given back. */
+    mallopt(M_MMAP_THRESHOLD, 2 << 20);
+    mallopt(M_TRIM_THRESHOLD, 16 << 20);
     SxcError error = SXC_NO_ERROR;
     SxcSettings settings;
     int status = sxcExitRefused;

@@ -83,7 +83,7 @@ static void onLanding(SxcTask *task)
     pthread_mutex_lock(&session->lock);
     task->next = session->landed;
     session->landed = task;
-    if (!task->next) {
+    if (!task->next && !task->isHurried) {
         pthread_cond_signal(&session->landing);
         session->setup.wake(session->setup.context);
     }
@@ -343,6 +343,21 @@ static bool gather(SxcSession *session, SxcRequest *request, Precedence *precede
     return !request->inSequence && !session->over;
 }
 
+static void ignore(SxcTask *task)
+{
+    (void)task;
+}
+
+/* Handing a read to a thread takes longer than finding it in the page cache. */
+static bool hurry(SxcSession *session, SxcTask *task)
+{
+    task->isHurried = true;
+    task->done = ignore;
+    session->nexus->device.submit(&session->nexus->device, task);
+    task->done = onLanding;
+    return task->isHurried = task->outcome == sxcAnswered;
+}
+
 static void tendCommand(SxcSession *session, SxcRequest *request, Precedence *precedence)
 {
     SxcTask *task = &request->task;
@@ -357,7 +372,7 @@ static void tendCommand(SxcSession *session, SxcRequest *request, Precedence *pr
         return;
     request->started = true;
     session->waiting--;
-    if (shape->refused)
+    if (shape->refused || (shape->mayHurry && hurry(session, task)))
         onLanding(task);
     else
         session->runner->submit(session->runner, task);

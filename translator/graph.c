@@ -23,6 +23,8 @@ typedef struct Builder {
     SxcKeyedList reads;  /* by read order */
     SxcKeyedList bounds; /* of the cells */
     Cell *cells;
+    uint32_t
+        *firstCells; /* by transfer that writes; 0 if it has to be looked for, or else plus one */
     Medium *media;
     bool hasFlush;
     SxcEvent lastFlush;
@@ -93,7 +95,8 @@ static bool touchDisk(Builder *builder, SxcEvent event, const SxcTransfer *trans
     uint64_t end;
     placesOf(builder->plan, transfer, writes, &start, &end);
     const SxcKeyedList *bounds = &builder->bounds;
-    for (size_t i = sxcMax(sxcFirstAbove(bounds, start), 1) - 1;
+    size_t known = writes ? builder->firstCells[transfer - builder->plan->transfers.items] : 0;
+    for (size_t i = (known ? known : sxcMax(sxcFirstAbove(bounds, start), 1)) - 1;
          i + 1 < bounds->count && bounds->items[i].key < end; i++) {
         Cell *cell = &builder->cells[i];
         if (builder->visitsLeft-- == 0)
@@ -144,6 +147,22 @@ static bool addWrite(Builder *builder, uint32_t index)
            touchDisk(builder, node, transfer, true);
 }
 
+/* Noting where each write starts spares a search, which among a million misses every cache. */
+static bool sortBounds(Builder *builder)
+{
+    SxcKeyedList *bounds = &builder->bounds;
+    builder->firstCells = sxcAllocate(builder->plan->transfers.count, sizeof *builder->firstCells);
+    if (!builder->firstCells || !sxcSortKeyed(bounds))
+        return false;
+    uint32_t cells = 0;
+    for (size_t i = 0; i < bounds->count; i++) {
+        cells += i == 0 || bounds->items[i].key != bounds->items[i - 1].key;
+        if (bounds->items[i].value)
+            builder->firstCells[bounds->items[i].value - 1] = cells;
+    }
+    return sxcSortUnique(bounds);
+}
+
 static bool findCells(Builder *builder)
 {
     const SxcPlan *plan = builder->plan;
@@ -157,11 +176,11 @@ static bool findCells(Builder *builder)
         placesOf(plan, transfer, true, &start, &end);
         mediumOf(builder, transfer->target)->written = true;
         bool continues = builder->bounds.count > 0 && SXC_LAST(&builder->bounds)->key == start;
-        if ((!continues && !sxcPushKeyed(&builder->bounds, start, 0)) ||
+        if ((!continues && !sxcPushKeyed(&builder->bounds, start, i + 1)) ||
             !sxcPushKeyed(&builder->bounds, end, 0))
             return false;
     }
-    return sxcSortUnique(&builder->bounds) &&
+    return sortBounds(builder) &&
            (builder->cells = sxcAllocate(builder->bounds.count, sizeof *builder->cells));
 }
 
@@ -256,6 +275,7 @@ bool sxcBuildGraph(SxcPlan *plan, SxcGraph *graph, SxcError *error)
     free(builder.reads.items);
     free(builder.bounds.items);
     free(builder.cells);
+    free(builder.firstCells);
     free(builder.media);
     return good;
 }
