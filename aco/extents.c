@@ -8,6 +8,7 @@
 
 #include "aco/limits.h"
 #include "aco/textfile.h"
+#include "base/arithmetic.h"
 #include "base/number.h"
 
 typedef struct Reader {
@@ -20,6 +21,7 @@ typedef struct Reader {
     size_t line;
     size_t length;
     char word[40];
+    char comment[8]; /* its start */
 } Reader;
 
 static const char *parse(const Reader *reader, uint64_t *number)
@@ -41,6 +43,8 @@ static bool endWord(Reader *reader)
     uint64_t number;
     if (reader->length == 0)
         return true;
+    if (reader->length > 2 && reader->word[0] == '"' && reader->word[reader->length - 1] == '"')
+        memmove(reader->word, reader->word + 1, reader->length -= 2);
     reader->word[reader->length] = '\0';
     bool isMark = extents->count == 0 && strcasecmp(reader->word, "HEX") == 0;
     const char *problem = isMark ? NULL : parse(reader, &number);
@@ -74,13 +78,31 @@ static bool endField(Reader *reader, char separator)
     return true;
 }
 
+/* A spreadsheet's failed cell would hide its line's extent. */
+static bool checkComment(Reader *reader, char next)
+{
+    static const char *const failures[] = {"#N/A",   "#REF!",   "#NUM!",
+                                           "#NAME?", "#DIV/0!", "#VALUE!"};
+    size_t length = strlen(reader->comment);
+    if (!reader->isInComment)
+        memset(reader->comment, 0, sizeof reader->comment);
+    else if (length + 1 < sizeof reader->comment)
+        reader->comment[length] = next;
+    for (size_t i = 0; reader->comment[0] && i < SXC_COUNT(failures); i++) {
+        if (strcmp(reader->comment, failures[i]) == 0)
+            return SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" is not a number", failures[i]);
+    }
+    return true;
+}
+
 static bool take(void *context, const char *text, size_t length)
 {
     Reader *reader = context;
     for (const char *next = text; next < text + length; next++) {
         reader->isInComment = *next != '\n' && (reader->isInComment || *next == '#');
         if (reader->isInComment || (*next && strchr(" \t\r\n,;", *next))) {
-            if (!endField(reader, reader->isInComment ? ' ' : *next))
+            if (!checkComment(reader, *next) ||
+                !endField(reader, reader->isInComment ? ' ' : *next))
                 return false;
         } else if (reader->length + 1 < sizeof reader->word && (unsigned char)*next >= ' ') {
             reader->word[reader->length++] = *next;

@@ -84,7 +84,7 @@ test_extents_are_gathered_and_scattered() {
 	printf '# LBA,NUM\r\n100,3\r\n\r\n0x10 13 # the rest\r\n' >list
 	printf 'HEX\n64,3\n10,d' >marked
 	echo '64,3 10,d' >hex
-	for form in 100,3,16,13 64h,3,0x10,13 @list @marked H@hex -; do
+	for form in 100,3,16,13 '"100","3","16","13"' 64h,3,0x10,13 @list @marked H@hex -; do
 		rm -f b.img
 		exits 0 sxc copy a.img b.img --from-extents "$form" <list
 		cmp b.img gathered
@@ -102,6 +102,7 @@ test_bad_lists_write_nothing() {
 	noise b.img 1M
 	cp b.img before
 	printf '1,2\n3\n4,5\n' >odd
+	printf '1,2\n#REF!,4\n' >sheet
 	while read -r words arguments; do
 		# shellcheck disable=SC2086 # several arguments
 		exits 2 sxc copy a.img b.img $arguments
@@ -109,6 +110,7 @@ test_bad_lists_write_nothing() {
 	done <<-'END'
 		no_count --from-extents 1,2,3
 		odd:2 --from-extents @odd
+		sheet:2 --from-extents @sheet
 		missing --from-extents 1,,2,3
 		extent_2_of_--from-extents --from-extents 0,1,2047,2
 		hold_less --from-extents 0,4 --to-extents 0,3
