@@ -4,11 +4,13 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
+#include <sys/statfs.h>
 #include <unistd.h>
 
 #include "aco/limits.h"
@@ -279,7 +281,7 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
         return false;
     handle->identity = sxcEmulatedIdentity("", blockSize, blockSize ? size / blockSize : 0);
     designate(handle, fd, &status);
-    handle->identity.isThin = handle->identity.isFile = !handle->isBlockDevice;
+    handle->identity.isThin = !handle->isBlockDevice;
     if (handle->isBlockDevice)
         sxcFormat(handle->identity.product, sizeof handle->identity.product, "Block device");
     handle->extent.length = size;
@@ -288,6 +290,11 @@ static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd,
 
 static bool attach(SxcHandle *handle, int fd, SxcError *error)
 {
+    struct statfs system;
+    handle->identity.isFile = !handle->isBlockDevice;
+    handle->identity.sharesBlocks =
+        handle->identity.isFile && !isTape(handle) && fstatfs(fd, &system) == 0 &&
+        (system.f_type == XFS_SUPER_MAGIC || system.f_type == BTRFS_SUPER_MAGIC);
     handle->device = isTape(handle) ? sxcOpenFileTape(&handle->identity, fd, handle->extent.length,
                                                       handle->spec.capacity)
                                     : sxcOpenFileDisk(&handle->identity, fd);
@@ -346,7 +353,6 @@ bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
     }
     if (!isTape(handle))
         handle->identity.blockCount = size / handle->identity.blockSize;
-    handle->identity.isFile = true;
     designate(handle, fd, NULL);
     return attach(handle, fd, error);
 }

@@ -113,6 +113,7 @@ void sxcForward(SxcDevice *device, SxcTask *task)
                     .data = task->data,
                     .length = task->length,
                     .timeoutSeconds = task->timeoutSeconds,
+                    .loan = task->loan,
                     .isHurried = task->isHurried,
                     .parent = task,
                     .lun = task->lun};

@@ -41,6 +41,7 @@ typedef struct SxcCopy {
     SxcEnd destination;
     uint64_t due;     /* bytes that the segment should write */
     uint64_t written; /* and has written */
+    SxcLoan *loan;    /* for the commands that are being sent, or NULL */
 } SxcCopy;
 
 /* States what the running segment has left unwritten, if it has written anything. */
@@ -59,6 +60,9 @@ bool sxcReadSource(SxcCopy *copy, uint64_t length);
 
 /* Writes length bytes, which are whole transfers for a stream, from the destination queue. */
 bool sxcWriteDestination(SxcCopy *copy, uint64_t length);
+
+/* Has two images share the next length bytes, if they can. The positions then move on. */
+bool sxcShareBlocks(SxcCopy *copy, uint64_t length, bool *isShared);
 
 /* Sends a command that carries no data. */
 bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb);

@@ -2,9 +2,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/statfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -77,11 +79,25 @@ static int verify(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
     return problem;
 }
 
+static void settleLoan(const SxcDisk *disk, const SxcTask *task, SxcAction action, uint64_t offset)
+{
+    SxcLoan *loan = task->loan;
+    struct file_clone_range range = {loan->fd, loan->offset, task->length, offset};
+    if (action == sxcDoRead)
+        *loan = (SxcLoan){disk->fd, offset, false};
+    else
+        loan->isShared = ioctl(disk->fd, FICLONERANGE, &range) == 0;
+}
+
 static int executeOnRange(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb *cdb)
 {
     uint64_t blockSize = disk->identity.blockSize;
     if (!sxcFits(cdb->address, cdb->length, disk->identity.blockCount)) {
         sxcAnswerIllegal(task, sxcAscLbaOutOfRange);
+        return 0;
+    }
+    if (task->loan) {
+        settleLoan(disk, task, action, cdb->address * blockSize);
         return 0;
     }
     int problem;

@@ -9,6 +9,7 @@
 #include "simulator/copy.h"
 
 #define PIECE_BYTES (256 * SXC_KIB) /* stays in a processor's cache */
+#define FILE_BLOCK_BYTES 4096
 
 typedef struct Amounts {
     uint64_t toRead;
@@ -156,6 +157,31 @@ static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
     return drain(copy);
 }
 
+static bool mayShare(const SxcEnd *end, uint64_t length)
+{
+    return isDisk(end) && end->party && end->party->unit->identity.sharesBlocks &&
+           end->position % FILE_BLOCK_BYTES == 0 && end->position % end->unitBytes == 0 &&
+           length % end->unitBytes == 0;
+}
+
+/* By reflink, as much as can be. Short stretches would only fragment the images. */
+static bool share(SxcCopy *copy, Amounts *amounts)
+{
+    bool isShared =
+        !copy->holds && copy->buffers->source.length == 0 && copy->buffers->destination.length == 0;
+    for (uint64_t length; isShared && amounts->toProcess >= SXC_MIB;) {
+        length = sxcRoundDown(sxcMin(amounts->toProcess, SXC_GIB), FILE_BLOCK_BYTES);
+        if (length > sxcMin(amounts->toRead, copy->due - copy->written) ||
+            !mayShare(&copy->source, length) || !mayShare(&copy->destination, length))
+            break;
+        if (!sxcShareBlocks(copy, length, &isShared))
+            return false;
+        amounts->toRead -= isShared ? length : 0;
+        amounts->toProcess -= isShared ? length : 0;
+    }
+    return true;
+}
+
 static bool pumpChecksum(SxcCopy *copy, Amounts *amounts)
 {
     XXH3_state_t checksum;
@@ -268,7 +294,8 @@ bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment)
     else if (overtakesSource(copy, &amounts))
         moved = pumpBackward(copy, &amounts);
     else
-        moved = copy->sums ? pumpChecksum(copy, &amounts) : pump(copy, &amounts, NULL);
+        moved = copy->sums ? pumpChecksum(copy, &amounts)
+                           : share(copy, &amounts) && pump(copy, &amounts, NULL);
     return moved &&
            ((segment->cat && !quirks->ignoresPadAndCat) || settleLeftovers(copy, &amounts));
 }

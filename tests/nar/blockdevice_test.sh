@@ -83,4 +83,24 @@ test_a_loop_device_is_not_taken_for_another_disk_than_its_file() {
 	cmp backing.img before
 }
 
+test_images_on_xfs_share_their_blocks() {
+	truncate -s 400M fs.img
+	mkfs.xfs -q fs.img
+	mkdir mnt
+	mount -o loop fs.img mnt
+	defer umount "$PWD/mnt"
+	noise mnt/a.img $(((20 << 20) + 512))
+	exits 0 sxc copy mnt/a.img mnt/b.img --verify
+	cmp mnt/a.img mnt/b.img
+	filefrag -v mnt/b.img >map
+	has map shared
+	# Neither can be shared: one is not aligned, and the other overlaps itself.
+	exits 0 sxc copy mnt/a.img mnt/c.img --skip 512
+	tail -c +513 mnt/a.img | cmp - mnt/c.img
+	exits 0 sxc copy mnt/b.img mnt/b.img --skip 8K
+	cmp -i 8K:0 -n $(((20 << 20) - 8192)) mnt/a.img mnt/b.img
+	exits 0 sxc copy mnt/a.img elsewhere.img
+	cmp mnt/a.img elsewhere.img
+}
+
 run_tests
