@@ -6,7 +6,7 @@
 #include "target/exchange.h"
 
 /* For buffers larger than a first burst: once for copies, which run long, and once for the rest. */
-#define BUDGET (2 * (size_t)SXC_MAX_TRANSFER)
+#define BUDGET ((size_t)SXC_MAX_TRANSFER)
 
 enum {
     spareImmediates = 8,
