@@ -33,7 +33,8 @@ static const char *parse(const Reader *reader, uint64_t *number)
     sxcFormat(text, sizeof text, "%s%.*s", needsPrefix ? "0x" : "",
               (int)(reader->length - hasSuffix), word);
     char *last = &text[strlen(text) - (text[0] != '\0')];
-    *last = strchr("kmgt", *last) ? (char)(*last & ~' ') : *last;
+    if (strchr("kmgt", *last))
+        *last = (char)(*last & ~' ');
     return sxcParseNumber(text, number);
 }
 
@@ -102,7 +103,7 @@ static bool take(void *context, const char *text, size_t length)
         reader->isInComment = *next != '\n' && (reader->isInComment || *next == '#');
         if (reader->isInComment || (*next && strchr(" \t\r\n,;", *next))) {
             if (!checkComment(reader, *next) ||
-                !endField(reader, reader->isInComment ? ' ' : *next))
+                !endField(reader, (char)(reader->isInComment ? ' ' : *next)))
                 return false;
         } else if (reader->length + 1 < sizeof reader->word && (unsigned char)*next >= ' ') {
             reader->word[reader->length++] = *next;

@@ -41,8 +41,10 @@ static void tell(const SxcMeeting *meeting, const char *subject, const char *tex
     sxcFormat(line, sizeof line, "transfer %" PRIu64 ": %s%s%s", meeting->number, subject,
               subject[0] ? ": " : "", text);
     /* A side chooses some of the words. */
-    for (char *at = line; *at; at++)
-        *at = (unsigned char)*at < ' ' || *at == '\x7F' ? '?' : *at;
+    for (char *at = line; *at; at++) {
+        if ((unsigned char)*at < ' ' || *at == '\x7F')
+            *at = '?';
+    }
     meeting->hall->log(line);
 }
 

@@ -75,7 +75,7 @@ static bool tryAllMovers(SxcFlow *flow, SxcPipe *pipe)
     const SxcRegistry *registry = flow->setup.registry;
     bool good = true;
     for (size_t i = 0; good && i < 2 * registry->count; i++) {
-        size_t device = i % registry->count;
+        size_t device = i < registry->count ? i : i - registry->count;
         const SxcHandle *handle = &registry->handles[registry->handles[device].path];
         if (flow->setup.used[device] && handle->written == (i < registry->count) &&
             !flow->keepers.remote.device && offersPipes(flow, handle))

@@ -68,7 +68,7 @@ SxcParcel *sxcPackOrders(const SxcOrder *orders, size_t count, size_t first, Sxc
         copies[i] = orders[i];
         findTexts(&copies[i], texts);
         for (size_t text = 0; text < 3; text++) {
-            if (!texts[text])
+            if (!texts[text] || !*texts[text])
                 continue;
             size_t size = strlen(*texts[text]) + 1;
             *texts[text] = memcpy(nextText, *texts[text], size);

@@ -128,7 +128,7 @@ test_a_stalled_or_vanished_mover_ends_the_run_by_its_timeout() {
 	noise a.img 8M
 	for end in stall KILL; do
 		rm -f b.img
-		start_mover --disk a.img --disk b.img,size=8M --fault stall,on=write,after=8
+		start_mover --disk a.img --disk b.img,size=8M --fault stall,on=write,after=16
 		sxc copy "${lun}0" "${lun}1" --timeout 5 --rate 4M --json >out 2>err &
 		agent=$!
 		defer stop_by_id "$agent"

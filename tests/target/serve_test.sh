@@ -224,7 +224,7 @@ test_faults_come_when_asked_for() {
 
 test_sigterm_stops_a_running_copy_and_ends_well() {
 	noise a.img 4M
-	start_mover --disk a.img --disk b.img,size=4M --fault stall,on=write,after=1
+	start_mover --disk a.img --disk b.img,size=4M --fault stall,on=write,after=4
 	sxc copy "${lun}0" "${lun}1" 2>err &
 	local agent=$! status=0
 	wait_until cmp -sn 1M a.img b.img

@@ -182,6 +182,7 @@ TEST(xxhashAloneVerifies)
 {
     SxcBytes text = makeText(65540);
     Outcome made = pass(sxcAddChecksum, NULL, &text, SXC_MIB);
+    MUST(made.bytes.items);
     const uint8_t *last = made.bytes.items + 8 + 65548;
     uint64_t first = XXH3_64bits(made.bytes.items + 8, 65540);
     CHECK_BYTES(made.bytes.items, 12, "7378632D73756D 01 00010000");
