@@ -18,10 +18,13 @@ typedef struct Reader {
     bool isInComment;
     bool hasLba;    /* of an extent that is yet to get its count */
     bool hasNumber; /* since the last comma or line's start */
+    bool hasBegun;  /* the line has had a number */
+    bool hasBlank;  /* and then an empty field */
+    bool followsReturn;
     size_t line;
     size_t length;
     char word[40];
-    char comment[8]; /* its start */
+    char comment[16]; /* its start */
 } Reader;
 
 static const char *parse(const Reader *reader, uint64_t *number)
@@ -54,7 +57,10 @@ static bool endWord(Reader *reader)
     if (isMark || problem)
         return isMark ||
                SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" %s", reader->word, problem);
-    reader->hasNumber = true;
+    if (reader->hasBlank)
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "a number is missing before \"%s\"",
+                        reader->word);
+    reader->hasNumber = reader->hasBegun = true;
     if (!(reader->hasLba = !reader->hasLba)) {
         SXC_LAST(extents)->blocks = number;
         return true;
@@ -72,38 +78,47 @@ static bool endField(Reader *reader, char separator)
         return false;
     if (separator == '\n' && reader->hasLba)
         return SXC_FAIL(reader->error, sxcErrorInvalid, "an LBA has no count of blocks after it");
-    if ((separator == ',' || separator == ';') && !reader->hasNumber && reader->hasLba)
+    bool isComma = separator == ',' || separator == ';';
+    if (isComma && !reader->hasNumber && reader->hasLba)
         return SXC_FAIL(reader->error, sxcErrorInvalid, "a count of blocks is missing");
-    reader->hasNumber &= separator != ',' && separator != ';';
-    reader->line += separator == '\n';
+    reader->hasBlank |= isComma && !reader->hasNumber && reader->hasBegun;
+    reader->hasNumber &= !isComma;
+    if (separator == '\n') {
+        reader->hasNumber = reader->hasBegun = reader->hasBlank = false;
+        reader->line++;
+    }
     return true;
 }
 
 /* A spreadsheet's failed cell would hide its line's extent. */
 static bool checkComment(Reader *reader, char next)
 {
-    static const char *const failures[] = {"#N/A",   "#REF!",   "#NUM!",
-                                           "#NAME?", "#DIV/0!", "#VALUE!"};
-    size_t length = strlen(reader->comment);
+    char *comment = reader->comment;
+    size_t length = strlen(comment);
     if (!reader->isInComment)
-        memset(reader->comment, 0, sizeof reader->comment);
+        memset(comment, 0, sizeof reader->comment);
     else if (length + 1 < sizeof reader->comment)
-        reader->comment[length] = next;
-    for (size_t i = 0; reader->comment[0] && i < SXC_COUNT(failures); i++) {
-        if (strcmp(reader->comment, failures[i]) == 0)
-            return SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" is not a number", failures[i]);
-    }
-    return true;
+        comment[length] = next;
+    bool isFailure = strcmp(comment, "#N/A") == 0 ||
+                     (length > 2 && (comment[length] == '!' || comment[length] == '?') &&
+                      strspn(comment, "#/0ABCDEFGHIJKLMNOPQRSTUVWXYZ") == length);
+    return !isFailure ||
+           SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" is not a number", comment);
 }
 
 static bool take(void *context, const char *text, size_t length)
 {
     Reader *reader = context;
     for (const char *next = text; next < text + length; next++) {
-        reader->isInComment = *next != '\n' && (reader->isInComment || *next == '#');
-        if (reader->isInComment || (*next && strchr(" \t\r\n,;", *next))) {
-            if (!checkComment(reader, *next) ||
-                !endField(reader, (char)(reader->isInComment ? ' ' : *next)))
+        bool endsPair = *next == '\n' && reader->followsReturn;
+        reader->followsReturn = *next == '\r';
+        if (endsPair)
+            continue;
+        char letter = (char)(reader->followsReturn ? '\n' : *next);
+        reader->isInComment = letter != '\n' && (reader->isInComment || letter == '#');
+        if (reader->isInComment || (letter && strchr(" \t\n,;", letter))) {
+            if (!checkComment(reader, letter) ||
+                !endField(reader, (char)(reader->isInComment ? ' ' : letter)))
                 return false;
         } else if (reader->length + 1 < sizeof reader->word && (unsigned char)*next >= ' ') {
             reader->word[reader->length++] = *next;

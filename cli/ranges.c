@@ -101,6 +101,9 @@ void sxcRewordCopy(const SxcOptions *options, const SxcRangeCopy *copy, SxcResul
         sxcSetError(&error, result->status,
                     "the extents of the destination hold %s than the source gives",
                     isLeftOver ? "less" : "more");
+    else if (strstr(result->message, "pad=\"true\""))
+        sxcSetError(&error, result->status,
+                    "the source's bytes do not fill the last block of --to-extents");
     else if (order != SXC_NONE && options->extents[writes])
         sxcSetError(&error, result->status, "extent %zu of %s: %s",
                     order + 1 - (writes ? copy->readCount : 0), listOptions[writes],

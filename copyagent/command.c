@@ -82,6 +82,8 @@ static bool pursue(SxcRun *run, SxcGoal goal)
     if (goal != sxcGoalProbe && !(sxcTranslate(run) && sxcNameDevices(run) && sxcFindRoutes(run)))
         return false;
     sxcShowDevices(&run->command, &run->registry, goal);
+    if (goal == sxcGoalStop)
+        return sxcStopAllMovers(run);
     return goal == sxcGoalProbe || (goal == sxcGoalPlan ? plan(run) : perform(run));
 }
 

@@ -93,6 +93,18 @@ bool sxcStopOrphans(SxcRun *run)
     return sxcTaskFailed(&task, "TEST UNIT READY after a reset", &run->error);
 }
 
+bool sxcStopAllMovers(SxcRun *run)
+{
+    for (size_t number = 1; number < run->moverCount; number++) {
+        SxcMover *mover = &run->movers[number];
+        mover->mayBeRunning = mover->state == sxcMoverReady;
+        if (mover->state == sxcMoverNotReady && !mover->device)
+            return SXC_FAIL(&run->error, sxcErrorOutcomeUnknown, "%s",
+                            run->report.reasons.items[mover->reason].sentence);
+    }
+    return sxcStopOrphans(run);
+}
+
 /* All are closed first, since one session's reservation would keep another from being identified.
  */
 static bool reconnectAll(SxcRun *run)

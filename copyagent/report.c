@@ -22,6 +22,7 @@ static const struct {
     [sxcReasonTwins] =
         {"same-designator",
          "source and destination have the same designator, so a mover would copy one onto itself"},
+    [sxcReasonHole] = {"zeros", "the destination would not make the zeros of the source's holes"},
     [sxcReasonZeros] = {"zeros", "the host had a local device make zeros, or holes"},
 };
 

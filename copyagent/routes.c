@@ -292,6 +292,12 @@ static bool findRoute(SxcRun *run, size_t index, size_t deviceCount, Choice choi
            SXC_NO_MEMORY(&run->error);
 }
 
+SxcDeviceSpec sxcMoverSpec(const char *name)
+{
+    return sxcIsPath(name) && !strchr(name, '/') ? (SxcDeviceSpec){.name = name}
+                                                 : (SxcDeviceSpec){.url = name};
+}
+
 static bool registerMovers(SxcRun *run, Choice choice)
 {
     const SxcSite *site = &run->registry.site;
@@ -307,9 +313,7 @@ static bool registerMovers(SxcRun *run, Choice choice)
     }
     if (choice != chooseNamed)
         return true;
-    const char *name = run->command.mover;
-    SxcHandle named = {.spec = sxcIsPath(name) && !strchr(name, '/') ? (SxcDeviceSpec){.name = name}
-                                                                     : (SxcDeviceSpec){.url = name},
+    SxcHandle named = {.spec = sxcMoverSpec(run->command.mover),
                        .sessionOffset = firstRegistered(run)};
     if (!SXC_PUSH(&run->registered, named))
         return SXC_NO_MEMORY(&run->error);
@@ -391,11 +395,11 @@ bool sxcProbeRoutes(SxcRun *run, uint16_t device, SxcTask *task)
 }
 
 /* A router has its device's names. Another vendor may use our codes, but not with all the rest. */
-bool sxcIsOurMover(const SxcRun *run, size_t number)
+bool sxcAreOurLimits(const SxcCopyLimits *limits)
 {
-    const bool *offers = run->limits[number].offers;
+    const bool *offers = limits->offers;
     bool offersAll = offers[sxcSegChecksumDisk] && offers[sxcSegChecksumTape];
     for (size_t type = 0; type <= sxcSegTapeImage; type++)
         offersAll &= offers[type];
-    return offersAll && !run->limits[number].lacksLid1;
+    return offersAll && !limits->lacksLid1;
 }

@@ -106,7 +106,9 @@ typedef struct SxcRun {
 typedef enum SxcGoal {
     sxcGoalProbe,
     sxcGoalPlan,
-    sxcGoalPerform
+    sxcGoalPerform,
+    sxcGoalStop /* ends the copies that a dead process, with these orders and sessions, left running
+                 */
 } SxcGoal;
 
 /* For orders that have no open length. The public functions call it with sxcConnectIscsi. */
@@ -140,7 +142,15 @@ bool sxcIsRouted(const SxcRun *run, uint16_t mover, uint16_t device);
 bool sxcProbeRoutes(SxcRun *run, uint16_t device, SxcTask *task);
 
 /* routes.c: whether the mover is sxc, as far as its limits tell. */
-bool sxcIsOurMover(const SxcRun *run, size_t number);
+bool sxcAreOurLimits(const SxcCopyLimits *limits);
+
+static inline bool sxcIsOurMover(const SxcRun *run, size_t number)
+{
+    return sxcAreOurLimits(&run->limits[number]);
+}
+
+/* routes.c: of a mover that is named by a URL, a device or a word of the site file. */
+SxcDeviceSpec sxcMoverSpec(const char *name);
 
 /* routes.c: reads a mover's limits, unless that has been done. */
 bool sxcAskMover(SxcRun *run, uint16_t number);
@@ -231,6 +241,9 @@ bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char
 
 /* recover.c: makes sure that no copy of an earlier connection is still running. */
 bool sxcStopOrphans(SxcRun *run);
+
+/* recover.c: the same, at every mover that the routes might have had. */
+bool sxcStopAllMovers(SxcRun *run);
 
 /* recover.c: after a failure, connects again and goes back to the last checkpoint, if that is safe.
  */

@@ -122,8 +122,8 @@ bool sxcPrepareZeros(SxcRun *run)
     run->zeroing = sxcAllocate(plan->firstHost, sizeof *run->zeroing);
     if (!run->zeroing)
         return SXC_NO_MEMORY(&run->error);
-    /* A journal's plan has its holes already. */
-    if ((run->command.flags & sxcSkipUnmapped) && !run->resumes &&
+    /* A journal's plan has its holes already. Verifying must not take a disk's word for them. */
+    if ((run->command.flags & (sxcSkipUnmapped | sxcVerify)) == sxcSkipUnmapped && !run->resumes &&
         !sxcSkipHoles(plan, findHole, &map, &run->error))
         return false;
     for (const SxcTransfer *transfer = plan->transfers.items;

@@ -105,9 +105,7 @@ static bool seekRemote(SxcFlow *flow, SxcPipe *pipe)
     }
     if (!name || strcmp(name, "auto") == 0 || strcmp(name, "token") == 0)
         return tryAllMovers(flow, pipe);
-    return tryMover(flow, pipe,
-                    sxcIsPath(name) && !strchr(name, '/') ? (SxcDeviceSpec){.name = name}
-                                                          : (SxcDeviceSpec){.url = name});
+    return tryMover(flow, pipe, sxcMoverSpec(name));
 }
 
 static bool openEmbedded(SxcFlow *flow)

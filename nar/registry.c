@@ -233,7 +233,7 @@ bool sxcHasUniqueDesignator(const SxcHandle *handle)
 /*
  * Names that may be one device share a medium, so that they are ordered as one. Only those that
  * surely are also share a path: a cloned target repeats its designators, and reading it through the
- * original would give the wrong bytes.
+ * original would give the wrong bytes. So would a mover, which goes by designator.
  */
 static void relateRemote(SxcHandle *earlier, SxcHandle *handle)
 {
@@ -250,7 +250,7 @@ static void relateRemote(SxcHandle *earlier, SxcHandle *handle)
         handle->medium = earlier->medium;
     if (alike && samePath)
         handle->path = earlier->path;
-    else if (!alike || !sxcHasUniqueDesignator(handle))
+    else
         earlier->sharesDesignator = handle->sharesDesignator = true;
 }
 

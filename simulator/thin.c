@@ -101,7 +101,13 @@ static uint64_t findRun(const SxcDisk *disk, uint64_t lba, bool *mapped)
 {
     uint64_t blockSize = disk->identity.blockSize;
     off_t data = lseek(disk->fd, (off_t)(lba * blockSize), SEEK_DATA);
-    *mapped = data < 0 ? errno != ENXIO : (uint64_t)data / blockSize == lba;
+    if (data < 0 && errno == ENXIO) {
+        /* What was cut off an image is lost, and no hole. */
+        off_t end = lseek(disk->fd, 0, SEEK_END);
+        *mapped = end < 0 || (uint64_t)end / blockSize <= lba;
+        return *mapped ? UINT64_MAX : (uint64_t)end / blockSize;
+    }
+    *mapped = data < 0 || (uint64_t)data / blockSize == lba;
     if (data >= 0 && !*mapped)
         return (uint64_t)data / blockSize;
     off_t hole = data < 0 ? -1 : lseek(disk->fd, data, SEEK_HOLE);

@@ -25,6 +25,7 @@ typedef enum SxcReason {
     sxcReasonLimits,
     sxcReasonSplit,
     sxcReasonTwins,
+    sxcReasonHole,
     sxcReasonZeros,
     sxcReasonCount
 } SxcReason;

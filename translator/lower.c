@@ -91,7 +91,12 @@ static uint32_t hostReasonOf(const SxcPlan *plan, const SxcTransfer *transfer)
 {
     if (transfer->target == sxcHostIndex(plan, sxcHostApplication))
         return sxcReasonApplication;
-    return sxcIsLiteral(plan, transfer) ? sxcReasonLiteral : sxcReasonStaged;
+    if (!sxcIsLiteral(plan, transfer))
+        return sxcReasonStaged;
+    SxcOrderType reader = plan->orders[transfer->readOrder].type;
+    bool isHole =
+        !transfer->isPadding && (reader == sxcOpDiskToFifo || reader == sxcOpDiskBytesToFifo);
+    return isHole ? sxcReasonHole : sxcReasonLiteral;
 }
 
 static const SxcRoute *routeOf(const Lowering *lowering, const SxcTransfer *transfer)
@@ -387,7 +392,7 @@ static void giveReasons(const Lowering *lowering, uint32_t reason)
         SxcPart *part = &lowering->draft->parts.items[i];
         bool literal = sxcIsLiteral(lowering->plan, sxcTransferOfPart(lowering->plan, part)) ||
                        part->type == sxcSegEmbeddedToStream;
-        part->reason = literal ? sxcReasonLiteral : reason;
+        part->reason = literal && reason != sxcReasonHole ? sxcReasonLiteral : reason;
     }
 }
 

@@ -53,15 +53,56 @@ test_holes_become_holes_by_every_kind_of_mover() {
 	done
 }
 
-test_a_cancelled_thin_copy_resumes_and_verifies() {
+test_what_was_cut_off_an_image_is_no_hole() {
+	noise a.img 8M
+	start_mover --disk a.img --disk b.img,size=8M
+	truncate -s 2M a.img
+	exits 1 sxc copy "${lun}0" "${lun}1"
+	has err 03/11/00
+}
+
+test_verifying_reads_the_holes_too() {
+	truncate -s 32M a.img
+	noise a.img 6M
+	exits 1 timeout --preserve-status 1 sxc copy a.img b.img --journal journal --rate 1M --verify
+	dd if=a.img of=a.img bs=1M count=1 seek=20 conv=notrunc status=none
+	exits 0 sxc copy a.img b.img --journal journal --resume --verify
+	cmp a.img b.img
+}
+
+test_holes_that_the_host_has_to_write_are_not_offloaded() {
+	start_mover --disk a.img,size=8M --disk b.img,size=8M --fault sense=05/20/00,on=write,count=3
+	exits 2 sxc copy "${lun}0" "${lun}1" --require-offload --json
+	json '.status == "not-offloaded"'
+}
+
+test_a_cloned_target_is_not_taken_for_its_original() {
+	for profile in sxc token; do
+		noise a.img 4M
+		noise b.img 4M
+		cp a.img before
+		start_mover --profile "$profile" --disk a.img,serial=twin
+		local original=${lun}0
+		start_mover --profile "$profile" --disk b.img,serial=twin
+		exits 0 sxc copy "$original" "${lun}0" --length 1M --seek 2M --json
+		json '.fallbacks[0].code == "same-designator"'
+		cmp a.img before
+		cmp -n 1M -i 0:2M a.img b.img
+	done
+}
+
+test_a_cancelled_thin_copy_resumes() {
 	truncate -s 64M a.img
 	noise a.img 6M
 	dd if=a.img of=a.img bs=1M count=6 seek=40 conv=notrunc status=none
-	noise b.img 64M
-	exits 1 timeout --preserve-status 1 sxc copy a.img b.img --journal journal --rate 2M --verify
-	exits 0 sxc copy a.img b.img --journal journal --resume --verify --json
-	json '.verified_bytes == 67108864'
-	cmp a.img b.img
+	for verify in '' --verify; do
+		rm -f journal
+		noise b.img 64M
+		exits 1 timeout --preserve-status 1 sxc copy a.img b.img --journal journal --rate 2M $verify
+		exits 0 sxc copy a.img b.img --journal journal --resume $verify --json
+		[[ -z $verify ]] || json '.verified_bytes == 67108864'
+		cmp a.img b.img
+	done
 }
 
 test_a_thin_disk_slides_over_itself() {
@@ -84,7 +125,8 @@ test_extents_are_gathered_and_scattered() {
 	printf '# LBA,NUM\r\n100,3\r\n\r\n0x10 13 # the rest\r\n' >list
 	printf 'HEX\n64,3\n10,d' >marked
 	echo '64,3 10,d' >hex
-	for form in 100,3,16,13 '"100","3","16","13"' 64h,3,0x10,13 @list @marked H@hex -; do
+	printf ',100,3,, # one\r,16,13,, # two\r' >returns
+	for form in 100,3,16,13 @returns '"100","3","16","13"' 64h,3,0x10,13 @list @marked H@hex -; do
 		rm -f b.img
 		exits 0 sxc copy a.img b.img --from-extents "$form" <list
 		cmp b.img gathered
@@ -103,6 +145,7 @@ test_bad_lists_write_nothing() {
 	cp b.img before
 	printf '1,2\n3\n4,5\n' >odd
 	printf '1,2\n#REF!,4\n' >sheet
+	printf '1,2\r\n#SPILL!,4\r\n' >spill
 	while read -r words arguments; do
 		# shellcheck disable=SC2086 # several arguments
 		exits 2 sxc copy a.img b.img $arguments
@@ -111,7 +154,10 @@ test_bad_lists_write_nothing() {
 		no_count --from-extents 1,2,3
 		odd:2 --from-extents @odd
 		sheet:2 --from-extents @sheet
+		spill:2 --from-extents @spill
 		missing --from-extents 1,,2,3
+		missing --from-extents 1,2,,4,5,
+		last_block --length 1000 --to-extents 0,0
 		extent_2_of_--from-extents --from-extents 0,1,2047,2
 		hold_less --from-extents 0,4 --to-extents 0,3
 		hold_more --from-extents 0,4 --to-extents 0,5

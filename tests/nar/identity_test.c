@@ -10,7 +10,8 @@ TEST(twoPortalsAreOneDisk)
     addMover(disk, lioLimits(), 1);
     uint32_t alias = addAlias(array, disk, true);
     CHECK(runsRight(array, ORDERS(READ(0, 0, 500, "0"), WRITE("0", alias, 200))));
-    CHECK(array->result.hostBytes == 0 && array->result.segments == 3);
+    /* Nothing tells them from a target and its clone. */
+    CHECK_HAS(array->fallbacks, "same-designator: ");
     freeArray(array);
 }
 
