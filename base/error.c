@@ -86,6 +86,9 @@ const char *sxcStatusName(SxcStatus status)
         "incomplete",
         "bad-data",
         "other-side",
+        "not-found",
+        "exists",
+        "full",
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }

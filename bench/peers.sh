@@ -22,12 +22,13 @@ median() {
 	cut -d ' ' -f "$2" "$1" | sort -g | awk '{ all[NR] = $1 } END { print all[int((NR + 1) / 2)], all[1], all[NR] }'
 }
 
-# In a run of its own, since the relay takes time. The URLs are $a and $b.
+# In a run of its own, since the relay takes time. The URLs are $a and $b. Behind it, a deep queue
+# can stall LIO.
 count_socket() {
 	[[ -n ${port-} ]] || { echo 0 && return; }
 	start_relay "$port"
 	prepare
-	a=$(relayed "$a") b=$(relayed "$b") "$1" >out 2>err
+	depth=8 a=$(relayed "$a") b=$(relayed "$b") "$1" >out 2>err
 	stop_relay
 	echo "$socket_bytes"
 }

@@ -78,7 +78,8 @@ static void awaitBelow(unsigned count)
 {
     while (busy >= count) {
         struct pollfd watched = {iscsi_get_fd(session), (short)iscsi_which_events(session), 0};
-        require(poll(&watched, 1, -1) > 0 && iscsi_service(session, watched.revents) == 0, "wait");
+        require(poll(&watched, 1, 30000) > 0 && iscsi_service(session, watched.revents) == 0,
+                "wait");
     }
 }
 

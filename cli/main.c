@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -113,6 +114,10 @@ static int dispatch(int count, char **arguments, SxcOptions *options)
         sxcPrintHelp(stderr, sxcVerbNone);
         return sxcExitRefused;
     }
+    int first = 1 + (count > 2 &&
+                     (strcmp(arguments[1], "--json") == 0 || strcmp(arguments[1], "help") == 0));
+    if (strcmp(arguments[first], "store") == 0)
+        return sxcStoreVerb(count, arguments);
     if (!sxcParseOptions(count, arguments, options, &error)) {
         sxcRefuseFor(options, &error);
         fputs("\"sxc --help\" shows the usage.\n", stderr);

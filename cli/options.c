@@ -6,6 +6,7 @@
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
+#include "cli/arguments.h"
 
 enum {
     forRun = 1U << sxcVerbRun,
@@ -130,12 +131,7 @@ typedef enum OptionId {
     optionCount
 } OptionId;
 
-static const struct {
-    const char *name;
-    const char *value;
-    unsigned verbs;
-    const char *help;
-} table[optionCount] = {
+static const SxcOptionForm table[optionCount] = {
     [optionDisk] = {"--disk", "URL", forMover,
                     "the next LUN; add ,block-size=N ,size=N or ,read-only"},
     [optionTape] = {"--tape", "URL", forMover, "the next LUN; add ,capacity=N or ,read-only"},
@@ -327,8 +323,6 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
 }
 
 typedef struct Parser {
-    char **next;
-    char **end;
     SxcOptions *options;
     const char *group; /* the first of a command's two words */
     size_t operandCount;
@@ -336,27 +330,9 @@ typedef struct Parser {
     SxcError *error;
 } Parser;
 
-/* Not getopt_long: it takes abbreviations, which a later option could make ambiguous. */
-static bool readOption(Parser *parser, const char *word)
+static bool readOption(Parser *parser, OptionId id, const char *value)
 {
-    word = strcmp(word, "-h") == 0 ? "--help" : word;
-    size_t length = strcspn(word, "=");
-    OptionId id = 0;
-    while (id < optionCount &&
-           (strncmp(word, table[id].name, length) != 0 || table[id].name[length]))
-        id++;
     id = id == optionDisk && parser->options->verb == sxcVerbBackup ? optionSourceDisk : id;
-    if (id == optionCount)
-        return SXC_FAIL(parser->error, sxcErrorInvalid, "unknown option %.*s", (int)length, word);
-
-    const char *value = word[length] ? word + length + 1 : NULL;
-    if (value && !table[id].value)
-        return SXC_FAIL(parser->error, sxcErrorInvalid, "%s takes no value", table[id].name);
-    if (table[id].value && !value && parser->next < parser->end)
-        value = *parser->next++;
-    if (table[id].value && (!value || !value[0]))
-        return SXC_FAIL(parser->error, sxcErrorInvalid, "%s needs %s after it", table[id].name,
-                        table[id].value);
     parser->given[id] = true;
     return apply(parser->options, id, value, parser->error);
 }
@@ -395,11 +371,12 @@ static bool checkWhole(const Parser *parser)
     if (options->help || options->version)
         return true;
     if (options->verb == sxcVerbNone)
-        return SXC_FAIL(parser->error, sxcErrorInvalid, "a command is missing: %s",
-                        !parser->group
-                            ? "run, plan, copy, probe, mover, backup, restore, list, join or key"
-                        : parser->group[0] == 'k' ? "key new"
-                                                  : "join serve, new, supply or consume");
+        return SXC_FAIL(
+            parser->error, sxcErrorInvalid, "a command is missing: %s",
+            !parser->group
+                ? "run, plan, copy, probe, mover, backup, restore, list, join, key or store"
+            : parser->group[0] == 'k' ? "key new"
+                                      : "join serve, new, supply or consume");
     const char *verb = verbs[options->verb].name;
     for (OptionId id = 0; id < optionCount; id++) {
         if (parser->given[id] && !(table[id].verbs & 1U << options->verb))
@@ -422,20 +399,16 @@ static bool checkWhole(const Parser *parser)
 bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError *error)
 {
     *options = (SxcOptions){.command.size = sizeof options->command, .arguments = arguments};
-    for (int i = 1; i < count && strcmp(arguments[i], "--") != 0; i++)
-        options->json |= strcmp(arguments[i], table[optionJson].name) == 0;
-
-    Parser parser = {
-        .next = arguments + 1, .end = arguments + count, .options = options, .error = error};
-    for (bool optionsEnded = false; parser.next < parser.end;) {
-        const char *word = *parser.next++;
-        if (!optionsEnded && strcmp(word, "--") == 0)
-            optionsEnded = true;
-        else if (!(optionsEnded || word[0] != '-' || !word[1] ? readOperand(&parser, word)
-                                                              : readOption(&parser, word)))
+    options->json = sxcAsksForJson(count, arguments);
+    Parser parser = {.options = options, .error = error};
+    SxcArguments line = {table, optionCount, arguments + 1, arguments + count, false};
+    size_t option;
+    for (const char *value; sxcNextArgument(&line, &option, &value, error);) {
+        if (!(option == SXC_NONE ? readOperand(&parser, value)
+                                 : readOption(&parser, (OptionId)option, value)))
             return false;
     }
-    return checkWhole(&parser);
+    return error->status == sxcOk && checkWhole(&parser);
 }
 
 void sxcFreeOptions(SxcOptions *options)
@@ -458,22 +431,12 @@ void sxcPrintHelp(FILE *stream, SxcVerb verb)
             fprintf(stream, "  sxc %-34s%s\n",
                     sxcFormat(usage, sizeof usage, "%s %s", verbs[i].name, verbs[i].operands),
                     verbs[i].summary);
+        fprintf(stream, "  sxc %-34s%s\n", "store VERB", "Keep objects in a pool of disks.");
         fputs("\n\"sxc COMMAND --help\" shows a command's options.\n", stream);
     } else {
         fprintf(stream, "usage: sxc %s %s%s[OPTION...]\n%s\n\n  %s\n", verbs[verb].name,
                 verbs[verb].operands, verbs[verb].operandCount ? " " : "", verbs[verb].summary,
                 verbs[verb].example);
     }
-    fputs("\n", stream);
-    for (OptionId id = 0; id < optionCount; id++) {
-        if (table[id].verbs & 1U << verb)
-            fprintf(stream, "  %-23s%s\n",
-                    sxcFormat(usage, sizeof usage, "%s %s", table[id].name,
-                              table[id].value ? table[id].value : ""),
-                    table[id].help);
-    }
-    fputs("\nA URL is iscsi://[user%secret@]host[:port]/iqn/lun, site:NAME, or the path of an\n"
-          "image or a device. Sizes may be hex (0x...) or end in K, M, G or T.\n"
-          "Exit status: 0 done and durable; 1 failed while running; 2 refused, nothing written.\n",
-          stream);
+    sxcPrintOptions(stream, table, optionCount, verb);
 }

@@ -43,10 +43,14 @@ void sxcDrawProgress(SxcProgressBar *bar, const SxcProgress *progress)
 {
     uint64_t now = sxcMilliseconds();
     bar->startedAt = bar->startedAt ? bar->startedAt : now;
-    if (progress->totalBytes == 0 ||
-        (now - bar->drawnAt < redrawMilliseconds && progress->doneBytes < progress->totalBytes))
+    if ((progress->totalBytes == 0 && progress->doneBytes == 0) ||
+        (now - bar->drawnAt < redrawMilliseconds && progress->doneBytes != progress->totalBytes))
         return;
     bar->drawnAt = now;
+    if (progress->totalBytes == 0) {
+        fprintf(stderr, "\r%s so far\033[K", sxcSizeText(progress->doneBytes).text);
+        return;
+    }
 
     double share = (double)progress->doneBytes / (double)progress->totalBytes;
     char speed[64];

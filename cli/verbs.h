@@ -20,6 +20,9 @@ int sxcArchiveVerb(const SxcOptions *options);
 int sxcJoinVerb(const SxcOptions *options);
 int sxcKeyVerb(const SxcOptions *options);
 
+/* It has a command line of its own. */
+int sxcStoreVerb(int count, char **arguments);
+
 int sxcProbeVerb(const SxcOptions *options);
 int sxcMoverVerb(const SxcOptions *options);
 

@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 
 install(TARGETS sxc)
 install(TARGETS amsxc DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/sxc)
-install(TARGETS shared static EXPORT sxcTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS shared static sxcstore EXPORT sxcTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY include/sxc TYPE INCLUDE)
 install(FILES aco/job.xsd nar/site.xsd target/mover.xsd amanda/amanda.xsd
         DESTINATION ${CMAKE_INSTALL_DATADIR}/sxc)
@@ -17,5 +17,7 @@ install(FILES cmake/sxcConfig.cmake ${PROJECT_BINARY_DIR}/sxcConfigVersion.cmake
 # Relative to the file itself, so that "cmake --install --prefix" and a moved tree both work.
 file(RELATIVE_PATH includeFromPkgconfig ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
      ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-configure_file(cmake/sxc.pc.in sxc.pc @ONLY)
-install(FILES ${PROJECT_BINARY_DIR}/sxc.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+foreach(package sxc sxc-store)
+  configure_file(cmake/${package}.pc.in ${package}.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/${package}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()

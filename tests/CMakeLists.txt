@@ -4,7 +4,7 @@ file(GLOB supportSources CONFIGURE_DEPENDS support/*.c)
 add_library(support STATIC ${supportSources})
 target_compile_definitions(support PRIVATE SXC_PROGRAM="$<TARGET_FILE:sxc>")
 add_dependencies(support sxc)
-target_link_libraries(support PUBLIC target join PkgConfig::CUNIT)
+target_link_libraries(support PUBLIC target join store PkgConfig::CUNIT)
 
 # A test is named for its path: translator/random_test.c is translator-random.
 file(GLOB testFiles CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.c */*_test.sh)

@@ -27,7 +27,10 @@ typedef enum SxcStatus {
     sxcErrorMismatch,   /* sxcVerify found other bytes than the source's */
     sxcErrorIncomplete, /* all was done but for some files, which were named */
     sxcErrorBadData,    /* a transform's input is damaged, cut off, or under another key */
-    sxcErrorOtherSide   /* a transfer failed for a cause that is not this side's to know */
+    sxcErrorOtherSide,  /* a transfer failed for a cause that is not this side's to know */
+    sxcErrorNotFound,   /* a store has no such collection, object, container or disk */
+    sxcErrorExists,     /* a store has that name already */
+    sxcErrorFull        /* a store's pool has too little room */
 } SxcStatus;
 
 #define SXC_NONE ((size_t)-1)

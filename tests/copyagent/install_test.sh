@@ -17,6 +17,19 @@ test_the_sample_builds_with_pkg_config_alone() {
 	equal "sxc $(pkg-config --modversion sxc)" "$("$prefix/bin/sxc" --version)"
 }
 
+test_the_store_sample_builds_with_pkg_config_alone() {
+	eval "cc -std=c11 -Wall -Wextra -Werror $sanitizers ${source_root@Q}/samples/keep-objects.c" \
+		"$(pkg-config --cflags --libs sxc-store)"
+	exits 0 ./a.out store
+	has out 'Hello, store.' 'on d2'
+	equal "$(sxc store --dir store get notes hello -)" 'Hello, store.'
+}
+
+test_libsxc_links_nothing_of_the_store() {
+	ldd "$library" >out
+	for name in sqlite fuse blkid; do lacks out "$name"; done
+}
+
 test_the_cmake_package_gives_both_libraries() {
 	cp "$source_root/samples/perform-copy.c" .
 	cat >CMakeLists.txt <<-'END'
@@ -35,7 +48,7 @@ test_the_cmake_package_gives_both_libraries() {
 }
 
 test_exactly_the_public_functions_are_exported() {
-	equal "$(nm -D --defined-only "$library" | sed -n 's/.* T \(.*\)@@SXC_.*/\1/p' | sort)" \
+	equal "$(nm -D --defined-only "$library" "${library%.so}store.so" | sed -n 's/.* T \(.*\)@@SXC_.*/\1/p' | sort)" \
 		"$(grep -ohP '^\w.*?\Ksxc\w+(?=\()' "$prefix"/include/sxc/*.h | sort)"
 }
 

@@ -1,0 +1,201 @@
+/*
+ * libsxcstore: objects in a pool of disks. See docs/store.md. Any number of handles, in any number
+ * of processes, may use one store at once. A handle serves one thread at a time, and must not be
+ * carried across fork. Callbacks run on the calling thread; what they get lasts until they return.
+ */
+#ifndef SXC_STORE_H
+#define SXC_STORE_H
+
+#include <sxc/copy.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct SxcStore SxcStore;
+typedef struct SxcObject SxcObject;
+
+/* Each is for the calls that it names. The others ignore it. */
+enum {
+    sxcStoreDryRun = 1U << 0,        /* balance, relocate, scrub: show, and change nothing */
+    sxcStoreReplace = 1U << 1,       /* put: a name that is taken gets the new bytes */
+    sxcStoreSkipExisting = 1U << 2,  /* put: a name that is taken is passed over */
+    sxcStoreRecursive = 1U << 3,     /* remove: also every name that goes on with a slash */
+    sxcStoreForce = 1U << 4,         /* add a disk: although it bears a signature */
+    sxcStoreMoved = 1U << 5,         /* add a disk: it is one of the store's, at a new URL */
+    sxcStoreMoverIsStopped = 1U << 6 /* scrub: a mover that cannot be asked runs no copy */
+};
+
+/* The library fills the next five, and later releases append fields. A list ends with NULL. */
+
+typedef struct SxcObjectInfo {
+    const char *collection;
+    const char *name; /* NULL when collections are listed */
+    uint64_t size;
+    int64_t created; /* in seconds since 1970 */
+    /* The rest is only from sxcStoreStat. */
+    uint64_t units;
+    uint64_t damagedReplicas;
+    const char *const *nodes;
+    const char *const *tiers;
+    const char *const *disks;
+    const char *const *containers;
+} SxcObjectInfo;
+
+typedef struct SxcDiskInfo {
+    const char *name;
+    const char *url; /* less its secret */
+    const char *node;
+    const char *tier;
+    uint64_t size;
+    uint64_t used;       /* bytes of objects */
+    uint64_t pooled;     /* in extents that no container has */
+    const char *problem; /* why it cannot be used, or NULL */
+} SxcDiskInfo;
+
+typedef struct SxcContainerInfo {
+    const char *name;
+    const char *node;
+    const char *tier;
+    const char *state; /* "ok", "overflowing", "shrinking", "relocating" or "filling" */
+    uint64_t size;     /* its data, transfer and available space */
+    uint64_t used;     /* bytes of objects */
+    uint64_t data;     /* the same, with each stripe unit rounded up to 4 KiB */
+    uint64_t transfer;
+    uint64_t available;
+    uint64_t greatest;
+} SxcContainerInfo;
+
+/* The queued stripe units of one object that go the same way. */
+typedef struct SxcMoveInfo {
+    const char *collection; /* these two are NULL for a removed object that is still open */
+    const char *name;
+    const char *from; /* containers */
+    const char *to;
+    const char *reason; /* "threshold", "shrink", "relocate" or "repair" */
+    uint64_t bytes;
+    bool isRunning;
+} SxcMoveInfo;
+
+typedef struct SxcStoreNotice {
+    const char *code; /* a stable word; see docs/store.md */
+    const char *sentence;
+} SxcStoreNotice;
+
+/* Set size to sizeof(SxcStoreCounts); the library fills the rest. */
+typedef struct SxcStoreCounts {
+    size_t size;
+    uint64_t objects; /* stored, read, listed or removed; for status, all that there are */
+    uint64_t bytes;   /* of those; or moved, checked or cancelled */
+    uint64_t units;   /* moved, checked or cancelled; for status, queued */
+    uint64_t skipped;
+    uint64_t damaged;  /* replicas, and faults in the accounts */
+    uint64_t repaired; /* of those */
+    uint64_t leakedBytes;
+} SxcStoreCounts;
+
+/* What goes with any call. It may be NULL. Start from zeros: only size is needed. */
+typedef struct SxcStoreCall {
+    size_t size; /* sizeof(SxcStoreCall) */
+    SxcResult *result;
+    SxcStoreCounts *counts;
+    uint64_t flags;
+    uint64_t bytesPerSecond; /* for moves; 0 for the store's setting */
+
+    void *context; /* passed to each function below */
+    void (*onProgress)(void *context, const SxcProgress *progress); /* the total may be 0 */
+    void (*onFallback)(void *context, const SxcFallback *fallback);
+    void (*onNotice)(void *context, const SxcStoreNotice *notice);
+    bool (*isCancelled)(void *context);
+    /* Only these may call the library again. */
+    void (*onObject)(void *context, const SxcObjectInfo *object);
+    void (*onDisk)(void *context, const SxcDiskInfo *disk);
+    void (*onContainer)(void *context, const SxcContainerInfo *container);
+    void (*onSetting)(void *context, const char *name, const char *value);
+    void (*onAdmitted)(void *context, uint32_t user);
+    /* This one may not. */
+    void (*onMove)(void *context, const SxcMoveInfo *move);
+} SxcStoreCall;
+
+typedef struct SxcNewDisk {
+    size_t size; /* sizeof(SxcNewDisk) */
+    const char *url;
+    const char *name;   /* NULL for d1, d2, ... */
+    const char *node;   /* NULL for "local" */
+    const char *tier;   /* NULL for "disk" */
+    uint64_t imageSize; /* creates a missing image; 0 for none */
+} SxcNewDisk;
+
+/* The settings, which may be NULL, are names and values in turn. An empty value is the default. */
+SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const SxcStoreCall *call);
+
+SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall *call);
+void sxcStoreClose(SxcStore *store);
+
+SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcStoreCall *call);
+
+/* Lets a user read through the mount, or no longer. */
+SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcStoreCall *call);
+
+/* Tells onDisk of it. */
+SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStoreCall *call);
+
+/*
+ * Each returns once its objects are durable. The files of a folder become NAME/PATH, or PATH if the
+ * name is "." or empty.
+ */
+SxcStatus sxcStorePut(SxcStore *store, const char *collection, const char *name, const char *path,
+                      const SxcStoreCall *call);
+SxcStatus sxcStorePutStream(SxcStore *store, const char *collection, const char *name, int fd,
+                            const SxcStoreCall *call);
+SxcStatus sxcStorePutBytes(SxcStore *store, const char *collection, const char *name,
+                           const void *bytes, size_t length, const SxcStoreCall *call);
+
+/*
+ * A file appears only when it is whole and durable. If no object has the name, those that go on
+ * from it with a slash become a folder. No byte is given out before its checksum is checked.
+ */
+SxcStatus sxcStoreGet(SxcStore *store, const char *collection, const char *name, const char *path,
+                      const SxcStoreCall *call);
+SxcStatus sxcStoreGetStream(SxcStore *store, const char *collection, const char *name, int fd,
+                            const SxcStoreCall *call);
+
+/*
+ * An open object can be read, with any handle of its store and by one thread at a time, even if it
+ * is moved, replaced or removed. A range past its end is refused.
+ */
+SxcStatus sxcStoreOpenObject(SxcStore *store, const char *collection, const char *name,
+                             SxcObject **object, const SxcStoreCall *call);
+uint64_t sxcStoreObjectSize(const SxcObject *object);
+SxcStatus sxcStoreRead(SxcStore *store, SxcObject *object, uint64_t offset, void *buffer,
+                       size_t length, const SxcStoreCall *call);
+void sxcStoreCloseObject(SxcObject *object);
+
+/* Tells onObject of the names with this prefix, in byte order. For NULL, of the collections. */
+SxcStatus sxcStoreList(SxcStore *store, const char *collection, const char *prefix,
+                       const SxcStoreCall *call);
+SxcStatus sxcStoreStat(SxcStore *store, const char *collection, const char *name,
+                       const SxcStoreCall *call);
+SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *name,
+                         const SxcStoreCall *call);
+
+/* Tells onDisk, onContainer, onSetting and onAdmitted. */
+SxcStatus sxcStoreStatus(SxcStore *store, const SxcStoreCall *call);
+
+/* These three return when their moves are done. A dry run tells onMove of them instead. */
+SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call);
+/* For NULL, the disk is the emptiest other one of the container's tier. */
+SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *disk,
+                           const SxcStoreCall *call);
+SxcStatus sxcStoreScrub(SxcStore *store, const SxcStoreCall *call);
+
+SxcStatus sxcStoreListMoves(SxcStore *store, const SxcStoreCall *call);
+
+/* Drops the moves out of a container, or for NULL out of any. */
+SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

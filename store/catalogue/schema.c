@@ -1,0 +1,118 @@
+#include "store/catalogue/schema.h"
+
+#include <inttypes.h>
+
+#define NUMBER " BIGINT NOT NULL"
+#define ZERO " BIGINT NOT NULL DEFAULT 0"
+
+/* An id of 0 stands for none. A start is a byte of a disk. Space is a length, in whole grains. */
+static const char *const first[] = {
+    "CREATE TABLE store (version" NUMBER " PRIMARY KEY, identity BYTEA, unit" ZERO ", vnodes" ZERO
+    ")",
+    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE counters (name TEXT PRIMARY KEY, value" NUMBER ")",
+    "CREATE TABLE admitted (uid" NUMBER " PRIMARY KEY)",
+
+    "CREATE TABLE nodes (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE)",
+    "CREATE TABLE tiers (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, delay" ZERO
+    ", is_cache" ZERO ")",
+    /* One with no extents is being labelled. Those from the fresh one on have no rows yet. */
+    "CREATE TABLE disks (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, url TEXT NOT NULL, "
+    "node" NUMBER ", tier" NUMBER ", size" NUMBER ", extents" ZERO ", pooled" ZERO ", fresh" ZERO
+    ", used" ZERO ")",
+    "CREATE TABLE containers (id" NUMBER " PRIMARY KEY, number" NUMBER ", node" NUMBER
+    ", tier" NUMBER ", home" NUMBER ", size" ZERO ", data" ZERO ", transfer" ZERO ", used" ZERO
+    ", heir" ZERO ", leaving_disk" ZERO ", leaving_start" ZERO ", stuck_at" ZERO
+    ", rests_until" ZERO ")",
+    "CREATE TABLE extents (disk" NUMBER ", start" NUMBER ", container" NUMBER
+    ", PRIMARY KEY (disk, start))",
+    "CREATE INDEX extents_by_container ON extents (container, disk, start)",
+
+    /* Each byte of a container is in one gap, replica or transfer. None crosses an extent's end. */
+    "CREATE TABLE gaps (disk" NUMBER ", start" NUMBER ", space" NUMBER ", container" NUMBER
+    ", PRIMARY KEY (disk, start))",
+    "CREATE INDEX gaps_by_space ON gaps (container, space, disk, start)",
+    "CREATE TABLE replicas (disk" NUMBER ", start" NUMBER ", length" NUMBER ", container" NUMBER
+    ", object" NUMBER ", unit" NUMBER ", is_damaged" ZERO ", PRIMARY KEY (disk, start))",
+    "CREATE INDEX replicas_by_unit ON replicas (object, unit)",
+    "CREATE INDEX replicas_by_container ON replicas (container, disk, start)",
+    "CREATE INDEX damaged_replicas ON replicas (container) WHERE is_damaged = 1",
+    /* One with no claim is the old place of a unit that has moved, and may still be read. */
+    "CREATE TABLE transfers (claim" NUMBER ", disk" NUMBER ", start" NUMBER ", length" NUMBER
+    ", container" NUMBER ", object" NUMBER ", unit" NUMBER ", from_disk" ZERO
+    ", PRIMARY KEY (claim, disk, start))",
+    "CREATE UNIQUE INDEX transfers_by_place ON transfers (disk, start)",
+    "CREATE TABLE claims (id" NUMBER " PRIMARY KEY, session" NUMBER ", initiator TEXT NOT NULL, "
+    "is_move" NUMBER ", mover TEXT, site TEXT)",
+    "CREATE TABLE moves (id" NUMBER " PRIMARY KEY, disk" NUMBER ", start" NUMBER ", length" NUMBER
+    ", object" NUMBER ", unit" NUMBER ", source" NUMBER ", target" NUMBER ", reason" NUMBER
+    ", claim" ZERO ", not_before" ZERO ", UNIQUE (disk, start))",
+    "CREATE INDEX moves_by_claim ON moves (claim, id)",
+
+    "CREATE TABLE collections (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, created" NUMBER
+    ")",
+    "CREATE TABLE objects (id" NUMBER " PRIMARY KEY, collection" NUMBER ", name TEXT NOT NULL, "
+    "size" NUMBER ", created" NUMBER ", changed" NUMBER ", storage_class TEXT, "
+    "management_class TEXT, UNIQUE (collection, name))",
+    "CREATE TABLE units (object" NUMBER ", unit" NUMBER ", checksum BYTEA NOT NULL, vnode" NUMBER
+    ", PRIMARY KEY (object, unit))",
+    /* Removed objects whose space is yet to be freed. */
+    "CREATE TABLE remains (object" NUMBER " PRIMARY KEY)",
+
+    "INSERT INTO store (version) VALUES (0)",
+    NULL,
+};
+
+const SxcMigration sxcMigrations[] = {first, NULL};
+
+uint64_t sxcLatestVersion(const SxcMigration *steps)
+{
+    uint64_t latest = 0;
+    while (steps[latest])
+        latest++;
+    return latest;
+}
+
+uint64_t sxcSchemaVersion(SxcSql sql, const SxcMigration *steps)
+{
+    uint64_t version =
+        sxcHasTable(sql, "store") ? SXC_QUERY_NUMBER(sql, "SELECT version FROM store") : 0;
+    uint64_t latest = sxcLatestVersion(steps);
+    if (version <= latest)
+        return version;
+    sxcSetError(sql.error, sxcErrorInvalid,
+                "the catalogue has version %" PRIu64 ", from a newer release of sxc; this one "
+                "reads up to version %" PRIu64,
+                version, latest);
+    return 0;
+}
+
+void sxcMigrate(SxcSql sql, const SxcMigration *steps)
+{
+    for (uint64_t version = sxcSchemaVersion(sql, steps); steps[version]; version++) {
+        for (SxcMigration statement = steps[version]; *statement; statement++)
+            sxcDefine(sql, *statement);
+        SXC_CHANGE(sql, "UPDATE store SET version = $1", sxcNumber(version + 1));
+    }
+}
+
+void sxcAddToCounter(SxcSql sql, const char *counter, int64_t amount)
+{
+    if (amount != 0)
+        SXC_CHANGE(sql,
+                   "INSERT INTO counters (name, value) VALUES ($1, $2) "
+                   "ON CONFLICT (name) DO UPDATE SET value = counters.value + $2",
+                   sxcText(counter), sxcNumber((uint64_t)amount));
+}
+
+uint64_t sxcReadCounter(SxcSql sql, const char *counter)
+{
+    return SXC_QUERY_NUMBER(sql, "SELECT value FROM counters WHERE name = $1", sxcText(counter));
+}
+
+uint64_t sxcTakeIds(SxcSql sql, const char *counter, uint64_t count)
+{
+    uint64_t last = sxcReadCounter(sql, counter);
+    sxcAddToCounter(sql, counter, (int64_t)count);
+    return last + 1;
+}

@@ -1,0 +1,221 @@
+#include "store/catalogue/settings.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/random.h>
+
+#include "aco/limits.h"
+#include "base/arithmetic.h"
+#include "base/number.h"
+#include "base/url.h"
+#include "store/catalogue/schema.h"
+
+#define AT(field) offsetof(SxcStoreSettings, field)
+#define ANY_SIZE SXC_MAX_DISK_BYTES
+
+enum {
+    day = 24 * 3600,
+    usualExtents = 4096, /* of a container at its greatest */
+    unitsAnExtent = 8,   /* at least, so that little is lost at an extent's end */
+    vnodeCount = 65536
+};
+
+typedef struct Form {
+    const char *name;
+    size_t at;
+    const char *usual;
+    uint64_t lowest;
+    uint64_t highest; /* 0 for a text */
+    bool isFixed;
+} Form;
+
+static const Form forms[] = {
+    {"extent", AT(extent), "4M", sxcGrain, 16 * SXC_GIB, true},
+    {"replicas", AT(replicas), "1", 1, sxcMostReplicas, true},
+    {"container-min", AT(least), "0", 0, ANY_SIZE, false},
+    {"container-max", AT(greatest), "0", 0, ANY_SIZE, false},
+    {"threshold", AT(threshold), "80", 1, 100, false},
+    {"dmin", AT(dmin), "0", 0, ANY_SIZE, false},
+    {"dmax", AT(dmax), "0", 0, ANY_SIZE, false},
+    {"stability", AT(stability), "0", 0, 3660 * day, false},
+    {"rmax", AT(rmax), "1024", 0, 4096, false},
+    {"rate", AT(rate), "0", 0, ANY_SIZE, false},
+    {"relocators", AT(relocators), "1", 0, sxcMostRelocators, false},
+    {"poll", AT(poll), "2", 1, day, false},
+    {"patience", AT(patience), "300", 1, day, false},
+    {"timeout", AT(timeout), "0", 0, 7 * day, false},
+    {"mover", AT(mover), "auto", 0, 0, false},
+    {"site", AT(site), "", 0, 0, false},
+    {"initiator", AT(initiator), "", 0, 0, false},
+};
+
+static const Form *findForm(const char *name, SxcError *error)
+{
+    char all[SXC_MESSAGE_SIZE / 2] = "";
+    for (size_t i = 0; i < SXC_COUNT(forms); i++) {
+        if (strcmp(forms[i].name, name) == 0)
+            return &forms[i];
+        sxcFormat(all + strlen(all), sizeof all - strlen(all), "%s%s", i ? ", " : "",
+                  forms[i].name);
+    }
+    sxcSetError(error, sxcErrorInvalid, "there is no setting \"%s\", only %s",
+                sxcShownUrl(name).text, all);
+    return NULL;
+}
+
+static bool assign(SxcStoreSettings *settings, const Form *form, const char *value, SxcError *error)
+{
+    char text[sxcSettingSize];
+    size_t length = strlen(value);
+    if (length >= sizeof text)
+        return SXC_FAIL(error, sxcErrorLimit, "%s is longer than %zu bytes", form->name,
+                        sizeof text - 1);
+    memcpy(text, value, length + 1);
+    if (!form->highest) {
+        memcpy((char *)settings + form->at, text, length + 1);
+        return true;
+    }
+    if (form->at == AT(threshold) && length > 0 && text[length - 1] == '%')
+        text[length - 1] = '\0';
+    uint64_t number;
+    const char *problem = sxcParseNumber(text, &number);
+    if (problem)
+        return SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", form->name, value, problem);
+    memcpy((char *)settings + form->at, &number, sizeof number);
+    return (number >= form->lowest && number <= form->highest) ||
+           SXC_FAIL(error, sxcErrorInvalid, "%s must be from %" PRIu64 " to %" PRIu64, form->name,
+                    form->lowest, form->highest);
+}
+
+static void assignUsual(SxcStoreSettings *settings)
+{
+    *settings = (SxcStoreSettings){0};
+    for (size_t i = 0; i < SXC_COUNT(forms); i++)
+        assign(settings, &forms[i], forms[i].usual, &SXC_NO_ERROR);
+}
+
+/* It has to mean the same in any folder. */
+static bool anchorSite(SxcStoreSettings *settings, const Form *form, SxcError *error)
+{
+    char *path = realpath(settings->site, NULL);
+    bool good =
+        path ? assign(settings, form, path, error)
+             : SXC_FAIL(error, sxcErrorInvalid, "site %s: %s", settings->site, sxcErrnoText(errno));
+    free(path);
+    return good;
+}
+
+static bool apply(SxcStoreSettings *settings, const char *const *changes, bool isFirst,
+                  SxcError *error)
+{
+    for (; changes && changes[0]; changes += 2) {
+        const Form *form = findForm(changes[0], error);
+        if (!form)
+            return false;
+        if (!changes[1])
+            return SXC_FAIL(error, sxcErrorInvalid, "%s needs a value", form->name);
+        if (form->isFixed && !isFirst)
+            return SXC_FAIL(error, sxcErrorInvalid, "%s is fixed when the store is made",
+                            form->name);
+        if (!assign(settings, form, changes[1][0] ? changes[1] : form->usual, error) ||
+            (form->at == AT(site) && settings->site[0] && !anchorSite(settings, form, error)))
+            return false;
+    }
+    return true;
+}
+
+static bool checkTogether(SxcStoreSettings *settings, SxcError *error)
+{
+    uint64_t extent = settings->extent;
+    if (extent % sxcGrain)
+        return SXC_FAIL(error, sxcErrorInvalid, "extent must be a multiple of 4K");
+    if (settings->greatest == 0)
+        settings->greatest = usualExtents * extent;
+    if (settings->greatest < extent)
+        return SXC_FAIL(error, sxcErrorInvalid, "container-max is less than one extent, %s",
+                        sxcSizeText(extent).text);
+    settings->greatest = sxcRoundDown(settings->greatest, extent);
+    settings->least = sxcRoundUp(sxcMax(settings->least, 1), extent);
+    if (settings->least > settings->greatest)
+        return SXC_FAIL(error, sxcErrorInvalid, "container-min is more than container-max, %s",
+                        sxcSizeText(settings->greatest).text);
+    if (settings->greatest * settings->threshold / 100 <= settings->unit)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "threshold and container-max leave no room for a stripe unit of %s",
+                        sxcSizeText(settings->unit).text);
+    return !settings->dmax || settings->dmin <= settings->dmax ||
+           SXC_FAIL(error, sxcErrorInvalid, "dmin is more than dmax");
+}
+
+bool sxcFirstSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error)
+{
+    assignUsual(settings);
+    if (!apply(settings, changes, true, error))
+        return false;
+    uint64_t share = sxcRoundDown(settings->extent / unitsAnExtent, sxcGrain);
+    settings->unit = sxcMin(sxcMax(share, sxcGrain), SXC_MIB);
+    settings->vnodes = vnodeCount;
+    if (getentropy(settings->identity, sizeof settings->identity) != 0)
+        return SXC_FAIL(error, sxcErrorResources, "no random bytes: %s", sxcErrnoText(errno));
+    return checkTogether(settings, error);
+}
+
+bool sxcChangeSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error)
+{
+    return apply(settings, changes, false, error) && checkTogether(settings, error);
+}
+
+void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings)
+{
+    assignUsual(settings);
+    SXC_ROWS store = SXC_QUERY(sql, "SELECT version, identity, unit, vnodes FROM store");
+    /* A newer release may have migrated it since it was opened. */
+    if (sxcNumberAt(&store, 0, 0) != sxcLatestVersion(sxcMigrations))
+        sxcSchemaVersion(sql, sxcMigrations);
+    sxcBlobAt(&store, 0, 1, settings->identity, sizeof settings->identity);
+    settings->unit = sxcNumberAt(&store, 0, 2);
+    settings->vnodes = sxcNumberAt(&store, 0, 3);
+    SXC_ROWS rows = SXC_QUERY(sql, "SELECT name, value FROM settings");
+    for (size_t i = 0; i < rows.count && sql.error->status == sxcOk; i++) {
+        const Form *form = findForm(sxcTextAt(&rows, i, 0), sql.error);
+        if (form)
+            assign(settings, form, sxcTextAt(&rows, i, 1), sql.error);
+    }
+    if (sql.error->status == sxcOk &&
+        (!settings->unit || settings->unit > sxcMin(settings->extent, SXC_MIB) ||
+         settings->unit % sxcGrain || !settings->vnodes || !checkTogether(settings, sql.error)))
+        sxcSetError(sql.error, sxcErrorBadData, "the catalogue's settings are damaged");
+}
+
+static const char *valueOf(const SxcStoreSettings *settings, const Form *form, char text[24])
+{
+    const char *field = (const char *)settings + form->at;
+    uint64_t number;
+    memcpy(&number, field, sizeof number);
+    return form->highest ? sxcFormat(text, 24, "%" PRIu64, number) : field;
+}
+
+void sxcSaveSettings(SxcSql sql, const SxcStoreSettings *settings)
+{
+    SXC_CHANGE(sql, "UPDATE store SET identity = $1, unit = $2, vnodes = $3",
+               sxcBlob(settings->identity, sizeof settings->identity), sxcNumber(settings->unit),
+               sxcNumber(settings->vnodes));
+    for (size_t i = 0; i < SXC_COUNT(forms); i++) {
+        char text[24];
+        SXC_CHANGE(sql,
+                   "INSERT INTO settings (name, value) VALUES ($1, $2) "
+                   "ON CONFLICT (name) DO UPDATE SET value = $2",
+                   sxcText(forms[i].name), sxcText(valueOf(settings, &forms[i], text)));
+    }
+}
+
+void sxcShowSettings(const SxcStoreSettings *settings,
+                     void (*show)(void *context, const char *name, const char *value),
+                     void *context)
+{
+    for (size_t i = 0; show && i < SXC_COUNT(forms); i++) {
+        char text[24];
+        show(context, forms[i].name, sxcShownUrl(valueOf(settings, &forms[i], text)).text);
+    }
+}

@@ -1,0 +1,58 @@
+/* A store's settings. They lie in its catalogue, so that all who use it agree. */
+#ifndef SXC_STORE_CATALOGUE_SETTINGS_H
+#define SXC_STORE_CATALOGUE_SETTINGS_H
+
+#include "store/catalogue/sql.h"
+
+enum {
+    sxcGrain = 4096, /* space is given out in these, so that no two units share a block */
+    sxcMostReplicas = 8,
+    sxcMostRelocators = 8,
+    sxcStoreIdentitySize = 16,
+    sxcSettingSize = 1024
+};
+
+/* docs/store.md says what each means. Sizes are bytes, and times are seconds. */
+typedef struct SxcStoreSettings {
+    uint64_t extent;
+    uint64_t replicas;
+    uint64_t least;
+    uint64_t greatest;
+    uint64_t threshold;
+    uint64_t dmin;
+    uint64_t dmax;
+    uint64_t stability;
+    uint64_t rmax;
+    uint64_t rate;
+    uint64_t relocators;
+    uint64_t poll;
+    uint64_t patience;
+    uint64_t timeout;
+    char mover[sxcSettingSize];
+    char site[sxcSettingSize];
+    char initiator[sxcSettingSize];
+
+    uint8_t identity[sxcStoreIdentitySize];
+    uint64_t unit;
+    uint64_t vnodes;
+} SxcStoreSettings;
+
+/* Changes are names and values in turn, and end with NULL. Each bool is false with the error set.
+ */
+bool sxcFirstSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error);
+bool sxcChangeSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error);
+
+void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings);
+void sxcSaveSettings(SxcSql sql, const SxcStoreSettings *settings);
+
+/* Secrets are left out. */
+void sxcShowSettings(const SxcStoreSettings *settings,
+                     void (*show)(void *context, const char *name, const char *value),
+                     void *context);
+
+static inline const char *sxcTextOrNull(const char *text)
+{
+    return text && text[0] ? text : NULL;
+}
+
+#endif

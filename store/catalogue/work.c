@@ -1,0 +1,140 @@
+#include "store/catalogue/work.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "base/sized.h"
+
+enum {
+    knownFlags = 2 * sxcStoreMoverIsStopped - 1,
+    mostReasons = 32
+};
+
+bool sxcStartCall(SxcWork *work, const SxcStoreCall *call)
+{
+    *work = (SxcWork){.error = SXC_NO_ERROR, .sql.error = &work->error};
+    return (!call ||
+            sxcReadSized(call, &work->call, sizeof work->call, "SxcStoreCall", &work->error)) &&
+           (work->call.flags <= knownFlags ||
+            SXC_STOP(work, sxcErrorInvalid,
+                     "the call has flags that this release of the library lacks"));
+}
+
+bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
+{
+    if (!sxcStartCall(work, call))
+        return false;
+    if (!store)
+        return SXC_STOP(work, sxcErrorInvalid, "the store is NULL");
+    work->store = store;
+    work->sql.catalogue = store->catalogue;
+    sxcSetPatience(store->catalogue, work->call.isCancelled, work->call.context);
+    sxcFetchSettings(work->sql, &work->settings);
+    return sxcIsWell(work);
+}
+
+SxcStatus sxcEndWork(SxcWork *work)
+{
+    const SxcStoreCall *call = &work->call;
+    if (work->store)
+        sxcSetPatience(work->store->catalogue, NULL, NULL);
+    uint64_t most = 0;
+    for (size_t i = 0; i < work->reasons.count; i++) {
+        const SxcKeptFallback *reason = &work->reasons.items[i];
+        if (reason->hostBytes > most)
+            memcpy(work->totals.hostReason, reason->sentence, sizeof reason->sentence);
+        most = sxcMax(most, reason->hostBytes);
+        if (call->onFallback)
+            call->onFallback(call->context,
+                             &(SxcFallback){reason->code, reason->sentence, reason->hostBytes});
+    }
+    free(work->reasons.items);
+    if (call->counts) {
+        work->counts.size = call->counts->size;
+        memcpy(call->counts, &work->counts, sxcMin(call->counts->size, sizeof work->counts));
+    }
+    return sxcPublishResult(&work->totals, &work->error, call->result);
+}
+
+void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...)
+{
+    char text[4 * SXC_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (sxcIsWell(work))
+        sxcSetError(&work->error, status, "%s", text);
+}
+
+SxcError sxcSetErrorAside(SxcWork *work)
+{
+    SxcError earlier = work->error;
+    work->error = SXC_NO_ERROR;
+    return earlier;
+}
+
+bool sxcRestoreError(SxcWork *work, const SxcError *earlier)
+{
+    if (earlier->status != sxcOk)
+        work->error = *earlier;
+    return sxcIsWell(work);
+}
+
+bool sxcMayGoOn(SxcWork *work)
+{
+    return sxcIsWell(work) &&
+           (!work->call.isCancelled || !work->call.isCancelled(work->call.context) ||
+            SXC_STOP(work, sxcErrorCancelled, "cancelled"));
+}
+
+void sxcGiveNotice(const SxcWork *work, const char *code, const char *format, ...)
+{
+    char text[2 * PATH_MAX];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (work->call.onNotice)
+        work->call.onNotice(work->call.context, &(SxcStoreNotice){code, text});
+}
+
+void sxcCountProgress(SxcWork *work, uint64_t moreBytes)
+{
+    SxcProgress *progress = &work->progress;
+    progress->doneBytes += moreBytes;
+    if (progress->totalBytes)
+        progress->totalBytes = sxcMax(progress->totalBytes, progress->doneBytes);
+    if (work->call.onProgress)
+        work->call.onProgress(work->call.context, progress);
+}
+
+void sxcAddFallback(SxcWork *work, const SxcFallback *fallback)
+{
+    /* Where there are too many, those with one code go under one sentence. */
+    for (size_t i = 0; i < work->reasons.count; i++) {
+        SxcKeptFallback *known = &work->reasons.items[i];
+        if (strcmp(known->code, fallback->code) == 0 &&
+            (work->reasons.count >= mostReasons ||
+             strcmp(known->sentence, fallback->sentence) == 0)) {
+            known->hostBytes += fallback->hostBytes;
+            return;
+        }
+    }
+    SxcKeptFallback reason = {.hostBytes = fallback->hostBytes};
+    sxcFormat(reason.code, sizeof reason.code, "%s", fallback->code);
+    sxcFormat(reason.sentence, sizeof reason.sentence, "%s", fallback->sentence);
+    (void)SXC_PUSH(&work->reasons, reason); /* the counts are right without it */
+}
+
+uint64_t sxcNow(void)
+{
+    return (uint64_t)time(NULL);
+}
+
+char *sxcPathInStore(const SxcStore *store, const char *name, char path[PATH_MAX])
+{
+    return sxcFormat(path, PATH_MAX, "%s/%s", store->folder, name);
+}

@@ -1,0 +1,83 @@
+/* An open store, and one call on it. */
+#ifndef SXC_STORE_CATALOGUE_WORK_H
+#define SXC_STORE_CATALOGUE_WORK_H
+
+#include <limits.h>
+#include <sxc/store.h>
+
+#include "base/arithmetic.h"
+#include "store/catalogue/settings.h"
+
+#define SXC_CATALOGUE_FILE "catalogue.db"
+#define SXC_LOCKS_FILE "locks"
+#define SXC_IMPORT_FOLDER "import"
+
+enum {
+    sxcPageRows = 4096 /* of a query that may be long, and of what one transaction takes on */
+};
+
+typedef struct SxcLinks SxcLinks;
+
+struct SxcStore {
+    char *folder; /* absolute */
+    SxcCatalogue *catalogue;
+    int locks;
+    SxcLinks *links; /* for reading */
+};
+
+typedef struct SxcKeptFallback {
+    char code[32];
+    char sentence[SXC_MESSAGE_SIZE];
+    uint64_t hostBytes;
+} SxcKeptFallback;
+
+/* Its error sticks, as in sql.h: the first one stands, and each bool is false while it is set. */
+typedef struct SxcWork {
+    SxcStore *store;
+    SxcSql sql;
+    SxcError error;
+    SxcStoreCall call;
+    SxcStoreSettings settings;
+    SxcResult totals;
+    SxcStoreCounts counts;
+    SxcProgress progress;
+    SXC_VECTOR(SxcKeptFallback) reasons;
+} SxcWork;
+
+/* Every start has its end, whatever it gives. The first is for a call that has no store yet. */
+bool sxcStartCall(SxcWork *work, const SxcStoreCall *call);
+bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call);
+SxcStatus sxcEndWork(SxcWork *work);
+
+static inline bool sxcIsWell(const SxcWork *work)
+{
+    return work->error.status == sxcOk;
+}
+
+#define SXC_STOP(...) (sxcStopWork(__VA_ARGS__), false)
+#define SXC_STOP_FOR_MEMORY(work) SXC_STOP(work, sxcErrorResources, "out of memory")
+void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...) SXC_PRINTF(3);
+
+/* Between these two, work goes on as if nothing had failed. An earlier error then stands again. */
+SxcError sxcSetErrorAside(SxcWork *work);
+bool sxcRestoreError(SxcWork *work, const SxcError *earlier);
+
+/* Asks the caller. */
+bool sxcMayGoOn(SxcWork *work);
+
+void sxcGiveNotice(const SxcWork *work, const char *code, const char *format, ...) SXC_PRINTF(3);
+void sxcCountProgress(SxcWork *work, uint64_t moreBytes);
+void sxcAddFallback(SxcWork *work, const SxcFallback *fallback);
+
+static inline bool sxcHasFlag(const SxcWork *work, uint64_t flag)
+{
+    return work->call.flags & flag;
+}
+
+/* Seconds since 1970. */
+uint64_t sxcNow(void);
+
+/* The path of one of the store's own files. Returns path. */
+char *sxcPathInStore(const SxcStore *store, const char *name, char path[PATH_MAX]);
+
+#endif

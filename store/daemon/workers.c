@@ -1,0 +1,150 @@
+#include "store/daemon/workers.h"
+
+#include <inttypes.h>
+#include <signal.h>
+
+#include "base/names.h"
+#include "base/number.h"
+#include "base/thread.h"
+#include "store/daemon/import.h"
+#include "store/policy/monitor.h"
+#include "store/relocator/relocator.h"
+
+enum {
+    shortPause = 100,
+    mostRemembered = 10000
+};
+
+typedef struct Shift {
+    const SxcService *service;
+    SxcWorker *worker;
+    size_t place;
+    SxcImporter importer;
+    SxcNames said[2]; /* in the last round, and in this one */
+} Shift;
+
+const char *sxcRoleOfWorker(size_t place)
+{
+    return place == sxcMonitorWorker  ? "monitor"
+           : place == sxcImportWorker ? "importer"
+                                      : "relocator";
+}
+
+/* Whatever works asks this often, so it is also the sign of life. */
+static bool isStopping(void *context)
+{
+    sigset_t pending;
+    ((Shift *)context)->worker->beat = sxcMilliseconds();
+    return sigpending(&pending) == 0 && sigismember(&pending, SIGTERM);
+}
+
+static void say(const Shift *shift, const char *sentence)
+{
+    char line[2 * SXC_MESSAGE_SIZE];
+    shift->service->log(
+        sxcFormat(line, sizeof line, "%s: %s", sxcRoleOfWorker(shift->place), sentence));
+}
+
+/* A trouble that lasts is logged once. */
+static void sayOnce(Shift *shift, const char *sentence)
+{
+    if (sxcNamesFind(&shift->said[0], sentence) == SXC_NO_NAME &&
+        sxcNamesFind(&shift->said[1], sentence) == SXC_NO_NAME)
+        say(shift, sentence);
+    if (shift->said[1].texts.count < mostRemembered)
+        sxcNamesAdd(&shift->said[1], sentence);
+}
+
+static void onNotice(void *context, const SxcStoreNotice *notice)
+{
+    sayOnce(context, notice->sentence);
+}
+
+static void onFallback(void *context, const SxcFallback *fallback)
+{
+    char line[2 * SXC_MESSAGE_SIZE];
+    if (((Shift *)context)->place >= sxcFirstRelocator)
+        sayOnce(context,
+                sxcFormat(line, sizeof line, "%s: %s",
+                          fallback->hostBytes ? "not offloaded" : "note", fallback->sentence));
+}
+
+/* Each does one round, and returns the milliseconds until the next. */
+
+static uint64_t monitor(SxcWork *work)
+{
+    uint64_t pending;
+    SxcPool pool;
+    sxcTend(work, &pending);
+    sxcOpenPool(work, &pool, sxcReading);
+    sxcReportContainers(&pool, false);
+    sxcDropPool(&pool);
+    return pending ? 2 * shortPause : work->settings.poll * 1000;
+}
+
+static uint64_t import(Shift *shift, SxcWork *work)
+{
+    char line[100];
+    sxcPollImports(work, &shift->importer);
+    if (work->counts.objects)
+        say(shift, sxcFormat(line, sizeof line, "stored %s in %" PRIu64 " object%s",
+                             sxcSizeText(work->counts.bytes).text, work->counts.objects,
+                             work->counts.objects == 1 ? "" : "s"));
+    return work->settings.poll * 1000;
+}
+
+static uint64_t relocate(Shift *shift, SxcWork *work)
+{
+    char line[100];
+    bool wasBusy;
+    sxcRelocateBatch(work, &wasBusy);
+    if (work->counts.units)
+        say(shift, sxcFormat(line, sizeof line, "moved %s, and offloaded %s",
+                             sxcSizeText(work->counts.bytes).text,
+                             sxcSizeText(work->totals.offloadedBytes).text));
+    return wasBusy ? 0 : 2 * shortPause;
+}
+
+static uint64_t workRound(Shift *shift, SxcStore **store)
+{
+    SxcResult result = {.size = sizeof result};
+    SxcStoreCall call = {sizeof call,          &result,
+                         .context = shift,     .onFallback = onFallback,
+                         .onNotice = onNotice, .isCancelled = isStopping};
+    uint64_t pause = 0;
+    if (*store || sxcStoreOpen(shift->service->folder, store, &call) == sxcOk) {
+        SxcWork work;
+        if (sxcStartWork(&work, *store, &call))
+            pause = shift->place == sxcMonitorWorker  ? monitor(&work)
+                    : shift->place == sxcImportWorker ? import(shift, &work)
+                                                      : relocate(shift, &work);
+        sxcEndWork(&work);
+    }
+    if (result.status != sxcOk && result.status != sxcErrorCancelled)
+        sayOnce(shift, result.message);
+    /* A relocator with nothing to do does not show that a trouble is over. */
+    if (shift->place < sxcFirstRelocator || pause == 0) {
+        sxcNamesFree(&shift->said[0]);
+        shift->said[0] = shift->said[1];
+        shift->said[1] = (SxcNames){0};
+    }
+    return result.status == sxcOk ? pause : sxcMax(pause, 1000);
+}
+
+void sxcRunWorker(const SxcService *service, SxcCrew *crew, size_t place)
+{
+    Shift shift = {service, &crew->workers[place], .place = place};
+    SxcStore *store = NULL;
+    for (uint64_t due = 0; !isStopping(&shift);) {
+        if (sxcMilliseconds() < due) {
+            sxcSleep(shortPause);
+            continue;
+        }
+        uint64_t pause = workRound(&shift, &store);
+        due = sxcMilliseconds() + pause;
+    }
+    sxcStoreClose(store);
+    sxcFreeImporter(&shift.importer);
+    for (size_t i = 0; i < SXC_COUNT(shift.said); i++)
+        sxcNamesFree(&shift.said[i]);
+}

@@ -1,0 +1,38 @@
+/* The mode manager's workers, each a process of its own. */
+#ifndef SXC_STORE_DAEMON_WORKERS_H
+#define SXC_STORE_DAEMON_WORKERS_H
+
+#include <stdatomic.h>
+#include <sys/types.h>
+
+#include "store/catalogue/settings.h"
+#include "store/daemon/service.h"
+
+/* Their places in a crew. */
+enum {
+    sxcMonitorWorker,
+    sxcImportWorker,
+    sxcFirstRelocator,
+    sxcMostWorkers = sxcFirstRelocator + sxcMostRelocators
+};
+
+typedef struct SxcWorker {
+    pid_t pid; /* 0 while there is none */
+    uint64_t startedAt;
+    uint64_t replacements;
+    atomic_uint_least64_t beat; /* when it last showed life, in milliseconds */
+} SxcWorker;
+
+/* In memory that all these processes share. */
+typedef struct SxcCrew {
+    pid_t manager;
+    size_t count; /* that there should be */
+    SxcWorker workers[sxcMostWorkers];
+} SxcCrew;
+
+const char *sxcRoleOfWorker(size_t place);
+
+/* Until SIGTERM, which has to be blocked. */
+void sxcRunWorker(const SxcService *service, SxcCrew *crew, size_t place);
+
+#endif

@@ -1,0 +1,39 @@
+#include "store/objects/ownfiles.h"
+
+#include <stdlib.h>
+
+#include "base/file.h"
+#include "store/pool/link.h"
+
+static void add(SxcWork *work, SxcNames *own, const char *path)
+{
+    SxcFileIdentity file;
+    if (path && sxcIsPath(path) && sxcIdentifyFile(path, &file) == 0 && file.exists &&
+        sxcNamesAdd(own, file.key) == SXC_NO_NAME)
+        (void)SXC_STOP_FOR_MEMORY(work);
+}
+
+SxcNames sxcFindOwnFiles(SxcWork *work)
+{
+    static const char *const names[] = {SXC_CATALOGUE_FILE, SXC_CATALOGUE_FILE "-wal",
+                                        SXC_CATALOGUE_FILE "-shm", SXC_LOCKS_FILE};
+    SxcNames own = {0};
+    char path[PATH_MAX];
+    for (size_t i = 0; i < SXC_COUNT(names); i++)
+        add(work, &own, sxcPathInStore(work->store, names[i], path));
+    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT url FROM disks WHERE extents > 0");
+    for (size_t i = 0; i < disks.count; i++) {
+        char *url = sxcResolveUrl(work, sxcTextAt(&disks, i, 0));
+        add(work, &own, url);
+        free(url);
+    }
+    return own;
+}
+
+bool sxcIsOwnFile(const SxcNames *own, const struct stat *status)
+{
+    SxcFileIdentity file;
+    file.status = *status;
+    sxcKeyFromStatus(&file);
+    return sxcNamesFind(own, file.key) != SXC_NO_NAME;
+}

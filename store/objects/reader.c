@@ -1,0 +1,155 @@
+#include "store/objects/reader.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "store/catalogue/locks.h"
+#include "store/pool/checks.h"
+
+#define NO_UNIT UINT64_MAX
+
+enum {
+    checksumColumn = sxcReplicaColumns
+};
+
+SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
+{
+    int lock = sxcLock(work, sxcLockOpen, entry.id);
+    bool isThere =
+        SXC_QUERY_NUMBER(work->sql, "SELECT id FROM objects WHERE id = $1", sxcNumber(entry.id));
+    SxcObject *object = isThere ? malloc(sizeof *object) : NULL;
+    if (object)
+        *object = (SxcObject){entry, lock, NULL, NO_UNIT};
+    else
+        sxcUnlock(&lock);
+    if (isThere && !object)
+        (void)SXC_STOP_FOR_MEMORY(work);
+    return object;
+}
+
+SxcObject *sxcOpenNamed(SxcWork *work, const char *collection, const char *name)
+{
+    SxcObject *object = NULL;
+    while (!object && sxcIsWell(work))
+        object = sxcOpenEntry(work, sxcNeedObject(work, collection, name));
+    return object;
+}
+
+/* A link that was open already may have died while it was idle, or lead to a replaced image. */
+static bool readReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, bool *isDamaged)
+{
+    SxcLinks *links = work->store->links;
+    const SxcReplica *replica = &check->replica;
+    for (int attempt = 0; attempt < 2; attempt++) {
+        work->error = SXC_NO_ERROR;
+        SxcLink *link = sxcLinkTo(work, links, replica->at.disk);
+        if (!link)
+            return *isDamaged = false;
+        bool wasRead = sxcReadLinked(work, link, 0, replica->at.start, buffer,
+                                     sxcSpaceFor(replica->length), attempt > 0);
+        if (wasRead && sxcSameChecksum(sxcChecksumOf(buffer, replica->length), check->expected))
+            return true;
+        *isDamaged = wasRead || link->hasBadBlock;
+        sxcUnlink(links, replica->at.disk);
+    }
+    return false;
+}
+
+static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *error)
+{
+    char text[SXC_MESSAGE_SIZE];
+    SxcError cause = sxcSetErrorAside(work);
+    sxcSetError(error, sxcErrorBadData, "%s are damaged: %s",
+                sxcDescribeReplica(work, replica, text),
+                cause.status == sxcOk ? "their checksum does not match" : cause.message);
+    sxcMarkReplica(work, replica, true);
+}
+
+/* The buffer has room for the unit's whole space. */
+static bool readUnit(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
+{
+    uint64_t length = sxcMin(work->settings.unit, object->entry.size - unit * work->settings.unit);
+    int lock = sxcLock(work, sxcLockReading, object->entry.id);
+    SXC_ROWS rows = SXC_QUERY(work->sql,
+                              "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r "
+                              "JOIN units u ON u.object = r.object AND u.unit = r.unit "
+                              "WHERE r.object = $1 AND r.unit = $2 AND r.length = $3 "
+                              "ORDER BY r.is_damaged, r.disk",
+                              sxcNumber(object->entry.id), sxcNumber(unit), sxcNumber(length));
+    if (rows.count == 0)
+        sxcStopWork(work, sxcErrorBadData,
+                    "the catalogue is damaged: it lacks unit %" PRIu64 " of the object", unit);
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcCheck check = {sxcReplicaAt(&rows, i), sxcChecksumAt(&rows, i, checksumColumn), false};
+        bool isDamaged = false;
+        if (readReplica(work, &check, buffer, &isDamaged))
+            break;
+        SxcError error = work->error;
+        if (isDamaged)
+            recordDamage(work, &check.replica, &error);
+        work->error = error;
+        if (i + 1 < rows.count)
+            sxcGiveNotice(work, isDamaged ? "damaged" : "unreachable", "%s; trying another replica",
+                          error.message);
+    }
+    sxcUnlock(&lock);
+    if (!sxcIsWell(work))
+        memset(buffer, 0, sxcSpaceFor(length));
+    return sxcIsWell(work);
+}
+
+bool sxcReadObject(SxcWork *work, SxcObject *object, uint64_t offset, uint8_t *buffer,
+                   size_t length)
+{
+    uint64_t unitBytes = work->settings.unit;
+    if (!sxcFits(offset, length, object->entry.size))
+        return SXC_STOP(work, sxcErrorInvalid, "the range lies past the object's end");
+    for (size_t done = 0, some; done < length && sxcMayGoOn(work); done += some) {
+        uint64_t unit = (offset + done) / unitBytes;
+        uint64_t into = (offset + done) % unitBytes;
+        some = sxcMin(length - done, unitBytes - into);
+        if (some == unitBytes && unit != object->cachedUnit) {
+            readUnit(work, object, unit, buffer + done);
+            continue;
+        }
+        if (!object->cache &&
+            !(object->cache = malloc(sxcMin(unitBytes, sxcSpaceFor(object->entry.size)))))
+            return SXC_STOP_FOR_MEMORY(work);
+        if (unit != object->cachedUnit)
+            object->cachedUnit = readUnit(work, object, unit, object->cache) ? unit : NO_UNIT;
+        if (unit == object->cachedUnit)
+            memcpy(buffer + done, object->cache + into, some);
+    }
+    return sxcIsWell(work);
+}
+
+SxcStatus sxcStoreOpenObject(SxcStore *store, const char *collection, const char *name,
+                             SxcObject **object, const SxcStoreCall *call)
+{
+    SxcWork work;
+    *object = sxcStartWork(&work, store, call) ? sxcOpenNamed(&work, collection, name) : NULL;
+    return sxcEndWork(&work);
+}
+
+uint64_t sxcStoreObjectSize(const SxcObject *object)
+{
+    return object->entry.size;
+}
+
+SxcStatus sxcStoreRead(SxcStore *store, SxcObject *object, uint64_t offset, void *buffer,
+                       size_t length, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (sxcStartWork(&work, store, call) && sxcReadObject(&work, object, offset, buffer, length))
+        work.counts.bytes = length;
+    return sxcEndWork(&work);
+}
+
+void sxcStoreCloseObject(SxcObject *object)
+{
+    if (!object)
+        return;
+    sxcUnlock(&object->lock);
+    free(object->cache);
+    free(object);
+}

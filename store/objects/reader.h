@@ -1,0 +1,24 @@
+/* Reading objects, wherever they lie now. */
+#ifndef SXC_STORE_OBJECTS_READER_H
+#define SXC_STORE_OBJECTS_READER_H
+
+#include "store/objects/names.h"
+
+struct SxcObject {
+    SxcEntry entry;
+    int lock;
+    uint8_t *cache; /* one unit, for reads that want only a part of it */
+    uint64_t cachedUnit;
+};
+
+/* NULL on failure, and with no failure if it has been removed since it was looked up. */
+SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry);
+
+/* NULL on failure. */
+SxcObject *sxcOpenNamed(SxcWork *work, const char *collection, const char *name);
+
+/* After a failure, the buffer holds nothing that was not checked. */
+bool sxcReadObject(SxcWork *work, SxcObject *object, uint64_t offset, uint8_t *buffer,
+                   size_t length);
+
+#endif

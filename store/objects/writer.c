@@ -1,0 +1,327 @@
+#include "store/objects/writer.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "store/catalogue/locks.h"
+#include "store/catalogue/schema.h"
+#include "store/objects/names.h"
+#include "store/pool/checks.h"
+#include "store/relocator/claims.h"
+#include "store/relocator/sweep.h"
+
+#define WINDOW_BYTES (8 * SXC_MIB)
+#define COMMIT_BYTES (256 * SXC_MIB)
+
+typedef struct Draft {
+    char *collection;
+    char *name;
+    uint64_t id; /* 0 until a transaction needs it */
+    uint64_t size;
+    uint64_t expected;
+    bool isAlone;
+    bool isWhole;
+} Draft;
+
+typedef struct Unit {
+    size_t draft;
+    uint64_t number;
+    size_t at; /* in the window */
+    size_t length;
+    SxcChecksum checksum;
+    SxcAddress places[sxcMostReplicas];
+} Unit;
+
+struct SxcWriter {
+    SxcWork *work;
+    SxcLinks links;
+    SxcClaim claim;
+    SXC_VECTOR(Draft) drafts;
+    SXC_VECTOR(Unit) units;
+    uint8_t *window;
+    size_t filled;
+    uint64_t uncommitted;
+};
+
+SxcWriter *sxcOpenWriter(SxcWork *work)
+{
+    SxcWriter *writer = sxcIsWell(work) ? malloc(sizeof *writer) : NULL;
+    uint8_t *window = writer ? malloc(WINDOW_BYTES) : NULL;
+    if (!window) {
+        free(writer);
+        (void)SXC_STOP_FOR_MEMORY(work);
+        return NULL;
+    }
+    uint64_t session = sxcRandomSession() | UINT64_C(1) << 62;
+    *writer = (SxcWriter){work, .links.caller = {session, .writes = true},
+                          .claim = {.session = session, .lock = -1}, .window = window};
+    return writer;
+}
+
+static void dropDrafts(SxcWriter *writer)
+{
+    for (size_t i = 0; i < writer->drafts.count; i++) {
+        free(writer->drafts.items[i].collection);
+        free(writer->drafts.items[i].name);
+    }
+    writer->drafts.count = 0;
+    writer->uncommitted = 0;
+}
+
+void sxcCloseWriter(SxcWriter *writer)
+{
+    if (!writer)
+        return;
+    bool mayBeWriting = false;
+    for (size_t i = 0; i < writer->links.open.count; i++)
+        mayBeWriting |= writer->links.open.items[i]->mayBeWriting;
+    sxcUnlink(&writer->links, 0);
+    sxcAbandonClaim(writer->work, &writer->claim, mayBeWriting);
+    dropDrafts(writer);
+    free(writer->drafts.items);
+    free(writer->units.items);
+    free(writer->window);
+    free(writer);
+}
+
+static void numberDrafts(SxcWriter *writer)
+{
+    size_t first = writer->drafts.count;
+    while (first > 0 && !writer->drafts.items[first - 1].id)
+        first--;
+    uint64_t id = sxcTakeIds(writer->work->sql, "objects", writer->drafts.count - first);
+    for (size_t i = first; i < writer->drafts.count; i++)
+        writer->drafts.items[i].id = id++;
+}
+
+static void reserveUnit(SxcWriter *writer, SxcPool *pool, Unit *unit)
+{
+    const SxcStoreSettings *settings = pool->settings;
+    const Draft *draft = &writer->drafts.items[unit->draft];
+    uint64_t size = draft->isWhole ? draft->size : draft->expected;
+    uint64_t rest = draft->isAlone && size <= settings->greatest
+                        ? sxcSpaceFor(size - sxcMin(size, unit->number * settings->unit))
+                        : 0;
+    uint64_t vnode = sxcVnodeOf(draft->id, unit->number, settings->vnodes);
+    SxcReplica replicas[sxcMostReplicas] = {
+        {.length = unit->length, .object = draft->id, .unit = unit->number}};
+    if (!sxcPlaceUnit(pool, vnode, rest, replicas))
+        return;
+    for (size_t i = 0; i < settings->replicas; i++) {
+        sxcNoteTransfer(pool, writer->claim.id, &replicas[i], 0);
+        unit->places[i] = replicas[i].at;
+    }
+    SXC_CHANGE(writer->work->sql,
+               "INSERT INTO units (object, unit, checksum, vnode) VALUES ($1, $2, $3, $4)",
+               sxcNumber(draft->id), sxcNumber(unit->number),
+               sxcBlob(unit->checksum.bytes, sizeof unit->checksum.bytes), sxcNumber(vnode));
+}
+
+/* Units that lie side by side go in one command. */
+static void writeReplicas(SxcWriter *writer, size_t replica)
+{
+    const Unit *end = writer->units.items + writer->units.count;
+    for (const Unit *first = writer->units.items, *next; first < end; first = next) {
+        SxcAddress at = first->places[replica];
+        for (next = first + 1; next < end && next->places[replica].disk == at.disk &&
+                               next->places[replica].start == at.start + (next->at - first->at);)
+            next++;
+        SxcLink *link = sxcLinkTo(writer->work, &writer->links, at.disk);
+        if (!link || !sxcWriteLinked(writer->work, link, 0, at.start, writer->window + first->at,
+                                     (next < end ? next->at : writer->filled) - first->at))
+            return;
+    }
+}
+
+static bool emptyWindow(SxcWriter *writer)
+{
+    SxcWork *work = writer->work;
+    if (writer->units.count == 0)
+        return sxcIsWell(work);
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWritingLazily);
+    if (writer->claim.lock < 0)
+        sxcMakeClaim(work, &writer->claim, false);
+    numberDrafts(writer);
+    for (size_t i = 0; i < writer->units.count && sxcIsWell(work); i++)
+        reserveUnit(writer, &pool, &writer->units.items[i]);
+    sxcCommitPool(&pool);
+    for (size_t replica = 0; replica < work->settings.replicas && sxcIsWell(work); replica++)
+        writeReplicas(writer, replica);
+    writer->units.count = writer->filled = 0;
+    return sxcIsWell(work);
+}
+
+/* Fewer bytes only at the source's end, or on failure. */
+static size_t readSource(SxcWork *work, const SxcSource *source, uint64_t done, uint8_t *buffer,
+                         size_t wanted)
+{
+    size_t length = 0;
+    if (source->fd < 0 && (length = sxcMin(wanted, source->size - done)) > 0)
+        memcpy(buffer, source->bytes + done, length);
+    for (ssize_t got = 1; source->fd >= 0 && got != 0 && length < wanted && sxcMayGoOn(work);) {
+        if (source->size == SXC_UNKNOWN_SIZE &&
+            poll(&(struct pollfd){source->fd, POLLIN, 0}, 1, 100) <= 0)
+            continue;
+        got = read(source->fd, buffer + length, wanted - length);
+        if (got < 0 && errno != EINTR && errno != EAGAIN)
+            sxcStopWork(work, sxcErrorIo, "cannot read %s: %s", source->name, sxcErrnoText(errno));
+        length += got > 0 ? (size_t)got : 0;
+    }
+    return length;
+}
+
+static bool hasChanged(int fd, const struct stat *before)
+{
+    struct stat after;
+    return S_ISREG(before->st_mode) && before->st_size > 0 &&
+           (fstat(fd, &after) != 0 || after.st_size != before->st_size ||
+            memcmp(&after.st_mtim, &before->st_mtim, sizeof after.st_mtim) != 0);
+}
+
+bool sxcWriteObject(SxcWriter *writer, const char *collection, const char *name,
+                    const SxcSource *source)
+{
+    SxcWork *work = writer->work;
+    size_t unitBytes = work->settings.unit;
+    struct stat before = {0};
+    if (source->fd >= 0 && fstat(source->fd, &before) != 0)
+        return SXC_STOP(work, sxcErrorIo, "cannot read %s: %s", source->name, sxcErrnoText(errno));
+    if (!SXC_RESERVE(&writer->drafts, writer->drafts.count + 1))
+        return SXC_STOP_FOR_MEMORY(work);
+    Draft *draft = &writer->drafts.items[writer->drafts.count++];
+    *draft = (Draft){strdup(collection), strdup(name), .expected = source->size,
+                     .isAlone = source->isAlone};
+    if (!draft->collection || !draft->name)
+        return SXC_STOP_FOR_MEMORY(work);
+    for (size_t length = unitBytes; length == unitBytes && sxcMayGoOn(work);) {
+        if (writer->filled + unitBytes > WINDOW_BYTES && !emptyWindow(writer))
+            return false;
+        uint8_t *bytes = writer->window + writer->filled;
+        length = readSource(work, source, draft->size, bytes, unitBytes);
+        memset(bytes + length, 0, sxcSpaceFor(length) - length);
+        Unit unit = {writer->drafts.count - 1, draft->size / unitBytes, writer->filled, length,
+                     .checksum = sxcChecksumOf(bytes, length)};
+        if (length > 0 && !SXC_PUSH(&writer->units, unit))
+            return SXC_STOP_FOR_MEMORY(work);
+        writer->filled += sxcSpaceFor(length);
+        writer->uncommitted += length;
+        draft->size += length;
+        sxcCountProgress(work, length);
+    }
+    if (hasChanged(source->fd, &before))
+        sxcStopWork(work, sxcErrorIncomplete, "%s changed while it was read", source->name);
+    return draft->isWhole = sxcIsWell(work);
+}
+
+bool sxcIsCommitDue(const SxcWriter *writer)
+{
+    return writer->drafts.count >= sxcPageRows || writer->uncommitted >= COMMIT_BYTES;
+}
+
+bool sxcNameIsTaken(SxcWork *work, const char *collection, const char *name)
+{
+    return SXC_STOP(
+        work, sxcErrorExists,
+        "\"%s\" is in \"%s\" already; --replace replaces it, and --skip-existing keeps it", name,
+        collection);
+}
+
+static uint64_t makeCollection(SxcWork *work, const char *name)
+{
+    uint64_t id = sxcFindCollection(work, name);
+    if (!id) {
+        id = sxcTakeIds(work->sql, "collections", 1);
+        SXC_CHANGE(work->sql, "INSERT INTO collections (id, name, created) VALUES ($1, $2, $3)",
+                   sxcNumber(id), sxcText(name), sxcNumber(sxcNow()));
+    }
+    return id;
+}
+
+/* What does not get its name is swept up like a removed object. */
+static void nameDraft(SxcWork *work, const Draft *draft, uint64_t collection, int64_t *added)
+{
+    uint64_t old = draft->isWhole ? sxcFindObject(work, collection, draft->name).id : 0;
+    bool replaces = old && sxcHasFlag(work, sxcStoreReplace);
+    if (old && !sxcHasFlag(work, sxcStoreReplace | sxcStoreSkipExisting))
+        sxcNameIsTaken(work, draft->collection, draft->name);
+    if (old || !draft->isWhole)
+        sxcUnlinkObject(work, replaces ? old : draft->id);
+    work->counts.skipped += old && !replaces;
+    if (!draft->isWhole || (old && !replaces))
+        return;
+    SXC_CHANGE(work->sql,
+               "INSERT INTO objects (id, collection, name, size, created, changed) "
+               "VALUES ($1, $2, $3, $4, $5, $5)",
+               sxcNumber(draft->id), sxcNumber(collection), sxcText(draft->name),
+               sxcNumber(draft->size), sxcNumber(sxcNow()));
+    work->counts.objects++;
+    work->counts.bytes += draft->size;
+    *added += !replaces;
+}
+
+static void makeData(SxcPool *pool, uint64_t claim)
+{
+    for (size_t count = sxcPageRows; claim && count == sxcPageRows;) {
+        SXC_ROWS rows = sxcTransfersOf(pool->work, claim);
+        count = rows.count;
+        for (size_t i = 0; i < count; i++) {
+            SxcReplica replica = sxcReplicaAt(&rows, i);
+            sxcMakeData(pool, claim, &replica);
+        }
+    }
+}
+
+static bool publish(SxcWriter *writer)
+{
+    SxcWork *work = writer->work;
+    SxcPool pool;
+    int64_t added = 0;
+    uint64_t collection = 0;
+    sxcOpenPool(work, &pool, sxcWriting);
+    numberDrafts(writer);
+    for (size_t i = 0; i < writer->drafts.count; i++) {
+        const Draft *draft = &writer->drafts.items[i];
+        if (draft->isWhole && (!collection || !draft[-1].isWhole ||
+                               strcmp(draft->collection, draft[-1].collection) != 0))
+            collection = makeCollection(work, draft->collection);
+        nameDraft(work, draft, collection, &added);
+    }
+    sxcAddToCounter(work->sql, "live objects", added);
+    if (writer->claim.lock >= 0) {
+        /* Only if its lock was lost, as when the file of locks is deleted. */
+        if (!SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1",
+                              sxcNumber(writer->claim.id)))
+            sxcStopWork(work, sxcErrorInUse, "another process took this one for dead");
+        makeData(&pool, writer->claim.id);
+        sxcEndClaim(&pool, writer->claim.id);
+    }
+    return sxcSettlePool(&pool, sxcFitLoosely);
+}
+
+bool sxcCommitObjects(SxcWriter *writer)
+{
+    SxcWork *work = writer->work;
+    if (writer->drafts.count == 0 || !emptyWindow(writer))
+        return sxcIsWell(work);
+    for (size_t i = 0; i < writer->links.open.count; i++) {
+        if (writer->links.open.items[i]->isDirty)
+            sxcFlushLinked(work, writer->links.open.items[i], 0);
+    }
+    SxcStoreCounts before = work->counts;
+    if (!sxcIsWell(work) || !publish(writer)) {
+        work->counts = before;
+        return false;
+    }
+    sxcUnlock(&writer->claim.lock);
+    dropDrafts(writer);
+    uint64_t bytes = (work->counts.bytes - before.bytes) * work->settings.replicas;
+    work->totals.started = true;
+    work->totals.durableBytes = work->totals.hostBytes = work->totals.bytesWritten += bytes;
+    sxcAddFallback(work, &(SxcFallback){"put", "new objects start on the host", bytes});
+    sxcSweepIfCan(work);
+    return true;
+}

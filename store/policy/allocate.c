@@ -1,0 +1,146 @@
+#include "store/policy/allocate.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/number.h"
+
+bool sxcTakeSpaceIn(SxcPool *pool, SxcContainer *container, SxcReplica *replica)
+{
+    if (sxcTakeGap(pool, container, replica))
+        return true;
+    SxcPoolDisk *disk = sxcDiskToGrowOn(pool, container);
+    if (disk)
+        sxcAddExtent(pool, container, disk);
+    else
+        container->tooLong = sxcSpaceFor(replica->length);
+    return disk && sxcTakeGap(pool, container, replica);
+}
+
+SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish)
+{
+    SxcChoice choice = sxcIsWell(pool->work) ? sxcChooseContainer(pool, wish) : (SxcChoice){0};
+    SxcContainer *made = choice.homeOfNew ? sxcMakeContainer(pool, choice.homeOfNew) : NULL;
+    if (made)
+        sxcAddExtent(pool, made, choice.homeOfNew);
+    return made ? made : choice.container;
+}
+
+bool sxcTakeSpaceFor(SxcPool *pool, const SxcWish *wish, SxcReplica *replica)
+{
+    for (SxcContainer *container; (container = sxcContainerFor(pool, wish));) {
+        if (sxcTakeSpaceIn(pool, container, replica))
+            return true;
+    }
+    return false;
+}
+
+char *sxcDescribeNeed(SxcPool *pool, SxcZone zone, uint64_t space, char text[SXC_MESSAGE_SIZE])
+{
+    SXC_ROWS names = SXC_QUERY(pool->work->sql,
+                               "SELECT t.name, n.name FROM tiers t, nodes n "
+                               "WHERE t.id = $1 AND n.id = $2",
+                               sxcNumber(zone.tier), sxcNumber(zone.node));
+    return sxcFormat(text, SXC_MESSAGE_SIZE, "the tier \"%s\" on the node \"%s\" needs %s more",
+                     names.count ? sxcTextAt(&names, 0, 0) : "",
+                     names.count ? sxcTextAt(&names, 0, 1) : "",
+                     sxcSizeText(sxcRoundUp(space, pool->settings->extent)).text);
+}
+
+static bool isFull(SxcPool *pool, SxcZone zone, uint64_t space, const char *qualifier)
+{
+    char need[SXC_MESSAGE_SIZE];
+    return SXC_STOP(pool->work, sxcErrorFull, "the pool is full: %s%s",
+                    sxcDescribeNeed(pool, zone, space, need), qualifier);
+}
+
+static bool checkNodes(SxcPool *pool)
+{
+    size_t nodes = sxcCountNodes(pool);
+    if (nodes == 0)
+        return SXC_STOP(pool->work, sxcErrorFull, "the store has no disk yet; add-disk adds one");
+    return nodes >= pool->settings->replicas ||
+           SXC_STOP(pool->work, sxcErrorFull,
+                    "%" PRIu64 " replicas need disks on as many nodes, and there %s %zu; "
+                    "add-disk --node adds one",
+                    pool->settings->replicas, nodes == 1 ? "is" : "are", nodes);
+}
+
+bool sxcCheckRoom(SxcPool *pool, uint64_t space)
+{
+    if (!sxcIsWell(pool->work) || !checkNodes(pool))
+        return false;
+    uint64_t room = sxcRoomInPool(pool) / pool->settings->replicas;
+    const SxcPoolDisk *first = pool->disks.items;
+    return space <= room || isFull(pool, (SxcZone){first->node, first->tier, 0}, space - room, "");
+}
+
+bool sxcPlaceUnit(SxcPool *pool, uint64_t vnode, uint64_t rest, SxcReplica *replicas)
+{
+    SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
+    if (!zones)
+        return SXC_STOP_FOR_MEMORY(pool->work);
+    size_t count = sxcRankZones(pool, vnode, zones);
+    uint64_t nodes[sxcMostReplicas];
+    size_t placed = 0;
+    SxcZone lacking = {0};
+    for (size_t i = 0; i < count && placed < pool->settings->replicas; i++) {
+        bool isTaken = false;
+        for (size_t earlier = 0; earlier < placed; earlier++)
+            isTaken |= nodes[earlier] == zones[i].node;
+        SxcWish wish = {zones[i], sxcSpaceFor(replicas[0].length), rest, 0};
+        replicas[placed] = replicas[0];
+        if (!isTaken && sxcTakeSpaceFor(pool, &wish, &replicas[placed]))
+            nodes[placed++] = zones[i].node;
+        else if (!isTaken && !lacking.node)
+            lacking = zones[i];
+    }
+    free(zones);
+    return placed == pool->settings->replicas ||
+           (checkNodes(pool) && isFull(pool, lacking, replicas[0].length, ", at least"));
+}
+
+static bool hasNoUse(const SxcPool *pool, const SxcContainer *container, SxcFit fit)
+{
+    if (container->data || container->transfer || container->serves || container->isHeir)
+        return false;
+    bool isNeeded = !container->heir && fit == sxcFitLoosely;
+    for (size_t i = 0; isNeeded && i < pool->containers.count; i++) {
+        const SxcContainer *other = pool->containers.items[i];
+        isNeeded = other == container || other->heir || other->node != container->node ||
+                   other->tier != container->tier;
+    }
+    return !isNeeded;
+}
+
+static void resize(SxcPool *pool, SxcContainer *container, SxcFit fit)
+{
+    uint64_t mostSpare =
+        fit == sxcFitTightly ? 2 * pool->settings->extent - 1 : sxcMostSpare(pool->settings);
+    sxcReturnLeavingExtent(pool, container);
+    while (sxcWantedGrowth(pool, container, mostSpare) < 0 && sxcReturnExtent(pool, container))
+        continue;
+    while (sxcIsWell(pool->work) && sxcWantedGrowth(pool, container, mostSpare) > 0)
+        sxcAddExtent(pool, container, sxcDiskToGrowOn(pool, container));
+}
+
+void sxcResizeContainers(SxcPool *pool, SxcFit fit)
+{
+    for (size_t i = pool->containers.count; i-- > 0 && sxcIsWell(pool->work);) {
+        SxcContainer *container = pool->containers.items[i];
+        if (!hasNoUse(pool, container, fit))
+            continue;
+        while (sxcReturnExtent(pool, container))
+            continue;
+        if (container->size == 0)
+            sxcDissolveContainer(pool, container);
+    }
+    for (size_t i = 0; i < pool->containers.count; i++)
+        resize(pool, pool->containers.items[i], fit);
+}
+
+bool sxcSettlePool(SxcPool *pool, SxcFit fit)
+{
+    sxcResizeContainers(pool, fit);
+    return sxcCommitPool(pool);
+}

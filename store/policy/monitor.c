@@ -1,0 +1,226 @@
+#include "store/policy/monitor.h"
+
+#include <inttypes.h>
+
+#include "base/number.h"
+#include "store/policy/queue.h"
+
+static uint64_t mostRows(bool whole)
+{
+    return whole ? INT64_MAX : sxcPageRows;
+}
+
+/* In the order of their extents, so that those come free one by one. */
+static void drain(SxcPool *pool, SxcContainer *container, bool whole)
+{
+    SxcContainer *heir = sxcContainerOf(pool, container->heir);
+    SXC_ROWS rows = SXC_QUERY(pool->work->sql,
+                              "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE container = $1 "
+                              "AND" SXC_IS_MOVABLE " ORDER BY disk, start LIMIT $2",
+                              sxcNumber(container->id), sxcNumber(mostRows(whole)));
+    for (size_t i = 0; heir && i < rows.count; i++) {
+        SxcReplica replica = sxcReplicaAt(&rows, i);
+        sxcAddMove(pool, &replica, heir, sxcMoveToRelocate);
+    }
+}
+
+/* What has to leave for it to be below its threshold. */
+static uint64_t excessOf(const SxcPool *pool, const SxcContainer *container)
+{
+    uint64_t staying = container->data - sxcMin(container->data, container->outgoing);
+    return staying + 1 - sxcMin(staying + 1, sxcThreshold(pool->settings));
+}
+
+/* From the container's end, where the gaps that they leave will join. */
+static SxcRows findCandidates(SxcPool *pool, const SxcContainer *container, uint64_t most)
+{
+    const SxcStoreSettings *settings = pool->settings;
+    return SXC_QUERY(pool->work->sql,
+                     "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r "
+                     "JOIN objects o ON o.id = r.object WHERE r.container = $1 AND o.size >= $2 "
+                     "AND o.size <= $3 AND o.changed <= $4 AND" SXC_IS_MOVABLE
+                     " ORDER BY r.disk DESC, r.start DESC LIMIT $5",
+                     sxcNumber(container->id), sxcNumber(settings->dmin),
+                     sxcNumber(settings->dmax ? settings->dmax : INT64_MAX),
+                     sxcNumber(settings->stability ? sxcNow() - settings->stability : INT64_MAX),
+                     sxcNumber(most));
+}
+
+static void relieve(SxcPool *pool, SxcContainer *container, bool whole)
+{
+    uint64_t excess = excessOf(pool, container);
+    SXC_ROWS rows = findCandidates(pool, container, sxcMin(mostRows(whole), excess / sxcGrain + 1));
+    uint64_t moving = SXC_QUERY_NUMBER(pool->work->sql,
+                                       "SELECT COUNT(DISTINCT object) FROM moves WHERE reason = $1",
+                                       sxcNumber(sxcMoveForThreshold));
+    uint64_t most = whole && pool->settings->rmax ? UINT64_MAX : pool->settings->rmax;
+    size_t count = 0;
+    for (uint64_t picked = 0, last = 0; count < rows.count && picked < excess; count++) {
+        SxcReplica replica = sxcReplicaAt(&rows, count);
+        if (replica.object != last && moving++ >= most)
+            break;
+        last = replica.object;
+        picked += sxcSpaceFor(replica.length);
+    }
+    /* Queued in rising order, so that neighbours are copied as one. */
+    for (SxcContainer *target = NULL; count-- > 0;) {
+        SxcReplica replica = sxcReplicaAt(&rows, count);
+        SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(replica.length), 0, container->id};
+        if (!target || !sxcCanRelieve(pool, target, &wish))
+            target = sxcContainerFor(pool, &wish);
+        if (!target)
+            return;
+        sxcAddMove(pool, &replica, target, sxcMoveForThreshold);
+        /* Or the same extents of the pool would be promised twice. */
+        for (SxcPoolDisk *disk; sxcIsWell(pool->work) && sxcAvailable(target) < target->incoming &&
+                                (disk = sxcDiskToGrowOn(pool, target));)
+            sxcAddExtent(pool, target, disk);
+    }
+}
+
+static bool fitsElsewhere(SxcPool *pool, const SxcContainer *container, const SxcRows *replicas)
+{
+    SxcContainer trial = *container;
+    bool fits = true;
+    sxcBeginTrial(pool->work->sql);
+    for (size_t i = 0; fits && i < replicas->count; i++) {
+        SxcReplica replica = sxcReplicaAt(replicas, i);
+        fits = sxcNumberAt(replicas, i, sxcReplicaColumns) && sxcTakeGap(pool, &trial, &replica);
+    }
+    sxcEndTrial(pool->work->sql);
+    return fits;
+}
+
+static SxcAddress findEmptiestExtent(SxcPool *pool, const SxcContainer *container)
+{
+    uint64_t first = sxcFirstExtent(pool->settings);
+    SXC_ROWS row =
+        SXC_QUERY(pool->work->sql,
+                  "SELECT disk, (start - $2) / $3 AS extent FROM gaps WHERE container = $1 "
+                  "GROUP BY disk, extent ORDER BY SUM(space) DESC, disk, extent LIMIT 1",
+                  sxcNumber(container->id), sxcNumber(first), sxcNumber(pool->settings->extent));
+    return (SxcAddress){sxcNumberAt(&row, 0, 0),
+                        first + sxcNumberAt(&row, 0, 1) * pool->settings->extent};
+}
+
+/* Empties one extent into the container's other gaps, if those will hold it. */
+static void shrink(SxcPool *pool, SxcContainer *container)
+{
+    if (!container->leaving.disk)
+        sxcSetLeaving(pool, container, findEmptiestExtent(pool, container));
+    SxcAddress extent = container->leaving;
+    SXC_ROWS rows = SXC_QUERY(pool->work->sql,
+                              "SELECT " SXC_REPLICA_COLUMNS ", CASE WHEN" SXC_IS_MOVABLE
+                              " THEN 1 ELSE 0 END FROM replicas r WHERE disk = $1 AND start >= $2 "
+                              "AND start < $3 ORDER BY length DESC, start",
+                              sxcNumber(extent.disk), sxcNumber(extent.start),
+                              sxcNumber(extent.start + pool->settings->extent));
+    if (!extent.disk || !fitsElsewhere(pool, container, &rows)) {
+        sxcSetLeaving(pool, container, (SxcAddress){0});
+        container->stuckAt = sxcAvailable(container) + 1;
+        return;
+    }
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcReplica replica = sxcReplicaAt(&rows, i);
+        sxcAddMove(pool, &replica, container, sxcMoveToShrink);
+    }
+}
+
+static bool shouldShrink(const SxcPool *pool, const SxcContainer *container)
+{
+    return container->leaving.disk ||
+           (sxcWantedGrowth(pool, container, sxcMostSpare(pool->settings)) < 0 &&
+            !container->transfer && container->stuckAt != sxcAvailable(container) + 1);
+}
+
+void sxcMonitorContainers(SxcPool *pool, bool whole)
+{
+    sxcResizeContainers(pool, sxcFitLoosely);
+    for (size_t i = 0; i < pool->containers.count && sxcIsWell(pool->work); i++) {
+        SxcContainer *container = pool->containers.items[i];
+        if ((container->outgoing && !whole) || container->restsUntil > sxcNow())
+            continue;
+        if (container->heir)
+            drain(pool, container, whole);
+        else if (sxcIsOverflowing(pool, container))
+            relieve(pool, container, whole);
+        if (!container->heir && !container->isHeir && !container->outgoing && !container->serves &&
+            shouldShrink(pool, container))
+            shrink(pool, container);
+    }
+}
+
+static void reportOverflow(SxcPool *pool, const SxcContainer *container, bool mustAct)
+{
+    SxcWork *work = pool->work;
+    SxcContainerName name = sxcNameOfContainer(container);
+    SXC_ROWS candidate = findCandidates(pool, container, 1);
+    SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(sxcReplicaAt(&candidate, 0).length), 0,
+                    container->id};
+    SxcChoice choice = sxcChooseContainer(pool, &wish);
+    char need[SXC_MESSAGE_SIZE];
+    sxcDescribeNeed(pool, wish.zone, excessOf(pool, container), need);
+    if (candidate.count == 0 || pool->settings->rmax == 0)
+        sxcGiveNotice(
+            work, "overflowing",
+            "%s has reached its threshold, and dmin, dmax, stability or rmax let nothing leave",
+            name.text);
+    else if (choice.container || choice.homeOfNew)
+        sxcGiveNotice(work, "overflowing", "%s has reached its threshold; balance relieves it",
+                      name.text);
+    else if (mustAct)
+        sxcStopWork(work, sxcErrorFull, "%s has reached its threshold, and the pool is empty: %s",
+                    name.text, need);
+    else
+        sxcGiveNotice(work, "full", "%s has reached its threshold, and the pool is empty: %s",
+                      name.text, need);
+}
+
+static void reportDraining(SxcPool *pool, const SxcContainer *container, bool mustAct)
+{
+    SxcContainerName name = sxcNameOfContainer(container);
+    uint64_t stuck = SXC_QUERY_NUMBER(
+        pool->work->sql, "SELECT COUNT(*) FROM replicas WHERE container = $1 AND is_damaged = 1",
+        sxcNumber(container->id));
+    if (stuck && mustAct)
+        sxcStopWork(pool->work, sxcErrorBadData,
+                    "%s keeps %" PRIu64 " damaged stripe units that have no good replica; scrub "
+                    "names their objects",
+                    name.text, stuck);
+    else
+        sxcGiveNotice(pool->work, "relocating", "%s is being relocated, and still has %s",
+                      name.text, sxcSizeText(container->data + container->transfer).text);
+}
+
+void sxcReportContainers(SxcPool *pool, bool mustAct)
+{
+    for (size_t i = 0; i < pool->containers.count; i++) {
+        const SxcContainer *container = pool->containers.items[i];
+        char need[SXC_MESSAGE_SIZE];
+        if (container->outgoing || container->isHeir)
+            continue;
+        if (container->heir)
+            reportDraining(pool, container, mustAct);
+        else if (sxcIsOverflowing(pool, container))
+            reportOverflow(pool, container, mustAct);
+        else if (sxcAvailable(container) < pool->settings->extent &&
+                 container->size < pool->settings->greatest && !sxcDiskToGrowOn(pool, container))
+            sxcGiveNotice(pool->work, "full", "%s cannot grow, since the pool is empty: %s",
+                          sxcNameOfContainer(container).text,
+                          sxcDescribeNeed(pool, sxcZoneOf(container), 1, need));
+    }
+}
+
+void sxcNameHeir(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
+{
+    sxcDropMovesFrom(pool, container);
+    SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE target = $1", sxcNumber(container->id));
+    sxcCountMoves(pool);
+    SxcContainer *heir = sxcMakeContainer(pool, disk);
+    if (!heir)
+        return;
+    heir->isHeir = true;
+    container->heir = heir->id;
+    container->restsUntil = 0;
+    container->isChanged = true;
+}

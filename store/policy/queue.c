@@ -1,0 +1,63 @@
+#include "store/policy/queue.h"
+
+#include "store/catalogue/schema.h"
+
+void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
+                SxcMoveReason reason)
+{
+    SxcSql sql = pool->work->sql;
+    SxcContainer *source = sxcContainerOf(pool, replica->container);
+    if (!source)
+        return;
+    SXC_CHANGE(sql,
+               "INSERT INTO moves (id, disk, start, length, object, unit, source, target, reason) "
+               "VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+               sxcNumber(sxcTakeIds(sql, "moves", 1)), sxcNumber(replica->at.disk),
+               sxcNumber(replica->at.start), sxcNumber(replica->length), sxcNumber(replica->object),
+               sxcNumber(replica->unit), sxcNumber(source->id), sxcNumber(target->id),
+               sxcNumber(reason));
+    source->outgoing += sxcSpaceFor(replica->length);
+    target->incoming += sxcSpaceFor(replica->length);
+    target->serves = source->id;
+}
+
+void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source)
+{
+    SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE source = $1", sxcNumber(source->id));
+    SxcContainer *heir = sxcFindContainer(pool, source->heir);
+    if (heir)
+        heir->isHeir = false;
+    source->heir = 0;
+    sxcSetLeaving(pool, source, (SxcAddress){0});
+    sxcCountMoves(pool);
+}
+
+void sxcShowMoves(SxcWork *work)
+{
+    static const char *const reasons[] = {"unknown", "threshold", "shrink", "relocate", "repair"};
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT c.name, o.name, s.number, t.number, m.reason, SUM(m.length), MAX(m.claim), "
+        "COUNT(*) "
+        "FROM moves m JOIN containers s ON s.id = m.source JOIN containers t ON t.id = m.target "
+        "LEFT JOIN objects o ON o.id = m.object LEFT JOIN collections c ON c.id = o.collection "
+        "GROUP BY m.object, c.name, o.name, s.number, t.number, m.reason ORDER BY MIN(m.id)");
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcContainerName from =
+            sxcNameOfContainer(&(SxcContainer){.number = sxcNumberAt(&rows, i, 2)});
+        SxcContainerName to =
+            sxcNameOfContainer(&(SxcContainer){.number = sxcNumberAt(&rows, i, 3)});
+        uint64_t reason = sxcNumberAt(&rows, i, 4);
+        SxcMoveInfo move = {sxcTextAt(&rows, i, 0),
+                            sxcTextAt(&rows, i, 1),
+                            from.text,
+                            to.text,
+                            reasons[reason < SXC_COUNT(reasons) ? reason : 0],
+                            sxcNumberAt(&rows, i, 5),
+                            sxcNumberAt(&rows, i, 6) != 0};
+        work->counts.bytes += move.bytes;
+        work->counts.units += sxcNumberAt(&rows, i, 7);
+        if (work->call.onMove)
+            work->call.onMove(work->call.context, &move);
+    }
+}

@@ -1,0 +1,47 @@
+/* Holding what lies on a disk against its checksum. */
+#ifndef SXC_STORE_POOL_CHECKS_H
+#define SXC_STORE_POOL_CHECKS_H
+
+#include "scsi/xcopy.h"
+#include "store/pool/link.h"
+#include "store/pool/space.h"
+
+typedef struct SxcChecksum {
+    uint8_t bytes[sxcChecksumSize];
+} SxcChecksum;
+
+SxcChecksum sxcChecksumOf(const void *bytes, size_t length);
+SxcChecksum sxcChecksumAt(const SxcRows *rows, size_t row, size_t column);
+
+static inline bool sxcSameChecksum(SxcChecksum a, SxcChecksum b)
+{
+    return memcmp(a.bytes, b.bytes, sizeof a.bytes) == 0;
+}
+
+typedef struct SxcCheck {
+    SxcReplica replica;
+    SxcChecksum expected;
+    bool isGood;
+} SxcCheck;
+
+typedef SXC_VECTOR(SxcCheck) SxcChecks;
+
+/*
+ * Sets isGood: inside a mover that offers checksums, or else by reading. A block that cannot be
+ * read is not good, and no failure.
+ */
+bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count);
+
+/*
+ * After a bad check of a replica that was not held: whether it is still there and still bad, which
+ * is then recorded and told.
+ */
+bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check);
+
+bool sxcIsInPlace(SxcWork *work, const SxcReplica *replica);
+void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged);
+
+/* As in: bytes 0 to 4095 of "a" in "photos", on the disk "d1". Returns text. */
+char *sxcDescribeReplica(SxcWork *work, const SxcReplica *replica, char text[SXC_MESSAGE_SIZE]);
+
+#endif

@@ -1,0 +1,53 @@
+/* The life of space: pool, available, transfer, data, and back. All inside a pool's transaction. */
+#ifndef SXC_STORE_POOL_SPACE_H
+#define SXC_STORE_POOL_SPACE_H
+
+#include "store/pool/pool.h"
+
+/* Where one copy of a stripe unit lies, or will. */
+typedef struct SxcReplica {
+    SxcAddress at;
+    uint64_t length;
+    uint64_t container;
+    uint64_t object;
+    uint64_t unit;
+} SxcReplica;
+
+#define SXC_REPLICA_COLUMNS "r.disk, r.start, r.length, r.container, r.object, r.unit"
+
+enum {
+    sxcReplicaColumns = 6
+};
+
+/* From a row that starts with those columns. */
+SxcReplica sxcReplicaAt(const SxcRows *rows, size_t row);
+
+/* The disk has to have an extent in the pool. */
+void sxcAddExtent(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk);
+
+/* Each gives the pool an extent that is wholly available. False if there is none. */
+bool sxcReturnExtent(SxcPool *pool, SxcContainer *container);
+bool sxcReturnLeavingExtent(SxcPool *pool, SxcContainer *container);
+
+/* Nothing new is placed in a leaving extent. For a disk of 0, none is leaving any longer. */
+void sxcSetLeaving(SxcPool *pool, SxcContainer *container, SxcAddress extent);
+
+/* Sets the address and container: of the smallest gap that will do. False if there is none. */
+bool sxcTakeGap(SxcPool *pool, SxcContainer *container, SxcReplica *replica);
+
+/* Records what that took. The disk is the one that it will be copied from, or 0. */
+void sxcNoteTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica, uint64_t fromDisk);
+
+/* Each of these two ends a transfer. */
+void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica);
+void sxcFreeTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica);
+
+/* Data becomes a transfer of no claim, until its readers are done. */
+void sxcRetire(SxcPool *pool, const SxcReplica *replica);
+
+void sxcFreeData(SxcPool *pool, const SxcReplica *replica);
+
+/* Makes it a gap, and leaves the accounts alone. */
+void sxcAddGap(SxcPool *pool, SxcContainer *container, SxcAddress at, uint64_t space);
+
+#endif

@@ -1,0 +1,28 @@
+/* Moves that run together, from taking them off the queue to switching their references. */
+#ifndef SXC_STORE_RELOCATOR_BATCH_H
+#define SXC_STORE_RELOCATOR_BATCH_H
+
+#include "store/pool/checks.h"
+#include "store/relocator/claims.h"
+
+typedef struct SxcMove {
+    uint64_t id;
+    SxcReplica old;
+    SxcReplica source; /* the same, unless that is damaged */
+} SxcMove;
+
+typedef struct SxcMoveBatch {
+    SxcClaim claim;
+    SxcDiskSet disks;
+    SXC_VECTOR(SxcMove) moves;
+    SxcChecks copies; /* by move */
+    uint64_t bytes;
+} SxcMoveBatch;
+
+/* Claims the next moves that are due, if any, and reserves transfer space for them. */
+bool sxcTakeMoves(SxcWork *work, SxcMoveBatch *batch, uint64_t rate);
+
+/* Makes the good copies data, if their moves are still wanted, and ends the claim. */
+bool sxcCommitMoves(SxcWork *work, SxcMoveBatch *batch, const SxcResult *copied, uint64_t readBack);
+
+#endif

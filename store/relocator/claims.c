@@ -1,0 +1,192 @@
+#include "store/relocator/claims.h"
+
+#include <stdlib.h>
+
+#include "base/number.h"
+#include "copyagent/run.h"
+#include "store/catalogue/locks.h"
+#include "store/catalogue/schema.h"
+#include "store/relocator/sweep.h"
+
+void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove)
+{
+    claim->id = sxcTakeIds(work->sql, "claims", 1);
+    claim->lock = sxcLock(work, sxcLockClaim, claim->id);
+    SXC_CHANGE(work->sql,
+               "INSERT INTO claims (id, session, initiator, site, is_move) "
+               "VALUES ($1, $2, $3, $4, $5)",
+               sxcNumber(claim->id), sxcNumber(claim->session), sxcText(work->settings.initiator),
+               sxcText(work->settings.site), sxcNumber(isMove));
+}
+
+bool sxcNoteMover(SxcWork *work, const SxcClaim *claim, const SxcLink *link)
+{
+    char *site = link->registry.site.path ? realpath(link->registry.site.path, NULL) : NULL;
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_CHANGE(work->sql, "UPDATE claims SET mover = $2, site = $3 WHERE id = $1",
+               sxcNumber(claim->id), sxcText(work->settings.mover), sxcText(site ? site : ""));
+    free(site);
+    return sxcCommit(work->sql);
+}
+
+SxcRows sxcTransfersOf(SxcWork *work, uint64_t claim)
+{
+    return SXC_QUERY(work->sql,
+                     "SELECT " SXC_REPLICA_COLUMNS " FROM transfers r WHERE claim = $1 LIMIT $2",
+                     sxcNumber(claim), sxcNumber(sxcPageRows));
+}
+
+void sxcEndClaim(SxcPool *pool, uint64_t claim)
+{
+    SxcSql sql = pool->work->sql;
+    bool isPut =
+        SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1 AND is_move = 0", sxcNumber(claim));
+    for (size_t count = sxcPageRows; count == sxcPageRows;) {
+        SXC_ROWS rows = sxcTransfersOf(pool->work, claim);
+        count = rows.count;
+        for (size_t i = 0; i < count; i++) {
+            SxcReplica replica = sxcReplicaAt(&rows, i);
+            sxcFreeTransfer(pool, claim, &replica);
+            if (isPut)
+                sxcForgetUnit(pool->work, &replica);
+        }
+    }
+    SXC_CHANGE(sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(claim));
+    SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1", sxcNumber(claim));
+}
+
+/* A new session of the same name ends the old one's writes. The kernel has no such thing. */
+static bool stopWrites(SxcWork *work, SxcLink *link)
+{
+    for (size_t i = 0; link && i < link->disks.count; i++) {
+        SxcTask task;
+        sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
+                       link->registry.timeouts.disk);
+        task.resetsLun = true;
+        if (link->registry.handles[i].isScsiNode &&
+            !sxcExecute(link->registry.handles[i].device, &task))
+            return sxcBlameDisk(work, link, i, sxcErrorOutcomeUnknown, "it cannot be reset");
+    }
+    return sxcIsWell(work);
+}
+
+/* The engine finds the same movers for the same pairs of disks. It copies nothing. */
+static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const char *mover)
+{
+    SxcOrder *orders = sxcAllocate(2 * pairs->count, sizeof *orders);
+    if (!orders)
+        return SXC_STOP_FOR_MEMORY(work);
+    for (size_t i = 0; i < pairs->count; i++) {
+        orders[2 * i] = (SxcOrder){
+            sxcOpDiskBytesToFifo,
+            .device = (uint32_t)sxcPlaceInDiskSet(&link->disks, sxcNumberAt(pairs, i, 1)),
+            .fifo = "unit", .bytes = sxcGrain};
+        orders[2 * i + 1] = (SxcOrder){
+            sxcOpFifoToDiskBytes,
+            .device = (uint32_t)sxcPlaceInDiskSet(&link->disks, sxcNumberAt(pairs, i, 0)),
+            .fifo = "unit", .offset = sxcNumberAt(pairs, i, 2), .bytes = sxcGrain};
+    }
+    SxcResult result = {.size = sizeof result};
+    SxcCommand command = {sizeof command,    .deviceCount = link->disks.count,
+                          .orders = orders,  .orderCount = 2 * pairs->count,
+                          .result = &result, .mover = mover};
+    SxcStatus status =
+        sxcRunCommand(&command, sxcGoalStop, (SxcSurroundings){.kept = &link->registry});
+    free(orders);
+    return status == sxcOk || SXC_STOP(work, status, "%s", result.message);
+}
+
+static bool stopPut(SxcWork *work, SxcCaller caller, const SxcRows *disks)
+{
+    SxcLinks links = {.caller = caller};
+    for (size_t i = 0; i < disks->count; i++) {
+        /* The writes to an image ended with their process. */
+        const char *url = sxcTextAt(disks, i, 3);
+        if (!sxcIsPath(url) || sxcStartsWith(url, "/dev/"))
+            stopWrites(work, sxcLinkTo(work, &links, sxcNumberAt(disks, i, 0)));
+    }
+    sxcUnlink(&links, 0);
+    return sxcIsWell(work);
+}
+
+static bool stopCommands(SxcWork *work, uint64_t id)
+{
+    SXC_ROWS claim = SXC_QUERY(
+        work->sql, "SELECT session, initiator, site, is_move, mover FROM claims WHERE id = $1",
+        sxcNumber(id));
+    SXC_ROWS pairs = SXC_QUERY(work->sql,
+                               "SELECT t.disk, t.from_disk, MIN(t.start), d.url FROM transfers t "
+                               "JOIN disks d ON d.id = t.disk WHERE t.claim = $1 "
+                               "GROUP BY t.disk, t.from_disk, d.url",
+                               sxcNumber(id));
+    SxcCaller caller = {sxcNumberAt(&claim, 0, 0), sxcTextAt(&claim, 0, 1), sxcTextAt(&claim, 0, 2),
+                        true};
+    if (!sxcNumberAt(&claim, 0, 3) || pairs.count == 0)
+        return stopPut(work, caller, &pairs);
+    SxcDiskSet disks = {0};
+    for (size_t i = 0; i < 2 * pairs.count; i++)
+        sxcAddToDiskSet(&disks, sxcNumberAt(&pairs, i / 2, i % 2));
+    SxcLink *link = sxcOpenLink(work, &disks, caller);
+    const char *mover = sxcTextAt(&claim, 0, 4);
+    bool good = link && (!mover || stopCopies(work, link, &pairs, mover)) && stopWrites(work, link);
+    sxcCloseLink(link);
+    return good;
+}
+
+static void keepClaim(SxcWork *work, uint64_t id, const SxcError *cause)
+{
+    uint64_t bytes = SXC_QUERY_NUMBER(
+        work->sql, "SELECT SUM(length) FROM transfers WHERE claim = $1", sxcNumber(id));
+    sxcGiveNotice(work, "held",
+                  "%s of transfer space stay taken, since a dead process's command may still be "
+                  "writing there: %s",
+                  sxcSizeText(bytes).text, cause->message);
+    /* Its moves can go elsewhere meanwhile. */
+    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    SXC_CHANGE(work->sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(id));
+    sxcCommit(work->sql);
+}
+
+/* The caller has its lock. */
+static void recover(SxcWork *work, uint64_t id, bool mayBeWriting, SxcFit fit)
+{
+    if (mayBeWriting && !stopCommands(work, id)) {
+        SxcError cause = sxcSetErrorAside(work);
+        if (!sxcHasFlag(work, sxcStoreMoverIsStopped)) {
+            keepClaim(work, id, &cause);
+            return;
+        }
+    }
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWritingLazily);
+    sxcEndClaim(&pool, id);
+    sxcSettlePool(&pool, fit);
+}
+
+void sxcAbandonClaim(SxcWork *work, SxcClaim *claim, bool mayBeWriting)
+{
+    SxcError earlier = sxcSetErrorAside(work);
+    sxcSetPatience(work->sql.catalogue, NULL, NULL);
+    /* If its transaction was rolled back, the number may be another's by now. */
+    if (claim->lock >= 0 &&
+        SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1 AND session = $2",
+                         sxcNumber(claim->id), sxcNumber(claim->session)))
+        recover(work, claim->id, mayBeWriting, sxcFitTightly);
+    sxcUnlock(&claim->lock);
+    sxcSetPatience(work->sql.catalogue, work->call.isCancelled, work->call.context);
+    sxcRestoreError(work, &earlier);
+}
+
+bool sxcReclaim(SxcWork *work)
+{
+    SXC_ROWS claims = SXC_QUERY(work->sql, "SELECT id FROM claims");
+    for (size_t i = 0; i < claims.count; i++) {
+        uint64_t id = sxcNumberAt(&claims, i, 0);
+        int lock = sxcTryLock(work, sxcLockClaim, id);
+        if (lock >= 0 &&
+            SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1", sxcNumber(id)))
+            recover(work, id, true, sxcFitLoosely);
+        sxcUnlock(&lock);
+    }
+    return sxcSweep(work);
+}

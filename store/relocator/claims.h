@@ -1,0 +1,40 @@
+/*
+ * A claim is one process's right to write some transfer space. Its lock shows that the process is
+ * alive, and its row says how to end the commands of one that is not.
+ */
+#ifndef SXC_STORE_RELOCATOR_CLAIMS_H
+#define SXC_STORE_RELOCATOR_CLAIMS_H
+
+#include "store/policy/allocate.h"
+#include "store/pool/link.h"
+
+typedef struct SxcClaim {
+    uint64_t id;
+    uint64_t session;
+    int lock;
+} SxcClaim;
+
+#define SXC_NO_CLAIM ((SxcClaim){.lock = -1})
+
+/* In a transaction. The caller has set the session: of its links, or for a move of its one link. */
+void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove);
+
+/* Before an outside mover is first sent a copy. */
+bool sxcNoteMover(SxcWork *work, const SxcClaim *claim, const SxcLink *link);
+
+/* A page of them, as replicas. */
+SxcRows sxcTransfersOf(SxcWork *work, uint64_t claim);
+
+/* In a transaction: frees all that it still has, and puts its moves back in the queue. */
+void sxcEndClaim(SxcPool *pool, uint64_t claim);
+
+/*
+ * After a failure, whose error stands. The links must be closed. If they may be writing, the space
+ * stays taken until that is known to be over.
+ */
+void sxcAbandonClaim(SxcWork *work, SxcClaim *claim, bool mayBeWriting);
+
+/* Frees what dead processes, removed objects and moved units have left, where that is safe now. */
+bool sxcReclaim(SxcWork *work);
+
+#endif

@@ -1,0 +1,245 @@
+/* Balancing, relocating, and the queue as an operator sees it. */
+#include "store/policy/monitor.h"
+#include "store/policy/queue.h"
+#include "store/pool/link.h"
+#include "store/relocator/claims.h"
+#include "store/relocator/relocator.h"
+
+enum {
+    restSeconds = 3600
+};
+
+static void rehearse(SxcPool *pool)
+{
+    sxcMonitorContainers(pool, true);
+    sxcSavePool(pool);
+    sxcShowMoves(pool->work);
+    sxcDropPool(pool);
+}
+
+static void wakeContainers(SxcPool *pool)
+{
+    for (size_t i = 0; i < pool->containers.count; i++) {
+        SxcContainer *container = pool->containers.items[i];
+        container->isChanged |= container->restsUntil > 0;
+        container->restsUntil = 0;
+    }
+}
+
+static void judgeBalance(SxcWork *work)
+{
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcReading);
+    for (size_t i = 0; i < pool.containers.count; i++) {
+        if (pool.containers.items[i]->restsUntil > sxcNow())
+            sxcStopWork(work, sxcErrorCancelled, "the moves out of %s were cancelled",
+                        sxcNameOfContainer(pool.containers.items[i]).text);
+    }
+    sxcReportContainers(&pool, true);
+    sxcDropPool(&pool);
+}
+
+SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWritingLazily);
+    wakeContainers(&pool);
+    if (sxcHasFlag(&work, sxcStoreDryRun))
+        rehearse(&pool);
+    else if ((work.totals.started = sxcCommitPool(&pool)) && sxcFinishMoves(&work))
+        judgeBalance(&work);
+    return sxcEndWork(&work);
+}
+
+static uint64_t bytesOn(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
+{
+    return pool->settings->extent *
+           SXC_QUERY_NUMBER(pool->work->sql,
+                            "SELECT COUNT(*) FROM extents WHERE container = $1 AND disk = $2",
+                            sxcNumber(container->id), sxcNumber(disk->id));
+}
+
+static bool wouldMeetMirror(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
+{
+    return pool->settings->replicas > 1 && disk->node != container->node &&
+           SXC_QUERY_NUMBER(pool->work->sql,
+                            "SELECT 1 FROM replicas r JOIN replicas m ON m.object = r.object AND "
+                            "m.unit = r.unit JOIN disks d ON d.id = m.disk "
+                            "WHERE r.container = $1 AND d.node = $2 LIMIT 1",
+                            sxcNumber(container->id), sxcNumber(disk->node));
+}
+
+/* NULL on failure. Its own node is preferred, which changes no unit's fault domain. */
+static SxcPoolDisk *chooseDisk(SxcPool *pool, const SxcContainer *container)
+{
+    SxcPoolDisk *best = NULL;
+    uint64_t bestScore = 0;
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        SxcPoolDisk *disk = &pool->disks.items[i];
+        uint64_t room = disk->pooled * pool->settings->extent;
+        uint64_t score =
+            1 + room + (disk->node == container->node && room >= container->data ? INT64_MAX : 0);
+        if (disk->tier == container->tier && disk->id != container->home && score > bestScore &&
+            !wouldMeetMirror(pool, container, disk)) {
+            best = disk;
+            bestScore = score;
+        }
+    }
+    if (!best)
+        sxcStopWork(pool->work, sxcErrorFull,
+                    "the tier of %s has no other disk for it; add one, or name one with --to",
+                    sxcNameOfContainer(container).text);
+    return best;
+}
+
+/* By its name or its URL. NULL on failure. */
+static SxcPoolDisk *findDisk(SxcPool *pool, const char *name)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM disks WHERE extents > 0");
+    for (size_t i = 0; i < 2 * rows.count; i++) {
+        size_t row = i % rows.count;
+        if (i < rows.count ? strcmp(sxcTextAt(&rows, row, 1), name) == 0
+                           : sxcIsSameUrl(work, sxcTextAt(&rows, row, 2), name))
+            return sxcPoolDiskOf(pool, sxcNumberAt(&rows, row, 0));
+    }
+    sxcStopWork(work, sxcErrorNotFound, "there is no disk \"%s\"; status lists them",
+                sxcShownUrl(name).text);
+    return NULL;
+}
+
+static bool checkTarget(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
+{
+    SxcContainerName name = sxcNameOfContainer(container);
+    uint64_t room = disk->pooled * pool->settings->extent;
+    char need[SXC_MESSAGE_SIZE];
+    if (container->isHeir || container->heir)
+        return SXC_STOP(pool->work, sxcErrorInUse,
+                        "%s is part of a relocation; balance finishes that, and cancel ends it",
+                        name.text);
+    if (wouldMeetMirror(pool, container, disk))
+        return SXC_STOP(pool->work, sxcErrorInvalid,
+                        "that disk's node has other replicas of what %s holds", name.text);
+    return room >= container->data ||
+           SXC_STOP(pool->work, sxcErrorFull, "that disk has no room for %s: %s", name.text,
+                    sxcDescribeNeed(pool, (SxcZone){disk->node, disk->tier, 0},
+                                    container->data - room, need));
+}
+
+typedef struct Request {
+    const char *container;
+    const char *disk;
+    uint64_t id;
+    uint64_t target; /* the disk; 0 if nothing has to begin */
+} Request;
+
+static SxcContainer *resolve(SxcPool *pool, Request *request)
+{
+    SxcContainer *container = sxcContainerNamed(pool, request->container);
+    if (!container)
+        return NULL;
+    const SxcContainer *heir = sxcFindContainer(pool, container->heir);
+    const SxcPoolDisk *disk = request->disk ? findDisk(pool, request->disk)
+                              : heir        ? sxcPoolDiskOf(pool, heir->home)
+                                            : chooseDisk(pool, container);
+    request->id = container->id;
+    request->target = 0;
+    if (disk &&
+        !(heir ? heir->home == disk->id : bytesOn(pool, container, disk) == container->size) &&
+        checkTarget(pool, container, disk))
+        request->target = disk->id;
+    return container;
+}
+
+/* A disk that is missing refuses the relocation, and does not leave it half begun. */
+static bool checkDisks(SxcWork *work, Request *request)
+{
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcReading);
+    resolve(&pool, request);
+    sxcDropPool(&pool);
+    SXC_ROWS rows = SXC_QUERY(work->sql,
+                              "SELECT id FROM disks d WHERE id = $2 OR EXISTS "
+                              "(SELECT 1 FROM replicas WHERE container = $1 AND disk = d.id)",
+                              sxcNumber(request->id), sxcNumber(request->target));
+    for (size_t i = 0; i < rows.count; i++)
+        sxcCloseLink(
+            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&rows, i, 0)}, 1}, (SxcCaller){0}));
+    return sxcIsWell(work);
+}
+
+static void judgeRelocation(SxcWork *work, const Request *request)
+{
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcReading);
+    const SxcContainer *container = sxcFindContainer(&pool, request->id);
+    if (container && !container->heir)
+        sxcStopWork(work, sxcErrorCancelled, "relocating %s was cancelled", request->container);
+    sxcReportContainers(&pool, container && container->data > 0);
+    sxcDropPool(&pool);
+}
+
+SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *disk,
+                           const SxcStoreCall *call)
+{
+    SxcWork work;
+    Request request = {container, disk, 0, 0};
+    if (!sxcStartWork(&work, store, call) ||
+        (!sxcHasFlag(&work, sxcStoreDryRun) && !sxcReclaim(&work)) || !checkDisks(&work, &request))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWriting);
+    SxcContainer *found = resolve(&pool, &request);
+    SxcPoolDisk *target = request.target ? sxcPoolDiskOf(&pool, request.target) : NULL;
+    if (found && target)
+        sxcNameHeir(&pool, found, target);
+    if (!found || !found->heir)
+        sxcDropPool(&pool);
+    else if (sxcHasFlag(&work, sxcStoreDryRun))
+        rehearse(&pool);
+    else if ((work.totals.started = sxcCommitPool(&pool)) && sxcFinishMoves(&work))
+        judgeRelocation(&work, &request);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreListMoves(SxcStore *store, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (sxcStartWork(&work, store, call))
+        sxcShowMoves(&work);
+    return sxcEndWork(&work);
+}
+
+static void cancel(SxcPool *pool, SxcContainer *container)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS sums =
+        SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM moves WHERE source = $1",
+                  sxcNumber(container->id));
+    if (!container->outgoing && !container->heir)
+        return;
+    work->counts.units += sxcNumberAt(&sums, 0, 0);
+    work->counts.bytes += sxcNumberAt(&sums, 0, 1);
+    sxcDropMovesFrom(pool, container);
+    /* Or the monitor would queue them again at once. */
+    container->restsUntil = sxcNow() + restSeconds;
+}
+
+SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWriting);
+    const SxcContainer *only = container ? sxcContainerNamed(&pool, container) : NULL;
+    for (size_t i = 0; i < pool.containers.count; i++) {
+        if (!container || pool.containers.items[i] == only)
+            cancel(&pool, pool.containers.items[i]);
+    }
+    work.totals.started = sxcSettlePool(&pool, sxcFitLoosely);
+    return sxcEndWork(&work);
+}

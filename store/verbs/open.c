@@ -1,0 +1,166 @@
+/* Making, opening and setting up a store. */
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "store/catalogue/schema.h"
+#include "store/policy/allocate.h"
+#include "store/pool/link.h"
+
+enum {
+    longestFolder = 480 /* SQLite's limit, less the names of its files */
+};
+
+void sxcStoreClose(SxcStore *store)
+{
+    if (!store)
+        return;
+    if (store->links)
+        sxcUnlink(store->links, 0);
+    sxcCloseCatalogue(store->catalogue);
+    if (store->locks >= 0)
+        close(store->locks);
+    free(store->links);
+    free(store->folder);
+    free(store);
+}
+
+static bool isNoStore(SxcWork *work, const char *folder)
+{
+    return SXC_STOP(work, sxcErrorNotReady, "%s is not a store; init makes one", folder);
+}
+
+/* Sets the work's connection, but not its store. NULL on failure. */
+static SxcStore *connectTo(SxcWork *work, const char *folder)
+{
+    char path[PATH_MAX];
+    SxcStore *store = malloc(sizeof *store);
+    if (store)
+        *store = (SxcStore){.locks = -1, .links = calloc(1, sizeof(SxcLinks))};
+    if (!store || !store->links)
+        (void)SXC_STOP_FOR_MEMORY(work);
+    else if (!(store->folder = realpath(folder, NULL)) ||
+             eaccess(sxcPathInStore(store, SXC_CATALOGUE_FILE, path), R_OK | W_OK) != 0)
+        (void)(errno == ENOENT || errno == ENOTDIR
+                   ? isNoStore(work, folder)
+                   : SXC_STOP(work, sxcErrorNotReady, "cannot open the store %s: %s", folder,
+                              sxcErrnoText(errno)));
+    else if (strlen(store->folder) > longestFolder)
+        sxcStopWork(work, sxcErrorLimit, "the store's path is longer than %d bytes", longestFolder);
+    else if ((work->sql.catalogue = store->catalogue = sxcOpenCatalogue(path, &work->error)) &&
+             (store->locks = open(sxcPathInStore(store, SXC_LOCKS_FILE, path),
+                                  O_RDWR | O_CREAT | O_CLOEXEC, 0600)) < 0)
+        sxcStopWork(work, sxcErrorNotReady, "cannot open %s: %s", path, sxcErrnoText(errno));
+    if (sxcIsWell(work))
+        return store;
+    sxcStoreClose(store);
+    return NULL;
+}
+
+SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall *call)
+{
+    SxcWork work;
+    *store = sxcStartCall(&work, call) ? connectTo(&work, folder ? folder : "") : NULL;
+    uint64_t version = *store ? sxcSchemaVersion(work.sql, sxcMigrations) : 0;
+    if (version == 0) {
+        isNoStore(&work, folder ? folder : "");
+    } else if (version < sxcLatestVersion(sxcMigrations)) {
+        sxcBeginTransaction(work.sql, sxcWriting);
+        sxcMigrate(work.sql, sxcMigrations);
+        sxcCommit(work.sql);
+    }
+    if (!sxcIsWell(&work)) {
+        sxcStoreClose(*store);
+        *store = NULL;
+    }
+    return sxcEndWork(&work);
+}
+
+/* It becomes private, which a folder of other files should not. An unfinished store may be there.
+ */
+static bool checkFolder(SxcWork *work, const char *folder, DIR *listing)
+{
+    bool hasOthers = false;
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        const char *name = entry->d_name;
+        if (strcmp(name, SXC_CATALOGUE_FILE) == 0)
+            return true;
+        hasOthers |=
+            strcmp(name, ".") != 0 && strcmp(name, "..") != 0 && strcmp(name, "lost+found") != 0;
+    }
+    return !hasOthers ||
+           SXC_STOP(work, sxcErrorInvalid, "%s is not empty, and not a store", folder);
+}
+
+static bool makeFiles(SxcWork *work, const char *folder)
+{
+    DIR *listing = mkdir(folder, 0700) == 0 || errno == EEXIST ? opendir(folder) : NULL;
+    bool good = listing && checkFolder(work, folder, listing) && fchmod(dirfd(listing), 0700) == 0;
+    /* Not open and close: this process may have the catalogue open, and would lose its locks. */
+    good =
+        good &&
+        (mknodat(dirfd(listing), SXC_CATALOGUE_FILE, S_IFREG | 0600, 0) == 0 || errno == EEXIST) &&
+        (mkdirat(dirfd(listing), SXC_IMPORT_FOLDER, 0700) == 0 || errno == EEXIST) &&
+        fsync(dirfd(listing)) == 0;
+    int problem = good ? sxcSyncFolderOf(folder) : errno;
+    if (listing)
+        closedir(listing);
+    return (good && (!problem || problem == EACCES)) ||
+           SXC_STOP(work, sxcErrorNotReady, "cannot make a store in %s: %s", folder,
+                    sxcErrnoText(problem));
+}
+
+SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const SxcStoreCall *call)
+{
+    SxcWork work;
+    folder = folder ? folder : "";
+    SxcStore *store = sxcStartCall(&work, call) &&
+                              sxcFirstSettings(&work.settings, settings, &work.error) &&
+                              makeFiles(&work, folder)
+                          ? connectTo(&work, folder)
+                          : NULL;
+    if (store) {
+        sxcPrepareCatalogue(work.sql);
+        sxcBeginTransaction(work.sql, sxcWriting);
+        if (sxcSchemaVersion(work.sql, sxcMigrations) > 0)
+            sxcStopWork(&work, sxcErrorExists, "%s is a store already", folder);
+        sxcMigrate(work.sql, sxcMigrations);
+        sxcSaveSettings(work.sql, &work.settings);
+        work.totals.started = sxcCommit(work.sql);
+    }
+    sxcStoreClose(store);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWriting);
+    sxcFetchSettings(work.sql, &work.settings);
+    if (sxcIsWell(&work) && sxcChangeSettings(&work.settings, settings, &work.error))
+        sxcSaveSettings(work.sql, &work.settings);
+    if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely)))
+        sxcShowSettings(&work.settings, work.call.onSetting, work.call.context);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    sxcBeginTransaction(work.sql, sxcWriting);
+    if (admits)
+        SXC_CHANGE(work.sql, "INSERT INTO admitted (uid) VALUES ($1) ON CONFLICT DO NOTHING",
+                   sxcNumber(user));
+    else if (!SXC_CHANGE(work.sql, "DELETE FROM admitted WHERE uid = $1", sxcNumber(user)))
+        sxcStopWork(&work, sxcErrorNotFound, "the user %u is not admitted", user);
+    work.totals.started = sxcCommit(work.sql);
+    return sxcEndWork(&work);
+}

@@ -1,0 +1,144 @@
+/* Checking every checksum and account, and mending what can be. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "store/policy/queue.h"
+#include "store/pool/audit.h"
+#include "store/pool/checks.h"
+#include "store/relocator/claims.h"
+#include "store/relocator/relocator.h"
+
+enum {
+    checksumColumn = sxcReplicaColumns,
+    damagedColumn,
+    pageBytes = 256 << 20
+};
+
+/* Sets where it ended, and is false at the disk's end. */
+static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck *checks)
+{
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql,
+                  "SELECT " SXC_REPLICA_COLUMNS ", u.checksum, r.is_damaged FROM replicas r "
+                  "JOIN units u ON u.object = r.object AND u.unit = r.unit "
+                  "WHERE r.disk = $1 AND r.start > $2 ORDER BY r.start LIMIT $3",
+                  sxcNumber(after->disk), sxcNumber(after->start), sxcNumber(sxcPageRows));
+    size_t count = 0;
+    uint64_t bytes = 0;
+    for (; count < rows.count && bytes < pageBytes; count++) {
+        checks[count] = (SxcCheck){sxcReplicaAt(&rows, count),
+                                   sxcChecksumAt(&rows, count, checksumColumn), false};
+        bytes += checks[count].replica.length;
+        *after = checks[count].replica.at;
+    }
+    if (count == 0 || !sxcRunChecks(work, link, checks, count))
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        if (!checks[i].isGood)
+            work->counts.damaged += sxcConfirmDamage(work, link, &checks[i]);
+        else if (sxcNumberAt(&rows, i, damagedColumn) && !sxcHasFlag(work, sxcStoreDryRun))
+            sxcMarkReplica(work, &checks[i].replica, false);
+    }
+    work->counts.units += count;
+    work->counts.bytes += bytes;
+    sxcCountProgress(work, bytes);
+    return sxcMayGoOn(work);
+}
+
+/* A disk that cannot be checked does not keep the others from it. Sets the first such failure. */
+static void checkDisks(SxcWork *work, SxcError *unchecked)
+{
+    SXC_ROWS disks =
+        SXC_QUERY(work->sql, "SELECT id, used FROM disks WHERE extents > 0 ORDER BY id");
+    SxcCheck *checks = sxcAllocate(sxcPageRows, sizeof *checks);
+    if (!checks)
+        (void)SXC_STOP_FOR_MEMORY(work);
+    for (size_t i = 0; i < disks.count; i++)
+        work->progress.totalBytes += sxcNumberAt(&disks, i, 1);
+    for (size_t i = 0; checks && i < disks.count && sxcMayGoOn(work); i++) {
+        SxcAddress after = {sxcNumberAt(&disks, i, 0), 0};
+        SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{after.disk}, 1}, (SxcCaller){0});
+        while (link && checkPage(work, link, &after, checks))
+            continue;
+        sxcCloseLink(link);
+        if (sxcIsWell(work) || work->error.status == sxcErrorCancelled)
+            continue;
+        SxcError cause = sxcSetErrorAside(work);
+        if (unchecked->status == sxcOk)
+            *unchecked = cause;
+        else
+            sxcGiveNotice(work, "unreachable", "%s", cause.message);
+    }
+    free(checks);
+}
+
+/* Returns how many it queued. */
+static uint64_t queueRepairs(SxcPool *pool)
+{
+    SXC_ROWS rows =
+        SXC_QUERY(pool->work->sql,
+                  "SELECT " SXC_REPLICA_COLUMNS
+                  " FROM replicas r WHERE is_damaged = 1 AND" SXC_IS_MOVABLE " LIMIT $1",
+                  sxcNumber(sxcPageRows));
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcReplica replica = sxcReplicaAt(&rows, i);
+        SxcContainer *container = sxcContainerOf(pool, replica.container);
+        SxcContainer *heir = container ? sxcFindContainer(pool, container->heir) : NULL;
+        if (container)
+            sxcAddMove(pool, &replica, heir ? heir : container, sxcMoveToRepair);
+    }
+    return rows.count;
+}
+
+static uint64_t countDamaged(SxcWork *work)
+{
+    return SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM replicas WHERE is_damaged = 1");
+}
+
+static void repair(SxcWork *work, uint64_t found)
+{
+    SxcStoreCounts counts = work->counts;
+    for (uint64_t left = countDamaged(work), before = UINT64_MAX; left > 0 && left < before;) {
+        SxcPool pool;
+        sxcOpenPool(work, &pool, sxcWritingLazily);
+        uint64_t queued = queueRepairs(&pool);
+        if (sxcCommitPool(&pool) && queued > 0)
+            sxcFinishMoves(work);
+        before = left;
+        left = countDamaged(work);
+    }
+    uint64_t left = countDamaged(work);
+    work->counts = counts;
+    work->counts.repaired += sxcIsWell(work) ? found - sxcMin(found, left) : 0;
+}
+
+static void scrub(SxcWork *work)
+{
+    SxcError unchecked = SXC_NO_ERROR;
+    bool mends = !sxcHasFlag(work, sxcStoreDryRun);
+    work->totals.started = true;
+    sxcCheckCatalogue(work->sql);
+    /* Before anything is freed or moved, which would go by the accounts. */
+    sxcAudit(work);
+    if (mends)
+        sxcReclaim(work);
+    uint64_t ofAccounts = work->counts.damaged;
+    checkDisks(work, &unchecked);
+    if (mends && unchecked.status == sxcOk)
+        repair(work, work->counts.damaged - ofAccounts);
+    work->totals.verifiedBytes = work->counts.bytes;
+    uint64_t left = work->counts.damaged - work->counts.repaired;
+    if (unchecked.status != sxcOk)
+        sxcStopWork(work, unchecked.status, "%s", unchecked.message);
+    else if (left > 0)
+        sxcStopWork(work, sxcErrorBadData, "%" PRIu64 " %s not repaired", left,
+                    left == 1 ? "fault was" : "faults were");
+}
+
+SxcStatus sxcStoreScrub(SxcStore *store, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (sxcStartWork(&work, store, call))
+        scrub(&work);
+    return sxcEndWork(&work);
+}

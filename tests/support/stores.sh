@@ -1,0 +1,99 @@
+# shellcheck shell=bash
+# For tests of sxc store. The store is ./st, and its objects are in the collection c.
+# shellcheck source=tests/support/targets.sh
+source "$(dirname "${BASH_SOURCE[0]}")/targets.sh"
+
+export SXC_STORE=st
+
+store() {
+	sxc store --quiet "$@"
+}
+
+# put NAME SIZE [OPTION...]: random bytes, which stay in kept/NAME.
+put() {
+	mkdir -p kept
+	head -c "$2" /dev/urandom >"kept/$1"
+	store put c "$1" "kept/$1" "${@:3}"
+}
+
+# Each jq expression is true of the status.
+status_is() {
+	exits 0 sxc store status --json
+	json "$@"
+}
+
+status_says() {
+	sxc store status --json | jq -e "$1" >/dev/null
+}
+
+is_sound() {
+	exits 0 sxc store scrub --json
+	json '.damaged == 0' '.leaked_bytes == 0'
+	status_is 'all(.containers[]; .transfer == 0)'
+}
+
+holds_what_was_put() {
+	rm -rf fetched
+	store get c . fetched
+	diff -r kept fetched
+}
+
+# refuses WORDS ARGUMENT...: and changes nothing.
+refuses() {
+	local before
+	before=$(sxc store status --json)
+	exits 2 sxc store "${@:2}"
+	has err "$1"
+	equal "$(sxc store status --json)" "$before"
+}
+
+# spoil IMAGE OFFSET
+spoil() {
+	printf 'not these bytes' | dd of="$1" bs=1 seek=$(($2)) conv=notrunc status=none
+}
+
+# In the foreground, so that it is a child whose end can be judged. Sets manager_pid.
+start_manager() {
+	sxc store start --foreground 2>>manager.log &
+	manager_pid=$!
+	defer stop_by_id $!
+	wait_until status_says ".manager.pid == $! and all(.manager.workers[]; .pid > 0)" 2>/dev/null
+}
+
+stop_manager() {
+	store stop
+	wait "$manager_pid" || fail "the manager ended with $?: $(<manager.log)"
+	lacks manager.log 'ended with status'
+}
+
+worker_pid() {
+	sxc store status --json | jq -e --arg role "$1" '[.manager.workers[]? | select(.role == $role)][0].pid | select(. > 0)'
+}
+
+# worked_case URL: greatest 1000, extent 100 and threshold 80%, in units of 40 KiB.
+worked_case() {
+	local unit=40960
+	store init --extent $((100 * unit)) --container-max $((1000 * unit)) --threshold 80
+	store add-disk "$@"
+	fills_to() {
+		status_is '(.containers | length) == 1' ".containers[0].size == $1 * $unit" ".containers[0].used == $2 * $unit"
+	}
+	for number in {1..7}; do put "$number" $((100 * unit)); done
+	fills_to 800 700
+	put fifty $((50 * unit))
+	store balance
+	fills_to 900 750
+	put hundred $((100 * unit))
+	fills_to 1000 850
+	exits 0 sxc store balance --dry-run --json
+	json 'all(.moves[]; .from == "c1" and .reason == "threshold")' ".bytes > 50 * $unit"
+	fills_to 1000 850
+	exits 0 sxc store balance --json
+	json ".bytes > 50 * $unit and .bytes < 65 * $unit"
+	mv out balanced
+	status_is ".containers[0].used < 800 * $unit" "([.containers[].used] | add) == 850 * $unit"
+	exits 0 sxc store balance --json
+	json '.bytes == 0'
+	holds_what_was_put
+	is_sound
+}
