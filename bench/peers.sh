@@ -62,6 +62,13 @@ compare() {
 	report "$@" "$(figures ours)" "$(figures peer)" "$(quotient "$(median peer.times 1)" "$(median ours.times 1)")"
 }
 
+# A virtual machine may give freed memory back, and whoever needs it next would pay for that.
+touch_memory() {
+	fallocate --length 1500M filler
+	dd if=/dev/zero of=filler bs=1M count=1500 conv=notrunc status=none
+	rm filler
+}
+
 blank() {
 	fallocate --punch-hole --length "$(stat -c %s "$1")" "$1"
 }
@@ -127,7 +134,7 @@ case_tape() {
 	noise a.img 1G
 	job '<disk name="a" url="a.img"/><tape name="t" url="t.tap"/>' '<disk-bytes-to-fifo disk="a" offset="0" bytes="all" fifo="f"/>' \
 		'<fifo-to-tape fifo="f" tape="t" records="all" record-size="256K"/>'
-	prepare() { rm -f t.tap plain; }
+	prepare() { rm -f t.tap plain && touch_memory; }
 	ours() { sxc run job.xml --quiet; }
 	peer() { dd if=a.img of=plain bs=256K conv=fdatasync; }
 	check() { if [[ $1 == ours ]]; then untap t.tap; else cat plain; fi | cmp - a.img; }
@@ -165,7 +172,7 @@ case_holes() {
 	for ((gib = 0; gib < 1024; gib++)); do
 		dd if=piece of=a.img bs=1M seek=$((gib * 1024 + gib % 997)) conv=notrunc status=none
 	done
-	prepare() { rm -f b.img; }
+	prepare() { rm -f b.img && touch_memory; }
 	ours() { sxc copy a.img b.img --quiet; }
 	peer() { qemu-img convert -t writeback -f raw -O raw a.img b.img; }
 	check() { qemu-img compare -q -f raw -F raw a.img b.img && below "$(stat -c %b b.img)" $(($(stat -c %b a.img) + 9)); }
