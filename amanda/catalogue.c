@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 #include "backup/medium.h"
-#include "backup/pax.h"
 #include "base/file.h"
+#include "transform/pax.h"
 
 static const char heading[] = "amsxc-catalogue 1";
 

@@ -10,10 +10,10 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "backup/pax.h"
 #include "base/arithmetic.h"
 #include "base/error.h"
 #include "base/url.h"
+#include "transform/pax.h"
 
 typedef struct posix_acl_xattr_header AclHeader;
 typedef struct posix_acl_xattr_entry AclEntry;

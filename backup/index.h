@@ -4,8 +4,8 @@
 
 #include <stdio.h>
 
-#include "backup/pax.h"
 #include "base/error.h"
+#include "transform/pax.h"
 
 typedef enum SxcLineKind {
     sxcLineFolder = 'd',

@@ -7,9 +7,9 @@
 #include <unistd.h>
 
 #include "aco/limits.h"
-#include "backup/pax.h"
 #include "base/file.h"
 #include "transform/codec.h"
+#include "transform/pax.h"
 
 SxcDeviceSpec sxcArchiveSpec(const char *url)
 {

@@ -89,6 +89,8 @@ const char *sxcStatusName(SxcStatus status)
         "not-found",
         "exists",
         "full",
+        "rejected",
+        "not-loaded",
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }

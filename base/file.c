@@ -131,6 +131,20 @@ int sxcIdentifyFile(const char *path, SxcFileIdentity *identity)
     return 0;
 }
 
+bool sxcIsFileName(const char *part, size_t length)
+{
+    return length > 0 && length <= NAME_MAX && !(length <= 2 && strspn(part, ".") >= length);
+}
+
+bool sxcIsPlainPath(const char *path)
+{
+    for (size_t length; sxcIsFileName(path, length = strcspn(path, "/")); path += length + 1) {
+        if (!path[length])
+            return true;
+    }
+    return false;
+}
+
 int sxcCanCreate(const char *path)
 {
     char folder[PATH_MAX];

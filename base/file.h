@@ -27,6 +27,11 @@ int sxcIdentifyFile(const char *path, SxcFileIdentity *identity);
 /* Sets the key of a file that exists. */
 void sxcKeyFromStatus(SxcFileIdentity *identity);
 
+/* Whether a part of a path can name a file, and whether all its parts can: it then stays in its
+ * folder. */
+bool sxcIsFileName(const char *part, size_t length);
+bool sxcIsPlainPath(const char *path);
+
 /* Whether a missing file's folder would let it be created. */
 int sxcCanCreate(const char *path);
 

@@ -31,8 +31,8 @@ mover=$!
 until [[ -s mover.json ]]; do sleep 0.1; done
 tape=$(jq -r '.luns[1].url' mover.json)
 
-# timed NAME COMMAND...
-timed() {
+# clocked NAME COMMAND...
+clocked() {
 	local TIMEFORMAT='%R %U %S'
 	[[ $cache == warm ]] || { umount mnt && mount -o loop fs.img mnt; }
 	{ time /usr/bin/time -f %M -o "$1.peak" "${@:2}"; } 2>>"$1.times"
@@ -49,8 +49,8 @@ row tree cache 'sxc, s' 'its processor, s' 'its KiB' 'tar, s' 'its processor, s'
 while read -r tree cache; do
 	rm -f ./*.times
 	for _ in {1..5}; do
-		timed sxc sxc backup "mnt/$tree" "$tape" --overwrite --quiet
-		timed tar sh -c "tar -c -b 128 --format=pax --xattrs --acls --sparse -f peer.tar -C mnt/$tree . && sync peer.tar"
+		clocked sxc sxc backup "mnt/$tree" "$tape" --overwrite --quiet
+		clocked tar sh -c "tar -c -b 128 --format=pax --xattrs --acls --sparse -f peer.tar -C mnt/$tree . && sync peer.tar"
 	done
 	mapfile -t figures < <(summarise sxc && summarise tar)
 	row "$tree" "$cache" "${figures[@]}"

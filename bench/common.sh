@@ -33,3 +33,16 @@ row() {
 	printf '| %-19s ' "$@"
 	echo '|'
 }
+
+# timed FILE COMMAND...: appends its seconds.
+timed() {
+	sync -f .
+	local start=$EPOCHREALTIME
+	"${@:2}"
+	awk -v start="$start" -v end="$EPOCHREALTIME" 'BEGIN { printf "%.3f\n", end - start }' >>"$1"
+}
+
+# Of five.
+median() {
+	sort -n "$1" | xargs | awk '{ print $3 " (" $1 "-" $5 ")" }'
+}

@@ -14,19 +14,6 @@ fresh_store() {
 	sxc store add-disk pool.img --size 8G --quiet
 }
 
-# timed FILE COMMAND...: appends its seconds.
-timed() {
-	sync -f .
-	local start=$EPOCHREALTIME
-	"${@:2}"
-	awk -v start="$start" -v end="$EPOCHREALTIME" 'BEGIN { printf "%.3f\n", end - start }' >>"$1"
-}
-
-# Of five.
-median() {
-	sort -n "$1" | xargs | awk '{ print $3 " (" $1 "-" $5 ")" }'
-}
-
 report() {
 	row "$1" "$(median ours)" "$2" "$(median peer)" \
 		"$(awk -v ours="$(median ours)" -v peer="$(median peer)" 'BEGIN { printf "%.2f", peer / ours }')"

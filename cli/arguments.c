@@ -55,7 +55,7 @@ void sxcPrintOptions(FILE *stream, const SxcOptionForm *forms, size_t count, uns
     for (const SxcOptionForm *form = forms; form < forms + count; form++) {
         if (form->verbs & 1U << verb)
             fprintf(
-                stream, "  %-23s%s\n",
+                stream, "  %-22s %s\n",
                 sxcFormat(usage, sizeof usage, "%s %s", form->name, form->value ? form->value : ""),
                 form->help);
     }

@@ -6,6 +6,7 @@ install(TARGETS amsxc DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/sxc)
 install(TARGETS shared static sxcstore EXPORT sxcTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY include/sxc TYPE INCLUDE)
 install(FILES aco/job.xsd nar/site.xsd target/mover.xsd amanda/amanda.xsd
+              store/classes/policy.xsd
         DESTINATION ${CMAKE_INSTALL_DATADIR}/sxc)
 
 set(packageFolder ${CMAKE_INSTALL_LIBDIR}/cmake/sxc)

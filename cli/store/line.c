@@ -6,12 +6,15 @@
 #include "base/number.h"
 #include "base/url.h"
 #include "cli/arguments.h"
+#include "store/classes/calendar.h"
 
 #define FOR(verb) (1U << sxcVerb##verb)
 
 enum {
     forSettings = FOR(Init) | FOR(Set),
-    forMoving = FOR(Balance) | FOR(Relocate) | FOR(Scrub),
+    forMoving = FOR(Balance) | FOR(Relocate) | FOR(Scrub) | FOR(Cycle),
+    forAdding = FOR(AddDisk) | FOR(AddTape),
+    forClasses = FOR(Put) | FOR(Change),
     forAll = (1U << sxcStoreVerbCount) - 1
 };
 
@@ -26,6 +29,20 @@ static const struct {
     [sxcVerbInit] = {"init", "", 0, 0, "Make a store.", "--extent 64M --container-max 1T"},
     [sxcVerbAddDisk] = {"add-disk", "URL", 1, 1, "Label a disk, and add it to the pool.",
                         "first.img --size 10G"},
+    [sxcVerbAddTape] = {"add-tape", "URL", 1, 1, "Label a tape, for backups and offline objects.",
+                        "/dev/nst0 --name monday"},
+    [sxcVerbPolicy] = {"policy", "FILE", 1, 1, "Check a policy, and make it the store's.",
+                       "policy.xml"},
+    [sxcVerbChange] = {"change", "COLLECTION NAME", 2, 2, "Change an object's classes or value.",
+                       "photos 2019 --recursive --storage-class cold"},
+    [sxcVerbCycle] = {"cycle", "", 0, 0, "Back up, move and expire the objects that are due.",
+                      "--dry-run --as-of 2030-01-01"},
+    [sxcVerbRecall] = {"recall", "COLLECTION NAME", 2, 2,
+                       "Bring objects back from tape, ahead of their use.",
+                       "photos 2019 --recursive"},
+    [sxcVerbShelve] = {"shelve", "TAPE", 1, 1, "Make a tape ready to be taken out.", "t1"},
+    [sxcVerbLoad] = {"load", "TAPE", 1, 1, "Say that a tape is in its drive to stay.", "t1"},
+    [sxcVerbRepack] = {"repack", "TAPE", 1, 1, "Move what a tape still holds to others.", "t1"},
     [sxcVerbSet] = {"set", "", 0, 0, "Change settings, and show them all.", "--rate 50M"},
     [sxcVerbPut] = {"put", "COLLECTION NAME FILE", 3, 3,
                     "Store a file, a folder, or - for standard input.",
@@ -39,8 +56,8 @@ static const struct {
                      "photos 2026/may.jpg"},
     [sxcVerbRm] = {"rm", "COLLECTION NAME", 2, 2, "Remove an object.", "photos 2026 --recursive"},
     [sxcVerbStatus] = {"status", "", 0, 0, "Show how full each disk and container is.", "--json"},
-    [sxcVerbBalance] = {"balance", "", 0, 0, "Relieve and shrink containers, and finish all moves.",
-                        "--dry-run"},
+    [sxcVerbBalance] = {"balance", "", 0, 0,
+                        "Fill the tiers, relieve containers, and finish all moves.", "--dry-run"},
     [sxcVerbRelocate] = {"relocate", "CONTAINER", 1, 1, "Move a container to another disk.",
                          "c1 --to d2"},
     [sxcVerbMoves] = {"moves", "", 0, 0, "List the queued moves.", "--json"},
@@ -54,7 +71,7 @@ static const struct {
                       "/mnt/store"},
     [sxcVerbAdmit] = {"admit", "USER", 1, 1, "Let a user read through the mount.", "www-data"},
     [sxcVerbDismiss] = {"dismiss", "USER", 1, 1, "Take that right away.", "www-data"},
-    [sxcVerbStart] = {"start", "", 0, 0, "Start the manager, which imports and balances by itself.",
+    [sxcVerbStart] = {"start", "", 0, 0, "Start the manager, which imports, balances and cycles.",
                       "--foreground"},
     [sxcVerbStop] = {"stop", "", 0, 0, "Stop the manager.", "--quiet"},
     [sxcVerbMetrics] = {"metrics", "", 0, 0, "Print metrics for Prometheus.", ">store.prom"},
@@ -62,8 +79,9 @@ static const struct {
 
 /* The settings come first. Each is its option without the dashes. */
 typedef enum OptionId {
-    optionRate = 16,
+    optionRate = 19,
     optionSize,
+    optionCapacity,
     optionName,
     optionNode,
     optionTier,
@@ -71,6 +89,12 @@ typedef enum OptionId {
     optionMoved,
     optionReplace,
     optionSkipExisting,
+    optionStorageClass,
+    optionManagementClass,
+    optionValue,
+    optionNoWait,
+    optionAsOf,
+    optionTapes,
     optionRecursive,
     optionNull,
     optionTo,
@@ -97,24 +121,35 @@ static const SxcOptionForm table[optionCount] = {
     {"--relocators", "N", forSettings, "that the manager runs; 1"},
     {"--poll", "SECONDS", forSettings, "between looks at the import folder and the containers; 2"},
     {"--patience", "SECONDS", forSettings, "after which a silent worker is replaced; 300"},
+    {"--cycle", "SECONDS", forSettings, "between the manager's cycles; 300"},
+    {"--clock-jump", "SECONDS", forSettings, "beyond which it holds back expiry; 60 days"},
+    {"--repack", "PERCENT", forSettings, "of a full tape that must be live, or it is repacked; 25"},
     {"--mover", "MOVER", forSettings, "auto, embedded, token, a URL or a site name"},
     {"--site", "FILE", forSettings, "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
     {"--initiator", "IQN", forSettings, "log in to iSCSI targets by this name"},
     {"--timeout", "SECONDS", forSettings, "give up on a SCSI command after this long"},
-    [optionRate] = {"--rate", "BYTES", forSettings | forMoving,
+    [optionRate] = {"--rate", "BYTES", forSettings | forMoving | FOR(Repack) | FOR(Recall),
                     "move no more than this in a second"},
     {"--size", "BYTES", FOR(AddDisk), "create an image of this size"},
-    {"--name", "NAME", FOR(AddDisk), "d1, d2 and so on by default"},
+    {"--capacity", "BYTES", FOR(AddTape), "give a tape image an end"},
+    {"--name", "NAME", forAdding, "d1, d2 or t1, t2 and so on by default"},
     {"--node", "NAME", FOR(AddDisk), "its fault domain; local by default"},
     {"--tier", "NAME", FOR(AddDisk), "disk by default"},
-    {"--force", NULL, FOR(AddDisk), "take a disk that is in use, or bears another signature"},
-    {"--moved", NULL, FOR(AddDisk), "it is one of the store's disks, at a new URL"},
+    {"--force", NULL, forAdding, "take one that is in use, or holds something else"},
+    {"--moved", NULL, forAdding, "it is one of the store's, at a new URL"},
     {"--replace", NULL, FOR(Put), "replace an object that has the name"},
     {"--skip-existing", NULL, FOR(Put), "keep it, and go on"},
-    {"--recursive", NULL, FOR(Rm), "also every name that goes on with a slash; . for all"},
+    {"--storage-class", "NAME", forClasses, "how long a read may wait"},
+    {"--management-class", "NAME", forClasses, "its backup, transition and expiry"},
+    {"--value", "N", forClasses, "makes it N + 1 times as important; 0"},
+    {"--no-wait", NULL, FOR(Get) | FOR(Recall), "only request a tape that is on the shelf"},
+    {"--as-of", "DATE", FOR(Cycle), "with --dry-run: at the end of that day, in UTC"},
+    {"--tapes", NULL, FOR(Scrub), "also read the tapes that are not on the shelf"},
+    {"--recursive", NULL, FOR(Rm) | FOR(Change) | FOR(Recall),
+     "also every name that goes on with a slash; . for all"},
     {"--null", NULL, FOR(Ls), "end each name with a zero byte"},
     {"--to", "DISK", FOR(Relocate), "a name or URL; the emptiest other disk by default"},
-    {"--dry-run", NULL, forMoving, "show what it would do, and change nothing"},
+    {"--dry-run", NULL, forMoving | FOR(Policy), "show what it would do, and change nothing"},
     {"--mover-is-stopped", NULL, FOR(Scrub),
      "free the space that is held for a mover that is gone"},
     {"--foreground", NULL, FOR(Start) | FOR(Mount), "stay, and log to standard error"},
@@ -150,21 +185,29 @@ static bool readOperand(SxcStoreLine *line, size_t *count, const char *word, Sxc
 static bool readSize(const char *const *values, OptionId id, uint64_t *number, SxcError *error)
 {
     const char *problem = values[id] ? sxcParseNumber(values[id], number) : NULL;
-    if (values[id] && !problem && *number == 0)
+    if (values[id] && !problem && *number == 0 && id != optionValue)
         problem = "must be more than 0";
     return !problem || SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", table[id].name,
                                 sxcShownUrl(values[id]).text, problem);
 }
 
+static bool readDate(const char *text, int64_t *asOf, SxcError *error)
+{
+    uint64_t time = 0;
+    bool hasClock = true;
+    const char *problem = text ? sxcParseDate(text, &time, &hasClock) : NULL;
+    *asOf = (int64_t)time + (hasClock ? 0 : sxcDay - 1);
+    return !problem || SXC_FAIL(error, sxcErrorInvalid, "--as-of \"%s\" %s", text, problem);
+}
+
 static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error)
 {
-    static const uint64_t flags[optionCount] = {[optionForce] = sxcStoreForce,
-                                                [optionMoved] = sxcStoreMoved,
-                                                [optionReplace] = sxcStoreReplace,
-                                                [optionSkipExisting] = sxcStoreSkipExisting,
-                                                [optionRecursive] = sxcStoreRecursive,
-                                                [optionDryRun] = sxcStoreDryRun,
-                                                [optionMoverIsStopped] = sxcStoreMoverIsStopped};
+    static const uint64_t flags[optionCount] = {
+        [optionForce] = sxcStoreForce,         [optionMoved] = sxcStoreMoved,
+        [optionReplace] = sxcStoreReplace,     [optionSkipExisting] = sxcStoreSkipExisting,
+        [optionRecursive] = sxcStoreRecursive, [optionDryRun] = sxcStoreDryRun,
+        [optionValue] = sxcStoreSetsValue,     [optionNoWait] = sxcStoreNoWait,
+        [optionTapes] = sxcStoreWithTapes,     [optionMoverIsStopped] = sxcStoreMoverIsStopped};
     bool isSetting = forSettings & 1U << line->verb;
     for (size_t id = 0; id < optionCount; id++) {
         if (!values[id])
@@ -173,7 +216,7 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
             return SXC_FAIL(error, sxcErrorInvalid, "%s is not an option of %s%s", table[id].name,
                             verbs[line->verb].name,
                             table[id].verbs & FOR(Set) ? "; set changes it" : "");
-        line->flags |= flags[id];
+        line->call.flags |= flags[id];
         bool clears = strcmp(values[id], "default") == 0;
         if (isSetting && id <= optionRate &&
             !(SXC_PUSH(&line->settings, table[id].name + 2) &&
@@ -183,13 +226,19 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
     line->folder = values[optionDir] ? values[optionDir] : getenv("SXC_STORE");
     line->disk = (SxcNewDisk){sizeof line->disk,  line->operands[0],  values[optionName],
                               values[optionNode], values[optionTier], 0};
+    line->tape = (SxcNewTape){sizeof line->tape, line->operands[0], values[optionName], 0};
+    line->call.storageClass = values[optionStorageClass];
+    line->call.managementClass = values[optionManagementClass];
     line->to = values[optionTo];
     line->quiet = values[optionQuiet];
     line->endsWithNull = values[optionNull];
     line->staysInForeground = values[optionForeground];
     return (SXC_PUSH(&line->settings, NULL) || SXC_NO_MEMORY(error)) &&
            readSize(values, optionSize, &line->disk.imageSize, error) &&
-           (isSetting || readSize(values, optionRate, &line->rate, error));
+           readSize(values, optionCapacity, &line->tape.capacity, error) &&
+           readSize(values, optionValue, &line->call.value, error) &&
+           readDate(values[optionAsOf], &line->call.asOf, error) &&
+           (isSetting || readSize(values, optionRate, &line->call.bytesPerSecond, error));
 }
 
 bool sxcParseStoreLine(int count, char **arguments, SxcStoreLine *line, SxcError *error)

@@ -10,13 +10,21 @@ typedef enum SxcStoreVerb {
     sxcVerbOfNoStore,
     sxcVerbInit,
     sxcVerbAddDisk,
+    sxcVerbAddTape,
+    sxcVerbPolicy,
     sxcVerbSet,
     sxcVerbPut,
     sxcVerbGet,
     sxcVerbLs,
     sxcVerbStat,
+    sxcVerbChange,
     sxcVerbRm,
     sxcVerbStatus,
+    sxcVerbCycle,
+    sxcVerbRecall,
+    sxcVerbShelve,
+    sxcVerbLoad,
+    sxcVerbRepack,
     sxcVerbBalance,
     sxcVerbRelocate,
     sxcVerbMoves,
@@ -32,15 +40,20 @@ typedef enum SxcStoreVerb {
     sxcStoreVerbCount
 } SxcStoreVerb;
 
+static inline bool sxcMovesBytes(SxcStoreVerb verb)
+{
+    return (verb >= sxcVerbCycle && verb <= sxcVerbRelocate) || verb == sxcVerbScrub;
+}
+
 typedef struct SxcStoreLine {
     SxcStoreVerb verb;
     const char *folder;
     const char *operands[3]; /* NULL for those that are left out */
     SxcWords settings;       /* as the library takes them */
     SxcNewDisk disk;
+    SxcNewTape tape;
     const char *to;
-    uint64_t flags;
-    uint64_t rate;
+    SxcStoreCall call; /* with what the options give */
     bool help;
     bool json;
     bool quiet;

@@ -1,13 +1,15 @@
 #include "cli/store/report.h"
 
+#include <math.h>
 #include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
+
 #include <unistd.h>
 
 #include "cli/summary.h"
 #include "cli/verbs.h"
+#include "store/classes/calendar.h"
 
 enum {
     mostKeptNotices = 10000
@@ -45,9 +47,9 @@ static void onNotice(void *context, const SxcStoreNotice *notice)
         add(report, "notices",
             json_pack("{ssso}", "code", notice->code, "reason", sxcJsonText(notice->sentence)));
     }
-    bool isFault = strstr("damaged accounts left-out unreachable", notice->code);
-    if (isFault ||
-        !(report->line->quiet || report->line->json || report->line->verb == sxcVerbStatus)) {
+    bool isFault = strstr("damaged accounts left-out unreachable load", notice->code);
+    if (report->line->verb != sxcVerbStatus &&
+        (isFault || !(report->line->quiet || report->line->json))) {
         sxcEraseProgress(&report->bar);
         fputs(isFault ? "sxc: " : "Note: ", stderr);
         sxcPrintName(notice->sentence, stderr);
@@ -57,11 +59,21 @@ static void onNotice(void *context, const SxcStoreNotice *notice)
 
 static json_t *timeOf(int64_t seconds)
 {
-    char text[40] = "";
-    struct tm parts;
-    if (gmtime_r(&(time_t){seconds}, &parts))
-        strftime(text, sizeof text, "%FT%TZ", &parts);
-    return json_string(text);
+    return json_string(sxcTimeText((uint64_t)seconds).text);
+}
+
+static json_t *describeAction(const SxcActionInfo *action)
+{
+    return json_pack("{ss so so}", "action", action->action, "time", timeOf(action->time), "reason",
+                     sxcJsonText(action->reason));
+}
+
+static void onAction(void *report, const SxcActionInfo *action)
+{
+    json_t *item = json_pack("{so so}", "collection", sxcJsonText(action->collection), "name",
+                             sxcJsonText(action->name));
+    json_object_update_new(item, describeAction(action));
+    add(report, "actions", item);
 }
 
 static void onListed(void *context, const SxcObjectInfo *object)
@@ -100,13 +112,18 @@ static void onDescribed(void *report, const SxcObjectInfo *object)
 {
     json_object_update_new(
         ((SxcStoreReport *)report)->object,
-        json_pack("{so so so so sn sn sb so so so so so so}", "collection",
+        json_pack("{so so so so so so sb so so so so so so so sb so so sf so}", "collection",
                   sxcJsonText(object->collection), "name", sxcJsonText(object->name), "size",
                   sxcJsonCount(object->size), "created", timeOf(object->created), "storage_class",
-                  "management_class", "backed_up", false, "nodes", namesOf(object->nodes), "tiers",
-                  namesOf(object->tiers), "disks", namesOf(object->disks), "containers",
-                  namesOf(object->containers), "units", sxcJsonCount(object->units),
-                  "damaged_replicas", sxcJsonCount(object->damagedReplicas)));
+                  sxcJsonText(object->storageClass), "management_class",
+                  sxcJsonText(object->managementClass), "backed_up", object->isBackedUp, "nodes",
+                  namesOf(object->nodes), "tiers", namesOf(object->tiers), "disks",
+                  namesOf(object->disks), "containers", namesOf(object->containers), "units",
+                  sxcJsonCount(object->units), "damaged_replicas",
+                  sxcJsonCount(object->damagedReplicas), "tapes", namesOf(object->tapes), "offline",
+                  object->isOffline, "last_used", timeOf(object->used), "value",
+                  sxcJsonCount(object->value), "importance", object->importance, "next",
+                  object->next ? describeAction(object->next) : json_null()));
 }
 
 static void onDisk(void *report, const SxcDiskInfo *disk)
@@ -117,6 +134,33 @@ static void onDisk(void *report, const SxcDiskInfo *disk)
                   sxcJsonText(disk->tier), "size", sxcJsonCount(disk->size), "used",
                   sxcJsonCount(disk->used), "pooled", sxcJsonCount(disk->pooled), "problem",
                   sxcJsonText(disk->problem)));
+}
+
+static void onTape(void *report, const SxcTapeInfo *tape)
+{
+    add(report, "tapes",
+        json_pack("{so so so so so sb sb so}", "name", sxcJsonText(tape->name), "url",
+                  sxcJsonText(tape->url), "chains", sxcJsonCount(tape->chains), "written",
+                  sxcJsonCount(tape->written), "live", sxcJsonCount(tape->live), "full",
+                  tape->isFull, "shelved", tape->isShelved, "wanted_since",
+                  tape->wantedSince ? timeOf(tape->wantedSince) : json_null()));
+}
+
+static void onTier(void *report, const SxcTierInfo *tier)
+{
+    json_t *bins = json_array();
+    for (size_t i = 0; i < tier->binCount; i++) {
+        if (tier->bins[i])
+            json_array_append_new(bins,
+                                  json_pack("{sf so}", "importance", ldexp(tier->firstBin, (int)i),
+                                            "bytes", sxcJsonCount(tier->bins[i])));
+    }
+    add(report, "tiers",
+        json_pack("{so so so so si si sb sf so}", "name", sxcJsonText(tier->name), "delay",
+                  sxcJsonCount(tier->delay), "size", sxcJsonCount(tier->size), "data",
+                  sxcJsonCount(tier->data), "fill", (int)tier->fill, "overflow",
+                  (int)tier->overflow, "distress", tier->isInDistress, "cut", tier->cut,
+                  "histogram", bins));
 }
 
 static void onContainer(void *report, const SxcContainerInfo *container)
@@ -168,14 +212,21 @@ void sxcBeginStoreReport(SxcStoreReport *report, const SxcStoreLine *line)
     report->call = (SxcStoreCall){sizeof report->call,
                                   &report->result,
                                   &report->counts,
-                                  line->flags,
-                                  line->rate,
+                                  line->call.flags,
+                                  line->call.bytesPerSecond,
+                                  line->call.storageClass,
+                                  line->call.managementClass,
+                                  line->call.value,
+                                  line->call.asOf,
                                   report,
                                   !line->quiet && isatty(STDERR_FILENO) ? onProgress : NULL,
                                   onFallback,
                                   onNotice,
                                   .onObject = line->verb == sxcVerbLs ? onListed : onDescribed,
                                   .onDisk = onDisk,
+                                  .onTape = onTape,
+                                  .onTier = onTier,
+                                  .onAction = onAction,
                                   .onContainer = onContainer,
                                   .onSetting = onSetting,
                                   .onAdmitted = onAdmitted,
@@ -207,8 +258,9 @@ static void addCounts(SxcStoreReport *report)
     const SxcStoreCounts *counts = &report->counts;
     SxcStoreVerb verb = report->line->verb;
     bool stores = verb == sxcVerbPut || verb == sxcVerbImport;
-    bool moves = verb == sxcVerbBalance || verb == sxcVerbRelocate || verb == sxcVerbScrub;
-    bool hasObjects = stores || verb == sxcVerbGet || verb == sxcVerbRm || verb == sxcVerbStatus;
+    bool moves = sxcMovesBytes(verb);
+    bool hasObjects = stores || verb == sxcVerbGet || verb == sxcVerbRm || verb == sxcVerbChange ||
+                      verb == sxcVerbStatus;
     bool hasUnits = moves || verb == sxcVerbMoves || verb == sxcVerbCancel;
     if (hasObjects || hasUnits) {
         setCount(report, hasObjects ? "objects" : "units",
@@ -223,6 +275,14 @@ static void addCounts(SxcStoreReport *report)
     }
     if (moves || verb == sxcVerbStatus)
         setCount(report, "damaged", counts->damaged);
+    if (verb >= sxcVerbCycle && verb <= sxcVerbRepack) {
+        setCount(report, "objects", counts->objects);
+        setCount(report, "transitions", counts->transitions);
+        setCount(report, "expired", counts->expired);
+        setCount(report, "backed_up", counts->backedUp);
+        setCount(report, "went_offline", counts->wentOffline);
+        setCount(report, "recalled", counts->recalled);
+    }
     if (verb == sxcVerbScrub) {
         setCount(report, "repaired", counts->repaired);
         setCount(report, "leaked_bytes", counts->leakedBytes);
@@ -231,8 +291,10 @@ static void addCounts(SxcStoreReport *report)
         listOf(report->object, "disks");
         listOf(report->object, "containers");
         listOf(report->object, "admitted");
-    } else if (verb == sxcVerbMoves || (report->line->flags & sxcStoreDryRun)) {
-        listOf(report->object, "moves");
+        listOf(report->object, "tapes");
+        listOf(report->object, "tiers");
+    } else if (verb == sxcVerbMoves || (moves && (report->line->call.flags & sxcStoreDryRun))) {
+        listOf(report->object, verb == sxcVerbCycle ? "actions" : "moves");
     } else if (verb == sxcVerbLs && !report->hasListed) {
         listOf(report->object, report->line->operands[0] ? "objects" : "collections");
     }
@@ -261,6 +323,7 @@ int sxcEndStoreReport(SxcStoreReport *report)
     fputs("\n", stderr);
     bool failedRunning = result->status == sxcErrorIo || result->status == sxcErrorOutcomeUnknown ||
                          result->status == sxcErrorBadData || result->status == sxcErrorCancelled ||
-                         result->status == sxcErrorIncomplete;
+                         result->status == sxcErrorIncomplete ||
+                         result->status == sxcErrorNotLoaded;
     return result->started || failedRunning ? sxcExitFailed : sxcExitRefused;
 }

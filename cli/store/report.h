@@ -27,6 +27,9 @@ void sxcReportManager(SxcStoreReport *report, const SxcCrew *crew);
 /* Prints it, and returns the exit status. */
 int sxcEndStoreReport(SxcStoreReport *report);
 
+/* status.c */
+void sxcPrintStoreStatus(const json_t *status);
+
 /* view.c */
 void sxcPrintStoreText(const SxcStoreReport *report);
 

@@ -90,6 +90,30 @@ static void callStore(SxcStoreReport *report, SxcStore *store)
     case sxcVerbAddDisk:
         sxcStoreAddDisk(store, &line->disk, call);
         break;
+    case sxcVerbAddTape:
+        sxcStoreAddTape(store, &line->tape, call);
+        break;
+    case sxcVerbPolicy:
+        sxcStoreSetPolicy(store, words[0], call);
+        break;
+    case sxcVerbChange:
+        sxcStoreChange(store, words[0], words[1], call);
+        break;
+    case sxcVerbCycle:
+        sxcStoreCycle(store, call);
+        break;
+    case sxcVerbRecall:
+        sxcStoreRecall(store, words[0], words[1], call);
+        break;
+    case sxcVerbShelve:
+        sxcStoreShelve(store, words[0], call);
+        break;
+    case sxcVerbLoad:
+        sxcStoreLoad(store, words[0], call);
+        break;
+    case sxcVerbRepack:
+        sxcStoreRepack(store, words[0], call);
+        break;
     case sxcVerbSet:
         if (sxcStoreSet(store, line->settings.items, call) == sxcOk && line->settings.items[0])
             askManager(report, store, "reload", &crew);
@@ -155,8 +179,7 @@ static void serve(SxcStoreReport *report)
 static bool stopsSafely(const SxcStoreLine *line)
 {
     SxcStoreVerb verb = line->verb;
-    return verb == sxcVerbPut || verb == sxcVerbImport || verb == sxcVerbBalance ||
-           verb == sxcVerbRelocate || verb == sxcVerbScrub ||
+    return verb == sxcVerbPut || verb == sxcVerbImport || sxcMovesBytes(verb) ||
            (verb == sxcVerbGet && strcmp(line->operands[2], "-") != 0);
 }
 

@@ -30,7 +30,9 @@ typedef enum SxcStatus {
     sxcErrorOtherSide,  /* a transfer failed for a cause that is not this side's to know */
     sxcErrorNotFound,   /* a store has no such collection, object, container or disk */
     sxcErrorExists,     /* a store has that name already */
-    sxcErrorFull        /* a store's pool has too little room */
+    sxcErrorFull,       /* a store's pool or tapes have too little room */
+    sxcErrorRejected,   /* by a rule of a store's policy */
+    sxcErrorNotLoaded   /* a store needs a tape that is not in its drive */
 } SxcStatus;
 
 #define SXC_NONE ((size_t)-1)

@@ -17,22 +17,36 @@ typedef struct SxcObject SxcObject;
 
 /* Each is for the calls that it names. The others ignore it. */
 enum {
-    sxcStoreDryRun = 1U << 0,        /* balance, relocate, scrub: show, and change nothing */
-    sxcStoreReplace = 1U << 1,       /* put: a name that is taken gets the new bytes */
-    sxcStoreSkipExisting = 1U << 2,  /* put: a name that is taken is passed over */
-    sxcStoreRecursive = 1U << 3,     /* remove: also every name that goes on with a slash */
-    sxcStoreForce = 1U << 4,         /* add a disk: although it bears a signature */
-    sxcStoreMoved = 1U << 5,         /* add a disk: it is one of the store's, at a new URL */
-    sxcStoreMoverIsStopped = 1U << 6 /* scrub: a mover that cannot be asked runs no copy */
+    sxcStoreDryRun = 1U << 0,       /* balance, relocate, scrub, cycle, policy: change nothing */
+    sxcStoreReplace = 1U << 1,      /* put: a name that is taken gets the new bytes */
+    sxcStoreSkipExisting = 1U << 2, /* put: a name that is taken is passed over */
+    sxcStoreRecursive = 1U << 3, /* remove, change, recall: and the names that go on with a slash */
+    sxcStoreForce = 1U << 4,     /* add a disk or tape: although something is on it */
+    sxcStoreMoved = 1U << 5,     /* add a disk or tape: one of the store's, at a new URL */
+    sxcStoreMoverIsStopped = 1U << 6, /* scrub: a mover that cannot be asked runs no copy */
+    sxcStoreSetsValue = 1U << 7,      /* put, change: the call's value counts */
+    sxcStoreNoWait = 1U << 8,   /* any read: a tape on the shelf is requested, and not waited for */
+    sxcStoreWithTapes = 1U << 9 /* scrub: also the tapes that are not on the shelf */
 };
 
-/* The library fills the next five, and later releases append fields. A list ends with NULL. */
+/*
+ * The library fills the structs whose names end in Info, and later releases append fields. A list
+ * ends with NULL. A time is in seconds since 1970.
+ */
+
+typedef struct SxcActionInfo {
+    const char *collection;
+    const char *name;
+    const char *action; /* "transition", "expire", "move", "back-up", "go-offline" or "recall" */
+    int64_t time;
+    const char *reason;
+} SxcActionInfo;
 
 typedef struct SxcObjectInfo {
     const char *collection;
     const char *name; /* NULL when collections are listed */
     uint64_t size;
-    int64_t created; /* in seconds since 1970 */
+    int64_t created;
     /* The rest is only from sxcStoreStat. */
     uint64_t units;
     uint64_t damagedReplicas;
@@ -40,7 +54,43 @@ typedef struct SxcObjectInfo {
     const char *const *tiers;
     const char *const *disks;
     const char *const *containers;
+    const char *const *tapes;
+    const char *storageClass; /* these two may be NULL */
+    const char *managementClass;
+    int64_t used;
+    uint64_t value;
+    double importance;
+    bool isBackedUp;
+    bool isOffline;
+    const SxcActionInfo *next; /* NULL if nothing will happen to it */
 } SxcObjectInfo;
+
+typedef struct SxcTapeInfo {
+    const char *name;
+    const char *url; /* less its secret */
+    uint64_t chains;
+    uint64_t written; /* bytes of objects */
+    uint64_t live;    /* of those, the ones that are still needed */
+    bool isFull;
+    bool isShelved;
+    int64_t wantedSince; /* when an operator was asked to load it, or 0 */
+} SxcTapeInfo;
+
+typedef struct SxcTierInfo {
+    const char *name;
+    uint64_t delay; /* in seconds */
+    uint64_t size;
+    uint64_t data;
+    uint32_t fill; /* these two in percent */
+    uint32_t overflow;
+    bool isInDistress;
+    double cut; /* the importance above which an object comes up to it */
+    /* Its objects' bytes by importance, if there are other tiers. Each bin starts at twice the
+     * last. */
+    const uint64_t *bins;
+    size_t binCount;
+    double firstBin;
+} SxcTierInfo;
 
 typedef struct SxcDiskInfo {
     const char *name;
@@ -72,7 +122,7 @@ typedef struct SxcMoveInfo {
     const char *name;
     const char *from; /* containers */
     const char *to;
-    const char *reason; /* "threshold", "shrink", "relocate" or "repair" */
+    const char *reason; /* "threshold", "shrink", "relocate", "repair" or "tier" */
     uint64_t bytes;
     bool isRunning;
 } SxcMoveInfo;
@@ -85,13 +135,19 @@ typedef struct SxcStoreNotice {
 /* Set size to sizeof(SxcStoreCounts); the library fills the rest. */
 typedef struct SxcStoreCounts {
     size_t size;
-    uint64_t objects; /* stored, read, listed or removed; for status, all that there are */
+    uint64_t objects; /* stored, read, listed, changed, removed or due; for status, all */
     uint64_t bytes;   /* of those; or moved, checked or cancelled */
     uint64_t units;   /* moved, checked or cancelled; for status, queued */
     uint64_t skipped;
     uint64_t damaged;  /* replicas, and faults in the accounts */
     uint64_t repaired; /* of those */
     uint64_t leakedBytes;
+    /* Of objects, in a cycle. Any read may recall. */
+    uint64_t transitions;
+    uint64_t expired;
+    uint64_t backedUp;
+    uint64_t wentOffline;
+    uint64_t recalled;
 } SxcStoreCounts;
 
 /* What goes with any call. It may be NULL. Start from zeros: only size is needed. */
@@ -102,6 +158,12 @@ typedef struct SxcStoreCall {
     uint64_t flags;
     uint64_t bytesPerSecond; /* for moves; 0 for the store's setting */
 
+    const char
+        *storageClass; /* for put and change; NULL leaves it to the collection or the object */
+    const char *managementClass;
+    uint64_t value;
+    int64_t asOf; /* for the dry run of a cycle; 0 for now */
+
     void *context; /* passed to each function below */
     void (*onProgress)(void *context, const SxcProgress *progress); /* the total may be 0 */
     void (*onFallback)(void *context, const SxcFallback *fallback);
@@ -110,6 +172,9 @@ typedef struct SxcStoreCall {
     /* Only these may call the library again. */
     void (*onObject)(void *context, const SxcObjectInfo *object);
     void (*onDisk)(void *context, const SxcDiskInfo *disk);
+    void (*onTape)(void *context, const SxcTapeInfo *tape);
+    void (*onTier)(void *context, const SxcTierInfo *tier);
+    void (*onAction)(void *context, const SxcActionInfo *action);
     void (*onContainer)(void *context, const SxcContainerInfo *container);
     void (*onSetting)(void *context, const char *name, const char *value);
     void (*onAdmitted)(void *context, uint32_t user);
@@ -126,6 +191,13 @@ typedef struct SxcNewDisk {
     uint64_t imageSize; /* creates a missing image; 0 for none */
 } SxcNewDisk;
 
+typedef struct SxcNewTape {
+    size_t size; /* sizeof(SxcNewTape) */
+    const char *url;
+    const char *name;  /* NULL for t1, t2, ... */
+    uint64_t capacity; /* of an image; 0 for no limit */
+} SxcNewTape;
+
 /* The settings, which may be NULL, are names and values in turn. An empty value is the default. */
 SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const SxcStoreCall *call);
 
@@ -137,8 +209,24 @@ SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcSto
 /* Lets a user read through the mount, or no longer. */
 SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcStoreCall *call);
 
-/* Tells onDisk of it. */
+/* These tell onDisk and onTape of it. */
 SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStoreCall *call);
+SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStoreCall *call);
+
+/* Checks the file, and makes it the policy. See docs/policy.md for it and the next six. */
+SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCall *call);
+
+SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *name,
+                         const SxcStoreCall *call);
+
+/* A dry run tells onAction. */
+SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call);
+
+SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *name,
+                         const SxcStoreCall *call);
+SxcStatus sxcStoreShelve(SxcStore *store, const char *tape, const SxcStoreCall *call);
+SxcStatus sxcStoreLoad(SxcStore *store, const char *tape, const SxcStoreCall *call);
+SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *call);
 
 /*
  * Each returns once its objects are durable. The files of a folder become NAME/PATH, or PATH if the
@@ -179,7 +267,7 @@ SxcStatus sxcStoreStat(SxcStore *store, const char *collection, const char *name
 SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call);
 
-/* Tells onDisk, onContainer, onSetting and onAdmitted. */
+/* Tells onDisk, onTape, onTier, onContainer, onSetting and onAdmitted. */
 SxcStatus sxcStoreStatus(SxcStore *store, const SxcStoreCall *call);
 
 /* These three return when their moves are done. A dry run tells onMove of them instead. */

@@ -4,11 +4,18 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "base/thread.h"
+
+enum {
+    idBits = 56
+};
+
 static struct flock rangeOf(SxcLockKind kind, uint64_t id, bool isShared)
 {
     return (struct flock){.l_type = isShared ? F_RDLCK : F_WRLCK,
                           .l_whence = SEEK_SET,
-                          .l_start = (off_t)((id * sxcLockKinds + kind) & INT64_MAX),
+                          .l_start =
+                              (off_t)((uint64_t)kind << idBits | id % (UINT64_C(1) << idBits)),
                           .l_len = 1};
 }
 
@@ -35,6 +42,23 @@ int sxcLock(SxcWork *work, SxcLockKind kind, uint64_t id)
 int sxcTryLock(SxcWork *work, SxcLockKind kind, uint64_t id)
 {
     return take(work, kind, id, F_OFD_SETLK);
+}
+
+void sxcAlsoLock(SxcWork *work, int *lock, SxcLockKind kind, uint64_t id)
+{
+    struct flock range = rangeOf(kind, id, true);
+    if (*lock < 0)
+        *lock = sxcLock(work, kind, id);
+    else if (fcntl(*lock, F_OFD_SETLK, &range) != 0)
+        sxcStopWork(work, sxcErrorResources, "cannot take a lock: %s", sxcErrnoText(errno));
+}
+
+int sxcAwaitLock(SxcWork *work, SxcLockKind kind, uint64_t id)
+{
+    int lock;
+    while ((lock = sxcTryLock(work, kind, id)) < 0 && sxcMayGoOn(work))
+        sxcSleep(20);
+    return lock;
 }
 
 void sxcUnlock(int *lock)

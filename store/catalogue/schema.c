@@ -15,11 +15,11 @@ static const char *const first[] = {
 
     "CREATE TABLE nodes (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE)",
     "CREATE TABLE tiers (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, delay" ZERO
-    ", is_cache" ZERO ")",
+    ", is_cache" ZERO ", fill" NUMBER " DEFAULT 75, overflow" NUMBER " DEFAULT 90, cut" ZERO ")",
     /* One with no extents is being labelled. Those from the fresh one on have no rows yet. */
     "CREATE TABLE disks (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, url TEXT NOT NULL, "
     "node" NUMBER ", tier" NUMBER ", size" NUMBER ", extents" ZERO ", pooled" ZERO ", fresh" ZERO
-    ", used" ZERO ")",
+    ", used" ZERO ", data" ZERO ")",
     "CREATE TABLE containers (id" NUMBER " PRIMARY KEY, number" NUMBER ", node" NUMBER
     ", tier" NUMBER ", home" NUMBER ", size" ZERO ", data" ZERO ", transfer" ZERO ", used" ZERO
     ", heir" ZERO ", leaving_disk" ZERO ", leaving_start" ZERO ", stuck_at" ZERO
@@ -43,21 +43,45 @@ static const char *const first[] = {
     ", PRIMARY KEY (claim, disk, start))",
     "CREATE UNIQUE INDEX transfers_by_place ON transfers (disk, start)",
     "CREATE TABLE claims (id" NUMBER " PRIMARY KEY, session" NUMBER ", initiator TEXT NOT NULL, "
-    "is_move" NUMBER ", mover TEXT, site TEXT)",
+    "is_move" NUMBER ", mover TEXT, site TEXT, tape" ZERO ", disks TEXT)",
     "CREATE TABLE moves (id" NUMBER " PRIMARY KEY, disk" NUMBER ", start" NUMBER ", length" NUMBER
     ", object" NUMBER ", unit" NUMBER ", source" NUMBER ", target" NUMBER ", reason" NUMBER
     ", claim" ZERO ", not_before" ZERO ", UNIQUE (disk, start))",
     "CREATE INDEX moves_by_claim ON moves (claim, id)",
 
     "CREATE TABLE collections (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, created" NUMBER
-    ")",
+    ", storage_group TEXT, backup_group TEXT, storage_class TEXT, management_class TEXT)",
     "CREATE TABLE objects (id" NUMBER " PRIMARY KEY, collection" NUMBER ", name TEXT NOT NULL, "
-    "size" NUMBER ", created" NUMBER ", changed" NUMBER ", storage_class TEXT, "
-    "management_class TEXT, UNIQUE (collection, name))",
+    "size" NUMBER ", created" NUMBER ", used" ZERO ", classed" ZERO ", transitioned" ZERO
+    ", value" ZERO ", rank" ZERO ", tier" ZERO ", backup" ZERO ", is_offline" ZERO ", due" ZERO
+    ", storage_class TEXT, management_class TEXT, UNIQUE (collection, name))",
+    "CREATE INDEX objects_by_due ON objects (due, id)",
     "CREATE TABLE units (object" NUMBER ", unit" NUMBER ", checksum BYTEA NOT NULL, vnode" NUMBER
     ", PRIMARY KEY (object, unit))",
     /* Removed objects whose space is yet to be freed. */
     "CREATE TABLE remains (object" NUMBER " PRIMARY KEY)",
+
+    "CREATE TABLE policy (element" NUMBER ", line" NUMBER ", depth" NUMBER
+    ", tag TEXT NOT NULL, attribute TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (element, "
+    "attribute))",
+    /* The queues of the cycle's services, of objects on their way to a tier, and of recalls. */
+    "CREATE TABLE errands (object" NUMBER " PRIMARY KEY, stage" NUMBER ")",
+    "CREATE INDEX errands_by_stage ON errands (stage, object)",
+    "CREATE TABLE sendings (object" NUMBER " PRIMARY KEY, is_upward" NUMBER ")",
+    "CREATE INDEX sendings_by_way ON sendings (is_upward, object)",
+    "CREATE TABLE recalls (object" NUMBER " PRIMARY KEY)",
+
+    /* A position counts records and filemarks. A tape whose end is 0 is being labelled. */
+    "CREATE TABLE tapes (id" NUMBER
+    " PRIMARY KEY, name TEXT NOT NULL UNIQUE, url TEXT NOT NULL, capacity" ZERO
+    ", end_position" ZERO ", chains" ZERO ", written" ZERO ", live" ZERO ", is_full" ZERO
+    ", is_shelved" ZERO ", wanted_since" ZERO ")",
+    /* Units of an object, end to end on a tape. A start is a position times the record size, plus
+       bytes. */
+    "CREATE TABLE copies (object" NUMBER ", generation" NUMBER ", first_unit" NUMBER
+    ", length" NUMBER ", tape" NUMBER ", start" NUMBER ", checked" NUMBER
+    ", PRIMARY KEY (object, generation, first_unit))",
+    "CREATE INDEX copies_by_tape ON copies (tape, start)",
 
     "INSERT INTO store (version) VALUES (0)",
     NULL,
@@ -103,6 +127,11 @@ void sxcAddToCounter(SxcSql sql, const char *counter, int64_t amount)
                    "INSERT INTO counters (name, value) VALUES ($1, $2) "
                    "ON CONFLICT (name) DO UPDATE SET value = counters.value + $2",
                    sxcText(counter), sxcNumber((uint64_t)amount));
+}
+
+void sxcSetCounter(SxcSql sql, const char *counter, uint64_t value)
+{
+    sxcAddToCounter(sql, counter, (int64_t)(value - sxcReadCounter(sql, counter)));
 }
 
 uint64_t sxcReadCounter(SxcSql sql, const char *counter)

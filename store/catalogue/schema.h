@@ -20,6 +20,7 @@ void sxcMigrate(SxcSql sql, const SxcMigration *steps);
 uint64_t sxcTakeIds(SxcSql sql, const char *counter, uint64_t count);
 
 void sxcAddToCounter(SxcSql sql, const char *counter, int64_t amount);
+void sxcSetCounter(SxcSql sql, const char *counter, uint64_t value);
 uint64_t sxcReadCounter(SxcSql sql, const char *counter);
 
 #endif

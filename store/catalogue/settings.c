@@ -44,6 +44,9 @@ static const Form forms[] = {
     {"relocators", AT(relocators), "1", 0, sxcMostRelocators, false},
     {"poll", AT(poll), "2", 1, day, false},
     {"patience", AT(patience), "300", 1, day, false},
+    {"cycle", AT(cycle), "300", 1, 366 * day, false},
+    {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, false},
+    {"repack", AT(repack), "25", 0, 90, false},
     {"timeout", AT(timeout), "0", 0, 7 * day, false},
     {"mover", AT(mover), "auto", 0, 0, false},
     {"site", AT(site), "", 0, 0, false},
@@ -76,7 +79,8 @@ static bool assign(SxcStoreSettings *settings, const Form *form, const char *val
         memcpy((char *)settings + form->at, text, length + 1);
         return true;
     }
-    if (form->at == AT(threshold) && length > 0 && text[length - 1] == '%')
+    if ((form->at == AT(threshold) || form->at == AT(repack)) && length > 0 &&
+        text[length - 1] == '%')
         text[length - 1] = '\0';
     uint64_t number;
     const char *problem = sxcParseNumber(text, &number);

@@ -27,6 +27,9 @@ typedef struct SxcStoreSettings {
     uint64_t relocators;
     uint64_t poll;
     uint64_t patience;
+    uint64_t cycle;
+    uint64_t clockJump;
+    uint64_t repack;
     uint64_t timeout;
     char mover[sxcSettingSize];
     char site[sxcSettingSize];

@@ -8,7 +8,7 @@
 #include "base/sized.h"
 
 enum {
-    knownFlags = 2 * sxcStoreMoverIsStopped - 1,
+    knownFlags = 2 * sxcStoreWithTapes - 1,
     mostReasons = 32
 };
 

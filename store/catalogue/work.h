@@ -41,6 +41,7 @@ typedef struct SxcWork {
     SxcResult totals;
     SxcStoreCounts counts;
     SxcProgress progress;
+    uint64_t time; /* by which policies go; 0 for the clock's */
     SXC_VECTOR(SxcKeptFallback) reasons;
 } SxcWork;
 

@@ -10,6 +10,7 @@
 
 #include "base/file.h"
 #include "base/thread.h"
+#include "store/classes/records.h"
 #include "store/objects/ownfiles.h"
 #include "store/objects/reader.h"
 #include "store/objects/writer.h"
@@ -29,6 +30,7 @@ typedef struct Poll {
     char folder[PATH_MAX];
     SxcNames own;
     uint64_t room;
+    SxcOutlook outlook;
 } Poll;
 
 typedef struct Target {
@@ -161,6 +163,13 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
         sighting->isReady = false;
         return;
     }
+    if (!sxcMayStore(work, &poll->outlook, target.collection, target.name,
+                     (uint64_t)sighting->size) &&
+        work->error.status == sxcErrorRejected) {
+        SxcError cause = sxcSetErrorAside(work);
+        leave(poll, path, cause.message);
+        return;
+    }
     int fd = openSighted(poll, index);
     if (fd < 0)
         return;
@@ -258,14 +267,15 @@ static void importReady(Poll *poll)
 
 bool sxcPollImports(SxcWork *work, SxcImporter *importer)
 {
-    Poll poll = {work, .own = sxcFindOwnFiles(work)};
+    Poll poll = {work, .own = sxcFindOwnFiles(work), .outlook = sxcFetchOutlook(work)};
     sxcPathInStore(work->store, SXC_IMPORT_FOLDER, poll.folder);
-    work->call.flags |= sxcStoreSkipExisting;
+    work->call.flags |= sxcStoreSkipExisting | sxcStoreNoWait;
     look(&poll, importer);
     if (poll.seen.sightings.count > 0)
         importReady(&poll);
     sxcUnlink(work->store->links, 0);
     sxcNamesFree(&poll.own);
+    sxcFreeOutlook(&poll.outlook);
     sxcFreeImporter(importer);
     *importer = poll.seen;
     return sxcIsWell(work);

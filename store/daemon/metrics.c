@@ -14,6 +14,10 @@ typedef enum Family {
     containerUsed,
     containerSpace,
     containerOverflowing,
+    tapeWritten,
+    tapeLive,
+    tapeWanted,
+    clockHeld,
     objects,
     queuedUnits,
     damagedReplicas,
@@ -36,6 +40,10 @@ static const struct {
     {"container_used_bytes", "Bytes of objects in the container."},
     {"container_space_bytes", "The container's data, transfer and available space."},
     {"container_overflowing", "Whether it has reached its threshold and can grow no more."},
+    {"tape_written_bytes", "Bytes of objects that were written to the tape."},
+    {"tape_live_bytes", "Those of them that are still needed."},
+    {"tape_wanted", "Whether an operator should load the tape."},
+    {"clock_held", "Whether expiry is held back, since the clock has jumped."},
     {"objects", "Objects in all collections."},
     {"queued_units", "Stripe units that are to be moved."},
     {"damaged_replicas", "Replicas that are known to be damaged."},
@@ -48,6 +56,7 @@ static const struct {
 /* A family's samples have to stand together, so each is gathered apart. */
 typedef struct Page {
     SxcBytes samples[familyCount];
+    bool isClockHeld;
     bool lacksMemory;
 } Page;
 
@@ -100,6 +109,19 @@ static void onContainer(void *page, const SxcContainerInfo *container)
             (const char *[]){"container", container->name, "space", kinds[i], NULL}, spaces[i]);
 }
 
+static void onTape(void *page, const SxcTapeInfo *tape)
+{
+    const char *labels[] = {"tape", tape->name, NULL};
+    add(page, tapeWritten, labels, tape->written);
+    add(page, tapeLive, labels, tape->live);
+    add(page, tapeWanted, labels, tape->wantedSince != 0);
+}
+
+static void onNotice(void *page, const SxcStoreNotice *notice)
+{
+    ((Page *)page)->isClockHeld |= strcmp(notice->code, "clock") == 0;
+}
+
 static void addCrew(Page *page, const SxcCrew *crew)
 {
     add(page, managerUp, NULL, crew != NULL);
@@ -116,9 +138,11 @@ SxcStatus sxcWriteMetrics(SxcStore *store, const SxcCrew *crew, FILE *stream, Sx
 {
     Page page = {0};
     SxcStoreCounts counts = {.size = sizeof counts};
-    SxcStoreCall call = {sizeof call,      result,           &counts,
-                         .context = &page, .onDisk = onDisk, .onContainer = onContainer};
+    SxcStoreCall call = {
+        sizeof call,          result,           &counts,          .context = &page,
+        .onNotice = onNotice, .onDisk = onDisk, .onTape = onTape, .onContainer = onContainer};
     sxcStoreStatus(store, &call);
+    add(&page, clockHeld, NULL, page.isClockHeld);
     add(&page, objects, NULL, counts.objects);
     add(&page, queuedUnits, NULL, counts.units);
     add(&page, damagedReplicas, NULL, counts.damaged);

@@ -3,10 +3,12 @@
 
 #include <errno.h>
 #include <fuse.h>
+#include <fuse_lowlevel.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/url.h"
 #include "store/daemon/service.h"
 #include "store/objects/reader.h"
@@ -40,11 +42,19 @@ static void onNotice(void *mount, const SxcStoreNotice *notice)
     ((Mount *)mount)->service->log(notice->sentence);
 }
 
+/* A read may wait an hour for a tape. */
+static bool isInterrupted(void *mount)
+{
+    (void)mount;
+    return fuse_interrupted() || fuse_session_exited(fuse_get_session(fuse_get_context()->fuse));
+}
+
 static bool begin(SxcWork *work)
 {
     Mount *mount = thisMount();
     SxcResult result = {.size = sizeof result};
-    SxcStoreCall call = {sizeof call, &result, .context = mount, .onNotice = onNotice};
+    SxcStoreCall call = {sizeof call, &result, .context = mount, .onNotice = onNotice,
+                         .isCancelled = isInterrupted};
     SxcStore *store = pthread_getspecific(mount->stores);
     if (!store && sxcStoreOpen(mount->service->folder, &store, &call) != sxcOk) {
         sxcStartCall(work, NULL);
@@ -58,9 +68,10 @@ static bool begin(SxcWork *work)
 /* A failure of the store outranks the answer. */
 static int end(SxcWork *work, int answer)
 {
-    if (!sxcIsWell(work))
+    bool wasInterrupted = work->error.status == sxcErrorCancelled;
+    if (!sxcIsWell(work) && !wasInterrupted)
         thisMount()->service->log(work->error.message);
-    return sxcEndWork(work) == sxcOk ? answer : -EIO;
+    return sxcEndWork(work) == sxcOk ? answer : wasInterrupted ? -EINTR : -EIO;
 }
 
 static bool isAdmitted(SxcWork *work)
@@ -198,8 +209,11 @@ static int onOpen(const char *path, struct fuse_file_info *info)
     SxcObject *object = NULL;
     while (!answer && node.entry.id && !(object = sxcOpenEntry(&work, node.entry)))
         node.entry = sxcFindObject(&work, node.collection, node.name);
+    if (object)
+        sxcNoteUse(&work, node.entry.id);
     OpenFile *file = object ? malloc(sizeof *file) : NULL;
-    if (!file) {
+    if (!file || !sxcIsWell(&work)) {
+        free(file);
         sxcStoreCloseObject(object);
         return end(&work, answer ? answer : object ? -ENOMEM : -ENOENT);
     }

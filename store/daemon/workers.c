@@ -6,8 +6,11 @@
 #include "base/names.h"
 #include "base/number.h"
 #include "base/thread.h"
+#include "store/catalogue/schema.h"
+#include "store/cycle/cycle.h"
 #include "store/daemon/import.h"
 #include "store/policy/monitor.h"
+#include "store/policy/tiers.h"
 #include "store/relocator/relocator.h"
 
 enum {
@@ -20,14 +23,14 @@ typedef struct Shift {
     SxcWorker *worker;
     size_t place;
     SxcImporter importer;
+    uint64_t cycledAt;
     SxcNames said[2]; /* in the last round, and in this one */
 } Shift;
 
 const char *sxcRoleOfWorker(size_t place)
 {
-    return place == sxcMonitorWorker  ? "monitor"
-           : place == sxcImportWorker ? "importer"
-                                      : "relocator";
+    static const char *const roles[] = {"monitor", "importer", "cycler", "archivist", "relocator"};
+    return roles[sxcMin(place, sxcFirstRelocator)];
 }
 
 /* Whatever works asks this often, so it is also the sign of life. */
@@ -63,7 +66,7 @@ static void onNotice(void *context, const SxcStoreNotice *notice)
 static void onFallback(void *context, const SxcFallback *fallback)
 {
     char line[2 * SXC_MESSAGE_SIZE];
-    if (((Shift *)context)->place >= sxcFirstRelocator)
+    if (((Shift *)context)->place >= sxcTapeWorker)
         sayOnce(context,
                 sxcFormat(line, sizeof line, "%s: %s",
                           fallback->hostBytes ? "not offloaded" : "note", fallback->sentence));
@@ -71,8 +74,9 @@ static void onFallback(void *context, const SxcFallback *fallback)
 
 /* Each does one round, and returns the milliseconds until the next. */
 
-static uint64_t monitor(SxcWork *work)
+static uint64_t monitor(Shift *shift, SxcWork *work)
 {
+    (void)shift;
     uint64_t pending;
     SxcPool pool;
     sxcTend(work, &pending);
@@ -93,6 +97,45 @@ static uint64_t import(Shift *shift, SxcWork *work)
     return work->settings.poll * 1000;
 }
 
+static uint64_t cycle(Shift *shift, SxcWork *work)
+{
+    char line[100];
+    sxcSetClock(work, false);
+    if (sxcMilliseconds() < shift->cycledAt + work->settings.cycle * 1000 && shift->cycledAt)
+        return work->settings.poll * 1000;
+    shift->cycledAt = sxcMilliseconds();
+    sxcSelectDue(work);
+    sxcRunDiskServices(work);
+    /* Without distress the cuts would not follow a load that has faded. */
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    if (outlook.now - sxcReadCounter(work->sql, "cut at time") > outlook.policy.halfLife / 4)
+        sxcRecut(work);
+    if (work->counts.transitions || work->counts.expired)
+        say(shift,
+            sxcFormat(line, sizeof line, "%" PRIu64 " had a transition, and %" PRIu64 " expired",
+                      work->counts.transitions, work->counts.expired));
+    return work->settings.poll * 1000;
+}
+
+static uint64_t archive(Shift *shift, SxcWork *work)
+{
+    char line[120];
+    const SxcStoreCounts *counts = &work->counts;
+    sxcSetClock(work, false);
+    sxcRunTapeServices(work);
+    bool wasBusy = counts->backedUp || counts->wentOffline || counts->recalled;
+    if (wasBusy)
+        say(shift, sxcFormat(line, sizeof line,
+                             "%" PRIu64 " went to tape, %" PRIu64 " went offline, and %" PRIu64
+                             " came back",
+                             counts->backedUp, counts->wentOffline, counts->recalled));
+    /* What writes or reads a tape in vain must not do so at every poll. */
+    bool wasInVain = !wasBusy && (work->totals.commands || work->totals.verifyHostBytes ||
+                                  work->totals.started || counts->damaged);
+    return (wasInVain ? sxcMax(work->settings.cycle, work->settings.poll) : work->settings.poll) *
+           1000;
+}
+
 static uint64_t relocate(Shift *shift, SxcWork *work)
 {
     char line[100];
@@ -107,6 +150,8 @@ static uint64_t relocate(Shift *shift, SxcWork *work)
 
 static uint64_t workRound(Shift *shift, SxcStore **store)
 {
+    static uint64_t (*const rounds[])(Shift *, SxcWork *) = {monitor, import, cycle, archive,
+                                                             relocate};
     SxcResult result = {.size = sizeof result};
     SxcStoreCall call = {sizeof call,          &result,
                          .context = shift,     .onFallback = onFallback,
@@ -115,9 +160,7 @@ static uint64_t workRound(Shift *shift, SxcStore **store)
     if (*store || sxcStoreOpen(shift->service->folder, store, &call) == sxcOk) {
         SxcWork work;
         if (sxcStartWork(&work, *store, &call))
-            pause = shift->place == sxcMonitorWorker  ? monitor(&work)
-                    : shift->place == sxcImportWorker ? import(shift, &work)
-                                                      : relocate(shift, &work);
+            pause = rounds[sxcMin(shift->place, sxcFirstRelocator)](shift, &work);
         sxcEndWork(&work);
     }
     if (result.status != sxcOk && result.status != sxcErrorCancelled)

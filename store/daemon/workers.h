@@ -12,6 +12,8 @@
 enum {
     sxcMonitorWorker,
     sxcImportWorker,
+    sxcCycleWorker,
+    sxcTapeWorker,
     sxcFirstRelocator,
     sxcMostWorkers = sxcFirstRelocator + sxcMostRelocators
 };

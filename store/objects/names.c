@@ -2,6 +2,7 @@
 
 #include <libxml/xmlstring.h>
 
+#include "base/file.h"
 #include "base/url.h"
 
 /* libxml2 lets long forms and surrogates pass, which PostgreSQL and JSON would not. */
@@ -26,11 +27,6 @@ const char *sxcFaultOfName(const char *name)
     if (strnlen(name, sxcLongestName + 1) > sxcLongestName)
         return "is longer than the limit of 2,048 bytes";
     return isUtf8(name) ? NULL : "is not UTF-8";
-}
-
-bool sxcIsFileName(const char *part, size_t length)
-{
-    return length > 0 && length <= NAME_MAX && !(length <= 2 && strspn(part, ".") >= length);
 }
 
 const char *sxcFaultOfWord(const char *word)
@@ -87,13 +83,14 @@ uint64_t sxcNeedCollection(SxcWork *work, const char *collection)
 static SxcEntry entryAt(const SxcRows *rows, size_t row)
 {
     return (SxcEntry){sxcNumberAt(rows, row, 0), sxcNumberAt(rows, row, 1),
-                      sxcNumberAt(rows, row, 2)};
+                      sxcNumberAt(rows, row, 2), sxcNumberAt(rows, row, 3) != 0};
 }
 
 SxcEntry sxcFindObject(SxcWork *work, uint64_t collection, const char *name)
 {
     SXC_ROWS rows = SXC_QUERY(
-        work->sql, "SELECT id, size, created FROM objects WHERE collection = $1 AND name = $2",
+        work->sql,
+        "SELECT id, size, created, is_offline FROM objects WHERE collection = $1 AND name = $2",
         sxcNumber(collection), sxcText(name));
     return entryAt(&rows, 0);
 }
@@ -120,19 +117,19 @@ const char *sxcNextName(SxcWork *work, SxcListing *listing, SxcEntry *entry)
     if (listing->next == listing->rows.count && !listing->isLastPage) {
         size_t most = listing->pageRows ? listing->pageRows : sxcPageRows;
         sxcFreeRows(&listing->rows);
-        listing->rows =
-            SXC_QUERY(work->sql,
-                      "SELECT id, size, created, name FROM objects WHERE collection = $1 "
-                      "AND name >= $2 ORDER BY name LIMIT $3",
-                      sxcNumber(listing->collection),
-                      sxcText(listing->from[0] ? listing->from : listing->prefix), sxcNumber(most));
+        listing->rows = SXC_QUERY(
+            work->sql,
+            "SELECT id, size, created, is_offline, name FROM objects WHERE collection = $1 "
+            "AND name >= $2 ORDER BY name LIMIT $3",
+            sxcNumber(listing->collection),
+            sxcText(listing->from[0] ? listing->from : listing->prefix), sxcNumber(most));
         listing->next = 0;
         listing->isLastPage = listing->rows.count < most;
         if (!listing->isLastPage)
             sxcFormat(listing->from, sizeof listing->from, "%s\x01",
-                      sxcTextAt(&listing->rows, most - 1, 3));
+                      sxcTextAt(&listing->rows, most - 1, 4));
     }
-    const char *name = sxcTextAt(&listing->rows, listing->next, 3);
+    const char *name = sxcTextAt(&listing->rows, listing->next, 4);
     if (!name || !sxcStartsWith(name, listing->prefix) || !sxcIsWell(work))
         return NULL;
     *entry = entryAt(&listing->rows, listing->next++);
@@ -142,7 +139,7 @@ const char *sxcNextName(SxcWork *work, SxcListing *listing, SxcEntry *entry)
 void sxcSkipTo(SxcListing *listing, const char *name)
 {
     while (listing->next < listing->rows.count &&
-           strcmp(sxcTextAt(&listing->rows, listing->next, 3), name) < 0)
+           strcmp(sxcTextAt(&listing->rows, listing->next, 4), name) < 0)
         listing->next++;
     if (strcmp(listing->from, name) < 0)
         sxcFormat(listing->from, sizeof listing->from, "%s", name);

@@ -16,9 +16,6 @@ const char *sxcFaultOfWord(const char *word);
 bool sxcCheckName(SxcWork *work, const char *name);
 bool sxcCheckWord(SxcWork *work, const char *kind, const char *word);
 
-/* Whether the part of a name between two slashes can be the name of a file. */
-bool sxcIsFileName(const char *part, size_t length);
-
 /* What the names in a folder start with: "NAME/", or nothing for "." or "". Returns prefix. */
 char *sxcPrefixOf(const char *name, char prefix[sxcLongestName + 2]);
 
@@ -26,6 +23,7 @@ typedef struct SxcEntry {
     uint64_t id; /* 0 if there is none */
     uint64_t size;
     uint64_t created;
+    bool isOffline;
 } SxcEntry;
 
 /* The first of each pair gives 0 if there is none, and the second fails too. */

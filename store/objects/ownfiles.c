@@ -21,7 +21,8 @@ SxcNames sxcFindOwnFiles(SxcWork *work)
     char path[PATH_MAX];
     for (size_t i = 0; i < SXC_COUNT(names); i++)
         add(work, &own, sxcPathInStore(work->store, names[i], path));
-    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT url FROM disks WHERE extents > 0");
+    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT url FROM disks WHERE extents > 0 UNION SELECT "
+                                          "url FROM tapes WHERE end_position > 0");
     for (size_t i = 0; i < disks.count; i++) {
         char *url = sxcResolveUrl(work, sxcTextAt(&disks, i, 0));
         add(work, &own, url);

@@ -5,6 +5,7 @@
 
 #include "store/catalogue/locks.h"
 #include "store/pool/checks.h"
+#include "store/relocator/recall.h"
 
 #define NO_UNIT UINT64_MAX
 
@@ -32,7 +33,12 @@ SxcObject *sxcOpenNamed(SxcWork *work, const char *collection, const char *name)
     SxcObject *object = NULL;
     while (!object && sxcIsWell(work))
         object = sxcOpenEntry(work, sxcNeedObject(work, collection, name));
-    return object;
+    if (object)
+        sxcNoteUse(work, object->entry.id);
+    if (sxcIsWell(work))
+        return object;
+    sxcStoreCloseObject(object);
+    return NULL;
 }
 
 /* A link that was open already may have died while it was idle, or lead to a replaced image. */
@@ -66,7 +72,7 @@ static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *err
 }
 
 /* The buffer has room for the unit's whole space. */
-static bool readUnit(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
+static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
 {
     uint64_t length = sxcMin(work->settings.unit, object->entry.size - unit * work->settings.unit);
     int lock = sxcLock(work, sxcLockReading, object->entry.id);
@@ -77,8 +83,7 @@ static bool readUnit(SxcWork *work, const SxcObject *object, uint64_t unit, uint
                               "ORDER BY r.is_damaged, r.disk",
                               sxcNumber(object->entry.id), sxcNumber(unit), sxcNumber(length));
     if (rows.count == 0)
-        sxcStopWork(work, sxcErrorBadData,
-                    "the catalogue is damaged: it lacks unit %" PRIu64 " of the object", unit);
+        sxcStopWork(work, sxcErrorBadData, "the disks lack unit %" PRIu64 " of the object", unit);
     for (size_t i = 0; i < rows.count; i++) {
         SxcCheck check = {sxcReplicaAt(&rows, i), sxcChecksumAt(&rows, i, checksumColumn), false};
         bool isDamaged = false;
@@ -95,6 +100,36 @@ static bool readUnit(SxcWork *work, const SxcObject *object, uint64_t unit, uint
     sxcUnlock(&lock);
     if (!sxcIsWell(work))
         memset(buffer, 0, sxcSpaceFor(length));
+    return sxcIsWell(work);
+}
+
+static bool readUnit(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
+{
+    uint64_t id = object->entry.id;
+    if (readFromDisk(work, object, unit, buffer) || work->error.status != sxcErrorBadData)
+        return sxcIsWell(work);
+    SxcError cause = sxcSetErrorAside(work);
+    if (!SXC_QUERY_NUMBER(work->sql, "SELECT object FROM copies WHERE object = $1 LIMIT 1",
+                          sxcNumber(id)))
+        return sxcRestoreError(work, &cause);
+    if (SXC_QUERY_NUMBER(
+            work->sql,
+            "SELECT COUNT(*) FROM replicas WHERE object = $1 AND unit = $2 AND is_damaged = 1",
+            sxcNumber(id), sxcNumber(unit)))
+        sxcGiveNotice(work, "damaged", "%s; restoring them from tape", cause.message);
+    /* The recall is not the caller's own progress, nor a change that it asked for. */
+    SxcWork before = *work;
+    work->call.onProgress = NULL;
+    sxcWantRecall(work, id);
+    sxcRecall(work, id);
+    work->call = before.call;
+    work->progress = before.progress;
+    work->totals.started = before.totals.started;
+    if (sxcIsWell(work) && !readFromDisk(work, object, unit, buffer) &&
+        work->counts.damaged > before.counts.damaged)
+        sxcSetError(
+            &work->error, sxcErrorBadData,
+            "the disks lack unit %" PRIu64 " of the object, and its copy on tape is damaged", unit);
     return sxcIsWell(work);
 }
 

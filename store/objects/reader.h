@@ -14,7 +14,10 @@ struct SxcObject {
 /* NULL on failure, and with no failure if it has been removed since it was looked up. */
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry);
 
-/* NULL on failure. */
+/* A failure to record it is only told of. */
+void sxcNoteUse(SxcWork *work, uint64_t object);
+
+/* NULL on failure. It counts as a use. */
 SxcObject *sxcOpenNamed(SxcWork *work, const char *collection, const char *name);
 
 /* After a failure, the buffer holds nothing that was not checked. */

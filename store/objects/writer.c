@@ -8,6 +8,7 @@
 #include "base/file.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
+#include "store/classes/records.h"
 #include "store/objects/names.h"
 #include "store/pool/checks.h"
 #include "store/relocator/claims.h"
@@ -22,6 +23,9 @@ typedef struct Draft {
     uint64_t id; /* 0 until a transaction needs it */
     uint64_t size;
     uint64_t expected;
+    SxcTierOrder tiers; /* empty until its first unit is placed */
+    uint64_t tier;      /* of its last unit */
+    bool isSplit;       /* among tiers */
     bool isAlone;
     bool isWhole;
 } Draft;
@@ -97,10 +101,23 @@ static void numberDrafts(SxcWriter *writer)
         writer->drafts.items[i].id = id++;
 }
 
-static void reserveUnit(SxcWriter *writer, SxcPool *pool, Unit *unit)
+/* A stream's size is not known yet. If that gives it other classes, its first cycle moves it. */
+static void chooseTiers(SxcWork *work, const SxcOutlook *outlook, Draft *draft, uint64_t size)
+{
+    SXC_ROWS collection = {0};
+    SxcFacts facts = {.size = size == SXC_UNKNOWN_SIZE ? draft->size : size,
+                      .collection = draft->collection,
+                      .name = draft->name};
+    if (sxcIsWell(work) && !sxcClassifyNew(work, outlook, &facts, &collection, &(SxcClasses){0}) &&
+        work->error.status == sxcErrorRejected)
+        sxcSetErrorAside(work);
+    draft->tiers = sxcOrderTiers(outlook, &facts);
+}
+
+static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcOutlook *outlook, Unit *unit)
 {
     const SxcStoreSettings *settings = pool->settings;
-    const Draft *draft = &writer->drafts.items[unit->draft];
+    Draft *draft = &writer->drafts.items[unit->draft];
     uint64_t size = draft->isWhole ? draft->size : draft->expected;
     uint64_t rest = draft->isAlone && size <= settings->greatest
                         ? sxcSpaceFor(size - sxcMin(size, unit->number * settings->unit))
@@ -108,8 +125,13 @@ static void reserveUnit(SxcWriter *writer, SxcPool *pool, Unit *unit)
     uint64_t vnode = sxcVnodeOf(draft->id, unit->number, settings->vnodes);
     SxcReplica replicas[sxcMostReplicas] = {
         {.length = unit->length, .object = draft->id, .unit = unit->number}};
-    if (!sxcPlaceUnit(pool, vnode, rest, replicas))
+    if (unit->number == 0)
+        chooseTiers(writer->work, outlook, draft, size);
+    uint64_t tier = sxcPlaceUnit(pool, &draft->tiers, rest, replicas);
+    if (!tier)
         return;
+    draft->isSplit |= draft->tier && tier != draft->tier;
+    draft->tier = tier;
     for (size_t i = 0; i < settings->replicas; i++) {
         sxcNoteTransfer(pool, writer->claim.id, &replicas[i], 0);
         unit->places[i] = replicas[i].at;
@@ -146,8 +168,9 @@ static bool emptyWindow(SxcWriter *writer)
     if (writer->claim.lock < 0)
         sxcMakeClaim(work, &writer->claim, false);
     numberDrafts(writer);
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
     for (size_t i = 0; i < writer->units.count && sxcIsWell(work); i++)
-        reserveUnit(writer, &pool, &writer->units.items[i]);
+        reserveUnit(writer, &pool, &outlook, &writer->units.items[i]);
     sxcCommitPool(&pool);
     for (size_t replica = 0; replica < work->settings.replicas && sxcIsWell(work); replica++)
         writeReplicas(writer, replica);
@@ -241,8 +264,36 @@ static uint64_t makeCollection(SxcWork *work, const char *name)
     return id;
 }
 
-/* What does not get its name is swept up like a removed object. */
-static void nameDraft(SxcWork *work, const Draft *draft, uint64_t collection, int64_t *added)
+static void insertObject(SxcWork *work, const SxcOutlook *outlook, const Draft *draft,
+                         uint64_t collection)
+{
+    SXC_ROWS rows = {0};
+    SxcClasses usual = {0};
+    SxcFacts facts = {draft->id, draft->size, .collection = draft->collection, .name = draft->name};
+    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) &&
+        outlook->policy.definitions.count > 0)
+        SXC_CHANGE(work->sql,
+                   "UPDATE collections SET storage_group = $2, backup_group = $3, storage_class = "
+                   "$4, management_class = $5 WHERE id = $1",
+                   sxcNumber(collection), sxcText(usual.of[sxcIsStorageGroup]),
+                   sxcText(usual.of[sxcIsBackupGroup]), sxcText(usual.of[sxcIsStorageClass]),
+                   sxcText(usual.of[sxcIsManagementClass]));
+    SXC_CHANGE(work->sql,
+               "INSERT INTO objects (id, collection, name, size, created, used, classed, value, "
+               "rank, tier, storage_class, management_class) VALUES ($1, $2, $3, $4, $5, $5, $5, "
+               "$6, $7, $8, $9, $10)",
+               sxcNumber(draft->id), sxcNumber(collection), sxcText(draft->name),
+               sxcNumber(draft->size), sxcNumber(facts.created), sxcNumber(facts.value),
+               sxcNumber(facts.rank), sxcNumber(draft->tier),
+               sxcText(facts.classes.of[sxcIsStorageClass]),
+               sxcText(facts.classes.of[sxcIsManagementClass]));
+    if (draft->isSplit)
+        SXC_CHANGE(work->sql, "INSERT INTO sendings (object, is_upward) VALUES ($1, 0)",
+                   sxcNumber(draft->id));
+}
+
+/* Whether it is to have its name. What is not is swept up like a removed object. */
+static bool makeWay(SxcWork *work, const Draft *draft, uint64_t collection, int64_t *added)
 {
     uint64_t old = draft->isWhole ? sxcFindObject(work, collection, draft->name).id : 0;
     bool replaces = old && sxcHasFlag(work, sxcStoreReplace);
@@ -252,15 +303,11 @@ static void nameDraft(SxcWork *work, const Draft *draft, uint64_t collection, in
         sxcUnlinkObject(work, replaces ? old : draft->id);
     work->counts.skipped += old && !replaces;
     if (!draft->isWhole || (old && !replaces))
-        return;
-    SXC_CHANGE(work->sql,
-               "INSERT INTO objects (id, collection, name, size, created, changed) "
-               "VALUES ($1, $2, $3, $4, $5, $5)",
-               sxcNumber(draft->id), sxcNumber(collection), sxcText(draft->name),
-               sxcNumber(draft->size), sxcNumber(sxcNow()));
+        return false;
     work->counts.objects++;
     work->counts.bytes += draft->size;
     *added += !replaces;
+    return true;
 }
 
 static void makeData(SxcPool *pool, uint64_t claim)
@@ -283,12 +330,14 @@ static bool publish(SxcWriter *writer)
     uint64_t collection = 0;
     sxcOpenPool(work, &pool, sxcWriting);
     numberDrafts(writer);
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
     for (size_t i = 0; i < writer->drafts.count; i++) {
         const Draft *draft = &writer->drafts.items[i];
         if (draft->isWhole && (!collection || !draft[-1].isWhole ||
                                strcmp(draft->collection, draft[-1].collection) != 0))
             collection = makeCollection(work, draft->collection);
-        nameDraft(work, draft, collection, &added);
+        if (makeWay(work, draft, collection, &added))
+            insertObject(work, &outlook, draft, collection);
     }
     sxcAddToCounter(work->sql, "live objects", added);
     if (writer->claim.lock >= 0) {

@@ -75,29 +75,56 @@ bool sxcCheckRoom(SxcPool *pool, uint64_t space)
     return space <= room || isFull(pool, (SxcZone){first->node, first->tier, 0}, space - room, "");
 }
 
-bool sxcPlaceUnit(SxcPool *pool, uint64_t vnode, uint64_t rest, SxcReplica *replicas)
+void sxcGrowForIncoming(SxcPool *pool, SxcContainer *container)
 {
+    for (SxcPoolDisk *disk; sxcIsWell(pool->work) &&
+                            sxcAvailable(container) < container->incoming &&
+                            (disk = sxcDiskToGrowOn(pool, container));)
+        sxcAddExtent(pool, container, disk);
+}
+
+SxcTierOrder sxcOrderTiers(const SxcOutlook *outlook, const SxcFacts *facts)
+{
+    SxcTierOrder order = {0};
+    unsigned allowed = sxcAllowedTiers(outlook, &facts->classes);
+    size_t first = sxcChooseTier(outlook, facts);
+    for (size_t i = 0, count = 0; first != SXC_NONE && i < outlook->tierCount; i++) {
+        size_t place = first + i < outlook->tierCount ? first + i : outlook->tierCount - 1 - i;
+        if (allowed & 1U << place)
+            order.ids[count++] = outlook->tiers[place].id;
+    }
+    return order;
+}
+
+uint64_t sxcPlaceUnit(SxcPool *pool, const SxcTierOrder *tiers, uint64_t rest, SxcReplica *replicas)
+{
+    const SxcStoreSettings *settings = pool->settings;
     SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
     if (!zones)
         return SXC_STOP_FOR_MEMORY(pool->work);
-    size_t count = sxcRankZones(pool, vnode, zones);
-    uint64_t nodes[sxcMostReplicas];
+    size_t count =
+        sxcRankZones(pool, sxcVnodeOf(replicas->object, replicas->unit, settings->vnodes), zones);
+    SxcZone taken[sxcMostReplicas] = {0};
     size_t placed = 0;
     SxcZone lacking = {0};
-    for (size_t i = 0; i < count && placed < pool->settings->replicas; i++) {
-        bool isTaken = false;
+    for (size_t i = 0; count > 0 && tiers->ids[i / count] && placed < settings->replicas; i++) {
+        SxcWish wish = {zones[i % count], sxcSpaceFor(replicas[0].length), rest, 0};
+        bool isOut = wish.zone.tier != tiers->ids[i / count];
         for (size_t earlier = 0; earlier < placed; earlier++)
-            isTaken |= nodes[earlier] == zones[i].node;
-        SxcWish wish = {zones[i], sxcSpaceFor(replicas[0].length), rest, 0};
+            isOut |= taken[earlier].node == wish.zone.node;
         replicas[placed] = replicas[0];
-        if (!isTaken && sxcTakeSpaceFor(pool, &wish, &replicas[placed]))
-            nodes[placed++] = zones[i].node;
-        else if (!isTaken && !lacking.node)
-            lacking = zones[i];
+        if (!isOut && sxcTakeSpaceFor(pool, &wish, &replicas[placed]))
+            taken[placed++] = wish.zone;
+        else if (!isOut && !lacking.node)
+            lacking = wish.zone;
     }
     free(zones);
-    return placed == pool->settings->replicas ||
-           (checkNodes(pool) && isFull(pool, lacking, replicas[0].length, ", at least"));
+    if (placed > 0 && placed == settings->replicas)
+        return taken[placed - 1].tier;
+    if (checkNodes(pool) && !lacking.node)
+        return SXC_STOP(pool->work, sxcErrorFull,
+                        "the tiers that its group and class allow lack a disk, or enough nodes");
+    return isFull(pool, lacking, replicas[0].length, ", at least");
 }
 
 static bool hasNoUse(const SxcPool *pool, const SxcContainer *container, SxcFit fit)

@@ -2,6 +2,7 @@
 #ifndef SXC_STORE_POLICY_ALLOCATE_H
 #define SXC_STORE_POLICY_ALLOCATE_H
 
+#include "store/classes/life.h"
 #include "store/policy/placement.h"
 #include "store/pool/space.h"
 
@@ -12,9 +13,23 @@ bool sxcTakeSpaceFor(SxcPool *pool, const SxcWish *wish, SxcReplica *replica);
 /* The container that was chosen, made if need be. NULL if there is none. */
 SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish);
 
-/* Takes space for each replica of a new unit, on a node of its own, or fails. Rest is the wish's.
+/* Takes the extents that its queued moves will need, lest they be promised twice. */
+void sxcGrowForIncoming(SxcPool *pool, SxcContainer *container);
+
+/* The tiers that an object's units may go to, the best first. It ends with 0. */
+typedef struct SxcTierOrder {
+    uint64_t ids[sxcMostTiers + 1];
+} SxcTierOrder;
+
+/* Its own, then the slower ones that it may lie on, and then the faster. */
+SxcTierOrder sxcOrderTiers(const SxcOutlook *outlook, const SxcFacts *facts);
+
+/*
+ * Takes space for each replica of a unit, on a node of its own, or fails. Rest is the wish's.
+ * Returns the last tier that it used, or 0.
  */
-bool sxcPlaceUnit(SxcPool *pool, uint64_t vnode, uint64_t rest, SxcReplica *replicas);
+uint64_t sxcPlaceUnit(SxcPool *pool, const SxcTierOrder *tiers, uint64_t rest,
+                      SxcReplica *replicas);
 
 /* Fails unless the pool may have room for so many more bytes. */
 bool sxcCheckRoom(SxcPool *pool, uint64_t space);

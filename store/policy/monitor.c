@@ -4,6 +4,7 @@
 
 #include "base/number.h"
 #include "store/policy/queue.h"
+#include "store/policy/tiers.h"
 
 static uint64_t mostRows(bool whole)
 {
@@ -38,7 +39,7 @@ static SxcRows findCandidates(SxcPool *pool, const SxcContainer *container, uint
     return SXC_QUERY(pool->work->sql,
                      "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r "
                      "JOIN objects o ON o.id = r.object WHERE r.container = $1 AND o.size >= $2 "
-                     "AND o.size <= $3 AND o.changed <= $4 AND" SXC_IS_MOVABLE
+                     "AND o.size <= $3 AND o.created <= $4 AND" SXC_IS_MOVABLE
                      " ORDER BY r.disk DESC, r.start DESC LIMIT $5",
                      sxcNumber(container->id), sxcNumber(settings->dmin),
                      sxcNumber(settings->dmax ? settings->dmax : INT64_MAX),
@@ -71,10 +72,7 @@ static void relieve(SxcPool *pool, SxcContainer *container, bool whole)
         if (!target)
             return;
         sxcAddMove(pool, &replica, target, sxcMoveForThreshold);
-        /* Or the same extents of the pool would be promised twice. */
-        for (SxcPoolDisk *disk; sxcIsWell(pool->work) && sxcAvailable(target) < target->incoming &&
-                                (disk = sxcDiskToGrowOn(pool, target));)
-            sxcAddExtent(pool, target, disk);
+        sxcGrowForIncoming(pool, target);
     }
 }
 
@@ -148,6 +146,7 @@ void sxcMonitorContainers(SxcPool *pool, bool whole)
             shouldShrink(pool, container))
             shrink(pool, container);
     }
+    sxcQueueTierMoves(pool, whole);
 }
 
 static void reportOverflow(SxcPool *pool, const SxcContainer *container, bool mustAct)

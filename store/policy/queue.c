@@ -21,8 +21,25 @@ void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
     target->serves = source->id;
 }
 
+void sxcEndSending(SxcWork *work, uint64_t object)
+{
+    SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(object));
+    SXC_CHANGE(work->sql,
+               "UPDATE objects SET tier = COALESCE((SELECT t.id FROM replicas r JOIN disks d ON "
+               "d.id = r.disk "
+               "JOIN tiers t ON t.id = d.tier WHERE r.object = $1 ORDER BY t.delay DESC, t.id DESC "
+               "LIMIT 1), 0) "
+               "WHERE id = $1 AND is_offline = 0",
+               sxcNumber(object));
+}
+
 void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source)
 {
+    SXC_ROWS sent = SXC_QUERY(pool->work->sql,
+                              "SELECT DISTINCT object FROM moves WHERE source = $1 AND reason = $2",
+                              sxcNumber(source->id), sxcNumber(sxcMoveToTier));
+    for (size_t i = 0; i < sent.count; i++)
+        sxcEndSending(pool->work, sxcNumberAt(&sent, i, 0));
     SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE source = $1", sxcNumber(source->id));
     SxcContainer *heir = sxcFindContainer(pool, source->heir);
     if (heir)
@@ -34,7 +51,8 @@ void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source)
 
 void sxcShowMoves(SxcWork *work)
 {
-    static const char *const reasons[] = {"unknown", "threshold", "shrink", "relocate", "repair"};
+    static const char *const reasons[] = {"unknown",  "threshold", "shrink",
+                                          "relocate", "repair",    "tier"};
     SXC_ROWS rows = SXC_QUERY(
         work->sql,
         "SELECT c.name, o.name, s.number, t.number, m.reason, SUM(m.length), MAX(m.claim), "

@@ -9,7 +9,8 @@ typedef enum SxcMoveReason {
     sxcMoveForThreshold = 1,
     sxcMoveToShrink,
     sxcMoveToRelocate,
-    sxcMoveToRepair /* its bytes come from another replica */
+    sxcMoveToRepair, /* its bytes come from another replica */
+    sxcMoveToTier
 } SxcMoveReason;
 
 /* For a query of replicas as r: it is not queued yet, and has a good copy to be made from. */
@@ -20,6 +21,9 @@ typedef enum SxcMoveReason {
 
 void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
                 SxcMoveReason reason);
+
+/* The object has arrived, or will not: its tier is again the slowest that it lies on. */
+void sxcEndSending(SxcWork *work, uint64_t object);
 
 /* Also ends its relocation or shrinking. A copy under way is dropped when it is done. */
 void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source);

@@ -149,18 +149,21 @@ static void auditDisk(Audit *audit, SxcPoolDisk *disk)
                   "(SELECT COUNT(*) FROM extents WHERE disk = $1), "
                   "(SELECT COUNT(*) FROM extents WHERE disk = $1 AND container > 0), "
                   "(SELECT COUNT(*) FROM extents WHERE disk = $1 AND container > 0 AND "
-                  "container NOT IN (SELECT id FROM containers)) FROM disks WHERE id = $1",
-                  sxcNumber(disk->id));
+                  "container NOT IN (SELECT id FROM containers)), (SELECT SUM((length + $2 - 1) / "
+                  "$2 * $2) FROM replicas WHERE disk = $1) FROM disks WHERE id = $1",
+                  sxcNumber(disk->id), sxcNumber(sxcGrain));
     SxcPoolDisk right = {.used = sxcNumberAt(&row, 0, 1),
+                         .data = sxcNumberAt(&row, 0, 5),
                          .fresh = sxcNumberAt(&row, 0, 2),
                          .pooled = disk->extents - sxcNumberAt(&row, 0, 3)};
     if (sxcNumberAt(&row, 0, 4))
         note(audit, false, sxcTextAt(&row, 0, 0), "has extents of a container that is gone");
-    if (row.count == 0 ||
-        (right.used == disk->used && right.fresh == disk->fresh && right.pooled == disk->pooled))
+    if (row.count == 0 || (right.used == disk->used && right.data == disk->data &&
+                           right.fresh == disk->fresh && right.pooled == disk->pooled))
         return;
     note(audit, true, sxcTextAt(&row, 0, 0), "has wrong sums");
     disk->used = right.used;
+    disk->data = right.data;
     disk->fresh = right.fresh;
     disk->pooled = right.pooled;
     disk->isChanged = true;
@@ -170,13 +173,14 @@ static void auditObjects(Audit *audit)
 {
     SxcWork *work = audit->pool.work;
     char subject[SXC_MESSAGE_SIZE];
-    SXC_ROWS torn =
-        SXC_QUERY(work->sql,
-                  "SELECT o.name, c.name FROM objects o JOIN collections c ON "
-                  "c.id = o.collection WHERE (o.size + $1 - 1) / $1 <> (SELECT COUNT(*) "
-                  "FROM units u WHERE u.object = o.id AND EXISTS (SELECT 1 FROM replicas r "
-                  "WHERE r.object = u.object AND r.unit = u.unit)) LIMIT $2",
-                  sxcNumber(work->settings.unit), sxcNumber(sxcPageRows));
+    SXC_ROWS torn = SXC_QUERY(
+        work->sql,
+        "SELECT o.name, c.name FROM objects o JOIN collections c ON c.id = o.collection WHERE "
+        "(o.size + $1 - 1) / $1 <> (SELECT COUNT(*) FROM units u WHERE u.object = o.id AND "
+        "(o.is_offline = 1 OR EXISTS (SELECT 1 FROM replicas r WHERE r.object = u.object AND "
+        "r.unit = u.unit))) OR (o.backup + o.is_offline > 0 AND o.size <> COALESCE((SELECT "
+        "SUM(length) FROM copies WHERE object = o.id AND generation = o.backup), -1)) LIMIT $2",
+        sxcNumber(work->settings.unit), sxcNumber(sxcPageRows));
     for (size_t i = 0; i < torn.count; i++)
         note(audit, false,
              sxcFormat(subject, sizeof subject, "\"%s\" in \"%s\"", sxcTextAt(&torn, i, 0),

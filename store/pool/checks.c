@@ -6,6 +6,7 @@
 
 #include "copyagent/run.h"
 #include "store/catalogue/locks.h"
+#include "store/pool/tape.h"
 
 #define LONGEST_COMMAND (256 * SXC_MIB)
 
@@ -13,10 +14,11 @@ enum {
     listId = 255,
     mostSums = 4096,
     segmentSize = 28,
+    segmentsOnTape = 4, /* for one sum, at most */
     segmentsAt = sxcListHeaderSize + sxcCscdSize
 };
 
-/* The checks of one disk. */
+/* The checks of one disk or tape. */
 typedef struct Checker {
     SxcWork *work;
     SxcLink *link;
@@ -24,6 +26,7 @@ typedef struct Checker {
     const SxcHandle *handle;
     SXC_VECTOR(SxcCheck *) checks;
     size_t done;
+    size_t length; /* of the list */
     uint8_t list[segmentsAt + mostSums * segmentSize];
     uint8_t reply[4 + mostSums * sxcChecksumSize];
 } Checker;
@@ -44,30 +47,63 @@ SxcChecksum sxcChecksumAt(const SxcRows *rows, size_t row, size_t column)
     return sum;
 }
 
-static bool askForSums(Checker *checker, SxcDevice *mover, size_t most)
+static void add(Checker *checker, SxcSegment segment)
+{
+    segment.cat = sxcSegmentTraits(segment.type)->movesData;
+    checker->length += sxcEncodeSegment(&segment, checker->list + checker->length);
+}
+
+static void discard(Checker *checker, uint64_t bytes)
+{
+    if (bytes > 0)
+        add(checker, (SxcSegment){sxcSegStreamToDiscard, .count = (uint32_t)bytes,
+                                  .source.transferLength = sxcTapeRecord});
+}
+
+/* It sets the byte that the mover has reached, which is 0 at a command's start. */
+static void addTapeSum(Checker *checker, const SxcReplica *unit, uint64_t *reached)
+{
+    if (!sxcLeadsOnTo(*reached, unit->at.start)) {
+        discard(checker, sxcGapTo(*reached, sxcTapeRecord));
+        add(checker,
+            (SxcSegment){sxcSegLocate, .count = (uint32_t)(unit->at.start / sxcTapeRecord)});
+        *reached = sxcRoundDown(unit->at.start, sxcTapeRecord);
+    }
+    discard(checker, unit->at.start - *reached);
+    add(checker, (SxcSegment){sxcSegChecksumTape, .count = (uint32_t)unit->length,
+                              .source.transferLength = sxcTapeRecord});
+    *reached = unit->at.start + unit->length;
+}
+
+static bool askForSums(Checker *checker, SxcDevice *mover, size_t mostSegments)
 {
     const SxcIdentity *disk = &checker->handle->identity;
     const SxcTimeouts *timeouts = &checker->link->registry.timeouts;
     SxcCheck **checks = checker->checks.items + checker->done;
-    size_t length = segmentsAt;
+    bool isTape = sxcIsTape(disk);
+    size_t most =
+        sxcMin(mostSegments / (isTape ? segmentsOnTape : 1), checker->checks.count - checker->done);
     size_t count = 0;
-    for (uint64_t bytes = 0; count < most && bytes < LONGEST_COMMAND; count++) {
+    checker->length = segmentsAt;
+    for (uint64_t bytes = 0, reached = 0; count < most && bytes < LONGEST_COMMAND; count++) {
         const SxcReplica *replica = &checks[count]->replica;
-        length += sxcEncodeSegment(&(SxcSegment){sxcSegChecksumDisk, .cat = true,
-                                                 .count = (uint32_t)replica->length,
-                                                 .source.lba = replica->at.start / disk->blockSize},
-                                   checker->list + length);
+        if (isTape)
+            addTapeSum(checker, replica, &reached);
+        else
+            add(checker, (SxcSegment){sxcSegChecksumDisk, .count = (uint32_t)replica->length,
+                                      .source.lba = replica->at.start / disk->blockSize});
         bytes += replica->length;
     }
+    size_t length = checker->length;
     sxcEncodeListHeader(
         &(SxcListHeader){listId, sxcListIdHeld, sxcCscdSize, (uint32_t)(length - segmentsAt), 0},
         checker->list);
-    sxcEncodeCscd(&(SxcCscd){sxcPeripheralDisk, disk->designator, .blockLength = disk->blockSize},
+    sxcEncodeCscd(&(SxcCscd){disk->peripheral, disk->designator, .blockLength = disk->blockSize},
                   checker->list + sxcListHeaderSize);
     SxcTask task;
     sxcPrepareTask(&task, (SxcCdb){sxcCdbExtendedCopy, sxcActionCopyLid1, 0, (uint32_t)length},
-                   checker->list, length, timeouts->disk);
-    if (!sxcExecute(mover, &task))
+                   checker->list, length, isTape ? timeouts->tape : timeouts->disk);
+    if (count == 0 || !sxcExecute(mover, &task))
         return false;
     length = 4 + count * sxcChecksumSize;
     sxcPrepareTask(&task,
@@ -94,7 +130,7 @@ static void tryMover(Checker *checker, SxcDevice *mover, const SxcIdentity *iden
     size_t most = sxcMin(sxcMin(mostSums, sxcMax(limits.maxSegments, 1)),
                          (limits.maxListBytes - sxcCscdSize) / segmentSize);
     while (checker->done < checker->checks.count && sxcMayGoOn(checker->work) &&
-           askForSums(checker, mover, sxcMin(most, checker->checks.count - checker->done)))
+           askForSums(checker, mover, most))
         continue;
 }
 
@@ -114,14 +150,16 @@ static void tryMovers(Checker *checker)
     const SxcSite *site = &checker->link->registry.site;
     const char *name = checker->work->settings.mover;
     bool isAutomatic = strcmp(name, "auto") == 0 || strcmp(name, "token") == 0;
-    if (strcmp(name, "embedded") == 0 || !sxcHasUniqueDesignator(handle) ||
-        handle->sharesDesignator || handle->isBlockDevice || (handle->fileKey && isAutomatic))
+    if (strcmp(name, "embedded") == 0 || handle->identity.designator.length == 0 ||
+        handle->sharesDesignator || handle->isBlockDevice ||
+        (handle->fileKey && (isAutomatic || sxcIsTape(&handle->identity))))
         return;
     if (!handle->fileKey)
         tryMover(checker, handle->device, &handle->identity);
     if (!isAutomatic)
         tryOtherMover(checker, sxcMoverSpec(name));
-    for (size_t i = 0; isAutomatic && i < site->entries.count; i++) {
+    for (size_t i = 0; isAutomatic && sxcHasUniqueDesignator(handle) && i < site->entries.count;
+         i++) {
         if (site->entries.items[i].kind == sxcDeviceAny)
             tryOtherMover(checker, site->entries.items[i]);
     }
@@ -157,13 +195,32 @@ static void readSome(Checker *checker, uint8_t *buffer, size_t *aloneUntil)
     checker->done += count;
 }
 
+static void readRest(Checker *checker, uint8_t *buffer)
+{
+    SxcWork *work = checker->work;
+    SxcTapeReader reader = {0};
+    for (size_t aloneUntil = 0; checker->done < checker->checks.count && sxcMayGoOn(work);) {
+        if (!sxcIsTape(&checker->handle->identity)) {
+            readSome(checker, buffer, &aloneUntil);
+            continue;
+        }
+        SxcCheck *check = checker->checks.items[checker->done++];
+        check->isGood =
+            sxcReadTape(work, checker->link, &reader, check->replica.at.start, buffer,
+                        check->replica.length) &&
+            sxcSameChecksum(sxcChecksumOf(buffer, check->replica.length), check->expected);
+        work->totals.verifyHostBytes += check->replica.length;
+    }
+    free(reader.record);
+}
+
 bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count)
 {
     Checker *checker = calloc(1, sizeof *checker);
     uint8_t *buffer = malloc(SXC_MIB);
     if (!checker || !buffer || !SXC_RESERVE(&checker->checks, count))
         (void)SXC_STOP_FOR_MEMORY(work);
-    for (size_t disk = 0; checker && buffer && sxcIsWell(work) && disk < link->disks.count;
+    for (size_t disk = 0; checker && buffer && sxcIsWell(work) && disk < link->registry.count;
          disk++) {
         checker->work = work;
         checker->link = link;
@@ -173,13 +230,13 @@ bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count)
         for (size_t i = 0; i < count; i++) {
             if (checks[i].replica.length - 1 >= work->settings.unit)
                 sxcStopWork(work, sxcErrorBadData, "the catalogue is damaged: a unit is too long");
-            else if (checks[i].replica.at.disk == link->disks.ids[disk])
+            else if (checks[i].replica.at.disk ==
+                     (disk < link->disks.count ? link->disks.ids[disk] : 0))
                 checker->checks.items[checker->checks.count++] = &checks[i];
         }
         if (checker->checks.count > 0)
             tryMovers(checker);
-        for (size_t aloneUntil = 0; checker->done < checker->checks.count && sxcMayGoOn(work);)
-            readSome(checker, buffer, &aloneUntil);
+        readRest(checker, buffer);
     }
     free(checker ? checker->checks.items : NULL);
     free(checker);

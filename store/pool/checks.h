@@ -19,7 +19,7 @@ static inline bool sxcSameChecksum(SxcChecksum a, SxcChecksum b)
 }
 
 typedef struct SxcCheck {
-    SxcReplica replica;
+    SxcReplica replica; /* with a disk of 0 it is on the link's tape */
     SxcChecksum expected;
     bool isGood;
 } SxcCheck;

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 
 #include "base/file.h"
+#include "copyagent/series.h"
+#include "store/pool/tape.h"
 
 size_t sxcPlaceInDiskSet(const SxcDiskSet *set, uint64_t disk)
 {
@@ -153,9 +155,26 @@ static bool checkLabel(SxcWork *work, SxcLink *link, size_t disk)
     return !fault || sxcBlameDisk(work, link, disk, sxcErrorNotReady, fault);
 }
 
+static void describeTape(SxcWork *work, SxcLink *link, bool writes)
+{
+    SxcHandle *handle = &link->registry.handles[link->disks.count];
+    SXC_ROWS tape = SXC_QUERY(work->sql, "SELECT name, url, capacity FROM tapes WHERE id = $1",
+                              sxcNumber(link->disks.tape));
+    if (tape.count == 0) {
+        sxcStopWork(work, sxcErrorBadData, "the catalogue is damaged: it lacks a tape");
+        return;
+    }
+    handle->written = writes;
+    handle->spec =
+        (SxcDeviceSpec){.kind = sxcDeviceTape,
+                        .name = own(work, link, strdup(sxcTextAt(&tape, 0, 0))),
+                        .url = own(work, link, sxcResolveUrl(work, sxcTextAt(&tape, 0, 1))),
+                        .capacity = sxcNumberAt(&tape, 0, 2)};
+}
+
 SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
 {
-    SxcLink *link = newLink(work, disks->count, caller);
+    SxcLink *link = newLink(work, disks->count + (disks->tape != 0), caller);
     if (!link)
         return NULL;
     link->disks = *disks;
@@ -172,9 +191,13 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
                             .name = own(work, link, strdup(sxcTextAt(&disk, 0, 0))),
                             .url = own(work, link, sxcResolveUrl(work, sxcTextAt(&disk, 0, 1)))};
     }
+    if (disks->tape)
+        describeTape(work, link, caller.writesTape);
     bool good = sxcIsWell(work) && sxcDiscover(&link->registry, &work->error);
     for (size_t i = 0; good && i < disks->count; i++)
         good = checkLabel(work, link, i);
+    if (good && disks->tape && !caller.takesAnyTape)
+        sxcCheckTapeLabel(work, link);
     return orClose(work, link);
 }
 
@@ -185,7 +208,7 @@ SxcLink *sxcOpenStranger(SxcWork *work, SxcDeviceSpec spec, bool force)
         return NULL;
     link->registry.force = force;
     link->registry.handles[0].spec = spec;
-    if (sxcIsWell(work) && sxcDiscover(&link->registry, &work->error))
+    if (sxcIsWell(work) && sxcDiscover(&link->registry, &work->error) && spec.kind == sxcDeviceDisk)
         checkBlockSize(work, link, 0);
     return orClose(work, link);
 }
@@ -194,7 +217,7 @@ void sxcCloseLink(SxcLink *link)
 {
     if (!link)
         return;
-    sxcCloseRegistry(&link->registry);
+    sxcCloseSeries(&link->registry);
     for (size_t i = 0; i < link->texts.count; i++)
         free(link->texts.items[i]);
     free(link->texts.items);
@@ -206,7 +229,13 @@ static SxcDevice *deviceOf(const SxcLink *link, size_t disk)
     return link->registry.handles[link->registry.handles[disk].path].device;
 }
 
-static bool failed(SxcWork *work, SxcLink *link, size_t disk, const SxcTask *task,
+bool sxcSendLinked(SxcLink *link, SxcCdb cdb, void *data, size_t length, SxcTask *task)
+{
+    sxcPrepareTask(task, cdb, data, length, link->registry.timeouts.tape);
+    return sxcExecute(deviceOf(link, link->disks.count), task);
+}
+
+bool sxcLinkFailed(SxcWork *work, SxcLink *link, size_t disk, const SxcTask *task,
                    const char *action)
 {
     SxcError error = SXC_NO_ERROR;
@@ -239,7 +268,7 @@ static bool transfer(SxcWork *work, SxcLink *link, size_t disk, SxcCdb form, uin
         link->isDirty |= writes;
         link->mayBeWriting |= writes && task.outcome == sxcUnknown;
         if (!good)
-            failed(work, link, disk, &task, writes ? "writing it" : "reading it");
+            sxcLinkFailed(work, link, disk, &task, writes ? "writing it" : "reading it");
     }
     return sxcIsWell(work);
 }
@@ -265,7 +294,7 @@ bool sxcFlushLinked(SxcWork *work, SxcLink *link, size_t disk)
     link->isDirty = false;
     return sxcIsWell(work) &&
            (sxcFlush(deviceOf(link, disk), &link->registry.timeouts, false, &task) ||
-            failed(work, link, disk, &task, "flushing it"));
+            sxcLinkFailed(work, link, disk, &task, "flushing it"));
 }
 
 SxcLink *sxcLinkTo(SxcWork *work, SxcLinks *links, uint64_t disk)
@@ -276,7 +305,7 @@ SxcLink *sxcLinkTo(SxcWork *work, SxcLinks *links, uint64_t disk)
     }
     SxcCaller caller = links->caller;
     caller.session = caller.session ? caller.session ^ disk : 0;
-    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1}, caller);
+    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, caller);
     if (link && !SXC_PUSH(&links->open, link))
         (void)SXC_STOP_FOR_MEMORY(work);
     return orClose(work, link);

@@ -7,12 +7,13 @@
 #include "store/pool/pool.h"
 
 enum {
-    sxcMostLinked = 16
+    sxcMostLinked = 64
 };
 
 typedef struct SxcDiskSet {
     uint64_t ids[sxcMostLinked]; /* in rising order */
     size_t count;
+    uint64_t tape; /* or 0; its place is after them */
 } SxcDiskSet;
 
 /* Each is false, or SXC_NONE, if the disk is not there and cannot be. */
@@ -26,6 +27,8 @@ typedef struct SxcCaller {
     const char *initiator; /* these two are NULL for the store's settings */
     const char *site;
     bool writes;
+    bool writesTape;
+    bool takesAnyTape;
 } SxcCaller;
 
 /* Disks that are open together, so that one command can copy between them. */
@@ -41,7 +44,7 @@ typedef struct SxcLink {
 /* NULL on failure. */
 SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller);
 
-/* For a disk that is not yet the store's. The link lacks the image if that is missing. */
+/* For a device that is not yet the store's. The link lacks the image if that is missing. */
 SxcLink *sxcOpenStranger(SxcWork *work, SxcDeviceSpec spec, bool force);
 
 void sxcCloseLink(SxcLink *link);
@@ -53,7 +56,12 @@ bool sxcWriteLinked(SxcWork *work, SxcLink *link, size_t disk, uint64_t start, c
                     size_t length);
 bool sxcFlushLinked(SxcWork *work, SxcLink *link, size_t disk);
 
-/* Fails with a sentence about the disk. Always false. */
+/* For a tape: sends a command and waits. A failure is only the task's. */
+bool sxcSendLinked(SxcLink *link, SxcCdb cdb, void *data, size_t length, SxcTask *task);
+
+/* These two fail with a sentence about the device, and are always false. */
+bool sxcLinkFailed(SxcWork *work, SxcLink *link, size_t disk, const SxcTask *task,
+                   const char *action);
 bool sxcBlameDisk(SxcWork *work, const SxcLink *link, size_t disk, SxcStatus status,
                   const char *cause);
 

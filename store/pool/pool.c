@@ -8,13 +8,13 @@
 static void loadDisks(SxcPool *pool)
 {
     SXC_ROWS rows = SXC_QUERY(
-        pool->work->sql, "SELECT d.id, node, tier, extents, pooled, fresh, used "
+        pool->work->sql, "SELECT d.id, node, tier, extents, pooled, fresh, used, data "
                          "FROM disks d JOIN tiers t ON t.id = d.tier "
                          "WHERE extents > 0 AND is_cache = 0 ORDER BY delay, tier, node, d.id");
     for (size_t i = 0; i < rows.count; i++) {
         SxcPoolDisk disk = {0};
         uint64_t *const fields[] = {&disk.id,     &disk.node,  &disk.tier, &disk.extents,
-                                    &disk.pooled, &disk.fresh, &disk.used};
+                                    &disk.pooled, &disk.fresh, &disk.used, &disk.data};
         sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
         if (!SXC_PUSH(&pool->disks, disk))
             (void)SXC_STOP_FOR_MEMORY(pool->work);
@@ -89,9 +89,10 @@ void sxcSavePool(SxcPool *pool)
     for (size_t i = 0; i < pool->disks.count; i++) {
         SxcPoolDisk *disk = &pool->disks.items[i];
         if (disk->isChanged)
-            SXC_CHANGE(sql, "UPDATE disks SET pooled = $2, fresh = $3, used = $4 WHERE id = $1",
-                       sxcNumber(disk->id), sxcNumber(disk->pooled), sxcNumber(disk->fresh),
-                       sxcNumber(disk->used));
+            SXC_CHANGE(
+                sql, "UPDATE disks SET pooled = $2, fresh = $3, used = $4, data = $5 WHERE id = $1",
+                sxcNumber(disk->id), sxcNumber(disk->pooled), sxcNumber(disk->fresh),
+                sxcNumber(disk->used), sxcNumber(disk->data));
         disk->isChanged = false;
     }
     for (size_t i = 0; i < pool->containers.count; i++) {

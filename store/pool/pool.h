@@ -15,6 +15,7 @@ typedef struct SxcPoolDisk {
     uint64_t pooled; /* extents that no container has */
     uint64_t fresh;  /* the first that none has ever had */
     uint64_t used;
+    uint64_t data;
     bool isChanged;
 } SxcPoolDisk;
 

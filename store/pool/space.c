@@ -200,6 +200,7 @@ static SxcContainer *endData(SxcPool *pool, const SxcReplica *replica)
     container->data -= sxcSpaceFor(replica->length);
     container->used -= replica->length;
     disk->used -= replica->length;
+    disk->data -= sxcSpaceFor(replica->length);
     disk->isChanged = true;
     return container;
 }
@@ -218,6 +219,7 @@ void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica)
     container->data += sxcSpaceFor(replica->length);
     container->used += replica->length;
     disk->used += replica->length;
+    disk->data += sxcSpaceFor(replica->length);
     disk->isChanged = true;
 }
 

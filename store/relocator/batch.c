@@ -1,8 +1,8 @@
 #include "store/relocator/batch.h"
 
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/policy/queue.h"
+#include "store/relocator/copy.h"
 
 #define LARGEST_BATCH (256 * SXC_MIB)
 
@@ -49,14 +49,14 @@ static bool hasMirrorOn(SxcWork *work, const SxcReplica *replica, uint64_t node)
 static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target,
                       SxcMoveReason reason, SxcReplica *copy)
 {
-    SxcWish wish = {sxcZoneOf(source), sxcSpaceFor(copy->length), 0,
+    SxcWish wish = {sxcZoneOf(target), sxcSpaceFor(copy->length), 0,
                     reason == sxcMoveForThreshold ? source->id : 0};
     target->incoming -= sxcMin(target->incoming, wish.space);
     if (reason == sxcMoveToShrink)
         return sxcTakeGap(pool, target, copy);
     if (reason == sxcMoveToRelocate)
         return sxcTakeSpaceIn(pool, target, copy);
-    return ((reason == sxcMoveToRepair || sxcCanRelieve(pool, target, &wish)) &&
+    return ((reason != sxcMoveForThreshold || sxcCanRelieve(pool, target, &wish)) &&
             sxcTakeSpaceIn(pool, target, copy)) ||
            sxcTakeSpaceFor(pool, &wish, copy);
 }
@@ -67,7 +67,7 @@ static void lackRoom(Taking *taking, SxcContainer *source, SxcContainer *target,
     SxcPool *pool = &taking->pool;
     char need[SXC_MESSAGE_SIZE];
     uint64_t space = reason == sxcMoveToRelocate ? source->data : source->outgoing;
-    if (reason != sxcMoveToShrink)
+    if (reason != sxcMoveToShrink && reason != sxcMoveToTier)
         sxcSetError(&taking->obstacle, sxcErrorFull, "there is no room for what leaves %s: %s",
                     sxcNameOfContainer(source).text,
                     sxcDescribeNeed(pool, sxcZoneOf(target), space, need));
@@ -160,6 +160,9 @@ static void switchReference(SxcPool *pool, const SxcMoveBatch *batch, size_t ind
     }
     sxcRetire(pool, &move->old);
     sxcMakeData(pool, batch->claim.id, copy);
+    if (source->heir == target->id && source->tier != target->tier)
+        SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(copy->object),
+                   sxcNumber(target->tier));
     work->counts.units++;
     work->counts.bytes += copy->length;
 }
@@ -174,9 +177,7 @@ bool sxcCommitMoves(SxcWork *work, SxcMoveBatch *batch, const SxcResult *copied,
         switchReference(&pool, batch, i, &obstacle);
     sxcEndClaim(&pool, batch->claim.id);
     sxcCountMoves(&pool);
-    sxcAddToCounter(work->sql, "offloaded", (int64_t)copied->offloadedBytes);
-    sxcAddToCounter(work->sql, "carried", (int64_t)copied->hostBytes);
-    sxcAddToCounter(work->sql, "read back", (int64_t)readBack);
+    sxcRecordCarriers(work, copied, readBack);
     if (sxcSettlePool(&pool, sxcFitLoosely))
         sxcUnlock(&batch->claim.lock);
     else

@@ -29,6 +29,16 @@ bool sxcNoteMover(SxcWork *work, const SxcClaim *claim, const SxcLink *link)
     return sxcCommit(work->sql);
 }
 
+void sxcClaimTape(SxcWork *work, const SxcClaim *claim, const SxcDiskSet *devices)
+{
+    char disks[sxcMostLinked * 21 + 1] = "";
+    for (size_t i = 0; i < devices->count; i++)
+        sxcFormat(disks + strlen(disks), sizeof disks - strlen(disks), "%ju ",
+                  (uintmax_t)devices->ids[i]);
+    SXC_CHANGE(work->sql, "UPDATE claims SET tape = $2, disks = $3 WHERE id = $1",
+               sxcNumber(claim->id), sxcNumber(devices->tape), sxcText(disks));
+}
+
 SxcRows sxcTransfersOf(SxcWork *work, uint64_t claim)
 {
     return SXC_QUERY(work->sql,
@@ -48,7 +58,7 @@ void sxcEndClaim(SxcPool *pool, uint64_t claim)
             SxcReplica replica = sxcReplicaAt(&rows, i);
             sxcFreeTransfer(pool, claim, &replica);
             if (isPut)
-                sxcForgetUnit(pool->work, &replica);
+                SXC_CHANGE(sql, "DELETE FROM units WHERE object = $1", sxcNumber(replica.object));
         }
     }
     SXC_CHANGE(sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(claim));
@@ -70,25 +80,30 @@ static bool stopWrites(SxcWork *work, SxcLink *link)
     return sxcIsWell(work);
 }
 
-/* The engine finds the same movers for the same pairs of disks. It copies nothing. */
+/* The engine finds the same movers for the same pairs of devices. It copies nothing. */
 static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const char *mover)
 {
-    SxcOrder *orders = sxcAllocate(2 * pairs->count, sizeof *orders);
+    const SxcDiskSet *devices = &link->disks;
+    size_t count = devices->tape ? devices->count : pairs->count;
+    SxcOrder *orders = sxcAllocate(2 * count, sizeof *orders);
     if (!orders)
         return SXC_STOP_FOR_MEMORY(work);
-    for (size_t i = 0; i < pairs->count; i++) {
-        orders[2 * i] = (SxcOrder){
-            sxcOpDiskBytesToFifo,
-            .device = (uint32_t)sxcPlaceInDiskSet(&link->disks, sxcNumberAt(pairs, i, 1)),
-            .fifo = "unit", .bytes = sxcGrain};
-        orders[2 * i + 1] = (SxcOrder){
-            sxcOpFifoToDiskBytes,
-            .device = (uint32_t)sxcPlaceInDiskSet(&link->disks, sxcNumberAt(pairs, i, 0)),
-            .fifo = "unit", .offset = sxcNumberAt(pairs, i, 2), .bytes = sxcGrain};
+    for (size_t i = 0; i < count; i++) {
+        size_t source = devices->tape ? i : sxcPlaceInDiskSet(devices, sxcNumberAt(pairs, i, 1));
+        size_t target =
+            devices->tape ? devices->count : sxcPlaceInDiskSet(devices, sxcNumberAt(pairs, i, 0));
+        orders[2 * i] = (SxcOrder){sxcOpDiskBytesToFifo, .device = (uint32_t)source, .fifo = "unit",
+                                   .bytes = sxcGrain};
+        orders[2 * i + 1] = (SxcOrder){devices->tape ? sxcOpFifoToTape : sxcOpFifoToDiskBytes,
+                                       sxcOrderAll,
+                                       (uint32_t)target,
+                                       .recordSize = sxcGrain,
+                                       .fifo = "unit",
+                                       .offset = sxcNumberAt(pairs, i, 2)};
     }
     SxcResult result = {.size = sizeof result};
-    SxcCommand command = {sizeof command,    .deviceCount = link->disks.count,
-                          .orders = orders,  .orderCount = 2 * pairs->count,
+    SxcCommand command = {sizeof command,    .deviceCount = link->registry.count,
+                          .orders = orders,  .orderCount = 2 * count,
                           .result = &result, .mover = mover};
     SxcStatus status =
         sxcRunCommand(&command, sxcGoalStop, (SxcSurroundings){.kept = &link->registry});
@@ -112,22 +127,29 @@ static bool stopPut(SxcWork *work, SxcCaller caller, const SxcRows *disks)
 static bool stopCommands(SxcWork *work, uint64_t id)
 {
     SXC_ROWS claim = SXC_QUERY(
-        work->sql, "SELECT session, initiator, site, is_move, mover FROM claims WHERE id = $1",
+        work->sql,
+        "SELECT session, initiator, site, is_move, mover, tape, disks FROM claims WHERE id = $1",
         sxcNumber(id));
     SXC_ROWS pairs = SXC_QUERY(work->sql,
                                "SELECT t.disk, t.from_disk, MIN(t.start), d.url FROM transfers t "
                                "JOIN disks d ON d.id = t.disk WHERE t.claim = $1 "
                                "GROUP BY t.disk, t.from_disk, d.url",
                                sxcNumber(id));
-    SxcCaller caller = {sxcNumberAt(&claim, 0, 0), sxcTextAt(&claim, 0, 1), sxcTextAt(&claim, 0, 2),
+    SxcCaller caller = {sxcNumberAt(&claim, 0, 0),
+                        sxcTextAt(&claim, 0, 1),
+                        sxcTextAt(&claim, 0, 2),
+                        true,
+                        true,
                         true};
-    if (!sxcNumberAt(&claim, 0, 3) || pairs.count == 0)
-        return stopPut(work, caller, &pairs);
-    SxcDiskSet disks = {0};
-    for (size_t i = 0; i < 2 * pairs.count; i++)
-        sxcAddToDiskSet(&disks, sxcNumberAt(&pairs, i / 2, i % 2));
-    SxcLink *link = sxcOpenLink(work, &disks, caller);
     const char *mover = sxcTextAt(&claim, 0, 4);
+    if (!sxcNumberAt(&claim, 0, 3) || (pairs.count == 0 && !mover))
+        return stopPut(work, caller, &pairs);
+    SxcDiskSet disks = {.tape = sxcNumberAt(&claim, 0, 5)};
+    for (size_t i = 0; !disks.tape && i < 2 * pairs.count; i++)
+        sxcAddToDiskSet(&disks, sxcNumberAt(&pairs, i / 2, i % 2));
+    for (char *next = (char *)sxcTextAt(&claim, 0, 6); next && strchr(next, ' '); next++)
+        sxcAddToDiskSet(&disks, strtoull(next, &next, 10));
+    SxcLink *link = sxcOpenLink(work, &disks, caller);
     bool good = link && (!mover || stopCopies(work, link, &pairs, mover)) && stopWrites(work, link);
     sxcCloseLink(link);
     return good;

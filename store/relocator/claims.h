@@ -19,6 +19,9 @@ typedef struct SxcClaim {
 /* In a transaction. The caller has set the session: of its links, or for a move of its one link. */
 void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove);
 
+/* In the same transaction, for a copy to or from a tape. */
+void sxcClaimTape(SxcWork *work, const SxcClaim *claim, const SxcDiskSet *devices);
+
 /* Before an outside mover is first sent a copy. */
 bool sxcNoteMover(SxcWork *work, const SxcClaim *claim, const SxcLink *link);
 

@@ -2,12 +2,11 @@
 
 #include <stdlib.h>
 
-#include "aco/order.h"
 #include "base/thread.h"
-#include "copyagent/run.h"
-#include "store/catalogue/locks.h"
 #include "store/policy/monitor.h"
+#include "store/policy/tiers.h"
 #include "store/relocator/batch.h"
+#include "store/relocator/copy.h"
 #include "store/relocator/sweep.h"
 
 enum {
@@ -19,101 +18,27 @@ enum {
 typedef struct Relocation {
     SxcWork *work;
     SxcMoveBatch batch;
-    SxcLink *link;
-    uint64_t rate;
-    uint64_t shownBytes;
-    bool hasMover;
-    bool wasDropped; /* all its moves have left the queue */
-    bool mayBeWriting;
-    SxcResult copied;
+    SxcClaimedCopy copy;
 } Relocation;
 
-static int onStep(void *context, const SxcStep *step)
+/* False once all its moves have left the queue. */
+static bool isWanted(const SxcClaimedCopy *copy)
 {
-    Relocation *relocation = context;
-    if (step->external && !relocation->hasMover)
-        relocation->hasMover =
-            sxcNoteMover(relocation->work, &relocation->batch.claim, relocation->link);
-    return !sxcIsWell(relocation->work);
-}
-
-static void onProgress(void *context, const SxcProgress *progress)
-{
-    Relocation *relocation = context;
-    uint64_t more = progress->doneBytes - sxcMin(progress->doneBytes, relocation->shownBytes);
-    relocation->shownBytes += more;
-    sxcCountProgress(relocation->work, more);
-}
-
-static void onFallback(void *context, const SxcFallback *fallback)
-{
-    sxcAddFallback(((Relocation *)context)->work, fallback);
-}
-
-static bool isCancelled(void *context)
-{
-    Relocation *relocation = context;
-    SxcWork *work = relocation->work;
-    relocation->wasDropped =
-        !SXC_QUERY_NUMBER(work->sql, "SELECT id FROM moves WHERE claim = $1 LIMIT 1",
-                          sxcNumber(relocation->batch.claim.id));
-    return !sxcMayGoOn(work) || relocation->wasDropped;
-}
-
-static SxcOrder orderFor(const Relocation *relocation, SxcOrderType type, const SxcReplica *replica)
-{
-    return (SxcOrder){
-        type, .device = (uint32_t)sxcPlaceInDiskSet(&relocation->link->disks, replica->at.disk),
-        .fifo = "unit", .offset = replica->at.start, .bytes = sxcSpaceFor(replica->length)};
-}
-
-static void addCounts(SxcResult *totals, const SxcResult *part)
-{
-    totals->started |= part->started;
-    totals->bytesWritten += part->bytesWritten;
-    totals->offloadedBytes += part->offloadedBytes;
-    totals->hostBytes += part->hostBytes;
-    totals->durableBytes += part->durableBytes;
-    totals->commands += part->commands;
-    totals->segments += part->segments;
+    return SXC_QUERY_NUMBER(copy->work->sql, "SELECT id FROM moves WHERE claim = $1 LIMIT 1",
+                            sxcNumber(copy->claim->id));
 }
 
 static bool copy(Relocation *relocation)
 {
-    SxcWork *work = relocation->work;
     const SxcMoveBatch *batch = &relocation->batch;
-    SxcOrder *orders = sxcAllocate(2 * batch->moves.count, sizeof *orders);
-    if (!orders)
-        return SXC_STOP_FOR_MEMORY(work);
     for (size_t i = 0; i < batch->moves.count; i++) {
-        orders[2 * i] = orderFor(relocation, sxcOpDiskBytesToFifo, &batch->moves.items[i].source);
-        orders[2 * i + 1] =
-            orderFor(relocation, sxcOpFifoToDiskBytes, &batch->copies.items[i].replica);
+        const SxcReplica *source = &batch->moves.items[i].source;
+        uint64_t space = sxcSpaceFor(source->length);
+        sxcOrderOnDisk(&relocation->copy, sxcOpDiskBytesToFifo, source->at, space);
+        sxcOrderOnDisk(&relocation->copy, sxcOpFifoToDiskBytes, batch->copies.items[i].replica.at,
+                       space);
     }
-    SxcResult *result = &relocation->copied;
-    SxcCommand command = {sizeof command,
-                          .deviceCount = batch->disks.count,
-                          .orders = orders,
-                          .orderCount = 2 * batch->moves.count,
-                          .result = result,
-                          .mover = work->settings.mover,
-                          .context = relocation,
-                          .onStep = onStep,
-                          .onProgress = onProgress,
-                          .onFallback = onFallback,
-                          .isCancelled = isCancelled,
-                          .bytesPerSecond = relocation->rate};
-    /* This is sxcPerformCopy, on disks whose labels were checked and whose sessions are known. */
-    SxcSurroundings surroundings = {&relocation->link->registry,
-                                    .cannotRepeat = "a new connection needs its labels checked"};
-    SxcStatus status = sxcRunCommand(&command, sxcGoalPerform, surroundings);
-    free(orders);
-    addCounts(&work->totals, result);
-    relocation->mayBeWriting = result->started && status != sxcOk && status != sxcErrorCancelled;
-    sxcForgetOrder(result);
-    if (status != sxcOk && !(status == sxcErrorCancelled && relocation->wasDropped))
-        sxcStopWork(work, status, "%s", result->message);
-    return status == sxcOk && sxcIsWell(work);
+    return sxcRunClaimedCopy(&relocation->copy);
 }
 
 /* A bad copy is no failure if its source is damaged or gone. Returns the first that is one. */
@@ -127,7 +52,7 @@ static const SxcCheck *findBadWrite(Relocation *relocation)
         SxcCheck source = {batch->moves.items[i].source, made->expected, false};
         if (made->isGood)
             work->totals.verifiedBytes += made->replica.length;
-        else if (sxcConfirmDamage(work, relocation->link, &source))
+        else if (sxcConfirmDamage(work, relocation->copy.link, &source))
             work->counts.damaged++;
         else if (!bad && sxcIsInPlace(work, &source.replica))
             bad = made;
@@ -138,9 +63,10 @@ static const SxcCheck *findBadWrite(Relocation *relocation)
 /* The engine lets a run's first command go at once. */
 static void keepRate(Relocation *relocation, uint64_t startedAt)
 {
-    uint64_t due =
-        relocation->rate ? startedAt + relocation->batch.bytes * 1000 / relocation->rate : 0;
-    while (sxcMilliseconds() < due && !isCancelled(relocation))
+    uint64_t due = relocation->copy.rate
+                       ? startedAt + relocation->batch.bytes * 1000 / relocation->copy.rate
+                       : 0;
+    while (sxcMilliseconds() < due && sxcMayGoOn(relocation->work) && isWanted(&relocation->copy))
         sxcSleep(pauseMilliseconds);
 }
 
@@ -150,17 +76,19 @@ static void run(Relocation *relocation)
     SxcMoveBatch *batch = &relocation->batch;
     uint64_t startedAt = sxcMilliseconds();
     uint64_t readBefore = work->totals.verifyHostBytes;
-    relocation->link =
+    relocation->copy.link =
         sxcOpenLink(work, &batch->disks, (SxcCaller){batch->claim.session, .writes = true});
-    if (!relocation->link || !copy(relocation) ||
-        !sxcRunChecks(work, relocation->link, batch->copies.items, batch->copies.count))
+    if (!relocation->copy.link || !copy(relocation) ||
+        !sxcRunChecks(work, relocation->copy.link, batch->copies.items, batch->copies.count))
         return;
     const SxcCheck *bad = findBadWrite(relocation);
     keepRate(relocation, startedAt);
     if (bad)
-        sxcBlameDisk(work, relocation->link, sxcPlaceInDiskSet(&batch->disks, bad->replica.at.disk),
-                     sxcErrorMismatch, "a copy on it differs from its source, and was dropped");
-    sxcCommitMoves(work, batch, &relocation->copied, work->totals.verifyHostBytes - readBefore);
+        sxcBlameDisk(work, relocation->copy.link,
+                     sxcPlaceInDiskSet(&batch->disks, bad->replica.at.disk), sxcErrorMismatch,
+                     "a copy on it differs from its source, and was dropped");
+    sxcCommitMoves(work, batch, &relocation->copy.result,
+                   work->totals.verifyHostBytes - readBefore);
 }
 
 /* Or moves that cannot be made would hold up all behind them. */
@@ -178,20 +106,16 @@ static void postpone(SxcWork *work, const SxcClaim *claim)
 
 bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
 {
-    Relocation relocation = {work, .batch.claim = {.session = sxcRandomSession(), .lock = -1},
-                             .rate = work->call.bytesPerSecond ? work->call.bytesPerSecond
-                                                               : work->settings.rate,
-                             .copied.size = sizeof relocation.copied};
+    Relocation relocation = {work, .batch.claim = {.session = sxcRandomSession(), .lock = -1}};
     SxcMoveBatch *batch = &relocation.batch;
-    *wasBusy = sxcTakeMoves(work, batch, relocation.rate) && batch->moves.count > 0;
+    relocation.copy = sxcBeginClaimedCopy(work, &batch->claim);
+    relocation.copy.isWanted = isWanted;
+    *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
     if (*wasBusy)
         run(&relocation);
-    sxcCloseLink(relocation.link);
-    if (*wasBusy && batch->claim.lock >= 0) {
+    if (*wasBusy && batch->claim.lock >= 0)
         postpone(work, &batch->claim);
-        sxcAbandonClaim(work, &batch->claim, relocation.mayBeWriting);
-    }
-    sxcUnlock(&batch->claim.lock);
+    sxcEndClaimedCopy(&relocation.copy);
     free(batch->moves.items);
     free(batch->copies.items);
     return *wasBusy ? sxcSweep(work) : sxcIsWell(work);
@@ -202,12 +126,14 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
     SxcPool pool;
     *pending = 0;
     sxcReclaim(work);
+    sxcAnswerDistress(work);
     sxcOpenPool(work, &pool, sxcWritingLazily);
     sxcMonitorContainers(&pool, false);
     for (size_t i = 0; i < pool.containers.count; i++) {
         const SxcContainer *container = pool.containers.items[i];
         *pending += container->heir && container->outgoing ? container->data : container->outgoing;
     }
+    *pending += *pending == 0 && SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings LIMIT 1");
     return sxcCommitPool(&pool);
 }
 

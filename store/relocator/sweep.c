@@ -6,19 +6,14 @@
 
 #include "store/catalogue/locks.h"
 #include "store/policy/allocate.h"
+#include "store/pool/copies.h"
 
 void sxcUnlinkObject(SxcWork *work, uint64_t object)
 {
     SXC_CHANGE(work->sql, "DELETE FROM objects WHERE id = $1", sxcNumber(object));
+    SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(object));
+    SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(object));
     SXC_CHANGE(work->sql, "INSERT INTO remains (object) VALUES ($1)", sxcNumber(object));
-}
-
-void sxcForgetUnit(SxcWork *work, const SxcReplica *replica)
-{
-    SXC_CHANGE(work->sql,
-               "DELETE FROM units WHERE object = $1 AND unit = $2 AND NOT EXISTS "
-               "(SELECT 1 FROM replicas WHERE object = $1 AND unit = $2)",
-               sxcNumber(replica->object), sxcNumber(replica->unit));
 }
 
 /* Each frees about a page of rows from the cursor on, and is false when there are no more. */
@@ -42,10 +37,13 @@ static bool sweepRemains(SxcPool *pool, uint64_t *after)
         for (size_t row = 0; row < rows.count; row++, freed++) {
             SxcReplica replica = sxcReplicaAt(&rows, row);
             sxcFreeData(pool, &replica);
-            sxcForgetUnit(work, &replica);
         }
-        if (rows.count < sxcPageRows)
-            SXC_CHANGE(work->sql, "DELETE FROM remains WHERE object = $1", sxcNumber(object));
+        if (rows.count == sxcPageRows)
+            continue;
+        sxcDropCopies(work, object, 0);
+        SXC_CHANGE(work->sql, "DELETE FROM units WHERE object = $1", sxcNumber(object));
+        SXC_CHANGE(work->sql, "DELETE FROM recalls WHERE object = $1", sxcNumber(object));
+        SXC_CHANGE(work->sql, "DELETE FROM remains WHERE object = $1", sxcNumber(object));
     }
     return objects.count > 0;
 }

@@ -7,9 +7,6 @@
 /* In a transaction: takes the object's name away, and leaves its space to a sweep. */
 void sxcUnlinkObject(SxcWork *work, uint64_t object);
 
-/* In a transaction: drops the unit's checksum, unless a replica is left. */
-void sxcForgetUnit(SxcWork *work, const SxcReplica *replica);
-
 bool sxcSweep(SxcWork *work);
 
 /* After a change that is durable. A failure is none of that change, and the next sweep does the

@@ -1,15 +1,15 @@
 /* A disk joins the pool: its row comes first, then its label, and then its extents. */
-#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "base/file.h"
 #include "base/number.h"
 #include "base/sized.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
+#include "store/classes/policy.h"
 #include "store/objects/names.h"
 #include "store/pool/signature.h"
+#include "store/verbs/newcomer.h"
 #include "store/verbs/status.h"
 
 typedef struct Joining {
@@ -25,37 +25,6 @@ typedef struct Joining {
 static bool refuse(const Joining *joining, SxcStatus status, const char *cause)
 {
     return sxcBlameDisk(joining->work, joining->link, 0, status, cause);
-}
-
-/* Links are left as they are, since those under /dev/disk outlast the names that they lead to. */
-static bool findLastingUrl(const Joining *joining, char url[PATH_MAX])
-{
-    const char *given = joining->disk.url;
-    const char *folder = joining->work->store->folder;
-    char real[PATH_MAX];
-    if (!sxcIsPath(given) || sxcStartsWith(given, "/dev/"))
-        return sxcFormat(url, PATH_MAX, "%s", given);
-    if (!realpath(given, real))
-        return refuse(joining, sxcErrorNotReady, sxcErrnoText(errno));
-    bool isInside = sxcStartsWith(real, folder) && real[strlen(folder)] == '/';
-    return sxcFormat(url, PATH_MAX, "%s%s", isInside ? "." : "",
-                     real + (isInside ? strlen(folder) : 0));
-}
-
-static bool checkPlace(const Joining *joining)
-{
-    char import[PATH_MAX];
-    SxcFileIdentity file;
-    char real[PATH_MAX];
-    SxcWork *work = joining->work;
-    if (!sxcIsPath(joining->disk.url) || sxcIdentifyFile(joining->disk.url, &file) != 0)
-        return true;
-    const char *path = file.exists ? realpath(joining->disk.url, real) : file.key;
-    /* Opening the catalogue a second time would drop its locks. */
-    return !path ||
-           !(sxcStartsWith(path, sxcPathInStore(work->store, SXC_IMPORT_FOLDER "/", import)) ||
-             sxcStartsWith(path, sxcPathInStore(work->store, SXC_CATALOGUE_FILE, import))) ||
-           SXC_STOP(work, sxcErrorInvalid, "the store has another use for %s", joining->disk.url);
 }
 
 static bool checkSize(Joining *joining)
@@ -124,7 +93,7 @@ static void insertRow(Joining *joining, const char *url)
     SXC_CHANGE(sql, "INSERT INTO nodes (id, name) VALUES ($1, $2) ON CONFLICT DO NOTHING",
                sxcNumber(joining->label.disk), sxcText(disk->node));
     SXC_CHANGE(sql, "INSERT INTO tiers (id, name) VALUES ($1, $2) ON CONFLICT DO NOTHING",
-               sxcNumber(joining->label.disk), sxcText(disk->tier));
+               sxcNumber(sxcTakeIds(sql, "tiers", 1)), sxcText(disk->tier));
     SXC_CHANGE(sql,
                "INSERT INTO disks (id, name, url, size, node, tier) VALUES ($1, $2, $3, $4, "
                "(SELECT id FROM nodes WHERE name = $5), (SELECT id FROM tiers WHERE name = $6))",
@@ -133,27 +102,13 @@ static void insertRow(Joining *joining, const char *url)
     sxcCommit(sql);
 }
 
-static bool makePrivate(const Joining *joining)
-{
-    struct stat status;
-    const char *path = joining->handle->spec.url;
-    if (!joining->handle->fileKey || joining->handle->isBlockDevice || stat(path, &status) != 0 ||
-        !(status.st_mode & (S_IRWXG | S_IRWXO)))
-        return true;
-    if (!joining->handle->missing)
-        sxcGiveNotice(joining->work, "private", "%s is now for its owner alone", path);
-    return chmod(path, status.st_mode & S_IRWXU) == 0 ||
-           refuse(joining, sxcErrorNotReady,
-                  "other users can open it, and it cannot be made private");
-}
-
 static void join(Joining *joining)
 {
     SxcWork *work = joining->work;
     const SxcStoreSettings *settings = &work->settings;
     char url[PATH_MAX];
-    if (!sxcCreateMissing(&joining->link->registry, &work->error) || !makePrivate(joining) ||
-        !findLastingUrl(joining, url))
+    if (!sxcCreateMissing(&joining->link->registry, &work->error) ||
+        !sxcMakePrivate(work, joining->link) || !sxcFindLastingUrl(work, joining->disk.url, url))
         return;
     work->totals.started = true;
     uint64_t first = sxcFirstExtent(settings);
@@ -180,7 +135,8 @@ static void follow(Joining *joining, const char *name)
     char url[PATH_MAX];
     if (!name[0]) {
         refuse(joining, sxcErrorInvalid, "its label is not that of a disk of this store");
-    } else if (makePrivate(joining) && findLastingUrl(joining, url)) {
+    } else if (sxcMakePrivate(work, joining->link) &&
+               sxcFindLastingUrl(work, joining->disk.url, url)) {
         sxcBeginTransaction(work->sql, sxcWriting);
         SXC_CHANGE(work->sql, "UPDATE disks SET url = $2 WHERE id = $1",
                    sxcNumber(joining->label.disk), sxcText(url));
@@ -206,6 +162,11 @@ static void consider(Joining *joining)
     else if (SXC_QUERY_NUMBER(work->sql, "SELECT id FROM disks WHERE name = $1 AND extents > 0",
                               sxcText(joining->disk.name)))
         sxcStopWork(work, sxcErrorExists, "there is a disk \"%s\" already", joining->disk.name);
+    else if (SXC_QUERY_NUMBER(work->sql,
+                              "SELECT COUNT(DISTINCT tier) FROM disks d JOIN tiers t ON t.id = "
+                              "d.tier WHERE t.name <> $1",
+                              sxcText(joining->disk.tier)) >= sxcMostTiers)
+        sxcStopWork(work, sxcErrorLimit, "a store has at most %d tiers", sxcMostTiers);
     else if (sxcIsWell(work) && checkUnused(joining, state != sxcLabelAbsent && !isOurs))
         join(joining);
 }
@@ -226,7 +187,7 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
     SxcWork work;
     Joining joining = {.work = &work};
     if (!sxcStartWork(&work, store, call) || !readDisk(&work, disk, &joining.disk) ||
-        !checkPlace(&joining))
+        !sxcCheckNewcomer(&work, joining.disk.url, false))
         return sxcEndWork(&work);
     int lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
     SxcDeviceSpec spec = {

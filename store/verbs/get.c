@@ -12,6 +12,7 @@
 #include "scsi/iscsi.h"
 #include "store/objects/ownfiles.h"
 #include "store/objects/reader.h"
+#include "store/relocator/recall.h"
 
 typedef struct Getter {
     SxcWork *work;
@@ -153,15 +154,6 @@ static void getOne(Getter *getter, SxcObject *object, const char *path)
     }
 }
 
-static bool isPlainPath(const char *path)
-{
-    for (size_t length; sxcIsFileName(path, length = strcspn(path, "/")); path += length + 1) {
-        if (!path[length])
-            return true;
-    }
-    return false;
-}
-
 /* Makes the folders of the path, and follows no link. -1 on failure. */
 static int descend(int top, const char *path)
 {
@@ -183,11 +175,13 @@ static int descend(int top, const char *path)
 static void getMember(Getter *getter, SxcEntry entry, int top, const char *path)
 {
     SxcWork *work = getter->work;
-    if (!isPlainPath(path)) {
+    if (!sxcIsPlainPath(path)) {
         sxcStopWork(work, sxcErrorInvalid, "its name is no path inside a folder; get it by itself");
         return;
     }
     SxcObject *object = sxcOpenEntry(work, entry);
+    if (object)
+        sxcNoteUse(work, entry.id);
     int folder = object ? descend(top, path) : -1;
     if (folder >= 0) {
         getInto(getter, object, folder, strchr(path, '/') ? strrchr(path, '/') + 1 : path, path);
@@ -226,8 +220,13 @@ static void getFolder(Getter *getter, const char *collection, const char *name, 
     SxcListing listing = start;
     SxcEntry entry;
     bool isEmpty = true;
-    for (; sxcNextName(work, &listing, &entry); isEmpty = false)
+    for (; sxcNextName(work, &listing, &entry); isEmpty = false) {
         work->progress.totalBytes += entry.size;
+        /* The first of them to be read then brings back all that are on its tape, in that tape's
+         * order. */
+        if (entry.isOffline)
+            sxcWantRecall(work, entry.id);
+    }
     sxcEndListing(&listing);
     if (isEmpty && prefix[0])
         sxcLacksObject(work, collection, name);

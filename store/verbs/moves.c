@@ -1,6 +1,7 @@
 /* Balancing, relocating, and the queue as an operator sees it. */
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"
+#include "store/policy/tiers.h"
 #include "store/pool/link.h"
 #include "store/relocator/claims.h"
 #include "store/relocator/relocator.h"
@@ -47,10 +48,13 @@ SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWritingLazily);
     wakeContainers(&pool);
-    if (sxcHasFlag(&work, sxcStoreDryRun))
+    if (sxcHasFlag(&work, sxcStoreDryRun)) {
+        sxcRecutNow(&work);
         rehearse(&pool);
-    else if ((work.totals.started = sxcCommitPool(&pool)) && sxcFinishMoves(&work))
+    } else if ((work.totals.started = sxcCommitPool(&pool)) && sxcRecut(&work) &&
+               sxcFinishMoves(&work)) {
         judgeBalance(&work);
+    }
     return sxcEndWork(&work);
 }
 
@@ -167,7 +171,7 @@ static bool checkDisks(SxcWork *work, Request *request)
                               sxcNumber(request->id), sxcNumber(request->target));
     for (size_t i = 0; i < rows.count; i++)
         sxcCloseLink(
-            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&rows, i, 0)}, 1}, (SxcCaller){0}));
+            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&rows, i, 0)}, 1, 0}, (SxcCaller){0}));
     return sxcIsWell(work);
 }
 

@@ -3,6 +3,8 @@
 
 #include "base/names.h"
 #include "store/catalogue/schema.h"
+#include "store/classes/forecast.h"
+#include "store/classes/records.h"
 #include "store/objects/names.h"
 #include "store/relocator/sweep.h"
 
@@ -45,37 +47,67 @@ SxcStatus sxcStoreList(SxcStore *store, const char *collection, const char *pref
     return sxcEndWork(&work);
 }
 
+enum {
+    listCount = 5
+};
+
+/* The nodes, tiers, disks, containers and tapes that hold it, and its damaged replicas. */
+static SxcRows findPlaces(SxcWork *work, const SxcFacts *facts)
+{
+    return SXC_QUERY(
+        work->sql,
+        "SELECT n.name, t.name, d.name, 'c' || c.number, NULL, SUM(r.is_damaged) FROM replicas r "
+        "JOIN disks d ON d.id = r.disk JOIN nodes n ON n.id = d.node JOIN tiers t ON t.id = d.tier "
+        "JOIN containers c ON c.id = r.container WHERE r.object = $1 GROUP BY n.name, t.name, "
+        "d.name, c.number UNION SELECT NULL, CASE WHEN $3 = 1 THEN 'tape' END, NULL, NULL, t.name, "
+        "0 FROM copies p JOIN tapes t ON t.id = p.tape WHERE p.object = $1 AND p.generation = $2 "
+        "ORDER BY 1, 2, 3, 4, 5",
+        sxcNumber(facts->id), sxcNumber(facts->backup), sxcNumber(facts->isOffline));
+}
+
+static void gatherNames(SxcWork *work, const SxcRows *rows, size_t column, SxcNames *names)
+{
+    bool good = true;
+    for (size_t row = 0; row < rows->count; row++) {
+        const char *name = sxcTextAt(rows, row, column);
+        good &= !name || sxcNamesAdd(names, name) != SXC_NO_NAME;
+    }
+    if (!good || !SXC_PUSH(&names->texts, NULL))
+        (void)SXC_STOP_FOR_MEMORY(work);
+}
+
 static void describe(SxcWork *work, const char *collection, const char *name)
 {
-    enum {
-        listCount = 4
-    };
     sxcBeginTransaction(work->sql, sxcReading);
-    SxcEntry entry = sxcNeedObject(work, collection, name);
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT n.name, t.name, d.name, 'c' || c.number, SUM(r.is_damaged) "
-                  "FROM replicas r JOIN disks d ON d.id = r.disk "
-                  "JOIN nodes n ON n.id = d.node JOIN tiers t ON t.id = d.tier "
-                  "JOIN containers c ON c.id = r.container WHERE r.object = $1 "
-                  "GROUP BY n.name, t.name, d.name, c.number ORDER BY 1, 2, 3, c.number",
-                  sxcNumber(entry.id));
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_ROWS row = sxcFetchFacts(work, sxcNeedObject(work, collection, name).id);
+    SxcFacts facts = sxcFactsAt(&row, 0);
+    SXC_ROWS places = findPlaces(work, &facts);
     sxcRollBack(work->sql);
-    SxcObjectInfo info = {collection, name, entry.size, (int64_t)entry.created,
+    SxcDeed deed = {0};
+    bool hasNext = facts.id && sxcForecastNext(&outlook, facts, &deed);
+    SxcActionInfo next = {collection, name, deed.action, (int64_t)deed.time, deed.reason};
+    SxcObjectInfo info = {collection,
+                          name,
+                          facts.size,
+                          (int64_t)facts.created,
                           .units =
-                              sxcRoundUp(entry.size, work->settings.unit) / work->settings.unit};
+                              sxcRoundUp(facts.size, work->settings.unit) / work->settings.unit,
+                          .storageClass = facts.classes.of[sxcIsStorageClass],
+                          .managementClass = facts.classes.of[sxcIsManagementClass],
+                          .used = (int64_t)facts.used,
+                          .value = facts.value,
+                          .importance = sxcImportanceOf(&outlook, &facts),
+                          .isBackedUp = facts.backup > 0,
+                          .isOffline = facts.isOffline,
+                          .next = hasNext ? &next : NULL};
     const char *const **fields[listCount] = {&info.nodes, &info.tiers, &info.disks,
-                                             &info.containers};
+                                             &info.containers, &info.tapes};
     SxcNames lists[listCount] = {0};
-    for (size_t row = 0; row < rows.count; row++)
-        info.damagedReplicas += sxcNumberAt(&rows, row, listCount);
+    for (size_t i = 0; i < places.count; i++)
+        info.damagedReplicas += sxcNumberAt(&places, i, listCount);
     for (size_t list = 0; list < listCount; list++) {
-        for (size_t row = 0; row < rows.count; row++) {
-            if (sxcNamesAdd(&lists[list], sxcTextAt(&rows, row, list)) == SXC_NO_NAME)
-                (void)SXC_STOP_FOR_MEMORY(work);
-        }
-        if (!SXC_PUSH(&lists[list].texts, NULL))
-            (void)SXC_STOP_FOR_MEMORY(work);
+        gatherNames(work, &places, list, &lists[list]);
         *fields[list] = (const char *const *)lists[list].texts.items;
     }
     if (sxcIsWell(work))

@@ -129,6 +129,7 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
             sxcStopWork(&work, sxcErrorExists, "%s is a store already", folder);
         sxcMigrate(work.sql, sxcMigrations);
         sxcSaveSettings(work.sql, &work.settings);
+        sxcSetCounter(work.sql, "clock", sxcNow());
         work.totals.started = sxcCommit(work.sql);
     }
     sxcStoreClose(store);

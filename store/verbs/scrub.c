@@ -6,6 +6,8 @@
 #include "store/pool/audit.h"
 #include "store/pool/checks.h"
 #include "store/relocator/claims.h"
+#include "store/relocator/drives.h"
+#include "store/relocator/recall.h"
 #include "store/relocator/relocator.h"
 
 enum {
@@ -57,7 +59,7 @@ static void checkDisks(SxcWork *work, SxcError *unchecked)
         work->progress.totalBytes += sxcNumberAt(&disks, i, 1);
     for (size_t i = 0; checks && i < disks.count && sxcMayGoOn(work); i++) {
         SxcAddress after = {sxcNumberAt(&disks, i, 0), 0};
-        SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{after.disk}, 1}, (SxcCaller){0});
+        SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{after.disk}, 1, 0}, (SxcCaller){0});
         while (link && checkPage(work, link, &after, checks))
             continue;
         sxcCloseLink(link);
@@ -107,13 +109,38 @@ static void repair(SxcWork *work, uint64_t found)
         before = left;
         left = countDamaged(work);
     }
+    SXC_CHANGE(work->sql,
+               "INSERT INTO recalls (object) SELECT DISTINCT r.object FROM replicas r JOIN copies "
+               "p ON p.object = r.object WHERE r.is_damaged = 1 ON CONFLICT DO NOTHING");
+    if (countDamaged(work) > 0)
+        sxcRecall(work, 0);
     uint64_t left = countDamaged(work);
     work->counts = counts;
     work->counts.repaired += sxcIsWell(work) ? found - sxcMin(found, left) : 0;
 }
 
+static void checkTapes(SxcWork *work)
+{
+    SXC_ROWS tapes = SXC_QUERY(work->sql, "SELECT id FROM tapes WHERE is_shelved = 0 ORDER BY id");
+    for (size_t i = 0; i < tapes.count; i++) {
+        for (uint64_t after = 0; sxcMayGoOn(work);) {
+            SXC_ROWS copies = SXC_QUERY(
+                work->sql,
+                "SELECT " SXC_COPY_COLUMNS
+                " FROM copies p WHERE tape = $1 AND start > $2 ORDER BY start LIMIT $3",
+                sxcNumber(sxcNumberAt(&tapes, i, 0)), sxcNumber(after), sxcNumber(4 * sxcPageRows));
+            if (copies.count == 0 || !sxcCheckCopies(work, &copies))
+                break;
+            for (size_t row = 0; row < copies.count; row++)
+                work->counts.bytes += sxcCopyAt(&copies, row).length;
+            after = sxcCopyAt(&copies, copies.count - 1).start;
+        }
+    }
+}
+
 static void scrub(SxcWork *work)
 {
+    work->call.flags |= sxcStoreNoWait;
     SxcError unchecked = SXC_NO_ERROR;
     bool mends = !sxcHasFlag(work, sxcStoreDryRun);
     work->totals.started = true;
@@ -126,6 +153,8 @@ static void scrub(SxcWork *work)
     checkDisks(work, &unchecked);
     if (mends && unchecked.status == sxcOk)
         repair(work, work->counts.damaged - ofAccounts);
+    if (sxcHasFlag(work, sxcStoreWithTapes))
+        checkTapes(work);
     work->totals.verifiedBytes = work->counts.bytes;
     uint64_t left = work->counts.damaged - work->counts.repaired;
     if (unchecked.status != sxcOk)

@@ -4,6 +4,7 @@
 
 #include "store/catalogue/schema.h"
 #include "store/policy/monitor.h"
+#include "store/policy/tiers.h"
 #include "store/pool/link.h"
 
 typedef struct Shown {
@@ -20,15 +21,21 @@ static SxcRows findDisks(SxcWork *work, uint64_t only)
                      sxcNumber(only));
 }
 
+static SxcShownUrl showUrl(SxcWork *work, const char *stored)
+{
+    char *url = sxcResolveUrl(work, stored);
+    SxcShownUrl shown = sxcShownUrl(url ? url : "");
+    free(url);
+    return shown;
+}
+
 static void showDisks(SxcWork *work, const SxcRows *rows)
 {
     for (size_t i = 0; work->call.onDisk && i < rows->count && sxcMayGoOn(work); i++) {
         sxcCloseLink(
-            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(rows, i, 0)}, 1}, (SxcCaller){0}));
+            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(rows, i, 0)}, 1, 0}, (SxcCaller){0}));
         SxcError problem = sxcSetErrorAside(work);
-        char *url = sxcResolveUrl(work, sxcTextAt(rows, i, 2));
-        SxcShownUrl shown = sxcShownUrl(url ? url : "");
-        free(url);
+        SxcShownUrl shown = showUrl(work, sxcTextAt(rows, i, 2));
         SxcDiskInfo disk = {sxcTextAt(rows, i, 1),
                             shown.text,
                             sxcTextAt(rows, i, 3),
@@ -45,6 +52,54 @@ void sxcShowDisks(SxcWork *work, uint64_t only)
 {
     SXC_ROWS rows = findDisks(work, only);
     showDisks(work, &rows);
+}
+
+void sxcShowTapes(SxcWork *work, uint64_t only)
+{
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql,
+                  "SELECT name, url, chains, written, live, is_full, is_shelved, wanted_since FROM "
+                  "tapes WHERE end_position > 0 AND (id = $1 OR $1 = 0) ORDER BY id",
+                  sxcNumber(only));
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcShownUrl url = showUrl(work, sxcTextAt(&rows, i, 1));
+        SxcTapeInfo tape = {sxcTextAt(&rows, i, 0),        url.text,
+                            sxcNumberAt(&rows, i, 2),      sxcNumberAt(&rows, i, 3),
+                            sxcNumberAt(&rows, i, 4),      sxcNumberAt(&rows, i, 5) != 0,
+                            sxcNumberAt(&rows, i, 6) != 0, (int64_t)sxcNumberAt(&rows, i, 7)};
+        if (tape.wantedSince)
+            sxcGiveNotice(work, "load", "the tape \"%s\" is wanted at %s, since %s", tape.name,
+                          tape.url, sxcTimeText((uint64_t)tape.wantedSince).text);
+        if (work->call.onTape)
+            work->call.onTape(work->call.context, &tape);
+    }
+}
+
+static void showTiers(SxcWork *work)
+{
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SxcHistogram cells =
+        outlook.tierCount > 1 ? sxcFetchHistogram(work, &outlook) : (SxcHistogram){0};
+    for (size_t place = 0; place < outlook.tierCount && sxcIsWell(work); place++) {
+        const SxcTier *tier = &outlook.tiers[place];
+        uint64_t bins[sxcLastBin / sxcBinsAnOctave + 1] = {0};
+        for (size_t i = 0; i < cells.count; i++)
+            bins[cells.items[i].bin / sxcBinsAnOctave] +=
+                cells.items[i].tier == place ? cells.items[i].bytes : 0;
+        SxcTierInfo info = {tier->name,
+                            tier->delay,
+                            tier->size,
+                            tier->data,
+                            (uint32_t)tier->fill,
+                            (uint32_t)tier->overflow,
+                            tier->isInDistress != 0,
+                            tier->cut,
+                            bins,
+                            SXC_COUNT(bins),
+                            sxcImportanceOfBin(0)};
+        work->call.onTier(work->call.context, &info);
+    }
+    free(cells.items);
 }
 
 static const char *stateOf(const SxcPool *pool, const SxcContainer *container)
@@ -99,6 +154,13 @@ static void showStatus(SxcWork *work)
     sxcDropPool(&pool);
 
     showDisks(work, &disks);
+    sxcShowTapes(work, 0);
+    if (call->onTier)
+        showTiers(work);
+    if (sxcReadCounter(work->sql, "clock is held"))
+        sxcGiveNotice(work, "clock",
+                      "the manager holds back expiry, since the clock has jumped ahead from %s",
+                      sxcTimeText(sxcReadCounter(work->sql, "clock")).text);
     for (size_t i = 0; shown && call->onContainer && i < names.count && sxcIsWell(work); i++)
         call->onContainer(call->context, &shown[i].info);
     for (size_t i = 0; call->onAdmitted && i < users.count; i++)

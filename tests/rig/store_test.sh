@@ -1,8 +1,9 @@
 #!/bin/bash
-# A store on the LUNs of Linux LIO.
+# A store on the LUNs of Linux LIO, with tgt's tape.
 # shellcheck source=tests/support/stores.sh
 source "$(dirname "$0")/../support/stores.sh"
 
+need_root
 start_lio --size 64M
 
 blank_disks() {
@@ -34,6 +35,26 @@ test_a_relocation_is_offloaded_and_outlives_a_kill_and_the_host_checks_it() {
 	status_is '.disks[0].used == 8388608'
 	holds_what_was_put
 	is_sound
+}
+
+test_objects_go_to_tgts_tape_and_back_by_the_host_and_by_a_router() {
+	blank_disks
+	start_tgt
+	store init --extent 1M
+	store add-disk "$LIO_A_URL"
+	store add-tape "$TGT_TAPE_URL"
+	tape_policy
+	put first 1000001 --storage-class cold
+	exits 0 sxc store cycle --json
+	json '.went_offline == 1' '.offloaded_bytes == 0'
+	start_mover --disk "$LIO_A_URL" --tape "$TGT_TAPE_URL"
+	store set --mover "${lun}0"
+	put second 2000001 --storage-class cold
+	exits 0 sxc store cycle --json
+	json '.went_offline == 1' '.offloaded_bytes == 2000001' '.verify_host_bytes == 0'
+	status_is '.disks[0].used == 0' '.tapes[0].chains == 2'
+	holds_what_was_put
+	exits 0 sxc store scrub --tapes
 }
 
 run_tests

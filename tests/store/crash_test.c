@@ -10,11 +10,12 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/error.h"
 #include "scsi/field.h"
+#include "store/catalogue/work.h"
 #include "tests/support/stores.h"
 
 typedef enum Mishap {
@@ -27,6 +28,7 @@ typedef enum Mishap {
 typedef struct Undo {
     char path[256];
     off_t offset;
+    off_t size; /* of the file before */
     SxcBytes bytes;
 } Undo;
 
@@ -61,9 +63,11 @@ static bool step(void)
         return false;
     for (size_t i = fate.unflushed.count; fate.mishap != killed && i-- > 0;) {
         const Undo *undo = &fate.unflushed.items[i];
-        if (fate.mishap == powerCut || !strstr(undo->path, "catalogue"))
-            syscall(SYS_pwrite64, open(undo->path, O_WRONLY), undo->bytes.items, undo->bytes.count,
-                    undo->offset);
+        int fd = fate.mishap == powerCut || !strstr(undo->path, "catalogue")
+                     ? open(undo->path, O_WRONLY)
+                     : -1;
+        if (syscall(SYS_pwrite64, fd, undo->bytes.items, undo->bytes.count, undo->offset) >= 0)
+            MUST(ftruncate(fd, undo->size) == 0 && close(fd) == 0);
     }
     return raise(SIGKILL);
 }
@@ -81,7 +85,10 @@ static bool survivesWrite(int fd, const void *bytes, size_t length, off_t offset
         return true;
     if (isStep(&undo, bytes, length) && !step())
         return false;
+    struct stat status;
+    MUST(fstat(fd, &status) == 0);
     undo.offset = offset;
+    undo.size = status.st_size;
     appendBytes(&undo.bytes, NULL, length);
     MUST(pread(fd, undo.bytes.items, length, offset) >= 0 && SXC_PUSH(&fate.unflushed, undo));
     return true;
@@ -96,6 +103,17 @@ ssize_t pwrite64(int fd, const void *bytes, size_t length, off_t offset)
                 bytes, length, offset);
     pthread_mutex_unlock(&fate.lock);
     return written;
+}
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): as above */
+ssize_t pwritev64(int fd, const struct iovec *parts, int count, off_t offset)
+{
+    ssize_t done = 0;
+    for (int i = 0; i < count; done += (ssize_t)parts[i++].iov_len) {
+        if (pwrite64(fd, parts[i].iov_base, parts[i].iov_len, offset + done) < 0)
+            return -1;
+    }
+    return done;
 }
 
 int fsync(int fd)
@@ -124,42 +142,108 @@ typedef enum DeedKind {
     doRemove,
     doAddDisk,
     doBalance,
-    doRelocate
+    doRelocate,
+    doAddTape,
+    doSetPolicy,
+    doChill,  /* has it go offline */
+    doExpire, /* and runs a cycle */
+    doCycle,
+    doRecall,
+    doRepack
 } DeedKind;
 
-static const struct Deed {
+typedef struct Deed {
     DeedKind kind;
     const char *name;
     size_t size;
-} deeds[] = {
+} Deed;
+
+static const Deed onDisks[] = {
     {doPut, "a", 60000}, {doPut, "b", 5000},    {doPut, "c", 70000}, {doPut, "d", 9000},
     {doPut, "e", 0},     {doPut, "f", 64000},   {doPut, "g", 30000}, {doBalance, "", 0},
     {doPut, "b", 12345}, {doAddDisk, "two", 0}, {doRelocate, "", 0}, {doRemove, "a", 0},
     {doRemove, "c", 0},  {doRemove, "f", 0},    {doBalance, "", 0},  {doPut, "a", 100},
 };
 
+/* The first tape fills, and the first tier is in distress. */
+static const Deed inCycles[] = {
+    {doAddTape, "1.tap", 0}, {doAddTape, "2.tap", 0}, {doAddDisk, "slow", 0}, {doSetPolicy, "", 0},
+    {doPut, "a", 160000},    {doPut, "b", 5000},      {doPut, "c", 170000},   {doPut, "d", 150000},
+    {doChill, "a", 0},       {doCycle, "", 0},        {doChill, "c", 0},      {doExpire, "b", 0},
+    {doRecall, "a", 0},      {doRepack, "1.tap", 0},  {doExpire, "c", 0},
+};
+
+static const char policy[] =
+    "<policy version='1'><tier name='disk' fill='25' overflow='30'/><tier name='slow' "
+    "delay='PT1S'/>"
+    "<storage-class name='cold' max-delay='PT1H' idle='PT0S'/>"
+    "<management-class name='new' backup='1'><transition after-creation='PT0S'/></management-class>"
+    "<management-class name='old' backup='1'/><management-class name='over' "
+    "expire-on='2000-01-01'/>"
+    "<rule on='new-collection' set-management-class='new'/><rule on='transition' "
+    "set-management-class='old'/></policy>";
+
+static const Deed *deeds;
+static size_t deedCount;
+
+static SxcStatus performOnTape(SxcStore *store, const Deed *deed)
+{
+    char path[PATH_MAX];
+    SxcStoreCall call = {sizeof call, .storageClass = deed->kind == doChill ? "cold" : NULL,
+                         .managementClass = deed->kind == doExpire ? "over" : NULL};
+    SxcNewTape tape = {sizeof tape, sxcPathInStore(store, deed->name, path), deed->name,
+                       deed->name[0] == '1' ? 512 << 10 : 0};
+    SxcStatus status;
+    switch (deed->kind) {
+    case doAddTape:
+        return sxcStoreAddTape(store, &tape, NULL);
+    case doSetPolicy:
+        return sxcStoreSetPolicy(store, "policy.xml", NULL);
+    case doChill:
+    case doExpire:
+        status = sxcStoreChange(store, "c", deed->name, &call);
+        return (status != sxcOk && status != sxcErrorNotFound) || deed->kind == doChill
+                   ? status
+                   : sxcStoreCycle(store, NULL);
+    case doRecall:
+        return sxcStoreRecall(store, "c", deed->name, NULL);
+    case doRepack:
+        return sxcStoreRepack(store, deed->name, NULL);
+    default:
+        return sxcStoreCycle(store, NULL);
+    }
+}
+
 static SxcStatus perform(SxcStore *store, size_t index)
 {
-    const struct Deed *deed = &deeds[index];
+    const Deed *deed = &deeds[index];
     switch (deed->kind) {
     case doPut:
         return putContent(store, deed->name, (Content){1 + index, deed->size});
     case doRemove:
         return sxcStoreRemove(store, "c", deed->name, NULL);
     case doAddDisk:
-        return addImage(store, deed->name, SXC_MIB, NULL);
+        return sxcStoreAddDisk(store,
+                               &(SxcNewDisk){sizeof(SxcNewDisk),
+                                             sxcPathInStore(store, deed->name, (char[PATH_MAX]){0}),
+                                             deed->name, .tier = deeds == inCycles ? "slow" : NULL,
+                                             .imageSize = 2 * SXC_MIB},
+                               NULL);
     case doBalance:
         return sxcStoreBalance(store, NULL);
-    default:
+    case doRelocate:
         return sxcStoreRelocate(store, "c1", "two", NULL);
+    default:
+        return performOnTape(store, deed);
     }
 }
 
 static Content contentAfter(size_t count, const char *name)
 {
     Content content = {0};
-    for (size_t i = 0; i < sxcMin(count, SXC_COUNT(deeds)); i++) {
-        if (strcmp(deeds[i].name, name) == 0)
+    for (size_t i = 0; i < sxcMin(count, deedCount); i++) {
+        if (strcmp(deeds[i].name, name) == 0 && deeds[i].kind != doChill &&
+            deeds[i].kind != doRecall)
             content = deeds[i].kind == doPut ? (Content){1 + i, deeds[i].size} : (Content){0};
     }
     return content;
@@ -184,10 +268,25 @@ static void live(const char *folder, Mishap mishap, unsigned steps)
     SxcStore *store = openStore(folder);
     fate.mishap = mishap;
     fate.stepsLeft = steps;
-    while (shared->acknowledged < SXC_COUNT(deeds) && perform(store, shared->acknowledged) == sxcOk)
+    while (shared->acknowledged < deedCount && perform(store, shared->acknowledged) == sxcOk)
         shared->acknowledged++;
     sxcStoreClose(store);
     _exit(0);
+}
+
+static void onObject(void *isCycled, const SxcObjectInfo *object)
+{
+    *(bool *)isCycled &= CHECK(object->isBackedUp && !object->next) &&
+                         CHECK_EQUAL(object->isOffline, object->name[0] == 'a') &&
+                         CHECK_TEXT(object->managementClass, "old");
+}
+
+static bool isCycled(SxcStore *store)
+{
+    bool good = true;
+    SxcStoreCall call = {sizeof call, .context = &good, .onObject = onObject};
+    return CHECK_EQUAL(sxcStoreStat(store, "c", "a", &call), sxcOk) &&
+           CHECK_EQUAL(sxcStoreStat(store, "c", "d", &call), sxcOk) && good;
 }
 
 static bool recovers(const char *folder)
@@ -196,26 +295,34 @@ static bool recovers(const char *folder)
     uint64_t used;
     size_t next = shared->acknowledged;
     bool good = holdsAll(store, next, &used) && isSound(store, used);
-    for (; good && next < SXC_COUNT(deeds); next++) {
+    /* That has recalled what was offline. */
+    if (next == deedCount && deeds == inCycles)
+        CHECK_EQUAL(sxcStoreCycle(store, NULL), sxcOk);
+    for (; good && next < deedCount; next++) {
         SxcStatus status = perform(store, next);
         bool wasDone = next == shared->acknowledged &&
                        (status == sxcErrorNotFound || status == sxcErrorExists);
         good = wasDone || CHECK_EQUAL(status, sxcOk);
     }
-    good = good && holdsAll(store, next, &used) && isSound(store, used);
+    good = good && (deeds != inCycles || isCycled(store)) && holdsAll(store, next, &used) &&
+           isSound(store, used);
     sxcStoreClose(store);
     return good;
 }
 
-static void sweep(Mishap mishap)
+static void sweep(Mishap mishap, const Deed *life)
 {
+    deeds = life;
+    deedCount = life == onDisks ? SXC_COUNT(onDisks) : SXC_COUNT(inCycles);
+    writeFile("policy.xml", policy, strlen(policy));
     shared = mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     MUST(shared != MAP_FAILED);
     unsigned steps = 0;
     do {
         char folder[16];
-        SxcStore *store = makeStore(sxcFormat(folder, sizeof folder, "%u", ++steps),
-                                    "extent 32K container-max 288K");
+        SxcStore *store =
+            makeStore(sxcFormat(folder, sizeof folder, "%u", ++steps),
+                      life == onDisks ? "extent 32K container-max 288K" : "extent 256K");
         MUST(addImage(store, "one", SXC_MIB, NULL) == sxcOk);
         sxcStoreClose(store);
         shared->acknowledged = shared->wasMet = false;
@@ -230,27 +337,37 @@ static void sweep(Mishap mishap)
             return;
         }
     } while (shared->wasMet);
-    CHECK_EQUAL(shared->acknowledged, SXC_COUNT(deeds));
-    CHECK(steps > 5 * SXC_COUNT(deeds));
+    CHECK_EQUAL(shared->acknowledged, deedCount);
+    CHECK(steps > 5 * deedCount);
     printf("%u steps\n", steps);
 }
 
 TEST(aKillAtAnyStepLosesAndLeaksNothing)
 {
-    sweep(killed);
+    sweep(killed, onDisks);
 }
 
 TEST(norDoesAPowerCut)
 {
-    sweep(powerCut);
+    sweep(powerCut, onDisks);
 }
 
 TEST(norOneOfTheDisksAlone)
 {
-    sweep(diskPowerCut);
+    sweep(diskPowerCut, onDisks);
 }
 
 TEST(norAFailedWriteOrFlush)
 {
-    sweep(failedOnce);
+    sweep(failedOnce, onDisks);
+}
+
+TEST(aKillAtAnyStepOfACycleLosesNothingAndTheNextFinishes)
+{
+    sweep(killed, inCycles);
+}
+
+TEST(norDoesAPowerCutInOne)
+{
+    sweep(diskPowerCut, inCycles);
 }

@@ -49,7 +49,7 @@ test_a_worker_that_dies_or_hangs_is_replaced() {
 	local role
 	local -A old
 	for signal in KILL STOP; do
-		for role in monitor importer relocator; do
+		for role in monitor importer cycler archivist relocator; do
 			old[$role]=$(worker_pid "$role")
 			kill "-$signal" "${old[$role]}"
 		done
@@ -72,11 +72,11 @@ test_sighup_reloads_the_settings() {
 	make_store
 	start_manager
 	sqlite3 -cmd '.timeout 9999' st/catalogue.db "UPDATE settings SET value = '3' WHERE name = 'relocators'"
-	status_is '(.manager.workers | length) == 3'
+	status_is '(.manager.workers | length) == 5'
 	kill -HUP "$manager_pid"
-	wait_until status_says '(.manager.workers | length) == 5'
+	wait_until status_says '(.manager.workers | length) == 7'
 	store set --relocators 2
-	wait_until status_says '(.manager.workers | length) == 4'
+	wait_until status_says '(.manager.workers | length) == 6'
 	stop_manager
 }
 

@@ -73,6 +73,20 @@ test_an_open_file_reads_on_while_it_moves_and_goes() {
 	status_is '.disks[1].used == 6291460'
 }
 
+test_an_offline_object_is_recalled() {
+	make_store
+	store add-tape t.tap
+	tape_policy
+	put x 3M --storage-class cold
+	store cycle
+	mount_store
+	equal "$(stat -c %s mnt/c/x)" 3145728
+	stat_is x .offline
+	cmp mnt/c/x kept/x
+	stat_is x '.offline == false'
+	unmount_store
+}
+
 test_damage_is_an_error() {
 	make_store
 	put x 100K
@@ -89,6 +103,7 @@ test_only_the_admitted_can_read() {
 	truncate -s 16M b.img
 	make_store
 	store add-disk b.img
+	store add-tape t.tap
 	echo secret | store put c x -
 	start_manager
 	mount_store
@@ -97,7 +112,7 @@ test_only_the_admitted_can_read() {
 	store admit 4001
 	mount_store
 	equal "$(as 4001 cat mnt/c/x)" secret
-	for path in mnt/c/x a.img b.img st/catalogue.db st/catalogue.db-wal; do
+	for path in mnt/c/x a.img b.img t.tap st/catalogue.db st/catalogue.db-wal; do
 		exits 1 as 4002 cat "$path"
 		has err 'Permission denied'
 	done

@@ -265,6 +265,8 @@ test_a_stored_sample_opens_whole() {
 	store get c numbers - | cmp - <(seq 20000)
 	exits 0 sxc store balance --json
 	json '.bytes > 0'
+	stat_is offline .offline '.storage_class == "cold"'
+	equal "$(store get c offline -)" frozen
 	store get c numbers - | cmp - <(seq 20000)
 	is_sound
 }

@@ -43,7 +43,7 @@ test_only_objects_that_have_been_still_leave() {
 	make_store --stability 3600
 	overflow
 	would_move ''
-	sqlite3 st/catalogue.db "UPDATE objects SET changed = changed - 3600 WHERE name = 'large2'"
+	sqlite3 st/catalogue.db "UPDATE objects SET created = created - 3600 WHERE name = 'large2'"
 	would_move large2
 }
 

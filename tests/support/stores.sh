@@ -97,3 +97,29 @@ worked_case() {
 	holds_what_was_put
 	is_sound
 }
+
+# on DATE COMMAND...: with the clock set to that day's noon in UTC, or to a time that it names.
+on() {
+	local time=$1
+	[[ $time == *:* ]] || time+=' 12:00:00'
+	TZ=UTC ASAN_OPTIONS=$ASAN_OPTIONS:verify_asan_link_order=0 faketime -m --exclude-monotonic -f "@$time" "${@:2}"
+}
+
+# policy ELEMENT...: each is a line, from line 2.
+policy() {
+	printf '%s\n' '<policy version="1">' "$@" '</policy>' >policy.xml
+	store policy policy.xml
+}
+
+# stat_is NAME CLAIM...
+stat_is() {
+	exits 0 sxc store stat c "$1" --json
+	json "${@:2}"
+}
+
+# Everything is backed up. What is put as cold or deep goes offline at once, and deep can be shelved.
+tape_policy() {
+	policy '<storage-class name="quick" max-delay="PT0S"/>' '<storage-class name="cold" max-delay="PT10M" idle="PT0S"/>' \
+		'<storage-class name="deep" max-delay="P1D" idle="PT0S"/>' '<management-class name="kept" backup="true"/>' "$@" \
+		'<rule on="new-collection" set-storage-class="quick" set-management-class="kept"/>'
+}

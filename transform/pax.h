@@ -2,8 +2,8 @@
  * Writes pax headers. libarchive's writer has to be given each file's bytes, which here never enter
  * the host.
  */
-#ifndef SXC_BACKUP_PAX_H
-#define SXC_BACKUP_PAX_H
+#ifndef SXC_TRANSFORM_PAX_H
+#define SXC_TRANSFORM_PAX_H
 
 #include <sys/stat.h>
 
@@ -37,6 +37,7 @@ typedef struct SxcMember {
     const char *group;
     const SxcRegions *regions; /* of a plain file. All but the last end on a multiple of 512. */
     SxcBytes *records;         /* any of the caller's own; it is added to */
+    bool isBrief; /* its names are UTF-8 and its time is whole seconds: that saves two blocks */
 } SxcMember;
 
 /* These append, and are false when memory runs out. */

@@ -1,4 +1,4 @@
-#include "backup/pax.h"
+#include "transform/pax.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -218,11 +218,11 @@ bool sxcEncodeMember(const SxcMember *member, SxcBytes *archive)
            (!member->target || putText(header.target, sizeof header.target, member->target) ||
             addName(records, "linkpath", member->target, &isBinary)) &&
            describeOwner(member, &header, &isBinary) &&
-           addTime(records, "mtime", status->st_mtim) &&
-           addTime(records, "atime", status->st_atim) &&
-           (!isBinary || addText(records, "hdrcharset", "BINARY")) &&
-           appendRecords(records, 'x', archive) && appendHeader(&header, typeOf(member), archive) &&
-           appendPadded(archive, &map);
+           (member->isBrief || (addTime(records, "mtime", status->st_mtim) &&
+                                addTime(records, "atime", status->st_atim))) &&
+           (!isBinary || member->isBrief || addText(records, "hdrcharset", "BINARY")) &&
+           (records->count == 0 || appendRecords(records, 'x', archive)) &&
+           appendHeader(&header, typeOf(member), archive) && appendPadded(archive, &map);
     free(map.items);
     return good;
 }

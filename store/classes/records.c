@@ -1,0 +1,175 @@
+#include "store/classes/records.h"
+
+static void fetchPolicy(SxcWork *work, SxcPolicy *policy)
+{
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql, "SELECT element, line, depth, tag, attribute, value FROM policy "
+                             "ORDER BY element, attribute");
+    for (size_t row = 0; row < rows.count && sxcIsWell(work);) {
+        SxcElement element = {"the policy", sxcTextAt(&rows, row, 3),
+                              (unsigned)sxcNumberAt(&rows, row, 2),
+                              .line = sxcNumberAt(&rows, row, 1)};
+        for (uint64_t number = sxcNumberAt(&rows, row, 0);
+             row < rows.count && sxcNumberAt(&rows, row, 0) == number &&
+             element.attributeCount < SXC_MAX_ATTRIBUTES;
+             row++)
+            element.attributes[element.attributeCount++] =
+                (SxcAttribute){sxcTextAt(&rows, row, 4), sxcTextAt(&rows, row, 5)};
+        if (!sxcReadPolicyElement(policy, &element, &work->error))
+            sxcPrefixError(&work->error, "the catalogue's policy is damaged");
+    }
+}
+
+void sxcKeepPolicyElement(SxcWork *work, const SxcElement *element, uint64_t number)
+{
+    for (size_t i = 0; i < element->attributeCount; i++)
+        SXC_CHANGE(work->sql,
+                   "INSERT INTO policy (element, line, depth, tag, attribute, value) VALUES ($1, "
+                   "$2, $3, $4, $5, $6)",
+                   sxcNumber(number), sxcNumber(element->line), sxcNumber(element->depth),
+                   sxcText(element->name), sxcText(element->attributes[i].name),
+                   sxcText(element->attributes[i].value));
+}
+
+SxcOutlook sxcFetchOutlook(SxcWork *work)
+{
+    SxcOutlook outlook = {sxcEmptyPolicy(), .now = work->time ? work->time : sxcNow()};
+    fetchPolicy(work, &outlook.policy);
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT t.id, delay, fill, overflow, SUM(extents) * $1, SUM(data), "
+        "MAX(CASE WHEN data / overflow > extents * $1 / 100 THEN 1 ELSE 0 END), cut, t.name "
+        "FROM tiers t JOIN disks d ON d.tier = t.id WHERE extents > 0 "
+        "GROUP BY t.id ORDER BY delay, t.id LIMIT $2",
+        sxcNumber(work->settings.extent), sxcNumber(sxcMostTiers));
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcTier *tier = &outlook.tiers[outlook.tierCount++];
+        uint64_t cut;
+        uint64_t *const fields[] = {&tier->id,   &tier->delay, &tier->fill,         &tier->overflow,
+                                    &tier->size, &tier->data,  &tier->isInDistress, &cut};
+        sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
+        tier->cut = (double)cut / sxcCutsInOne;
+        sxcFormat(tier->name, sizeof tier->name, "%s", sxcTextAt(&rows, i, SXC_COUNT(fields)));
+    }
+    outlook.hasTapes =
+        SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE end_position > 0 LIMIT 1");
+    return outlook;
+}
+
+void sxcFreeOutlook(SxcOutlook *outlook)
+{
+    sxcFreePolicy(&outlook->policy);
+}
+
+static SxcClasses classesAt(const SxcRows *rows, size_t row, size_t column)
+{
+    SxcClasses classes = {0};
+    for (size_t kind = sxcIsStorageGroup; kind < sxcDefinitionKinds; kind++)
+        classes.of[kind] = sxcTextAt(rows, row, column++);
+    return classes;
+}
+
+SxcFacts sxcFactsAt(const SxcRows *rows, size_t row)
+{
+    SxcFacts facts;
+    uint64_t *const fields[] = {&facts.id,     &facts.size,      &facts.created,
+                                &facts.used,   &facts.classed,   &facts.transitioned,
+                                &facts.value,  &facts.rank,      &facts.tier,
+                                &facts.backup, &facts.isOffline, &facts.isOnShelf};
+    sxcReadRow(rows, row, fields, SXC_COUNT(fields));
+    facts.collection = sxcTextAt(rows, row, SXC_COUNT(fields));
+    facts.name = sxcTextAt(rows, row, SXC_COUNT(fields) + 1);
+    facts.classes = classesAt(rows, row, SXC_COUNT(fields) + 2);
+    return facts;
+}
+
+SxcRows sxcFetchFacts(SxcWork *work, uint64_t object)
+{
+    return SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.id = $1", sxcNumber(object));
+}
+
+void sxcSaveFacts(SxcWork *work, const SxcFacts *facts, uint64_t due)
+{
+    SXC_CHANGE(
+        work->sql,
+        "UPDATE objects SET used = $2, classed = $3, transitioned = $4, value = $5, rank = $6, "
+        "storage_class = $7, management_class = $8, due = $9 WHERE id = $1",
+        sxcNumber(facts->id), sxcNumber(facts->used), sxcNumber(facts->classed),
+        sxcNumber(facts->transitioned), sxcNumber(facts->value), sxcNumber(facts->rank),
+        sxcText(facts->classes.of[sxcIsStorageClass]),
+        sxcText(facts->classes.of[sxcIsManagementClass]), sxcNumber(due));
+}
+
+static bool findAsked(SxcWork *work, const SxcPolicy *policy, SxcClasses *asked)
+{
+    *asked = (SxcClasses){.of[sxcIsStorageClass] = work->call.storageClass,
+                          .of[sxcIsManagementClass] = work->call.managementClass};
+    for (SxcDefinitionKind kind = 0; kind < sxcDefinitionKinds; kind++) {
+        if (asked->of[kind] && !sxcDefinitionOf(policy, kind, asked->of[kind]))
+            return SXC_STOP(work, sxcErrorNotFound, "the policy has no %s \"%s\"",
+                            sxcKindOfDefinition(kind), asked->of[kind]);
+    }
+    return !sxcHasFlag(work, sxcStoreSetsValue) || work->call.value <= sxcMostValue ||
+           SXC_STOP(work, sxcErrorInvalid, "a value must be from 0 to %d", sxcMostValue);
+}
+
+static bool rule(SxcWork *work, const SxcPolicy *policy, SxcEvent event, SxcFacts *facts,
+                 const SxcClasses *asked)
+{
+    const SxcRule *rejecting = sxcApplyRules(policy, event, facts, asked);
+    return !rejecting ||
+           SXC_STOP(work, sxcErrorRejected, "the policy's line %zu rejects \"%s\" in \"%s\": %s",
+                    rejecting->line, facts->name, facts->collection, rejecting->rejection);
+}
+
+bool sxcClassifyNew(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts, SxcRows *collection,
+                    SxcClasses *usual)
+{
+    const SxcPolicy *policy = &outlook->policy;
+    SxcClasses asked;
+    if (policy->definitions.count > 0)
+        *collection =
+            SXC_QUERY(work->sql,
+                      "SELECT storage_group, backup_group, storage_class, management_class "
+                      "FROM collections WHERE name = $1",
+                      sxcText(facts->collection));
+    facts->classes = classesAt(collection, 0, 0);
+    /* One that is older than its policy meets the rule with its next object. */
+    bool isNew = sxcIsZeros((const uint8_t *)&facts->classes, sizeof facts->classes);
+    if (!findAsked(work, policy, &asked) ||
+        (isNew && !rule(work, policy, sxcOnNewCollection, facts, &(SxcClasses){0})))
+        return false;
+    *usual = facts->classes;
+    for (size_t kind = 0; kind < sxcDefinitionKinds; kind++)
+        facts->classes.of[kind] = asked.of[kind] ? asked.of[kind] : facts->classes.of[kind];
+    facts->created = facts->classed = outlook->now;
+    facts->value = sxcHasFlag(work, sxcStoreSetsValue) ? work->call.value : 0;
+    sxcAddUse(outlook, facts);
+    return (!work->call.storageClass && !work->call.managementClass) ||
+           rule(work, policy, sxcOnPut, facts, &asked);
+}
+
+bool sxcReclassify(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts)
+{
+    SxcClasses asked;
+    const char *before = facts->classes.of[sxcIsManagementClass];
+    if (!findAsked(work, &outlook->policy, &asked) ||
+        !rule(work, &outlook->policy, sxcOnChange, facts, &asked))
+        return false;
+    const char *after = facts->classes.of[sxcIsManagementClass];
+    if (after && (!before || strcmp(before, after) != 0)) {
+        facts->classed = outlook->now;
+        facts->transitioned = 0;
+    }
+    if (sxcHasFlag(work, sxcStoreSetsValue))
+        sxcSetValue(facts, work->call.value);
+    return true;
+}
+
+bool sxcMayStore(SxcWork *work, const SxcOutlook *outlook, const char *collection, const char *name,
+                 uint64_t size)
+{
+    SXC_ROWS rows = {0};
+    SxcFacts facts = {.size = size, .collection = collection, .name = name};
+    return sxcClassifyNew(work, outlook, &facts, &rows, &(SxcClasses){0});
+}

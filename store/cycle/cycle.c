@@ -1,0 +1,114 @@
+#include "store/cycle/cycle.h"
+
+#include "store/catalogue/schema.h"
+#include "store/policy/tiers.h"
+#include "store/relocator/sweep.h"
+
+enum {
+    hour = 3600
+};
+
+void sxcSetClock(SxcWork *work, bool isOperators)
+{
+    uint64_t now = sxcNow();
+    uint64_t believed = sxcReadCounter(work->sql, "clock");
+    bool isHeld = !isOperators && now > believed + work->settings.clockJump;
+    work->time = isHeld ? sxcMax(believed, 1) : now;
+    if (isHeld)
+        sxcGiveNotice(work, "clock",
+                      "the clock has jumped ahead from %s, so expiry and transitions are held "
+                      "back; if it is right, run a cycle by hand",
+                      sxcTimeText(believed).text);
+    if (isHeld == (sxcReadCounter(work->sql, "clock is held") != 0) && work->time - believed < hour)
+        return;
+    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    sxcSetCounter(work->sql, "clock", work->time);
+    sxcSetCounter(work->sql, "clock is held", isHeld);
+    sxcCommit(work->sql);
+}
+
+SxcStage sxcRouteObject(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts)
+{
+    work->counts.transitions += sxcMakeTransitions(outlook, facts) > 0;
+    sxcSaveFacts(work, facts, sxcPendingDate(outlook, facts));
+    SxcStage stage = sxcNextStage(outlook, facts);
+    if (stage == sxcStageNone)
+        SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(facts->id));
+    else
+        SXC_CHANGE(work->sql,
+                   "INSERT INTO errands (object, stage) VALUES ($1, $2) ON CONFLICT (object) DO "
+                   "UPDATE SET stage = $2",
+                   sxcNumber(facts->id), sxcNumber(stage));
+    return stage;
+}
+
+SxcRows sxcFetchErrands(SxcWork *work, SxcStage stage, uint64_t *after)
+{
+    SxcRows rows =
+        SXC_QUERY(work->sql,
+                  SXC_SELECT_FACTS "WHERE o.id IN (SELECT object FROM errands WHERE stage = $1 AND "
+                                   "object > $2 ORDER BY object LIMIT $3) ORDER BY o.id",
+                  sxcNumber(stage), sxcNumber(*after), sxcNumber(4 * sxcPageRows));
+    if (rows.count > 0)
+        *after = sxcNumberAt(&rows, rows.count - 1, 0);
+    return rows;
+}
+
+bool sxcSelectDue(SxcWork *work)
+{
+    for (size_t count = sxcPageRows; count == sxcPageRows && sxcMayGoOn(work);) {
+        sxcBeginTransaction(work->sql, sxcWriting);
+        SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+        SXC_ROWS rows =
+            SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.due <= $1 ORDER BY o.due, o.id LIMIT $2",
+                      sxcNumber(outlook.now), sxcNumber(sxcPageRows));
+        count = rows.count;
+        for (size_t i = 0; i < count; i++) {
+            SxcFacts facts = sxcFactsAt(&rows, i);
+            sxcRouteObject(work, &outlook, &facts);
+        }
+        work->counts.objects += sxcCommit(work->sql) ? count : 0;
+    }
+    return sxcIsWell(work);
+}
+
+static void expire(SxcWork *work, const SxcFacts *facts)
+{
+    sxcUnlinkObject(work, facts->id);
+    sxcAddToCounter(work->sql, "live objects", -1);
+    work->counts.expired++;
+}
+
+/* An object may have been read or changed since it was queued, so it is routed once more. */
+static bool servePage(SxcWork *work, SxcStage stage, uint64_t *after)
+{
+    SxcStoreCounts before = work->counts;
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_ROWS rows = sxcFetchErrands(work, stage, after);
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcFacts facts = sxcFactsAt(&rows, i);
+        if (sxcRouteObject(work, &outlook, &facts) != stage)
+            continue;
+        if (stage == sxcStageExpire) {
+            expire(work, &facts);
+            continue;
+        }
+        size_t place = sxcChooseTier(&outlook, &facts);
+        sxcSendToTier(work, &outlook, &facts, place);
+        facts.tier = outlook.tiers[place].id;
+        sxcRouteObject(work, &outlook, &facts);
+    }
+    if (!sxcCommit(work->sql))
+        work->counts = before;
+    return rows.count > 0;
+}
+
+bool sxcRunDiskServices(SxcWork *work)
+{
+    for (SxcStage stage = sxcStageExpire; stage <= sxcStageMove; stage++) {
+        for (uint64_t after = 0; sxcMayGoOn(work) && servePage(work, stage, &after);)
+            sxcSweep(work);
+    }
+    return sxcIsWell(work);
+}

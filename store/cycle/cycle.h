@@ -1,0 +1,34 @@
+/*
+ * The management cycle. Selection takes the objects that are due, and the router puts each in the
+ * durable queue of the service that it needs next. After every service it is updated, and routed
+ * again. The services that need a tape are apart, so that they hold up no other.
+ */
+#ifndef SXC_STORE_CYCLE_CYCLE_H
+#define SXC_STORE_CYCLE_CYCLE_H
+
+#include "store/classes/records.h"
+
+/*
+ * An operator's clock is believed. For the manager, one that has leapt ahead is told of, and the
+ * work then goes by the last time that was believed.
+ */
+void sxcSetClock(SxcWork *work, bool isOperators);
+
+/* In a transaction: makes its transitions, saves it, and queues it. Returns where. */
+SxcStage sxcRouteObject(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts);
+
+/* The facts of the next page of a service's queue. It sets the cursor. */
+SxcRows sxcFetchErrands(SxcWork *work, SxcStage stage, uint64_t *after);
+
+bool sxcSelectDue(SxcWork *work);
+
+/* Expiring, and sending objects to their tiers. */
+bool sxcRunDiskServices(SxcWork *work);
+
+/* archivist.c: recalling, backing up, going offline, and expiring and repacking tapes. */
+bool sxcRunTapeServices(SxcWork *work);
+
+/* archivist.c: the caller has the archivist's lock. */
+bool sxcRepack(SxcWork *work, uint64_t tape);
+
+#endif

@@ -1,0 +1,240 @@
+#include "store/policy/tiers.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "store/catalogue/locks.h"
+#include "store/catalogue/schema.h"
+#include "store/policy/allocate.h"
+#include "store/policy/queue.h"
+
+enum {
+    ranksABin = sxcRanksAnOctave / sxcBinsAnOctave
+};
+
+static uint64_t lowestRank(const SxcOutlook *outlook)
+{
+    return sxcRankOfOne(outlook) - sxcOctavesBelowOne * sxcRanksAnOctave;
+}
+
+static int byKey(const void *a, const void *b)
+{
+    return memcmp(a, b, offsetof(SxcBinCell, allowed) + sizeof(unsigned));
+}
+
+static void sortCells(SxcHistogram *cells)
+{
+    if (cells->count > 0)
+        qsort(cells->items, cells->count, sizeof *cells->items, byKey);
+}
+
+SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcOutlook *outlook)
+{
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT CASE WHEN rank < $1 THEN 0 WHEN (rank - $1) / $2 > $3 THEN $3 ELSE (rank - $1) / "
+        "$2 END, "
+        "tier, c.storage_group, o.storage_class, SUM((size + $4 - 1) / $4 * $4) FROM objects o "
+        "JOIN collections c ON c.id = o.collection WHERE tier > 0 GROUP BY 1, 2, 3, 4",
+        sxcNumber(lowestRank(outlook)), sxcNumber(ranksABin), sxcNumber(sxcLastBin),
+        sxcNumber(sxcGrain));
+    SxcHistogram cells = {0};
+    for (size_t i = 0; i < rows.count; i++) {
+        SxcClasses classes = {.of[sxcIsStorageGroup] = sxcTextAt(&rows, i, 2),
+                              .of[sxcIsStorageClass] = sxcTextAt(&rows, i, 3)};
+        size_t tier = sxcPlaceOfTier(outlook, sxcNumberAt(&rows, i, 1));
+        SxcBinCell cell = {(unsigned)sxcNumberAt(&rows, i, 0), (unsigned)tier,
+                           sxcAllowedTiers(outlook, &classes),
+                           .bytes = sxcNumberAt(&rows, i, 4) * work->settings.replicas};
+        if (tier != SXC_NONE && !SXC_PUSH(&cells, cell))
+            (void)SXC_STOP_FOR_MEMORY(work);
+    }
+    sortCells(&cells);
+    size_t kept = 0;
+    for (size_t i = 0; i < cells.count; i++) {
+        if (kept > 0 && byKey(&cells.items[kept - 1], &cells.items[i]) == 0)
+            cells.items[kept - 1].bytes += cells.items[i].bytes;
+        else
+            cells.items[kept++] = cells.items[i];
+    }
+    cells.count = kept;
+    return cells;
+}
+
+void sxcSendToTier(SxcWork *work, const SxcOutlook *outlook, const SxcFacts *facts, size_t place)
+{
+    SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(facts->id),
+               sxcNumber(outlook->tiers[place].id));
+    SXC_CHANGE(work->sql,
+               "INSERT INTO sendings (object, is_upward) VALUES ($1, $2) "
+               "ON CONFLICT (object) DO UPDATE SET is_upward = $2",
+               sxcNumber(facts->id), sxcNumber(place < sxcPlaceOfTier(outlook, facts->tier)));
+}
+
+/* Going down it may take more than the share, and going up no more, so no tier ends overfull. */
+static void sendByShare(SxcWork *work, const SxcOutlook *outlook, SxcHistogram *cells,
+                        const SxcFacts *facts)
+{
+    uint64_t lowest = lowestRank(outlook);
+    SxcBinCell key = {
+        (unsigned)sxcMin((sxcMax(facts->rank, lowest) - lowest) / ranksABin, sxcLastBin),
+        (unsigned)sxcPlaceOfTier(outlook, facts->tier),
+        .allowed = sxcAllowedTiers(outlook, &facts->classes)};
+    SxcBinCell *cell = bsearch(&key, cells->items, cells->count, sizeof key, byKey);
+    uint64_t bytes = sxcSpaceFor(facts->size) * work->settings.replicas;
+    for (size_t place = 0; cell && place < outlook->tierCount; place++) {
+        uint64_t *share = &cell->shares[place];
+        if (place != cell->tier && *share >= (place < cell->tier ? bytes : 1)) {
+            *share -= sxcMin(*share, bytes);
+            sxcSendToTier(work, outlook, facts, place);
+            return;
+        }
+    }
+}
+
+static uint64_t dataOnTiers(const SxcOutlook *outlook)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i + 1 < outlook->tierCount; i++)
+        sum += outlook->tiers[i].data;
+    return sum;
+}
+
+static void recut(SxcWork *work, bool isInTransaction)
+{
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    if (outlook.tierCount < 2)
+        return;
+    SxcHistogram cells = sxcFetchHistogram(work, &outlook);
+    sxcCutHistogram(&outlook, cells.items, cells.count);
+    sortCells(&cells);
+    bool goesOn = false;
+    for (size_t i = 0; i < cells.count; i++)
+        goesOn |= cells.items[i].shares[cells.items[i].tier] < cells.items[i].bytes;
+    uint64_t after = 0;
+    do {
+        if (!isInTransaction)
+            sxcBeginTransaction(work->sql, sxcWritingLazily);
+        for (size_t i = 0; after == 0 && i < outlook.tierCount; i++)
+            SXC_CHANGE(work->sql, "UPDATE tiers SET cut = $2 WHERE id = $1",
+                       sxcNumber(outlook.tiers[i].id),
+                       sxcNumber((uint64_t)ceil(outlook.tiers[i].cut * sxcCutsInOne)));
+        SXC_ROWS rows =
+            SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.id > $1 ORDER BY o.id LIMIT $2",
+                      sxcNumber(after), sxcNumber(goesOn ? sxcPageRows : 0));
+        for (size_t i = 0; i < rows.count; i++) {
+            SxcFacts facts = sxcFactsAt(&rows, i);
+            sendByShare(work, &outlook, &cells, &facts);
+            after = facts.id;
+        }
+        if (!(goesOn = rows.count == sxcPageRows)) {
+            sxcSetCounter(work->sql, "cut at data", dataOnTiers(&outlook));
+            sxcSetCounter(work->sql, "cut at time", outlook.now);
+        }
+        if (!isInTransaction)
+            sxcCommit(work->sql);
+    } while (goesOn && sxcMayGoOn(work));
+    free(cells.items);
+}
+
+void sxcRecutNow(SxcWork *work)
+{
+    recut(work, true);
+}
+
+/* Two at once would each send the whole share. */
+bool sxcRecut(SxcWork *work)
+{
+    int lock = sxcTryLock(work, sxcLockRole, sxcRoleTierMonitor);
+    if (lock >= 0)
+        recut(work, false);
+    sxcUnlock(&lock);
+    return sxcIsWell(work);
+}
+
+bool sxcAnswerDistress(SxcWork *work)
+{
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    bool isNeeded = false;
+    for (const SxcTier *tier = outlook.tiers; tier + 1 < outlook.tiers + outlook.tierCount; tier++)
+        isNeeded |= tier->isInDistress && tier->data > sxcFillOf(tier);
+    if (isNeeded && sxcReadCounter(work->sql, "cut at data") != dataOnTiers(&outlook) &&
+        !SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings WHERE is_upward = 0 LIMIT 1"))
+        sxcRecut(work);
+    return sxcIsWell(work);
+}
+
+/* The nodes that have, or are about to get, other replicas of its unit. */
+static bool isNodeTaken(SxcPool *pool, const SxcReplica *replica, uint64_t node)
+{
+    return pool->settings->replicas > 1 &&
+           SXC_QUERY_NUMBER(
+               pool->work->sql,
+               "SELECT COUNT(*) FROM replicas r JOIN disks d ON d.id = r.disk "
+               "LEFT JOIN moves m ON m.disk = r.disk AND m.start = r.start "
+               "LEFT JOIN containers c ON c.id = m.target WHERE r.object = $1 AND r.unit = $2 "
+               "AND r.disk <> $3 AND (d.node = $4 OR c.node = $4)",
+               sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(replica->at.disk),
+               sxcNumber(node));
+}
+
+static bool queueMove(SxcPool *pool, const SxcReplica *replica, uint64_t tier, SxcZone *zones)
+{
+    size_t count = sxcRankZones(
+        pool, sxcVnodeOf(replica->object, replica->unit, pool->settings->vnodes), zones);
+    for (size_t i = 0; i < count; i++) {
+        SxcWish wish = {zones[i], sxcSpaceFor(replica->length), 0, 0};
+        SxcContainer *target = zones[i].tier == tier && !isNodeTaken(pool, replica, zones[i].node)
+                                   ? sxcContainerFor(pool, &wish)
+                                   : NULL;
+        if (target) {
+            sxcAddMove(pool, replica, target, sxcMoveToTier);
+            sxcGrowForIncoming(pool, target);
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns how many it queued. It is sent no longer when it has arrived, or if there is no room. */
+static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t most,
+                          SxcZone *zones)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r JOIN disks d ON d.id = r.disk "
+        "WHERE r.object = $1 AND d.tier <> $2 AND" SXC_IS_MOVABLE " ORDER BY r.unit LIMIT $3",
+        sxcNumber(object), sxcNumber(tier), sxcNumber(most));
+    size_t count = 0;
+    for (SxcReplica replica; count < rows.count && (replica = sxcReplicaAt(&rows, count),
+                                                   queueMove(pool, &replica, tier, zones));)
+        count++;
+    if (count == 0)
+        sxcEndSending(work, object);
+    return count;
+}
+
+void sxcQueueTierMoves(SxcPool *pool, bool whole)
+{
+    SxcWork *work = pool->work;
+    size_t most = whole ? INT64_MAX : sxcPageRows;
+    SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
+    size_t queued = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves WHERE reason = $1",
+                                     sxcNumber(sxcMoveToTier));
+    for (int isUpward = 0; zones && isUpward < 2 && (whole || queued == 0); isUpward++) {
+        SXC_ROWS rows =
+            SXC_QUERY(work->sql,
+                      "SELECT s.object, o.tier FROM sendings s JOIN objects o ON o.id = s.object "
+                      "WHERE s.is_upward = $1 ORDER BY s.object LIMIT $2",
+                      sxcNumber((uint64_t)isUpward), sxcNumber(most));
+        for (size_t i = 0; i < rows.count && queued < most; i++)
+            queued += queueObject(pool, sxcNumberAt(&rows, i, 0), sxcNumberAt(&rows, i, 1),
+                                  most - queued, zones);
+        if (!whole && rows.count == most)
+            break;
+    }
+    if (!zones)
+        (void)SXC_STOP_FOR_MEMORY(work);
+    free(zones);
+}

@@ -1,0 +1,198 @@
+#include "store/relocator/archive.h"
+
+#include <stdlib.h>
+
+#include "copyagent/series.h"
+#include "store/catalogue/locks.h"
+#include "store/classes/records.h"
+#include "store/pool/tape.h"
+#include "store/relocator/drives.h"
+
+typedef struct Archiver {
+    SxcWork *work;
+    const SxcCandidate *next;
+    const SxcCandidate *end;
+    uint64_t tape;
+    uint64_t room; /* on it, once its end has been met */
+    bool isFull;
+} Archiver;
+
+/* Whether its copy is good. A bad one is the tape's fault unless its source is damaged. */
+static bool judge(SxcWork *work, SxcLink *link, const SxcChain *chain, const SxcChecks *checks,
+                  size_t first, size_t end, bool *blamesTape)
+{
+    bool isGood = true;
+    for (size_t i = first; i < end; i++) {
+        if (checks->items[i].isGood)
+            continue;
+        isGood = false;
+        if (sxcConfirmDamage(work, link, &chain->sources.items[i]))
+            work->counts.damaged++;
+        else
+            *blamesTape |= sxcIsInPlace(work, &chain->sources.items[i].replica);
+    }
+    return isGood;
+}
+
+static void record(SxcWork *work, const SxcChainMember *member)
+{
+    const SxcTapeCopy *copy = &member->copy;
+    if (!SXC_QUERY_NUMBER(work->sql, "SELECT id FROM objects WHERE id = $1 AND backup = $2",
+                          sxcNumber(copy->object), sxcNumber(copy->generation - 1)))
+        return;
+    sxcAddCopy(work, copy);
+    if (!member->isLast)
+        return;
+    SXC_CHANGE(work->sql, "UPDATE objects SET backup = $2 WHERE id = $1", sxcNumber(copy->object),
+               sxcNumber(copy->generation));
+    sxcDropCopies(work, copy->object, copy->generation);
+    work->counts.backedUp++;
+}
+
+/* The chain is on tape and flushed. Only what then matches the catalogue's checksums counts. */
+static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
+{
+    SxcWork *work = copy->work;
+    SxcChecks checks = {0};
+    uint64_t readBefore = work->totals.verifyHostBytes;
+    uint64_t bytes = 0;
+    bool blamesTape = false;
+    for (size_t i = 0, source = 0; i < chain->members.count; i++) {
+        const SxcChainMember *member = &chain->members.items[i];
+        for (uint64_t start = member->copy.start; source < member->sourceEnd; source++) {
+            SxcCheck check = chain->sources.items[source];
+            check.replica.at = (SxcAddress){0, start};
+            start += check.replica.length;
+            if (!SXC_PUSH(&checks, check))
+                (void)SXC_STOP_FOR_MEMORY(work);
+        }
+        bytes += member->copy.length;
+    }
+    if (sxcIsWell(work) &&
+        sxcReleaseTape(&copy->link->registry, chain->devices.count, &work->error))
+        sxcRunChecks(work, copy->link, checks.items, checks.count);
+    for (size_t i = 0; i < chain->members.count && sxcIsWell(work); i++) {
+        SxcChainMember *member = &chain->members.items[i];
+        if (!judge(work, copy->link, chain, &checks, i ? member[-1].sourceEnd : 0,
+                   member->sourceEnd, &blamesTape))
+            member->copy.object = 0;
+    }
+    free(checks.items);
+    if (blamesTape)
+        return sxcBlameDisk(work, copy->link, chain->devices.count, sxcErrorMismatch,
+                            "what was written to it does not read back");
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWriting);
+    for (size_t i = 0; i < chain->members.count; i++)
+        record(work, &chain->members.items[i]);
+    SXC_CHANGE(work->sql,
+               "UPDATE tapes SET end_position = $2, chains = chains + 1, written = written + $3 "
+               "WHERE id = $1",
+               sxcNumber(chain->devices.tape), sxcNumber(end), sxcNumber(bytes));
+    sxcRecordCarriers(work, &copy->result, work->totals.verifyHostBytes - readBefore);
+    sxcEndClaim(&pool, copy->claim->id);
+    if (!sxcCommitPool(&pool))
+        return false;
+    sxcUnlock(&copy->claim->lock);
+    work->totals.verifiedBytes += bytes;
+    return true;
+}
+
+static void writeChain(Archiver *archiver, SxcChain *chain)
+{
+    SxcWork *work = archiver->work;
+    SxcClaim claim = {.session = sxcRandomSession(), .lock = -1};
+    SxcClaimedCopy copy = sxcBeginClaimedCopy(work, &claim);
+    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    sxcMakeClaim(work, &claim, true);
+    sxcClaimTape(work, &claim, &chain->devices);
+    sxcCommit(work->sql);
+    copy.link = sxcOpenLink(work, &chain->devices, (SxcCaller){claim.session, .writesTape = true});
+    uint64_t end = copy.link ? sxcOrderChain(chain, &copy) : 0;
+    if (copy.link && sxcPositionTape(work, copy.link, chain->position) &&
+        sxcRunClaimedCopy(&copy) && sxcEndTapeFile(work, copy.link) &&
+        checkAndCommit(&copy, chain, end))
+        archiver->next += chain->settled;
+    /* A shorter chain takes its place, so that the tape does not end in a torn archive. */
+    if (work->error.status == sxcErrorEndOfTape) {
+        uint64_t fitted = sxcMin(copy.result.bytesWritten, archiver->room);
+        archiver->room = fitted - sxcMin(fitted, sxcTapeRecord);
+        sxcSetErrorAside(work);
+    } else {
+        archiver->isFull = archiver->room != UINT64_MAX;
+    }
+    sxcEndClaimedCopy(&copy);
+}
+
+static void writeNext(Archiver *archiver)
+{
+    SxcWork *work = archiver->work;
+    SXC_ROWS row =
+        SXC_QUERY(work->sql, "SELECT end_position, is_full + is_shelved FROM tapes WHERE id = $1",
+                  sxcNumber(archiver->tape));
+    SxcChain chain = {{.tape = archiver->tape}, sxcNumberAt(&row, 0, 0), .holds = -1};
+    if ((archiver->isFull = sxcNumberAt(&row, 0, 1)))
+        return;
+    bool hasMetEnd = archiver->room != UINT64_MAX;
+    sxcComposeChain(work, &chain, archiver->next, (size_t)(archiver->end - archiver->next),
+                    archiver->room, !hasMetEnd || chain.position == sxcFirstChain);
+    if (chain.members.count > 0) {
+        writeChain(archiver, &chain);
+    } else {
+        archiver->next += chain.settled;
+        /* An empty file takes the place of the torn one. */
+        SxcLink *link =
+            hasMetEnd ? sxcOpenLink(work, &chain.devices, (SxcCaller){.writesTape = true}) : NULL;
+        archiver->isFull =
+            link && sxcPositionTape(work, link, chain.position) && sxcEndTapeFile(work, link);
+        sxcCloseLink(link);
+    }
+    if (archiver->isFull)
+        SXC_CHANGE(work->sql, "UPDATE tapes SET is_full = 1 WHERE id = $1",
+                   sxcNumber(archiver->tape));
+    sxcFreeChain(&chain);
+}
+
+static bool isOfGroup(const SxcPolicy *policy, const char *group, const char *tape)
+{
+    const SxcDefinition *own = sxcDefinitionOf(policy, sxcIsBackupGroup, group);
+    bool isTaken = false;
+    for (size_t i = 0; !own && i < policy->definitions.count; i++)
+        isTaken |= policy->definitions.items[i].kind == sxcIsBackupGroup &&
+                   sxcIsMember(&policy->definitions.items[i], tape);
+    return own ? sxcIsMember(own, tape) : !isTaken;
+}
+
+bool sxcArchive(SxcWork *work, const char *group, const SxcCandidate *candidates, size_t count)
+{
+    Archiver archiver = {work, candidates, .end = candidates + count};
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_ROWS tapes = SXC_QUERY(
+        work->sql, "SELECT id, name FROM tapes WHERE end_position > 0 AND is_full = 0 AND "
+                   "is_shelved = 0 ORDER BY chains DESC, id");
+    SxcError absence = SXC_NO_ERROR;
+    uint64_t absent = 0;
+    for (size_t i = 0; i < tapes.count && archiver.next < archiver.end && sxcIsWell(work); i++) {
+        if (!isOfGroup(&outlook.policy, group, sxcTextAt(&tapes, i, 1)))
+            continue;
+        archiver = (Archiver){work,       archiver.next, archiver.end, sxcNumberAt(&tapes, i, 0),
+                              UINT64_MAX, false};
+        int lock = sxcHoldTape(work, archiver.tape);
+        while (sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
+            writeNext(&archiver);
+        sxcUnlock(&lock);
+        if (work->error.status != sxcErrorNotLoaded)
+            continue;
+        SxcError cause = sxcSetErrorAside(work);
+        absence = absent ? absence : cause;
+        absent = absent ? absent : archiver.tape;
+    }
+    if (archiver.next == archiver.end || !sxcIsWell(work))
+        return sxcIsWell(work);
+    sxcRestoreError(work, &absence);
+    sxcRequestTape(work, absent);
+    return group
+               ? SXC_STOP(work, sxcErrorFull,
+                          "the backup group \"%s\" has no tape with room; add-tape adds one", group)
+               : SXC_STOP(work, sxcErrorFull, "there is no tape with room; add-tape adds one");
+}

@@ -1,0 +1,174 @@
+#include "store/relocator/chain.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "store/catalogue/locks.h"
+#include "store/classes/records.h"
+#include "store/pool/tape.h"
+#include "transform/pax.h"
+
+/* Each chain costs a rewind, for the label. A larger object has a chain to itself. */
+#define USUAL_BYTES (64 * SXC_GIB)
+
+enum {
+    mostUnits = 1 << 20,
+    longestHeader = 8 * sxcPaxBlock,
+    checksumColumn = sxcReplicaColumns
+};
+
+typedef struct Composer {
+    SxcWork *work;
+    SxcChain *chain;
+    uint64_t most;
+    bool mayCut;
+} Composer;
+
+/* An object whose name is no path is under its number, with its name in a comment. */
+static bool appendHeader(SxcChain *chain, const SxcFacts *facts, uint64_t offset, uint64_t length)
+{
+    char name[PATH_MAX];
+    char path[PATH_MAX];
+    char part[40] = "";
+    SxcBytes records = {0};
+    if (length < facts->size)
+        sxcFormat(part, sizeof part, ".sxc-part-%016" PRIx64, offset);
+    sxcFormat(name, sizeof name, "%s/%s", facts->collection, facts->name);
+    bool isPlain =
+        sxcIsPlainPath(name) && sxcIsPlainPath(sxcFormat(path, sizeof path, "%s%s", name, part));
+    if (!isPlain)
+        sxcFormat(path, sizeof path, ".sxc-objects/%" PRIu64 "%s", facts->id, part);
+    struct stat status = {.st_mode = S_IFREG | 0600,
+                          .st_size = (off_t)length,
+                          .st_mtime = (time_t)facts->created,
+                          .st_uid = geteuid(),
+                          .st_gid = getegid()};
+    SxcRegions whole = {&(SxcRegion){0, length}, 1, 1};
+    SxcMember member = {path, .status = &status, "", "", &whole, &records, true};
+    bool good = (isPlain || sxcAddPaxRecord(&records, "comment", name, strlen(name))) &&
+                sxcAppend(&chain->headers, NULL, sxcGapTo(chain->bytes, sxcPaxBlock)) &&
+                sxcEncodeMember(&member, &chain->headers);
+    free(records.items);
+    return good;
+}
+
+/* Appends a good replica of each unit from the copy's first, while they fit. False if one has none.
+ */
+static bool gather(Composer *composer, const SxcFacts *facts, SxcTapeCopy *copy,
+                   SxcDiskSet *devices)
+{
+    SxcWork *work = composer->work;
+    SxcChain *chain = composer->chain;
+    uint64_t room =
+        composer->most - sxcMin(composer->most, chain->bytes + longestHeader + sxcPaxEndSize);
+    uint64_t rest = facts->size - copy->firstUnit * work->settings.unit;
+    for (uint64_t unit = copy->firstUnit; copy->length < rest && chain->sources.count < mostUnits;
+         unit++) {
+        SXC_ROWS row =
+            SXC_QUERY(work->sql,
+                      "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r JOIN units u ON "
+                      "u.object = r.object AND u.unit = r.unit WHERE r.object = $1 AND r.unit = $2 "
+                      "AND r.is_damaged = 0 ORDER BY r.disk LIMIT 1",
+                      sxcNumber(facts->id), sxcNumber(unit));
+        SxcCheck source = {sxcReplicaAt(&row, 0), sxcChecksumAt(&row, 0, checksumColumn), false};
+        if (row.count == 0)
+            return false;
+        if (copy->length + source.replica.length > room ||
+            !sxcAddToDiskSet(devices, source.replica.at.disk))
+            break;
+        if (!SXC_PUSH(&chain->sources, source))
+            return SXC_STOP_FOR_MEMORY(work);
+        copy->length += source.replica.length;
+    }
+    return true;
+}
+
+/* Whether the candidate is settled. */
+static bool addObject(Composer *composer, SxcCandidate candidate)
+{
+    SxcWork *work = composer->work;
+    SxcChain *chain = composer->chain;
+    sxcAlsoLock(work, &chain->holds, sxcLockReading, candidate.object);
+    SXC_ROWS row = sxcFetchFacts(work, candidate.object);
+    SxcFacts facts = sxcFactsAt(&row, 0);
+    if (!facts.id || facts.backup != candidate.backup)
+        return true;
+    uint64_t offset = SXC_QUERY_NUMBER(
+        work->sql, "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2",
+        sxcNumber(facts.id), sxcNumber(facts.backup + 1));
+    bool isFirst = chain->members.count == 0;
+    if (!isFirst && chain->bytes + (facts.size - offset) + longestHeader + sxcPaxEndSize >
+                        sxcMin(USUAL_BYTES, composer->most))
+        return false;
+    size_t sourcesBefore = chain->sources.count;
+    size_t headersBefore = chain->headers.count;
+    SxcDiskSet devices = chain->devices;
+    SxcChainMember member = {
+        {facts.id, facts.backup + 1, offset / work->settings.unit, 0, devices.tape, 0},
+        0,
+        0,
+        false};
+    bool isWhole = gather(composer, &facts, &member.copy, &devices);
+    member.isLast = offset + member.copy.length == facts.size;
+    bool mayCut = isFirst && member.copy.length > 0 && (composer->mayCut || offset > 0);
+    if (!isWhole)
+        sxcGiveNotice(
+            work, "damaged",
+            "\"%s\" in \"%s\" cannot go to tape, since the disks lack a good replica of a part",
+            facts.name, facts.collection);
+    if (!isWhole || !(member.isLast || mayCut)) {
+        chain->sources.count = sourcesBefore;
+        return !isWhole;
+    }
+    if (!appendHeader(chain, &facts, offset, member.copy.length))
+        return SXC_STOP_FOR_MEMORY(work);
+    chain->bytes += chain->headers.count - headersBefore;
+    member.copy.start = chain->position * sxcTapeRecord + chain->bytes;
+    member.headerEnd = chain->headers.count;
+    member.sourceEnd = chain->sources.count;
+    chain->bytes += member.copy.length;
+    chain->devices = devices;
+    return SXC_PUSH(&chain->members, member) ? member.isLast : SXC_STOP_FOR_MEMORY(work);
+}
+
+void sxcComposeChain(SxcWork *work, SxcChain *chain, const SxcCandidate *candidates, size_t count,
+                     uint64_t most, bool mayCut)
+{
+    Composer composer = {work, chain, most, mayCut};
+    while (chain->settled < count && most >= sxcTapeRecord && sxcMayGoOn(work) &&
+           addObject(&composer, candidates[chain->settled]))
+        chain->settled++;
+}
+
+uint64_t sxcOrderChain(const SxcChain *chain, SxcClaimedCopy *copy)
+{
+    size_t header = 0;
+    size_t source = 0;
+
+    for (const SxcChainMember *member = chain->members.items;
+         member < chain->members.items + chain->members.count; member++) {
+        sxcAddOrder(copy, (SxcOrder){sxcOpLiteralToFifo, .data = chain->headers.items + header,
+                                     .bytes = member->headerEnd - header});
+        header = member->headerEnd;
+        for (; source < member->sourceEnd; source++) {
+            const SxcReplica *replica = &chain->sources.items[source].replica;
+            sxcOrderOnDisk(copy, sxcOpDiskBytesToFifo, replica->at, replica->length);
+        }
+    }
+    uint64_t whole =
+        sxcRoundUp(sxcRoundUp(chain->bytes, sxcPaxBlock) + sxcPaxEndSize, sxcTapeRecord);
+    sxcAddOrder(copy, (SxcOrder){sxcOpLiteralToFifo, sxcOrderZeros, .bytes = whole - chain->bytes});
+    sxcAddOrder(copy, (SxcOrder){sxcOpFifoToTape, sxcOrderAll, .recordSize = sxcTapeRecord});
+
+    return chain->position + whole / sxcTapeRecord + 1;
+}
+
+void sxcFreeChain(SxcChain *chain)
+{
+    sxcUnlock(&chain->holds);
+    free(chain->members.items);
+    free(chain->headers.items);
+    free(chain->sources.items);
+}

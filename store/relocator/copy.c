@@ -1,0 +1,118 @@
+#include "store/relocator/copy.h"
+
+#include <stdlib.h>
+
+#include "aco/order.h"
+#include "copyagent/series.h"
+#include "store/catalogue/schema.h"
+
+SxcClaimedCopy sxcBeginClaimedCopy(SxcWork *work, SxcClaim *claim)
+{
+    return (SxcClaimedCopy){work, claim,
+                            .rate = work->call.bytesPerSecond ? work->call.bytesPerSecond
+                                                              : work->settings.rate,
+                            .result.size = sizeof(SxcResult)};
+}
+
+static void push(SxcClaimedCopy *copy, SxcOrder order)
+{
+    order.fifo = "units";
+    if (!SXC_PUSH(&copy->orders, order))
+        (void)SXC_STOP_FOR_MEMORY(copy->work);
+}
+
+void sxcAddOrder(SxcClaimedCopy *copy, SxcOrder order)
+{
+    order.device = (uint32_t)copy->link->disks.count;
+    push(copy, order);
+}
+
+void sxcOrderOnDisk(SxcClaimedCopy *copy, SxcOrderType type, SxcAddress at, uint64_t bytes)
+{
+    push(copy, (SxcOrder){type, .device = (uint32_t)sxcPlaceInDiskSet(&copy->link->disks, at.disk),
+                          .offset = at.start, .bytes = bytes});
+}
+
+static int onStep(void *context, const SxcStep *step)
+{
+    SxcClaimedCopy *copy = context;
+    if (step->external && !copy->hasMover)
+        copy->hasMover = sxcNoteMover(copy->work, copy->claim, copy->link);
+    return !sxcIsWell(copy->work);
+}
+
+static void onProgress(void *context, const SxcProgress *progress)
+{
+    SxcClaimedCopy *copy = context;
+    uint64_t more = progress->doneBytes - sxcMin(progress->doneBytes, copy->shownBytes);
+    copy->shownBytes += more;
+    sxcCountProgress(copy->work, more);
+}
+
+static void onFallback(void *copy, const SxcFallback *fallback)
+{
+    sxcAddFallback(((SxcClaimedCopy *)copy)->work, fallback);
+}
+
+static bool isCancelled(void *context)
+{
+    const SxcClaimedCopy *copy = context;
+    return !sxcMayGoOn(copy->work) || (copy->isWanted && !copy->isWanted(copy));
+}
+
+static void addCounts(SxcResult *totals, const SxcResult *part)
+{
+    totals->started |= part->started;
+    totals->bytesWritten += part->bytesWritten;
+    totals->offloadedBytes += part->offloadedBytes;
+    totals->hostBytes += part->hostBytes;
+    totals->durableBytes += part->durableBytes;
+    totals->commands += part->commands;
+    totals->segments += part->segments;
+}
+
+bool sxcRunClaimedCopy(SxcClaimedCopy *copy)
+{
+    SxcWork *work = copy->work;
+    SxcResult *result = &copy->result;
+    const SxcRegistry *registry = &copy->link->registry;
+    if (!sxcIsWell(work))
+        return false;
+    SxcCommand command = {sizeof command,
+                          .deviceCount = registry->count,
+                          .orders = copy->orders.items,
+                          .orderCount = copy->orders.count,
+                          .result = result,
+                          .mover = work->settings.mover,
+                          .context = copy,
+                          .onStep = onStep,
+                          .onProgress = onProgress,
+                          .onFallback = onFallback,
+                          .isCancelled = isCancelled,
+                          .bytesPerSecond = copy->rate};
+    /* This is sxcPerformCopy, on devices whose labels were checked and whose sessions are known. */
+    SxcSurroundings surroundings = {registry, .goesOn = true,
+                                    .cannotRepeat = "a new connection needs its labels checked"};
+    SxcStatus status = sxcRunCommand(&command, sxcGoalPerform, surroundings);
+    addCounts(&work->totals, result);
+    copy->mayBeWriting = result->started && status != sxcOk && status != sxcErrorCancelled &&
+                         status != sxcErrorEndOfTape;
+    sxcForgetOrder(result);
+    if (status != sxcOk && status != sxcErrorCancelled)
+        sxcStopWork(work, status, "%s", result->message);
+    return status == sxcOk && sxcIsWell(work);
+}
+
+void sxcEndClaimedCopy(SxcClaimedCopy *copy)
+{
+    sxcCloseLink(copy->link);
+    free(copy->orders.items);
+    sxcAbandonClaim(copy->work, copy->claim, copy->mayBeWriting);
+}
+
+void sxcRecordCarriers(SxcWork *work, const SxcResult *copied, uint64_t readBack)
+{
+    sxcAddToCounter(work->sql, "offloaded", (int64_t)copied->offloadedBytes);
+    sxcAddToCounter(work->sql, "carried", (int64_t)copied->hostBytes);
+    sxcAddToCounter(work->sql, "read back", (int64_t)readBack);
+}

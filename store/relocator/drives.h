@@ -1,0 +1,23 @@
+/* Having a tape to oneself, and asking the operator for one. */
+#ifndef SXC_STORE_RELOCATOR_DRIVES_H
+#define SXC_STORE_RELOCATOR_DRIVES_H
+
+#include "store/pool/copies.h"
+
+/* Waits for a drive, by its stored URL, and ends what a dead process left running there. -1 on
+ * failure. */
+int sxcTakeDrive(SxcWork *work, const char *url);
+
+/* The same, and then fails with sxcErrorNotLoaded unless the tape is in it. */
+int sxcHoldTape(SxcWork *work, uint64_t tape);
+
+/* After that failure, which stands: has status and the metrics show it until the tape is seen. */
+void sxcRequestTape(SxcWork *work, uint64_t tape);
+
+/*
+ * Checks the copies that the rows start with, all of one tape and in its order. It notes the time
+ * on the good ones, and condemns the others.
+ */
+bool sxcCheckCopies(SxcWork *work, const SxcRows *copies);
+
+#endif

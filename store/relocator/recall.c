@@ -1,0 +1,317 @@
+#include "store/relocator/recall.h"
+
+#include <stdlib.h>
+
+#include "base/thread.h"
+#include "copyagent/series.h"
+#include "store/catalogue/locks.h"
+#include "store/classes/records.h"
+#include "store/policy/queue.h"
+#include "store/pool/tape.h"
+#include "store/relocator/copy.h"
+#include "store/relocator/drives.h"
+#include "store/relocator/sweep.h"
+
+enum {
+    usualUnits = 1 << 16, /* of a batch */
+    probeMilliseconds = 1000
+};
+
+/* For a query of copies as p: it is of a queued object, and has a unit that the disks lack. */
+#define IS_NEEDED                                                                                  \
+    " FROM recalls q JOIN copies p ON p.object = q.object WHERE p.generation = (SELECT "           \
+    "MIN(generation) FROM copies WHERE object = q.object) AND EXISTS (SELECT 1 FROM units u "      \
+    "WHERE u.object = p.object AND u.unit >= p.first_unit AND (u.unit - p.first_unit) * $1 < "     \
+    "p.length AND NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = u.object AND "             \
+    "r.unit = u.unit AND r.is_damaged = 0))"
+
+typedef struct Batch {
+    SxcWork *work;
+    SxcClaim claim;
+    SxcClaimedCopy copy;
+    SxcDiskSet devices;
+    SxcChecks units;  /* on the tape, in its order */
+    SxcChecks copies; /* on disks: for each of those, its replicas */
+    int holds;
+} Batch;
+
+void sxcWantRecall(SxcWork *work, uint64_t object)
+{
+    SXC_CHANGE(work->sql,
+               "INSERT INTO recalls (object) SELECT object FROM copies WHERE object = $1 LIMIT 1 "
+               "ON CONFLICT DO NOTHING",
+               sxcNumber(object));
+}
+
+static void giveUp(SxcWork *work, uint64_t object)
+{
+    SXC_CHANGE(work->sql, "DELETE FROM recalls WHERE object = $1", sxcNumber(object));
+}
+
+/* False if the batch is to end here. */
+static bool reserveUnit(Batch *batch, SxcPool *pool, const SxcTierOrder *tiers,
+                        const SxcCheck *unit)
+{
+    SxcWork *work = batch->work;
+    SxcReplica replicas[sxcMostReplicas] = {{.length = unit->replica.length,
+                                             .object = unit->replica.object,
+                                             .unit = unit->replica.unit}};
+    if (batch->devices.count + work->settings.replicas > sxcMostLinked ||
+        !sxcPlaceUnit(pool, tiers, 0, replicas))
+        return false;
+    for (size_t i = 0; i < work->settings.replicas; i++) {
+        sxcNoteTransfer(pool, batch->claim.id, &replicas[i], 0);
+        sxcAddToDiskSet(&batch->devices, replicas[i].at.disk);
+        if (!SXC_PUSH(&batch->copies, ((SxcCheck){replicas[i], unit->expected, false})))
+            return SXC_STOP_FOR_MEMORY(work);
+    }
+    return true;
+}
+
+/* Takes up to so many copies. Returns the object that it could find no room for, or 0. */
+static uint64_t reserve(Batch *batch, size_t most)
+{
+    SxcWork *work = batch->work;
+    SxcPool pool;
+    uint64_t roomless = 0;
+    sxcOpenPool(work, &pool, sxcWritingLazily);
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql,
+                  "SELECT " SXC_COPY_COLUMNS IS_NEEDED " AND p.tape = $2 ORDER BY p.start LIMIT $3",
+                  sxcNumber(work->settings.unit), sxcNumber(batch->devices.tape), sxcNumber(most));
+    if (rows.count > 0)
+        sxcMakeClaim(work, &batch->claim, true);
+    bool goesOn = true;
+    for (size_t i = 0; goesOn && i < rows.count && batch->units.count < usualUnits; i++) {
+        SxcTapeCopy copy = sxcCopyAt(&rows, i);
+        SXC_ROWS row = sxcFetchFacts(work, copy.object);
+        SxcFacts facts = sxcFactsAt(&row, 0);
+        SxcTierOrder tiers = sxcOrderTiers(&outlook, &facts);
+        size_t next = batch->units.count;
+        sxcAlsoLock(work, &batch->holds, sxcLockReading, copy.object);
+        sxcAddTapeChecks(work, &copy, true, &batch->units);
+        while (next < batch->units.count &&
+               (goesOn = reserveUnit(batch, &pool, &tiers, &batch->units.items[next])))
+            next++;
+        batch->units.count = next;
+        roomless = work->error.status == sxcErrorFull ? copy.object : 0;
+    }
+    sxcClaimTape(work, &batch->claim, &batch->devices);
+    if (!sxcCommitPool(&pool))
+        batch->units.count = 0;
+    return roomless;
+}
+
+static void discard(Batch *batch, uint64_t bytes)
+{
+    if (bytes > 0)
+        sxcAddOrder(&batch->copy, (SxcOrder){sxcOpFifoToDiscard, .bytes = bytes});
+}
+
+/* A unit's other replicas are made from its first. */
+static void order(Batch *batch)
+{
+    SxcClaimedCopy *copy = &batch->copy;
+    size_t replicas = batch->work->settings.replicas;
+    uint64_t reached = 0;
+    for (size_t i = 0; i < batch->units.count; i++) {
+        const SxcReplica *unit = &batch->units.items[i].replica;
+        if (!sxcLeadsOnTo(reached, unit->at.start)) {
+            discard(batch, sxcGapTo(reached, sxcTapeRecord));
+            sxcAddOrder(copy, (SxcOrder){sxcOpLocate, .position = unit->at.start / sxcTapeRecord});
+            reached = sxcRoundDown(unit->at.start, sxcTapeRecord);
+        }
+        uint64_t end = unit->at.start + unit->length;
+        uint64_t records =
+            (sxcRoundUp(end, sxcTapeRecord) - sxcRoundUp(reached, sxcTapeRecord)) / sxcTapeRecord;
+        if (records > 0)
+            sxcAddOrder(copy,
+                        (SxcOrder){sxcOpTapeToFifo, .recordSize = sxcTapeRecord, .count = records});
+        discard(batch, unit->at.start - reached);
+        sxcOrderOnDisk(copy, sxcOpFifoToDiskBytes, batch->copies.items[i * replicas].replica.at,
+                       unit->length);
+        reached = end;
+    }
+    discard(batch, sxcGapTo(reached, sxcTapeRecord));
+    for (size_t i = 0; i < batch->copies.count; i++) {
+        const SxcReplica *first = &batch->copies.items[i - i % replicas].replica;
+        if (i % replicas == 0)
+            continue;
+        sxcOrderOnDisk(copy, sxcOpDiskBytesToFifo, first->at, sxcSpaceFor(first->length));
+        sxcOrderOnDisk(copy, sxcOpFifoToDiskBytes, batch->copies.items[i].replica.at,
+                       sxcSpaceFor(first->length));
+    }
+}
+
+static void commitUnit(SxcPool *pool, uint64_t claim, const SxcCheck *copies)
+{
+    SxcWork *work = pool->work;
+    const SxcReplica *unit = &copies->replica;
+    SXC_ROWS old = SXC_QUERY(
+        work->sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1 AND unit = $2",
+        sxcNumber(unit->object), sxcNumber(unit->unit));
+    bool isGood =
+        SXC_QUERY_NUMBER(work->sql, "SELECT object FROM units WHERE object = $1 AND unit = $2",
+                         sxcNumber(unit->object), sxcNumber(unit->unit));
+    for (size_t i = 0; i < work->settings.replicas; i++)
+        isGood &= copies[i].isGood;
+    for (size_t i = 0; isGood && i < old.count; i++) {
+        SxcReplica replica = sxcReplicaAt(&old, i);
+        sxcRetire(pool, &replica);
+    }
+    for (size_t i = 0; isGood && i < work->settings.replicas; i++)
+        sxcMakeData(pool, claim, &copies[i].replica);
+}
+
+static void finishObject(SxcWork *work, uint64_t object)
+{
+    if (SXC_QUERY_NUMBER(work->sql, "SELECT p.object" IS_NEEDED " AND q.object = $2 LIMIT 1",
+                         sxcNumber(work->settings.unit), sxcNumber(object)))
+        return;
+    giveUp(work, object);
+    work->counts.recalled++;
+    if (SXC_CHANGE(work->sql,
+                   "UPDATE objects SET is_offline = 0, due = 0 WHERE id = $1 AND NOT EXISTS "
+                   "(SELECT 1 FROM units u WHERE "
+                   "u.object = $1 AND NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = $1 AND "
+                   "r.unit = u.unit))",
+                   sxcNumber(object)))
+        sxcEndSending(work, object);
+}
+
+static void commit(Batch *batch, uint64_t readBack)
+{
+    SxcWork *work = batch->work;
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWriting);
+    for (size_t i = 0; i < batch->units.count; i++) {
+        uint64_t object = batch->units.items[i].replica.object;
+        commitUnit(&pool, batch->claim.id, &batch->copies.items[i * work->settings.replicas]);
+        if (i + 1 == batch->units.count || batch->units.items[i + 1].replica.object != object)
+            finishObject(work, object);
+    }
+    sxcRecordCarriers(work, &batch->copy.result, readBack);
+    sxcEndClaim(&pool, batch->claim.id);
+    if (sxcSettlePool(&pool, sxcFitLoosely))
+        sxcUnlock(&batch->claim.lock);
+}
+
+/* After a bad copy, or a failed one. Takes the objects that the tape has lost off the queue. */
+static bool blameTape(Batch *batch)
+{
+    SxcWork *work = batch->work;
+    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){.tape = batch->devices.tape}, (SxcCaller){0});
+    uint64_t last = 0;
+    bool wasChecked = link && sxcRunChecks(work, link, batch->units.items, batch->units.count);
+    for (size_t i = 0; wasChecked && i < batch->units.count; i++) {
+        uint64_t object = batch->units.items[i].replica.object;
+        if (batch->units.items[i].isGood || object == last)
+            continue;
+        giveUp(work, last = object);
+        sxcCondemnCopy(work, &(SxcTapeCopy){object, UINT32_MAX, .tape = batch->devices.tape});
+    }
+    sxcCloseLink(link);
+    return last != 0;
+}
+
+static void run(Batch *batch)
+{
+    SxcWork *work = batch->work;
+    uint64_t readBefore = work->totals.verifyHostBytes;
+    batch->copy.link =
+        sxcOpenLink(work, &batch->devices, (SxcCaller){batch->claim.session, .writes = true});
+    if (batch->copy.link)
+        order(batch);
+    bool isDoubtful =
+        batch->copy.link && !sxcRunClaimedCopy(&batch->copy) && work->error.status == sxcErrorIo;
+    if (sxcIsWell(work) &&
+        sxcRunChecks(work, batch->copy.link, batch->copies.items, batch->copies.count)) {
+        commit(batch, work->totals.verifyHostBytes - readBefore);
+        for (size_t i = 0; i < batch->copies.count; i++)
+            isDoubtful |= !batch->copies.items[i].isGood;
+    }
+    sxcEndClaimedCopy(&batch->copy);
+    if (!isDoubtful)
+        return;
+    sxcStopWork(work, sxcErrorMismatch, "a disk did not keep what was recalled to it");
+    SxcError cause = sxcSetErrorAside(work);
+    if (!blameTape(batch))
+        sxcRestoreError(work, &cause);
+}
+
+/* The drive is held. Sets why an object was given up for want of room, if that is the wanted one.
+ */
+static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *shortage)
+{
+    for (size_t most = sxcPageRows; sxcMayGoOn(work);) {
+        Batch batch = {
+            work, {.session = sxcRandomSession(), .lock = -1}, .devices.tape = tape, .holds = -1};
+        batch.copy = sxcBeginClaimedCopy(work, &batch.claim);
+        uint64_t roomless = reserve(&batch, most);
+        bool isOver = !roomless && batch.units.count == 0;
+        if (batch.units.count > 0)
+            run(&batch);
+        sxcUnlock(&batch.claim.lock);
+        sxcUnlock(&batch.holds);
+        free(batch.units.items);
+        free(batch.copies.items);
+        if (isOver)
+            return;
+        SxcError cause = roomless ? sxcSetErrorAside(work) : SXC_NO_ERROR;
+        if (roomless && most == 1) {
+            giveUp(work, roomless);
+            *shortage = !wanted || wanted == roomless ? cause : *shortage;
+        }
+        most = roomless ? sxcMax(most / 4, 1) : most;
+    }
+}
+
+static uint64_t patienceFor(SxcWork *work, uint64_t tape)
+{
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    bool waits =
+        !sxcHasFlag(work, sxcStoreNoWait) &&
+        SXC_QUERY_NUMBER(work->sql, "SELECT is_shelved FROM tapes WHERE id = $1", sxcNumber(tape));
+    return waits ? outlook.policy.shelfDelay * 1000 : 0;
+}
+
+static int awaitTape(SxcWork *work, uint64_t tape)
+{
+    uint64_t deadline = sxcMilliseconds() + patienceFor(work, tape);
+    int lock;
+    for (bool hasAsked = false; (lock = sxcHoldTape(work, tape)) < 0; hasAsked = true) {
+        sxcRequestTape(work, tape);
+        if (work->error.status != sxcErrorNotLoaded || sxcMilliseconds() >= deadline)
+            break;
+        SxcError cause = sxcSetErrorAside(work);
+        if (!hasAsked)
+            sxcGiveNotice(work, "load", "waiting, since %s", cause.message);
+        for (int pause = 0; pause < probeMilliseconds && sxcMayGoOn(work); pause += 100)
+            sxcSleep(100);
+    }
+    return lock;
+}
+
+bool sxcRecall(SxcWork *work, uint64_t object)
+{
+    SxcError trouble = SXC_NO_ERROR;
+    SXC_ROWS tapes = SXC_QUERY(work->sql,
+                               "SELECT DISTINCT p.tape" IS_NEEDED
+                               " AND (q.object = $2 OR $2 = 0) ORDER BY p.tape",
+                               sxcNumber(work->settings.unit), sxcNumber(object));
+    for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
+        int lock = awaitTape(work, sxcNumberAt(&tapes, i, 0));
+        recallFrom(work, sxcNumberAt(&tapes, i, 0), object, &trouble);
+        sxcUnlock(&lock);
+        /* The other tapes need not wait for this one. */
+        if (work->error.status == sxcErrorNotLoaded)
+            trouble = sxcSetErrorAside(work);
+    }
+    SXC_CHANGE(work->sql,
+               "DELETE FROM recalls WHERE (object = $2 OR $2 = 0) AND object NOT IN (SELECT "
+               "p.object" IS_NEEDED " AND (q.object = $2 OR $2 = 0))",
+               sxcNumber(work->settings.unit), sxcNumber(object));
+    sxcSweep(work);
+    return sxcRestoreError(work, &trouble);
+}

@@ -1,0 +1,17 @@
+/* Units come back from tape: those of offline objects, and those that are damaged on disk. */
+#ifndef SXC_STORE_RELOCATOR_RECALL_H
+#define SXC_STORE_RELOCATOR_RECALL_H
+
+#include "store/catalogue/work.h"
+
+/* Queues it, if it has a copy on tape. Whoever next has that tape brings back all that are queued.
+ */
+void sxcWantRecall(SxcWork *work, uint64_t object);
+
+/*
+ * Works the queue, tape by tape: all of it, or for an object that is not 0 only the tapes that it
+ * needs. A tape on the shelf is requested and waited for, unless the call says not to.
+ */
+bool sxcRecall(SxcWork *work, uint64_t object);
+
+#endif

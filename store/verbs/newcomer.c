@@ -1,0 +1,64 @@
+#include "store/verbs/newcomer.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/file.h"
+
+/* Whether or not it exists yet. NULL on failure. */
+static const char *findRealPath(SxcWork *work, const char *path, SxcFileIdentity *file)
+{
+    int problem = sxcIdentifyFile(path, file);
+    if (!problem && (!file->exists || realpath(path, file->key)))
+        return file->key;
+    sxcStopWork(work, sxcErrorNotReady, "%s: %s", path, sxcErrnoText(problem ? problem : errno));
+    return NULL;
+}
+
+bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape)
+{
+    static const char *const starts[] = {SXC_IMPORT_FOLDER "/", SXC_CATALOGUE_FILE, SXC_LOCKS_FILE};
+    char own[PATH_MAX];
+    SxcFileIdentity file;
+    const char *path = sxcIsPath(url) ? findRealPath(work, url, &file) : NULL;
+    bool isTaken = false;
+    for (size_t i = 0; path && i < SXC_COUNT(starts); i++)
+        isTaken |= sxcStartsWith(path, sxcPathInStore(work->store, starts[i], own));
+    SXC_ROWS others = SXC_QUERY(work->sql, isTape ? "SELECT url FROM disks WHERE extents > 0"
+                                                  : "SELECT url FROM tapes WHERE end_position > 0");
+    for (size_t i = 0; i < others.count; i++)
+        isTaken |= sxcIsSameUrl(work, sxcTextAt(&others, i, 0), url);
+    return isTaken ? SXC_STOP(work, sxcErrorInvalid, "the store has another use for %s",
+                              sxcShownUrl(url).text)
+                   : sxcIsWell(work);
+}
+
+/* Links under /dev are left as they are, since they outlast the names that they lead to. */
+bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX])
+{
+    const char *folder = work->store->folder;
+    SxcFileIdentity file;
+    const char *path = !sxcIsPath(given) || sxcStartsWith(given, "/dev/")
+                           ? given
+                           : findRealPath(work, given, &file);
+    if (!path)
+        return false;
+    bool isInside = sxcStartsWith(path, folder) && path[strlen(folder)] == '/';
+    sxcFormat(url, PATH_MAX, "%s%s", isInside ? "." : "", path + (isInside ? strlen(folder) : 0));
+    return true;
+}
+
+bool sxcMakePrivate(SxcWork *work, const SxcLink *link)
+{
+    const SxcHandle *handle = link->registry.handles;
+    const char *path = handle->spec.url;
+    struct stat status;
+    if (!handle->fileKey || handle->isBlockDevice || stat(path, &status) != 0 ||
+        !(status.st_mode & (S_IRWXG | S_IRWXO)))
+        return true;
+    if (!handle->missing)
+        sxcGiveNotice(work, "private", "%s is now for its owner alone", path);
+    return chmod(path, status.st_mode & S_IRWXU) == 0 ||
+           sxcBlameDisk(work, link, 0, sxcErrorNotReady,
+                        "other users can open it, and it cannot be made private");
+}

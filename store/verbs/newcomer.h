@@ -1,0 +1,16 @@
+/* What adding a disk and adding a tape have in common. */
+#ifndef SXC_STORE_VERBS_NEWCOMER_H
+#define SXC_STORE_VERBS_NEWCOMER_H
+
+#include "store/pool/link.h"
+
+/* Refuses a file that the store has another use for. */
+bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape);
+
+/* The URL as the catalogue keeps it. */
+bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX]);
+
+/* If the link's one device is an image, it is then its owner's alone. */
+bool sxcMakePrivate(SxcWork *work, const SxcLink *link);
+
+#endif

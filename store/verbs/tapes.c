@@ -1,0 +1,247 @@
+/* Adding, shelving, loading and repacking tapes, and recalling from them. */
+#include <inttypes.h>
+
+#include "base/sized.h"
+#include "store/catalogue/locks.h"
+#include "store/catalogue/schema.h"
+#include "store/cycle/cycle.h"
+#include "store/objects/reader.h"
+#include "store/pool/tape.h"
+#include "store/relocator/drives.h"
+#include "store/relocator/recall.h"
+#include "store/verbs/newcomer.h"
+#include "store/verbs/status.h"
+
+typedef struct Joining {
+    SxcWork *work;
+    SxcNewTape tape;
+    SxcLink *link;
+    char url[PATH_MAX];
+    uint64_t id;
+} Joining;
+
+static void label(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    const char *name = joining->tape.name;
+    char usual[24];
+    if (!sxcCreateMissing(&joining->link->registry, &work->error) ||
+        !sxcMakePrivate(work, joining->link))
+        return;
+    work->totals.started = true;
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_CHANGE(work->sql, "DELETE FROM tapes WHERE end_position = 0 AND name = $1", sxcText(name));
+    do {
+        joining->id = sxcTakeIds(work->sql, "tapes", 1);
+        sxcFormat(usual, sizeof usual, "t%" PRIu64, joining->id);
+    } while (!name &&
+             SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE name = $1", sxcText(usual)));
+    SXC_CHANGE(work->sql, "INSERT INTO tapes (id, name, url, capacity) VALUES ($1, $2, $3, $4)",
+               sxcNumber(joining->id), sxcText(name ? name : usual), sxcText(joining->url),
+               sxcNumber(joining->tape.capacity));
+    if (sxcCommit(work->sql))
+        sxcWriteTapeLabel(work, joining->link, joining->id, name ? name : usual);
+    sxcBeginTransaction(work->sql, sxcWriting);
+    /* With the first tape, objects can go offline. */
+    if (!SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE end_position > 0 LIMIT 1"))
+        SXC_CHANGE(work->sql,
+                   "UPDATE objects SET due = 0 WHERE due > 0 AND storage_class IS NOT NULL");
+    SXC_CHANGE(work->sql, "UPDATE tapes SET end_position = $2 WHERE id = $1",
+               sxcNumber(joining->id), sxcNumber(sxcFirstChain));
+    sxcCommit(work->sql);
+}
+
+static void consider(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    SxcTapeLabel found = sxcReadTapeLabel(work, joining->link);
+    SXC_ROWS known = SXC_QUERY(work->sql, "SELECT name, end_position FROM tapes WHERE id = $1",
+                               sxcNumber(found.tape));
+    bool isInUse = sxcNumberAt(&known, 0, 1) > 0;
+    char cause[SXC_MESSAGE_SIZE / 2];
+    if (sxcHasFlag(work, sxcStoreMoved) && isInUse) {
+        joining->id = found.tape;
+        work->totals.started =
+            sxcMakePrivate(work, joining->link) &&
+            SXC_CHANGE(work->sql,
+                       "UPDATE tapes SET url = $2, capacity = $3, wanted_since = 0 WHERE id = $1",
+                       sxcNumber(found.tape), sxcText(joining->url),
+                       sxcNumber(joining->tape.capacity));
+    } else if (sxcHasFlag(work, sxcStoreMoved)) {
+        sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid,
+                     "its label is not that of a tape of this store");
+    } else if (isInUse) {
+        sxcBlameDisk(
+            work, joining->link, 0, sxcErrorExists,
+            sxcFormat(cause, sizeof cause,
+                      "it is this store's tape \"%s\"; if its URL has changed, --moved says so",
+                      sxcTextAt(&known, 0, 0)));
+    } else if (SXC_QUERY_NUMBER(work->sql,
+                                "SELECT id FROM tapes WHERE name = $1 AND end_position > 0",
+                                sxcText(joining->tape.name))) {
+        sxcStopWork(work, sxcErrorExists, "there is a tape \"%s\" already", joining->tape.name);
+    } else if (!found.isBlank && known.count == 0 && !sxcHasFlag(work, sxcStoreForce)) {
+        sxcBlameDisk(work, joining->link, 0, sxcErrorInUse,
+                     "it is not blank; --force overwrites it");
+    } else if (sxcIsWell(work)) {
+        label(joining);
+    }
+}
+
+static bool readTape(SxcWork *work, const SxcNewTape *given, SxcNewTape *tape)
+{
+    return sxcReadSized(given, tape, sizeof *tape, "SxcNewTape", &work->error) &&
+           (tape->url || SXC_STOP(work, sxcErrorInvalid, "the tape has no URL")) &&
+           (!tape->name || sxcCheckWord(work, "tape", tape->name)) &&
+           (!tape->capacity || tape->capacity >= 8 * sxcTapeRecord ||
+            SXC_STOP(work, sxcErrorInvalid, "a tape's capacity must be 512K or more"));
+}
+
+SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStoreCall *call)
+{
+    SxcWork work;
+    Joining joining = {.work = &work};
+    if (!sxcStartWork(&work, store, call) || !readTape(&work, tape, &joining.tape) ||
+        !sxcCheckNewcomer(&work, joining.tape.url, true) ||
+        !sxcFindLastingUrl(&work, joining.tape.url, joining.url))
+        return sxcEndWork(&work);
+    int lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
+    int drive = sxcTakeDrive(&work, joining.url);
+    SxcDeviceSpec spec = {
+        .kind = sxcDeviceTape, .url = joining.tape.url, .capacity = joining.tape.capacity};
+    if ((joining.link = sxcOpenStranger(&work, spec, sxcHasFlag(&work, sxcStoreForce))))
+        consider(&joining);
+    sxcCloseLink(joining.link);
+    sxcUnlock(&drive);
+    sxcUnlock(&lock);
+    work.error.device = SXC_NONE;
+    if (sxcIsWell(&work))
+        sxcShowTapes(&work, joining.id);
+    return sxcEndWork(&work);
+}
+
+/* By its name or its URL. 0 on failure. */
+static uint64_t begin(SxcWork *work, SxcStore *store, const char *name, const SxcStoreCall *call)
+{
+    if (!sxcStartWork(work, store, call))
+        return 0;
+    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM tapes WHERE end_position > 0");
+    uint64_t atUrl = 0;
+    size_t matches = 0;
+    for (size_t i = 0; name && i < rows.count; i++) {
+        if (strcmp(sxcTextAt(&rows, i, 1), name) == 0)
+            return sxcNumberAt(&rows, i, 0);
+        if (sxcIsSameUrl(work, sxcTextAt(&rows, i, 2), name) && ++matches)
+            atUrl = sxcNumberAt(&rows, i, 0);
+    }
+    if (matches != 1)
+        sxcStopWork(work, sxcErrorNotFound, "there is no tape \"%s\"; status lists them",
+                    sxcShownUrl(name ? name : "").text);
+    return matches == 1 ? atUrl : 0;
+}
+
+static void setShelved(SxcWork *work, uint64_t tape, bool isShelved)
+{
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_CHANGE(work->sql, "UPDATE tapes SET is_shelved = $2 WHERE id = $1", sxcNumber(tape),
+               sxcNumber(isShelved));
+    SXC_CHANGE(work->sql,
+               "UPDATE objects SET due = 0 WHERE id IN (SELECT object FROM copies WHERE tape = $1)",
+               sxcNumber(tape));
+    work->totals.started |= sxcCommit(work->sql);
+}
+
+/* Returns how many offline objects on the tape cannot wait for the shelf. It queues them. */
+static uint64_t wantTheImpatient(SxcWork *work, uint64_t tape)
+{
+    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    uint64_t count = 0;
+    for (uint64_t after = 0, page = 1; page > 0;) {
+        SXC_ROWS rows =
+            SXC_QUERY(work->sql,
+                      SXC_SELECT_FACTS
+                      "WHERE o.is_offline = 1 AND o.id > $2 AND o.id IN (SELECT object FROM copies "
+                      "WHERE tape = $1) ORDER BY o.id LIMIT $3",
+                      sxcNumber(tape), sxcNumber(after), sxcNumber(16 * sxcPageRows));
+        for (page = 0; page < rows.count; page++) {
+            SxcFacts facts = sxcFactsAt(&rows, page);
+            after = facts.id;
+            if (!sxcAllowsTape(&outlook.policy, &facts, true) && ++count)
+                sxcWantRecall(work, facts.id);
+        }
+    }
+    sxcCommit(work->sql);
+    return count;
+}
+
+SxcStatus sxcStoreShelve(SxcStore *store, const char *tape, const SxcStoreCall *call)
+{
+    SxcWork work;
+    uint64_t id = begin(&work, store, tape, call);
+    int lock = id ? sxcAwaitLock(&work, sxcLockRole, sxcRoleArchivist) : -1;
+    work.call.flags |= sxcStoreNoWait;
+    if (id && wantTheImpatient(&work, id) && sxcRecall(&work, 0) && wantTheImpatient(&work, id))
+        sxcStopWork(&work, sxcErrorBadData,
+                    "some objects that cannot wait for the shelf did not come back");
+    if (id)
+        setShelved(&work, id, true);
+    sxcUnlock(&lock);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreLoad(SxcStore *store, const char *tape, const SxcStoreCall *call)
+{
+    SxcWork work;
+    uint64_t id = begin(&work, store, tape, call);
+    int lock = id ? sxcHoldTape(&work, id) : -1;
+    if (lock >= 0)
+        setShelved(&work, id, false);
+    sxcUnlock(&lock);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *call)
+{
+    SxcWork work;
+    uint64_t id = begin(&work, store, tape, call);
+    if (id && !SXC_QUERY_NUMBER(work.sql,
+                                "SELECT id FROM tapes WHERE id <> $1 AND end_position > 0 AND "
+                                "is_full = 0 AND is_shelved = 0 LIMIT 1",
+                                sxcNumber(id)))
+        sxcStopWork(&work, sxcErrorFull, "there is no other tape with room; add-tape adds one");
+    int lock = sxcAwaitLock(&work, sxcLockRole, sxcRoleArchivist);
+    work.totals.started = lock >= 0;
+    if (lock >= 0 && sxcRepack(&work, id) &&
+        SXC_QUERY_NUMBER(work.sql, "SELECT object FROM copies WHERE tape = $1 LIMIT 1",
+                         sxcNumber(id)))
+        sxcStopWork(&work, sxcErrorIncomplete,
+                    "\"%s\" still holds objects that are damaged, or removed but open", tape);
+    sxcUnlock(&lock);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *name,
+                         const SxcStoreCall *call)
+{
+    SxcWork work;
+    char prefix[sxcLongestName + 2];
+    uint64_t id = sxcStartWork(&work, store, call) ? sxcNeedCollection(&work, collection) : 0;
+    if (!id || !sxcCheckName(&work, name))
+        return sxcEndWork(&work);
+    SxcListing listing = {id, .prefix = sxcPrefixOf(name, prefix)};
+    SxcEntry entry = sxcFindObject(&work, id, name);
+    while (entry.id || (sxcHasFlag(&work, sxcStoreRecursive) && sxcMayGoOn(&work) &&
+                        sxcNextName(&work, &listing, &entry))) {
+        sxcNoteUse(&work, entry.id);
+        if (entry.isOffline)
+            sxcWantRecall(&work, entry.id);
+        work.counts.objects++;
+        entry.id = 0;
+    }
+    sxcEndListing(&listing);
+    work.totals.started = work.counts.objects > 0 || sxcLacksObject(&work, collection, name);
+    if (sxcRecall(&work, 0) && work.counts.damaged)
+        sxcStopWork(&work, sxcErrorBadData, "some objects are damaged on tape");
+    return sxcEndWork(&work);
+}
