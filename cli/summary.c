@@ -27,7 +27,7 @@ void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback)
 
 static void printVerified(const SxcResult *result)
 {
-    if (result->verifyHostBytes)
+    if (result->verifiedBytes && result->verifyHostBytes)
         fprintf(stderr, "Verified %s, for which the host read %s.\n",
                 sxcSizeText(result->verifiedBytes).text, sxcSizeText(result->verifyHostBytes).text);
     else if (result->verifiedBytes)

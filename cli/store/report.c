@@ -47,7 +47,7 @@ static void onNotice(void *context, const SxcStoreNotice *notice)
         add(report, "notices",
             json_pack("{ssso}", "code", notice->code, "reason", sxcJsonText(notice->sentence)));
     }
-    bool isFault = strstr("damaged accounts left-out unreachable load", notice->code);
+    bool isFault = strstr("damaged accounts left-out unreachable load clock", notice->code);
     if (report->line->verb != sxcVerbStatus &&
         (isFault || !(report->line->quiet || report->line->json))) {
         sxcEraseProgress(&report->bar);

@@ -122,7 +122,7 @@ static void printCycled(const SxcStoreReport *report)
                     deeds[i]);
         hasAny |= numbers[i] > 0;
     }
-    if (hasAny || report->result.bytesWritten == 0)
+    if (hasAny || (report->result.bytesWritten == 0 && report->result.status == sxcOk))
         fputs(hasAny ? ".\n" : "No object needed anything.\n", stderr);
     if (report->result.bytesWritten > 0) {
         fprintf(stderr, "Wrote %s", sxcSizeText(report->result.bytesWritten).text);

@@ -50,6 +50,7 @@ static const char *const first[] = {
     "CREATE INDEX moves_by_claim ON moves (claim, id)",
 
     "CREATE TABLE collections (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, created" NUMBER
+    ", is_ruled" ZERO
     ", storage_group TEXT, backup_group TEXT, storage_class TEXT, management_class TEXT)",
     "CREATE TABLE objects (id" NUMBER " PRIMARY KEY, collection" NUMBER ", name TEXT NOT NULL, "
     "size" NUMBER ", created" NUMBER ", used" ZERO ", classed" ZERO ", transitioned" ZERO
@@ -79,9 +80,10 @@ static const char *const first[] = {
     /* Units of an object, end to end on a tape. A start is a position times the record size, plus
        bytes. */
     "CREATE TABLE copies (object" NUMBER ", generation" NUMBER ", first_unit" NUMBER
-    ", length" NUMBER ", tape" NUMBER ", start" NUMBER ", checked" NUMBER
+    ", length" NUMBER ", tape" NUMBER ", start" NUMBER ", checked" NUMBER ", is_damaged" ZERO
     ", PRIMARY KEY (object, generation, first_unit))",
     "CREATE INDEX copies_by_tape ON copies (tape, start)",
+    "CREATE INDEX damaged_copies ON copies (object) WHERE is_damaged = 1",
 
     "INSERT INTO store (version) VALUES (0)",
     NULL,

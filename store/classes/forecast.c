@@ -38,7 +38,10 @@ static void foreseeStage(const SxcOutlook *outlook, SxcFacts *facts, SxcStage st
             isAsked ? "the management class \"%s\" wants a copy on tape"
                     : "it is idle, and the storage class \"%s\" allows tape",
             isAsked ? class->name : storage);
+        if (facts->isBackupDamaged)
+            SAY(deed, "back-up", "its copy on tape is damaged");
         facts->backup = 1;
+        facts->isBackupDamaged = false;
     } else {
         deed->time = sxcOfflineFrom(outlook, facts);
         SAY(deed, "go-offline", "it is idle, and the storage class \"%s\" allows tape", storage);

@@ -69,7 +69,7 @@ static uint64_t timeOf(const SxcMoment *moment, const SxcFacts *facts)
 uint64_t sxcExpiryOf(const SxcPolicy *policy, const SxcFacts *facts)
 {
     const SxcDefinition *class = classOf(policy, facts, sxcIsManagementClass);
-    return class ? timeOf(&class->expiry, facts) : SXC_NEVER;
+    return class ? sxcMax(timeOf(&class->expiry, facts), facts->classed) : SXC_NEVER;
 }
 
 uint64_t sxcTransitionOf(const SxcPolicy *policy, const SxcFacts *facts)
@@ -87,15 +87,17 @@ unsigned sxcMakeTransitions(const SxcOutlook *outlook, SxcFacts *facts)
     unsigned count = 0;
     unsigned atOnce = 0;
     for (uint64_t time; (time = sxcTransitionOf(policy, facts)) <= outlook->now &&
-                        time <= sxcMax(sxcExpiryOf(policy, facts), facts->classed);
+                        time <= sxcExpiryOf(policy, facts);
          count++) {
         const char *before = facts->classes.of[sxcIsManagementClass];
-        atOnce = time <= facts->classed ? atOnce + 1 : 0;
+        uint64_t exactly = timeOf(&classOf(policy, facts, sxcIsManagementClass)->transition, facts);
+        atOnce = exactly <= facts->classed ? atOnce + 1 : 0;
         facts->transitioned = sxcMax(time, facts->classed);
         if (atOnce <= mostAtOnce)
             sxcApplyRules(policy, sxcOnTransition, facts, &(SxcClasses){0});
         if (!isSame(before, facts->classes.of[sxcIsManagementClass])) {
-            facts->classed = facts->transitioned;
+            /* Its day may have begun only now, which must not bring its end nearer. */
+            facts->classed = sxcMax(exactly, facts->classed);
             facts->transitioned = 0;
         }
     }
@@ -140,7 +142,8 @@ SxcStage sxcNextStage(const SxcOutlook *outlook, const SxcFacts *facts)
     if (!isIdle && facts->size > 0 && tier != SXC_NONE &&
         tier != sxcPlaceOfTier(outlook, facts->tier))
         return sxcStageMove;
-    if (!facts->backup && (isIdle || (management && management->wantsBackup)))
+    if (!sxcIsBackedUp(facts) &&
+        (facts->backup || isIdle || (management && management->wantsBackup)))
         return sxcStageBackUp;
     return isIdle ? sxcStageOffline : sxcStageNone;
 }

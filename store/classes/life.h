@@ -17,10 +17,16 @@ typedef struct SxcFacts {
     uint64_t backup; /* the generation of its whole copy on tape, or 0 */
     uint64_t isOffline;
     uint64_t isOnShelf;
+    uint64_t isBackupDamaged;
     const char *collection;
     const char *name;
     SxcClasses classes;
 } SxcFacts;
+
+static inline bool sxcIsBackedUp(const SxcFacts *facts)
+{
+    return facts->backup && !facts->isBackupDamaged;
+}
 
 typedef struct SxcTier {
     uint64_t id;

@@ -88,6 +88,11 @@ typedef struct SxcPolicy {
 SxcPolicy sxcEmptyPolicy(void);
 void sxcFreePolicy(SxcPolicy *policy);
 
+static inline bool sxcSaysAnything(const SxcPolicy *policy)
+{
+    return policy->definitions.count + policy->rules.count > 0;
+}
+
 /* An SxcElementHandler. */
 bool sxcReadPolicyElement(void *policy, const SxcElement *element, SxcError *error);
 

@@ -72,10 +72,10 @@ static SxcClasses classesAt(const SxcRows *rows, size_t row, size_t column)
 SxcFacts sxcFactsAt(const SxcRows *rows, size_t row)
 {
     SxcFacts facts;
-    uint64_t *const fields[] = {&facts.id,     &facts.size,      &facts.created,
-                                &facts.used,   &facts.classed,   &facts.transitioned,
-                                &facts.value,  &facts.rank,      &facts.tier,
-                                &facts.backup, &facts.isOffline, &facts.isOnShelf};
+    uint64_t *const fields[] = {
+        &facts.id,           &facts.size,      &facts.created,        &facts.used, &facts.classed,
+        &facts.transitioned, &facts.value,     &facts.rank,           &facts.tier, &facts.backup,
+        &facts.isOffline,    &facts.isOnShelf, &facts.isBackupDamaged};
     sxcReadRow(rows, row, fields, SXC_COUNT(fields));
     facts.collection = sxcTextAt(rows, row, SXC_COUNT(fields));
     facts.name = sxcTextAt(rows, row, SXC_COUNT(fields) + 1);
@@ -127,15 +127,14 @@ bool sxcClassifyNew(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts, S
 {
     const SxcPolicy *policy = &outlook->policy;
     SxcClasses asked;
-    if (policy->definitions.count > 0)
-        *collection =
-            SXC_QUERY(work->sql,
-                      "SELECT storage_group, backup_group, storage_class, management_class "
-                      "FROM collections WHERE name = $1",
-                      sxcText(facts->collection));
+    if (sxcSaysAnything(policy))
+        *collection = SXC_QUERY(work->sql,
+                                "SELECT storage_group, backup_group, storage_class, "
+                                "management_class, is_ruled FROM collections WHERE name = $1",
+                                sxcText(facts->collection));
     facts->classes = classesAt(collection, 0, 0);
     /* One that is older than its policy meets the rule with its next object. */
-    bool isNew = sxcIsZeros((const uint8_t *)&facts->classes, sizeof facts->classes);
+    bool isNew = !sxcNumberAt(collection, 0, 4);
     if (!findAsked(work, policy, &asked) ||
         (isNew && !rule(work, policy, sxcOnNewCollection, facts, &(SxcClasses){0})))
         return false;

@@ -22,13 +22,14 @@ void sxcKeepPolicyElement(SxcWork *work, const SxcElement *element, uint64_t num
 /* The start of a query of objects, as o. */
 #define SXC_SELECT_FACTS                                                                           \
     "SELECT o.id, o.size, o.created, o.used, o.classed, o.transitioned, o.value, o.rank, o.tier, " \
-    "o.backup, o.is_offline, (SELECT MAX(t.is_shelved) FROM copies p JOIN tapes t ON "             \
-    "t.id = p.tape WHERE p.object = o.id AND p.generation = o.backup), c.name, o.name, "           \
-    "c.storage_group, c.backup_group, o.storage_class, o.management_class, o.due "                 \
-    "FROM objects o JOIN collections c ON c.id = o.collection "
+    "o.backup, o.is_offline, (SELECT MAX(t.is_shelved) FROM copies p JOIN tapes t ON t.id = "      \
+    "p.tape WHERE p.object = o.id AND p.generation = o.backup), (SELECT MAX(is_damaged) FROM "     \
+    "copies WHERE object = o.id AND generation = o.backup), c.name, o.name, c.storage_group, "     \
+    "c.backup_group, o.storage_class, o.management_class, o.due FROM objects o JOIN collections "  \
+    "c ON c.id = o.collection "
 
 enum {
-    sxcDueColumn = 18
+    sxcDueColumn = 19
 };
 
 /* Their texts last as long as the rows. The id is 0 if there is no such row. */

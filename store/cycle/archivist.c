@@ -28,6 +28,17 @@ static void goOn(Archivist *archivist)
         sxcGiveNotice(work, "unreachable", "%s", cause.message);
 }
 
+/* For work that may as well wait until its tape is loaded. */
+static void waitOrGoOn(Archivist *archivist)
+{
+    SxcWork *work = archivist->work;
+    if (work->error.status == sxcErrorNotLoaded) {
+        SxcError cause = sxcSetErrorAside(work);
+        sxcGiveNotice(work, "load", "%s", cause.message);
+    }
+    goOn(archivist);
+}
+
 static void update(SxcWork *work, const SxcRows *objects)
 {
     sxcBeginTransaction(work->sql, sxcWritingLazily);
@@ -46,8 +57,8 @@ static bool isSameGroup(const char *a, const char *b)
     return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
-/* Those that have a backup, or those that lack one, a group at a time. */
-static void archiveAll(Archivist *archivist, const SxcRows *objects, bool haveBackups)
+/* A group at a time: all that are to leave a tape, or for 0 those that lack a good backup. */
+static void archiveAll(Archivist *archivist, const SxcRows *objects, uint64_t leftTape)
 {
     SxcWork *work = archivist->work;
     SxcCandidate *candidates = sxcAllocate(objects->count, sizeof *candidates);
@@ -63,11 +74,11 @@ static void archiveAll(Archivist *archivist, const SxcRows *objects, bool haveBa
             if (!isSameGroup(group, facts.classes.of[sxcIsBackupGroup]))
                 continue;
             isTaken[i] = true;
-            if ((facts.backup > 0) == haveBackups)
+            if (leftTape ? facts.backup > 0 : !sxcIsBackedUp(&facts))
                 candidates[count++] = (SxcCandidate){facts.id, facts.backup};
         }
         if (count > 0)
-            sxcArchive(work, group, candidates, count);
+            sxcArchive(work, group, leftTape, candidates, count);
         goOn(archivist);
     }
     free(candidates);
@@ -80,8 +91,9 @@ static void recallAll(Archivist *archivist, const SxcRows *objects)
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     for (size_t i = 0; i < objects->count; i++)
         sxcWantRecall(work, sxcNumberAt(objects, i, 0));
-    if (sxcCommit(work->sql))
-        sxcRecall(work, 0);
+    sxcCommit(work->sql);
+    for (size_t i = 0; i < objects->count && sxcIsWell(work); i++)
+        sxcRecall(work, sxcNumberAt(objects, i, 0));
     goOn(archivist);
 }
 
@@ -108,7 +120,7 @@ static void checkWhatGoesOffline(Archivist *archivist)
                 break;
             after = sxcCopyAt(&copies, copies.count - 1).start;
         }
-        goOn(archivist);
+        waitOrGoOn(archivist);
     }
 }
 
@@ -133,12 +145,11 @@ static bool isSafeOnTape(const Archivist *archivist, const SxcFacts *facts)
 {
     SxcWork *work = archivist->work;
     return facts->size ==
-           SXC_QUERY_NUMBER(
-               work->sql,
-               "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2 AND "
-               "checked >= $3 AND checked <= $4",
-               sxcNumber(facts->id), sxcNumber(facts->backup), sxcNumber(archivist->startedAt),
-               sxcNumber(sxcNow()));
+           SXC_QUERY_NUMBER(work->sql,
+                            "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2 "
+                            "AND is_damaged = 0 AND checked >= $3 AND checked <= $4",
+                            sxcNumber(facts->id), sxcNumber(facts->backup),
+                            sxcNumber(archivist->startedAt), sxcNumber(sxcNow()));
 }
 
 static void goOffline(Archivist *archivist)
@@ -174,7 +185,7 @@ static void serve(Archivist *archivist, SxcStage stage)
         if (stage == sxcStageRecall)
             recallAll(archivist, &objects);
         else
-            archiveAll(archivist, &objects, false);
+            archiveAll(archivist, &objects, 0);
         update(work, &objects);
     }
 }
@@ -227,8 +238,7 @@ static SxcRows fetchForRepacking(SxcWork *work, uint64_t tape, uint64_t *after)
 static void repack(Archivist *archivist, uint64_t tape)
 {
     SxcWork *work = archivist->work;
-    SXC_CHANGE(work->sql, "UPDATE tapes SET is_full = 1 WHERE id = $1 AND chains > 0",
-               sxcNumber(tape));
+
     for (uint64_t after = 0; archivist->trouble.status == sxcOk && sxcMayGoOn(work);) {
         SXC_ROWS objects = fetchForRepacking(work, tape, &after);
         if (objects.count == 0)
@@ -245,11 +255,23 @@ static void repack(Archivist *archivist, uint64_t tape)
         sxcCommit(work->sql);
         recallAll(archivist, &objects);
         if (archivist->trouble.status == sxcOk)
-            archiveAll(archivist, &objects, true);
+            archiveAll(archivist, &objects, tape);
         update(work, &objects);
         goOffline(archivist);
     }
     expireTapes(work);
+}
+
+bool sxcCanRepack(SxcWork *work, uint64_t tape)
+{
+    SXC_ROWS groups =
+        SXC_QUERY(work->sql,
+                  "SELECT DISTINCT c.backup_group FROM copies p JOIN objects o ON o.id = p.object "
+                  "JOIN collections c ON c.id = o.collection WHERE p.tape = $1",
+                  sxcNumber(tape));
+    for (size_t i = 0; i < groups.count; i++)
+        sxcCheckOtherTape(work, sxcTextAt(&groups, i, 0), tape);
+    return sxcIsWell(work);
 }
 
 bool sxcRepack(SxcWork *work, uint64_t tape)
@@ -262,15 +284,30 @@ bool sxcRepack(SxcWork *work, uint64_t tape)
 static void repackMostlyDead(Archivist *archivist)
 {
     SxcWork *work = archivist->work;
-    uint64_t tape = SXC_QUERY_NUMBER(
+    SXC_ROWS tapes = SXC_QUERY(
         work->sql,
-        "SELECT id FROM tapes WHERE is_full = 1 AND is_shelved = 0 AND live * 100 < written * $1 "
-        "AND EXISTS (SELECT 1 FROM tapes WHERE end_position > 0 AND is_full = 0 AND is_shelved = "
-        "0) "
-        "ORDER BY live LIMIT 1",
+        "SELECT id FROM tapes t WHERE is_full = 1 AND is_shelved = 0 AND live * 100 < written * $1 "
+        "AND EXISTS (SELECT 1 FROM copies WHERE tape = t.id AND is_damaged = 0) ORDER BY live",
         sxcNumber(work->settings.repack));
-    if (tape)
-        repack(archivist, tape);
+    for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
+        if (sxcCanRepack(work, sxcNumberAt(&tapes, i, 0)))
+            sxcRepack(work, sxcNumberAt(&tapes, i, 0));
+        else if (work->error.status == sxcErrorFull)
+            sxcSetErrorAside(work);
+        waitOrGoOn(archivist);
+    }
+}
+
+bool sxcRenewDamagedCopies(SxcWork *work)
+{
+    Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
+    int lock = sxcAwaitLock(work, sxcLockRole, sxcRoleArchivist);
+    SXC_ROWS objects =
+        SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.is_offline = 0 AND o.id IN (SELECT object "
+                                              "FROM copies WHERE is_damaged = 1) ORDER BY o.id");
+    archiveAll(&archivist, &objects, 0);
+    sxcUnlock(&lock);
+    return sxcRestoreError(work, &archivist.trouble);
 }
 
 bool sxcRunTapeServices(SxcWork *work)
@@ -280,10 +317,10 @@ bool sxcRunTapeServices(SxcWork *work)
     work->call.flags |= sxcStoreNoWait;
     expireTapes(work);
     sxcRecall(work, 0);
-    goOn(&archivist);
+    waitOrGoOn(&archivist);
     serve(&archivist, sxcStageRecall);
     /* Twice, since a copy that fails its check is made anew. */
-    for (int round = 0; round < 2 && (round == 0 || work->counts.repaired > 0); round++) {
+    for (int round = 0; round < 2 && (round == 0 || work->counts.damaged > 0); round++) {
         serve(&archivist, sxcStageBackUp);
         goOffline(&archivist);
     }

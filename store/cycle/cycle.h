@@ -28,7 +28,12 @@ bool sxcRunDiskServices(SxcWork *work);
 /* archivist.c: recalling, backing up, going offline, and expiring and repacking tapes. */
 bool sxcRunTapeServices(SxcWork *work);
 
-/* archivist.c: the caller has the archivist's lock. */
+/* archivist.c: of the objects that are on disk. */
+bool sxcRenewDamagedCopies(SxcWork *work);
+
+/* archivist.c: the first fails if its objects have nowhere to go. The second needs the archivist's
+ * lock. */
+bool sxcCanRepack(SxcWork *work, uint64_t tape);
 bool sxcRepack(SxcWork *work, uint64_t tape);
 
 #endif

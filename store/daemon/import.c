@@ -66,7 +66,7 @@ static void sight(Poll *poll, const SxcImporter *before, const char *path,
     uint32_t known = sxcNamesFind(&before->paths, path);
     SxcSighting sighting = {status->st_ino,  status->st_size, status->st_mtim,
                             status->st_ctim, false,           0};
-    if (known != SXC_NO_NAME && isUnchanged(&before->sightings.items[known], status)) {
+    if (known < before->sightings.count && isUnchanged(&before->sightings.items[known], status)) {
         sighting.isReady = true;
         sighting.differsFrom = before->sightings.items[known].differsFrom;
     }

@@ -271,7 +271,9 @@ static int onStatfs(const char *path, struct statvfs *status)
 static void *onInit(struct fuse_conn_info *connection, struct fuse_config *config)
 {
     (void)connection;
-    config->entry_timeout = config->attr_timeout = config->negative_timeout = 0;
+    config->entry_timeout = config->negative_timeout = 0;
+    /* Each lookup renews them. An open file whose name is gone has no other way to be asked. */
+    config->attr_timeout = INT_MAX;
     return thisMount();
 }
 

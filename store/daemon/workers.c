@@ -130,8 +130,9 @@ static uint64_t archive(Shift *shift, SxcWork *work)
                              " came back",
                              counts->backedUp, counts->wentOffline, counts->recalled));
     /* What writes or reads a tape in vain must not do so at every poll. */
-    bool wasInVain = !wasBusy && (work->totals.commands || work->totals.verifyHostBytes ||
-                                  work->totals.started || counts->damaged);
+    bool wasInVain =
+        (!wasBusy || !sxcIsWell(work)) && (work->totals.commands || work->totals.verifyHostBytes ||
+                                           work->totals.started || counts->damaged);
     return (wasInVain ? sxcMax(work->settings.cycle, work->settings.poll) : work->settings.poll) *
            1000;
 }

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "store/catalogue/locks.h"
-#include "store/pool/checks.h"
+#include "store/pool/copies.h"
 #include "store/relocator/recall.h"
 
 #define NO_UNIT UINT64_MAX
@@ -20,7 +20,7 @@ SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
         SXC_QUERY_NUMBER(work->sql, "SELECT id FROM objects WHERE id = $1", sxcNumber(entry.id));
     SxcObject *object = isThere ? malloc(sizeof *object) : NULL;
     if (object)
-        *object = (SxcObject){entry, lock, NULL, NO_UNIT};
+        *object = (SxcObject){entry, lock, NULL, NO_UNIT, .drive = -1};
     else
         sxcUnlock(&lock);
     if (isThere && !object)
@@ -103,34 +103,88 @@ static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, 
     return sxcIsWell(work);
 }
 
-static bool readUnit(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
+static void leaveTape(SxcObject *object)
 {
-    uint64_t id = object->entry.id;
-    if (readFromDisk(work, object, unit, buffer) || work->error.status != sxcErrorBadData)
-        return sxcIsWell(work);
-    SxcError cause = sxcSetErrorAside(work);
-    if (!SXC_QUERY_NUMBER(work->sql, "SELECT object FROM copies WHERE object = $1 LIMIT 1",
-                          sxcNumber(id)))
-        return sxcRestoreError(work, &cause);
-    if (SXC_QUERY_NUMBER(
-            work->sql,
-            "SELECT COUNT(*) FROM replicas WHERE object = $1 AND unit = $2 AND is_damaged = 1",
-            sxcNumber(id), sxcNumber(unit)))
-        sxcGiveNotice(work, "damaged", "%s; restoring them from tape", cause.message);
-    /* The recall is not the caller's own progress, nor a change that it asked for. */
+    sxcCloseLink(object->tape);
+    sxcUnlock(&object->drive);
+    free(object->reader.record);
+    object->tape = NULL;
+    object->reader = (SxcTapeReader){0};
+}
+
+static SxcTapeCopy findCopy(SxcWork *work, uint64_t object, uint64_t unit)
+{
+    SXC_ROWS row = SXC_QUERY(work->sql,
+                             "SELECT " SXC_COPY_COLUMNS
+                             " FROM copies p WHERE object = $1 AND first_unit <= $2 AND ($2 - "
+                             "first_unit) * $3 < length ORDER BY generation LIMIT 1",
+                             sxcNumber(object), sxcNumber(unit), sxcNumber(work->settings.unit));
+    return sxcCopyAt(&row, 0);
+}
+
+/* The drive is kept until the object's end, or until it is closed. */
+static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_t *buffer)
+{
+    SxcTapeCopy copy = findCopy(work, object->entry.id, unit);
+    if (!object->tape || object->tape->disks.tape != copy.tape) {
+        leaveTape(object);
+        object->drive = sxcAwaitTape(work, copy.tape);
+        object->tape = sxcOpenLink(work, &(SxcDiskSet){.tape = copy.tape}, (SxcCaller){0});
+    }
+    uint64_t into = (unit - copy.firstUnit) * work->settings.unit;
+    size_t length = sxcMin(work->settings.unit, copy.length - into);
+    SXC_ROWS sum =
+        SXC_QUERY(work->sql, "SELECT checksum FROM units WHERE object = $1 AND unit = $2",
+                  sxcNumber(copy.object), sxcNumber(unit));
+    if (!object->tape ||
+        !sxcReadTape(work, object->tape, &object->reader, copy.start + into, buffer, length) ||
+        !sxcSameChecksum(sxcChecksumOf(buffer, length), sxcChecksumAt(&sum, 0, 0))) {
+        memset(buffer, 0, length);
+        sxcStopWork(
+            work, sxcErrorBadData,
+            "the disks lack unit %" PRIu64 " of the object, and its copy on tape is damaged", unit);
+    }
+    if (!sxcIsWell(work) || (unit + 1) * work->settings.unit >= object->entry.size)
+        leaveTape(object);
+    return sxcIsWell(work);
+}
+
+/* It is not the caller's own progress, nor a change that it asked for. */
+static bool recall(SxcWork *work, uint64_t object)
+{
     SxcWork before = *work;
     work->call.onProgress = NULL;
-    sxcWantRecall(work, id);
-    sxcRecall(work, id);
+    sxcWantRecall(work, object);
+    sxcRecall(work, object);
     work->call = before.call;
     work->progress = before.progress;
     work->totals.started = before.totals.started;
-    if (sxcIsWell(work) && !readFromDisk(work, object, unit, buffer) &&
-        work->counts.damaged > before.counts.damaged)
-        sxcSetError(
-            &work->error, sxcErrorBadData,
-            "the disks lack unit %" PRIu64 " of the object, and its copy on tape is damaged", unit);
     return sxcIsWell(work);
+}
+
+static bool readUnit(SxcWork *work, SxcObject *object, uint64_t unit, uint8_t *buffer)
+{
+    uint64_t id = object->entry.id;
+    if (object->tape && readFromTape(work, object, unit, buffer))
+        return true;
+    sxcSetErrorAside(work);
+    if (readFromDisk(work, object, unit, buffer) || work->error.status == sxcErrorCancelled)
+        return sxcIsWell(work);
+    SxcError cause = sxcSetErrorAside(work);
+    if (!findCopy(work, id, unit).object)
+        return sxcRestoreError(work, &cause);
+    if (cause.status == sxcErrorBadData) {
+        if (SXC_QUERY_NUMBER(work->sql,
+                             "SELECT COUNT(*) FROM replicas WHERE object = $1 AND unit = $2",
+                             sxcNumber(id), sxcNumber(unit)))
+            sxcGiveNotice(work, "damaged", "%s; restoring them from tape", cause.message);
+        if ((recall(work, id) && readFromDisk(work, object, unit, buffer)) ||
+            work->error.status == sxcErrorCancelled || work->error.status == sxcErrorNotLoaded)
+            return sxcIsWell(work);
+        cause = sxcSetErrorAside(work);
+    }
+    sxcGiveNotice(work, "unreachable", "%s; reading straight from tape", cause.message);
+    return readFromTape(work, object, unit, buffer);
 }
 
 bool sxcReadObject(SxcWork *work, SxcObject *object, uint64_t offset, uint8_t *buffer,
@@ -184,6 +238,7 @@ void sxcStoreCloseObject(SxcObject *object)
 {
     if (!object)
         return;
+    leaveTape(object);
     sxcUnlock(&object->lock);
     free(object->cache);
     free(object);

@@ -3,12 +3,18 @@
 #define SXC_STORE_OBJECTS_READER_H
 
 #include "store/objects/names.h"
+#include "store/pool/tape.h"
 
 struct SxcObject {
     SxcEntry entry;
     int lock;
     uint8_t *cache; /* one unit, for reads that want only a part of it */
     uint64_t cachedUnit;
+
+    /* While it is read straight from tape, since the disks cannot have it. */
+    SxcLink *tape;
+    int drive;
+    SxcTapeReader reader;
 };
 
 /* NULL on failure, and with no failure if it has been removed since it was looked up. */

@@ -270,10 +270,10 @@ static void insertObject(SxcWork *work, const SxcOutlook *outlook, const Draft *
     SXC_ROWS rows = {0};
     SxcClasses usual = {0};
     SxcFacts facts = {draft->id, draft->size, .collection = draft->collection, .name = draft->name};
-    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) &&
-        outlook->policy.definitions.count > 0)
+    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) && sxcSaysAnything(&outlook->policy))
         SXC_CHANGE(work->sql,
-                   "UPDATE collections SET storage_group = $2, backup_group = $3, storage_class = "
+                   "UPDATE collections SET is_ruled = 1, storage_group = $2, backup_group = $3, "
+                   "storage_class = "
                    "$4, management_class = $5 WHERE id = $1",
                    sxcNumber(collection), sxcText(usual.of[sxcIsStorageGroup]),
                    sxcText(usual.of[sxcIsBackupGroup]), sxcText(usual.of[sxcIsStorageClass]),

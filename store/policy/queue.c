@@ -24,6 +24,11 @@ void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
 void sxcEndSending(SxcWork *work, uint64_t object)
 {
     SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(object));
+    /* The next cycle sees whether it may stay there. */
+    SXC_CHANGE(work->sql,
+               "UPDATE objects SET due = 0 WHERE id = $1 AND EXISTS (SELECT 1 FROM replicas r JOIN "
+               "disks d ON d.id = r.disk WHERE r.object = $1 AND d.tier <> objects.tier)",
+               sxcNumber(object));
     SXC_CHANGE(work->sql,
                "UPDATE objects SET tier = COALESCE((SELECT t.id FROM replicas r JOIN disks d ON "
                "d.id = r.disk "

@@ -61,7 +61,7 @@ SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcOutlook *outlook)
     return cells;
 }
 
-void sxcSendToTier(SxcWork *work, const SxcOutlook *outlook, const SxcFacts *facts, size_t place)
+static void send(SxcWork *work, const SxcOutlook *outlook, const SxcFacts *facts, size_t place)
 {
     SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(facts->id),
                sxcNumber(outlook->tiers[place].id));
@@ -69,6 +69,16 @@ void sxcSendToTier(SxcWork *work, const SxcOutlook *outlook, const SxcFacts *fac
                "INSERT INTO sendings (object, is_upward) VALUES ($1, $2) "
                "ON CONFLICT (object) DO UPDATE SET is_upward = $2",
                sxcNumber(facts->id), sxcNumber(place < sxcPlaceOfTier(outlook, facts->tier)));
+}
+
+void sxcSendToTier(SxcWork *work, SxcOutlook *outlook, const SxcFacts *facts, size_t place)
+{
+    SxcTier *tier = &outlook->tiers[place];
+    send(work, outlook, facts, place);
+    tier->data += sxcSpaceFor(facts->size) * work->settings.replicas;
+    /* Others have to make room for it first. */
+    if (tier->data / tier->overflow > tier->size / 100)
+        sxcSetCounter(work->sql, "cut is wanted", true);
 }
 
 /* Going down it may take more than the share, and going up no more, so no tier ends overfull. */
@@ -80,13 +90,14 @@ static void sendByShare(SxcWork *work, const SxcOutlook *outlook, SxcHistogram *
         (unsigned)sxcMin((sxcMax(facts->rank, lowest) - lowest) / ranksABin, sxcLastBin),
         (unsigned)sxcPlaceOfTier(outlook, facts->tier),
         .allowed = sxcAllowedTiers(outlook, &facts->classes)};
-    SxcBinCell *cell = bsearch(&key, cells->items, cells->count, sizeof key, byKey);
+    SxcBinCell *cell =
+        cells->items ? bsearch(&key, cells->items, cells->count, sizeof key, byKey) : NULL;
     uint64_t bytes = sxcSpaceFor(facts->size) * work->settings.replicas;
     for (size_t place = 0; cell && place < outlook->tierCount; place++) {
         uint64_t *share = &cell->shares[place];
         if (place != cell->tier && *share >= (place < cell->tier ? bytes : 1)) {
             *share -= sxcMin(*share, bytes);
-            sxcSendToTier(work, outlook, facts, place);
+            send(work, outlook, facts, place);
             return;
         }
     }
@@ -130,6 +141,7 @@ static void recut(SxcWork *work, bool isInTransaction)
         if (!(goesOn = rows.count == sxcPageRows)) {
             sxcSetCounter(work->sql, "cut at data", dataOnTiers(&outlook));
             sxcSetCounter(work->sql, "cut at time", outlook.now);
+            sxcSetCounter(work->sql, "cut is wanted", false);
         }
         if (!isInTransaction)
             sxcCommit(work->sql);
@@ -158,7 +170,8 @@ bool sxcAnswerDistress(SxcWork *work)
     bool isNeeded = false;
     for (const SxcTier *tier = outlook.tiers; tier + 1 < outlook.tiers + outlook.tierCount; tier++)
         isNeeded |= tier->isInDistress && tier->data > sxcFillOf(tier);
-    if (isNeeded && sxcReadCounter(work->sql, "cut at data") != dataOnTiers(&outlook) &&
+    isNeeded = isNeeded && sxcReadCounter(work->sql, "cut at data") != dataOnTiers(&outlook);
+    if ((isNeeded || sxcReadCounter(work->sql, "cut is wanted")) &&
         !SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings WHERE is_upward = 0 LIMIT 1"))
         sxcRecut(work);
     return sxcIsWell(work);

@@ -19,7 +19,7 @@ void sxcRecutNow(SxcWork *work);
 bool sxcAnswerDistress(SxcWork *work);
 
 /* In a transaction. */
-void sxcSendToTier(SxcWork *work, const SxcOutlook *outlook, const SxcFacts *facts, size_t place);
+void sxcSendToTier(SxcWork *work, SxcOutlook *outlook, const SxcFacts *facts, size_t place);
 
 /* Queues the moves of the next objects that were sent, those that make room first. */
 void sxcQueueTierMoves(SxcPool *pool, bool whole);

@@ -74,14 +74,14 @@ void sxcCondemnCopy(SxcWork *work, const SxcTapeCopy *copy)
     if (sxcHasFlag(work, sxcStoreDryRun))
         return;
     sxcBeginTransaction(work->sql, sxcWriting);
-    /* Where the disks lack some units, even a damaged copy may have those. */
-    bool isReplaced =
-        SXC_CHANGE(work->sql,
-                   "UPDATE objects SET backup = 0, due = 0 WHERE id = $1 AND backup = $2 AND "
-                   "is_offline = 0 AND "
-                   "NOT EXISTS (SELECT 1 FROM replicas WHERE object = $1 AND is_damaged = 1)",
-                   sxcNumber(copy->object), sxcNumber(copy->generation));
-    if (isReplaced)
-        sxcDropCopies(work, copy->object, 0);
-    work->counts.repaired += sxcCommit(work->sql) && isReplaced;
+    SXC_CHANGE(work->sql, "UPDATE copies SET is_damaged = 1 WHERE object = $1 AND tape = $2",
+               sxcNumber(copy->object), sxcNumber(copy->tape));
+    SXC_CHANGE(work->sql, "UPDATE objects SET due = 0 WHERE id = $1", sxcNumber(copy->object));
+    sxcCommit(work->sql);
+}
+
+uint64_t sxcCountDamagedCopies(SxcWork *work)
+{
+    return SXC_QUERY_NUMBER(work->sql,
+                            "SELECT COUNT(DISTINCT object) FROM copies WHERE is_damaged = 1");
 }

@@ -29,7 +29,11 @@ void sxcDropCopies(SxcWork *work, uint64_t object, uint64_t keptGeneration);
 /* Appends a check for each of its units, or for those that have no good replica. */
 void sxcAddTapeChecks(SxcWork *work, const SxcTapeCopy *copy, bool onlyLacking, SxcChecks *checks);
 
-/* After a bad check. If the object is on disk, it will be backed up anew. */
+/* After a bad check. It stays until a good one replaces it: it may have what the disks have lost.
+ */
 void sxcCondemnCopy(SxcWork *work, const SxcTapeCopy *copy);
+
+/* The objects that have one. */
+uint64_t sxcCountDamagedCopies(SxcWork *work);
 
 #endif

@@ -177,6 +177,7 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
     SxcLink *link = newLink(work, disks->count + (disks->tape != 0), caller);
     if (!link)
         return NULL;
+    SxcHandle *handles = link->registry.handles;
     link->disks = *disks;
     for (size_t i = 0; i < disks->count; i++) {
         SXC_ROWS disk = SXC_QUERY(work->sql, "SELECT name, url FROM disks WHERE id = $1",
@@ -186,7 +187,7 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
                         disks->ids[i]);
             break;
         }
-        link->registry.handles[i].spec =
+        handles[i].spec =
             (SxcDeviceSpec){.kind = sxcDeviceDisk,
                             .name = own(work, link, strdup(sxcTextAt(&disk, 0, 0))),
                             .url = own(work, link, sxcResolveUrl(work, sxcTextAt(&disk, 0, 1)))};

@@ -134,8 +134,9 @@ static void writeNext(Archiver *archiver)
     if ((archiver->isFull = sxcNumberAt(&row, 0, 1)))
         return;
     bool hasMetEnd = archiver->room != UINT64_MAX;
+    /* An object is cut rather than leave most of a tape unused. */
     sxcComposeChain(work, &chain, archiver->next, (size_t)(archiver->end - archiver->next),
-                    archiver->room, !hasMetEnd || chain.position == sxcFirstChain);
+                    archiver->room, archiver->room / sxcTapeRecord >= chain.position);
     if (chain.members.count > 0) {
         writeChain(archiver, &chain);
     } else {
@@ -163,36 +164,78 @@ static bool isOfGroup(const SxcPolicy *policy, const char *group, const char *ta
     return own ? sxcIsMember(own, tape) : !isTaken;
 }
 
-bool sxcArchive(SxcWork *work, const char *group, const SxcCandidate *candidates, size_t count)
+/* In the order of their use. Those that are not the group's have an id of 0. */
+static SxcRows findTapes(SxcWork *work, const char *group, uint64_t except)
 {
-    Archiver archiver = {work, candidates, .end = candidates + count};
     SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    SXC_ROWS tapes = SXC_QUERY(
-        work->sql, "SELECT id, name FROM tapes WHERE end_position > 0 AND is_full = 0 AND "
-                   "is_shelved = 0 ORDER BY chains DESC, id");
-    SxcError absence = SXC_NO_ERROR;
-    uint64_t absent = 0;
-    for (size_t i = 0; i < tapes.count && archiver.next < archiver.end && sxcIsWell(work); i++) {
+    SxcRows tapes = SXC_QUERY(work->sql,
+                              "SELECT id, name FROM tapes WHERE end_position > 0 AND is_full = 0 "
+                              "AND is_shelved = 0 AND id <> $1 ORDER BY chains DESC, id",
+                              sxcNumber(except));
+    for (size_t i = 0; i < tapes.count; i++) {
         if (!isOfGroup(&outlook.policy, group, sxcTextAt(&tapes, i, 1)))
-            continue;
-        archiver = (Archiver){work,       archiver.next, archiver.end, sxcNumberAt(&tapes, i, 0),
-                              UINT64_MAX, false};
-        int lock = sxcHoldTape(work, archiver.tape);
-        while (sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
-            writeNext(&archiver);
-        sxcUnlock(&lock);
-        if (work->error.status != sxcErrorNotLoaded)
-            continue;
-        SxcError cause = sxcSetErrorAside(work);
-        absence = absent ? absence : cause;
-        absent = absent ? absent : archiver.tape;
+            tapes.cells.items[i * tapes.columns].number = 0;
     }
-    if (archiver.next == archiver.end || !sxcIsWell(work))
-        return sxcIsWell(work);
-    sxcRestoreError(work, &absence);
-    sxcRequestTape(work, absent);
+    return tapes;
+}
+
+static bool lacksRoom(SxcWork *work, const char *group)
+{
     return group
                ? SXC_STOP(work, sxcErrorFull,
                           "the backup group \"%s\" has no tape with room; add-tape adds one", group)
-               : SXC_STOP(work, sxcErrorFull, "there is no tape with room; add-tape adds one");
+               : SXC_STOP(
+                     work, sxcErrorFull,
+                     "there is no tape with room that is in no backup group; add-tape adds one");
+}
+
+bool sxcCheckOtherTape(SxcWork *work, const char *group, uint64_t except)
+{
+    SXC_ROWS tapes = findTapes(work, group, except);
+    for (size_t i = 0; i < tapes.count; i++) {
+        if (sxcNumberAt(&tapes, i, 0))
+            return true;
+    }
+    return lacksRoom(work, group);
+}
+
+/* Since another tape took the same objects, the fault was its own. */
+static void closeTape(SxcWork *work, uint64_t tape, const SxcError *cause)
+{
+    SXC_CHANGE(work->sql, "UPDATE tapes SET is_full = 1 WHERE id = $1", sxcNumber(tape));
+    sxcGiveNotice(work, "damaged", "a tape is written no more, until load is run for it, since %s",
+                  cause->message);
+}
+
+bool sxcArchive(SxcWork *work, const char *group, uint64_t except, const SxcCandidate *candidates,
+                size_t count)
+{
+    Archiver archiver = {work, candidates, .end = candidates + count};
+    SXC_ROWS tapes = findTapes(work, group, except);
+    SxcError trouble = SXC_NO_ERROR;
+    uint64_t troubled = 0;
+    for (size_t i = 0; i < tapes.count && archiver.next < archiver.end && sxcIsWell(work); i++) {
+        archiver = (Archiver){work,       archiver.next, archiver.end, sxcNumberAt(&tapes, i, 0),
+                              UINT64_MAX, false};
+        int lock = archiver.tape ? sxcHoldTape(work, archiver.tape) : -1;
+        while (lock >= 0 && sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
+            writeNext(&archiver);
+        sxcUnlock(&lock);
+        bool hasFailed = work->error.status == sxcErrorIo || work->error.status == sxcErrorMismatch;
+        /* If a second one fails too, the fault lies elsewhere. */
+        if (sxcIsWell(work) || work->error.status == sxcErrorCancelled ||
+            (hasFailed && troubled && trouble.status != sxcErrorNotLoaded))
+            continue;
+        SxcError cause = sxcSetErrorAside(work);
+        trouble = troubled && !hasFailed ? trouble : cause;
+        troubled = troubled && !hasFailed ? troubled : archiver.tape;
+    }
+    if (archiver.next == archiver.end &&
+        (trouble.status == sxcErrorIo || trouble.status == sxcErrorMismatch))
+        closeTape(work, troubled, &trouble);
+    if (archiver.next == archiver.end || !sxcIsWell(work))
+        return sxcIsWell(work);
+    sxcRestoreError(work, &trouble);
+    sxcRequestTape(work, troubled);
+    return lacksRoom(work, group);
 }

@@ -24,6 +24,7 @@ typedef struct Composer {
     SxcChain *chain;
     uint64_t most;
     bool mayCut;
+    SxcDiskSet disks[2]; /* those that were found dead, and alive */
 } Composer;
 
 /* An object whose name is no path is under its number, with its name in a comment. */
@@ -54,6 +55,24 @@ static bool appendHeader(SxcChain *chain, const SxcFacts *facts, uint64_t offset
     return good;
 }
 
+static bool isAlive(Composer *composer, uint64_t disk)
+{
+    SxcWork *work = composer->work;
+    for (size_t lives = 0; lives < 2; lives++) {
+        if (sxcPlaceInDiskSet(&composer->disks[lives], disk) != SXC_NONE)
+            return lives;
+    }
+    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0});
+    bool lives = link;
+    sxcCloseLink(link);
+    if (!lives) {
+        SxcError cause = sxcSetErrorAside(work);
+        sxcGiveNotice(work, "unreachable", "%s", cause.message);
+    }
+    sxcAddToDiskSet(&composer->disks[lives], disk);
+    return lives;
+}
+
 /* Appends a good replica of each unit from the copy's first, while they fit. False if one has none.
  */
 static bool gather(Composer *composer, const SxcFacts *facts, SxcTapeCopy *copy,
@@ -70,10 +89,14 @@ static bool gather(Composer *composer, const SxcFacts *facts, SxcTapeCopy *copy,
             SXC_QUERY(work->sql,
                       "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r JOIN units u ON "
                       "u.object = r.object AND u.unit = r.unit WHERE r.object = $1 AND r.unit = $2 "
-                      "AND r.is_damaged = 0 ORDER BY r.disk LIMIT 1",
+                      "AND r.is_damaged = 0 ORDER BY r.disk",
                       sxcNumber(facts->id), sxcNumber(unit));
-        SxcCheck source = {sxcReplicaAt(&row, 0), sxcChecksumAt(&row, 0, checksumColumn), false};
-        if (row.count == 0)
+        size_t first = 0;
+        while (first < row.count && !isAlive(composer, sxcReplicaAt(&row, first).at.disk))
+            first++;
+        SxcCheck source = {sxcReplicaAt(&row, first), sxcChecksumAt(&row, 0, checksumColumn),
+                           false};
+        if (first == row.count)
             return false;
         if (copy->length + source.replica.length > room ||
             !sxcAddToDiskSet(devices, source.replica.at.disk))
@@ -136,7 +159,7 @@ static bool addObject(Composer *composer, SxcCandidate candidate)
 void sxcComposeChain(SxcWork *work, SxcChain *chain, const SxcCandidate *candidates, size_t count,
                      uint64_t most, bool mayCut)
 {
-    Composer composer = {work, chain, most, mayCut};
+    Composer composer = {work, chain, most, .mayCut = mayCut};
     while (chain->settled < count && most >= sxcTapeRecord && sxcMayGoOn(work) &&
            addObject(&composer, candidates[chain->settled]))
         chain->settled++;

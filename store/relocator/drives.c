@@ -60,27 +60,33 @@ void sxcRequestTape(SxcWork *work, uint64_t tape)
     sxcRestoreError(work, &earlier);
 }
 
+static bool areGood(const SxcChecks *checks, size_t first, size_t end)
+{
+    while (first < end && checks->items[first].isGood)
+        first++;
+    return first == end;
+}
+
 static void judge(SxcWork *work, const SxcRows *copies, const SxcChecks *checks, const size_t *ends)
 {
-    for (int condemns = 0; condemns < 2; condemns++) {
-        if (!condemns)
-            sxcBeginTransaction(work->sql, sxcWritingLazily);
-        for (size_t i = 0, next = 0; i < copies->count; i++) {
-            SxcTapeCopy copy = sxcCopyAt(copies, i);
-            bool isGood = true;
-            for (; next < ends[i]; next++)
-                isGood &= checks->items[next].isGood;
-            if (condemns && !isGood)
-                sxcCondemnCopy(work, &copy);
-            else if (!condemns && !sxcHasFlag(work, sxcStoreDryRun))
-                SXC_CHANGE(
-                    work->sql,
-                    "UPDATE copies SET checked = $4 WHERE object = $1 AND tape = $2 AND start = $3",
-                    sxcNumber(copy.object), sxcNumber(copy.tape), sxcNumber(copy.start),
-                    sxcNumber(isGood ? sxcNow() : 0));
-        }
-        if (!condemns)
-            sxcCommit(work->sql);
+    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    for (size_t i = 0; i < copies->count; i++) {
+        SxcTapeCopy copy = sxcCopyAt(copies, i);
+        if (!areGood(checks, i ? ends[i - 1] : 0, ends[i]))
+            continue;
+        work->totals.verifiedBytes += copy.length;
+        if (!sxcHasFlag(work, sxcStoreDryRun))
+            SXC_CHANGE(work->sql,
+                       "UPDATE copies SET checked = $4, is_damaged = 0 WHERE object = $1 AND tape "
+                       "= $2 AND start = $3",
+                       sxcNumber(copy.object), sxcNumber(copy.tape), sxcNumber(copy.start),
+                       sxcNumber(sxcNow()));
+    }
+    sxcCommit(work->sql);
+    for (size_t i = 0; i < copies->count; i++) {
+        SxcTapeCopy copy = sxcCopyAt(copies, i);
+        if (!areGood(checks, i ? ends[i - 1] : 0, ends[i]))
+            sxcCondemnCopy(work, &copy);
     }
 }
 

@@ -162,6 +162,7 @@ static void commitUnit(SxcPool *pool, uint64_t claim, const SxcCheck *copies)
     }
     for (size_t i = 0; isGood && i < work->settings.replicas; i++)
         sxcMakeData(pool, claim, &copies[i].replica);
+    work->totals.verifiedBytes += isGood ? unit->length * work->settings.replicas : 0;
 }
 
 static void finishObject(SxcWork *work, uint64_t object)
@@ -209,7 +210,7 @@ static bool blameTape(Batch *batch)
         if (batch->units.items[i].isGood || object == last)
             continue;
         giveUp(work, last = object);
-        sxcCondemnCopy(work, &(SxcTapeCopy){object, UINT32_MAX, .tape = batch->devices.tape});
+        sxcCondemnCopy(work, &(SxcTapeCopy){object, .tape = batch->devices.tape});
     }
     sxcCloseLink(link);
     return last != 0;
@@ -276,7 +277,7 @@ static uint64_t patienceFor(SxcWork *work, uint64_t tape)
     return waits ? outlook.policy.shelfDelay * 1000 : 0;
 }
 
-static int awaitTape(SxcWork *work, uint64_t tape)
+int sxcAwaitTape(SxcWork *work, uint64_t tape)
 {
     uint64_t deadline = sxcMilliseconds() + patienceFor(work, tape);
     int lock;
@@ -293,6 +294,15 @@ static int awaitTape(SxcWork *work, uint64_t tape)
     return lock;
 }
 
+bool sxcRecallFrom(SxcWork *work, uint64_t tape)
+{
+    SxcError shortage = SXC_NO_ERROR;
+    int lock = sxcAwaitTape(work, tape);
+    recallFrom(work, tape, 0, &shortage);
+    sxcUnlock(&lock);
+    return sxcRestoreError(work, &shortage);
+}
+
 bool sxcRecall(SxcWork *work, uint64_t object)
 {
     SxcError trouble = SXC_NO_ERROR;
@@ -301,11 +311,11 @@ bool sxcRecall(SxcWork *work, uint64_t object)
                                " AND (q.object = $2 OR $2 = 0) ORDER BY p.tape",
                                sxcNumber(work->settings.unit), sxcNumber(object));
     for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
-        int lock = awaitTape(work, sxcNumberAt(&tapes, i, 0));
+        int lock = sxcAwaitTape(work, sxcNumberAt(&tapes, i, 0));
         recallFrom(work, sxcNumberAt(&tapes, i, 0), object, &trouble);
         sxcUnlock(&lock);
         /* The other tapes need not wait for this one. */
-        if (work->error.status == sxcErrorNotLoaded)
+        if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled)
             trouble = sxcSetErrorAside(work);
     }
     SXC_CHANGE(work->sql,

@@ -14,4 +14,10 @@ void sxcWantRecall(SxcWork *work, uint64_t object);
  */
 bool sxcRecall(SxcWork *work, uint64_t object);
 
+/* The same for all that one tape has. */
+bool sxcRecallFrom(SxcWork *work, uint64_t tape);
+
+/* Its drive's lock, once it is there. -1 on failure. */
+int sxcAwaitTape(SxcWork *work, uint64_t tape);
+
 #endif

@@ -61,6 +61,15 @@ static void reviewObjects(SxcWork *work, const SxcOutlook *old, const SxcPolicy 
                    "UPDATE objects SET rank = CASE WHEN rank + $1 > 0 THEN rank + $1 ELSE 1 END",
                    sxcNumber(shift));
     SXC_CHANGE(work->sql, "UPDATE objects SET due = 0 WHERE due > 0");
+    /* A transition that no rule took up meets the new rules. A calendar's comes again anyway. */
+    for (size_t i = 0; i < policy->definitions.count; i++) {
+        const SxcDefinition *class = &policy->definitions.items[i];
+        if (class->transition.kind == sxcAfterCreation || class->transition.kind == sxcAfterLastUse)
+            SXC_CHANGE(work->sql,
+                       "UPDATE objects SET transitioned = 0 WHERE transitioned > 0 AND "
+                       "management_class = $1",
+                       sxcText(class->name));
+    }
     sxcSetCounter(work->sql, "cut at data", 0);
     uint64_t classless = SXC_QUERY_NUMBER(
         work->sql,
@@ -87,7 +96,8 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         checkNothingIsDropped(&work, &activation.policy, path);
         defineTiers(&work, &activation.policy);
         reviewObjects(&work, &old, &activation.policy);
-        sxcSetCounter(work.sql, "clock", old.now);
+        if (!sxcSaysAnything(&old.policy))
+            sxcSetCounter(work.sql, "clock", old.now);
     }
     if (sxcHasFlag(&work, sxcStoreDryRun))
         sxcRollBack(work.sql);
@@ -186,6 +196,28 @@ static void rehearse(SxcWork *work)
     }
 }
 
+static void judge(SxcWork *work)
+{
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_ROWS due = SXC_QUERY(
+        work->sql, SXC_SELECT_FACTS "WHERE o.due = 0 AND o.tier > 0 ORDER BY o.id LIMIT $1",
+        sxcNumber(sxcPageRows));
+    for (size_t i = 0; i < due.count; i++) {
+        SxcFacts facts = sxcFactsAt(&due, i);
+        size_t place = sxcPlaceOfTier(&outlook, facts.tier);
+        if (place != SXC_NONE && !(sxcAllowedTiers(&outlook, &facts.classes) & 1U << place))
+            sxcStopWork(work, sxcErrorFull,
+                        "the tiers that \"%s\" in \"%s\" may lie on have no room for it",
+                        facts.name, facts.collection);
+    }
+    uint64_t left =
+        SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM errands WHERE stage IN ($1, $2)",
+                         sxcNumber(sxcStageRecall), sxcNumber(sxcStageBackUp));
+    if (left > 0)
+        sxcStopWork(work, work->counts.damaged ? sxcErrorBadData : sxcErrorIncomplete,
+                    "%ju of the objects could not go to tape, or come back", (uintmax_t)left);
+}
+
 /* Neither a full tier nor a missing tape keeps the other services from their work. */
 static void cycle(SxcWork *work)
 {
@@ -198,8 +230,8 @@ static void cycle(SxcWork *work)
     sxcRunTapeServices(work);
     if (ofDisks.status != sxcOk && !sxcIsWell(work))
         sxcGiveNotice(work, "unreachable", "%s", work->error.message);
-    if (sxcRestoreError(work, &ofDisks) && work->counts.damaged > work->counts.repaired)
-        sxcStopWork(work, sxcErrorBadData, "some objects are damaged; scrub finds all that are");
+    if (sxcRestoreError(work, &ofDisks))
+        judge(work);
 }
 
 SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call)

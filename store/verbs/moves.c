@@ -105,7 +105,7 @@ static SxcPoolDisk *findDisk(SxcPool *pool, const char *name)
     SxcWork *work = pool->work;
     SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM disks WHERE extents > 0");
     for (size_t i = 0; i < 2 * rows.count; i++) {
-        size_t row = i % rows.count;
+        size_t row = i < rows.count ? i : i - rows.count;
         if (i < rows.count ? strcmp(sxcTextAt(&rows, row, 1), name) == 0
                            : sxcIsSameUrl(work, sxcTextAt(&rows, row, 2), name))
             return sxcPoolDiskOf(pool, sxcNumberAt(&rows, row, 0));

@@ -98,7 +98,7 @@ static void describe(SxcWork *work, const char *collection, const char *name)
                           .used = (int64_t)facts.used,
                           .value = facts.value,
                           .importance = sxcImportanceOf(&outlook, &facts),
-                          .isBackedUp = facts.backup > 0,
+                          .isBackedUp = sxcIsBackedUp(&facts),
                           .isOffline = facts.isOffline,
                           .next = hasNext ? &next : NULL};
     const char *const **fields[listCount] = {&info.nodes, &info.tiers, &info.disks,

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "store/catalogue/schema.h"
 #include "store/classes/records.h"
 #include "store/objects/names.h"
 #include "store/objects/ownfiles.h"
@@ -41,6 +42,12 @@ static void tellOfContainers(SxcWork *work)
     SxcError earlier = sxcSetErrorAside(work);
     sxcOpenPool(work, &pool, sxcReading);
     sxcReportContainers(&pool, false);
+    uint64_t believed = sxcReadCounter(work->sql, "clock");
+    if (sxcNow() + work->settings.clockJump < believed)
+        sxcGiveNotice(
+            work, "clock",
+            "the clock has jumped back from %s; if it is wrong, these objects will expire too soon",
+            sxcTimeText(believed).text);
     sxcDropPool(&pool);
     work->error = earlier;
 }

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "store/cycle/cycle.h"
 #include "store/policy/queue.h"
 #include "store/pool/audit.h"
 #include "store/pool/checks.h"
@@ -153,8 +154,15 @@ static void scrub(SxcWork *work)
     checkDisks(work, &unchecked);
     if (mends && unchecked.status == sxcOk)
         repair(work, work->counts.damaged - ofAccounts);
+    uint64_t onDisks = work->counts.damaged;
     if (sxcHasFlag(work, sxcStoreWithTapes))
         checkTapes(work);
+    uint64_t onTapes = sxcMax(work->counts.damaged - onDisks, sxcCountDamagedCopies(work));
+    if (mends && onTapes > 0 && unchecked.status == sxcOk && sxcRenewDamagedCopies(work))
+        work->counts.repaired += onTapes - sxcMin(onTapes, sxcCountDamagedCopies(work));
+    work->counts.damaged = onDisks + onTapes;
+    if (sxcCountDamagedCopies(work))
+        sxcGiveNotice(work, "damaged", "some copies on tape are damaged; scrub --tapes names them");
     work->totals.verifiedBytes = work->counts.bytes;
     uint64_t left = work->counts.damaged - work->counts.repaired;
     if (unchecked.status != sxcOk)

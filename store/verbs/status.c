@@ -5,6 +5,7 @@
 #include "store/catalogue/schema.h"
 #include "store/policy/monitor.h"
 #include "store/policy/tiers.h"
+#include "store/pool/copies.h"
 #include "store/pool/link.h"
 
 typedef struct Shown {
@@ -145,7 +146,8 @@ static void showStatus(SxcWork *work)
     work->counts.objects = sxcReadCounter(work->sql, "live objects");
     work->counts.units = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves");
     work->counts.damaged =
-        SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM replicas WHERE is_damaged = 1");
+        SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM replicas WHERE is_damaged = 1") +
+        sxcCountDamagedCopies(work);
     work->totals.offloadedBytes = sxcReadCounter(work->sql, "offloaded");
     work->totals.hostBytes = sxcReadCounter(work->sql, "carried");
     work->totals.bytesWritten = work->totals.offloadedBytes + work->totals.hostBytes;

@@ -1,5 +1,6 @@
 /* Adding, shelving, loading and repacking tapes, and recalling from them. */
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "base/sized.h"
 #include "store/catalogue/locks.h"
@@ -64,9 +65,11 @@ static void consider(Joining *joining)
         work->totals.started =
             sxcMakePrivate(work, joining->link) &&
             SXC_CHANGE(work->sql,
-                       "UPDATE tapes SET url = $2, capacity = $3, wanted_since = 0 WHERE id = $1",
+                       "UPDATE tapes SET url = $2, capacity = CASE WHEN $3 > 0 THEN $3 ELSE "
+                       "capacity * $4 END, wanted_since = 0 WHERE id = $1",
                        sxcNumber(found.tape), sxcText(joining->url),
-                       sxcNumber(joining->tape.capacity));
+                       sxcNumber(joining->tape.capacity),
+                       sxcNumber(joining->link->registry.handles->fileKey != NULL));
     } else if (sxcHasFlag(work, sxcStoreMoved)) {
         sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid,
                      "its label is not that of a tape of this store");
@@ -143,8 +146,8 @@ static uint64_t begin(SxcWork *work, SxcStore *store, const char *name, const Sx
 static void setShelved(SxcWork *work, uint64_t tape, bool isShelved)
 {
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql, "UPDATE tapes SET is_shelved = $2 WHERE id = $1", sxcNumber(tape),
-               sxcNumber(isShelved));
+    SXC_CHANGE(work->sql, "UPDATE tapes SET is_shelved = $2, is_full = is_full * $2 WHERE id = $1",
+               sxcNumber(tape), sxcNumber(isShelved));
     SXC_CHANGE(work->sql,
                "UPDATE objects SET due = 0 WHERE id IN (SELECT object FROM copies WHERE tape = $1)",
                sxcNumber(tape));
@@ -181,7 +184,8 @@ SxcStatus sxcStoreShelve(SxcStore *store, const char *tape, const SxcStoreCall *
     uint64_t id = begin(&work, store, tape, call);
     int lock = id ? sxcAwaitLock(&work, sxcLockRole, sxcRoleArchivist) : -1;
     work.call.flags |= sxcStoreNoWait;
-    if (id && wantTheImpatient(&work, id) && sxcRecall(&work, 0) && wantTheImpatient(&work, id))
+    if (id && wantTheImpatient(&work, id) && sxcRecallFrom(&work, id) &&
+        wantTheImpatient(&work, id))
         sxcStopWork(&work, sxcErrorBadData,
                     "some objects that cannot wait for the shelf did not come back");
     if (id)
@@ -205,11 +209,8 @@ SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *
 {
     SxcWork work;
     uint64_t id = begin(&work, store, tape, call);
-    if (id && !SXC_QUERY_NUMBER(work.sql,
-                                "SELECT id FROM tapes WHERE id <> $1 AND end_position > 0 AND "
-                                "is_full = 0 AND is_shelved = 0 LIMIT 1",
-                                sxcNumber(id)))
-        sxcStopWork(&work, sxcErrorFull, "there is no other tape with room; add-tape adds one");
+    if (id && sxcCanRepack(&work, id))
+        sxcSetClock(&work, false);
     int lock = sxcAwaitLock(&work, sxcLockRole, sxcRoleArchivist);
     work.totals.started = lock >= 0;
     if (lock >= 0 && sxcRepack(&work, id) &&
@@ -231,17 +232,24 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
         return sxcEndWork(&work);
     SxcListing listing = {id, .prefix = sxcPrefixOf(name, prefix)};
     SxcEntry entry = sxcFindObject(&work, id, name);
+    SXC_VECTOR(uint64_t) offline = {0};
     while (entry.id || (sxcHasFlag(&work, sxcStoreRecursive) && sxcMayGoOn(&work) &&
                         sxcNextName(&work, &listing, &entry))) {
         sxcNoteUse(&work, entry.id);
         if (entry.isOffline)
             sxcWantRecall(&work, entry.id);
+        if (entry.isOffline && !SXC_PUSH(&offline, entry.id))
+            (void)SXC_STOP_FOR_MEMORY(&work);
         work.counts.objects++;
         entry.id = 0;
     }
     sxcEndListing(&listing);
     work.totals.started = work.counts.objects > 0 || sxcLacksObject(&work, collection, name);
-    if (sxcRecall(&work, 0) && work.counts.damaged)
+    /* The first on each tape brings back the others. */
+    for (size_t i = 0; i < offline.count; i++)
+        sxcRecall(&work, offline.items[i]);
+    free(offline.items);
+    if (work.counts.damaged)
         sxcStopWork(&work, sxcErrorBadData, "some objects are damaged on tape");
     return sxcEndWork(&work);
 }

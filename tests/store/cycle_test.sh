@@ -108,6 +108,25 @@ test_rules_approve_change_and_reject() {
 	equal "$(sxc store stat accounts 2026/x --json | jq -c .tapes)" '["vault-2"]'
 }
 
+test_a_transition_at_the_start_of_its_day_brings_no_end_nearer() {
+	make_store
+	policy '<management-class name="a"><transition after-last-use="P1D"/></management-class>' '<management-class name="b" expire-after-creation="P0D"/>'
+	put_on '2030-01-01 23:59:00' x --management-class a
+	cycle_on '2030-01-02 00:00:05' '.transitions == 1'
+	echo '<rule on="transition" set-management-class="b"/></policy>' | sed -i -e '$r /dev/stdin' -e '$d' policy.xml
+	store policy policy.xml
+	cycle_on '2030-01-02 00:00:05' '.transitions == 1' '.expired == 0'
+	cycle_on '2030-01-02 23:59:30' '.expired == 1'
+}
+
+test_only_the_first_object_rules_its_collection() {
+	make_store
+	policy '<management-class name="scratch"/>' '<rule on="new-collection" name="*.tmp" set-management-class="scratch"/>'
+	put a.dat 1
+	put b.tmp 1
+	stat_is b.tmp '.management_class == null'
+}
+
 test_a_rule_judges_a_stream_by_its_whole_size() {
 	make_store
 	policy '<rule on="new-collection" name="*.iso" min-size="1M" reject="too large"/>'
@@ -187,7 +206,12 @@ test_the_manager_cycles_but_holds_back_expiry_after_a_jump() {
 	wait_until grep -q 'cycler: the clock has jumped ahead' manager.log
 	sleep 2
 	status_is '.objects == 2' '.notices[0].code == "clock"'
+	store add-tape other.tap
+	on "$later" sxc store repack t1 --quiet 2>err
+	status_is '.objects == 2' '.tapes[0].chains == 0'
 	cycle_on "$later" '.expired == 1'
+	put late 10 2>err
+	has err 'the clock has jumped back'
 	stop_manager
 }
 

@@ -65,12 +65,13 @@ test_an_open_file_reads_on_while_it_moves_and_goes() {
 	echo new | store put c x - --replace
 	put y 6M
 	equal "$(cat mnt/c/x)" new
+	store rm c x
 	cat <&7 >>got
 	exec 7<&-
 	cmp got kept/x
 	unmount_store
 	store balance
-	status_is '.disks[1].used == 6291460'
+	status_is '.disks[1].used == 6291456'
 }
 
 test_an_offline_object_is_recalled() {

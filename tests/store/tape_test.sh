@@ -216,7 +216,7 @@ test_a_mostly_dead_tape_is_repacked() {
 	for number in {1..7}; do put "$number" 100K --storage-class cold; done
 	put online 50K
 	store cycle
-	refuses 'no other tape' repack t1
+	refuses 'no tape with room' repack t1
 	store add-tape 2.tap
 	put next 300K
 	store cycle
@@ -272,7 +272,7 @@ test_a_copy_that_has_rotted_is_made_anew_before_the_disks_drop_it() {
 	spoil t.tap 200000
 	exits 0 sxc store scrub --tapes --json
 	json '.damaged == 1' '.repaired == 1'
-	cycle '.backed_up == 1'
+	stat_is y .backed_up
 }
 
 test_a_damaged_tape_gives_no_wrong_byte_and_keeps_back_no_other_object() {
@@ -286,7 +286,8 @@ test_a_damaged_tape_gives_no_wrong_byte_and_keeps_back_no_other_object() {
 	has err 'the copy of "x" in "c" on the tape "t1" is damaged' '"z" was left out'
 	equal "$(ls fetched)" y
 	cmp fetched/y kept/y
-	exits 1 sxc store scrub --tapes
+	stat_is x '.backed_up == false'
+	exits 1 sxc store scrub
 }
 
 test_a_failed_flush_drops_nothing() {
@@ -302,15 +303,84 @@ test_a_failed_flush_drops_nothing() {
 	holds_what_was_put
 }
 
-test_a_recall_needs_room() {
+test_without_room_or_its_disk_an_object_is_read_straight_from_tape() {
 	make_store
 	store add-tape t.tap
 	put x 9M --storage-class cold
 	store cycle
 	put y 9M
-	refuses 'the pool is full' get c x file
+	store cycle
+	exits 0 sxc store get c x file
+	has err 'the pool is full' 'reading straight from tape'
+	cmp file kept/x
+	rm a.img
+	store get c y - 2>err | cmp - kept/y
+}
+
+test_a_damaged_copy_is_kept_until_a_good_one_replaces_it() {
+	make_store
+	store add-tape t.tap
+	put x 200K
+	on 2020-01-01 sxc store cycle --quiet
+	spoil a.img $((256 * 1024 + 10000))
+	spoil t.tap 150000
+	store change c x --storage-class cold
+	exits 1 sxc store cycle
+	stat_is x '.backed_up == false' '.offline == false'
+	put y 300K
+	exits 1 sxc store cycle --json
+	json '.status == "incomplete"' '.backed_up == 1'
+	store get c x - 2>err | cmp - kept/x
+	cycle '.backed_up == 1'
+	is_sound
+}
+
+test_a_bad_tape_or_a_dead_mirror_stops_no_backup() {
+	make_store --replicas 2
+	store add-disk b.img --size 16M --node far
+	store add-tape 1.tap
+	store add-tape 2.tap
+	put x 200K
+	store cycle
+	truncate -s 100000 1.tap
+	put y 1K
+	rm a.img
+	cycle '.backed_up == 1'
+	has err 'a tape is written no more'
+	stat_is y '.tapes == ["t2"]'
+}
+
+test_a_tape_is_not_repacked_into_another_group() {
+	make_store
+	tape_policy '<backup-group name="other" tapes="t2"/>'
+	store add-tape 1.tap
+	store add-tape 2.tap
+	put x 10K --storage-class cold
+	put y 100K
+	store cycle
 	store rm c y
-	store get c x - | cmp - kept/x
+	sqlite3 st/catalogue.db 'UPDATE tapes SET is_full = 1 WHERE id = 1'
+	cycle '.recalled == 0'
+	refuses 'no tape with room' repack t1
+	store load t1
+	status_is '.tapes[0].full == false'
+}
+
+test_a_recall_that_waits_for_one_tape_holds_up_no_other() {
+	make_store
+	store add-tape 1.tap
+	put x 10K --storage-class deep
+	store cycle
+	store shelve t1
+	rm 1.tap
+	store add-tape 2.tap
+	put y 10K --storage-class cold
+	exits 1 sxc store get c x file --no-wait
+	cycle '.went_offline == 1' '.notices[0].code == "load"'
+	store recall c y
+	cycle '.went_offline == 1'
+	store shelve t2
+	stat_is y '.offline == false'
 }
 
 run_tests

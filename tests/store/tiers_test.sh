@@ -84,6 +84,23 @@ test_a_collection_stays_in_its_group_and_a_class_in_its_tiers() {
 	holds_what_was_put
 }
 
+test_a_move_that_a_class_demands_makes_room_or_fails() {
+	make_store
+	put first 1500K
+	put x 1M
+	put huge 3M
+	store cycle
+	store change c x --storage-class quick
+	store cycle
+	stat_is x '.tiers == ["fast"]'
+	store change c huge --storage-class quick
+	for _ in 1 2; do
+		exits 1 sxc store cycle
+		has err '"huge" in "c" may lie on have no room'
+	done
+	holds_what_was_put
+}
+
 test_mirrors_stay_on_their_own_nodes() {
 	make_store --replicas 2
 	store add-disk slow2.img --size 16M --tier slow --node far

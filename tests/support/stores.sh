@@ -118,6 +118,7 @@ stat_is() {
 }
 
 # Everything is backed up. What is put as cold or deep goes offline at once, and deep can be shelved.
+# shellcheck disable=SC2120 # most tests add no element
 tape_policy() {
 	policy '<storage-class name="quick" max-delay="PT0S"/>' '<storage-class name="cold" max-delay="PT10M" idle="PT0S"/>' \
 		'<storage-class name="deep" max-delay="P1D" idle="PT0S"/>' '<management-class name="kept" backup="true"/>' "$@" \
