@@ -140,11 +140,13 @@ static int dispatch(int count, char **arguments, SxcOptions *options)
     return sxcExitDone;
 }
 
-/* If one were closed, a device would get its number, and with it our messages. */
+/* If one were closed, a device would get its number, and with it our messages. Using it still
+ * fails. */
 static bool occupyStandardStreams(void)
 {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
-        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd)
+        if (fcntl(fd, F_GETFD) < 0 &&
+            open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) != fd)
             return false;
     }
     return true;

@@ -319,24 +319,25 @@ bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
 
 /* The file gets its name only once it has its size, where the file system allows that. -1 on
  * failure. */
-static int createSized(const char *path, uint64_t size)
+static int createSized(const char *path, uint64_t size, mode_t mode)
 {
     char text[PATH_MAX];
     int fd = open(dirname(sxcFormat(text, sizeof text, "%s", path)), O_TMPFILE | O_RDWR | O_CLOEXEC,
-                  0666);
+                  mode);
     if (fd >= 0 && ftruncate(fd, (off_t)size) == 0 && fsync(fd) == 0 &&
         linkat(AT_FDCWD, sxcFormat(text, sizeof text, "/proc/self/fd/%d", fd), AT_FDCWD, path,
                AT_SYMLINK_FOLLOW) == 0)
         return fd;
     if (fd >= 0)
         close(fd);
-    return open(path, O_RDWR | O_CLOEXEC | O_CREAT | O_EXCL, 0666);
+    return open(path, O_RDWR | O_CLOEXEC | O_CREAT | O_EXCL, mode);
 }
 
 bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
 {
     uint64_t size = isTape(handle) ? 0 : handle->spec.imageSize;
-    int fd = first ? createSized(handle->fileKey, size) : open(handle->fileKey, O_RDWR | O_CLOEXEC);
+    int fd = first ? createSized(handle->fileKey, size, handle->isPrivate ? 0600 : 0666)
+                   : open(handle->fileKey, O_RDWR | O_CLOEXEC);
     if (fd < 0)
         return failed(error, "create", errno);
     int problem = 0;

@@ -41,6 +41,7 @@ typedef struct SxcHandle {
     SxcDesignator lasting; /* the same after a reboot, even where its own is not, but less sure to
                               be unique */
     bool missing;
+    bool isPrivate; /* a missing image is created for its owner alone */
     SxcExtent extent;
     SxcIscsiAddress address;
     char *otherUrl; /* once it is reached by way of a router */

@@ -87,6 +87,7 @@ typedef enum OptionId {
     optionTier,
     optionForce,
     optionMoved,
+    optionRelabel,
     optionReplace,
     optionSkipExisting,
     optionStorageClass,
@@ -137,6 +138,7 @@ static const SxcOptionForm table[optionCount] = {
     {"--tier", "NAME", FOR(AddDisk), "disk by default"},
     {"--force", NULL, forAdding, "take one that is in use, or holds something else"},
     {"--moved", NULL, forAdding, "it is one of the store's, at a new URL"},
+    {"--relabel", NULL, FOR(AddDisk), "it is the store's disk at this URL, and has lost its label"},
     {"--replace", NULL, FOR(Put), "replace an object that has the name"},
     {"--skip-existing", NULL, FOR(Put), "keep it, and go on"},
     {"--storage-class", "NAME", forClasses, "how long a read may wait"},
@@ -202,12 +204,17 @@ static bool readDate(const char *text, int64_t *asOf, SxcError *error)
 
 static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error)
 {
-    static const uint64_t flags[optionCount] = {
-        [optionForce] = sxcStoreForce,         [optionMoved] = sxcStoreMoved,
-        [optionReplace] = sxcStoreReplace,     [optionSkipExisting] = sxcStoreSkipExisting,
-        [optionRecursive] = sxcStoreRecursive, [optionDryRun] = sxcStoreDryRun,
-        [optionValue] = sxcStoreSetsValue,     [optionNoWait] = sxcStoreNoWait,
-        [optionTapes] = sxcStoreWithTapes,     [optionMoverIsStopped] = sxcStoreMoverIsStopped};
+    static const uint64_t flags[optionCount] = {[optionForce] = sxcStoreForce,
+                                                [optionMoved] = sxcStoreMoved,
+                                                [optionRelabel] = sxcStoreRelabel,
+                                                [optionReplace] = sxcStoreReplace,
+                                                [optionSkipExisting] = sxcStoreSkipExisting,
+                                                [optionRecursive] = sxcStoreRecursive,
+                                                [optionDryRun] = sxcStoreDryRun,
+                                                [optionValue] = sxcStoreSetsValue,
+                                                [optionNoWait] = sxcStoreNoWait,
+                                                [optionTapes] = sxcStoreWithTapes,
+                                                [optionMoverIsStopped] = sxcStoreMoverIsStopped};
     bool isSetting = forSettings & 1U << line->verb;
     for (size_t id = 0; id < optionCount; id++) {
         if (!values[id])

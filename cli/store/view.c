@@ -132,7 +132,7 @@ static void printCycled(const SxcStoreReport *report)
 
 static void printMoved(const SxcStoreReport *report)
 {
-    if (report->result.bytesWritten == 0) {
+    if (report->counts.bytes == 0) {
         fputs("Moved nothing.\n", stderr);
         return;
     }
@@ -151,7 +151,8 @@ static void printScrubbed(const SxcStoreReport *report)
         fprintf(stderr, "%" PRIu64 " fault%s, %" PRIu64 " repaired.\n", PLURAL(counts->damaged),
                 counts->repaired);
     else
-        fputs("no damage, and no leak.\n", stderr);
+        fputs(report->result.status == sxcOk ? "no damage, and no leak.\n" : "that is not all.\n",
+              stderr);
 }
 
 static void printObjects(const char *deed, const SxcStoreCounts *counts)

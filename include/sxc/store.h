@@ -25,8 +25,10 @@ enum {
     sxcStoreMoved = 1U << 5,     /* add a disk or tape: one of the store's, at a new URL */
     sxcStoreMoverIsStopped = 1U << 6, /* scrub: a mover that cannot be asked runs no copy */
     sxcStoreSetsValue = 1U << 7,      /* put, change: the call's value counts */
-    sxcStoreNoWait = 1U << 8,   /* any read: a tape on the shelf is requested, and not waited for */
-    sxcStoreWithTapes = 1U << 9 /* scrub: also the tapes that are not on the shelf */
+    sxcStoreNoWait = 1U << 8, /* any read: a tape on the shelf is requested, and not waited for */
+    sxcStoreWithTapes = 1U << 9, /* scrub: also the tapes that are not on the shelf */
+    sxcStoreRelabel =
+        1U << 10 /* add a disk: it is the store's disk at that URL, and has lost its label */
 };
 
 /*

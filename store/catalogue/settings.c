@@ -9,6 +9,7 @@
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
+#include "copyagent/run.h"
 #include "store/catalogue/schema.h"
 
 #define AT(field) offsetof(SxcStoreSettings, field)
@@ -152,6 +153,24 @@ static bool checkTogether(SxcStoreSettings *settings, SxcError *error)
            SXC_FAIL(error, sxcErrorInvalid, "dmin is more than dmax");
 }
 
+static bool checkMover(const SxcStoreSettings *settings, const char *const *changes,
+                       SxcError *error)
+{
+    const char *name = settings->mover;
+    while (changes && changes[0] && strcmp(changes[0], "mover") != 0)
+        changes += 2;
+    if (!changes || !changes[0] || sxcMoverSpec(name).url || strcmp(name, "auto") == 0 ||
+        strcmp(name, "embedded") == 0 || strcmp(name, "token") == 0)
+        return true;
+    SxcSite site;
+    bool good = sxcLoadSite(sxcTextOrNull(settings->site), &site, error) &&
+                sxcFindInSite(&site, name, error);
+    sxcFreeSite(&site);
+    if (!good)
+        sxcPrefixError(error, "the mover");
+    return good;
+}
+
 bool sxcFirstSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error)
 {
     assignUsual(settings);
@@ -162,12 +181,13 @@ bool sxcFirstSettings(SxcStoreSettings *settings, const char *const *changes, Sx
     settings->vnodes = vnodeCount;
     if (getentropy(settings->identity, sizeof settings->identity) != 0)
         return SXC_FAIL(error, sxcErrorResources, "no random bytes: %s", sxcErrnoText(errno));
-    return checkTogether(settings, error);
+    return checkTogether(settings, error) && checkMover(settings, changes, error);
 }
 
 bool sxcChangeSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error)
 {
-    return apply(settings, changes, false, error) && checkTogether(settings, error);
+    return apply(settings, changes, false, error) && checkTogether(settings, error) &&
+           checkMover(settings, changes, error);
 }
 
 void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings)

@@ -18,7 +18,7 @@
 #include "store/pool/link.h"
 
 /* A file has this after its name for a moment, so that no other can take its place unseen. */
-static const char leaving[] = ".sxc-leaving";
+static const char leaving[] = ".sxc-is-removing-this-file";
 
 enum {
     mostFiles = 1 << 18 /* of one poll */
@@ -30,6 +30,7 @@ typedef struct Poll {
     char folder[PATH_MAX];
     SxcNames own;
     uint64_t room;
+    uint64_t roomAtFirst;
     SxcOutlook outlook;
 } Poll;
 
@@ -64,11 +65,11 @@ static void sight(Poll *poll, const SxcImporter *before, const char *path,
                   const struct stat *status)
 {
     uint32_t known = sxcNamesFind(&before->paths, path);
-    SxcSighting sighting = {status->st_ino,  status->st_size, status->st_mtim,
-                            status->st_ctim, false,           0};
+    SxcSighting sighting = {
+        status->st_ino, status->st_size, status->st_mtim, status->st_ctim, false, 0, 0};
     if (known < before->sightings.count && isUnchanged(&before->sightings.items[known], status)) {
+        sighting = before->sightings.items[known];
         sighting.isReady = true;
-        sighting.differsFrom = before->sightings.items[known].differsFrom;
     }
     if (!SXC_PUSH(&poll->seen.sightings, sighting) ||
         sxcNamesAdd(&poll->seen.paths, path) == SXC_NO_NAME)
@@ -134,8 +135,11 @@ static int openSighted(Poll *poll, size_t index)
     int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0 && errno != ENOENT)
         leave(poll, path, sxcErrnoText(errno));
-    if (fd >= 0 && fstat(fd, &status) == 0 && isUnchanged(sighting, &status) && !isBeingWritten(fd))
+    bool isAsSeen = fd >= 0 && fstat(fd, &status) == 0 && isUnchanged(sighting, &status);
+    if (isAsSeen && !isBeingWritten(fd))
         return fd;
+    if (isAsSeen)
+        leave(poll, path, "it is open for writing");
     if (fd >= 0)
         close(fd);
     sighting->isReady = false;
@@ -157,7 +161,7 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
     bool hasName = findTarget(poll, path, &target);
     if (hasName && findObject(work, &target).id)
         return;
-    if (!hasName || space > poll->room) {
+    if (!hasName || space > poll->room || sighting->lackedRoom == poll->roomAtFirst + 1) {
         leave(poll, path,
               hasName ? "the pool has no room for it" : "its name is too long, or not UTF-8");
         sighting->isReady = false;
@@ -174,10 +178,11 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
     if (fd < 0)
         return;
     poll->room -= space;
-    SxcSource source = {path, fd, .size = (uint64_t)sighting->size};
+    SxcSource source = {"it", fd, .size = (uint64_t)sighting->size};
     if (!sxcWriteObject(writer, target.collection, target.name, &source) &&
         work->error.status == sxcErrorIncomplete) {
-        sxcSetErrorAside(work);
+        SxcError cause = sxcSetErrorAside(work);
+        leave(poll, path, cause.message);
         sighting->isReady = false;
     }
     close(fd);
@@ -241,28 +246,51 @@ static void clear(Poll *poll, size_t index)
     sxcStoreCloseObject(object);
 }
 
-static void importReady(Poll *poll)
+/* From the first, until a commit is due or so many are done. Returns where it ended. */
+static size_t importSome(Poll *poll, size_t first, size_t most)
 {
     SxcWork *work = poll->work;
     const SxcSighting *sightings = poll->seen.sightings.items;
-    SxcPool pool;
-    sxcOpenPool(work, &pool, sxcReading);
-    poll->room = sxcRoomInPool(&pool) / work->settings.replicas;
-    sxcDropPool(&pool);
     SxcWriter *writer = sxcOpenWriter(work);
-    for (size_t next = 0, first = 0;
-         writer && next < poll->seen.sightings.count && sxcMayGoOn(work);) {
+    size_t next = first;
+    for (; writer && next < poll->seen.sightings.count && next - first < most &&
+           !sxcIsCommitDue(writer) && sxcMayGoOn(work);
+         next++) {
         if (sightings[next].isReady)
             store(poll, writer, next);
-        if ((++next < poll->seen.sightings.count && !sxcIsCommitDue(writer)) ||
-            !sxcCommitObjects(writer))
-            continue;
-        for (; first < next && sxcMayGoOn(work); first++) {
-            if (sightings[first].isReady)
-                clear(poll, first);
-        }
     }
+    if (writer)
+        sxcCommitObjects(writer);
     sxcCloseWriter(writer);
+    for (size_t i = first; i < next && sxcMayGoOn(work); i++) {
+        if (sightings[i].isReady)
+            clear(poll, i);
+    }
+    return next;
+}
+
+/* A file may find no gaps that are large enough. Halving finds it, and lets the others in. */
+static void importReady(Poll *poll)
+{
+    SxcWork *work = poll->work;
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcReading);
+    poll->roomAtFirst = poll->room = sxcRoomInPool(&pool) / work->settings.replicas;
+    sxcDropPool(&pool);
+    for (size_t first = 0, most = SIZE_MAX;
+         first < poll->seen.sightings.count && sxcIsWell(work);) {
+        uint64_t room = poll->room;
+        size_t next = importSome(poll, first, most);
+        if (work->error.status != sxcErrorFull) {
+            first = next;
+            continue;
+        }
+        sxcSetErrorAside(work);
+        poll->room = room;
+        most = next - first > 1 ? (next - first) / 2 : SIZE_MAX;
+        if (most == SIZE_MAX)
+            poll->seen.sightings.items[first].lackedRoom = poll->roomAtFirst + 1;
+    }
 }
 
 bool sxcPollImports(SxcWork *work, SxcImporter *importer)

@@ -14,6 +14,7 @@ typedef struct SxcSighting {
     struct timespec changed;
     bool isReady;
     uint64_t differsFrom; /* the object that has its name */
+    uint64_t lackedRoom;  /* one more than the pool's room when it did not fit, or 0 */
 } SxcSighting;
 
 /* What the last poll saw. All zeros is a new one. */

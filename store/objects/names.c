@@ -95,6 +95,14 @@ SxcEntry sxcFindObject(SxcWork *work, uint64_t collection, const char *name)
     return entryAt(&rows, 0);
 }
 
+SxcEntry sxcFindNumbered(SxcWork *work, uint64_t id)
+{
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql, "SELECT id, size, created, is_offline FROM objects WHERE id = $1",
+                  sxcNumber(id));
+    return entryAt(&rows, 0);
+}
+
 bool sxcLacksObject(SxcWork *work, const char *collection, const char *name)
 {
     return SXC_STOP(work, sxcErrorNotFound, "there is no object \"%s\" in \"%s\"", name,

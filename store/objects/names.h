@@ -32,6 +32,8 @@ uint64_t sxcNeedCollection(SxcWork *work, const char *collection);
 SxcEntry sxcFindObject(SxcWork *work, uint64_t collection, const char *name);
 SxcEntry sxcNeedObject(SxcWork *work, const char *collection, const char *name);
 
+SxcEntry sxcFindNumbered(SxcWork *work, uint64_t id);
+
 /* Always false. */
 bool sxcLacksObject(SxcWork *work, const char *collection, const char *name);
 

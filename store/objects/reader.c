@@ -16,8 +16,7 @@ enum {
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
 {
     int lock = sxcLock(work, sxcLockOpen, entry.id);
-    bool isThere =
-        SXC_QUERY_NUMBER(work->sql, "SELECT id FROM objects WHERE id = $1", sxcNumber(entry.id));
+    bool isThere = sxcFindNumbered(work, entry.id).id;
     SxcObject *object = isThere ? malloc(sizeof *object) : NULL;
     if (object)
         *object = (SxcObject){entry, lock, NULL, NO_UNIT, .drive = -1};

@@ -191,7 +191,8 @@ static size_t readSource(SxcWork *work, const SxcSource *source, uint64_t done, 
             continue;
         got = read(source->fd, buffer + length, wanted - length);
         if (got < 0 && errno != EINTR && errno != EAGAIN)
-            sxcStopWork(work, sxcErrorIo, "cannot read %s: %s", source->name, sxcErrnoText(errno));
+            sxcStopWork(work, source->isAlone ? sxcErrorIo : sxcErrorIncomplete,
+                        "cannot read %s: %s", source->name, sxcErrnoText(errno));
         length += got > 0 ? (size_t)got : 0;
     }
     return length;

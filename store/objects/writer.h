@@ -25,7 +25,8 @@ SxcWriter *sxcOpenWriter(SxcWork *work);
 /* Drops what was not committed. */
 void sxcCloseWriter(SxcWriter *writer);
 
-/* A file that changes meanwhile is a failure, of the status sxcErrorIncomplete. */
+/* A file that changes meanwhile, or one of many that cannot be read, is a failure of the status
+ * sxcErrorIncomplete. */
 bool sxcWriteObject(SxcWriter *writer, const char *collection, const char *name,
                     const SxcSource *source);
 

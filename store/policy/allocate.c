@@ -124,7 +124,12 @@ uint64_t sxcPlaceUnit(SxcPool *pool, const SxcTierOrder *tiers, uint64_t rest, S
     if (checkNodes(pool) && !lacking.node)
         return SXC_STOP(pool->work, sxcErrorFull,
                         "the tiers that its group and class allow lack a disk, or enough nodes");
-    return isFull(pool, lacking, replicas[0].length, ", at least");
+    uint64_t inGaps = 0;
+    for (size_t i = 0; i < pool->containers.count; i++)
+        inGaps = sxcMax(inGaps, sxcAvailable(pool->containers.items[i]));
+    return isFull(pool, lacking, replicas[0].length,
+                  inGaps > sxcMostSpare(settings) ? ", or a balance that joins its small gaps"
+                                                  : ", at least");
 }
 
 static bool hasNoUse(const SxcPool *pool, const SxcContainer *container, SxcFit fit)

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "store/catalogue/locks.h"
 #include "store/policy/monitor.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/batch.h"
@@ -137,11 +138,25 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
     return sxcCommitPool(&pool);
 }
 
-/* A put under way, or a reader, keeps an extent that should be leaving. */
+/* A reader, or a put under way, keeps an extent that should be leaving. */
 static bool awaitsOthers(SxcWork *work)
 {
-    return SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM containers WHERE transfer > 0 AND "
-                                       "(heir > 0 OR leaving_disk > 0)");
+    return SXC_QUERY_NUMBER(
+        work->sql,
+        "SELECT COUNT(*) FROM containers WHERE transfer > 0 AND (heir > 0 OR leaving_disk > 0)");
+}
+
+/* What it is writing into a container that is being relocated will have to move too. */
+static bool awaitsWriter(SxcWork *work)
+{
+    SXC_ROWS claims = SXC_QUERY(
+        work->sql, "SELECT id FROM claims c WHERE EXISTS (SELECT 1 FROM transfers WHERE claim = "
+                   "c.id AND container IN (SELECT id FROM containers WHERE heir > 0))");
+    for (size_t i = 0; i < claims.count; i++) {
+        if (sxcIsLocked(work->store, sxcLockClaim, sxcNumberAt(&claims, i, 0)))
+            return true;
+    }
+    return false;
 }
 
 bool sxcFinishMoves(SxcWork *work)
@@ -150,11 +165,17 @@ bool sxcFinishMoves(SxcWork *work)
     SXC_CHANGE(work->sql, "UPDATE moves SET not_before = 0 WHERE not_before > 0");
     sxcCommit(work->sql);
     uint64_t pending;
-    for (unsigned pauses = 0; sxcMayGoOn(work) && sxcTend(work, &pending);) {
+    for (unsigned pauses = 0; sxcMayGoOn(work);) {
         bool wasBusy = false;
+        /* Asked first, so that what a writer commits just then is seen. */
+        bool hasWriter = awaitsWriter(work);
+        sxcTend(work, &pending);
         work->progress.totalBytes = work->progress.doneBytes + pending;
-        if (pending == 0 && (!awaitsOthers(work) || pauses++ == readersPatience))
+        pauses += pending == 0;
+        if (pending == 0 && !hasWriter && (!awaitsOthers(work) || pauses > readersPatience))
             break;
+        if (pending == 0 && pauses == readersPatience && hasWriter)
+            sxcGiveNotice(work, "relocating", "waiting for a put that began before the relocation");
         if (sxcRelocateBatch(work, &wasBusy) && !wasBusy)
             sxcSleep(pauseMilliseconds);
     }

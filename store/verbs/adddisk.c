@@ -8,6 +8,7 @@
 #include "store/catalogue/schema.h"
 #include "store/classes/policy.h"
 #include "store/objects/names.h"
+#include "store/pool/checks.h"
 #include "store/pool/signature.h"
 #include "store/verbs/newcomer.h"
 #include "store/verbs/status.h"
@@ -102,31 +103,90 @@ static void insertRow(Joining *joining, const char *url)
     sxcCommit(sql);
 }
 
-static void join(Joining *joining)
+static void writeLabel(Joining *joining, uint64_t extents)
 {
     SxcWork *work = joining->work;
     const SxcStoreSettings *settings = &work->settings;
-    char url[PATH_MAX];
-    if (!sxcCreateMissing(&joining->link->registry, &work->error) ||
-        !sxcMakePrivate(work, joining->link) || !sxcFindLastingUrl(work, joining->disk.url, url))
-        return;
-    work->totals.started = true;
-    uint64_t first = sxcFirstExtent(settings);
-    joining->label = (SxcLabel){.firstExtent = first,
-                                .extent = settings->extent,
-                                .extents = (joining->size - first) / settings->extent};
-    memcpy(joining->label.store, settings->identity, sxcStoreIdentitySize);
-    insertRow(joining, url);
     uint8_t block[sxcGrain] = {0};
+    joining->label = (SxcLabel){
+        .disk = joining->label.disk, sxcFirstExtent(settings), settings->extent, extents};
+    memcpy(joining->label.store, settings->identity, sxcStoreIdentitySize);
     sxcEncodeLabel(&joining->label, block);
-    if (joining->signature[0])
-        sxcWipeSignatures(work, joining->link);
     sxcWriteLinked(work, joining->link, 0, 0, block, sizeof block);
     sxcFlushLinked(work, joining->link, 0);
+}
+
+static uint64_t countExtents(const Joining *joining)
+{
+    const SxcStoreSettings *settings = &joining->work->settings;
+    return (joining->size - sxcFirstExtent(settings)) / settings->extent;
+}
+
+static bool create(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    return work->totals.started = sxcIsWell(work) && sxcMakePrivate(work, joining->link);
+}
+
+static void join(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    char url[PATH_MAX];
+    if (!sxcFindLastingUrl(work, joining->disk.url, url) || !create(joining))
+        return;
+    insertRow(joining, url);
+    if (joining->signature[0])
+        sxcWipeSignatures(work, joining->link);
+    writeLabel(joining, countExtents(joining));
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_CHANGE(work->sql, "UPDATE disks SET extents = $2, pooled = $2 WHERE id = $1",
                sxcNumber(joining->label.disk), sxcNumber(joining->label.extents));
     sxcCommit(work->sql);
+}
+
+/* By some of its replicas. */
+static bool holdsData(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    SxcCheck checks[64];
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql,
+                  "SELECT " SXC_REPLICA_COLUMNS
+                  ", u.checksum FROM replicas r JOIN units u ON u.object = r.object AND u.unit = "
+                  "r.unit WHERE r.disk = $1 ORDER BY r.start DESC LIMIT $2",
+                  sxcNumber(joining->label.disk), sxcNumber(SXC_COUNT(checks)));
+    for (size_t i = 0; i < rows.count; i++)
+        checks[i] =
+            (SxcCheck){sxcReplicaAt(&rows, i), sxcChecksumAt(&rows, i, sxcReplicaColumns), false};
+    joining->link->disks = (SxcDiskSet){{joining->label.disk}, 1, 0};
+    size_t good = 0;
+    if (!joining->handle->missing && sxcRunChecks(work, joining->link, checks, rows.count)) {
+        for (size_t i = 0; i < rows.count; i++)
+            good += checks[i].isGood;
+    }
+    return 2 * good > rows.count;
+}
+
+/* With force it is a new disk in the old one's place, whose replicas scrub then repairs. */
+static void relabel(Joining *joining, const SxcRows *disks, size_t row)
+{
+    SxcWork *work = joining->work;
+    char cause[SXC_MESSAGE_SIZE / 2];
+    joining->label.disk = sxcNumberAt(disks, row, 0);
+    if (!sxcHasFlag(work, sxcStoreRelabel))
+        refuse(joining, sxcErrorExists,
+               sxcFormat(
+                   cause, sizeof cause,
+                   "the disk \"%s\" has this URL, but not its label; --relabel writes that again",
+                   sxcTextAt(disks, row, 1)));
+    else if (countExtents(joining) < sxcNumberAt(disks, row, 3))
+        refuse(joining, sxcErrorInvalid, "it is smaller than the disk that had this URL");
+    else if (!sxcHasFlag(work, sxcStoreForce) && !holdsData(joining))
+        refuse(joining, sxcErrorInUse,
+               "it does not hold that disk's data; --force takes it as a replacement, which scrub "
+               "then fills");
+    else if (create(joining))
+        writeLabel(joining, sxcNumberAt(disks, row, 3));
 }
 
 static void follow(Joining *joining, const char *name)
@@ -151,6 +211,11 @@ static void consider(Joining *joining)
     char cause[SXC_MESSAGE_SIZE / 2];
     bool isOurs;
     SxcLabelState state = readLabel(joining, name, &isOurs);
+    SXC_ROWS disks =
+        SXC_QUERY(work->sql, "SELECT id, name, url, extents FROM disks WHERE extents > 0");
+    size_t row = 0;
+    while (row < disks.count && !sxcIsSameUrl(work, sxcTextAt(&disks, row, 2), joining->disk.url))
+        row++;
     if (sxcHasFlag(work, sxcStoreMoved))
         follow(joining, name);
     else if (name[0])
@@ -159,6 +224,10 @@ static void consider(Joining *joining)
                          "it is this store's disk \"%s\", or a copy of it; if its URL has changed, "
                          "--moved says so",
                          name));
+    else if (row < disks.count)
+        relabel(joining, &disks, row);
+    else if (sxcHasFlag(work, sxcStoreRelabel))
+        refuse(joining, sxcErrorNotFound, "no disk of the store has this URL");
     else if (SXC_QUERY_NUMBER(work->sql, "SELECT id FROM disks WHERE name = $1 AND extents > 0",
                               sxcText(joining->disk.name)))
         sxcStopWork(work, sxcErrorExists, "there is a disk \"%s\" already", joining->disk.name);

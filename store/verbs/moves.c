@@ -15,6 +15,7 @@ static void rehearse(SxcPool *pool)
     sxcMonitorContainers(pool, true);
     sxcSavePool(pool);
     sxcShowMoves(pool->work);
+    sxcReportContainers(pool, false);
     sxcDropPool(pool);
 }
 

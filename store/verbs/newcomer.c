@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/file.h"
 
@@ -48,16 +49,23 @@ bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX])
     return true;
 }
 
-bool sxcMakePrivate(SxcWork *work, const SxcLink *link)
+bool sxcMakePrivate(SxcWork *work, SxcLink *link)
 {
-    const SxcHandle *handle = link->registry.handles;
+    SxcHandle *handle = link->registry.handles;
     const char *path = handle->spec.url;
     struct stat status;
-    if (!handle->fileKey || handle->isBlockDevice || stat(path, &status) != 0 ||
-        !(status.st_mode & (S_IRWXG | S_IRWXO)))
+    handle->isPrivate = true;
+    if (handle->missing)
+        return sxcCreateMissing(&link->registry, &work->error);
+    if (!handle->fileKey || handle->isBlockDevice || stat(path, &status) != 0)
         return true;
-    if (!handle->missing)
-        sxcGiveNotice(work, "private", "%s is now for its owner alone", path);
+    if (status.st_uid != geteuid() && status.st_uid != 0 && !sxcHasFlag(work, sxcStoreForce))
+        return sxcBlameDisk(
+            work, link, 0, sxcErrorInUse,
+            "another user owns it, and could read the objects; --force allows that");
+    if (!(status.st_mode & (S_IRWXG | S_IRWXO)))
+        return true;
+    sxcGiveNotice(work, "private", "%s is now for its owner alone", path);
     return chmod(path, status.st_mode & S_IRWXU) == 0 ||
            sxcBlameDisk(work, link, 0, sxcErrorNotReady,
                         "other users can open it, and it cannot be made private");

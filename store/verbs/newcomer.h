@@ -10,7 +10,7 @@ bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape);
 /* The URL as the catalogue keeps it. */
 bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX]);
 
-/* If the link's one device is an image, it is then its owner's alone. */
-bool sxcMakePrivate(SxcWork *work, const SxcLink *link);
+/* If the link's one device is an image, it then exists, and is its owner's alone. */
+bool sxcMakePrivate(SxcWork *work, SxcLink *link);
 
 #endif

@@ -60,6 +60,42 @@ static SxcStore *connectTo(SxcWork *work, const char *folder)
     return NULL;
 }
 
+static bool holdsSameStore(SxcWork *work, const SxcStore *store, const char *folder)
+{
+    char paths[2][PATH_MAX];
+    SxcFileIdentity files[2];
+    sxcPathInStore(store, SXC_CATALOGUE_FILE, paths[0]);
+    sxcFormat(paths[1], PATH_MAX, "%s/%s", folder, SXC_CATALOGUE_FILE);
+    if (sxcIdentifyFile(paths[0], &files[0]) != 0 || sxcIdentifyFile(paths[1], &files[1]) != 0 ||
+        !files[1].exists || strcmp(files[0].key, files[1].key) == 0)
+        return false;
+    SxcStoreSettings theirs = {0};
+    SxcError ignored = SXC_NO_ERROR;
+    SxcSql sql = {sxcOpenCatalogue(paths[1], &ignored), &ignored};
+    if (sql.catalogue)
+        sxcFetchSettings(sql, &theirs);
+    sxcCloseCatalogue(sql.catalogue);
+    sxcFetchSettings(work->sql, &work->settings);
+    return memcmp(theirs.identity, work->settings.identity, sizeof theirs.identity) == 0;
+}
+
+/* Two catalogues would each give out the same space of a disk that lies outside their folders. */
+static void checkIsNoCopy(SxcWork *work, const SxcStore *store)
+{
+    SXC_ROWS row = SXC_QUERY(work->sql, "SELECT folder FROM store");
+    const char *known = sxcTextAt(&row, 0, 0);
+    if (known && strcmp(known, store->folder) == 0)
+        return;
+    if (known && holdsSameStore(work, store, known) &&
+        SXC_QUERY_NUMBER(work->sql, "SELECT id FROM disks WHERE url NOT LIKE './%' UNION SELECT id "
+                                    "FROM tapes WHERE url NOT LIKE './%'"))
+        sxcStopWork(
+            work, sxcErrorInUse,
+            "this is a copy of the store in %s, and has the same disks; remove one of the two",
+            known);
+    SXC_CHANGE(work->sql, "UPDATE store SET folder = $1", sxcText(store->folder));
+}
+
 SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall *call)
 {
     SxcWork work;
@@ -72,6 +108,8 @@ SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall 
         sxcMigrate(work.sql, sxcMigrations);
         sxcCommit(work.sql);
     }
+    if (*store)
+        checkIsNoCopy(&work, *store);
     if (!sxcIsWell(&work)) {
         sxcStoreClose(*store);
         *store = NULL;

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/thread.h"
 #include "store/cycle/cycle.h"
 #include "store/policy/queue.h"
 #include "store/pool/audit.h"
@@ -28,7 +29,9 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
                   sxcNumber(after->disk), sxcNumber(after->start), sxcNumber(sxcPageRows));
     size_t count = 0;
     uint64_t bytes = 0;
-    for (; count < rows.count && bytes < pageBytes; count++) {
+    uint64_t rate = work->call.bytesPerSecond;
+    uint64_t startedAt = sxcMilliseconds();
+    for (; count < rows.count && bytes < (rate ? sxcMin(rate, pageBytes) : pageBytes); count++) {
         checks[count] = (SxcCheck){sxcReplicaAt(&rows, count),
                                    sxcChecksumAt(&rows, count, checksumColumn), false};
         bytes += checks[count].replica.length;
@@ -45,6 +48,8 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
     work->counts.units += count;
     work->counts.bytes += bytes;
     sxcCountProgress(work, bytes);
+    while (rate && sxcMilliseconds() < startedAt + bytes * 1000 / rate && sxcMayGoOn(work))
+        sxcSleep(20);
     return sxcMayGoOn(work);
 }
 
@@ -152,7 +157,7 @@ static void scrub(SxcWork *work)
         sxcReclaim(work);
     uint64_t ofAccounts = work->counts.damaged;
     checkDisks(work, &unchecked);
-    if (mends && unchecked.status == sxcOk)
+    if (mends)
         repair(work, work->counts.damaged - ofAccounts);
     uint64_t onDisks = work->counts.damaged;
     if (sxcHasFlag(work, sxcStoreWithTapes))

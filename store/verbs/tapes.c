@@ -26,8 +26,7 @@ static void label(Joining *joining)
     SxcWork *work = joining->work;
     const char *name = joining->tape.name;
     char usual[24];
-    if (!sxcCreateMissing(&joining->link->registry, &work->error) ||
-        !sxcMakePrivate(work, joining->link))
+    if (!sxcMakePrivate(work, joining->link))
         return;
     work->totals.started = true;
     sxcBeginTransaction(work->sql, sxcWriting);

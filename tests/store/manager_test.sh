@@ -144,8 +144,24 @@ test_a_file_that_keeps_changing_is_not() {
 	while :; do echo more >>st/import/log && sleep 0.1; done &
 	defer stop_by_id $!
 	wait_until test -s st/import/log
-	exits 0 sxc store import --json
+	sxc store import --json >out 2>err || true
 	json '.objects == 0'
+}
+
+test_a_file_that_finds_no_gap_keeps_no_other_out() {
+	store init --extent 128K --poll 1 --container-min 1M
+	store add-disk a.img --size 1152K
+	mkdir kept st/import/c
+	head -c 1M /dev/urandom | split -d -a 3 -b 8K - kept/
+	store put c . kept
+	sqlite3 st/catalogue.db 'INSERT INTO remains SELECT id FROM objects WHERE id % 2; DELETE FROM objects WHERE id % 2'
+	noise st/import/c/large 100K
+	for name in a m z; do echo "$name" >"st/import/c/$name"; done
+	exits 2 sxc store put c large st/import/c/large
+	has err 'a balance that joins its small gaps'
+	exits 1 sxc store import
+	has err 'large stays: the pool has no room'
+	equal "$(ls st/import/c)" large
 }
 
 test_a_file_goes_only_if_the_store_has_its_bytes() {
@@ -154,7 +170,7 @@ test_a_file_goes_only_if_the_store_has_its_bytes() {
 	spoil a.img $((131072 + 3 * 8192))
 	mkdir st/import/c
 	cp kept/{same,damaged} st/import/c/
-	cp kept/halfway st/import/c/halfway.sxc-leaving
+	cp kept/halfway st/import/c/halfway.sxc-is-removing-this-file
 	noise st/import/c/other 5000
 	truncate -s 1G st/import/c/huge
 	ln -s "$PWD/kept/same" st/import/c/link

@@ -47,8 +47,13 @@ test_objects_are_files() {
 	exits 1 touch mnt/c/new
 	exits 1 cat mnt/c/absent
 	exits 0 df mnt
-	exits 2 sxc store mount .
-	has err 'would hide'
+	rmdir st/import
+	mkdir -p drop/view
+	ln -s ../drop st/import
+	for place in . drop/view; do
+		exits 2 sxc store mount "$place"
+		has err 'would hide'
+	done
 }
 
 test_an_open_file_reads_on_while_it_moves_and_goes() {
@@ -66,6 +71,7 @@ test_an_open_file_reads_on_while_it_moves_and_goes() {
 	put y 6M
 	equal "$(cat mnt/c/x)" new
 	store rm c x
+	equal "$(stat -c %s - <&7)" 6291456
 	cat <&7 >>got
 	exec 7<&-
 	cmp got kept/x
@@ -103,6 +109,9 @@ test_only_the_admitted_can_read() {
 	umask 0
 	truncate -s 16M b.img
 	make_store
+	chown 4002 b.img
+	refuses 'another user owns it' add-disk b.img
+	chown 0 b.img
 	store add-disk b.img
 	store add-tape t.tap
 	echo secret | store put c x -

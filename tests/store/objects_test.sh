@@ -108,6 +108,7 @@ test_a_name_is_replaced_only_on_request() {
 	make_store
 	put x 100000
 	refuses 'already' put c x /dev/null
+	exits 1 sxc store put c x - --replace <&-
 	store put c x /dev/null --skip-existing
 	holds_what_was_put
 	put x 5000 --replace
@@ -162,6 +163,7 @@ test_bad_lines_and_settings_are_refused() {
 		one_too_many status now
 		not_an_option_of_set set --extent 1M
 		set_changes_it put c x /dev/null --mover embedded
+		unknown_name set --mover nonsense
 		from_1_to_100 set --threshold 0
 		less_than_one_extent set --container-max 4K
 		dmin_is_more set --dmin 2M --dmax 1M

@@ -173,6 +173,46 @@ test_a_missing_or_swapped_disk_changes_nothing() {
 	is_sound
 }
 
+test_a_lost_label_is_written_again_only_on_request() {
+	make_store
+	put x 100K
+	dd if=/dev/zero of=a.img bs=512 count=1 conv=notrunc status=none
+	refuses '--relabel writes that again' add-disk a.img --force
+	store add-disk a.img --relabel
+	holds_what_was_put
+	noise a.img 8M
+	refuses "does not hold that disk's data" add-disk a.img --relabel
+}
+
+test_a_copy_of_the_folder_cannot_share_its_disks() {
+	make_store
+	put x 10
+	cp -a st copy
+	exits 2 sxc store --dir copy put c y kept/x
+	has err 'a copy of the store in'
+	rm -r st
+	mv copy moved
+	SXC_STORE=moved holds_what_was_put
+}
+
+test_a_relocation_waits_for_a_put_that_began_before() {
+	store init
+	store add-disk a.img --size 32M
+	mkfifo pipe
+	store put c x - <pipe &
+	exec 7>pipe
+	head -c 10M /dev/zero >&7
+	wait_until status_says '.containers[0].transfer > 0'
+	store add-disk b.img --size 32M
+	sxc store relocate c1 2>relocate.err 7>&- &
+	wait_until grep -q 'waiting for a put' relocate.err
+	exec 7>&-
+	wait $!
+	exits 0 sxc store stat c x --json
+	json '.size == 10485760'
+	status_is '.containers[0] | .name == "c1" and .state == "ok" and .used >= 8388608'
+}
+
 test_damage_is_found_and_never_spread() {
 	make_store
 	put x 100K
@@ -211,6 +251,10 @@ test_a_mirror_serves_and_repairs() {
 	json '.damaged == 2' '.repaired == 2'
 	is_sound
 	rm a.img
+	holds_what_was_put 2>err
+	store add-disk a.img --size 8M --relabel --force
+	store scrub 2>err
+	rm b.img
 	holds_what_was_put 2>err
 }
 
