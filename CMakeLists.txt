@@ -26,7 +26,7 @@ pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(TARGET_LIBRARIES REQUIRED IMPORTED_TARGET libisal nettle)
 pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(STORE_LIBRARIES REQUIRED IMPORTED_TARGET sqlite3>=3.37 blkid)
-pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 find_library(SGUTILS sgutils2 REQUIRED)
 
 add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 XXH_INLINE_ALL

@@ -7,6 +7,11 @@
 #include "base/url.h"
 #include "store/catalogue/work.h"
 
+/* Each reader that waits for a tape holds one. */
+enum {
+    mostThreads = 256
+};
+
 static void closeStore(void *store)
 {
     sxcStoreClose(store);
@@ -57,8 +62,12 @@ static bool serve(SxcMount *mount, const char *point, SxcError *error)
                         mount->service->mountPoint);
     fuse_set_signal_handlers(session);
     mount->service->onReady(mount->service);
-    bool good =
-        fuse_session_loop_mt(session, 0) >= 0 || SXC_FAIL(error, sxcErrorIo, "FUSE has failed");
+    struct fuse_loop_config *threads = fuse_loop_cfg_create();
+    if (threads)
+        fuse_loop_cfg_set_max_threads(threads, mostThreads);
+    bool good = (threads && fuse_session_loop_mt(session, threads) >= 0) ||
+                SXC_FAIL(error, sxcErrorIo, "FUSE has failed");
+    fuse_loop_cfg_destroy(threads);
     fuse_remove_signal_handlers(session);
     fuse_session_unmount(session);
     return good;

@@ -2,7 +2,7 @@
 #ifndef SXC_STORE_DAEMON_MOUNT_H
 #define SXC_STORE_DAEMON_MOUNT_H
 
-#define FUSE_USE_VERSION 31
+#define FUSE_USE_VERSION 312
 
 #include <fuse_lowlevel.h>
 #include <pthread.h>

@@ -54,7 +54,7 @@ static SxcStore *connectTo(SxcWork *work, const char *folder)
              (store->locks = open(sxcPathInStore(store, SXC_LOCKS_FILE, path),
                                   O_RDWR | O_CREAT | O_CLOEXEC, 0600)) < 0)
         sxcStopWork(work, sxcErrorNotReady, "cannot open %s: %s", path, sxcErrnoText(errno));
-    if (sxcIsWell(work))
+    if (store && store->folder && sxcIsWell(work))
         return store;
     sxcStoreClose(store);
     return NULL;

@@ -113,7 +113,7 @@ test_a_transition_at_the_start_of_its_day_brings_no_end_nearer() {
 	policy '<management-class name="a"><transition after-last-use="P1D"/></management-class>' '<management-class name="b" expire-after-creation="P0D"/>'
 	put_on '2030-01-01 23:59:00' x --management-class a
 	cycle_on '2030-01-02 00:00:05' '.transitions == 1'
-	echo '<rule on="transition" set-management-class="b"/></policy>' | sed -i -e '$r /dev/stdin' -e '$d' policy.xml
+	sed -i 's|</policy>|<rule on="transition" set-management-class="b"/>&|' policy.xml
 	store policy policy.xml
 	cycle_on '2030-01-02 00:00:05' '.transitions == 1' '.expired == 0'
 	cycle_on '2030-01-02 23:59:30' '.expired == 1'
