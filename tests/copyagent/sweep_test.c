@@ -1,6 +1,7 @@
 /*
  * Each mishap of support/outage.h at each of its chances, in jobs that cannot simply be repeated,
  * and at random ones in random jobs. SXC_FIRST_SEED and SXC_SEEDS choose other random jobs.
+ * With SXC_STRIDE at N, each kind of mishap meets every Nth pairing of a job and a variant.
  */
 #include <inttypes.h>
 #include <stdio.h>
@@ -240,7 +241,8 @@ static void sweep(Mishap mishap)
     };
     uint64_t runs = 0;
     uint64_t stops = 0;
-    for (size_t i = 0; i < SXC_COUNT(jobs) * SXC_COUNT(variants); i++) {
+    uint64_t stride = setting("SXC_STRIDE", 1);
+    for (size_t i = mishap % stride; i < SXC_COUNT(jobs) * SXC_COUNT(variants); i += stride) {
         Variant variant = variants[i % SXC_COUNT(variants)];
         Trial trial = {mishap, .came = variant.journals || mishap != powerCut};
         for (trial.nth = 1; trial.came; trial.nth++, runs++) {

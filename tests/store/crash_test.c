@@ -1,6 +1,7 @@
 /*
  * A store's life is cut at each step in turn: each write to a disk, each commit and each flush.
  * This program stands in for the calls that make them, for SQLite too.
+ * With SXC_STRIDE at N, each kind of mishap comes at every Nth step.
  */
 #include <fcntl.h>
 #include <pthread.h>
@@ -16,6 +17,7 @@
 
 #include "scsi/field.h"
 #include "store/catalogue/work.h"
+#include "tests/support/generate.h"
 #include "tests/support/stores.h"
 
 typedef enum Mishap {
@@ -317,11 +319,13 @@ static void sweep(Mishap mishap, const Deed *life)
     writeFile("policy.xml", policy, strlen(policy));
     shared = mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     MUST(shared != MAP_FAILED);
-    unsigned steps = 0;
+    unsigned stride = (unsigned)setting("SXC_STRIDE", 1);
+    unsigned steps = mishap % stride;
     do {
+        steps += stride;
         char folder[16];
         SxcStore *store =
-            makeStore(sxcFormat(folder, sizeof folder, "%u", ++steps),
+            makeStore(sxcFormat(folder, sizeof folder, "%u", steps),
                       life == onDisks ? "extent 32K container-max 288K" : "extent 256K");
         MUST(addImage(store, "one", SXC_MIB, NULL) == sxcOk);
         sxcStoreClose(store);
