@@ -11,7 +11,8 @@ prepare() {
 test_the_schemas_take_the_samples() {
 	prepare
 	xmllint --noout --schema "$source_root/nar/site.xsd" site.xml 2>err
-	rm site.xml
+	xmllint --noout --schema "$source_root/store/classes/policy.xsd" policy.xml 2>err
+	rm site.xml policy.xml
 	xmllint --noout --schema "$source_root/aco/job.xsd" ./*.xml 2>err
 	sed s/lba=/lab=/ swap.xml >job.xml
 	exits 3 xmllint --noout --schema "$source_root/aco/job.xsd" job.xml
