@@ -157,6 +157,7 @@ TEST(libsodiumAloneDecrypts)
     SxcBytes text = makeText(70000);
     Outcome made = pass(sxcEncrypt, &key, &text, SXC_MIB);
     const uint8_t *next = made.bytes.items;
+    MUST(next);
     uint8_t fingerprint[16];
     crypto_generichash(fingerprint, 16, (const uint8_t *)"sxc key fingerprint", 19, key.bytes, 32);
     CHECK(memcmp(next, "sxc-enc\1", 8) == 0 && memcmp(next + 8, fingerprint, 8) == 0);
