@@ -26,6 +26,7 @@ pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(TARGET_LIBRARIES REQUIRED IMPORTED_TARGET libisal nettle)
 pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(STORE_LIBRARIES REQUIRED IMPORTED_TARGET sqlite3>=3.37 blkid)
+pkg_check_modules(LIBPQ REQUIRED libpq) # for its header: it is loaded when it is needed
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 find_library(SGUTILS sgutils2 REQUIRED)
 
@@ -35,7 +36,7 @@ add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wno-format-n
                     -Wmissing-prototypes -fno-semantic-interposition -fstack-protector-strong
                     $<$<BOOL:${SXC_WERROR}>:-Werror>)
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
-include_directories(SYSTEM ${LIBRARIES_INCLUDE_DIRS})
+include_directories(SYSTEM ${LIBRARIES_INCLUDE_DIRS} ${LIBPQ_INCLUDE_DIRS})
 if(SXC_SANITIZE)
   add_compile_options(-fsanitize=${SXC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${SXC_SANITIZE})

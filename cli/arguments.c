@@ -53,7 +53,7 @@ void sxcPrintOptions(FILE *stream, const SxcOptionForm *forms, size_t count, uns
     char usage[64];
     fputs("\n", stream);
     for (const SxcOptionForm *form = forms; form < forms + count; form++) {
-        if (form->verbs & 1U << verb)
+        if (form->verbs & UINT64_C(1) << verb)
             fprintf(
                 stream, "  %-22s %s\n",
                 sxcFormat(usage, sizeof usage, "%s %s", form->name, form->value ? form->value : ""),

@@ -9,7 +9,7 @@
 typedef struct SxcOptionForm {
     const char *name;
     const char *value; /* NULL if it takes none */
-    unsigned verbs;    /* as bits */
+    uint64_t verbs;    /* as bits */
     const char *help;
 } SxcOptionForm;
 

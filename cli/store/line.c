@@ -8,15 +8,13 @@
 #include "cli/arguments.h"
 #include "store/classes/calendar.h"
 
-#define FOR(verb) (1U << sxcVerb##verb)
-
-enum {
-    forSettings = FOR(Init) | FOR(Set),
-    forMoving = FOR(Balance) | FOR(Relocate) | FOR(Scrub) | FOR(Cycle),
-    forAdding = FOR(AddDisk) | FOR(AddTape),
-    forClasses = FOR(Put) | FOR(Change),
-    forAll = (1U << sxcStoreVerbCount) - 1
-};
+#define BIT(verb) (UINT64_C(1) << (verb))
+#define FOR(verb) BIT(sxcVerb##verb)
+#define FOR_SETTINGS (FOR(Init) | FOR(Set))
+#define FOR_MOVING (FOR(Balance) | FOR(Relocate) | FOR(Scrub) | FOR(Cycle))
+#define FOR_ADDING (FOR(AddDisk) | FOR(AddTape))
+#define FOR_CLASSES (FOR(Put) | FOR(Change))
+#define FOR_ALL (BIT(sxcStoreVerbCount) - 1)
 
 static const struct {
     const char *name;
@@ -65,6 +63,9 @@ static const struct {
                        "Drop the moves out of a container, or all moves.", "c1"},
     [sxcVerbScrub] = {"scrub", "", 0, 0,
                       "Check all checksums and accounts, and repair what can be.", "--dry-run"},
+    [sxcVerbMoveCatalogue] = {"move-catalogue", "URL|sqlite", 1, 1,
+                              "Move the catalogue to PostgreSQL, or back.",
+                              "postgresql://sxc@db.example.com/sxc"},
     [sxcVerbImport] = {"import", "", 0, 0,
                        "Store what lies still in the import folder, and remove it.", "--quiet"},
     [sxcVerbMount] = {"mount", "DIR", 1, 1, "Show the objects as files, for reading.",
@@ -79,7 +80,8 @@ static const struct {
 
 /* The settings come first. Each is its option without the dashes. */
 typedef enum OptionId {
-    optionRate = 19,
+    optionCatalogue,
+    optionRate = 21,
     optionSize,
     optionCapacity,
     optionName,
@@ -110,40 +112,44 @@ typedef enum OptionId {
 } OptionId;
 
 static const SxcOptionForm table[optionCount] = {
+    [optionCatalogue] = {"--catalogue", "URL", FOR(Init),
+                         "in PostgreSQL, for many hosts; a file by default"},
     {"--extent", "BYTES", FOR(Init), "by which containers grow; 4M"},
     {"--replicas", "N", FOR(Init), "of each stripe unit, each on a node of its own; 1"},
-    {"--container-min", "BYTES", forSettings, "a container's least size; one extent"},
-    {"--container-max", "BYTES", forSettings, "its greatest; 4,096 extents"},
-    {"--threshold", "PERCENT", forSettings, "of that, from which data leaves it; 80"},
-    {"--dmin", "BYTES", forSettings, "the smallest object that may leave; 0"},
-    {"--dmax", "BYTES", forSettings, "the largest; 0 for any"},
-    {"--stability", "SECONDS", forSettings, "for which it must not have changed; 0"},
-    {"--rmax", "N", forSettings, "how many may be leaving at once; 1,024"},
-    {"--relocators", "N", forSettings, "that the manager runs; 1"},
-    {"--poll", "SECONDS", forSettings, "between looks at the import folder and the containers; 2"},
-    {"--patience", "SECONDS", forSettings, "after which a silent worker is replaced; 300"},
-    {"--cycle", "SECONDS", forSettings, "between the manager's cycles; 300"},
-    {"--clock-jump", "SECONDS", forSettings, "beyond which it holds back expiry; 60 days"},
-    {"--repack", "PERCENT", forSettings, "of a full tape that must be live, or it is repacked; 25"},
-    {"--mover", "MOVER", forSettings, "auto, embedded, token, a URL or a site name"},
-    {"--site", "FILE", forSettings, "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
-    {"--initiator", "IQN", forSettings, "log in to iSCSI targets by this name"},
-    {"--timeout", "SECONDS", forSettings, "give up on a SCSI command after this long"},
-    [optionRate] = {"--rate", "BYTES", forSettings | forMoving | FOR(Repack) | FOR(Recall),
+    {"--container-min", "BYTES", FOR_SETTINGS, "a container's least size; one extent"},
+    {"--container-max", "BYTES", FOR_SETTINGS, "its greatest; 4,096 extents"},
+    {"--threshold", "PERCENT", FOR_SETTINGS, "of that, from which data leaves it; 80"},
+    {"--dmin", "BYTES", FOR_SETTINGS, "the smallest object that may leave; 0"},
+    {"--dmax", "BYTES", FOR_SETTINGS, "the largest; 0 for any"},
+    {"--stability", "SECONDS", FOR_SETTINGS, "for which it must not have changed; 0"},
+    {"--rmax", "N", FOR_SETTINGS, "how many may be leaving at once; 1,024"},
+    {"--relocators", "N", FOR_SETTINGS, "that the manager runs; 1"},
+    {"--poll", "SECONDS", FOR_SETTINGS, "between looks at the import folder and the containers; 2"},
+    {"--patience", "SECONDS", FOR_SETTINGS, "after which a silent worker is replaced; 300"},
+    {"--cycle", "SECONDS", FOR_SETTINGS, "between the manager's cycles; 300"},
+    {"--clock-jump", "SECONDS", FOR_SETTINGS, "beyond which it holds back expiry; 60 days"},
+    {"--repack", "PERCENT", FOR_SETTINGS,
+     "of a full tape that must be live, or it is repacked; 25"},
+    {"--lease", "SECONDS", FOR_SETTINGS, "after which PostgreSQL gives up a silent process; 30"},
+    {"--mover", "MOVER", FOR_SETTINGS, "auto, embedded, token, a URL or a site name"},
+    {"--site", "FILE", FOR_SETTINGS, "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
+    {"--initiator", "IQN", FOR_SETTINGS, "log in to iSCSI targets by this name"},
+    {"--timeout", "SECONDS", FOR_SETTINGS, "give up on a SCSI command after this long"},
+    [optionRate] = {"--rate", "BYTES", FOR_SETTINGS | FOR_MOVING | FOR(Repack) | FOR(Recall),
                     "move no more than this in a second"},
     {"--size", "BYTES", FOR(AddDisk), "create an image of this size"},
     {"--capacity", "BYTES", FOR(AddTape), "give a tape image an end"},
-    {"--name", "NAME", forAdding, "d1, d2 or t1, t2 and so on by default"},
+    {"--name", "NAME", FOR_ADDING, "d1, d2 or t1, t2 and so on by default"},
     {"--node", "NAME", FOR(AddDisk), "its fault domain; local by default"},
     {"--tier", "NAME", FOR(AddDisk), "disk by default"},
-    {"--force", NULL, forAdding, "take one that is in use, or holds something else"},
-    {"--moved", NULL, forAdding, "it is one of the store's, at a new URL"},
+    {"--force", NULL, FOR_ADDING, "take one that is in use, or holds something else"},
+    {"--moved", NULL, FOR_ADDING, "it is one of the store's, at a new URL"},
     {"--relabel", NULL, FOR(AddDisk), "it is the store's disk at this URL, and has lost its label"},
     {"--replace", NULL, FOR(Put), "replace an object that has the name"},
     {"--skip-existing", NULL, FOR(Put), "keep it, and go on"},
-    {"--storage-class", "NAME", forClasses, "how long a read may wait"},
-    {"--management-class", "NAME", forClasses, "its backup, transition and expiry"},
-    {"--value", "N", forClasses, "makes it N + 1 times as important; 0"},
+    {"--storage-class", "NAME", FOR_CLASSES, "how long a read may wait"},
+    {"--management-class", "NAME", FOR_CLASSES, "its backup, transition and expiry"},
+    {"--value", "N", FOR_CLASSES, "makes it N + 1 times as important; 0"},
     {"--no-wait", NULL, FOR(Get) | FOR(Recall), "only request a tape that is on the shelf"},
     {"--as-of", "DATE", FOR(Cycle), "with --dry-run: at the end of that day, in UTC"},
     {"--tapes", NULL, FOR(Scrub), "also read the tapes that are not on the shelf"},
@@ -151,14 +157,14 @@ static const SxcOptionForm table[optionCount] = {
      "also every name that goes on with a slash; . for all"},
     {"--null", NULL, FOR(Ls), "end each name with a zero byte"},
     {"--to", "DISK", FOR(Relocate), "a name or URL; the emptiest other disk by default"},
-    {"--dry-run", NULL, forMoving | FOR(Policy), "show what it would do, and change nothing"},
+    {"--dry-run", NULL, FOR_MOVING | FOR(Policy), "show what it would do, and change nothing"},
     {"--mover-is-stopped", NULL, FOR(Scrub),
      "free the space that is held for a mover that is gone"},
     {"--foreground", NULL, FOR(Start) | FOR(Mount), "stay, and log to standard error"},
-    {"--dir", "DIR", forAll, "the store's folder, unless $SXC_STORE has it"},
-    {"--quiet", NULL, forAll, "print only errors, and what was asked for"},
-    {"--json", NULL, forAll, "print one JSON object"},
-    [optionHelp] = {"--help", NULL, forAll, "show this text"},
+    {"--dir", "DIR", FOR_ALL, "the store's folder, unless $SXC_STORE has it"},
+    {"--quiet", NULL, FOR_ALL, "print only errors, and what was asked for"},
+    {"--json", NULL, FOR_ALL, "print one JSON object"},
+    [optionHelp] = {"--help", NULL, FOR_ALL, "show this text"},
 };
 
 static bool readVerb(SxcStoreLine *line, const char *word, SxcError *error)
@@ -215,11 +221,11 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
                                                 [optionNoWait] = sxcStoreNoWait,
                                                 [optionTapes] = sxcStoreWithTapes,
                                                 [optionMoverIsStopped] = sxcStoreMoverIsStopped};
-    bool isSetting = forSettings & 1U << line->verb;
+    bool isSetting = FOR_SETTINGS & BIT(line->verb);
     for (size_t id = 0; id < optionCount; id++) {
         if (!values[id])
             continue;
-        if (!(table[id].verbs & 1U << line->verb))
+        if (!(table[id].verbs & BIT(line->verb)))
             return SXC_FAIL(error, sxcErrorInvalid, "%s is not an option of %s%s", table[id].name,
                             verbs[line->verb].name,
                             table[id].verbs & FOR(Set) ? "; set changes it" : "");

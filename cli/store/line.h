@@ -30,6 +30,7 @@ typedef enum SxcStoreVerb {
     sxcVerbMoves,
     sxcVerbCancel,
     sxcVerbScrub,
+    sxcVerbMoveCatalogue,
     sxcVerbImport,
     sxcVerbMount,
     sxcVerbAdmit,

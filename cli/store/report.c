@@ -242,7 +242,8 @@ void sxcReportManager(SxcStoreReport *report, const SxcCrew *crew)
                                                  (int)crew->workers[i].pid, "replacements",
                                                  sxcJsonCount(crew->workers[i].replacements)));
     json_object_set_new(report->object, "manager",
-                        crew ? json_pack("{si sO}", "pid", (int)crew->manager, "workers", workers)
+                        crew ? json_pack("{si sb sO}", "pid", (int)crew->manager, "coordinates",
+                                         (int)crew->coordinates, "workers", workers)
                              : json_null());
     json_decref(workers);
 }

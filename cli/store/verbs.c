@@ -150,6 +150,9 @@ static void callStore(SxcStoreReport *report, SxcStore *store)
     case sxcVerbScrub:
         sxcStoreScrub(store, call);
         break;
+    case sxcVerbMoveCatalogue:
+        sxcStoreMoveCatalogue(store, words[0], call);
+        break;
     case sxcVerbImport:
         signal(SIGIO, SIG_IGN);
         sxcImportOnce(store, call);

@@ -171,8 +171,9 @@ static void printClosingLine(const SxcStoreReport *report)
     const json_t *manager = json_object_get(report->object, "manager");
     switch (report->line->verb) {
     case sxcVerbInit:
-        fprintf(stderr, "Made a store in %s. Next, add-disk gives it a disk.\n",
-                report->line->folder);
+        if (!json_array_size(json_object_get(report->object, "notices")))
+            fprintf(stderr, "Made a store in %s. Next, add-disk gives it a disk.\n",
+                    report->line->folder);
         break;
     case sxcVerbAddDisk:
         if (disk)
@@ -217,6 +218,10 @@ static void printClosingLine(const SxcStoreReport *report)
         break;
     case sxcVerbScrub:
         printScrubbed(report);
+        break;
+    case sxcVerbMoveCatalogue:
+        if (report->result.status == sxcOk)
+            fputs("Moved the catalogue.\n", stderr);
         break;
     case sxcVerbCancel:
         fprintf(stderr, "Cancelled the moves of %s.\n", sxcSizeText(report->counts.bytes).text);

@@ -200,13 +200,17 @@ typedef struct SxcNewTape {
     uint64_t capacity; /* of an image; 0 for no limit */
 } SxcNewTape;
 
-/* The settings, which may be NULL, are names and values in turn. An empty value is the default. */
+/* The settings, which may be NULL, are names and values in turn. An empty value is the default.
+ * "catalogue" may be a PostgreSQL URL. If that database has a store, the folder joins it. */
 SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const SxcStoreCall *call);
 
 SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall *call);
 void sxcStoreClose(SxcStore *store);
 
 SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcStoreCall *call);
+
+/* To a PostgreSQL URL, or back to "sqlite". Other handles have to be opened again. */
+SxcStatus sxcStoreMoveCatalogue(SxcStore *store, const char *place, const SxcStoreCall *call);
 
 /* Lets a user read through the mount, or no longer. */
 SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcStoreCall *call);

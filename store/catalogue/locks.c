@@ -2,74 +2,145 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/thread.h"
+#include "store/catalogue/dialect.h"
+#include "store/catalogue/session.h"
 
 enum {
-    idBits = 56
+    idBits = 56,
+    readingKeys = 251, /* a server has room for few locks, and a chain reads many objects */
+    longestPause = 20
 };
 
-static struct flock rangeOf(SxcLockKind kind, uint64_t id, bool isShared)
+struct SxcLock {
+    int file; /* or -1 */
+    SxcPqSession *session;
+    SXC_VECTOR(uint64_t) keys;
+};
+
+static SxcPqSession *sessionFor(const SxcStore *store, SxcLockKind kind)
+{
+    return kind == sxcLockFolder ? NULL : store->catalogue->session;
+}
+
+static uint64_t keyOf(const SxcStore *store, SxcLockKind kind, uint64_t id)
+{
+    uint64_t keys =
+        kind == sxcLockReading && sessionFor(store, kind) ? readingKeys : UINT64_C(1) << idBits;
+    return (uint64_t)kind << idBits | id % keys;
+}
+
+static struct flock rangeOf(uint64_t key, bool isShared)
 {
     return (struct flock){.l_type = isShared ? F_RDLCK : F_WRLCK,
                           .l_whence = SEEK_SET,
-                          .l_start =
-                              (off_t)((uint64_t)kind << idBits | id % (UINT64_C(1) << idBits)),
+                          .l_start = (off_t)key,
                           .l_len = 1};
 }
 
-static int take(SxcWork *work, SxcLockKind kind, uint64_t id, int command)
+static bool add(SxcWork *work, SxcLock *lock, SxcLockKind kind, uint64_t id)
+{
+    uint64_t key = keyOf(work->store, kind, id);
+    bool isShared = kind == sxcLockOpen || kind == sxcLockReading;
+    if (!lock->session) {
+        struct flock range = rangeOf(key, isShared);
+        return fcntl(lock->file, F_OFD_SETLK, &range) == 0 ||
+               (errno != EAGAIN &&
+                SXC_STOP(work, sxcErrorResources, "cannot take a lock: %s", sxcErrnoText(errno)));
+    }
+    if (!SXC_RESERVE(&lock->keys, lock->keys.count + 1))
+        return SXC_STOP_FOR_MEMORY(work);
+    return sxcLockInSession(lock->session, key, isShared, &work->error) &&
+           SXC_PUSH(&lock->keys, key);
+}
+
+static bool await(SxcWork *work, SxcLock *lock, SxcLockKind kind, uint64_t id)
+{
+    for (unsigned pause = 1; sxcIsWell(work); pause += pause < longestPause) {
+        if (add(work, lock, kind, id))
+            return true;
+        if (sxcMayGoOn(work))
+            sxcSleep(pause);
+    }
+    return false;
+}
+
+/* It holds nothing yet. NULL on failure. */
+static SxcLock *newLock(SxcWork *work, SxcLockKind kind)
 {
     char path[PATH_MAX];
-    if (!sxcIsWell(work))
-        return -1;
-    struct flock range = rangeOf(kind, id, kind == sxcLockOpen || kind == sxcLockReading);
-    int lock = open(sxcPathInStore(work->store, SXC_LOCKS_FILE, path), O_RDWR | O_CLOEXEC);
-    if (lock >= 0 && TEMP_FAILURE_RETRY(fcntl(lock, command, &range)) == 0)
-        return lock;
-    if (lock < 0 || errno != EAGAIN)
+    SxcLock *lock = sxcIsWell(work) ? calloc(1, sizeof *lock) : NULL;
+    if (!lock) {
+        (void)SXC_STOP_FOR_MEMORY(work);
+        return NULL;
+    }
+    lock->file = -1;
+    if (sessionFor(work->store, kind))
+        lock->session = sxcKeepPqSession(sessionFor(work->store, kind));
+    else if ((lock->file =
+                  open(sxcPathInStore(work->store, SXC_LOCKS_FILE, path), O_RDWR | O_CLOEXEC)) < 0)
         sxcStopWork(work, sxcErrorResources, "cannot lock %s: %s", path, sxcErrnoText(errno));
-    sxcUnlock(&lock);
-    return -1;
-}
-
-int sxcLock(SxcWork *work, SxcLockKind kind, uint64_t id)
-{
-    return take(work, kind, id, F_OFD_SETLKW);
-}
-
-int sxcTryLock(SxcWork *work, SxcLockKind kind, uint64_t id)
-{
-    return take(work, kind, id, F_OFD_SETLK);
-}
-
-void sxcAlsoLock(SxcWork *work, int *lock, SxcLockKind kind, uint64_t id)
-{
-    struct flock range = rangeOf(kind, id, true);
-    if (*lock < 0)
-        *lock = sxcLock(work, kind, id);
-    else if (fcntl(*lock, F_OFD_SETLK, &range) != 0)
-        sxcStopWork(work, sxcErrorResources, "cannot take a lock: %s", sxcErrnoText(errno));
-}
-
-int sxcAwaitLock(SxcWork *work, SxcLockKind kind, uint64_t id)
-{
-    int lock;
-    while ((lock = sxcTryLock(work, kind, id)) < 0 && sxcMayGoOn(work))
-        sxcSleep(20);
+    if (!sxcIsWell(work))
+        sxcUnlock(&lock);
     return lock;
 }
 
-void sxcUnlock(int *lock)
+SxcLock *sxcLock(SxcWork *work, SxcLockKind kind, uint64_t id)
 {
-    if (*lock >= 0)
-        close(*lock);
-    *lock = -1;
+    SxcLock *lock = newLock(work, kind);
+    if (lock && !await(work, lock, kind, id))
+        sxcUnlock(&lock);
+    return lock;
+}
+
+SxcLock *sxcTryLock(SxcWork *work, SxcLockKind kind, uint64_t id)
+{
+    SxcLock *lock = newLock(work, kind);
+    if (lock && !add(work, lock, kind, id))
+        sxcUnlock(&lock);
+    return lock;
+}
+
+void sxcAlsoLock(SxcWork *work, SxcLock **lock, SxcLockKind kind, uint64_t id)
+{
+    if (*lock)
+        await(work, *lock, kind, id);
+    else
+        *lock = sxcLock(work, kind, id);
+}
+
+void sxcUnlock(SxcLock **lock)
+{
+    SxcLock *held = *lock;
+    if (!held)
+        return;
+    if (held->file >= 0)
+        close(held->file);
+    for (size_t i = 0; i < held->keys.count; i++)
+        sxcUnlockInSession(held->session, held->keys.items[i]);
+    sxcDropPqSession(held->session);
+    free(held->keys.items);
+    free(held);
+    *lock = NULL;
+}
+
+bool sxcStillHolds(const SxcWork *work, const SxcLock *lock)
+{
+    return lock && (!lock->session || lock->session == work->sql.catalogue->session);
 }
 
 bool sxcIsLocked(const SxcStore *store, SxcLockKind kind, uint64_t id)
 {
-    struct flock range = rangeOf(kind, id, false);
-    return fcntl(store->locks, F_OFD_GETLK, &range) != 0 || range.l_type != F_UNLCK;
+    SxcPqSession *session = sessionFor(store, kind);
+    uint64_t key = keyOf(store, kind, id);
+    struct flock range = rangeOf(key, false);
+    if (!session)
+        return fcntl(store->locks, F_OFD_GETLK, &range) != 0 || range.l_type != F_UNLCK;
+    if (!sxcLockInSession(session, key, false, &SXC_NO_ERROR))
+        return true;
+    sxcUnlockInSession(session, key);
+    return false;
 }

@@ -1,4 +1,7 @@
-/* Locks that end with their holder, however it ends. Each is a descriptor; closing it unlocks. */
+/*
+ * Locks that end with their holder, however it ends. With SQLite they are the kernel's, on the
+ * store's file of locks. With PostgreSQL they are the server's, and also end with the lease.
+ */
 #ifndef SXC_STORE_CATALOGUE_LOCKS_H
 #define SXC_STORE_CATALOGUE_LOCKS_H
 
@@ -9,28 +12,32 @@ typedef enum SxcLockKind {
     sxcLockReading, /* of an object, shared: the old places of its units may be being read */
     sxcLockClaim,
     sxcLockDrive, /* by a hash of its URL */
-    sxcLockRole
+    sxcLockRole,
+    sxcLockFolder /* the role of its manager. It is always the kernel's, and its id is 0. */
 } SxcLockKind;
 
 enum {
-    sxcRoleManager,
+    sxcRoleCoordinator, /* the one manager that decides */
     sxcRoleLabeller,
     sxcRoleTierMonitor,
-    sxcRoleArchivist /* works the queues that need a tape */
+    sxcRoleArchivist, /* works the queues that need a tape */
+    sxcRoleScribe     /* writes the ledger */
 };
 
-/* -1 on failure. The second also gives -1, with no error, if another has the lock. */
-int sxcLock(SxcWork *work, SxcLockKind kind, uint64_t id);
-int sxcTryLock(SxcWork *work, SxcLockKind kind, uint64_t id);
+typedef struct SxcLock SxcLock;
 
-/* Adds to a shared lock, which may be -1 at first. */
-void sxcAlsoLock(SxcWork *work, int *lock, SxcLockKind kind, uint64_t id);
+/* NULL on failure. The first waits; the second gives NULL, with no error, if another has it. */
+SxcLock *sxcLock(SxcWork *work, SxcLockKind kind, uint64_t id);
+SxcLock *sxcTryLock(SxcWork *work, SxcLockKind kind, uint64_t id);
 
-/* It waits in a way that can be cancelled. */
-int sxcAwaitLock(SxcWork *work, SxcLockKind kind, uint64_t id);
+/* Adds to a shared lock, which may be NULL at first. */
+void sxcAlsoLock(SxcWork *work, SxcLock **lock, SxcLockKind kind, uint64_t id);
 
-/* Sets the descriptor to -1, which it may be already. */
-void sxcUnlock(int *lock);
+/* From any thread, even after its store is closed. Sets it to NULL, which it may be already. */
+void sxcUnlock(SxcLock **lock);
+
+/* False once the work's connection is no longer the one that took it. */
+bool sxcStillHolds(const SxcWork *work, const SxcLock *lock);
 
 /* True if that cannot be told. */
 bool sxcIsLocked(const SxcStore *store, SxcLockKind kind, uint64_t id);

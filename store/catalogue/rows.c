@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "store/catalogue/sql.h"
+#include "store/catalogue/dialect.h"
 
 void sxcFreeRows(SxcRows *rows)
 {
@@ -44,4 +44,24 @@ void sxcReadRow(const SxcRows *rows, size_t row, uint64_t *const *fields, size_t
 {
     for (size_t column = 0; column < count; column++)
         *fields[column] = sxcNumberAt(rows, row, column);
+}
+
+void sxcValuesAt(const SxcRows *rows, size_t row, const char *kinds, SxcValue *values)
+{
+    size_t column = 0;
+    for (; kinds[column]; column++) {
+        uint64_t number = sxcNumberAt(rows, row, column);
+        const char *bytes = sxcTextAt(rows, row, column);
+        values[column] = kinds[column] == 'n'   ? sxcNumber(number)
+                         : kinds[column] == 't' ? sxcText(bytes)
+                                                : sxcBlob(bytes, number);
+    }
+    values[column] = (SxcValue){0};
+}
+
+bool sxcKeepBytes(SxcRows *rows, const void *bytes, size_t length)
+{
+    SxcCell cell = {length, rows->bytes.count};
+    return sxcAppend(&rows->bytes, bytes, length) && sxcAppend(&rows->bytes, NULL, 1) &&
+           SXC_PUSH(&rows->cells, cell);
 }

@@ -8,7 +8,7 @@
 /* An id of 0 stands for none. A start is a byte of a disk. Space is a length, in whole grains. */
 static const char *const first[] = {
     "CREATE TABLE store (version" NUMBER " PRIMARY KEY, identity BYTEA, folder TEXT, unit" ZERO
-    ", vnodes" ZERO ")",
+    ", vnodes" ZERO ", host TEXT, is_arriving" ZERO ")",
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE counters (name TEXT PRIMARY KEY, value" NUMBER ")",
     "CREATE TABLE admitted (uid" NUMBER " PRIMARY KEY)",

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/random.h>
+#include <unistd.h>
 
 #include "aco/limits.h"
 #include "base/arithmetic.h"
@@ -48,6 +49,7 @@ static const Form forms[] = {
     {"cycle", AT(cycle), "300", 1, 366 * day, false},
     {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, false},
     {"repack", AT(repack), "25", 0, 90, false},
+    {"lease", AT(lease), "30", 1, 3600, false},
     {"timeout", AT(timeout), "0", 0, 7 * day, false},
     {"mover", AT(mover), "auto", 0, 0, false},
     {"site", AT(site), "", 0, 0, false},
@@ -190,16 +192,50 @@ bool sxcChangeSettings(SxcStoreSettings *settings, const char *const *changes, S
            checkMover(settings, changes, error);
 }
 
+static const char *nameOfHost(char name[sxcSettingSize])
+{
+    const char *given = getenv("SXC_HOST");
+    return given ? given : gethostname(name, sxcSettingSize) == 0 ? name : "";
+}
+
+void sxcNoteHost(SxcSql sql)
+{
+    char name[sxcSettingSize];
+    bool hasPath = false;
+    if (!sxcIsShared(sql.catalogue))
+        return;
+    SXC_ROWS urls = SXC_QUERY(sql, "SELECT url FROM disks UNION ALL SELECT url FROM tapes");
+    for (size_t i = 0; i < urls.count; i++)
+        hasPath |= sxcIsPath(sxcTextAt(&urls, i, 0));
+    SXC_CHANGE(sql, "UPDATE store SET host = $1", sxcText(hasPath ? nameOfHost(name) : NULL));
+}
+
+static void checkUsable(SxcSql sql, const char *host, bool isArriving)
+{
+    char name[sxcSettingSize];
+    if (isArriving)
+        sxcSetError(sql.error, sxcErrorNotReady,
+                    "this catalogue is the copy of a move-catalogue that was not finished");
+    else if (host && strcmp(host, nameOfHost(name)) != 0)
+        sxcSetError(sql.error, sxcErrorNotReady,
+                    "the store has devices that are paths on the host \"%s\"; for other hosts, "
+                    "all need iSCSI URLs or site names",
+                    host);
+}
+
 void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings)
 {
     assignUsual(settings);
-    SXC_ROWS store = SXC_QUERY(sql, "SELECT version, identity, unit, vnodes FROM store");
+    SXC_ROWS store =
+        SXC_QUERY(sql, "SELECT version, identity, unit, vnodes, host, is_arriving FROM store");
     /* A newer release may have migrated it since it was opened. */
     if (sxcNumberAt(&store, 0, 0) != sxcLatestVersion(sxcMigrations))
         sxcSchemaVersion(sql, sxcMigrations);
     sxcBlobAt(&store, 0, 1, settings->identity, sizeof settings->identity);
     settings->unit = sxcNumberAt(&store, 0, 2);
     settings->vnodes = sxcNumberAt(&store, 0, 3);
+    if (sql.error->status == sxcOk)
+        checkUsable(sql, sxcTextAt(&store, 0, 4), sxcNumberAt(&store, 0, 5));
     SXC_ROWS rows = SXC_QUERY(sql, "SELECT name, value FROM settings");
     for (size_t i = 0; i < rows.count && sql.error->status == sxcOk; i++) {
         const Form *form = findForm(sxcTextAt(&rows, i, 0), sql.error);
@@ -218,6 +254,23 @@ static const char *valueOf(const SxcStoreSettings *settings, const Form *form, c
     uint64_t number;
     memcpy(&number, field, sizeof number);
     return form->highest ? sxcFormat(text, 24, "%" PRIu64, number) : field;
+}
+
+bool sxcAgreeWithSettings(const SxcStoreSettings *settings, const char *const *changes,
+                          SxcError *error)
+{
+    SxcStoreSettings changed = *settings;
+    if (!apply(&changed, changes, true, error) || !checkTogether(&changed, error))
+        return false;
+    for (const Form *form = forms; form < forms + SXC_COUNT(forms); form++) {
+        char texts[2][24];
+        const char *value = valueOf(settings, form, texts[0]);
+        if (strcmp(value, valueOf(&changed, form, texts[1])) != 0)
+            return SXC_FAIL(error, sxcErrorExists,
+                            "the database has a store already, whose %s is \"%s\"", form->name,
+                            sxcShownUrl(value).text);
+    }
+    return true;
 }
 
 void sxcSaveSettings(SxcSql sql, const SxcStoreSettings *settings)

@@ -31,6 +31,7 @@ typedef struct SxcStoreSettings {
     uint64_t clockJump;
     uint64_t repack;
     uint64_t timeout;
+    uint64_t lease;
     char mover[sxcSettingSize];
     char site[sxcSettingSize];
     char initiator[sxcSettingSize];
@@ -45,8 +46,18 @@ typedef struct SxcStoreSettings {
 bool sxcFirstSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error);
 bool sxcChangeSettings(SxcStoreSettings *settings, const char *const *changes, SxcError *error);
 
+/* Fails if they would change anything. */
+bool sxcAgreeWithSettings(const SxcStoreSettings *settings, const char *const *changes,
+                          SxcError *error);
+
 void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings);
 void sxcSaveSettings(SxcSql sql, const SxcStoreSettings *settings);
+
+/*
+ * In a transaction that may have changed a device's URL. While a shared store has one that is a
+ * path, other hosts cannot fetch its settings.
+ */
+void sxcNoteHost(SxcSql sql);
 
 /* Secrets are left out. */
 void sxcShowSettings(const SxcStoreSettings *settings,

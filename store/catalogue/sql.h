@@ -64,15 +64,28 @@ void sxcBlobAt(const SxcRows *rows, size_t row, size_t column, void *bytes, size
 /* The first columns, which are numbers. */
 void sxcReadRow(const SxcRows *rows, size_t row, uint64_t *const *fields, size_t count);
 
+/* A whole row, whose columns' kinds are 'n', 't' or 'b'. The values last as long as the rows. */
+void sxcValuesAt(const SxcRows *rows, size_t row, const char *kinds, SxcValue *values);
+
 /* A connection, and where its failures go. */
 typedef struct SxcSql {
     SxcCatalogue *catalogue;
     SxcError *error;
 } SxcSql;
 
-/* The file has to exist. NULL on failure. */
-SxcCatalogue *sxcOpenCatalogue(const char *path, SxcError *error);
+bool sxcIsServerUrl(const char *place);
+
+/* At such a URL, or in a file that exists. NULL on failure. */
+SxcCatalogue *sxcOpenCatalogue(const char *place, SxcError *error);
 void sxcCloseCatalogue(SxcCatalogue *catalogue);
+
+/* Whether it is in a server. Only then do the next three do anything; see session.h. */
+bool sxcIsShared(const SxcCatalogue *catalogue);
+void sxcSetLease(SxcSql sql, uint64_t seconds);
+bool sxcConfirmLease(SxcSql sql);
+
+/* After a failure, which it clears if the connection was lost and there is a new one. */
+bool sxcConnectAgain(SxcSql sql);
 
 /* Asked while another writer is waited for. */
 void sxcSetPatience(SxcCatalogue *catalogue, bool (*isCancelled)(void *context), void *context);
@@ -81,6 +94,9 @@ void sxcSetPatience(SxcCatalogue *catalogue, bool (*isCancelled)(void *context),
 SxcRows sxcQuery(SxcSql sql, const char *statement, const SxcValue *values);
 uint64_t sxcQueryNumber(SxcSql sql, const char *statement, const SxcValue *values);
 uint64_t sxcChange(SxcSql sql, const char *statement, const SxcValue *values); /* rows changed */
+
+/* After statements that were no literals. */
+void sxcForgetPlans(SxcCatalogue *catalogue);
 
 #define SXC_WITH_VALUES(function, sql, statement, ...)                                             \
     function(sql, statement, (const SxcValue[]){__VA_ARGS__})
@@ -106,7 +122,7 @@ void sxcEndTrial(SxcSql sql);
 /* Once, on a new file. */
 void sxcPrepareCatalogue(SxcSql sql);
 
-/* Fails if the file's own structure is damaged. */
+/* Fails if the structure of SQLite's file is damaged. */
 void sxcCheckCatalogue(SxcSql sql);
 
 /* One of a schema, which may be in a dialect. */

@@ -32,14 +32,23 @@ bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
     work->sql.catalogue = store->catalogue;
     sxcSetPatience(store->catalogue, work->call.isCancelled, work->call.context);
     sxcFetchSettings(work->sql, &work->settings);
+    /* Never within a call, which would go on as if it still had its locks. */
+    if (store->calls++ == 0 && !sxcIsWell(work) && sxcConnectAgain(work->sql))
+        sxcFetchSettings(work->sql, &work->settings);
+    if (!sxcIsWell(work) && sxcHasTable((SxcSql){store->catalogue, &SXC_NO_ERROR}, "moved"))
+        sxcSetError(&work->error, sxcErrorNotReady,
+                    "the catalogue has been moved; open the store again");
+    sxcSetLease(work->sql, work->settings.lease);
     return sxcIsWell(work);
 }
 
 SxcStatus sxcEndWork(SxcWork *work)
 {
     const SxcStoreCall *call = &work->call;
-    if (work->store)
+    if (work->store) {
+        work->store->calls--;
         sxcSetPatience(work->store->catalogue, NULL, NULL);
+    }
     uint64_t most = 0;
     for (size_t i = 0; i < work->reasons.count; i++) {
         const SxcKeptFallback *reason = &work->reasons.items[i];

@@ -9,6 +9,7 @@
 #include "store/catalogue/settings.h"
 
 #define SXC_CATALOGUE_FILE "catalogue.db"
+#define SXC_POINTER_FILE "catalogue.url"
 #define SXC_LOCKS_FILE "locks"
 #define SXC_IMPORT_FOLDER "import"
 
@@ -23,6 +24,7 @@ struct SxcStore {
     SxcCatalogue *catalogue;
     int locks;
     SxcLinks *links; /* for reading */
+    unsigned calls;  /* under way: a callback may make another */
 };
 
 typedef struct SxcKeptFallback {

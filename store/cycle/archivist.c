@@ -196,7 +196,7 @@ static void expireTapes(SxcWork *work)
     SXC_ROWS tapes = SXC_QUERY(work->sql, "SELECT id, url, name FROM tapes t WHERE chains > 0 AND "
                                           "NOT EXISTS (SELECT 1 FROM copies WHERE tape = t.id)");
     for (size_t i = 0; i < tapes.count; i++) {
-        int lock = sxcTakeDrive(work, sxcTextAt(&tapes, i, 1));
+        SxcLock *lock = sxcTakeDrive(work, sxcTextAt(&tapes, i, 1));
         sxcBeginTransaction(work->sql, sxcWriting);
         bool hasExpired = SXC_CHANGE(
             work->sql,
@@ -301,7 +301,7 @@ static void repackMostlyDead(Archivist *archivist)
 bool sxcRenewDamagedCopies(SxcWork *work)
 {
     Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
-    int lock = sxcAwaitLock(work, sxcLockRole, sxcRoleArchivist);
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleArchivist);
     SXC_ROWS objects =
         SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.is_offline = 0 AND o.id IN (SELECT object "
                                               "FROM copies WHERE is_damaged = 1) ORDER BY o.id");
@@ -312,7 +312,7 @@ bool sxcRenewDamagedCopies(SxcWork *work)
 
 bool sxcRunTapeServices(SxcWork *work)
 {
-    int lock = sxcAwaitLock(work, sxcLockRole, sxcRoleArchivist);
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleArchivist);
     Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
     work->call.flags |= sxcStoreNoWait;
     expireTapes(work);

@@ -28,7 +28,7 @@ typedef struct Manager {
     const SxcService *service;
     SxcCrew *crew;
     uint64_t patience; /* in milliseconds */
-    int lock;
+    SxcLock *lock;
     int listener;
     int signals;
     size_t operators;
@@ -53,8 +53,8 @@ static void onDisk(void *manager, const SxcDiskInfo *disk)
 
 static void takeOffice(Manager *manager, SxcWork *work)
 {
-    manager->lock = sxcTryLock(work, sxcLockRole, sxcRoleManager);
-    if (manager->lock < 0)
+    manager->lock = sxcTryLock(work, sxcLockFolder, 0);
+    if (!manager->lock)
         sxcStopWork(work, sxcErrorInUse, "the store's manager is running already");
     sxcShowDisks(work, 0);
     sxcAudit(work);
@@ -69,7 +69,7 @@ static bool readSettings(Manager *manager, SxcError *error)
     SxcStore *store;
     if (sxcStoreOpen(manager->service->folder, &store, &call) == sxcOk) {
         SxcWork work;
-        if (sxcStartWork(&work, store, &call) && manager->lock < 0)
+        if (sxcStartWork(&work, store, &call) && !manager->lock)
             takeOffice(manager, &work);
         if (sxcEndWork(&work) == sxcOk) {
             manager->crew->count = sxcFirstRelocator + work.settings.relocators;
@@ -81,7 +81,7 @@ static bool readSettings(Manager *manager, SxcError *error)
 }
 
 /* A child dies with the manager, and keeps nothing of its office. */
-static pid_t forkChild(const Manager *manager)
+static pid_t forkChild(Manager *manager)
 {
     pid_t pid = fork();
     if (pid < 0)
@@ -90,7 +90,7 @@ static pid_t forkChild(const Manager *manager)
         return pid;
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != manager->crew->manager)
         _exit(1);
-    close(manager->lock);
+    sxcUnlock(&manager->lock);
     close(manager->listener);
     close(manager->signals);
     return 0;
@@ -218,7 +218,7 @@ bool sxcManageStore(const SxcService *service, SxcError *error)
     Manager manager = {
         service,
         mmap(NULL, sizeof(SxcCrew), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0),
-        .lock = -1, .listener = -1, .signals = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK)};
+        .listener = -1, .signals = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK)};
     bool good = (manager.crew != MAP_FAILED && manager.signals >= 0) ||
                 SXC_FAIL(error, sxcErrorResources, "%s", sxcErrnoText(errno));
     good = good && readSettings(&manager, error) &&

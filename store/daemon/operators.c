@@ -102,7 +102,7 @@ static void answer(const SxcService *service, const SxcCrew *crew, const char *r
               stream);
         return;
     }
-    fprintf(stream, "manager %d 0\n", (int)crew->manager);
+    fprintf(stream, "manager %d %d\n", (int)crew->manager, (int)crew->coordinates);
     for (size_t i = 0; i < crew->count; i++)
         fprintf(stream, "%s %d %" PRIu64 "\n", sxcRoleOfWorker(i), (int)crew->workers[i].pid,
                 crew->workers[i].replacements);
@@ -137,7 +137,7 @@ void sxcAnswerOperator(const SxcService *service, const SxcCrew *crew, int conne
 
 bool sxcHasManager(const SxcStore *store)
 {
-    return sxcIsLocked(store, sxcLockRole, sxcRoleManager);
+    return sxcIsLocked(store, sxcLockFolder, 0);
 }
 
 static bool readCrew(FILE *stream, SxcCrew *crew)
@@ -147,11 +147,13 @@ static bool readCrew(FILE *stream, SxcCrew *crew)
     for (char *rest; crew->count < sxcMostWorkers && fgets(line, sizeof line, stream) &&
                      !sxcStartsWith(line, "error") && (rest = strchr(line, ' '));) {
         pid_t pid = (pid_t)strtol(rest, &rest, 10);
-        if (crew->manager == 0)
+        uint64_t number = strtoull(rest, NULL, 10);
+        if (crew->manager == 0) {
             crew->manager = pid;
-        else
-            crew->workers[crew->count++] =
-                (SxcWorker){pid, .replacements = strtoull(rest, NULL, 10)};
+            crew->coordinates = number;
+        } else {
+            crew->workers[crew->count++] = (SxcWorker){pid, .replacements = number};
+        }
     }
     return crew->manager > 0;
 }

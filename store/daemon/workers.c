@@ -6,6 +6,7 @@
 #include "base/names.h"
 #include "base/number.h"
 #include "base/thread.h"
+#include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
 #include "store/cycle/cycle.h"
 #include "store/daemon/import.h"
@@ -20,10 +21,11 @@ enum {
 
 typedef struct Shift {
     const SxcService *service;
-    SxcWorker *worker;
+    SxcCrew *crew;
     size_t place;
     SxcImporter importer;
     uint64_t cycledAt;
+    SxcLock *office;  /* the monitor's, while its manager is the coordinator */
     SxcNames said[2]; /* in the last round, and in this one */
 } Shift;
 
@@ -37,7 +39,8 @@ const char *sxcRoleOfWorker(size_t place)
 static bool isStopping(void *context)
 {
     sigset_t pending;
-    ((Shift *)context)->worker->beat = sxcMilliseconds();
+    const Shift *shift = context;
+    shift->crew->workers[shift->place].beat = sxcMilliseconds();
     return sigpending(&pending) == 0 && sigismember(&pending, SIGTERM);
 }
 
@@ -72,13 +75,25 @@ static void onFallback(void *context, const SxcFallback *fallback)
                           fallback->hostBytes ? "not offloaded" : "note", fallback->sentence));
 }
 
+static bool coordinates(Shift *shift, SxcWork *work)
+{
+    if (!sxcStillHolds(work, shift->office)) {
+        sxcUnlock(&shift->office);
+        shift->office = sxcTryLock(work, sxcLockRole, sxcRoleCoordinator);
+        if (shift->office && sxcIsShared(work->sql.catalogue))
+            say(shift, "this manager is now the coordinator");
+    }
+    return shift->crew->coordinates = shift->office;
+}
+
 /* Each does one round, and returns the milliseconds until the next. */
 
 static uint64_t monitor(Shift *shift, SxcWork *work)
 {
-    (void)shift;
     uint64_t pending;
     SxcPool pool;
+    if (!coordinates(shift, work))
+        return work->settings.poll * 1000;
     sxcTend(work, &pending);
     sxcOpenPool(work, &pool, sxcReading);
     sxcReportContainers(&pool, false);
@@ -100,6 +115,8 @@ static uint64_t import(Shift *shift, SxcWork *work)
 static uint64_t cycle(Shift *shift, SxcWork *work)
 {
     char line[100];
+    if (!shift->crew->coordinates)
+        return work->settings.poll * 1000;
     sxcSetClock(work, false);
     if (sxcMilliseconds() < shift->cycledAt + work->settings.cycle * 1000 && shift->cycledAt)
         return work->settings.poll * 1000;
@@ -121,6 +138,8 @@ static uint64_t archive(Shift *shift, SxcWork *work)
 {
     char line[120];
     const SxcStoreCounts *counts = &work->counts;
+    if (!shift->crew->coordinates)
+        return work->settings.poll * 1000;
     sxcSetClock(work, false);
     sxcRunTapeServices(work);
     bool wasBusy = counts->backedUp || counts->wentOffline || counts->recalled;
@@ -162,6 +181,8 @@ static uint64_t workRound(Shift *shift, SxcStore **store)
         SxcWork work;
         if (sxcStartWork(&work, *store, &call))
             pause = rounds[sxcMin(shift->place, sxcFirstRelocator)](shift, &work);
+        else if (shift->place == sxcMonitorWorker)
+            shift->crew->coordinates = false;
         sxcEndWork(&work);
     }
     if (result.status != sxcOk && result.status != sxcErrorCancelled)
@@ -177,7 +198,7 @@ static uint64_t workRound(Shift *shift, SxcStore **store)
 
 void sxcRunWorker(const SxcService *service, SxcCrew *crew, size_t place)
 {
-    Shift shift = {service, &crew->workers[place], .place = place};
+    Shift shift = {service, crew, .place = place};
     SxcStore *store = NULL;
     for (uint64_t due = 0; !isStopping(&shift);) {
         if (sxcMilliseconds() < due) {
@@ -187,6 +208,7 @@ void sxcRunWorker(const SxcService *service, SxcCrew *crew, size_t place)
         uint64_t pause = workRound(&shift, &store);
         due = sxcMilliseconds() + pause;
     }
+    sxcUnlock(&shift.office);
     sxcStoreClose(store);
     sxcFreeImporter(&shift.importer);
     for (size_t i = 0; i < SXC_COUNT(shift.said); i++)

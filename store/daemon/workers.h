@@ -28,7 +28,8 @@ typedef struct SxcWorker {
 /* In memory that all these processes share. */
 typedef struct SxcCrew {
     pid_t manager;
-    size_t count; /* that there should be */
+    size_t count;            /* that there should be */
+    atomic_bool coordinates; /* as its monitor last saw; what it allows is safe in two at once */
     SxcWorker workers[sxcMostWorkers];
 } SxcCrew;
 

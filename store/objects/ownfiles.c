@@ -16,7 +16,8 @@ static void add(SxcWork *work, SxcNames *own, const char *path)
 SxcNames sxcFindOwnFiles(SxcWork *work)
 {
     static const char *const names[] = {SXC_CATALOGUE_FILE, SXC_CATALOGUE_FILE "-wal",
-                                        SXC_CATALOGUE_FILE "-shm", SXC_LOCKS_FILE};
+                                        SXC_CATALOGUE_FILE "-shm", SXC_POINTER_FILE,
+                                        SXC_LOCKS_FILE};
     SxcNames own = {0};
     char path[PATH_MAX];
     for (size_t i = 0; i < SXC_COUNT(names); i++)

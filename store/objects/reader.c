@@ -15,11 +15,11 @@ enum {
 
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
 {
-    int lock = sxcLock(work, sxcLockOpen, entry.id);
+    SxcLock *lock = sxcLock(work, sxcLockOpen, entry.id);
     bool isThere = sxcFindNumbered(work, entry.id).id;
     SxcObject *object = isThere ? malloc(sizeof *object) : NULL;
     if (object)
-        *object = (SxcObject){entry, lock, NULL, NO_UNIT, .drive = -1};
+        *object = (SxcObject){entry, lock, .cachedUnit = NO_UNIT};
     else
         sxcUnlock(&lock);
     if (isThere && !object)
@@ -74,7 +74,7 @@ static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *err
 static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
 {
     uint64_t length = sxcMin(work->settings.unit, object->entry.size - unit * work->settings.unit);
-    int lock = sxcLock(work, sxcLockReading, object->entry.id);
+    SxcLock *lock = sxcLock(work, sxcLockReading, object->entry.id);
     SXC_ROWS rows = SXC_QUERY(work->sql,
                               "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r "
                               "JOIN units u ON u.object = r.object AND u.unit = r.unit "

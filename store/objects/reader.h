@@ -2,18 +2,19 @@
 #ifndef SXC_STORE_OBJECTS_READER_H
 #define SXC_STORE_OBJECTS_READER_H
 
+#include "store/catalogue/locks.h"
 #include "store/objects/names.h"
 #include "store/pool/tape.h"
 
 struct SxcObject {
     SxcEntry entry;
-    int lock;
+    SxcLock *lock;
     uint8_t *cache; /* one unit, for reads that want only a part of it */
     uint64_t cachedUnit;
 
     /* While it is read straight from tape, since the disks cannot have it. */
     SxcLink *tape;
-    int drive;
+    SxcLock *drive;
     SxcTapeReader reader;
 };
 

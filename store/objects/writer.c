@@ -61,7 +61,7 @@ SxcWriter *sxcOpenWriter(SxcWork *work)
     }
     uint64_t session = sxcRandomSession() | UINT64_C(1) << 62;
     *writer = (SxcWriter){work, .links.caller = {session, .writes = true},
-                          .claim = {.session = session, .lock = -1}, .window = window};
+                          .claim = {.session = session}, .window = window};
     return writer;
 }
 
@@ -165,7 +165,7 @@ static bool emptyWindow(SxcWriter *writer)
         return sxcIsWell(work);
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWritingLazily);
-    if (writer->claim.lock < 0)
+    if (!writer->claim.lock)
         sxcMakeClaim(work, &writer->claim, false);
     numberDrafts(writer);
     SXC_OUTLOOK outlook = sxcFetchOutlook(work);
@@ -341,7 +341,7 @@ static bool publish(SxcWriter *writer)
             insertObject(work, &outlook, draft, collection);
     }
     sxcAddToCounter(work->sql, "live objects", added);
-    if (writer->claim.lock >= 0) {
+    if (writer->claim.lock) {
         /* Only if its lock was lost, as when the file of locks is deleted. */
         if (!SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1",
                               sxcNumber(writer->claim.id)))

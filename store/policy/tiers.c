@@ -157,8 +157,8 @@ void sxcRecutNow(SxcWork *work)
 /* Two at once would each send the whole share. */
 bool sxcRecut(SxcWork *work)
 {
-    int lock = sxcTryLock(work, sxcLockRole, sxcRoleTierMonitor);
-    if (lock >= 0)
+    SxcLock *lock = sxcTryLock(work, sxcLockRole, sxcRoleTierMonitor);
+    if (lock)
         recut(work, false);
     sxcUnlock(&lock);
     return sxcIsWell(work);

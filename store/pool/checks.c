@@ -264,7 +264,7 @@ bool sxcIsInPlace(SxcWork *work, const SxcReplica *replica)
 bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check)
 {
     SxcCheck again = *check;
-    int reading = sxcLock(work, sxcLockReading, check->replica.object);
+    SxcLock *reading = sxcLock(work, sxcLockReading, check->replica.object);
     bool isDamaged =
         sxcIsInPlace(work, &check->replica) && sxcRunChecks(work, link, &again, 1) && !again.isGood;
     char text[SXC_MESSAGE_SIZE];

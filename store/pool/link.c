@@ -1,8 +1,11 @@
 #include "store/pool/link.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/file.h"
 #include "copyagent/series.h"
@@ -172,6 +175,40 @@ static void describeTape(SxcWork *work, SxcLink *link, bool writes)
                         .capacity = sxcNumberAt(&tape, 0, 2)};
 }
 
+static void guardPath(SxcWork *work, SxcLink *link, size_t place)
+{
+    const SxcHandle *handle = &link->registry.handles[place];
+    uint64_t pastAnyData = UINT64_C(1) << 62;
+    struct flock range = {
+        F_WRLCK, SEEK_SET,
+        (off_t)(pastAnyData + (link->registry.session + place) % (pastAnyData / 2)), 1, 0};
+    /* A tape's node cannot be opened twice, which is guard enough. */
+    if (!sxcIsPath(handle->spec.url) || handle->missing ||
+        (sxcIsTape(&handle->identity) && !handle->fileKey))
+        return;
+    if (!SXC_PUSH(&link->guards, -1)) {
+        (void)SXC_STOP_FOR_MEMORY(work);
+        return;
+    }
+    int *guard = SXC_LAST(&link->guards);
+    if ((*guard = open(handle->spec.url, O_RDWR | O_NONBLOCK | O_CLOEXEC)) < 0 ||
+        fcntl(*guard, F_OFD_SETLK, &range) != 0)
+        sxcBlameDisk(work, link, place, sxcErrorInUse,
+                     errno == EAGAIN ? "a process that has lost its lease still has it open"
+                                     : sxcErrnoText(errno));
+}
+
+/* Whoever finds the lease over, from now on, can end these sessions. */
+static void submitToFencing(SxcWork *work, SxcLink *link)
+{
+    for (size_t i = 0;
+         sxcIsShared(work->sql.catalogue) && sxcIsWell(work) && i < link->registry.count; i++) {
+        if (link->registry.handles[i].written)
+            guardPath(work, link, i);
+    }
+    sxcConfirmLease(work->sql);
+}
+
 SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
 {
     SxcLink *link = newLink(work, disks->count + (disks->tape != 0), caller);
@@ -199,6 +236,8 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
         good = checkLabel(work, link, i);
     if (good && disks->tape && !caller.takesAnyTape)
         sxcCheckTapeLabel(work, link);
+    if (caller.writes || caller.writesTape)
+        submitToFencing(work, link);
     return orClose(work, link);
 }
 
@@ -221,6 +260,9 @@ void sxcCloseLink(SxcLink *link)
     sxcCloseSeries(&link->registry);
     for (size_t i = 0; i < link->texts.count; i++)
         free(link->texts.items[i]);
+    for (size_t i = 0; i < link->guards.count; i++)
+        close(link->guards.items[i]);
+    free(link->guards.items);
     free(link->texts.items);
     free(link);
 }

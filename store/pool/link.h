@@ -20,7 +20,10 @@ typedef struct SxcDiskSet {
 bool sxcAddToDiskSet(SxcDiskSet *set, uint64_t disk);
 size_t sxcPlaceInDiskSet(const SxcDiskSet *set, uint64_t disk);
 
-/* Who logs in. The same caller, with the same disks, ends its earlier sessions and their commands.
+/*
+ * Who logs in. The same caller, with the same disks, ends its earlier sessions and their commands.
+ * A path has no sessions, so in a shared store the caller is refused while an earlier one has it
+ * open.
  */
 typedef struct SxcCaller {
     uint64_t session;
@@ -36,6 +39,7 @@ typedef struct SxcLink {
     SxcDiskSet disks;
     SxcRegistry registry;
     SXC_VECTOR(char *) texts;
+    SXC_VECTOR(int) guards; /* descriptors, which hold locks on paths */
     bool isDirty;
     bool mayBeWriting; /* a reply was lost */
     bool hasBadBlock;  /* the last failure was of the medium, and not of the way to it */

@@ -101,7 +101,7 @@ static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
 static void writeChain(Archiver *archiver, SxcChain *chain)
 {
     SxcWork *work = archiver->work;
-    SxcClaim claim = {.session = sxcRandomSession(), .lock = -1};
+    SxcClaim claim = {.session = sxcRandomSession()};
     SxcClaimedCopy copy = sxcBeginClaimedCopy(work, &claim);
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     sxcMakeClaim(work, &claim, true);
@@ -130,7 +130,7 @@ static void writeNext(Archiver *archiver)
     SXC_ROWS row =
         SXC_QUERY(work->sql, "SELECT end_position, is_full + is_shelved FROM tapes WHERE id = $1",
                   sxcNumber(archiver->tape));
-    SxcChain chain = {{.tape = archiver->tape}, sxcNumberAt(&row, 0, 0), .holds = -1};
+    SxcChain chain = {{.tape = archiver->tape}, .position = sxcNumberAt(&row, 0, 0)};
     if ((archiver->isFull = sxcNumberAt(&row, 0, 1)))
         return;
     bool hasMetEnd = archiver->room != UINT64_MAX;
@@ -217,8 +217,8 @@ bool sxcArchive(SxcWork *work, const char *group, uint64_t except, const SxcCand
     for (size_t i = 0; i < tapes.count && archiver.next < archiver.end && sxcIsWell(work); i++) {
         archiver = (Archiver){work,       archiver.next, archiver.end, sxcNumberAt(&tapes, i, 0),
                               UINT64_MAX, false};
-        int lock = archiver.tape ? sxcHoldTape(work, archiver.tape) : -1;
-        while (lock >= 0 && sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
+        SxcLock *lock = archiver.tape ? sxcHoldTape(work, archiver.tape) : NULL;
+        while (lock && sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
             writeNext(&archiver);
         sxcUnlock(&lock);
         bool hasFailed = work->error.status == sxcErrorIo || work->error.status == sxcErrorMismatch;

@@ -118,7 +118,7 @@ static SxcRows findDue(SxcWork *work, uint64_t rate)
         "m.reason, u.checksum FROM moves m "
         "JOIN units u ON u.object = m.object AND u.unit = m.unit "
         "WHERE m.claim = 0 AND m.not_before <= $1 AND NOT EXISTS "
-        "(SELECT 1 FROM moves WHERE claim > $2) ORDER BY m.id LIMIT $3",
+        "(SELECT 1 FROM moves WHERE claim > $2) ORDER BY m.id LIMIT $3 FOR UPDATE OF m SKIP LOCKED",
         sxcNumber(sxcNow()), sxcNumber(rate ? 0 : INT64_MAX), sxcNumber(sxcPageRows));
 }
 

@@ -3,6 +3,7 @@
 #ifndef SXC_STORE_RELOCATOR_CHAIN_H
 #define SXC_STORE_RELOCATOR_CHAIN_H
 
+#include "store/catalogue/locks.h"
 #include "store/pool/copies.h"
 #include "store/relocator/copy.h"
 
@@ -26,7 +27,7 @@ typedef struct SxcChain {
     SXC_VECTOR(SxcChainMember) members;
     SxcBytes headers;
     SxcChecks sources;
-    int holds;
+    SxcLock *holds;
     size_t settled; /* the candidates that are in it to their end, or need no place in it */
 } SxcChain;
 

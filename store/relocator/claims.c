@@ -117,7 +117,7 @@ static bool stopPut(SxcWork *work, SxcCaller caller, const SxcRows *disks)
     for (size_t i = 0; i < disks->count; i++) {
         /* The writes to an image ended with their process. */
         const char *url = sxcTextAt(disks, i, 3);
-        if (!sxcIsPath(url) || sxcStartsWith(url, "/dev/"))
+        if (!sxcIsPath(url) || sxcStartsWith(url, "/dev/") || sxcIsShared(work->sql.catalogue))
             stopWrites(work, sxcLinkTo(work, &links, sxcNumberAt(disks, i, 0)));
     }
     sxcUnlink(&links, 0);
@@ -190,7 +190,7 @@ void sxcAbandonClaim(SxcWork *work, SxcClaim *claim, bool mayBeWriting)
     SxcError earlier = sxcSetErrorAside(work);
     sxcSetPatience(work->sql.catalogue, NULL, NULL);
     /* If its transaction was rolled back, the number may be another's by now. */
-    if (claim->lock >= 0 &&
+    if (claim->lock &&
         SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1 AND session = $2",
                          sxcNumber(claim->id), sxcNumber(claim->session)))
         recover(work, claim->id, mayBeWriting, sxcFitTightly);
@@ -204,8 +204,8 @@ bool sxcReclaim(SxcWork *work)
     SXC_ROWS claims = SXC_QUERY(work->sql, "SELECT id FROM claims");
     for (size_t i = 0; i < claims.count; i++) {
         uint64_t id = sxcNumberAt(&claims, i, 0);
-        int lock = sxcTryLock(work, sxcLockClaim, id);
-        if (lock >= 0 &&
+        SxcLock *lock = sxcTryLock(work, sxcLockClaim, id);
+        if (lock &&
             SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1", sxcNumber(id)))
             recover(work, id, true, sxcFitLoosely);
         sxcUnlock(&lock);

@@ -5,16 +5,15 @@
 #ifndef SXC_STORE_RELOCATOR_CLAIMS_H
 #define SXC_STORE_RELOCATOR_CLAIMS_H
 
+#include "store/catalogue/locks.h"
 #include "store/policy/allocate.h"
 #include "store/pool/link.h"
 
 typedef struct SxcClaim {
     uint64_t id;
     uint64_t session;
-    int lock;
+    SxcLock *lock;
 } SxcClaim;
-
-#define SXC_NO_CLAIM ((SxcClaim){.lock = -1})
 
 /* In a transaction. The caller has set the session: of its links, or for a move of its one link. */
 void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove);

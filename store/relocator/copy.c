@@ -38,7 +38,8 @@ static int onStep(void *context, const SxcStep *step)
     SxcClaimedCopy *copy = context;
     if (step->external && !copy->hasMover)
         copy->hasMover = sxcNoteMover(copy->work, copy->claim, copy->link);
-    return !sxcIsWell(copy->work);
+    /* The session with its mover may be new. */
+    return step->external ? !sxcConfirmLease(copy->work->sql) : !sxcIsWell(copy->work);
 }
 
 static void onProgress(void *context, const SxcProgress *progress)

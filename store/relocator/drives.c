@@ -15,11 +15,11 @@ static uint64_t findOrphan(SxcWork *work, const char *url)
                             sxcText(url));
 }
 
-int sxcTakeDrive(SxcWork *work, const char *url)
+SxcLock *sxcTakeDrive(SxcWork *work, const char *url)
 {
     SxcShownUrl shown = sxcShownUrl(url);
-    int lock = sxcAwaitLock(work, sxcLockDrive,
-                            sxcGet64(sxcChecksumOf(shown.text, strlen(shown.text)).bytes));
+    SxcLock *lock =
+        sxcLock(work, sxcLockDrive, sxcGet64(sxcChecksumOf(shown.text, strlen(shown.text)).bytes));
     uint64_t claim = findOrphan(work, url);
     /* Another process may be ending it. */
     while (claim && sxcIsLocked(work->store, sxcLockClaim, claim) && sxcMayGoOn(work))
@@ -31,12 +31,12 @@ int sxcTakeDrive(SxcWork *work, const char *url)
     return lock;
 }
 
-int sxcHoldTape(SxcWork *work, uint64_t tape)
+SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape)
 {
     SXC_ROWS row = SXC_QUERY(work->sql, "SELECT url FROM tapes WHERE id = $1", sxcNumber(tape));
-    int lock = sxcTakeDrive(work, row.count ? sxcTextAt(&row, 0, 0) : "");
-    if (lock < 0)
-        return -1;
+    SxcLock *lock = sxcTakeDrive(work, row.count ? sxcTextAt(&row, 0, 0) : "");
+    if (!lock)
+        return NULL;
     sxcCloseLink(sxcOpenLink(work, &(SxcDiskSet){.tape = tape}, (SxcCaller){0}));
     if (work->error.status == sxcErrorNotReady || work->error.status == sxcErrorNotLoaded) {
         work->error.status = sxcErrorNotLoaded;
@@ -96,7 +96,7 @@ bool sxcCheckCopies(SxcWork *work, const SxcRows *copies)
     size_t *ends = sxcAllocate(copies->count, sizeof *ends);
     if (!ends)
         return SXC_STOP_FOR_MEMORY(work);
-    int lock = sxcHoldTape(work, tape);
+    SxcLock *lock = sxcHoldTape(work, tape);
     sxcRequestTape(work, tape);
     SxcChecks checks = {0};
     for (size_t i = 0; i < copies->count; i++) {

@@ -2,14 +2,15 @@
 #ifndef SXC_STORE_RELOCATOR_DRIVES_H
 #define SXC_STORE_RELOCATOR_DRIVES_H
 
+#include "store/catalogue/locks.h"
 #include "store/pool/copies.h"
 
-/* Waits for a drive, by its stored URL, and ends what a dead process left running there. -1 on
+/* Waits for a drive, by its stored URL, and ends what a dead process left running there. NULL on
  * failure. */
-int sxcTakeDrive(SxcWork *work, const char *url);
+SxcLock *sxcTakeDrive(SxcWork *work, const char *url);
 
 /* The same, and then fails with sxcErrorNotLoaded unless the tape is in it. */
-int sxcHoldTape(SxcWork *work, uint64_t tape);
+SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape);
 
 /* After that failure, which stands: has status and the metrics show it until the tape is seen. */
 void sxcRequestTape(SxcWork *work, uint64_t tape);

@@ -32,7 +32,7 @@ typedef struct Batch {
     SxcDiskSet devices;
     SxcChecks units;  /* on the tape, in its order */
     SxcChecks copies; /* on disks: for each of those, its replicas */
-    int holds;
+    SxcLock *holds;
 } Batch;
 
 void sxcWantRecall(SxcWork *work, uint64_t object)
@@ -246,8 +246,7 @@ static void run(Batch *batch)
 static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *shortage)
 {
     for (size_t most = sxcPageRows; sxcMayGoOn(work);) {
-        Batch batch = {
-            work, {.session = sxcRandomSession(), .lock = -1}, .devices.tape = tape, .holds = -1};
+        Batch batch = {work, {.session = sxcRandomSession()}, .devices.tape = tape};
         batch.copy = sxcBeginClaimedCopy(work, &batch.claim);
         uint64_t roomless = reserve(&batch, most);
         bool isOver = !roomless && batch.units.count == 0;
@@ -277,11 +276,11 @@ static uint64_t patienceFor(SxcWork *work, uint64_t tape)
     return waits ? outlook.policy.shelfDelay * 1000 : 0;
 }
 
-int sxcAwaitTape(SxcWork *work, uint64_t tape)
+SxcLock *sxcAwaitTape(SxcWork *work, uint64_t tape)
 {
     uint64_t deadline = sxcMilliseconds() + patienceFor(work, tape);
-    int lock;
-    for (bool hasAsked = false; (lock = sxcHoldTape(work, tape)) < 0; hasAsked = true) {
+    SxcLock *lock;
+    for (bool hasAsked = false; !(lock = sxcHoldTape(work, tape)); hasAsked = true) {
         sxcRequestTape(work, tape);
         if (work->error.status != sxcErrorNotLoaded || sxcMilliseconds() >= deadline)
             break;
@@ -297,7 +296,7 @@ int sxcAwaitTape(SxcWork *work, uint64_t tape)
 bool sxcRecallFrom(SxcWork *work, uint64_t tape)
 {
     SxcError shortage = SXC_NO_ERROR;
-    int lock = sxcAwaitTape(work, tape);
+    SxcLock *lock = sxcAwaitTape(work, tape);
     recallFrom(work, tape, 0, &shortage);
     sxcUnlock(&lock);
     return sxcRestoreError(work, &shortage);
@@ -311,7 +310,7 @@ bool sxcRecall(SxcWork *work, uint64_t object)
                                " AND (q.object = $2 OR $2 = 0) ORDER BY p.tape",
                                sxcNumber(work->settings.unit), sxcNumber(object));
     for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
-        int lock = sxcAwaitTape(work, sxcNumberAt(&tapes, i, 0));
+        SxcLock *lock = sxcAwaitTape(work, sxcNumberAt(&tapes, i, 0));
         recallFrom(work, sxcNumberAt(&tapes, i, 0), object, &trouble);
         sxcUnlock(&lock);
         /* The other tapes need not wait for this one. */

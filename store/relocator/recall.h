@@ -2,6 +2,7 @@
 #ifndef SXC_STORE_RELOCATOR_RECALL_H
 #define SXC_STORE_RELOCATOR_RECALL_H
 
+#include "store/catalogue/locks.h"
 #include "store/catalogue/work.h"
 
 /* Queues it, if it has a copy on tape. Whoever next has that tape brings back all that are queued.
@@ -17,7 +18,7 @@ bool sxcRecall(SxcWork *work, uint64_t object);
 /* The same for all that one tape has. */
 bool sxcRecallFrom(SxcWork *work, uint64_t tape);
 
-/* Its drive's lock, once it is there. -1 on failure. */
-int sxcAwaitTape(SxcWork *work, uint64_t tape);
+/* Its drive's lock, once it is there. NULL on failure. */
+SxcLock *sxcAwaitTape(SxcWork *work, uint64_t tape);
 
 #endif

@@ -107,14 +107,14 @@ static void postpone(SxcWork *work, const SxcClaim *claim)
 
 bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
 {
-    Relocation relocation = {work, .batch.claim = {.session = sxcRandomSession(), .lock = -1}};
+    Relocation relocation = {work, .batch.claim = {.session = sxcRandomSession()}};
     SxcMoveBatch *batch = &relocation.batch;
     relocation.copy = sxcBeginClaimedCopy(work, &batch->claim);
     relocation.copy.isWanted = isWanted;
     *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
     if (*wasBusy)
         run(&relocation);
-    if (*wasBusy && batch->claim.lock >= 0)
+    if (*wasBusy && batch->claim.lock)
         postpone(work, &batch->claim);
     sxcEndClaimedCopy(&relocation.copy);
     free(batch->moves.items);

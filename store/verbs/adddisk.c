@@ -100,6 +100,7 @@ static void insertRow(Joining *joining, const char *url)
                "(SELECT id FROM nodes WHERE name = $5), (SELECT id FROM tiers WHERE name = $6))",
                sxcNumber(joining->label.disk), sxcText(disk->name ? disk->name : usual),
                sxcText(url), sxcNumber(joining->size), sxcText(disk->node), sxcText(disk->tier));
+    sxcNoteHost(sql);
     sxcCommit(sql);
 }
 
@@ -200,6 +201,7 @@ static void follow(Joining *joining, const char *name)
         sxcBeginTransaction(work->sql, sxcWriting);
         SXC_CHANGE(work->sql, "UPDATE disks SET url = $2 WHERE id = $1",
                    sxcNumber(joining->label.disk), sxcText(url));
+        sxcNoteHost(work->sql);
         work->totals.started = sxcCommit(work->sql);
     }
 }
@@ -258,7 +260,7 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
     if (!sxcStartWork(&work, store, call) || !readDisk(&work, disk, &joining.disk) ||
         !sxcCheckNewcomer(&work, joining.disk.url, false))
         return sxcEndWork(&work);
-    int lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
+    SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceDisk, .url = joining.disk.url, .imageSize = joining.disk.imageSize};
     joining.link = sxcOpenStranger(&work, spec, sxcHasFlag(&work, sxcStoreForce));

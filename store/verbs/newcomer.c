@@ -18,7 +18,8 @@ static const char *findRealPath(SxcWork *work, const char *path, SxcFileIdentity
 
 bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape)
 {
-    static const char *const starts[] = {SXC_IMPORT_FOLDER "/", SXC_CATALOGUE_FILE, SXC_LOCKS_FILE};
+    static const char *const starts[] = {SXC_IMPORT_FOLDER "/", SXC_CATALOGUE_FILE,
+                                         SXC_POINTER_FILE, SXC_LOCKS_FILE};
     char own[PATH_MAX];
     SxcFileIdentity file;
     const char *path = sxcIsPath(url) ? findRealPath(work, url, &file) : NULL;
@@ -44,7 +45,8 @@ bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX])
                            : findRealPath(work, given, &file);
     if (!path)
         return false;
-    bool isInside = sxcStartsWith(path, folder) && path[strlen(folder)] == '/';
+    bool isInside = !sxcIsShared(work->sql.catalogue) && sxcStartsWith(path, folder) &&
+                    path[strlen(folder)] == '/';
     sxcFormat(url, PATH_MAX, "%s%s", isInside ? "." : "", path + (isInside ? strlen(folder) : 0));
     return true;
 }

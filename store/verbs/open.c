@@ -1,4 +1,6 @@
 /* Making, opening and setting up a store. */
+#include "store/verbs/open.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -6,9 +8,11 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
 #include "store/policy/allocate.h"
 #include "store/pool/link.h"
+#include "store/relocator/claims.h"
 
 enum {
     longestFolder = 480 /* SQLite's limit, less the names of its files */
@@ -33,31 +37,37 @@ static bool isNoStore(SxcWork *work, const char *folder)
     return SXC_STOP(work, sxcErrorNotReady, "%s is not a store; init makes one", folder);
 }
 
-/* Sets the work's connection, but not its store. NULL on failure. */
-static SxcStore *connectTo(SxcWork *work, const char *folder)
+/* It has no catalogue yet. NULL on failure. */
+static SxcStore *newStore(SxcWork *work, const char *folder)
 {
-    char path[PATH_MAX];
     SxcStore *store = malloc(sizeof *store);
     if (store)
         *store = (SxcStore){.locks = -1, .links = calloc(1, sizeof(SxcLinks))};
     if (!store || !store->links)
         (void)SXC_STOP_FOR_MEMORY(work);
-    else if (!(store->folder = realpath(folder, NULL)) ||
-             eaccess(sxcPathInStore(store, SXC_CATALOGUE_FILE, path), R_OK | W_OK) != 0)
+    else if (!(store->folder = realpath(folder, NULL)))
         (void)(errno == ENOENT || errno == ENOTDIR
                    ? isNoStore(work, folder)
                    : SXC_STOP(work, sxcErrorNotReady, "cannot open the store %s: %s", folder,
                               sxcErrnoText(errno)));
     else if (strlen(store->folder) > longestFolder)
         sxcStopWork(work, sxcErrorLimit, "the store's path is longer than %d bytes", longestFolder);
-    else if ((work->sql.catalogue = store->catalogue = sxcOpenCatalogue(path, &work->error)) &&
-             (store->locks = open(sxcPathInStore(store, SXC_LOCKS_FILE, path),
-                                  O_RDWR | O_CREAT | O_CLOEXEC, 0600)) < 0)
-        sxcStopWork(work, sxcErrorNotReady, "cannot open %s: %s", path, sxcErrnoText(errno));
-    if (store && store->folder && sxcIsWell(work))
+    else
         return store;
     sxcStoreClose(store);
     return NULL;
+}
+
+/* Sets the work's connection, but not its store. */
+static bool connectTo(SxcWork *work, SxcStore *store, const char *place)
+{
+    char path[PATH_MAX];
+    if (!(work->sql.catalogue = store->catalogue = sxcOpenPlace(work, store, place)))
+        return false;
+    store->locks =
+        open(sxcPathInStore(store, SXC_LOCKS_FILE, path), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    return store->locks >= 0 ||
+           SXC_STOP(work, sxcErrorNotReady, "cannot open %s: %s", path, sxcErrnoText(errno));
 }
 
 static bool holdsSameStore(SxcWork *work, const SxcStore *store, const char *folder)
@@ -96,53 +106,70 @@ static void checkIsNoCopy(SxcWork *work, const SxcStore *store)
     SXC_CHANGE(work->sql, "UPDATE store SET folder = $1", sxcText(store->folder));
 }
 
+static bool openIn(SxcWork *work, SxcStore *store, const char *folder)
+{
+    char place[sxcSettingSize];
+    uint64_t version = sxcFindPlace(work, store, place) && connectTo(work, store, place) &&
+                               sxcFollowMove(work, store)
+                           ? sxcSchemaVersion(work->sql, sxcMigrations)
+                           : 0;
+    if (version == 0)
+        return store->catalogue && sxcIsShared(store->catalogue)
+                   ? SXC_STOP(work, sxcErrorNotReady,
+                              "the database %s has no catalogue; rebuild makes it from the disks",
+                              sxcShownUrl(place).text)
+                   : isNoStore(work, folder);
+    if (version < sxcLatestVersion(sxcMigrations)) {
+        sxcBeginTransaction(work->sql, sxcWriting);
+        sxcMigrate(work->sql, sxcMigrations);
+        sxcCommit(work->sql);
+    }
+    if (!sxcIsShared(store->catalogue))
+        checkIsNoCopy(work, store);
+    return sxcIsWell(work);
+}
+
 SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall *call)
 {
     SxcWork work;
-    *store = sxcStartCall(&work, call) ? connectTo(&work, folder ? folder : "") : NULL;
-    uint64_t version = *store ? sxcSchemaVersion(work.sql, sxcMigrations) : 0;
-    if (version == 0) {
-        isNoStore(&work, folder ? folder : "");
-    } else if (version < sxcLatestVersion(sxcMigrations)) {
-        sxcBeginTransaction(work.sql, sxcWriting);
-        sxcMigrate(work.sql, sxcMigrations);
-        sxcCommit(work.sql);
-    }
-    if (*store)
-        checkIsNoCopy(&work, *store);
-    if (!sxcIsWell(&work)) {
+    folder = folder ? folder : "";
+    *store = sxcStartCall(&work, call) ? newStore(&work, folder) : NULL;
+    if (*store && !openIn(&work, *store, folder)) {
         sxcStoreClose(*store);
         *store = NULL;
     }
     return sxcEndWork(&work);
 }
 
-/* It becomes private, which a folder of other files should not. An unfinished store may be there.
- */
-static bool checkFolder(SxcWork *work, const char *folder, DIR *listing)
+/* An unfinished store may be there. */
+static bool hasOtherFiles(DIR *listing)
 {
+    static const char *const own[] = {".", "..", "lost+found", SXC_IMPORT_FOLDER, SXC_LOCKS_FILE};
     bool hasOthers = false;
     for (const struct dirent *entry; (entry = readdir(listing));) {
-        const char *name = entry->d_name;
-        if (strcmp(name, SXC_CATALOGUE_FILE) == 0)
-            return true;
-        hasOthers |=
-            strcmp(name, ".") != 0 && strcmp(name, "..") != 0 && strcmp(name, "lost+found") != 0;
+        if (strcmp(entry->d_name, SXC_CATALOGUE_FILE) == 0 ||
+            sxcStartsWith(entry->d_name, SXC_POINTER_FILE))
+            return false;
+        size_t i = 0;
+        while (i < SXC_COUNT(own) && strcmp(entry->d_name, own[i]) != 0)
+            i++;
+        hasOthers |= i == SXC_COUNT(own);
     }
-    return !hasOthers ||
-           SXC_STOP(work, sxcErrorInvalid, "%s is not empty, and not a store", folder);
+    return hasOthers;
 }
 
-static bool makeFiles(SxcWork *work, const char *folder)
+/* It becomes private, which a folder of other files should not. */
+static bool makeFolder(SxcWork *work, const SxcFounding *founding)
 {
+    const char *folder = founding->folder;
     DIR *listing = mkdir(folder, 0700) == 0 || errno == EEXIST ? opendir(folder) : NULL;
-    bool good = listing && checkFolder(work, folder, listing) && fchmod(dirfd(listing), 0700) == 0;
-    /* Not open and close: this process may have the catalogue open, and would lose its locks. */
-    good =
-        good &&
-        (mknodat(dirfd(listing), SXC_CATALOGUE_FILE, S_IFREG | 0600, 0) == 0 || errno == EEXIST) &&
-        (mkdirat(dirfd(listing), SXC_IMPORT_FOLDER, 0700) == 0 || errno == EEXIST) &&
-        fsync(dirfd(listing)) == 0;
+    bool good = listing &&
+                (hasOtherFiles(listing) ? founding->takesAnyFolder ||
+                                              SXC_STOP(work, sxcErrorInvalid,
+                                                       "%s is not empty, and not a store", folder)
+                                        : fchmod(dirfd(listing), 0700) == 0) &&
+                (mkdirat(dirfd(listing), SXC_IMPORT_FOLDER, 0700) == 0 || errno == EEXIST) &&
+                fsync(dirfd(listing)) == 0;
     int problem = good ? sxcSyncFolderOf(folder) : errno;
     if (listing)
         closedir(listing);
@@ -151,26 +178,94 @@ static bool makeFiles(SxcWork *work, const char *folder)
                     sxcErrnoText(problem));
 }
 
+SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
+{
+    char known[sxcSettingSize];
+    SxcStore *store = makeFolder(work, founding) ? newStore(work, founding->folder) : NULL;
+    if (!store)
+        return NULL;
+    founding->wasStore = sxcFindPlace(work, store, known);
+    if (!founding->place[0])
+        sxcFormat(founding->place, sizeof founding->place, "%s", known);
+    if (founding->wasStore && strcmp(known, founding->place) != 0)
+        sxcStopWork(work, sxcErrorExists, "%s is a store already, with another catalogue",
+                    founding->folder);
+    if (connectTo(work, store, founding->place)) {
+        sxcPrepareCatalogue(work->sql);
+        sxcBeginTransaction(work->sql, sxcWriting);
+        if (sxcHasTable(work->sql, "moved"))
+            sxcStopWork(work, sxcErrorExists, "a store's catalogue was there, and has been moved");
+    }
+    if (sxcIsWell(work))
+        return store;
+    sxcStoreClose(store);
+    return NULL;
+}
+
+enum {
+    mostWords = 128
+};
+
+/* Copies all but the catalogue, which is no setting: the settings lie in it. */
+static bool takePlace(SxcWork *work, const char *const *given, const char **settings,
+                      SxcFounding *founding)
+{
+    for (size_t count = 0; given && given[0] && sxcIsWell(work); given += 2) {
+        if (count + 2 >= mostWords)
+            return SXC_STOP(work, sxcErrorLimit, "there are too many settings");
+        if (strcmp(given[0], "catalogue") != 0) {
+            settings[count++] = given[0];
+            if (!(settings[count++] = given[1]))
+                break;
+        } else if ((!given[1] || given[1][0]) && sxcCheckPlace(work, given[1])) {
+            sxcFormat(founding->place, sizeof founding->place, "%s", given[1]);
+        }
+    }
+    return sxcIsWell(work);
+}
+
+static void join(SxcWork *work, const char *const *settings)
+{
+    sxcFetchSettings(work->sql, &work->settings);
+    if (sxcIsWell(work) && sxcAgreeWithSettings(&work->settings, settings, &work->error))
+        sxcGiveNotice(work, "joined", "the database has a store already, which this folder joins");
+}
+
 SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const SxcStoreCall *call)
 {
     SxcWork work;
-    folder = folder ? folder : "";
-    SxcStore *store = sxcStartCall(&work, call) &&
-                              sxcFirstSettings(&work.settings, settings, &work.error) &&
-                              makeFiles(&work, folder)
-                          ? connectTo(&work, folder)
+    SxcFounding founding = {.folder = folder ? folder : ""};
+    const char *others[mostWords] = {0};
+    SxcStore *store = sxcStartCall(&work, call) && takePlace(&work, settings, others, &founding) &&
+                              sxcFirstSettings(&work.settings, others, &work.error)
+                          ? sxcFoundStore(&work, &founding)
                           : NULL;
-    if (store) {
-        sxcPrepareCatalogue(work.sql);
-        sxcBeginTransaction(work.sql, sxcWriting);
-        if (sxcSchemaVersion(work.sql, sxcMigrations) > 0)
-            sxcStopWork(&work, sxcErrorExists, "%s is a store already", folder);
+    if (!store)
+        return sxcEndWork(&work);
+    if (sxcSchemaVersion(work.sql, sxcMigrations) == 0) {
         sxcMigrate(work.sql, sxcMigrations);
         sxcSaveSettings(work.sql, &work.settings);
         sxcSetCounter(work.sql, "clock", sxcNow());
-        work.totals.started = sxcCommit(work.sql);
+    } else if (founding.wasStore) {
+        sxcStopWork(&work, sxcErrorExists, "%s is a store already", founding.folder);
+    } else {
+        join(&work, others);
     }
+    if ((work.totals.started = sxcCommit(work.sql)))
+        sxcPointTo(&work, store, founding.place);
     sxcStoreClose(store);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreMoveCatalogue(SxcStore *store, const char *place, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (sxcStartWork(&work, store, call) && sxcCheckPlace(&work, place) &&
+        (!(sxcIsLocked(store, sxcLockFolder, 0) ||
+           sxcIsLocked(store, sxcLockRole, sxcRoleCoordinator)) ||
+         SXC_STOP(&work, sxcErrorInUse, "a manager is running; stop it first")) &&
+        sxcReclaim(&work))
+        sxcMoveCatalogue(&work, place);
     return sxcEndWork(&work);
 }
 

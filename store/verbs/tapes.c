@@ -39,6 +39,7 @@ static void label(Joining *joining)
     SXC_CHANGE(work->sql, "INSERT INTO tapes (id, name, url, capacity) VALUES ($1, $2, $3, $4)",
                sxcNumber(joining->id), sxcText(name ? name : usual), sxcText(joining->url),
                sxcNumber(joining->tape.capacity));
+    sxcNoteHost(work->sql);
     if (sxcCommit(work->sql))
         sxcWriteTapeLabel(work, joining->link, joining->id, name ? name : usual);
     sxcBeginTransaction(work->sql, sxcWriting);
@@ -51,6 +52,20 @@ static void label(Joining *joining)
     sxcCommit(work->sql);
 }
 
+static void follow(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    sxcMakePrivate(work, joining->link);
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_CHANGE(work->sql,
+               "UPDATE tapes SET url = $2, capacity = CASE WHEN $3 > 0 THEN $3 ELSE "
+               "capacity * $4 END, wanted_since = 0 WHERE id = $1",
+               sxcNumber(joining->id), sxcText(joining->url), sxcNumber(joining->tape.capacity),
+               sxcNumber(joining->link->registry.handles->fileKey != NULL));
+    sxcNoteHost(work->sql);
+    work->totals.started = sxcCommit(work->sql);
+}
+
 static void consider(Joining *joining)
 {
     SxcWork *work = joining->work;
@@ -61,14 +76,7 @@ static void consider(Joining *joining)
     char cause[SXC_MESSAGE_SIZE / 2];
     if (sxcHasFlag(work, sxcStoreMoved) && isInUse) {
         joining->id = found.tape;
-        work->totals.started =
-            sxcMakePrivate(work, joining->link) &&
-            SXC_CHANGE(work->sql,
-                       "UPDATE tapes SET url = $2, capacity = CASE WHEN $3 > 0 THEN $3 ELSE "
-                       "capacity * $4 END, wanted_since = 0 WHERE id = $1",
-                       sxcNumber(found.tape), sxcText(joining->url),
-                       sxcNumber(joining->tape.capacity),
-                       sxcNumber(joining->link->registry.handles->fileKey != NULL));
+        follow(joining);
     } else if (sxcHasFlag(work, sxcStoreMoved)) {
         sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid,
                      "its label is not that of a tape of this store");
@@ -107,8 +115,8 @@ SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStor
         !sxcCheckNewcomer(&work, joining.tape.url, true) ||
         !sxcFindLastingUrl(&work, joining.tape.url, joining.url))
         return sxcEndWork(&work);
-    int lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
-    int drive = sxcTakeDrive(&work, joining.url);
+    SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
+    SxcLock *drive = sxcTakeDrive(&work, joining.url);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceTape, .url = joining.tape.url, .capacity = joining.tape.capacity};
     if ((joining.link = sxcOpenStranger(&work, spec, sxcHasFlag(&work, sxcStoreForce))))
@@ -181,7 +189,7 @@ SxcStatus sxcStoreShelve(SxcStore *store, const char *tape, const SxcStoreCall *
 {
     SxcWork work;
     uint64_t id = begin(&work, store, tape, call);
-    int lock = id ? sxcAwaitLock(&work, sxcLockRole, sxcRoleArchivist) : -1;
+    SxcLock *lock = id ? sxcLock(&work, sxcLockRole, sxcRoleArchivist) : NULL;
     work.call.flags |= sxcStoreNoWait;
     if (id && wantTheImpatient(&work, id) && sxcRecallFrom(&work, id) &&
         wantTheImpatient(&work, id))
@@ -197,8 +205,8 @@ SxcStatus sxcStoreLoad(SxcStore *store, const char *tape, const SxcStoreCall *ca
 {
     SxcWork work;
     uint64_t id = begin(&work, store, tape, call);
-    int lock = id ? sxcHoldTape(&work, id) : -1;
-    if (lock >= 0)
+    SxcLock *lock = id ? sxcHoldTape(&work, id) : NULL;
+    if (lock)
         setShelved(&work, id, false);
     sxcUnlock(&lock);
     return sxcEndWork(&work);
@@ -210,9 +218,9 @@ SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *
     uint64_t id = begin(&work, store, tape, call);
     if (id && sxcCanRepack(&work, id))
         sxcSetClock(&work, false);
-    int lock = sxcAwaitLock(&work, sxcLockRole, sxcRoleArchivist);
-    work.totals.started = lock >= 0;
-    if (lock >= 0 && sxcRepack(&work, id) &&
+    SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleArchivist);
+    work.totals.started = lock;
+    if (lock && sxcRepack(&work, id) &&
         SXC_QUERY_NUMBER(work.sql, "SELECT object FROM copies WHERE tape = $1 LIMIT 1",
                          sxcNumber(id)))
         sxcStopWork(&work, sxcErrorIncomplete,

@@ -190,7 +190,7 @@ TEST(oldSpaceIsKeptWhileItIsRead)
     SxcStore *store = makeFilledStore();
     SxcWork work;
     MUST(sxcStartWork(&work, store, NULL));
-    int reading = sxcLock(&work, sxcLockReading, 1);
+    SxcLock *reading = sxcLock(&work, sxcLockReading, 1);
     CHECK_EQUAL(sxcStoreRelocate(store, "c1", "two", NULL), sxcOk);
     CHECK_EQUAL(surveyStore(store).transfer, sxcRoundUp(first.size, sxcGrain));
     sxcUnlock(&reading);

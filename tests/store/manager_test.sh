@@ -71,7 +71,7 @@ is_gone() {
 test_sighup_reloads_the_settings() {
 	make_store
 	start_manager
-	sqlite3 -cmd '.timeout 9999' st/catalogue.db "UPDATE settings SET value = '3' WHERE name = 'relocators'"
+	catalogue "UPDATE settings SET value = '3' WHERE name = 'relocators'"
 	status_is '(.manager.workers | length) == 5'
 	kill -HUP "$manager_pid"
 	wait_until status_says '(.manager.workers | length) == 7'
@@ -85,7 +85,7 @@ test_it_checks_the_containers_when_it_starts() {
 	put x 10
 	store add-disk b.img --size 1M
 	rm b.img
-	sqlite3 st/catalogue.db 'DELETE FROM gaps'
+	catalogue 'DELETE FROM gaps'
 	start_manager
 	has manager.log 'c1 has leaked' 'No such file'
 	stop_manager
@@ -154,7 +154,7 @@ test_a_file_that_finds_no_gap_keeps_no_other_out() {
 	mkdir kept st/import/c
 	head -c 1M /dev/urandom | split -d -a 3 -b 8K - kept/
 	store put c . kept
-	sqlite3 st/catalogue.db 'INSERT INTO remains SELECT id FROM objects WHERE id % 2; DELETE FROM objects WHERE id % 2'
+	catalogue 'INSERT INTO remains SELECT id FROM objects WHERE id % 2 = 1; DELETE FROM objects WHERE id % 2 = 1'
 	noise st/import/c/large 100K
 	for name in a m z; do echo "$name" >"st/import/c/$name"; done
 	exits 2 sxc store put c large st/import/c/large

@@ -122,7 +122,7 @@ test_only_the_admitted_can_read() {
 	store admit 4001
 	mount_store
 	equal "$(as 4001 cat mnt/c/x)" secret
-	for path in mnt/c/x a.img b.img t.tap st/catalogue.db st/catalogue.db-wal; do
+	for path in mnt/c/x a.img b.img t.tap "$(catalogue_file)" st/catalogue.db-wal; do
 		exits 1 as 4002 cat "$path"
 		has err 'Permission denied'
 	done

@@ -18,7 +18,7 @@ restart_mover() {
 }
 
 reach_by() {
-	sqlite3 st/catalogue.db "UPDATE disks SET url = '$1' || (id - 1)"
+	catalogue "UPDATE disks SET url = '$1' || (id - 1)"
 }
 
 test_the_worked_case() {

@@ -19,7 +19,7 @@ test_the_defaults_need_nothing() {
 	status_is '.disks[0] | .node == "local" and .size == 67108864 and .used == 6' '.containers[0].used == 6'
 	exits 0 sxc store status
 	has out 'd1 [#-----....' 'c1 [#....'
-	equal "$(sqlite3 st/catalogue.db 'PRAGMA journal_mode')" wal
+	equal "$(catalogue 'PRAGMA journal_mode')" wal
 }
 
 test_every_size_comes_back_by_file_and_by_pipe() {
@@ -99,7 +99,7 @@ test_a_folder_goes_in_and_out_under_a_name() {
 	ln -s empty tree/link
 	mkfifo tree/pipe
 	touch tree/$'\xff'
-	ln st/catalogue.db tree/catalogue
+	ln "$(catalogue_file)" tree/catalogue
 	exits 1 sxc store put c trip tree --skip-existing --json
 	json '.status == "incomplete"' '.objects == 1' '.skipped == 2' '(.notices | length) == 4'
 }
@@ -217,11 +217,11 @@ test_a_file_that_changes_meanwhile_is_not_stored() {
 test_the_stores_own_files_are_neither_read_nor_overwritten() {
 	make_store
 	put x 10
-	for path in a.img st/catalogue.db st/locks; do
+	for path in a.img "$(catalogue_file)" st/locks; do
 		refuses 'a part of the store' get c x "$path"
 		refuses 'a part of the store' put c y "$path"
 	done
-	refuses 'another use' add-disk st/catalogue.db --force
+	refuses 'another use' add-disk "$(catalogue_file)" --force
 	holds_what_was_put
 }
 
@@ -251,14 +251,14 @@ test_progress_is_drawn_on_a_terminal() {
 
 test_a_newer_catalogue_is_left_alone() {
 	make_store
-	sqlite3 st/catalogue.db 'UPDATE store SET version = 999'
-	cp st/catalogue.db before
+	catalogue 'UPDATE store SET version = 999'
+	cp "$(catalogue_file)" before
 	for verb in status scrub start init 'put c x /dev/null'; do
 		# shellcheck disable=SC2086 # several arguments
 		exits 2 sxc store $verb
 		has err 'version 999, from a newer release'
 	done
-	cmp st/catalogue.db before
+	cmp "$(catalogue_file)" before
 }
 
 test_a_stored_sample_opens_whole() {

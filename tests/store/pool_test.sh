@@ -43,7 +43,7 @@ test_only_objects_that_have_been_still_leave() {
 	make_store --stability 3600
 	overflow
 	would_move ''
-	sqlite3 st/catalogue.db "UPDATE objects SET created = created - 3600 WHERE name = 'large2'"
+	catalogue "UPDATE objects SET created = created - 3600 WHERE name = 'large2'"
 	would_move large2
 }
 
@@ -185,6 +185,7 @@ test_a_lost_label_is_written_again_only_on_request() {
 }
 
 test_a_copy_of_the_folder_cannot_share_its_disks() {
+	stay_on_sqlite
 	make_store
 	put x 10
 	cp -a st copy
@@ -262,7 +263,7 @@ test_wrong_accounts_are_found_and_worked_out_anew() {
 	make_store
 	put x 100K
 	while read -r words statement; do
-		sqlite3 st/catalogue.db "$statement"
+		catalogue "$statement"
 		exits 1 sxc store scrub --dry-run
 		has err "${words//_/ }"
 		exits 0 sxc store scrub --json
@@ -275,7 +276,7 @@ test_wrong_accounts_are_found_and_worked_out_anew() {
 		d1_has_wrong_sums UPDATE disks SET pooled = 0
 	END
 	holds_what_was_put
-	sqlite3 st/catalogue.db 'DELETE FROM objects'
+	catalogue 'DELETE FROM objects'
 	exits 1 sxc store scrub --json
 	json '.leaked_bytes == 102400'
 }

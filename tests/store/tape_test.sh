@@ -39,7 +39,7 @@ test_360_objects_are_one_chain_with_one_flush_off_the_socket() {
 	stop_mover
 	wanted_port=$mover_port start_mover --disk a.img --tape t.tap --fault sense=03/0c/00,on=flush,lun=1,after=1
 	start_relay "$mover_port"
-	sqlite3 st/catalogue.db "UPDATE disks SET url = '$(relayed "$lun")0'; UPDATE tapes SET url = '$(relayed "$lun")1'"
+	catalogue "UPDATE disks SET url = '$(relayed "$lun")0'; UPDATE tapes SET url = '$(relayed "$lun")1'"
 	cycle '.backed_up == 360' '.offloaded_bytes == 360 * 4096' '.verified_bytes == 360 * 4096' '.verify_host_bytes == 0'
 	stop_relay
 	echo "socket bytes for 360 objects of 4 KiB: $socket_bytes"
@@ -59,14 +59,14 @@ test_a_mover_backs_up_and_recalls_large_objects_off_the_socket() {
 	tape_policy
 	put x 24000001 --storage-class cold
 	put y 12345 --storage-class cold
-	sqlite3 st/catalogue.db "UPDATE disks SET url = '$(relayed "$lun")' || (id - 1)"
+	catalogue "UPDATE disks SET url = '$(relayed "$lun")' || (id - 1)"
 	cycle '.went_offline == 2' '.offloaded_bytes == 24012346' '.verify_host_bytes == 0'
 	exits 0 sxc store recall c . --recursive --json
 	json '.recalled == 2' '.host_bytes == 0' '.verify_host_bytes == 0'
 	stop_relay
 	echo "socket bytes for 23 MiB to tape and back: $socket_bytes"
 	below "$socket_bytes" 240000
-	sqlite3 st/catalogue.db "UPDATE disks SET url = '$lun' || (id - 1)"
+	catalogue "UPDATE disks SET url = '$lun' || (id - 1)"
 	stat_is x '.nodes == ["far", "local"]'
 	holds_what_was_put
 	is_sound
@@ -101,7 +101,7 @@ test_recalls_are_one_pass_in_tape_order() {
 	done
 	exits 0 sxc store recall c . --recursive --json
 	json '.recalled == 8' '.commands == 1'
-	equal "$(sqlite3 st/catalogue.db 'SELECT name FROM replicas JOIN objects ON id = object WHERE unit = 0 ORDER BY start' | xargs)" \
+	equal "$(catalogue 'SELECT name FROM replicas JOIN objects ON id = object WHERE unit = 0 ORDER BY start' | xargs)" \
 		'5b 5a 3b 3a 9b 9a 1b 1a'
 	holds_what_was_put
 }
@@ -359,7 +359,7 @@ test_a_tape_is_not_repacked_into_another_group() {
 	put y 100K
 	store cycle
 	store rm c y
-	sqlite3 st/catalogue.db 'UPDATE tapes SET is_full = 1 WHERE id = 1'
+	catalogue 'UPDATE tapes SET is_full = 1 WHERE id = 1'
 	cycle '.recalled == 0'
 	refuses 'no tape with room' repack t1
 	store load t1

@@ -1,7 +1,9 @@
 #include "tests/support/stores.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
+#include "store/catalogue/sql.h"
 #include "store/catalogue/work.h"
 
 SxcStore *openStore(const char *folder)
@@ -11,13 +13,34 @@ SxcStore *openStore(const char *folder)
     return store;
 }
 
+/* On the server that the environment names. */
+static const char *newDatabase(char url[64])
+{
+    static unsigned count;
+    char text[100];
+    SxcSql sql = {.error = &SXC_NO_ERROR};
+    MUST(sql.catalogue = sxcOpenCatalogue("postgresql:///postgres", sql.error));
+    sxcFormat(url, 64, "postgresql:///store%d_%u", (int)getpid(), count++);
+    sxcDefine(sql, sxcFormat(text, sizeof text, "CREATE DATABASE %s STRATEGY FILE_COPY",
+                             strrchr(url, '/') + 1));
+    MUST(sql.error->status == sxcOk);
+    sxcCloseCatalogue(sql.catalogue);
+    return url;
+}
+
 SxcStore *makeStore(const char *folder, const char *settings)
 {
     char text[200];
+    char url[64];
     const char *words[32] = {0};
+    size_t count = 0;
     char *rest = sxcFormat(text, sizeof text, "%s", settings);
-    for (size_t i = 0; (words[i] = strtok_r(rest, " ", &rest)); i++)
-        MUST(i + 1 < SXC_COUNT(words));
+    while ((words[count] = strtok_r(rest, " ", &rest)))
+        MUST(++count + 2 < SXC_COUNT(words));
+    if (getenv("SXC_ON_POSTGRES")) {
+        words[count++] = "catalogue";
+        words[count] = newDatabase(url);
+    }
     MUST(sxcStoreInit(folder, words, NULL) == sxcOk);
     return openStore(folder);
 }

@@ -2,11 +2,32 @@
 # For tests of sxc store. The store is ./st, and its objects are in the collection c.
 # shellcheck source=tests/support/targets.sh
 source "$(dirname "${BASH_SOURCE[0]}")/targets.sh"
+# shellcheck source=tests/support/postgres.sh
+source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
 export SXC_STORE=st
 
 store() {
+	if [[ $1 == init && -n ${SXC_ON_POSTGRES-} ]]; then set -- "$@" --catalogue "$(new_database)"; fi
 	sxc store --quiet "$@"
+}
+
+# catalogue SQL
+catalogue() {
+	if [[ -e $SXC_STORE/catalogue.url ]]; then
+		psql -qXAt -d "$(tail -1 "$SXC_STORE/catalogue.url")" -c "$1"
+	else
+		sqlite3 -cmd '.timeout 9999' "$SXC_STORE/catalogue.db" "$1"
+	fi
+}
+
+catalogue_file() {
+	if [[ -e st/catalogue.url ]]; then echo st/catalogue.url; else echo st/catalogue.db; fi
+}
+
+# For what is about SQLite's file.
+stay_on_sqlite() {
+	unset SXC_ON_POSTGRES
 }
 
 # put NAME SIZE [OPTION...]: random bytes, which stay in kept/NAME.

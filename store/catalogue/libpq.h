@@ -1,0 +1,33 @@
+/*
+ * libpq, loaded when it is first needed: with its TLS, Kerberos and LDAP it would slow the start
+ * of every other command.
+ */
+#ifndef SXC_STORE_CATALOGUE_LIBPQ_H
+#define SXC_STORE_CATALOGUE_LIBPQ_H
+
+#include <libpq-fe.h>
+
+#include "base/error.h"
+
+#define SXC_LIBPQ_FUNCTIONS(F)                                                                     \
+    F(clear)                                                                                       \
+    F(cmdStatus)                                                                                   \
+    F(cmdTuples)                                                                                   \
+    F(connectdbParams)                                                                             \
+    F(conninfoFree) F(conninfoParse) F(errorMessage) F(exec) F(execPrepared) F(finish) F(ftype)    \
+        F(getisnull) F(getlength) F(getvalue) F(nfields) F(ntuples) F(parameterStatus) F(prepare)  \
+            F(resultErrorField) F(resultStatus) F(serverVersion) F(setNoticeProcessor) F(socket)   \
+                F(status) F(transactionStatus)
+
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): a name */
+#define SXC_LIBPQ_POINTER(name) __typeof__(PQ##name) *name;
+
+typedef struct SxcLibpq {
+    SXC_LIBPQ_FUNCTIONS(SXC_LIBPQ_POINTER)
+} SxcLibpq;
+
+extern SxcLibpq sxcPq;
+
+bool sxcLoadLibpq(SxcError *error);
+
+#endif

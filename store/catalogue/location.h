@@ -1,0 +1,27 @@
+/* Where a folder's catalogue is: in its own file, or in the server that its pointer names. */
+#ifndef SXC_STORE_CATALOGUE_LOCATION_H
+#define SXC_STORE_CATALOGUE_LOCATION_H
+
+#include "store/catalogue/work.h"
+
+/* A place is this, or a server's URL. */
+#define SXC_OWN_FILE "sqlite"
+
+bool sxcCheckPlace(SxcWork *work, const char *place);
+
+/* False, and no failure, if the folder has no catalogue. */
+bool sxcFindPlace(SxcWork *work, const SxcStore *store, char place[sxcSettingSize]);
+
+/* The own file is made if need be. NULL on failure. */
+SxcCatalogue *sxcOpenPlace(SxcWork *work, const SxcStore *store, const char *place);
+
+/* Durably. */
+bool sxcPointTo(SxcWork *work, const SxcStore *store, const char *place);
+
+/* Takes the store's catalogue, with all that it holds, to a place that has none. */
+bool sxcMoveCatalogue(SxcWork *work, const char *place);
+
+/* If the store's catalogue has been moved, it is replaced by the new one. */
+bool sxcFollowMove(SxcWork *work, SxcStore *store);
+
+#endif

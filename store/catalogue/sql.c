@@ -1,0 +1,127 @@
+#include "store/catalogue/sql.h"
+
+#include <string.h>
+
+#include "base/thread.h"
+#include "base/url.h"
+#include "store/catalogue/dialect.h"
+
+static bool isWell(SxcSql sql)
+{
+    return sql.error->status == sxcOk;
+}
+
+bool sxcIsServerUrl(const char *place)
+{
+    return sxcStartsWith(place, "postgresql://") || sxcStartsWith(place, "postgres://");
+}
+
+SxcCatalogue *sxcOpenCatalogue(const char *place, SxcError *error)
+{
+    return sxcIsServerUrl(place) ? sxcOpenPostgres(place, error) : sxcOpenSqlite(place, error);
+}
+
+void sxcCloseCatalogue(SxcCatalogue *catalogue)
+{
+    if (catalogue)
+        catalogue->dialect->close(catalogue);
+}
+
+bool sxcIsShared(const SxcCatalogue *catalogue)
+{
+    return catalogue->session;
+}
+
+void sxcSetPatience(SxcCatalogue *catalogue, bool (*isCancelled)(void *context), void *context)
+{
+    catalogue->isCancelled = isCancelled;
+    catalogue->context = context;
+}
+
+bool sxcMayWait(SxcSql sql, uint64_t since)
+{
+    if (sql.catalogue->isCancelled && sql.catalogue->isCancelled(sql.catalogue->context))
+        return SXC_FAIL(sql.error, sxcErrorCancelled, "cancelled");
+    return sxcMilliseconds() - since < sxcLongestWaitSeconds * 1000 ||
+           SXC_FAIL(sql.error, sxcErrorInUse, "another program keeps the catalogue locked");
+}
+
+static uint64_t run(SxcSql sql, const char *statement, const SxcValue *values, SxcRows *rows)
+{
+    if (!isWell(sql))
+        return 0;
+    const char *const *planned = sql.catalogue->planned;
+    size_t slot = (uintptr_t)statement % sxcPlanSlots;
+    while (planned[slot] && planned[slot] != statement)
+        slot = (slot + 1) % sxcPlanSlots;
+    uint64_t changed = sql.catalogue->dialect->run(sql, slot, statement, values, rows);
+    if (rows && !isWell(sql))
+        rows->count = 0;
+    return isWell(sql) ? changed : 0;
+}
+
+SxcRows sxcQuery(SxcSql sql, const char *statement, const SxcValue *values)
+{
+    SxcRows rows = {0};
+    run(sql, statement, values, &rows);
+    return rows;
+}
+
+uint64_t sxcQueryNumber(SxcSql sql, const char *statement, const SxcValue *values)
+{
+    SXC_ROWS rows = sxcQuery(sql, statement, values);
+    return sxcNumberAt(&rows, 0, 0);
+}
+
+uint64_t sxcChange(SxcSql sql, const char *statement, const SxcValue *values)
+{
+    return run(sql, statement, values, NULL);
+}
+
+void sxcForgetPlans(SxcCatalogue *catalogue)
+{
+    catalogue->dialect->forgetPlans(catalogue);
+    memset(catalogue->planned, 0, sizeof catalogue->planned);
+}
+
+void sxcBeginTransaction(SxcSql sql, SxcTransaction kind)
+{
+    if (isWell(sql))
+        sql.catalogue->dialect->begin(sql, kind);
+}
+
+bool sxcCommit(SxcSql sql)
+{
+    if (isWell(sql))
+        sql.catalogue->dialect->commit(sql);
+    sxcRollBack(sql);
+    return isWell(sql);
+}
+
+void sxcRollBack(SxcSql sql)
+{
+    sql.catalogue->dialect->rollBack(sql.catalogue);
+}
+
+void sxcBeginTrial(SxcSql sql)
+{
+    if (isWell(sql))
+        sql.catalogue->dialect->execute(sql, "SAVEPOINT trial");
+}
+
+void sxcEndTrial(SxcSql sql)
+{
+    if (isWell(sql))
+        sql.catalogue->dialect->execute(sql, "ROLLBACK TO trial; RELEASE trial");
+}
+
+void sxcDefine(SxcSql sql, const char *statement)
+{
+    if (isWell(sql))
+        sql.catalogue->dialect->define(sql, statement);
+}
+
+bool sxcHasTable(SxcSql sql, const char *name)
+{
+    return isWell(sql) && sql.catalogue->dialect->hasTable(sql, name);
+}
