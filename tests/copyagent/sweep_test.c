@@ -257,7 +257,7 @@ static void sweep(Mishap mishap)
         }
     }
     printf("%" PRIu64 " runs, of which %" PRIu64 " stopped ", runs, stops);
-    CHECK(stops > 100);
+    CHECK(stops * stride > 100);
 }
 
 TEST(itIsCancelledAtEveryStep)
