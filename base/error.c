@@ -91,6 +91,7 @@ const char *sxcStatusName(SxcStatus status)
         "full",
         "rejected",
         "not-loaded",
+        "unsafe",
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }

@@ -11,7 +11,8 @@
 #define BIT(verb) (UINT64_C(1) << (verb))
 #define FOR(verb) BIT(sxcVerb##verb)
 #define FOR_SETTINGS (FOR(Init) | FOR(Set))
-#define FOR_MOVING (FOR(Balance) | FOR(Relocate) | FOR(Scrub) | FOR(Cycle))
+#define FOR_ACCESS (FOR_SETTINGS | FOR(Rebuild))
+#define FOR_MOVING (FOR(Balance) | FOR(Evacuate) | FOR(Relocate) | FOR(Scrub) | FOR(Cycle))
 #define FOR_ADDING (FOR(AddDisk) | FOR(AddTape))
 #define FOR_CLASSES (FOR(Put) | FOR(Change))
 #define FOR_ALL (BIT(sxcStoreVerbCount) - 1)
@@ -55,7 +56,16 @@ static const struct {
     [sxcVerbRm] = {"rm", "COLLECTION NAME", 2, 2, "Remove an object.", "photos 2026 --recursive"},
     [sxcVerbStatus] = {"status", "", 0, 0, "Show how full each disk and container is.", "--json"},
     [sxcVerbBalance] = {"balance", "", 0, 0,
-                        "Fill the tiers, relieve containers, and finish all moves.", "--dry-run"},
+                        "Repair, fill the tiers, even out the disks, and finish all moves.",
+                        "--dry-run"},
+    [sxcVerbEvacuate] = {"evacuate", "NODE|DISK", 1, 1, "Move everything off a node or a disk.",
+                         "rack2"},
+    [sxcVerbRemoveDisk] = {"remove-disk", "DISK", 1, 1, "Forget a disk that is empty.", "d2"},
+    [sxcVerbPause] = {"pause", "", 0, 0, "Hold rebalancing and evacuations where they are.",
+                      "--quiet"},
+    [sxcVerbResume] = {"resume", "", 0, 0, "Let them go on.", "--quiet"},
+    [sxcVerbRebuild] = {"rebuild", "DEVICE...", 1, SIZE_MAX,
+                        "Make a lost catalogue anew from the disks.", "first.img second.img"},
     [sxcVerbRelocate] = {"relocate", "CONTAINER", 1, 1, "Move a container to another disk.",
                          "c1 --to d2"},
     [sxcVerbMoves] = {"moves", "", 0, 0, "List the queued moves.", "--json"},
@@ -81,7 +91,7 @@ static const struct {
 /* The settings come first. Each is its option without the dashes. */
 typedef enum OptionId {
     optionCatalogue,
-    optionRate = 21,
+    optionRate = 24,
     optionSize,
     optionCapacity,
     optionName,
@@ -90,6 +100,8 @@ typedef enum OptionId {
     optionForce,
     optionMoved,
     optionRelabel,
+    optionCache,
+    optionUndo,
     optionReplace,
     optionSkipExisting,
     optionStorageClass,
@@ -112,10 +124,11 @@ typedef enum OptionId {
 } OptionId;
 
 static const SxcOptionForm table[optionCount] = {
-    [optionCatalogue] = {"--catalogue", "URL", FOR(Init),
+    [optionCatalogue] = {"--catalogue", "URL", FOR(Init) | FOR(Rebuild),
                          "in PostgreSQL, for many hosts; a file by default"},
     {"--extent", "BYTES", FOR(Init), "by which containers grow; 4M"},
     {"--replicas", "N", FOR(Init), "of each stripe unit, each on a node of its own; 1"},
+    {"--vnodes", "N", FOR(Init), "buckets of stripe units, which are balanced whole; 65,536"},
     {"--container-min", "BYTES", FOR_SETTINGS, "a container's least size; one extent"},
     {"--container-max", "BYTES", FOR_SETTINGS, "its greatest; 4,096 extents"},
     {"--threshold", "PERCENT", FOR_SETTINGS, "of that, from which data leaves it; 80"},
@@ -130,11 +143,14 @@ static const SxcOptionForm table[optionCount] = {
     {"--clock-jump", "SECONDS", FOR_SETTINGS, "beyond which it holds back expiry; 60 days"},
     {"--repack", "PERCENT", FOR_SETTINGS,
      "of a full tape that must be live, or it is repacked; 25"},
+    {"--grace", "SECONDS", FOR_SETTINGS, "that a disk may be gone before the manager repairs; 600"},
+    {"--imbalance", "PERCENT", FOR_SETTINGS,
+     "from the mean at which it rebalances; 10, or 0 for never"},
     {"--lease", "SECONDS", FOR_SETTINGS, "after which PostgreSQL gives up a silent process; 30"},
-    {"--mover", "MOVER", FOR_SETTINGS, "auto, embedded, token, a URL or a site name"},
-    {"--site", "FILE", FOR_SETTINGS, "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
-    {"--initiator", "IQN", FOR_SETTINGS, "log in to iSCSI targets by this name"},
-    {"--timeout", "SECONDS", FOR_SETTINGS, "give up on a SCSI command after this long"},
+    {"--mover", "MOVER", FOR_ACCESS, "auto, embedded, token, a URL or a site name"},
+    {"--site", "FILE", FOR_ACCESS, "named devices and movers ($SXC_SITE, /etc/sxc/site.xml)"},
+    {"--initiator", "IQN", FOR_ACCESS, "log in to iSCSI targets by this name"},
+    {"--timeout", "SECONDS", FOR_ACCESS, "give up on a SCSI command after this long"},
     [optionRate] = {"--rate", "BYTES", FOR_SETTINGS | FOR_MOVING | FOR(Repack) | FOR(Recall),
                     "move no more than this in a second"},
     {"--size", "BYTES", FOR(AddDisk), "create an image of this size"},
@@ -142,9 +158,11 @@ static const SxcOptionForm table[optionCount] = {
     {"--name", "NAME", FOR_ADDING, "d1, d2 or t1, t2 and so on by default"},
     {"--node", "NAME", FOR(AddDisk), "its fault domain; local by default"},
     {"--tier", "NAME", FOR(AddDisk), "disk by default"},
-    {"--force", NULL, FOR_ADDING, "take one that is in use, or holds something else"},
+    {"--force", NULL, FOR_ADDING | FOR(Rebuild), "go on although that may lose data"},
     {"--moved", NULL, FOR_ADDING, "it is one of the store's, at a new URL"},
     {"--relabel", NULL, FOR(AddDisk), "it is the store's disk at this URL, and has lost its label"},
+    {"--cache", NULL, FOR(AddDisk), "its tier holds copies of what is read most"},
+    {"--undo", NULL, FOR(Evacuate), "use it again"},
     {"--replace", NULL, FOR(Put), "replace an object that has the name"},
     {"--skip-existing", NULL, FOR(Put), "keep it, and go on"},
     {"--storage-class", "NAME", FOR_CLASSES, "how long a read may wait"},
@@ -157,7 +175,8 @@ static const SxcOptionForm table[optionCount] = {
      "also every name that goes on with a slash; . for all"},
     {"--null", NULL, FOR(Ls), "end each name with a zero byte"},
     {"--to", "DISK", FOR(Relocate), "a name or URL; the emptiest other disk by default"},
-    {"--dry-run", NULL, FOR_MOVING | FOR(Policy), "show what it would do, and change nothing"},
+    {"--dry-run", NULL, FOR_MOVING | FOR(Policy) | FOR(Rebuild),
+     "show what it would do, and change nothing"},
     {"--mover-is-stopped", NULL, FOR(Scrub),
      "free the space that is held for a mover that is gone"},
     {"--foreground", NULL, FOR(Start) | FOR(Mount), "stay, and log to standard error"},
@@ -186,8 +205,10 @@ static bool readOperand(SxcStoreLine *line, size_t *count, const char *word, Sxc
                         verbs[line->verb].name,
                         *count ? verbs[line->verb].operands : "only options",
                         sxcShownUrl(word).text);
-    line->operands[(*count)++] = word;
-    return true;
+    if (line->verb != sxcVerbRebuild)
+        line->operands[*count] = word;
+    ++*count;
+    return SXC_PUSH(&line->devices, word) || SXC_NO_MEMORY(error);
 }
 
 static bool readSize(const char *const *values, OptionId id, uint64_t *number, SxcError *error)
@@ -213,6 +234,8 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
     static const uint64_t flags[optionCount] = {[optionForce] = sxcStoreForce,
                                                 [optionMoved] = sxcStoreMoved,
                                                 [optionRelabel] = sxcStoreRelabel,
+                                                [optionCache] = sxcStoreCache,
+                                                [optionUndo] = sxcStoreUndo,
                                                 [optionReplace] = sxcStoreReplace,
                                                 [optionSkipExisting] = sxcStoreSkipExisting,
                                                 [optionRecursive] = sxcStoreRecursive,
@@ -221,7 +244,7 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
                                                 [optionNoWait] = sxcStoreNoWait,
                                                 [optionTapes] = sxcStoreWithTapes,
                                                 [optionMoverIsStopped] = sxcStoreMoverIsStopped};
-    bool isSetting = FOR_SETTINGS & BIT(line->verb);
+    bool isSetting = FOR_ACCESS & BIT(line->verb);
     for (size_t id = 0; id < optionCount; id++) {
         if (!values[id])
             continue;
@@ -246,7 +269,8 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
     line->quiet = values[optionQuiet];
     line->endsWithNull = values[optionNull];
     line->staysInForeground = values[optionForeground];
-    return (SXC_PUSH(&line->settings, NULL) || SXC_NO_MEMORY(error)) &&
+    return ((SXC_PUSH(&line->settings, NULL) && SXC_PUSH(&line->devices, NULL)) ||
+            SXC_NO_MEMORY(error)) &&
            readSize(values, optionSize, &line->disk.imageSize, error) &&
            readSize(values, optionCapacity, &line->tape.capacity, error) &&
            readSize(values, optionValue, &line->call.value, error) &&

@@ -10,6 +10,7 @@ typedef enum SxcStoreVerb {
     sxcVerbOfNoStore,
     sxcVerbInit,
     sxcVerbAddDisk,
+    sxcVerbRemoveDisk,
     sxcVerbAddTape,
     sxcVerbPolicy,
     sxcVerbSet,
@@ -26,10 +27,14 @@ typedef enum SxcStoreVerb {
     sxcVerbLoad,
     sxcVerbRepack,
     sxcVerbBalance,
+    sxcVerbEvacuate,
     sxcVerbRelocate,
     sxcVerbMoves,
+    sxcVerbPause,
+    sxcVerbResume,
     sxcVerbCancel,
     sxcVerbScrub,
+    sxcVerbRebuild,
     sxcVerbMoveCatalogue,
     sxcVerbImport,
     sxcVerbMount,
@@ -50,6 +55,7 @@ typedef struct SxcStoreLine {
     SxcStoreVerb verb;
     const char *folder;
     const char *operands[3]; /* NULL for those that are left out */
+    SxcWords devices;        /* of a rebuild */
     SxcWords settings;       /* as the library takes them */
     SxcNewDisk disk;
     SxcNewTape tape;
@@ -62,7 +68,7 @@ typedef struct SxcStoreLine {
     bool staysInForeground;
 } SxcStoreLine;
 
-/* json is set, and the settings have to be freed, even if this fails. */
+/* json is set, and both lists have to be freed, even if this fails. */
 bool sxcParseStoreLine(int count, char **arguments, SxcStoreLine *line, SxcError *error);
 
 void sxcPrintStoreHelp(FILE *stream, SxcStoreVerb verb);

@@ -112,7 +112,7 @@ static void onDescribed(void *report, const SxcObjectInfo *object)
 {
     json_object_update_new(
         ((SxcStoreReport *)report)->object,
-        json_pack("{so so so so so so sb so so so so so so so sb so so sf so}", "collection",
+        json_pack("{so so so so so so sb so so so so so so so sb so so sf so so}", "collection",
                   sxcJsonText(object->collection), "name", sxcJsonText(object->name), "size",
                   sxcJsonCount(object->size), "created", timeOf(object->created), "storage_class",
                   sxcJsonText(object->storageClass), "management_class",
@@ -123,17 +123,28 @@ static void onDescribed(void *report, const SxcObjectInfo *object)
                   sxcJsonCount(object->damagedReplicas), "tapes", namesOf(object->tapes), "offline",
                   object->isOffline, "last_used", timeOf(object->used), "value",
                   sxcJsonCount(object->value), "importance", object->importance, "next",
-                  object->next ? describeAction(object->next) : json_null()));
+                  object->next ? describeAction(object->next) : json_null(), "cached_bytes",
+                  sxcJsonCount(object->cachedBytes)));
 }
 
 static void onDisk(void *report, const SxcDiskInfo *disk)
 {
     add(report, "disks",
-        json_pack("{so so so so so so so so}", "name", sxcJsonText(disk->name), "url",
+        json_pack("{so so so so so so so so ss sb sb}", "name", sxcJsonText(disk->name), "url",
                   sxcJsonText(disk->url), "node", sxcJsonText(disk->node), "tier",
                   sxcJsonText(disk->tier), "size", sxcJsonCount(disk->size), "used",
                   sxcJsonCount(disk->used), "pooled", sxcJsonCount(disk->pooled), "problem",
-                  sxcJsonText(disk->problem)));
+                  sxcJsonText(disk->problem), "state", disk->state, "cache", disk->isCache,
+                  "ledger", disk->keepsLedger));
+}
+
+static void onHealth(void *report, const SxcHealthInfo *health)
+{
+    json_object_update_new(((SxcStoreReport *)report)->object,
+                           json_pack("{ss so s{so so sb}}", "health", health->state, "repair_bytes",
+                                     sxcJsonCount(health->repairBytes), "rebalance", "done",
+                                     sxcJsonCount(health->doneBytes), "total",
+                                     sxcJsonCount(health->totalBytes), "paused", health->isPaused));
 }
 
 static void onTape(void *report, const SxcTapeInfo *tape)
@@ -166,13 +177,13 @@ static void onTier(void *report, const SxcTierInfo *tier)
 static void onContainer(void *report, const SxcContainerInfo *container)
 {
     add(report, "containers",
-        json_pack("{ss so so ss so so so so so so}", "name", container->name, "node",
+        json_pack("{ss so so ss so so so so so so so}", "name", container->name, "node",
                   sxcJsonText(container->node), "tier", sxcJsonText(container->tier), "state",
                   container->state, "size", sxcJsonCount(container->size), "used",
                   sxcJsonCount(container->used), "data", sxcJsonCount(container->data), "transfer",
                   sxcJsonCount(container->transfer), "available",
-                  sxcJsonCount(container->available), "greatest",
-                  sxcJsonCount(container->greatest)));
+                  sxcJsonCount(container->available), "greatest", sxcJsonCount(container->greatest),
+                  "slack", sxcJsonCount(container->slack)));
 }
 
 static void onSetting(void *context, const char *name, const char *value)
@@ -230,6 +241,7 @@ void sxcBeginStoreReport(SxcStoreReport *report, const SxcStoreLine *line)
                                   .onContainer = onContainer,
                                   .onSetting = onSetting,
                                   .onAdmitted = onAdmitted,
+                                  .onHealth = onHealth,
                                   .onMove = onMove};
     listOf(report->object, "notices");
 }
@@ -261,13 +273,15 @@ static void addCounts(SxcStoreReport *report)
     bool stores = verb == sxcVerbPut || verb == sxcVerbImport;
     bool moves = sxcMovesBytes(verb);
     bool hasObjects = stores || verb == sxcVerbGet || verb == sxcVerbRm || verb == sxcVerbChange ||
-                      verb == sxcVerbStatus;
+                      verb == sxcVerbStatus || verb == sxcVerbRebuild;
     bool hasUnits = moves || verb == sxcVerbMoves || verb == sxcVerbCancel;
     if (hasObjects || hasUnits) {
         setCount(report, hasObjects ? "objects" : "units",
                  hasObjects ? counts->objects : counts->units);
         setCount(report, "bytes", counts->bytes);
     }
+    if (verb == sxcVerbGet)
+        setCount(report, "cached_bytes", counts->cachedBytes);
     if (stores)
         setCount(report, "skipped", counts->skipped);
     if (stores || moves) {

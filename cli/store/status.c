@@ -49,8 +49,10 @@ static void printDisks(const json_t *disks)
         const json_t *disk = json_array_get(disks, i);
         uint64_t size = numberOf(disk, "size");
         printBar(disk, "used", widest(disks, "name"), size - numberOf(disk, "pooled"), size, 0);
-        printf("%s  %s/%s  %s\n", sxcSizeText(size).text, textOf(disk, "node"),
-               textOf(disk, "tier"), textOf(disk, "url"));
+        bool isOk = strcmp(textOf(disk, "state"), "ok") == 0;
+        printf("%s  %s/%s  %s%s%s\n", sxcSizeText(size).text, textOf(disk, "node"),
+               textOf(disk, "tier"), textOf(disk, "url"), isOk ? "" : "  ",
+               isOk ? "" : textOf(disk, "state"));
         if (textOf(disk, "problem")[0])
             printf("    It cannot be used: %s\n", textOf(disk, "problem"));
     }
@@ -141,6 +143,18 @@ static void printTiers(const json_t *tiers)
     printHistogram(tiers);
 }
 
+static void printBacklog(const json_t *status)
+{
+    const json_t *rebalance = json_object_get(status, "rebalance");
+    if (strcmp(textOf(status, "health"), "degraded") == 0)
+        puts("Degraded: some replicas are damaged or gone; balance or the manager repairs them.");
+    if (numberOf(status, "repair_bytes"))
+        printf("Repairing: %s to go.\n", sizeOf(status, "repair_bytes").text);
+    if (numberOf(rebalance, "done") < numberOf(rebalance, "total") || truthOf(rebalance, "paused"))
+        printf("Rebalancing: %s of %s done%s.\n", sizeOf(rebalance, "done").text,
+               sizeOf(rebalance, "total").text, truthOf(rebalance, "paused") ? ", and paused" : "");
+}
+
 void sxcPrintStoreStatus(const json_t *status)
 {
     const json_t *manager = json_object_get(status, "manager");
@@ -157,6 +171,7 @@ void sxcPrintStoreStatus(const json_t *status)
                     numberOf(json_object_get(status, "settings"), "threshold"));
     printTiers(json_object_get(status, "tiers"));
     printTapes(json_object_get(status, "tapes"));
+    printBacklog(status);
     if (numberOf(status, "queued_units"))
         printf("Queued: %" PRIu64 " stripe unit%s.\n", PLURAL(numberOf(status, "queued_units")));
     if (numberOf(status, "damaged"))

@@ -138,6 +138,16 @@ static void callStore(SxcStoreReport *report, SxcStore *store)
     case sxcVerbBalance:
         sxcStoreBalance(store, call);
         break;
+    case sxcVerbEvacuate:
+        sxcStoreEvacuate(store, words[0], call);
+        break;
+    case sxcVerbRemoveDisk:
+        sxcStoreRemoveDisk(store, words[0], call);
+        break;
+    case sxcVerbPause:
+    case sxcVerbResume:
+        sxcStorePause(store, line->verb == sxcVerbPause, call);
+        break;
     case sxcVerbRelocate:
         sxcStoreRelocate(store, words[0], line->to, call);
         break;
@@ -198,6 +208,8 @@ static int run(const SxcStoreLine *line)
     }
     if (line->verb == sxcVerbInit)
         sxcStoreInit(line->folder, line->settings.items, &report.call);
+    else if (line->verb == sxcVerbRebuild)
+        sxcStoreRebuild(line->folder, line->settings.items, line->devices.items, &report.call);
     else if (line->verb == sxcVerbStart || line->verb == sxcVerbMount)
         serve(&report);
     else if (sxcStoreOpen(line->folder, &store, &report.call) == sxcOk)
@@ -220,5 +232,6 @@ int sxcStoreVerb(int count, char **arguments)
         status = run(&line);
     }
     free(line.settings.items);
+    free(line.devices.items);
     return status;
 }

@@ -52,6 +52,8 @@ static void printObject(const json_t *object)
                textOf(next, "reason"));
     else
         printf("%-12snothing\n", "next");
+    if (numberOf(object, "cached_bytes"))
+        printf("%-12s%s\n", "cached", sizeOf(object, "cached_bytes").text);
     if (numberOf(object, "damaged_replicas"))
         printf("%-12s%" PRIu64 " replica%s\n", "damaged",
                PLURAL(numberOf(object, "damaged_replicas")));
@@ -213,8 +215,24 @@ static void printClosingLine(const SxcStoreReport *report)
         printObjects("Removed", &report->counts);
         break;
     case sxcVerbBalance:
+    case sxcVerbEvacuate:
     case sxcVerbRelocate:
         printMoved(report);
+        break;
+    case sxcVerbPause:
+    case sxcVerbResume:
+        fprintf(stderr,
+                report->line->verb == sxcVerbPause
+                    ? "Paused, with %s to go.\n"
+                    : "Resumed, with %s to go, which balance or the manager moves.\n",
+                sxcSizeText(report->counts.bytes).text);
+        break;
+    case sxcVerbRemoveDisk:
+        fputs("Removed the disk.\n", stderr);
+        break;
+    case sxcVerbRebuild:
+        printObjects(report->result.started ? "Rebuilt the catalogue, with" : "It would have",
+                     &report->counts);
         break;
     case sxcVerbScrub:
         printScrubbed(report);

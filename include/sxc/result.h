@@ -32,7 +32,8 @@ typedef enum SxcStatus {
     sxcErrorExists,     /* a store has that name already */
     sxcErrorFull,       /* a store's pool or tapes have too little room */
     sxcErrorRejected,   /* by a rule of a store's policy */
-    sxcErrorNotLoaded   /* a store needs a tape that is not in its drive */
+    sxcErrorNotLoaded,  /* a store needs a tape that is not in its drive */
+    sxcErrorUnsafe      /* a store cannot have its mirrors, and takes no new objects */
 } SxcStatus;
 
 #define SXC_NONE ((size_t)-1)

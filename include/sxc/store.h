@@ -17,18 +17,20 @@ typedef struct SxcObject SxcObject;
 
 /* Each is for the calls that it names. The others ignore it. */
 enum {
-    sxcStoreDryRun = 1U << 0,       /* balance, relocate, scrub, cycle, policy: change nothing */
+    sxcStoreDryRun = 1U << 0,       /* what moves data, policy and rebuild: change nothing */
     sxcStoreReplace = 1U << 1,      /* put: a name that is taken gets the new bytes */
     sxcStoreSkipExisting = 1U << 2, /* put: a name that is taken is passed over */
     sxcStoreRecursive = 1U << 3, /* remove, change, recall: and the names that go on with a slash */
-    sxcStoreForce = 1U << 4,     /* add a disk or tape: although something is on it */
-    sxcStoreMoved = 1U << 5,     /* add a disk or tape: one of the store's, at a new URL */
+    sxcStoreForce = 1U << 4, /* add a device, though something is on it; rebuild, from too few */
+    sxcStoreMoved = 1U << 5, /* add a disk or tape: one of the store's, at a new URL */
     sxcStoreMoverIsStopped = 1U << 6, /* scrub: a mover that cannot be asked runs no copy */
     sxcStoreSetsValue = 1U << 7,      /* put, change: the call's value counts */
     sxcStoreNoWait = 1U << 8, /* any read: a tape on the shelf is requested, and not waited for */
     sxcStoreWithTapes = 1U << 9, /* scrub: also the tapes that are not on the shelf */
     sxcStoreRelabel =
-        1U << 10 /* add a disk: it is the store's disk at that URL, and has lost its label */
+        1U << 10, /* add a disk: it is the store's disk at that URL, and has lost its label */
+    sxcStoreCache = 1U << 11, /* add a disk: its tier is of the caching class */
+    sxcStoreUndo = 1U << 12   /* evacuate: the disks may be used again */
 };
 
 /*
@@ -65,6 +67,7 @@ typedef struct SxcObjectInfo {
     bool isBackedUp;
     bool isOffline;
     const SxcActionInfo *next; /* NULL if nothing will happen to it */
+    uint64_t cachedBytes;
 } SxcObjectInfo;
 
 typedef struct SxcTapeInfo {
@@ -103,7 +106,19 @@ typedef struct SxcDiskInfo {
     uint64_t used;       /* bytes of objects */
     uint64_t pooled;     /* in extents that no container has */
     const char *problem; /* why it cannot be used, or NULL */
+    const char *state;   /* "ok", "gone", "lost", "evacuating" or "evacuated" */
+    bool isCache;
+    bool keepsLedger;
 } SxcDiskInfo;
+
+typedef struct SxcHealthInfo {
+    const char *state; /* "ok"; "degraded", while some replicas are damaged or gone; or "unsafe" */
+    uint64_t repairBytes; /* that are waiting */
+    /* Of the rebalance or evacuation under way, or else of the last. */
+    uint64_t doneBytes;
+    uint64_t totalBytes;
+    bool isPaused;
+} SxcHealthInfo;
 
 typedef struct SxcContainerInfo {
     const char *name;
@@ -116,6 +131,7 @@ typedef struct SxcContainerInfo {
     uint64_t transfer;
     uint64_t available;
     uint64_t greatest;
+    uint64_t slack; /* gaps that a rebalance has left, which are kept for new data */
 } SxcContainerInfo;
 
 /* The queued stripe units of one object that go the same way. */
@@ -124,7 +140,8 @@ typedef struct SxcMoveInfo {
     const char *name;
     const char *from; /* containers */
     const char *to;
-    const char *reason; /* "threshold", "shrink", "relocate", "repair" or "tier" */
+    /* "threshold", "shrink", "relocate", "repair", "tier", "evacuate", "balance" or "cache" */
+    const char *reason;
     uint64_t bytes;
     bool isRunning;
 } SxcMoveInfo;
@@ -150,6 +167,7 @@ typedef struct SxcStoreCounts {
     uint64_t backedUp;
     uint64_t wentOffline;
     uint64_t recalled;
+    uint64_t cachedBytes; /* of those that were read, from a cache */
 } SxcStoreCounts;
 
 /* What goes with any call. It may be NULL. Start from zeros: only size is needed. */
@@ -180,6 +198,7 @@ typedef struct SxcStoreCall {
     void (*onContainer)(void *context, const SxcContainerInfo *container);
     void (*onSetting)(void *context, const char *name, const char *value);
     void (*onAdmitted)(void *context, uint32_t user);
+    void (*onHealth)(void *context, const SxcHealthInfo *health);
     /* This one may not. */
     void (*onMove)(void *context, const SxcMoveInfo *move);
 } SxcStoreCall;
@@ -273,11 +292,13 @@ SxcStatus sxcStoreStat(SxcStore *store, const char *collection, const char *name
 SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call);
 
-/* Tells onDisk, onTape, onTier, onContainer, onSetting and onAdmitted. */
+/* Tells onHealth, onDisk, onTape, onTier, onContainer, onSetting and onAdmitted. */
 SxcStatus sxcStoreStatus(SxcStore *store, const SxcStoreCall *call);
 
-/* These three return when their moves are done. A dry run tells onMove of them instead. */
+/* These four return when their moves are done. A dry run tells onMove of them instead. */
 SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call);
+/* A node, or one disk by its name or URL. Nothing new goes there afterwards. */
+SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call);
 /* For NULL, the disk is the emptiest other one of the container's tier. */
 SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *disk,
                            const SxcStoreCall *call);
@@ -285,8 +306,21 @@ SxcStatus sxcStoreScrub(SxcStore *store, const SxcStoreCall *call);
 
 SxcStatus sxcStoreListMoves(SxcStore *store, const SxcStoreCall *call);
 
-/* Drops the moves out of a container, or for NULL out of any. */
+/* Drops the moves out of a container. For NULL it drops all but repairs, and ends evacuations. */
 SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call);
+
+/* Holds rebalances and evacuations where they are, or lets them go on. */
+SxcStatus sxcStorePause(SxcStore *store, bool pauses, const SxcStoreCall *call);
+
+/* Forgets a disk that has been evacuated, and erases its label if that can be done. */
+SxcStatus sxcStoreRemoveDisk(SxcStore *store, const char *name, const SxcStoreCall *call);
+
+/*
+ * Makes a lost catalogue anew from the store's disks, and finds its tapes among them. The list ends
+ * with NULL. The settings are as for sxcStoreInit, and replace those of the store.
+ */
+SxcStatus sxcStoreRebuild(const char *folder, const char *const *settings,
+                          const char *const *devices, const SxcStoreCall *call);
 
 #ifdef __cplusplus
 }

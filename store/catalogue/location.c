@@ -104,6 +104,17 @@ static bool isOfStore(SxcSql sql, const uint8_t *identity)
                             sxcBlob(identity, sxcStoreIdentitySize));
 }
 
+void sxcAnchorPaths(SxcWork *work, SxcSql target)
+{
+    if (!sxcIsShared(target.catalogue))
+        return;
+    SXC_CHANGE(target, "UPDATE disks SET url = $1 || SUBSTR(url, 2) WHERE url LIKE './%'",
+               sxcText(work->store->folder));
+    SXC_CHANGE(target, "UPDATE tapes SET url = $1 || SUBSTR(url, 2) WHERE url LIKE './%'",
+               sxcText(work->store->folder));
+    sxcNoteHost(target);
+}
+
 /* Its transaction is left open. The local one of the two says what tables there are. */
 static void copyTo(SxcWork *work, SxcSql target, SxcSql local)
 {
@@ -116,17 +127,10 @@ static void copyTo(SxcWork *work, SxcSql target, SxcSql local)
         sxcStopWork(work, sxcErrorExists, "there is a store's catalogue there already");
     sxcDefine(target, "DROP TABLE IF EXISTS moved");
     sxcMigrate(target, sxcMigrations);
-    SXC_CHANGE(target, "DELETE FROM store");
+
     sxcCopyTables(work, target, local);
     SXC_CHANGE(target, "UPDATE store SET is_arriving = 1, folder = NULL, host = NULL");
-    if (!sxcIsShared(target.catalogue))
-        return;
-    /* Other folders will use it too. */
-    SXC_CHANGE(target, "UPDATE disks SET url = $1 || SUBSTR(url, 2) WHERE url LIKE './%'",
-               sxcText(work->store->folder));
-    SXC_CHANGE(target, "UPDATE tapes SET url = $1 || SUBSTR(url, 2) WHERE url LIKE './%'",
-               sxcText(work->store->folder));
-    sxcNoteHost(target);
+    sxcAnchorPaths(work, target);
 }
 
 bool sxcMoveCatalogue(SxcWork *work, const char *place)

@@ -18,6 +18,10 @@ SxcCatalogue *sxcOpenPlace(SxcWork *work, const SxcStore *store, const char *pla
 /* Durably. */
 bool sxcPointTo(SxcWork *work, const SxcStore *store, const char *place);
 
+/* In a transaction on a catalogue that other folders may use: no path stays relative to this one.
+ */
+void sxcAnchorPaths(SxcWork *work, SxcSql target);
+
 /* Takes the store's catalogue, with all that it holds, to a place that has none. */
 bool sxcMoveCatalogue(SxcWork *work, const char *place);
 

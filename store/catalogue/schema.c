@@ -8,7 +8,7 @@
 /* An id of 0 stands for none. A start is a byte of a disk. Space is a length, in whole grains. */
 static const char *const first[] = {
     "CREATE TABLE store (version" NUMBER " PRIMARY KEY, identity BYTEA, folder TEXT, unit" ZERO
-    ", vnodes" ZERO ", host TEXT, is_arriving" ZERO ")",
+    ", incarnation" ZERO ", host TEXT, is_arriving" ZERO ")",
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE counters (name TEXT PRIMARY KEY, value" NUMBER ")",
     "CREATE TABLE admitted (uid" NUMBER " PRIMARY KEY)",
@@ -19,11 +19,14 @@ static const char *const first[] = {
     /* One with no extents is being labelled. Those from the fresh one on have no rows yet. */
     "CREATE TABLE disks (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, url TEXT NOT NULL, "
     "node" NUMBER ", tier" NUMBER ", size" NUMBER ", extents" ZERO ", pooled" ZERO ", fresh" ZERO
-    ", used" ZERO ", data" ZERO ")",
+    ", used" ZERO ", data" ZERO ", gone_since" ZERO ", is_lost" ZERO ", is_leaving" ZERO
+    ", problem BYTEA, ledger" ZERO ", ledger_extents" ZERO ")",
+    "CREATE INDEX gone_disks ON disks (id) WHERE gone_since > 0",
     "CREATE TABLE containers (id" NUMBER " PRIMARY KEY, number" NUMBER ", node" NUMBER
     ", tier" NUMBER ", home" NUMBER ", size" ZERO ", data" ZERO ", transfer" ZERO ", used" ZERO
     ", heir" ZERO ", leaving_disk" ZERO ", leaving_start" ZERO ", stuck_at" ZERO
-    ", rests_until" ZERO ")",
+    ", rests_until" ZERO ", slack" ZERO ")",
+    /* A container of -n is the nth extent of the disk's ledger. */
     "CREATE TABLE extents (disk" NUMBER ", start" NUMBER ", container" NUMBER
     ", PRIMARY KEY (disk, start))",
     "CREATE INDEX extents_by_container ON extents (container, disk, start)",
@@ -32,6 +35,7 @@ static const char *const first[] = {
     "CREATE TABLE gaps (disk" NUMBER ", start" NUMBER ", space" NUMBER ", container" NUMBER
     ", PRIMARY KEY (disk, start))",
     "CREATE INDEX gaps_by_space ON gaps (container, space, disk, start)",
+    /* The object of one in a cache is negative, so that nothing takes it for a mirror. */
     "CREATE TABLE replicas (disk" NUMBER ", start" NUMBER ", length" NUMBER ", container" NUMBER
     ", object" NUMBER ", unit" NUMBER ", is_damaged" ZERO ", PRIMARY KEY (disk, start))",
     "CREATE INDEX replicas_by_unit ON replicas (object, unit)",
@@ -39,15 +43,24 @@ static const char *const first[] = {
     "CREATE INDEX damaged_replicas ON replicas (container) WHERE is_damaged = 1",
     /* One with no claim is the old place of a unit that has moved, and may still be read. */
     "CREATE TABLE transfers (claim" NUMBER ", disk" NUMBER ", start" NUMBER ", length" NUMBER
-    ", container" NUMBER ", object" NUMBER ", unit" NUMBER ", from_disk" ZERO
+    ", container" NUMBER ", object" NUMBER ", unit" NUMBER ", from_disk" ZERO ", stamp" ZERO
     ", PRIMARY KEY (claim, disk, start))",
     "CREATE UNIQUE INDEX transfers_by_place ON transfers (disk, start)",
     "CREATE TABLE claims (id" NUMBER " PRIMARY KEY, session" NUMBER ", initiator TEXT NOT NULL, "
     "is_move" NUMBER ", mover TEXT, site TEXT, tape" ZERO ", disks TEXT)",
     "CREATE TABLE moves (id" NUMBER " PRIMARY KEY, disk" NUMBER ", start" NUMBER ", length" NUMBER
     ", object" NUMBER ", unit" NUMBER ", source" NUMBER ", target" NUMBER ", reason" NUMBER
-    ", claim" ZERO ", not_before" ZERO ", UNIQUE (disk, start))",
-    "CREATE INDEX moves_by_claim ON moves (claim, id)",
+    ", urgency" NUMBER ", onto" ZERO ", claim" ZERO ", not_before" ZERO ", UNIQUE (disk, start))",
+    "CREATE INDEX moves_by_claim ON moves (claim, urgency, id)",
+    /* Replicas that are to be repaired, evacuated or balanced, and have no move yet. */
+    "CREATE TABLE backlog (urgency" NUMBER ", disk" NUMBER ", start" NUMBER ", length" NUMBER
+    ", object" NUMBER ", unit" NUMBER ", onto" ZERO ", PRIMARY KEY (urgency, disk, start))",
+    /* The map of vNodes: the space that the replicas of each have on each disk. */
+    "CREATE TABLE shares (vnode" NUMBER ", disk" NUMBER ", space" NUMBER
+    ", PRIMARY KEY (vnode, disk))",
+    /* Objects that are in a cache, or want to be. */
+    "CREATE TABLE warm (object" NUMBER " PRIMARY KEY, rank" NUMBER ", is_wanted" NUMBER ")",
+    "CREATE INDEX warm_by_rank ON warm (is_wanted, rank, object)",
 
     "CREATE TABLE collections (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, created" NUMBER
     ", is_ruled" ZERO
@@ -57,10 +70,10 @@ static const char *const first[] = {
     ", value" ZERO ", rank" ZERO ", tier" ZERO ", backup" ZERO ", is_offline" ZERO ", due" ZERO
     ", storage_class TEXT, management_class TEXT, UNIQUE (collection, name))",
     "CREATE INDEX objects_by_due ON objects (due, id)",
-    "CREATE TABLE units (object" NUMBER ", unit" NUMBER ", checksum BYTEA NOT NULL, vnode" NUMBER
-    ", PRIMARY KEY (object, unit))",
+    "CREATE TABLE units (object" NUMBER ", unit" NUMBER
+    ", checksum BYTEA NOT NULL, PRIMARY KEY (object, unit))",
     /* Removed objects whose space is yet to be freed. */
-    "CREATE TABLE remains (object" NUMBER " PRIMARY KEY)",
+    "CREATE TABLE remains (object" NUMBER " PRIMARY KEY, stamp" ZERO ")",
 
     "CREATE TABLE policy (element" NUMBER ", line" NUMBER ", depth" NUMBER
     ", tag TEXT NOT NULL, attribute TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (element, "
@@ -85,7 +98,14 @@ static const char *const first[] = {
     "CREATE INDEX copies_by_tape ON copies (tape, start)",
     "CREATE INDEX damaged_copies ON copies (object) WHERE is_damaged = 1",
 
+    "CREATE TABLE changes (stamp" NUMBER " PRIMARY KEY, kind" NUMBER ", first" ZERO ", last" ZERO
+    ")",
+    "CREATE TABLE ledger (generation" NUMBER " PRIMARY KEY, side" ZERO ", blocks" ZERO
+    ", digest" ZERO ", stamp" ZERO ")",
+
     "INSERT INTO store (version) VALUES (0)",
+    "INSERT INTO changes (stamp, kind) VALUES (1, 1)",
+    "INSERT INTO ledger (generation) VALUES (0)",
     NULL,
 };
 

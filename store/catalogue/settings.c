@@ -19,8 +19,7 @@
 enum {
     day = 24 * 3600,
     usualExtents = 4096, /* of a container at its greatest */
-    unitsAnExtent = 8,   /* at least, so that little is lost at an extent's end */
-    vnodeCount = 65536
+    unitsAnExtent = 8    /* at least, so that little is lost at an extent's end */
 };
 
 typedef struct Form {
@@ -33,8 +32,9 @@ typedef struct Form {
 } Form;
 
 static const Form forms[] = {
-    {"extent", AT(extent), "4M", sxcGrain, 16 * SXC_GIB, true},
+    {"extent", AT(extent), "4M", 2 * sxcGrain, 16 * SXC_GIB, true},
     {"replicas", AT(replicas), "1", 1, sxcMostReplicas, true},
+    {"vnodes", AT(vnodes), "65536", 1, 1 << 24, true},
     {"container-min", AT(least), "0", 0, ANY_SIZE, false},
     {"container-max", AT(greatest), "0", 0, ANY_SIZE, false},
     {"threshold", AT(threshold), "80", 1, 100, false},
@@ -49,6 +49,8 @@ static const Form forms[] = {
     {"cycle", AT(cycle), "300", 1, 366 * day, false},
     {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, false},
     {"repack", AT(repack), "25", 0, 90, false},
+    {"grace", AT(grace), "600", 0, 366 * day, false},
+    {"imbalance", AT(imbalance), "10", 0, 100, false},
     {"lease", AT(lease), "30", 1, 3600, false},
     {"timeout", AT(timeout), "0", 0, 7 * day, false},
     {"mover", AT(mover), "auto", 0, 0, false},
@@ -82,8 +84,8 @@ static bool assign(SxcStoreSettings *settings, const Form *form, const char *val
         memcpy((char *)settings + form->at, text, length + 1);
         return true;
     }
-    if ((form->at == AT(threshold) || form->at == AT(repack)) && length > 0 &&
-        text[length - 1] == '%')
+    if ((form->at == AT(threshold) || form->at == AT(repack) || form->at == AT(imbalance)) &&
+        length > 0 && text[length - 1] == '%')
         text[length - 1] = '\0';
     uint64_t number;
     const char *problem = sxcParseNumber(text, &number);
@@ -180,7 +182,7 @@ bool sxcFirstSettings(SxcStoreSettings *settings, const char *const *changes, Sx
         return false;
     uint64_t share = sxcRoundDown(settings->extent / unitsAnExtent, sxcGrain);
     settings->unit = sxcMin(sxcMax(share, sxcGrain), SXC_MIB);
-    settings->vnodes = vnodeCount;
+
     if (getentropy(settings->identity, sizeof settings->identity) != 0)
         return SXC_FAIL(error, sxcErrorResources, "no random bytes: %s", sxcErrnoText(errno));
     return checkTogether(settings, error) && checkMover(settings, changes, error);
@@ -227,13 +229,13 @@ void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings)
 {
     assignUsual(settings);
     SXC_ROWS store =
-        SXC_QUERY(sql, "SELECT version, identity, unit, vnodes, host, is_arriving FROM store");
+        SXC_QUERY(sql, "SELECT version, identity, unit, incarnation, host, is_arriving FROM store");
     /* A newer release may have migrated it since it was opened. */
     if (sxcNumberAt(&store, 0, 0) != sxcLatestVersion(sxcMigrations))
         sxcSchemaVersion(sql, sxcMigrations);
     sxcBlobAt(&store, 0, 1, settings->identity, sizeof settings->identity);
     settings->unit = sxcNumberAt(&store, 0, 2);
-    settings->vnodes = sxcNumberAt(&store, 0, 3);
+    settings->incarnation = sxcNumberAt(&store, 0, 3);
     if (sql.error->status == sxcOk)
         checkUsable(sql, sxcTextAt(&store, 0, 4), sxcNumberAt(&store, 0, 5));
     SXC_ROWS rows = SXC_QUERY(sql, "SELECT name, value FROM settings");
@@ -244,7 +246,7 @@ void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings)
     }
     if (sql.error->status == sxcOk &&
         (!settings->unit || settings->unit > sxcMin(settings->extent, SXC_MIB) ||
-         settings->unit % sxcGrain || !settings->vnodes || !checkTogether(settings, sql.error)))
+         settings->unit % sxcGrain || !checkTogether(settings, sql.error)))
         sxcSetError(sql.error, sxcErrorBadData, "the catalogue's settings are damaged");
 }
 
@@ -275,9 +277,9 @@ bool sxcAgreeWithSettings(const SxcStoreSettings *settings, const char *const *c
 
 void sxcSaveSettings(SxcSql sql, const SxcStoreSettings *settings)
 {
-    SXC_CHANGE(sql, "UPDATE store SET identity = $1, unit = $2, vnodes = $3",
+    SXC_CHANGE(sql, "UPDATE store SET identity = $1, unit = $2, incarnation = $3",
                sxcBlob(settings->identity, sizeof settings->identity), sxcNumber(settings->unit),
-               sxcNumber(settings->vnodes));
+               sxcNumber(settings->incarnation));
     for (size_t i = 0; i < SXC_COUNT(forms); i++) {
         char text[24];
         SXC_CHANGE(sql,

@@ -16,6 +16,7 @@ enum {
 typedef struct SxcStoreSettings {
     uint64_t extent;
     uint64_t replicas;
+    uint64_t vnodes;
     uint64_t least;
     uint64_t greatest;
     uint64_t threshold;
@@ -32,13 +33,15 @@ typedef struct SxcStoreSettings {
     uint64_t repack;
     uint64_t timeout;
     uint64_t lease;
+    uint64_t grace;
+    uint64_t imbalance;
     char mover[sxcSettingSize];
     char site[sxcSettingSize];
     char initiator[sxcSettingSize];
 
     uint8_t identity[sxcStoreIdentitySize];
     uint64_t unit;
-    uint64_t vnodes;
+    uint64_t incarnation; /* how often its catalogue has been rebuilt */
 } SxcStoreSettings;
 
 /* Changes are names and values in turn, and end with NULL. Each bool is false with the error set.

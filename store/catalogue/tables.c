@@ -98,6 +98,7 @@ void sxcCopyTables(SxcWork *work, SxcSql target, SxcSql local)
         Table table = {.name = tableAt(&tables, i)};
         if (!table.name)
             continue;
+        sxcDefine(target, sxcFormat(table.first, sizeof table.first, "DELETE FROM %s", table.name));
         describe(local, &table);
         copyTable(work, target, &table);
     }

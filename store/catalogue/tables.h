@@ -4,7 +4,7 @@
 
 #include "store/catalogue/work.h"
 
-/* From the work's catalogue. Both are in a transaction, and the target's tables are empty. */
+/* From the work's catalogue. Both are in a transaction. */
 void sxcCopyTables(SxcWork *work, SxcSql target, SxcSql local);
 
 void sxcDropTables(SxcSql sql, SxcSql local);

@@ -8,7 +8,7 @@
 #include "base/sized.h"
 
 enum {
-    knownFlags = 2 * sxcStoreRelabel - 1,
+    knownFlags = 2 * sxcStoreUndo - 1,
     mostReasons = 32
 };
 

@@ -39,7 +39,8 @@ SxcOutlook sxcFetchOutlook(SxcWork *work)
         work->sql,
         "SELECT t.id, delay, fill, overflow, SUM(extents) * $1, SUM(data), "
         "MAX(CASE WHEN data / overflow > extents * $1 / 100 THEN 1 ELSE 0 END), cut, t.name "
-        "FROM tiers t JOIN disks d ON d.tier = t.id WHERE extents > 0 "
+        "FROM tiers t JOIN disks d ON d.tier = t.id WHERE extents > 0 AND is_cache + is_lost + "
+        "is_leaving = 0 "
         "GROUP BY t.id ORDER BY delay, t.id LIMIT $2",
         sxcNumber(work->settings.extent), sxcNumber(sxcMostTiers));
     for (size_t i = 0; i < rows.count; i++) {

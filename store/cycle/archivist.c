@@ -1,8 +1,10 @@
 /* The cycle's services that need a tape. */
 #include <stdlib.h>
 
+#include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
 #include "store/cycle/cycle.h"
+#include "store/policy/caches.h"
 #include "store/pool/tape.h"
 #include "store/relocator/archive.h"
 #include "store/relocator/drives.h"
@@ -130,6 +132,8 @@ static void dropFromDisk(SxcPool *pool, SxcFacts *facts)
     SXC_ROWS rows =
         SXC_QUERY(work->sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1",
                   sxcNumber(facts->id));
+    sxcNoteChange(work, sxcObjectsPlaced, facts->id, facts->id);
+    sxcUncache(pool, facts->id);
     for (size_t i = 0; i < rows.count; i++) {
         SxcReplica replica = sxcReplicaAt(&rows, i);
         sxcRetire(pool, &replica);
@@ -203,6 +207,7 @@ static void expireTapes(SxcWork *work)
             "UPDATE tapes SET end_position = $2, chains = 0, written = 0, live = 0, is_full = 0 "
             "WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM copies WHERE tape = $1)",
             sxcNumber(sxcNumberAt(&tapes, i, 0)), sxcNumber(sxcFirstChain));
+        sxcNoteSetupChange(work);
         if (sxcCommit(work->sql) && hasExpired)
             sxcGiveNotice(work, "tape-expired",
                           "the tape \"%s\" holds nothing any more, and will be written anew",
@@ -251,6 +256,7 @@ static void repack(Archivist *archivist, uint64_t tape)
                 SXC_QUERY(work->sql, "SELECT backup FROM objects WHERE id = $1", sxcNumber(object));
             if (backup.count > 0)
                 sxcDropCopies(work, object, sxcNumberAt(&backup, 0, 0));
+            sxcNoteObjectChange(work, object);
         }
         sxcCommit(work->sql);
         recallAll(archivist, &objects);

@@ -1,5 +1,6 @@
 #include "store/cycle/cycle.h"
 
+#include "store/catalogue/changes.h"
 #include "store/catalogue/schema.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/sweep.h"
@@ -29,7 +30,10 @@ void sxcSetClock(SxcWork *work, bool isOperators)
 
 SxcStage sxcRouteObject(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts)
 {
-    work->counts.transitions += sxcMakeTransitions(outlook, facts) > 0;
+    if (sxcMakeTransitions(outlook, facts) > 0) {
+        work->counts.transitions++;
+        sxcNoteObjectChange(work, facts->id);
+    }
     sxcSaveFacts(work, facts, sxcPendingDate(outlook, facts));
     SxcStage stage = sxcNextStage(outlook, facts);
     if (stage == sxcStageNone)

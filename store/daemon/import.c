@@ -11,6 +11,7 @@
 #include "base/file.h"
 #include "base/thread.h"
 #include "store/classes/records.h"
+#include "store/ledger/ledger.h"
 #include "store/objects/ownfiles.h"
 #include "store/objects/reader.h"
 #include "store/objects/writer.h"
@@ -232,7 +233,7 @@ static void clear(Poll *poll, size_t index)
     SxcObject *object = entry.id ? sxcOpenEntry(work, entry) : NULL;
     int fd = object ? openSighted(poll, index) : -1;
     if (fd >= 0 && sighting->differsFrom != entry.id && entry.size == (uint64_t)sighting->size &&
-        holdsTheSame(work, object, fd)) {
+        holdsTheSame(work, object, fd) && sxcSaveLedger(work)) {
         removeSighted(poll, index, fd);
     } else if (fd >= 0 && sxcIsWell(work)) {
         sighting->differsFrom = entry.id;

@@ -18,6 +18,8 @@ typedef enum Family {
     tapeLive,
     tapeWanted,
     clockHeld,
+    health,
+    backlog,
     objects,
     queuedUnits,
     damagedReplicas,
@@ -44,6 +46,8 @@ static const struct {
     {"tape_live_bytes", "Those of them that are still needed."},
     {"tape_wanted", "Whether an operator should load the tape."},
     {"clock_held", "Whether expiry is held back, since the clock has jumped."},
+    {"health", "1 for the state that the store is in: ok, degraded or unsafe."},
+    {"backlog_bytes", "Bytes that wait to be repaired, or to be rebalanced or evacuated."},
     {"objects", "Objects in all collections."},
     {"queued_units", "Stripe units that are to be moved."},
     {"damaged_replicas", "Replicas that are known to be damaged."},
@@ -117,6 +121,17 @@ static void onTape(void *page, const SxcTapeInfo *tape)
     add(page, tapeWanted, labels, tape->wantedSince != 0);
 }
 
+static void onHealth(void *page, const SxcHealthInfo *info)
+{
+    static const char *const states[] = {"ok", "degraded", "unsafe"};
+    for (size_t i = 0; i < SXC_COUNT(states); i++)
+        add(page, health, (const char *[]){"state", states[i], NULL},
+            strcmp(info->state, states[i]) == 0);
+    add(page, backlog, (const char *[]){"of", "repair", NULL}, info->repairBytes);
+    add(page, backlog, (const char *[]){"of", "rebalance", NULL},
+        info->totalBytes - info->doneBytes);
+}
+
 static void onNotice(void *page, const SxcStoreNotice *notice)
 {
     ((Page *)page)->isClockHeld |= strcmp(notice->code, "clock") == 0;
@@ -140,7 +155,8 @@ SxcStatus sxcWriteMetrics(SxcStore *store, const SxcCrew *crew, FILE *stream, Sx
     SxcStoreCounts counts = {.size = sizeof counts};
     SxcStoreCall call = {
         sizeof call,          result,           &counts,          .context = &page,
-        .onNotice = onNotice, .onDisk = onDisk, .onTape = onTape, .onContainer = onContainer};
+        .onNotice = onNotice, .onDisk = onDisk, .onTape = onTape, .onContainer = onContainer,
+        .onHealth = onHealth};
     sxcStoreStatus(store, &call);
     add(&page, clockHeld, NULL, page.isClockHeld);
     add(&page, objects, NULL, counts.objects);

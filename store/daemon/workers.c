@@ -10,13 +10,16 @@
 #include "store/catalogue/schema.h"
 #include "store/cycle/cycle.h"
 #include "store/daemon/import.h"
+#include "store/policy/events.h"
 #include "store/policy/monitor.h"
 #include "store/policy/tiers.h"
+#include "store/pool/health.h"
 #include "store/relocator/relocator.h"
 
 enum {
     shortPause = 100,
-    mostRemembered = 10000
+    mostRemembered = 10000,
+    longestProbePause = 30 /* seconds */
 };
 
 typedef struct Shift {
@@ -25,6 +28,7 @@ typedef struct Shift {
     size_t place;
     SxcImporter importer;
     uint64_t cycledAt;
+    uint64_t probeAt;
     SxcLock *office;  /* the monitor's, while its manager is the coordinator */
     SxcNames said[2]; /* in the last round, and in this one */
 } Shift;
@@ -94,6 +98,13 @@ static uint64_t monitor(Shift *shift, SxcWork *work)
     SxcPool pool;
     if (!coordinates(shift, work))
         return work->settings.poll * 1000;
+    if (sxcMilliseconds() >= shift->probeAt) {
+        sxcProbeDisks(work, sxcProbeWithGrace);
+        shift->probeAt =
+            sxcMilliseconds() +
+            1000 * sxcMax(work->settings.poll, sxcMin(work->settings.grace / 4, longestProbePause));
+    }
+    sxcSteer(work, sxcRebalanceIfDue);
     sxcTend(work, &pending);
     sxcOpenPool(work, &pool, sxcReading);
     sxcReportContainers(&pool, false);

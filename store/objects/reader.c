@@ -3,14 +3,18 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/thread.h"
 #include "store/catalogue/locks.h"
 #include "store/pool/copies.h"
+#include "store/pool/health.h"
 #include "store/relocator/recall.h"
 
 #define NO_UNIT UINT64_MAX
 
 enum {
-    checksumColumn = sxcReplicaColumns
+    checksumColumn = sxcReplicaColumns,
+    goneColumn,
+    shunMilliseconds = 60000
 };
 
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
@@ -70,31 +74,68 @@ static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *err
     sxcMarkReplica(work, replica, true);
 }
 
-/* The buffer has room for the unit's whole space. */
+/* A disk that does not answer may take long to say so, so it is tried last for a while. */
+static bool isShunned(const SxcLinks *links, uint64_t disk)
+{
+    return sxcPlaceInDiskSet(&links->shunned, disk) != SXC_NONE;
+}
+
+static bool tryReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, bool isLast)
+{
+    SxcLinks *links = work->store->links;
+    bool isDamaged = false;
+    if (readReplica(work, check, buffer, &isDamaged)) {
+        work->counts.cachedBytes += sxcIsCached(&check->replica) ? check->replica.length : 0;
+        return true;
+    }
+    SxcError error = sxcSetErrorAside(work);
+    /* A cache gives up its space without regard to readers. */
+    bool isTold = !isLast && (!isDamaged || sxcIsInPlace(work, &check->replica));
+    if (isDamaged) {
+        work->error = error;
+        recordDamage(work, &check->replica, &error);
+    } else {
+        sxcAddToDiskSet(&links->shunned, check->replica.at.disk);
+        links->shunnedAt = sxcMilliseconds();
+    }
+    work->error = error;
+    if (isTold)
+        sxcGiveNotice(work, isDamaged ? "damaged" : "unreachable", "%s; trying another replica",
+                      error.message);
+    return false;
+}
+
+/* The buffer has room for the unit's whole space. A cache comes first. */
 static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
 {
+    uint64_t id = object->entry.id;
     uint64_t length = sxcMin(work->settings.unit, object->entry.size - unit * work->settings.unit);
-    SxcLock *lock = sxcLock(work, sxcLockReading, object->entry.id);
-    SXC_ROWS rows = SXC_QUERY(work->sql,
-                              "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r "
-                              "JOIN units u ON u.object = r.object AND u.unit = r.unit "
-                              "WHERE r.object = $1 AND r.unit = $2 AND r.length = $3 "
-                              "ORDER BY r.is_damaged, r.disk",
-                              sxcNumber(object->entry.id), sxcNumber(unit), sxcNumber(length));
-    if (rows.count == 0)
+    SxcLock *lock = sxcLock(work, sxcLockReading, id);
+    SXC_ROWS rows =
+        SXC_QUERY(work->sql,
+                  "SELECT " SXC_REPLICA_COLUMNS ", u.checksum, CASE WHEN r.disk" SXC_IS_NOT_GONE
+                  " THEN 0 ELSE 1 END FROM replicas r, units u WHERE u.object = $1 AND u.unit = $2 "
+                  "AND r.object IN ($1, $4) AND r.unit = $2 AND r.length = $3 "
+                  "ORDER BY r.is_damaged, r.object, r.disk",
+                  sxcNumber(id), sxcNumber(unit), sxcNumber(length), sxcNumber(sxcCachedAs(id)));
+    if (sxcMilliseconds() - work->store->links->shunnedAt > shunMilliseconds)
+        work->store->links->shunned.count = 0;
+    size_t order[2 * sxcMostReplicas];
+    size_t count = 0;
+    for (size_t i = 0; i < 2 * rows.count && count < SXC_COUNT(order); i++) {
+        size_t row = i % rows.count;
+        bool isDoubtful = sxcNumberAt(&rows, row, goneColumn) ||
+                          isShunned(work->store->links, sxcReplicaAt(&rows, row).at.disk);
+        if (isDoubtful == (i >= rows.count))
+            order[count++] = row;
+    }
+    if (count == 0)
         sxcStopWork(work, sxcErrorBadData, "the disks lack unit %" PRIu64 " of the object", unit);
-    for (size_t i = 0; i < rows.count; i++) {
-        SxcCheck check = {sxcReplicaAt(&rows, i), sxcChecksumAt(&rows, i, checksumColumn), false};
-        bool isDamaged = false;
-        if (readReplica(work, &check, buffer, &isDamaged))
+    for (size_t i = 0; i < count; i++) {
+        SxcCheck check = {sxcReplicaAt(&rows, order[i]), sxcChecksumAt(&rows, 0, checksumColumn),
+                          false};
+        if (tryReplica(work, &check, buffer, i + 1 == count))
             break;
-        SxcError error = work->error;
-        if (isDamaged)
-            recordDamage(work, &check.replica, &error);
-        work->error = error;
-        if (i + 1 < rows.count)
-            sxcGiveNotice(work, isDamaged ? "damaged" : "unreachable", "%s; trying another replica",
-                          error.message);
     }
     sxcUnlock(&lock);
     if (!sxcIsWell(work))

@@ -1,5 +1,6 @@
 /* A read makes an object more important, and may put off what its classes have in store for it. */
 #include "store/objects/reader.h"
+#include "store/policy/caches.h"
 #include "store/policy/tiers.h"
 
 static bool dependsOnUse(const SxcPolicy *policy, const SxcFacts *facts)
@@ -24,6 +25,8 @@ void sxcNoteUse(SxcWork *work, uint64_t object)
     facts = sxcFactsAt(&row, 0);
     sxcAddUse(&outlook, &facts);
     sxcSaveFacts(work, &facts, 0);
+    if (facts.id)
+        sxcWarmObject(work, facts.id, facts.rank);
     size_t place = facts.tier ? sxcChooseTier(&outlook, &facts) : SXC_NONE;
     if (place < sxcPlaceOfTier(&outlook, facts.tier))
         sxcSendToTier(work, &outlook, &facts, place);

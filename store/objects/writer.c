@@ -9,8 +9,13 @@
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
 #include "store/classes/records.h"
+#include "store/ledger/keepers.h"
+#include "store/ledger/ledger.h"
+#include "store/objects/mirrors.h"
 #include "store/objects/names.h"
+#include "store/policy/safety.h"
 #include "store/pool/checks.h"
+#include "store/pool/health.h"
 #include "store/relocator/claims.h"
 #include "store/relocator/sweep.h"
 
@@ -36,7 +41,7 @@ typedef struct Unit {
     size_t at; /* in the window */
     size_t length;
     SxcChecksum checksum;
-    SxcAddress places[sxcMostReplicas];
+    SxcReplica replicas[sxcMostReplicas];
 } Unit;
 
 struct SxcWriter {
@@ -48,6 +53,9 @@ struct SxcWriter {
     uint8_t *window;
     size_t filled;
     uint64_t uncommitted;
+    SxcMirrors mirrors;
+    uint64_t ledgerBytes; /* of what is not committed */
+    uint64_t written[2];  /* by the host, since the last commit: first replicas, and mirrors */
 };
 
 SxcWriter *sxcOpenWriter(SxcWork *work)
@@ -72,7 +80,7 @@ static void dropDrafts(SxcWriter *writer)
         free(writer->drafts.items[i].name);
     }
     writer->drafts.count = 0;
-    writer->uncommitted = 0;
+    writer->uncommitted = writer->ledgerBytes = writer->written[0] = writer->written[1] = 0;
 }
 
 void sxcCloseWriter(SxcWriter *writer)
@@ -87,6 +95,7 @@ void sxcCloseWriter(SxcWriter *writer)
     dropDrafts(writer);
     free(writer->drafts.items);
     free(writer->units.items);
+    sxcFreeMirrors(&writer->mirrors);
     free(writer->window);
     free(writer);
 }
@@ -122,9 +131,8 @@ static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcOutlook *outl
     uint64_t rest = draft->isAlone && size <= settings->greatest
                         ? sxcSpaceFor(size - sxcMin(size, unit->number * settings->unit))
                         : 0;
-    uint64_t vnode = sxcVnodeOf(draft->id, unit->number, settings->vnodes);
-    SxcReplica replicas[sxcMostReplicas] = {
-        {.length = unit->length, .object = draft->id, .unit = unit->number}};
+    SxcReplica *replicas = unit->replicas;
+    replicas[0] = (SxcReplica){.length = unit->length, .object = draft->id, .unit = unit->number};
     if (unit->number == 0)
         chooseTiers(writer->work, outlook, draft, size);
     uint64_t tier = sxcPlaceUnit(pool, &draft->tiers, rest, replicas);
@@ -132,30 +140,98 @@ static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcOutlook *outl
         return;
     draft->isSplit |= draft->tier && tier != draft->tier;
     draft->tier = tier;
-    for (size_t i = 0; i < settings->replicas; i++) {
+    for (size_t i = 0; i < settings->replicas; i++)
         sxcNoteTransfer(pool, writer->claim.id, &replicas[i], 0);
-        unit->places[i] = replicas[i].at;
+    SXC_CHANGE(
+        writer->work->sql,
+        "INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
+        sxcNumber(draft->id), sxcNumber(unit->number),
+        sxcBlob(unit->checksum.bytes, sizeof unit->checksum.bytes));
+}
+
+/* Again, it first gives back the places that it had, to which nothing was written. */
+static bool reserveWindow(SxcWriter *writer, bool isAgain)
+{
+    SxcWork *work = writer->work;
+    size_t replicas = work->settings.replicas;
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWritingLazily);
+    if (writer->claim.lock)
+        sxcCheckClaim(work, &writer->claim);
+    else
+        sxcMakeClaim(work, &writer->claim, false);
+    for (size_t i = 0; isAgain && i < writer->units.count * replicas; i++)
+        sxcFreeTransfer(&pool, writer->claim.id,
+                        &writer->units.items[i / replicas].replicas[i % replicas]);
+    numberDrafts(writer);
+    sxcCheckSafety(&pool);
+    sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
+    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    for (size_t i = 0; i < writer->units.count && sxcIsWell(work); i++)
+        reserveUnit(writer, &pool, &outlook, &writer->units.items[i]);
+    return sxcCommitPool(&pool);
+}
+
+/* False, and no failure, if one has gone, and the mirrors can do without it. */
+static bool reachDisks(SxcWriter *writer)
+{
+    SxcWork *work = writer->work;
+    size_t replicas = work->settings.replicas;
+    for (size_t i = 0; i < writer->units.count * replicas; i++) {
+        uint64_t disk = writer->units.items[i / replicas].replicas[i % replicas].at.disk;
+        if (sxcLinkTo(work, &writer->links, disk))
+            continue;
+        if (replicas > 1 && work->error.status != sxcErrorResources) {
+            SxcError cause = sxcSetErrorAside(work);
+            sxcMarkGone(work, disk, cause.message);
+        }
+        return false;
     }
-    SXC_CHANGE(writer->work->sql,
-               "INSERT INTO units (object, unit, checksum, vnode) VALUES ($1, $2, $3, $4)",
-               sxcNumber(draft->id), sxcNumber(unit->number),
-               sxcBlob(unit->checksum.bytes, sizeof unit->checksum.bytes), sxcNumber(vnode));
+    return true;
+}
+
+static bool isLeftToMover(SxcWriter *writer, const Unit *unit, size_t replica)
+{
+    return replica > 0 &&
+           sxcMayOffloadMirror(
+               writer->work, &writer->mirrors,
+               sxcLinkTo(writer->work, &writer->links, unit->replicas[0].at.disk),
+               sxcLinkTo(writer->work, &writer->links, unit->replicas[replica].at.disk));
 }
 
 /* Units that lie side by side go in one command. */
 static void writeReplicas(SxcWriter *writer, size_t replica)
 {
+    SxcWork *work = writer->work;
     const Unit *end = writer->units.items + writer->units.count;
-    for (const Unit *first = writer->units.items, *next; first < end; first = next) {
-        SxcAddress at = first->places[replica];
-        for (next = first + 1; next < end && next->places[replica].disk == at.disk &&
-                               next->places[replica].start == at.start + (next->at - first->at);)
-            next++;
-        SxcLink *link = sxcLinkTo(writer->work, &writer->links, at.disk);
-        if (!link || !sxcWriteLinked(writer->work, link, 0, at.start, writer->window + first->at,
-                                     (next < end ? next->at : writer->filled) - first->at))
-            return;
+    for (const Unit *first = writer->units.items, *next; first < end && sxcIsWell(work);
+         first = next) {
+        SxcAddress at = first->replicas[replica].at;
+        next = first + 1;
+        if (isLeftToMover(writer, first, replica)) {
+            sxcAddMirror(work, &writer->mirrors, first->replicas[0].at,
+                         &(SxcCheck){first->replicas[replica], first->checksum, false});
+            continue;
+        }
+        writer->written[replica > 0] += first->length;
+        for (; next < end && next->replicas[replica].at.disk == at.disk &&
+               next->replicas[replica].at.start == at.start + (next->at - first->at) &&
+               !isLeftToMover(writer, next, replica);
+             next++)
+            writer->written[replica > 0] += next->length;
+        sxcWriteLinked(work, sxcLinkTo(work, &writer->links, at.disk), 0, at.start,
+                       writer->window + first->at,
+                       (next < end ? next->at : writer->filled) - first->at);
     }
+}
+
+static bool makeDurable(SxcWriter *writer)
+{
+    for (size_t i = 0; i < writer->links.open.count; i++) {
+        if (writer->links.open.items[i]->isDirty)
+            sxcFlushLinked(writer->work, writer->links.open.items[i], 0);
+    }
+    return sxcFillMirrors(writer->work, &writer->mirrors, &writer->claim);
 }
 
 static bool emptyWindow(SxcWriter *writer)
@@ -163,19 +239,12 @@ static bool emptyWindow(SxcWriter *writer)
     SxcWork *work = writer->work;
     if (writer->units.count == 0)
         return sxcIsWell(work);
-    SxcPool pool;
-    sxcOpenPool(work, &pool, sxcWritingLazily);
-    if (!writer->claim.lock)
-        sxcMakeClaim(work, &writer->claim, false);
-    numberDrafts(writer);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    for (size_t i = 0; i < writer->units.count && sxcIsWell(work); i++)
-        reserveUnit(writer, &pool, &outlook, &writer->units.items[i]);
-    sxcCommitPool(&pool);
-    for (size_t replica = 0; replica < work->settings.replicas && sxcIsWell(work); replica++)
+    for (bool isAgain = false; reserveWindow(writer, isAgain) && !reachDisks(writer);)
+        isAgain = true;
+    for (size_t replica = 0; replica < work->settings.replicas; replica++)
         writeReplicas(writer, replica);
     writer->units.count = writer->filled = 0;
-    return sxcIsWell(work);
+    return writer->mirrors.bytes < COMMIT_BYTES ? sxcIsWell(work) : makeDurable(writer);
 }
 
 /* Fewer bytes only at the source's end, or on failure. */
@@ -221,6 +290,7 @@ bool sxcWriteObject(SxcWriter *writer, const char *collection, const char *name,
                      .isAlone = source->isAlone};
     if (!draft->collection || !draft->name)
         return SXC_STOP_FOR_MEMORY(work);
+    uint64_t ledgerBefore = writer->ledgerBytes;
     for (size_t length = unitBytes; length == unitBytes && sxcMayGoOn(work);) {
         if (writer->filled + unitBytes > WINDOW_BYTES && !emptyWindow(writer))
             return false;
@@ -234,6 +304,8 @@ bool sxcWriteObject(SxcWriter *writer, const char *collection, const char *name,
         writer->filled += sxcSpaceFor(length);
         writer->uncommitted += length;
         draft->size += length;
+        writer->ledgerBytes =
+            ledgerBefore + sxcLedgerBytesOf(&work->settings, strlen(name), draft->size);
         sxcCountProgress(work, length);
     }
     if (hasChanged(source->fd, &before))
@@ -261,6 +333,7 @@ static uint64_t makeCollection(SxcWork *work, const char *name)
         id = sxcTakeIds(work->sql, "collections", 1);
         SXC_CHANGE(work->sql, "INSERT INTO collections (id, name, created) VALUES ($1, $2, $3)",
                    sxcNumber(id), sxcText(name), sxcNumber(sxcNow()));
+        sxcNoteChange(work, sxcCollectionChanged, id, id);
     }
     return id;
 }
@@ -271,14 +344,15 @@ static void insertObject(SxcWork *work, const SxcOutlook *outlook, const Draft *
     SXC_ROWS rows = {0};
     SxcClasses usual = {0};
     SxcFacts facts = {draft->id, draft->size, .collection = draft->collection, .name = draft->name};
-    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) && sxcSaysAnything(&outlook->policy))
+    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) && sxcSaysAnything(&outlook->policy) &&
         SXC_CHANGE(work->sql,
                    "UPDATE collections SET is_ruled = 1, storage_group = $2, backup_group = $3, "
                    "storage_class = "
-                   "$4, management_class = $5 WHERE id = $1",
+                   "$4, management_class = $5 WHERE id = $1 AND is_ruled = 0",
                    sxcNumber(collection), sxcText(usual.of[sxcIsStorageGroup]),
                    sxcText(usual.of[sxcIsBackupGroup]), sxcText(usual.of[sxcIsStorageClass]),
-                   sxcText(usual.of[sxcIsManagementClass]));
+                   sxcText(usual.of[sxcIsManagementClass])))
+        sxcNoteChange(work, sxcCollectionChanged, collection, collection);
     SXC_CHANGE(work->sql,
                "INSERT INTO objects (id, collection, name, size, created, used, classed, value, "
                "rank, tier, storage_class, management_class) VALUES ($1, $2, $3, $4, $5, $5, $5, "
@@ -323,29 +397,53 @@ static void makeData(SxcPool *pool, uint64_t claim)
     }
 }
 
+static void noteDrafts(const SxcWriter *writer)
+{
+    const Draft *drafts = writer->drafts.items;
+    for (size_t first = 0, last = 0; last < writer->drafts.count; last++) {
+        if (last + 1 < writer->drafts.count && drafts[last + 1].id == drafts[last].id + 1)
+            continue;
+        sxcNoteChange(writer->work, sxcObjectsPlaced, drafts[first].id, drafts[last].id);
+        first = last + 1;
+    }
+}
+
+static void countWritten(SxcWork *work, uint64_t bytes, const char *sentence)
+{
+    work->totals.bytesWritten += bytes;
+    work->totals.hostBytes += bytes;
+    work->totals.durableBytes += bytes;
+    sxcAddFallback(work, &(SxcFallback){"put", sentence, bytes});
+}
+
 static bool publish(SxcWriter *writer)
 {
     SxcWork *work = writer->work;
     SxcPool pool;
     int64_t added = 0;
+    uint64_t ledgerBytes = 0;
     uint64_t collection = 0;
     sxcOpenPool(work, &pool, sxcWriting);
     numberDrafts(writer);
+    if (!writer->claim.lock)
+        sxcCheckSafety(&pool);
+    sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
+    noteDrafts(writer);
     SXC_OUTLOOK outlook = sxcFetchOutlook(work);
     for (size_t i = 0; i < writer->drafts.count; i++) {
         const Draft *draft = &writer->drafts.items[i];
         if (draft->isWhole && (!collection || !draft[-1].isWhole ||
                                strcmp(draft->collection, draft[-1].collection) != 0))
             collection = makeCollection(work, draft->collection);
-        if (makeWay(work, draft, collection, &added))
-            insertObject(work, &outlook, draft, collection);
+        if (!makeWay(work, draft, collection, &added))
+            continue;
+        insertObject(work, &outlook, draft, collection);
+        ledgerBytes += sxcLedgerBytesOf(&work->settings, strlen(draft->name), draft->size);
     }
+    sxcAddToCounter(work->sql, "ledger bytes", (int64_t)ledgerBytes);
     sxcAddToCounter(work->sql, "live objects", added);
     if (writer->claim.lock) {
-        /* Only if its lock was lost, as when the file of locks is deleted. */
-        if (!SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1",
-                              sxcNumber(writer->claim.id)))
-            sxcStopWork(work, sxcErrorInUse, "another process took this one for dead");
+        sxcCheckClaim(work, &writer->claim);
         makeData(&pool, writer->claim.id);
         sxcEndClaim(&pool, writer->claim.id);
     }
@@ -355,23 +453,21 @@ static bool publish(SxcWriter *writer)
 bool sxcCommitObjects(SxcWriter *writer)
 {
     SxcWork *work = writer->work;
-    if (writer->drafts.count == 0 || !emptyWindow(writer))
-        return sxcIsWell(work);
-    for (size_t i = 0; i < writer->links.open.count; i++) {
-        if (writer->links.open.items[i]->isDirty)
-            sxcFlushLinked(work, writer->links.open.items[i], 0);
-    }
+    if (writer->drafts.count == 0)
+        return sxcSaveLedger(work);
     SxcStoreCounts before = work->counts;
-    if (!sxcIsWell(work) || !publish(writer)) {
+    if (!emptyWindow(writer) || !makeDurable(writer) || !publish(writer)) {
         work->counts = before;
         return false;
     }
     sxcUnlock(&writer->claim.lock);
-    dropDrafts(writer);
-    uint64_t bytes = (work->counts.bytes - before.bytes) * work->settings.replicas;
     work->totals.started = true;
-    work->totals.durableBytes = work->totals.hostBytes = work->totals.bytesWritten += bytes;
-    sxcAddFallback(work, &(SxcFallback){"put", "new objects start on the host", bytes});
-    sxcSweepIfCan(work);
-    return true;
+    countWritten(work, writer->written[0], "new objects start on the host");
+    if (writer->written[1])
+        countWritten(work, writer->written[1],
+                     "no mover reaches both disks, so the host wrote mirrors too");
+    dropDrafts(writer);
+    if (sxcSaveLedger(work))
+        sxcSweepIfCan(work);
+    return sxcIsWell(work);
 }

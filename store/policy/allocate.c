@@ -4,17 +4,19 @@
 #include <stdlib.h>
 
 #include "base/number.h"
+#include "store/policy/safety.h"
 
-bool sxcTakeSpaceIn(SxcPool *pool, SxcContainer *container, SxcReplica *replica)
+bool sxcTakeSpaceIn(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplica *replica)
 {
-    if (sxcTakeGap(pool, container, replica))
+    if (sxcTakeGap(pool, container, disk, replica))
         return true;
-    SxcPoolDisk *disk = sxcDiskToGrowOn(pool, container);
-    if (disk)
-        sxcAddExtent(pool, container, disk);
+    SxcPoolDisk *next = sxcDiskToGrowOn(pool, container);
+    bool grows = next && (!disk || next->id == disk);
+    if (grows)
+        sxcAddExtent(pool, container, next);
     else
         container->tooLong = sxcSpaceFor(replica->length);
-    return disk && sxcTakeGap(pool, container, replica);
+    return grows && sxcTakeGap(pool, container, disk, replica);
 }
 
 SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish)
@@ -29,7 +31,7 @@ SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish)
 bool sxcTakeSpaceFor(SxcPool *pool, const SxcWish *wish, SxcReplica *replica)
 {
     for (SxcContainer *container; (container = sxcContainerFor(pool, wish));) {
-        if (sxcTakeSpaceIn(pool, container, replica))
+        if (sxcTakeSpaceIn(pool, container, wish->disk, replica))
             return true;
     }
     return false;
@@ -57,6 +59,8 @@ static bool isFull(SxcPool *pool, SxcZone zone, uint64_t space, const char *qual
 static bool checkNodes(SxcPool *pool)
 {
     size_t nodes = sxcCountNodes(pool);
+    if (!sxcCheckSafety(pool))
+        return false;
     if (nodes == 0)
         return SXC_STOP(pool->work, sxcErrorFull, "the store has no disk yet; add-disk adds one");
     return nodes >= pool->settings->replicas ||
@@ -72,6 +76,8 @@ bool sxcCheckRoom(SxcPool *pool, uint64_t space)
         return false;
     uint64_t room = sxcRoomInPool(pool) / pool->settings->replicas;
     const SxcPoolDisk *first = pool->disks.items;
+    while (first->isCache || !sxcIsOpen(first))
+        first++;
     return space <= room || isFull(pool, (SxcZone){first->node, first->tier, 0}, space - room, "");
 }
 
@@ -81,6 +87,28 @@ void sxcGrowForIncoming(SxcPool *pool, SxcContainer *container)
                             sxcAvailable(container) < container->incoming &&
                             (disk = sxcDiskToGrowOn(pool, container));)
         sxcAddExtent(pool, container, disk);
+}
+
+size_t sxcRankZonesFor(SxcPool *pool, const SxcReplica *unit, SxcZone *zones)
+{
+    uint64_t vnode = sxcVnodeOf(unit->object, unit->unit, pool->settings->vnodes);
+    size_t count = sxcRankZones(pool, vnode, zones);
+    if (count <= pool->settings->replicas)
+        return count;
+    SXC_ROWS shares =
+        SXC_QUERY(pool->work->sql, "SELECT disk FROM shares WHERE vnode = $1 ORDER BY space, disk",
+                  sxcNumber(vnode));
+    for (size_t i = 0; i < shares.count; i++) {
+        const SxcPoolDisk *disk = sxcFindPoolDisk(pool, sxcNumberAt(&shares, i, 0));
+        size_t at = 0;
+        while (disk && (zones[at].node != disk->node || zones[at].tier != disk->tier))
+            at++;
+        SxcZone zone = zones[at];
+        for (; at > 0 && zones[at - 1].tier == zone.tier; at--)
+            zones[at] = zones[at - 1];
+        zones[at] = zone;
+    }
+    return count;
 }
 
 SxcTierOrder sxcOrderTiers(const SxcOutlook *outlook, const SxcFacts *facts)
@@ -102,20 +130,19 @@ uint64_t sxcPlaceUnit(SxcPool *pool, const SxcTierOrder *tiers, uint64_t rest, S
     SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
     if (!zones)
         return SXC_STOP_FOR_MEMORY(pool->work);
-    size_t count =
-        sxcRankZones(pool, sxcVnodeOf(replicas->object, replicas->unit, settings->vnodes), zones);
+    size_t count = sxcRankZonesFor(pool, replicas, zones);
     SxcZone taken[sxcMostReplicas] = {0};
     size_t placed = 0;
     SxcZone lacking = {0};
     for (size_t i = 0; count > 0 && tiers->ids[i / count] && placed < settings->replicas; i++) {
-        SxcWish wish = {zones[i % count], sxcSpaceFor(replicas[0].length), rest, 0};
+        SxcWish wish = {zones[i % count], sxcSpaceFor(replicas[0].length), .rest = rest};
         bool isOut = wish.zone.tier != tiers->ids[i / count];
         for (size_t earlier = 0; earlier < placed; earlier++)
             isOut |= taken[earlier].node == wish.zone.node;
         replicas[placed] = replicas[0];
         if (!isOut && sxcTakeSpaceFor(pool, &wish, &replicas[placed]))
             taken[placed++] = wish.zone;
-        else if (!isOut && !lacking.node)
+        else if (!isOut && !lacking.node && sxcLeastFullDisk(pool, wish.zone))
             lacking = wish.zone;
     }
     free(zones);
@@ -136,7 +163,7 @@ static bool hasNoUse(const SxcPool *pool, const SxcContainer *container, SxcFit 
 {
     if (container->data || container->transfer || container->serves || container->isHeir)
         return false;
-    bool isNeeded = !container->heir && fit == sxcFitLoosely;
+    bool isNeeded = !container->heir && !container->isClosed && fit == sxcFitLoosely;
     for (size_t i = 0; isNeeded && i < pool->containers.count; i++) {
         const SxcContainer *other = pool->containers.items[i];
         isNeeded = other == container || other->heir || other->node != container->node ||

@@ -7,7 +7,7 @@
 #include "store/pool/space.h"
 
 /* Each takes space for the replica's length. False, which is no failure, if there is no room. */
-bool sxcTakeSpaceIn(SxcPool *pool, SxcContainer *container, SxcReplica *replica);
+bool sxcTakeSpaceIn(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplica *replica);
 bool sxcTakeSpaceFor(SxcPool *pool, const SxcWish *wish, SxcReplica *replica);
 
 /* The container that was chosen, made if need be. NULL if there is none. */
@@ -15,6 +15,9 @@ SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish);
 
 /* Takes the extents that its queued moves will need, lest they be promised twice. */
 void sxcGrowForIncoming(SxcPool *pool, SxcContainer *container);
+
+/* As sxcRankZones, but the nodes that have its vNode already come first in their tier. */
+size_t sxcRankZonesFor(SxcPool *pool, const SxcReplica *unit, SxcZone *zones);
 
 /* The tiers that an object's units may go to, the best first. It ends with 0. */
 typedef struct SxcTierOrder {

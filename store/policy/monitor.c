@@ -3,6 +3,8 @@
 #include <inttypes.h>
 
 #include "base/number.h"
+#include "store/policy/backlog.h"
+#include "store/policy/caches.h"
 #include "store/policy/queue.h"
 #include "store/policy/tiers.h"
 
@@ -66,7 +68,7 @@ static void relieve(SxcPool *pool, SxcContainer *container, bool whole)
     /* Queued in rising order, so that neighbours are copied as one. */
     for (SxcContainer *target = NULL; count-- > 0;) {
         SxcReplica replica = sxcReplicaAt(&rows, count);
-        SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(replica.length), 0, container->id};
+        SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(replica.length), .source = container->id};
         if (!target || !sxcCanRelieve(pool, target, &wish))
             target = sxcContainerFor(pool, &wish);
         if (!target)
@@ -83,7 +85,7 @@ static bool fitsElsewhere(SxcPool *pool, const SxcContainer *container, const Sx
     sxcBeginTrial(pool->work->sql);
     for (size_t i = 0; fits && i < replicas->count; i++) {
         SxcReplica replica = sxcReplicaAt(replicas, i);
-        fits = sxcNumberAt(replicas, i, sxcReplicaColumns) && sxcTakeGap(pool, &trial, &replica);
+        fits = sxcNumberAt(replicas, i, sxcReplicaColumns) && sxcTakeGap(pool, &trial, 0, &replica);
     }
     sxcEndTrial(pool->work->sql);
     return fits;
@@ -127,26 +129,30 @@ static void shrink(SxcPool *pool, SxcContainer *container)
 static bool shouldShrink(const SxcPool *pool, const SxcContainer *container)
 {
     return container->leaving.disk ||
-           (sxcWantedGrowth(pool, container, sxcMostSpare(pool->settings)) < 0 &&
+           (sxcWantedGrowth(pool, container, sxcMostSpare(pool->settings) + container->slack) < 0 &&
             !container->transfer && container->stuckAt != sxcAvailable(container) + 1);
 }
 
 void sxcMonitorContainers(SxcPool *pool, bool whole)
 {
     sxcResizeContainers(pool, sxcFitLoosely);
+    sxcListRescuesIfDue(pool);
+    sxcQueueBacklog(pool, whole);
     for (size_t i = 0; i < pool->containers.count && sxcIsWell(pool->work); i++) {
         SxcContainer *container = pool->containers.items[i];
-        if ((container->outgoing && !whole) || container->restsUntil > sxcNow())
+        if ((container->outgoing && !whole) || container->restsUntil > sxcNow() ||
+            container->isCache)
             continue;
         if (container->heir)
             drain(pool, container, whole);
         else if (sxcIsOverflowing(pool, container))
             relieve(pool, container, whole);
-        if (!container->heir && !container->isHeir && !container->outgoing && !container->serves &&
-            shouldShrink(pool, container))
+        if (!container->heir && !container->isHeir && !container->isClosed &&
+            !container->outgoing && !container->serves && shouldShrink(pool, container))
             shrink(pool, container);
     }
     sxcQueueTierMoves(pool, whole);
+    sxcQueueCacheFills(pool);
 }
 
 static void reportOverflow(SxcPool *pool, const SxcContainer *container, bool mustAct)
@@ -154,8 +160,8 @@ static void reportOverflow(SxcPool *pool, const SxcContainer *container, bool mu
     SxcWork *work = pool->work;
     SxcContainerName name = sxcNameOfContainer(container);
     SXC_ROWS candidate = findCandidates(pool, container, 1);
-    SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(sxcReplicaAt(&candidate, 0).length), 0,
-                    container->id};
+    SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(sxcReplicaAt(&candidate, 0).length),
+                    .source = container->id};
     SxcChoice choice = sxcChooseContainer(pool, &wish);
     char need[SXC_MESSAGE_SIZE];
     sxcDescribeNeed(pool, wish.zone, excessOf(pool, container), need);
@@ -196,7 +202,8 @@ void sxcReportContainers(SxcPool *pool, bool mustAct)
     for (size_t i = 0; i < pool->containers.count; i++) {
         const SxcContainer *container = pool->containers.items[i];
         char need[SXC_MESSAGE_SIZE];
-        if (container->outgoing || container->isHeir)
+        if (container->outgoing || container->isHeir || container->isCache ||
+            (container->isClosed && !container->heir))
             continue;
         if (container->heir)
             reportDraining(pool, container, mustAct);

@@ -1,23 +1,6 @@
 #include "store/policy/placement.h"
 
 #include <math.h>
-#include <xxhash.h>
-
-#include "scsi/field.h"
-
-/* The same on every host. */
-static uint64_t mix(uint64_t a, uint64_t b)
-{
-    uint8_t bytes[16];
-    sxcPut64(bytes, a);
-    sxcPut64(bytes + 8, b);
-    return XXH3_64bits(bytes, sizeof bytes);
-}
-
-uint64_t sxcVnodeOf(uint64_t object, uint64_t unit, uint64_t vnodes)
-{
-    return mix(object, unit) % vnodes;
-}
 
 static bool isIn(SxcZone zone, uint64_t node, uint64_t tier)
 {
@@ -27,7 +10,7 @@ static bool isIn(SxcZone zone, uint64_t node, uint64_t tier)
 /* Weighted rendezvous hashing: a new node takes vNodes from the others, and no others change. */
 static double liking(uint64_t vnode, uint64_t node, uint64_t extents)
 {
-    double draw = ((double)(mix(vnode, node) >> 12) + 0.5) / 0x1p52;
+    double draw = ((double)(sxcMix(vnode, node) >> 12) + 0.5) / 0x1p52;
     return (double)extents / -log(draw);
 }
 
@@ -40,7 +23,7 @@ size_t sxcRankZones(const SxcPool *pool, uint64_t vnode, SxcZone *zones)
         for (; i < pool->disks.count &&
                isIn(zone, pool->disks.items[i].node, pool->disks.items[i].tier);
              i++)
-            extents += pool->disks.items[i].extents;
+            extents += sxcIsOpen(&pool->disks.items[i]) ? pool->disks.items[i].extents : 0;
         zone.liking = liking(vnode, zone.node, extents);
         size_t at = count++;
         for (; at > 0 && zones[at - 1].tier == zone.tier && zones[at - 1].liking < zone.liking;
@@ -51,12 +34,46 @@ size_t sxcRankZones(const SxcPool *pool, uint64_t vnode, SxcZone *zones)
     return count;
 }
 
-static SxcPoolDisk *emptiestDisk(const SxcPool *pool, SxcZone zone)
+const SxcPoolDisk *sxcCacheOf(const SxcPool *pool, uint64_t vnode)
+{
+    const SxcPoolDisk *best = NULL;
+    double bestLiking = 0;
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        const SxcPoolDisk *disk = &pool->disks.items[i];
+        double own = sxcIsCacheInUse(disk) ? liking(vnode, disk->id, disk->extents) : 0;
+        best = own > bestLiking ? disk : best;
+        bestLiking = fmax(own, bestLiking);
+    }
+    return best;
+}
+
+/* In whole extents, so that what is written together stays together. */
+static double fillOf(const SxcPool *pool, const SxcPoolDisk *disk)
+{
+    return disk ? (double)sxcRoundDown(disk->data + disk->incoming, pool->settings->extent) /
+                      (double)disk->extents
+                : 0;
+}
+
+SxcPoolDisk *sxcLeastFullDisk(const SxcPool *pool, SxcZone zone)
 {
     SxcPoolDisk *best = NULL;
     for (size_t i = 0; i < pool->disks.count; i++) {
         SxcPoolDisk *disk = &pool->disks.items[i];
-        if (isIn(zone, disk->node, disk->tier) && disk->pooled > (best ? best->pooled : 0))
+        if (isIn(zone, disk->node, disk->tier) && sxcIsOpen(disk) &&
+            (!best || fillOf(pool, disk) < fillOf(pool, best)))
+            best = disk;
+    }
+    return best;
+}
+
+static SxcPoolDisk *emptiestDisk(const SxcPool *pool, SxcZone zone, uint64_t only)
+{
+    SxcPoolDisk *best = NULL;
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        SxcPoolDisk *disk = &pool->disks.items[i];
+        if (isIn(zone, disk->node, disk->tier) && sxcIsOpen(disk) && (!only || disk->id == only) &&
+            disk->pooled > (best ? best->pooled : 0))
             best = disk;
     }
     return best;
@@ -65,18 +82,18 @@ static SxcPoolDisk *emptiestDisk(const SxcPool *pool, SxcZone zone)
 SxcPoolDisk *sxcDiskToGrowOn(const SxcPool *pool, const SxcContainer *container)
 {
     /* An heir has to hold all that comes, even if that packs less well than before. */
-    if (container->heir || (container->size >= pool->settings->greatest && !container->isHeir))
+    if (container->heir || container->isClosed ||
+        (container->size >= pool->settings->greatest && !container->isHeir))
         return NULL;
-    for (size_t i = 0; i < pool->disks.count; i++) {
-        if (pool->disks.items[i].id == container->home && pool->disks.items[i].pooled > 0)
-            return &pool->disks.items[i];
-    }
-    return container->isHeir ? NULL : emptiestDisk(pool, sxcZoneOf(container));
+    SxcPoolDisk *home = emptiestDisk(pool, sxcZoneOf(container), container->home);
+    return home || container->isHeir || container->isCache
+               ? home
+               : emptiestDisk(pool, sxcZoneOf(container), 0);
 }
 
 bool sxcIsOverflowing(const SxcPool *pool, const SxcContainer *container)
 {
-    return !container->heir && !container->isHeir &&
+    return !container->heir && !container->isHeir && !container->isClosed && !container->isCache &&
            container->data >= sxcThreshold(pool->settings) && !sxcDiskToGrowOn(pool, container);
 }
 
@@ -90,10 +107,13 @@ static uint64_t spareOf(const SxcContainer *container)
     return container->size - sxcMin(container->size, loadOf(container));
 }
 
-static bool hasRoom(const SxcPool *pool, const SxcContainer *container, uint64_t space)
+static bool hasRoom(const SxcPool *pool, const SxcContainer *container, const SxcWish *wish)
 {
-    return (spareOf(container) >= space && (!container->tooLong || space < container->tooLong)) ||
-           sxcDiskToGrowOn(pool, container);
+    if (spareOf(container) >= wish->space &&
+        (!container->tooLong || wish->space < container->tooLong))
+        return true;
+    const SxcPoolDisk *disk = sxcDiskToGrowOn(pool, container);
+    return disk && (!wish->disk || disk->id == wish->disk);
 }
 
 /* The best comes first. */
@@ -108,9 +128,10 @@ typedef enum Fit {
 static Fit fitOf(const SxcPool *pool, const SxcContainer *container, const SxcWish *wish)
 {
     if (!isIn(wish->zone, container->node, container->tier) || container->heir ||
-        container->isHeir || container->id == wish->source ||
+        container->isHeir || container->isClosed || container->id == wish->source ||
+        (wish->disk && container->home != wish->disk) ||
         (wish->source && container->serves && container->serves != wish->source) ||
-        !hasRoom(pool, container, wish->space))
+        !hasRoom(pool, container, wish))
         return doesNotFit;
     if (loadOf(container) + wish->space < sxcThreshold(pool->settings))
         return staysBelowThreshold;
@@ -127,16 +148,25 @@ bool sxcCanRelieve(const SxcPool *pool, const SxcContainer *container, const Sxc
     return fitOf(pool, container, wish) == staysBelowThreshold;
 }
 
+/* On one disk, new data fills one container after another, which keeps it in order. */
+static bool isBetter(const SxcPool *pool, const SxcContainer *one, const SxcContainer *other,
+                     const SxcWish *wish)
+{
+    if (wish->source)
+        return spareOf(one) > spareOf(other);
+    return one->home != other->home && fillOf(pool, sxcFindPoolDisk(pool, one->home)) <
+                                           fillOf(pool, sxcFindPoolDisk(pool, other->home));
+}
+
 SxcChoice sxcChooseContainer(const SxcPool *pool, const SxcWish *wish)
 {
-    SxcChoice best = {NULL, emptiestDisk(pool, wish->zone)};
+    SxcChoice best = {NULL, emptiestDisk(pool, wish->zone, wish->disk)};
     Fit bestFit = best.homeOfNew ? isNew : doesNotFit;
     for (size_t i = 0; i < pool->containers.count; i++) {
         SxcContainer *container = pool->containers.items[i];
         Fit fit = fitOf(pool, container, wish);
-        /* New data fills one container after another, which keeps it in order on the disk. */
-        if (fit < bestFit || (fit == bestFit && best.container && wish->source &&
-                              spareOf(container) > spareOf(best.container))) {
+        if (fit < bestFit ||
+            (fit == bestFit && best.container && isBetter(pool, container, best.container, wish))) {
             best = (SxcChoice){container, NULL};
             bestFit = fit;
         }
@@ -147,21 +177,30 @@ SxcChoice sxcChooseContainer(const SxcPool *pool, const SxcWish *wish)
 int sxcWantedGrowth(const SxcPool *pool, const SxcContainer *container, uint64_t mostSpare)
 {
     const SxcStoreSettings *settings = pool->settings;
-    if (container->heir || container->size > settings->greatest)
+    if (container->heir || container->isClosed || container->size > settings->greatest)
         return container->isHeir ? 0 : -1;
     if (container->size < settings->least || sxcAvailable(container) < settings->extent)
         return container->size < settings->greatest && sxcDiskToGrowOn(pool, container) ? 1 : 0;
     return container->size > settings->least && spareOf(container) > mostSpare ? -1 : 0;
 }
 
+static bool takesData(const SxcPoolDisk *disk)
+{
+    return sxcIsOpen(disk) && !disk->isCache;
+}
+
 uint64_t sxcRoomInPool(const SxcPool *pool)
 {
     uint64_t room = 0;
     for (size_t i = 0; i < pool->disks.count; i++)
-        room += pool->disks.items[i].pooled * pool->settings->extent;
+        room += takesData(&pool->disks.items[i])
+                    ? pool->disks.items[i].pooled * pool->settings->extent
+                    : 0;
     for (size_t i = 0; i < pool->containers.count; i++) {
         const SxcContainer *container = pool->containers.items[i];
-        room += container->heir || container->isHeir ? 0 : spareOf(container);
+        room += container->heir || container->isHeir || container->isClosed || container->isCache
+                    ? 0
+                    : spareOf(container);
     }
     return room;
 }
@@ -171,7 +210,8 @@ size_t sxcCountNodes(const SxcPool *pool)
     size_t count = 0;
     for (size_t i = 0; i < pool->disks.count; i++) {
         size_t first = 0;
-        while (pool->disks.items[first].node != pool->disks.items[i].node)
+        while (first <= i && (pool->disks.items[first].node != pool->disks.items[i].node ||
+                              !takesData(&pool->disks.items[first])))
             first++;
         count += first == i;
     }

@@ -11,20 +11,31 @@ typedef struct SxcZone {
     double liking; /* by the vNode that it was ranked for */
 } SxcZone;
 
-uint64_t sxcVnodeOf(uint64_t object, uint64_t unit, uint64_t vnodes);
-
 /*
  * Fills zones, which has room for one a disk, in the order in which a unit should try them: by
  * tier, and then as its vNode likes the nodes. Each node is liked first by a share of the vNodes
- * that matches its size. Returns their number.
+ * that matches the size of its open disks. Returns their number.
  */
 size_t sxcRankZones(const SxcPool *pool, uint64_t vnode, SxcZone *zones);
+
+/* One that is gone keeps its vNodes until it is lost. */
+static inline bool sxcIsCacheInUse(const SxcPoolDisk *disk)
+{
+    return disk->isCache && !disk->isLost && !disk->isLeaving;
+}
+
+/* The disk of a vNode's cache, chosen in the same way. NULL if there is none. */
+const SxcPoolDisk *sxcCacheOf(const SxcPool *pool, uint64_t vnode);
+
+/* By its fill, with what is coming. NULL if none is open. */
+SxcPoolDisk *sxcLeastFullDisk(const SxcPool *pool, SxcZone zone);
 
 typedef struct SxcWish {
     SxcZone zone;
     uint64_t space;
     uint64_t rest;   /* of an object that should stay in one container, this unit included; or 0 */
     uint64_t source; /* the overflowing container that the unit leaves, or 0 */
+    uint64_t disk;   /* the only one that will do, or 0 */
 } SxcWish;
 
 /* One of them, or neither if there is no room. */
@@ -57,7 +68,8 @@ static inline uint64_t sxcMostSpare(const SxcStoreSettings *settings)
 /* 1 if it should have another extent, -1 if it should have one fewer, or 0. */
 int sxcWantedGrowth(const SxcPool *pool, const SxcContainer *container, uint64_t mostSpare);
 
-/* The space that is available or pooled, on all nodes. */
+/* These two leave out caches, and disks that are not open. The space that is available or pooled.
+ */
 uint64_t sxcRoomInPool(const SxcPool *pool);
 
 size_t sxcCountNodes(const SxcPool *pool);

@@ -1,24 +1,85 @@
 #include "store/policy/queue.h"
 
-#include "store/catalogue/schema.h"
+#include <stdlib.h>
 
-void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
-                SxcMoveReason reason)
+#include "store/catalogue/schema.h"
+#include "store/policy/allocate.h"
+
+static void add(SxcPool *pool, const SxcReplica *replica, SxcContainer *target, SxcErrand errand)
 {
     SxcSql sql = pool->work->sql;
     SxcContainer *source = sxcContainerOf(pool, replica->container);
     if (!source)
         return;
     SXC_CHANGE(sql,
-               "INSERT INTO moves (id, disk, start, length, object, unit, source, target, reason) "
-               "VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+               "INSERT INTO moves (id, disk, start, length, object, unit, source, target, reason, "
+               "urgency, onto) "
+               "VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
                sxcNumber(sxcTakeIds(sql, "moves", 1)), sxcNumber(replica->at.disk),
                sxcNumber(replica->at.start), sxcNumber(replica->length), sxcNumber(replica->object),
                sxcNumber(replica->unit), sxcNumber(source->id), sxcNumber(target->id),
-               sxcNumber(reason));
+               sxcNumber(errand.reason), sxcNumber(errand.urgency), sxcNumber(errand.onto));
     source->outgoing += sxcSpaceFor(replica->length);
     target->incoming += sxcSpaceFor(replica->length);
     target->serves = source->id;
+}
+
+void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
+                SxcMoveReason reason)
+{
+    add(pool, replica, target, (SxcErrand){reason, sxcUrgencyOf(reason), 0});
+}
+
+/* The nodes that have, or are about to get, other replicas of its unit. */
+static bool isNodeTaken(SxcPool *pool, const SxcReplica *replica, uint64_t node)
+{
+    return pool->settings->replicas > 1 &&
+           SXC_QUERY_NUMBER(
+               pool->work->sql,
+               "SELECT COUNT(*) FROM replicas r JOIN disks d ON d.id = r.disk "
+               "LEFT JOIN moves m ON m.disk = r.disk AND m.start = r.start AND m.reason <> $5 "
+               "LEFT JOIN containers c ON c.id = m.target WHERE r.object = $1 AND r.unit = $2 "
+               "AND r.disk <> $3 AND (d.node = $4 OR c.node = $4)",
+               sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(replica->at.disk),
+               sxcNumber(node), sxcNumber(sxcMoveToCache));
+}
+
+bool sxcQueueMoveTo(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcErrand errand)
+{
+    SxcWish wish = {zone, sxcSpaceFor(replica->length), .disk = errand.onto};
+    SxcContainer *target = errand.reason == sxcMoveToCache || !isNodeTaken(pool, replica, zone.node)
+                               ? sxcContainerFor(pool, &wish)
+                               : NULL;
+    SxcPoolDisk *home = target ? sxcFindPoolDisk(pool, target->home) : NULL;
+    if (!target)
+        return false;
+    add(pool, replica, target, errand);
+    sxcGrowForIncoming(pool, target);
+    if (home)
+        home->incoming += wish.space;
+    return true;
+}
+
+/* What leaves a whole disk is spread over a node's others, lest it have to move again. */
+static bool queueEvenly(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcErrand errand)
+{
+    const SxcPoolDisk *disk = sxcLeastFullDisk(pool, zone);
+    return disk && ((errand.reason != sxcMoveToTier &&
+                     sxcQueueMoveTo(pool, replica, zone,
+                                    (SxcErrand){errand.reason, errand.urgency, disk->id})) ||
+                    sxcQueueMoveTo(pool, replica, zone, errand));
+}
+
+bool sxcQueueMoveToTier(SxcPool *pool, const SxcReplica *replica, uint64_t tier, SxcErrand errand)
+{
+    SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
+    if (!zones)
+        return SXC_STOP_FOR_MEMORY(pool->work);
+    bool isQueued = false;
+    for (size_t i = 0, count = sxcRankZonesFor(pool, replica, zones); i < count && !isQueued; i++)
+        isQueued = zones[i].tier == tier && queueEvenly(pool, replica, zones[i], errand);
+    free(zones);
+    return isQueued;
 }
 
 void sxcEndSending(SxcWork *work, uint64_t object)
@@ -56,8 +117,8 @@ void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source)
 
 void sxcShowMoves(SxcWork *work)
 {
-    static const char *const reasons[] = {"unknown",  "threshold", "shrink",
-                                          "relocate", "repair",    "tier"};
+    static const char *const reasons[] = {"unknown", "threshold", "shrink",  "relocate", "repair",
+                                          "tier",    "evacuate",  "balance", "cache"};
     SXC_ROWS rows = SXC_QUERY(
         work->sql,
         "SELECT c.name, o.name, s.number, t.number, m.reason, SUM(m.length), MAX(m.claim), "

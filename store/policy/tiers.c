@@ -177,41 +177,8 @@ bool sxcAnswerDistress(SxcWork *work)
     return sxcIsWell(work);
 }
 
-/* The nodes that have, or are about to get, other replicas of its unit. */
-static bool isNodeTaken(SxcPool *pool, const SxcReplica *replica, uint64_t node)
-{
-    return pool->settings->replicas > 1 &&
-           SXC_QUERY_NUMBER(
-               pool->work->sql,
-               "SELECT COUNT(*) FROM replicas r JOIN disks d ON d.id = r.disk "
-               "LEFT JOIN moves m ON m.disk = r.disk AND m.start = r.start "
-               "LEFT JOIN containers c ON c.id = m.target WHERE r.object = $1 AND r.unit = $2 "
-               "AND r.disk <> $3 AND (d.node = $4 OR c.node = $4)",
-               sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(replica->at.disk),
-               sxcNumber(node));
-}
-
-static bool queueMove(SxcPool *pool, const SxcReplica *replica, uint64_t tier, SxcZone *zones)
-{
-    size_t count = sxcRankZones(
-        pool, sxcVnodeOf(replica->object, replica->unit, pool->settings->vnodes), zones);
-    for (size_t i = 0; i < count; i++) {
-        SxcWish wish = {zones[i], sxcSpaceFor(replica->length), 0, 0};
-        SxcContainer *target = zones[i].tier == tier && !isNodeTaken(pool, replica, zones[i].node)
-                                   ? sxcContainerFor(pool, &wish)
-                                   : NULL;
-        if (target) {
-            sxcAddMove(pool, replica, target, sxcMoveToTier);
-            sxcGrowForIncoming(pool, target);
-            return true;
-        }
-    }
-    return false;
-}
-
 /* Returns how many it queued. It is sent no longer when it has arrived, or if there is no room. */
-static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t most,
-                          SxcZone *zones)
+static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t most)
 {
     SxcWork *work = pool->work;
     SXC_ROWS rows = SXC_QUERY(
@@ -220,8 +187,10 @@ static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t 
         "WHERE r.object = $1 AND d.tier <> $2 AND" SXC_IS_MOVABLE " ORDER BY r.unit LIMIT $3",
         sxcNumber(object), sxcNumber(tier), sxcNumber(most));
     size_t count = 0;
-    for (SxcReplica replica; count < rows.count && (replica = sxcReplicaAt(&rows, count),
-                                                   queueMove(pool, &replica, tier, zones));)
+    for (SxcReplica replica;
+         count < rows.count &&
+         (replica = sxcReplicaAt(&rows, count),
+         sxcQueueMoveToTier(pool, &replica, tier, (SxcErrand){sxcMoveToTier, sxcUsualUrgency, 0}));)
         count++;
     if (count == 0)
         sxcEndSending(work, object);
@@ -232,10 +201,10 @@ void sxcQueueTierMoves(SxcPool *pool, bool whole)
 {
     SxcWork *work = pool->work;
     size_t most = whole ? INT64_MAX : sxcPageRows;
-    SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
+
     size_t queued = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves WHERE reason = $1",
                                      sxcNumber(sxcMoveToTier));
-    for (int isUpward = 0; zones && isUpward < 2 && (whole || queued == 0); isUpward++) {
+    for (int isUpward = 0; isUpward < 2 && (whole || queued == 0); isUpward++) {
         SXC_ROWS rows =
             SXC_QUERY(work->sql,
                       "SELECT s.object, o.tier FROM sendings s JOIN objects o ON o.id = s.object "
@@ -243,11 +212,8 @@ void sxcQueueTierMoves(SxcPool *pool, bool whole)
                       sxcNumber((uint64_t)isUpward), sxcNumber(most));
         for (size_t i = 0; i < rows.count && queued < most; i++)
             queued += queueObject(pool, sxcNumberAt(&rows, i, 0), sxcNumberAt(&rows, i, 1),
-                                  most - queued, zones);
+                                  most - queued);
         if (!whole && rows.count == most)
             break;
     }
-    if (!zones)
-        (void)SXC_STOP_FOR_MEMORY(work);
-    free(zones);
 }

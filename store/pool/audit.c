@@ -12,9 +12,10 @@ typedef enum Kind {
 
 /* It is first made in a transaction that only reads, and made again to mend. */
 typedef struct Audit {
-    SxcPool pool;
+    SxcPool *pool;
     bool mends;
     bool hasFaults; /* that can be mended */
+    bool hasClashes;
 } Audit;
 
 typedef struct Tally {
@@ -26,7 +27,7 @@ typedef struct Tally {
 
 static void note(Audit *audit, bool canMend, const char *subject, const char *fault)
 {
-    SxcWork *work = audit->pool.work;
+    SxcWork *work = audit->pool->work;
     if (audit->mends) {
         work->counts.repaired += canMend;
         return;
@@ -68,7 +69,7 @@ static void remakeGaps(SxcPool *pool, SxcContainer *container, SxcAddress extent
 
 static void auditExtent(Audit *audit, SxcContainer *container, SxcAddress extent, Tally *tally)
 {
-    SxcPool *pool = &audit->pool;
+    SxcPool *pool = audit->pool;
     SXC_ROWS pieces = findPieces(pool, extent);
     bool isLeaving =
         container->leaving.disk == extent.disk && container->leaving.start == extent.start;
@@ -107,7 +108,7 @@ static void auditExtent(Audit *audit, SxcContainer *container, SxcAddress extent
 
 static void auditContainer(Audit *audit, SxcContainer *container)
 {
-    SxcWork *work = audit->pool.work;
+    SxcWork *work = audit->pool->work;
     SxcContainerName name = sxcNameOfContainer(container);
     char fault[80];
     Tally tally = {0};
@@ -127,6 +128,7 @@ static void auditContainer(Audit *audit, SxcContainer *container)
              sxcFormat(fault, sizeof fault, "has leaked %s", sxcSizeText(tally.leaked).text));
     if (tally.wrongGaps)
         note(audit, true, name.text, "counts space as available that is not");
+    audit->hasClashes |= tally.clashes > 0;
     if (tally.clashes || used != tally.sums.used)
         note(audit, false, name.text, "has replicas that overlap, or lie outside it");
     if (tally.sums.size == container->size && tally.sums.data == container->data &&
@@ -142,12 +144,12 @@ static void auditContainer(Audit *audit, SxcContainer *container)
 
 static void auditDisk(Audit *audit, SxcPoolDisk *disk)
 {
-    SxcWork *work = audit->pool.work;
+    SxcWork *work = audit->pool->work;
     SXC_ROWS row =
         SXC_QUERY(work->sql,
                   "SELECT name, (SELECT SUM(length) FROM replicas WHERE disk = $1), "
                   "(SELECT COUNT(*) FROM extents WHERE disk = $1), "
-                  "(SELECT COUNT(*) FROM extents WHERE disk = $1 AND container > 0), "
+                  "(SELECT COUNT(*) FROM extents WHERE disk = $1 AND container <> 0), "
                   "(SELECT COUNT(*) FROM extents WHERE disk = $1 AND container > 0 AND "
                   "container NOT IN (SELECT id FROM containers)), (SELECT SUM((length + $2 - 1) / "
                   "$2 * $2) FROM replicas WHERE disk = $1) FROM disks WHERE id = $1",
@@ -169,9 +171,43 @@ static void auditDisk(Audit *audit, SxcPoolDisk *disk)
     disk->isChanged = true;
 }
 
+static void remakeShares(SxcPool *pool, uint64_t disk)
+{
+    SXC_CHANGE(pool->work->sql, "DELETE FROM shares WHERE disk = $1", sxcNumber(disk));
+    for (uint64_t after = 0, count = 1; count > 0;) {
+        SXC_ROWS rows =
+            SXC_QUERY(pool->work->sql,
+                      "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE disk = $1 AND "
+                      "start > $2 ORDER BY start LIMIT $3",
+                      sxcNumber(disk), sxcNumber(after), sxcNumber(sxcPageRows));
+        for (count = 0; count < rows.count; count++) {
+            SxcReplica replica = sxcReplicaAt(&rows, count);
+            sxcAddToShare(pool, &replica, sxcSpaceFor(replica.length));
+            after = replica.at.start;
+        }
+    }
+}
+
+static void auditShares(Audit *audit)
+{
+    SxcPool *pool = audit->pool;
+    SXC_ROWS sums = SXC_QUERY(pool->work->sql, "SELECT disk, SUM(space) FROM shares GROUP BY disk");
+    for (size_t i = 0; i < pool->disks.count && sxcIsWell(pool->work); i++) {
+        const SxcPoolDisk *disk = &pool->disks.items[i];
+        size_t row = 0;
+        while (row < sums.count && sxcNumberAt(&sums, row, 0) != disk->id)
+            row++;
+        if (disk->isCache || sxcNumberAt(&sums, row, 1) == disk->data)
+            continue;
+        note(audit, true, "the map of vNodes", "has wrong sums");
+        if (audit->mends)
+            remakeShares(pool, disk->id);
+    }
+}
+
 static void auditObjects(Audit *audit)
 {
-    SxcWork *work = audit->pool.work;
+    SxcWork *work = audit->pool->work;
     char subject[SXC_MESSAGE_SIZE];
     SXC_ROWS torn = SXC_QUERY(
         work->sql,
@@ -189,8 +225,8 @@ static void auditObjects(Audit *audit)
     /* They are only told of: what has lost its name may be all that is left of someone's data. */
     uint64_t orphaned = SXC_QUERY_NUMBER(
         work->sql, "SELECT (SELECT COALESCE(SUM(length), 0) FROM replicas r WHERE NOT EXISTS "
-                   "(SELECT 1 FROM objects WHERE id = r.object) AND NOT EXISTS "
-                   "(SELECT 1 FROM remains WHERE object = r.object)) + "
+                   "(SELECT 1 FROM objects WHERE id = ABS(r.object)) AND NOT EXISTS "
+                   "(SELECT 1 FROM remains WHERE object = ABS(r.object))) + "
                    "(SELECT COALESCE(SUM(length), 0) FROM transfers WHERE claim > 0 AND "
                    "claim NOT IN (SELECT id FROM claims))");
     work->counts.leakedBytes += audit->mends ? 0 : orphaned;
@@ -203,24 +239,39 @@ static void auditObjects(Audit *audit)
     sxcAddToCounter(work->sql, "live objects", audit->mends ? missed : 0);
 }
 
-static void run(SxcWork *work, Audit *audit)
+static void auditAll(Audit *audit)
 {
-    SxcPool *pool = &audit->pool;
-    sxcOpenPool(work, pool, audit->mends ? sxcWriting : sxcReading);
+    SxcPool *pool = audit->pool;
     for (size_t i = 0; i < pool->containers.count; i++)
         auditContainer(audit, pool->containers.items[i]);
     for (size_t i = 0; i < pool->disks.count; i++)
         auditDisk(audit, &pool->disks.items[i]);
+    auditShares(audit);
     auditObjects(audit);
+}
+
+static void run(SxcWork *work, Audit *audit)
+{
+    sxcOpenPool(work, audit->pool, audit->mends ? sxcWriting : sxcReading);
+    auditAll(audit);
     if (audit->mends)
-        sxcCommitPool(pool);
+        sxcCommitPool(audit->pool);
     else
-        sxcDropPool(pool);
+        sxcDropPool(audit->pool);
+}
+
+bool sxcWorkOutAccounts(SxcPool *pool)
+{
+    Audit audit = {pool, .mends = true};
+    auditAll(&audit);
+    pool->work->counts.repaired = 0;
+    return !audit.hasClashes;
 }
 
 bool sxcAudit(SxcWork *work)
 {
-    Audit audit = {0};
+    SxcPool pool;
+    Audit audit = {.pool = &pool};
     run(work, &audit);
     audit.mends = audit.hasFaults && !sxcHasFlag(work, sxcStoreDryRun);
     if (audit.mends)

@@ -283,7 +283,7 @@ char *sxcDescribeReplica(SxcWork *work, const SxcReplica *replica, char text[SXC
         SXC_QUERY(work->sql, "SELECT name FROM disks WHERE id = $1", sxcNumber(replica->at.disk));
     SXC_ROWS object = SXC_QUERY(work->sql,
                                 "SELECT o.name, c.name FROM objects o JOIN collections c "
-                                "ON c.id = o.collection WHERE o.id = $1",
+                                "ON c.id = o.collection WHERE o.id = ABS($1)",
                                 sxcNumber(replica->object));
     char name[SXC_MESSAGE_SIZE * 3 / 4] = "a removed object";
     if (object.count > 0)

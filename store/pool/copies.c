@@ -1,5 +1,7 @@
 #include "store/pool/copies.h"
 
+#include "store/pool/health.h"
+
 SxcTapeCopy sxcCopyAt(const SxcRows *rows, size_t row)
 {
     SxcTapeCopy copy;
@@ -43,7 +45,7 @@ void sxcAddTapeChecks(SxcWork *work, const SxcTapeCopy *copy, bool onlyLacking, 
         work->sql,
         "SELECT unit, checksum FROM units u WHERE object = $1 AND unit >= $2 AND unit < $3 AND "
         "($4 = 0 OR NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = u.object AND "
-        "r.unit = u.unit AND r.is_damaged = 0)) ORDER BY unit",
+        "r.unit = u.unit AND r.is_damaged = 0 AND r.disk" SXC_IS_NOT_LOST ")) ORDER BY unit",
         sxcNumber(copy->object), sxcNumber(copy->firstUnit),
         sxcNumber(copy->firstUnit + sxcRoundUp(copy->length, unitBytes) / unitBytes),
         sxcNumber(onlyLacking));

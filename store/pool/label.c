@@ -15,7 +15,8 @@ enum {
     firstExtentAt = 40,
     extentAt = 48,
     extentsAt = 56,
-    sealAt = 64
+    incarnationAt = 64,
+    sealAt = 72
 };
 
 void sxcEncodeLabel(const SxcLabel *label, uint8_t bytes[sxcLabelSize])
@@ -28,6 +29,7 @@ void sxcEncodeLabel(const SxcLabel *label, uint8_t bytes[sxcLabelSize])
     sxcPut64(bytes + firstExtentAt, label->firstExtent);
     sxcPut64(bytes + extentAt, label->extent);
     sxcPut64(bytes + extentsAt, label->extents);
+    sxcPut64(bytes + incarnationAt, label->incarnation);
     sxcPut64(bytes + sealAt, XXH3_64bits(bytes, sealAt));
 }
 
@@ -36,7 +38,8 @@ SxcLabelState sxcDecodeLabel(const uint8_t bytes[sxcLabelSize], SxcLabel *label)
     *label = (SxcLabel){.disk = sxcGet64(bytes + diskAt),
                         .firstExtent = sxcGet64(bytes + firstExtentAt),
                         .extent = sxcGet64(bytes + extentAt),
-                        .extents = sxcGet64(bytes + extentsAt)};
+                        .extents = sxcGet64(bytes + extentsAt),
+                        .incarnation = sxcGet64(bytes + incarnationAt)};
     memcpy(label->store, bytes + storeAt, sizeof label->store);
     if (memcmp(bytes, magic, sizeof magic) != 0)
         return sxcLabelAbsent;

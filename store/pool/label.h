@@ -14,6 +14,7 @@ typedef struct SxcLabel {
     uint64_t firstExtent;
     uint64_t extent;
     uint64_t extents;
+    uint64_t incarnation;
 } SxcLabel;
 
 typedef enum SxcLabelState {

@@ -133,6 +133,8 @@ static const char *findFault(const SxcWork *work, const uint8_t *block, uint64_t
         return "its label says that it is a disk of another store";
     if (label.disk != disk)
         return "its label says that it is another of this store's disks, so they were swapped";
+    if (label.incarnation > work->settings.incarnation)
+        return "its label says that the store has been rebuilt with another catalogue";
     return size < label.firstExtent + label.extents * label.extent
                ? "it is smaller than its label says"
                : NULL;
@@ -232,7 +234,7 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
     if (disks->tape)
         describeTape(work, link, caller.writesTape);
     bool good = sxcIsWell(work) && sxcDiscover(&link->registry, &work->error);
-    for (size_t i = 0; good && i < disks->count; i++)
+    for (size_t i = 0; good && !caller.takesAnyDisk && i < disks->count; i++)
         good = checkLabel(work, link, i);
     if (good && disks->tape && !caller.takesAnyTape)
         sxcCheckTapeLabel(work, link);
@@ -241,9 +243,9 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
     return orClose(work, link);
 }
 
-SxcLink *sxcOpenStranger(SxcWork *work, SxcDeviceSpec spec, bool force)
+SxcLink *sxcOpenStranger(SxcWork *work, SxcDeviceSpec spec, bool writes, bool force)
 {
-    SxcLink *link = newLink(work, 1, (SxcCaller){.writes = true});
+    SxcLink *link = newLink(work, 1, (SxcCaller){.writes = writes});
     if (!link)
         return NULL;
     link->registry.force = force;
@@ -340,6 +342,17 @@ bool sxcFlushLinked(SxcWork *work, SxcLink *link, size_t disk)
             sxcLinkFailed(work, link, disk, &task, "flushing it"));
 }
 
+bool sxcWriteLabel(SxcWork *work, SxcLink *link, uint64_t disk, uint64_t extents)
+{
+    const SxcStoreSettings *settings = &work->settings;
+    uint8_t block[sxcGrain] = {0};
+    SxcLabel label = {
+        .disk = disk, sxcFirstExtent(settings), settings->extent, extents, settings->incarnation};
+    memcpy(label.store, settings->identity, sxcStoreIdentitySize);
+    sxcEncodeLabel(&label, block);
+    return sxcWriteLinked(work, link, 0, 0, block, sizeof block) && sxcFlushLinked(work, link, 0);
+}
+
 SxcLink *sxcLinkTo(SxcWork *work, SxcLinks *links, uint64_t disk)
 {
     for (size_t i = 0; i < links->open.count; i++) {
@@ -364,6 +377,7 @@ void sxcUnlink(SxcLinks *links, uint64_t disk)
     }
     if (links->open.count == 0) {
         free(links->open.items);
-        *links = (SxcLinks){.caller = links->caller};
+        *links = (SxcLinks){
+            .caller = links->caller, .shunned = links->shunned, .shunnedAt = links->shunnedAt};
     }
 }

@@ -32,6 +32,7 @@ typedef struct SxcCaller {
     bool writes;
     bool writesTape;
     bool takesAnyTape;
+    bool takesAnyDisk;
 } SxcCaller;
 
 /* Disks that are open together, so that one command can copy between them. */
@@ -49,7 +50,7 @@ typedef struct SxcLink {
 SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller);
 
 /* For a device that is not yet the store's. The link lacks the image if that is missing. */
-SxcLink *sxcOpenStranger(SxcWork *work, SxcDeviceSpec spec, bool force);
+SxcLink *sxcOpenStranger(SxcWork *work, SxcDeviceSpec spec, bool writes, bool force);
 
 void sxcCloseLink(SxcLink *link);
 
@@ -59,6 +60,9 @@ bool sxcReadLinked(SxcWork *work, SxcLink *link, size_t disk, uint64_t start, vo
 bool sxcWriteLinked(SxcWork *work, SxcLink *link, size_t disk, uint64_t start, const void *buffer,
                     size_t length);
 bool sxcFlushLinked(SxcWork *work, SxcLink *link, size_t disk);
+
+/* On the link's first device, durably. */
+bool sxcWriteLabel(SxcWork *work, SxcLink *link, uint64_t disk, uint64_t extents);
 
 /* For a tape: sends a command and waits. A failure is only the task's. */
 bool sxcSendLinked(SxcLink *link, SxcCdb cdb, void *data, size_t length, SxcTask *task);
@@ -73,6 +77,8 @@ bool sxcBlameDisk(SxcWork *work, const SxcLink *link, size_t disk, SxcStatus sta
 struct SxcLinks {
     SxcCaller caller;
     SXC_VECTOR(SxcLink *) open;
+    SxcDiskSet shunned; /* by readers, since they failed a while ago */
+    uint64_t shunnedAt;
 };
 
 /* NULL on failure. */

@@ -2,19 +2,25 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
+#include "scsi/field.h"
 #include "store/catalogue/schema.h"
 
 static void loadDisks(SxcPool *pool)
 {
-    SXC_ROWS rows = SXC_QUERY(
-        pool->work->sql, "SELECT d.id, node, tier, extents, pooled, fresh, used, data "
-                         "FROM disks d JOIN tiers t ON t.id = d.tier "
-                         "WHERE extents > 0 AND is_cache = 0 ORDER BY delay, tier, node, d.id");
+    SXC_ROWS rows =
+        SXC_QUERY(pool->work->sql,
+                  "SELECT d.id, node, tier, extents, pooled, fresh, used, data, is_cache, "
+                  "gone_since, is_lost, "
+                  "is_leaving, ledger, ledger_extents FROM disks d JOIN tiers t ON t.id = d.tier "
+                  "WHERE extents > 0 ORDER BY delay, tier, node, d.id");
     for (size_t i = 0; i < rows.count; i++) {
         SxcPoolDisk disk = {0};
-        uint64_t *const fields[] = {&disk.id,     &disk.node,  &disk.tier, &disk.extents,
-                                    &disk.pooled, &disk.fresh, &disk.used, &disk.data};
+        uint64_t *const fields[] = {
+            &disk.id,     &disk.node,      &disk.tier,   &disk.extents,      &disk.pooled,
+            &disk.fresh,  &disk.used,      &disk.data,   &disk.isCache,      &disk.goneSince,
+            &disk.isLost, &disk.isLeaving, &disk.ledger, &disk.ledgerExtents};
         sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
         if (!SXC_PUSH(&pool->disks, disk))
             (void)SXC_STOP_FOR_MEMORY(pool->work);
@@ -35,7 +41,7 @@ static void loadContainers(SxcPool *pool)
 {
     SXC_ROWS rows = SXC_QUERY(pool->work->sql,
                               "SELECT id, number, node, tier, home, size, data, transfer, used, "
-                              "heir, leaving_disk, leaving_start, stuck_at, rests_until "
+                              "heir, leaving_disk, leaving_start, stuck_at, rests_until, slack "
                               "FROM containers ORDER BY id");
     SxcContainer *next;
     for (size_t i = 0; i < rows.count && (next = addContainer(pool)); i++) {
@@ -43,13 +49,28 @@ static void loadContainers(SxcPool *pool)
                                     &next->tier,    &next->home,         &next->size,
                                     &next->data,    &next->transfer,     &next->used,
                                     &next->heir,    &next->leaving.disk, &next->leaving.start,
-                                    &next->stuckAt, &next->restsUntil};
+                                    &next->stuckAt, &next->restsUntil,   &next->slack};
         sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
     }
     for (size_t i = 0; i < pool->containers.count; i++) {
         SxcContainer *heir = sxcFindContainer(pool, pool->containers.items[i]->heir);
         if (heir)
             heir->isHeir = true;
+    }
+}
+
+static void markContainers(SxcPool *pool, const SxcPoolDisk *disk)
+{
+    for (size_t i = 0; i < pool->containers.count; i++) {
+        SxcContainer *container = pool->containers.items[i];
+        if (container->node != disk->node || container->tier != disk->tier)
+            continue;
+        container->isCache = disk->isCache;
+        container->isClosed |=
+            !sxcIsOpen(disk) &&
+            SXC_QUERY_NUMBER(pool->work->sql,
+                             "SELECT 1 FROM extents WHERE container = $1 AND disk = $2 LIMIT 1",
+                             sxcNumber(container->id), sxcNumber(disk->id));
     }
 }
 
@@ -74,13 +95,22 @@ void sxcCountMoves(SxcPool *pool)
     }
 }
 
-void sxcOpenPool(SxcWork *work, SxcPool *pool, SxcTransaction kind)
+static void load(SxcWork *work, SxcPool *pool)
 {
     *pool = (SxcPool){.work = work, .settings = &work->settings};
-    sxcBeginTransaction(work->sql, kind);
     loadDisks(pool);
     loadContainers(pool);
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        if (pool->disks.items[i].isCache || !sxcIsOpen(&pool->disks.items[i]))
+            markContainers(pool, &pool->disks.items[i]);
+    }
     sxcCountMoves(pool);
+}
+
+void sxcOpenPool(SxcWork *work, SxcPool *pool, SxcTransaction kind)
+{
+    sxcBeginTransaction(work->sql, kind);
+    load(work, pool);
 }
 
 void sxcSavePool(SxcPool *pool)
@@ -89,10 +119,12 @@ void sxcSavePool(SxcPool *pool)
     for (size_t i = 0; i < pool->disks.count; i++) {
         SxcPoolDisk *disk = &pool->disks.items[i];
         if (disk->isChanged)
-            SXC_CHANGE(
-                sql, "UPDATE disks SET pooled = $2, fresh = $3, used = $4, data = $5 WHERE id = $1",
-                sxcNumber(disk->id), sxcNumber(disk->pooled), sxcNumber(disk->fresh),
-                sxcNumber(disk->used), sxcNumber(disk->data));
+            SXC_CHANGE(sql,
+                       "UPDATE disks SET pooled = $2, fresh = $3, used = $4, data = $5, ledger = "
+                       "$6, ledger_extents = $7 WHERE id = $1",
+                       sxcNumber(disk->id), sxcNumber(disk->pooled), sxcNumber(disk->fresh),
+                       sxcNumber(disk->used), sxcNumber(disk->data), sxcNumber(disk->ledger),
+                       sxcNumber(disk->ledgerExtents));
         disk->isChanged = false;
     }
     for (size_t i = 0; i < pool->containers.count; i++) {
@@ -101,24 +133,37 @@ void sxcSavePool(SxcPool *pool)
             SXC_CHANGE(sql,
                        "UPDATE containers SET number = $2, size = $3, data = $4, transfer = $5, "
                        "used = $6, heir = $7, leaving_disk = $8, leaving_start = $9, "
-                       "stuck_at = $10, rests_until = $11, home = $12 WHERE id = $1",
+                       "stuck_at = $10, rests_until = $11, home = $12, slack = $13 WHERE id = $1",
                        sxcNumber(one->id), sxcNumber(one->number), sxcNumber(one->size),
                        sxcNumber(one->data), sxcNumber(one->transfer), sxcNumber(one->used),
                        sxcNumber(one->heir), sxcNumber(one->leaving.disk),
                        sxcNumber(one->leaving.start), sxcNumber(one->stuckAt),
-                       sxcNumber(one->restsUntil), sxcNumber(one->home));
+                       sxcNumber(one->restsUntil), sxcNumber(one->home),
+                       sxcNumber(sxcMin(one->slack, one->size - sxcMin(one->size, one->data))));
         one->isChanged = false;
     }
 }
 
-void sxcDropPool(SxcPool *pool)
+void sxcForgetPool(SxcPool *pool)
 {
-    sxcRollBack(pool->work->sql);
     for (size_t i = 0; i < pool->containers.count; i++)
         free(pool->containers.items[i]);
     free(pool->containers.items);
     free(pool->disks.items);
     *pool = (SxcPool){.work = pool->work};
+}
+
+void sxcDropPool(SxcPool *pool)
+{
+    sxcRollBack(pool->work->sql);
+    sxcForgetPool(pool);
+}
+
+void sxcReloadPool(SxcPool *pool)
+{
+    sxcSavePool(pool);
+    sxcForgetPool(pool);
+    load(pool->work, pool);
 }
 
 bool sxcCommitPool(SxcPool *pool)
@@ -161,13 +206,19 @@ SxcContainer *sxcContainerOf(const SxcPool *pool, uint64_t id)
     return container ? container : lacks(pool, "container", id);
 }
 
-SxcPoolDisk *sxcPoolDiskOf(const SxcPool *pool, uint64_t id)
+SxcPoolDisk *sxcFindPoolDisk(const SxcPool *pool, uint64_t id)
 {
     for (size_t i = 0; i < pool->disks.count; i++) {
         if (pool->disks.items[i].id == id)
             return &pool->disks.items[i];
     }
-    return lacks(pool, "disk", id);
+    return NULL;
+}
+
+SxcPoolDisk *sxcPoolDiskOf(const SxcPool *pool, uint64_t id)
+{
+    SxcPoolDisk *disk = sxcFindPoolDisk(pool, id);
+    return disk ? disk : lacks(pool, "disk", id);
 }
 
 SxcContainer *sxcMakeContainer(SxcPool *pool, const SxcPoolDisk *home)
@@ -183,7 +234,8 @@ SxcContainer *sxcMakeContainer(SxcPool *pool, const SxcPoolDisk *home)
                sxcNumber(home->id));
     SxcContainer *container = sxcIsWell(pool->work) ? addContainer(pool) : NULL;
     if (container)
-        *container = (SxcContainer){id, number, home->node, home->tier, .home = home->id};
+        *container = (SxcContainer){id,         number,           home->node,
+                                    home->tier, .home = home->id, .isCache = home->isCache};
     return container;
 }
 
@@ -218,4 +270,17 @@ SxcContainer *sxcContainerNamed(const SxcPool *pool, const char *name)
     sxcStopWork(pool->work, sxcErrorNotFound, "there is no container \"%s\"; status lists them",
                 name ? name : "");
     return NULL;
+}
+
+void sxcRaiseEvent(SxcWork *work, SxcPoolEvent event)
+{
+    sxcSetCounter(work->sql, "events", sxcReadCounter(work->sql, "events") | 1U << event);
+}
+
+uint64_t sxcMix(uint64_t a, uint64_t b)
+{
+    uint8_t bytes[16];
+    sxcPut64(bytes, a);
+    sxcPut64(bytes + 8, b);
+    return XXH3_64bits(bytes, sizeof bytes);
 }

@@ -7,6 +7,13 @@
 
 #include "store/catalogue/work.h"
 
+/* The numbers are stored. */
+enum {
+    sxcHasNoLedger,
+    sxcKeepsLedger,
+    sxcHasOldLedger
+};
+
 typedef struct SxcPoolDisk {
     uint64_t id;
     uint64_t node;
@@ -16,8 +23,21 @@ typedef struct SxcPoolDisk {
     uint64_t fresh;  /* the first that none has ever had */
     uint64_t used;
     uint64_t data;
+    uint64_t isCache;
+    uint64_t goneSince; /* see health.h */
+    uint64_t isLost;
+    uint64_t isLeaving; /* it is being evacuated, or has been */
+    uint64_t ledger;
+    uint64_t ledgerExtents;
+    uint64_t incoming; /* by the moves that this transaction has queued */
     bool isChanged;
 } SxcPoolDisk;
+
+/* Whether anything new may go there. */
+static inline bool sxcIsOpen(const SxcPoolDisk *disk)
+{
+    return !disk->goneSince && !disk->isLeaving;
+}
 
 typedef struct SxcAddress {
     uint64_t disk;
@@ -38,12 +58,15 @@ typedef struct SxcContainer {
     SxcAddress leaving;  /* the extent that it is emptying */
     uint64_t stuckAt;    /* its available space when that last proved impossible */
     uint64_t restsUntil; /* after its moves were cancelled */
+    uint64_t slack;      /* gaps that a rebalance has left, which are no reason to shrink */
 
     /* These follow from the queue, and from the other containers. */
     uint64_t incoming; /* not yet reserved */
     uint64_t outgoing;
     uint64_t serves; /* the source of the moves into it */
     bool isHeir;
+    bool isCache;
+    bool isClosed; /* it has an extent on a disk that is not open */
 
     uint64_t tooLong; /* a length that it has no gap for, or 0 */
     bool isChanged;
@@ -61,6 +84,11 @@ void sxcOpenPool(SxcWork *work, SxcPool *pool, SxcTransaction kind);
 bool sxcCommitPool(SxcPool *pool);
 void sxcDropPool(SxcPool *pool);
 
+/* These two leave the transaction open. The first saves it, and reads it again; it may have only
+ * its work. */
+void sxcReloadPool(SxcPool *pool);
+void sxcForgetPool(SxcPool *pool);
+
 /* Brings the catalogue's rows up to date before that. */
 void sxcSavePool(SxcPool *pool);
 
@@ -69,6 +97,7 @@ void sxcCountMoves(SxcPool *pool);
 
 /* NULL if there is none, which for the last two is a failure. */
 SxcContainer *sxcFindContainer(const SxcPool *pool, uint64_t id);
+SxcPoolDisk *sxcFindPoolDisk(const SxcPool *pool, uint64_t id);
 SxcContainer *sxcContainerOf(const SxcPool *pool, uint64_t id);
 SxcPoolDisk *sxcPoolDiskOf(const SxcPool *pool, uint64_t id);
 
@@ -97,10 +126,30 @@ static inline uint64_t sxcSpaceFor(uint64_t length)
     return sxcRoundUp(length, sxcGrain);
 }
 
-/* The label comes before it. */
+/* The label comes before it, and the start of a ledger. */
 static inline uint64_t sxcFirstExtent(const SxcStoreSettings *settings)
 {
-    return sxcMin(settings->extent, SXC_MIB);
+    return sxcMin(sxcMax(settings->extent, 64 * SXC_KIB), SXC_MIB);
+}
+
+/* What the policy engine answers. The numbers are stored, as bits. */
+typedef enum SxcPoolEvent {
+    sxcDiskWasAdded, /* or has come back */
+    sxcDiskWasLost,
+    sxcTimerRang,
+    sxcEvacuationWasAsked,
+    sxcPoolEventCount
+} SxcPoolEvent;
+
+/* In a transaction. */
+void sxcRaiseEvent(SxcWork *work, SxcPoolEvent event);
+
+/* The same on every host. */
+uint64_t sxcMix(uint64_t a, uint64_t b);
+
+static inline uint64_t sxcVnodeOf(uint64_t object, uint64_t unit, uint64_t vnodes)
+{
+    return sxcMix(object, unit) % vnodes;
 }
 
 #endif

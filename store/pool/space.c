@@ -1,5 +1,7 @@
 #include "store/pool/space.h"
 
+#include "store/catalogue/changes.h"
+
 #define AT(address) sxcNumber((address).disk), sxcNumber((address).start)
 
 SxcReplica sxcReplicaAt(const SxcRows *rows, size_t row)
@@ -55,7 +57,7 @@ void sxcAddGap(SxcPool *pool, SxcContainer *container, SxcAddress at, uint64_t s
     container->tooLong = 0;
 }
 
-void sxcAddExtent(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
+SxcAddress sxcTakeExtent(SxcPool *pool, SxcPoolDisk *disk, uint64_t owner)
 {
     SxcSql sql = pool->work->sql;
     uint64_t extent = pool->settings->extent;
@@ -70,11 +72,17 @@ void sxcAddExtent(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
     SXC_CHANGE(sql,
                "INSERT INTO extents (disk, start, container) VALUES ($1, $2, $3) "
                "ON CONFLICT (disk, start) DO UPDATE SET container = $3",
-               AT(at), sxcNumber(container->id));
-    sxcAddGap(pool, container, at, extent);
+               AT(at), sxcNumber(owner));
     disk->pooled--;
-    container->size += extent;
-    disk->isChanged = container->isChanged = true;
+    disk->isChanged = true;
+    return at;
+}
+
+void sxcAddExtent(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
+{
+    sxcAddGap(pool, container, sxcTakeExtent(pool, disk, container->id), pool->settings->extent);
+    container->size += pool->settings->extent;
+    container->isChanged = true;
 }
 
 static bool returnExtent(SxcPool *pool, SxcContainer *container, SxcAddress at)
@@ -128,14 +136,15 @@ void sxcSetLeaving(SxcPool *pool, SxcContainer *container, SxcAddress extent)
     container->isChanged = true;
 }
 
-bool sxcTakeGap(SxcPool *pool, SxcContainer *container, SxcReplica *replica)
+bool sxcTakeGap(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplica *replica)
 {
     SxcSql sql = pool->work->sql;
     uint64_t space = sxcSpaceFor(replica->length);
-    SXC_ROWS gap = SXC_QUERY(sql,
-                             "SELECT disk, start, space FROM gaps WHERE container = $1 AND "
-                             "space >= $2 ORDER BY space, disk, start LIMIT 1",
-                             sxcNumber(container->id), sxcNumber(space));
+    SXC_ROWS gap =
+        SXC_QUERY(sql,
+                  "SELECT disk, start, space FROM gaps WHERE container = $1 AND "
+                  "space >= $2 AND (disk + 0 = $3 OR $3 = 0) ORDER BY space, disk, start LIMIT 1",
+                  sxcNumber(container->id), sxcNumber(space), sxcNumber(disk));
     if (gap.count == 0)
         return false;
     replica->at = (SxcAddress){sxcNumberAt(&gap, 0, 0), sxcNumberAt(&gap, 0, 1)};
@@ -156,7 +165,7 @@ void sxcNoteTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica, u
 {
     SXC_CHANGE(pool->work->sql,
                "INSERT INTO transfers (disk, start, length, container, object, unit, claim, "
-               "from_disk) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+               "from_disk, stamp) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, " SXC_LATEST_STAMP ")",
                AT(replica->at), sxcNumber(replica->length), sxcNumber(replica->container),
                sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(claim),
                sxcNumber(fromDisk));
@@ -184,6 +193,24 @@ static SxcContainer *endTransfer(SxcPool *pool, uint64_t claim, const SxcReplica
     return container;
 }
 
+void sxcAddToShare(SxcPool *pool, const SxcReplica *replica, uint64_t space)
+{
+    SxcSql sql = pool->work->sql;
+    const SxcValue values[] = {
+        sxcNumber(sxcVnodeOf(replica->object, replica->unit, pool->settings->vnodes)),
+        sxcNumber(replica->at.disk),
+        sxcNumber(space),
+        {0}};
+    if (!sxcIsCached(replica) &&
+        ((int64_t)space > 0 ||
+         !sxcChange(sql, "DELETE FROM shares WHERE vnode = $1 AND disk = $2 AND space + $3 <= 0",
+                    values)))
+        sxcChange(sql,
+                  "INSERT INTO shares (vnode, disk, space) VALUES ($1, $2, $3) "
+                  "ON CONFLICT (vnode, disk) DO UPDATE SET space = shares.space + $3",
+                  values);
+}
+
 static SxcContainer *endData(SxcPool *pool, const SxcReplica *replica)
 {
     uint64_t rows =
@@ -197,6 +224,7 @@ static SxcContainer *endData(SxcPool *pool, const SxcReplica *replica)
         return NULL;
     SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE disk = $1 AND start = $2",
                AT(replica->at));
+    sxcAddToShare(pool, replica, -sxcSpaceFor(replica->length));
     container->data -= sxcSpaceFor(replica->length);
     container->used -= replica->length;
     disk->used -= replica->length;
@@ -216,6 +244,7 @@ void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica)
                "VALUES ($1, $2, $3, $4, $5, $6)",
                AT(replica->at), sxcNumber(replica->length), sxcNumber(replica->container),
                sxcNumber(replica->object), sxcNumber(replica->unit));
+    sxcAddToShare(pool, replica, sxcSpaceFor(replica->length));
     container->data += sxcSpaceFor(replica->length);
     container->used += replica->length;
     disk->used += replica->length;

@@ -22,7 +22,19 @@ enum {
 /* From a row that starts with those columns. */
 SxcReplica sxcReplicaAt(const SxcRows *rows, size_t row);
 
-/* The disk has to have an extent in the pool. */
+/* What stands for an object in the replicas of a cache, and the other way round. */
+static inline uint64_t sxcCachedAs(uint64_t object)
+{
+    return -object;
+}
+
+static inline bool sxcIsCached(const SxcReplica *replica)
+{
+    return (int64_t)replica->object < 0;
+}
+
+/* For each, the disk has to have an extent in the pool. The first is for a ledger too. */
+SxcAddress sxcTakeExtent(SxcPool *pool, SxcPoolDisk *disk, uint64_t owner);
 void sxcAddExtent(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk);
 
 /* Each gives the pool an extent that is wholly available. False if there is none. */
@@ -32,8 +44,11 @@ bool sxcReturnLeavingExtent(SxcPool *pool, SxcContainer *container);
 /* Nothing new is placed in a leaving extent. For a disk of 0, none is leaving any longer. */
 void sxcSetLeaving(SxcPool *pool, SxcContainer *container, SxcAddress extent);
 
-/* Sets the address and container: of the smallest gap that will do. False if there is none. */
-bool sxcTakeGap(SxcPool *pool, SxcContainer *container, SxcReplica *replica);
+/*
+ * Sets the address and container: of the smallest gap that will do, on that disk unless it is 0.
+ * False if there is none.
+ */
+bool sxcTakeGap(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplica *replica);
 
 /* Records what that took. The disk is the one that it will be copied from, or 0. */
 void sxcNoteTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica, uint64_t fromDisk);
@@ -42,10 +57,13 @@ void sxcNoteTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica, u
 void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica);
 void sxcFreeTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica);
 
-/* Data becomes a transfer of no claim, until its readers are done. */
+/* Data becomes a transfer of no claim, until its readers are done and the ledger knows. */
 void sxcRetire(SxcPool *pool, const SxcReplica *replica);
 
 void sxcFreeData(SxcPool *pool, const SxcReplica *replica);
+
+/* The space may be negative. */
+void sxcAddToShare(SxcPool *pool, const SxcReplica *replica, uint64_t space);
 
 /* Makes it a gap, and leaves the accounts alone. */
 void sxcAddGap(SxcPool *pool, SxcContainer *container, SxcAddress at, uint64_t space);

@@ -5,6 +5,7 @@
 #include "copyagent/series.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
+#include "store/ledger/ledger.h"
 #include "store/pool/tape.h"
 #include "store/relocator/drives.h"
 
@@ -41,6 +42,7 @@ static void record(SxcWork *work, const SxcChainMember *member)
                           sxcNumber(copy->object), sxcNumber(copy->generation - 1)))
         return;
     sxcAddCopy(work, copy);
+    sxcNoteObjectChange(work, copy->object);
     if (!member->isLast)
         return;
     SXC_CHANGE(work->sql, "UPDATE objects SET backup = $2 WHERE id = $1", sxcNumber(copy->object),
@@ -89,11 +91,13 @@ static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
                "UPDATE tapes SET end_position = $2, chains = chains + 1, written = written + $3 "
                "WHERE id = $1",
                sxcNumber(chain->devices.tape), sxcNumber(end), sxcNumber(bytes));
+    sxcNoteSetupChange(work);
     sxcRecordCarriers(work, &copy->result, work->totals.verifyHostBytes - readBefore);
     sxcEndClaim(&pool, copy->claim->id);
     if (!sxcCommitPool(&pool))
         return false;
     sxcUnlock(&copy->claim->lock);
+    sxcSaveLedgerIfCan(work);
     work->totals.verifiedBytes += bytes;
     return true;
 }
@@ -131,7 +135,8 @@ static void writeNext(Archiver *archiver)
         SXC_QUERY(work->sql, "SELECT end_position, is_full + is_shelved FROM tapes WHERE id = $1",
                   sxcNumber(archiver->tape));
     SxcChain chain = {{.tape = archiver->tape}, .position = sxcNumberAt(&row, 0, 0)};
-    if ((archiver->isFull = sxcNumberAt(&row, 0, 1)))
+    /* The ledger must not go on naming copies that are about to be overwritten. */
+    if ((archiver->isFull = sxcNumberAt(&row, 0, 1)) || !sxcSaveLedger(work))
         return;
     bool hasMetEnd = archiver->room != UINT64_MAX;
     /* An object is cut rather than leave most of a tape unused. */

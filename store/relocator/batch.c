@@ -1,6 +1,9 @@
 #include "store/relocator/batch.h"
 
+#include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
+#include "store/policy/backlog.h"
+#include "store/policy/caches.h"
 #include "store/policy/queue.h"
 #include "store/relocator/copy.h"
 
@@ -10,6 +13,7 @@ enum {
     idColumn = sxcReplicaColumns,
     targetColumn,
     reasonColumn,
+    ontoColumn,
     checksumColumn
 };
 
@@ -20,13 +24,13 @@ typedef struct Taking {
     bool isFull;
 } Taking;
 
-/* The replica itself, or else another. False if all are damaged. */
+/* The replica itself, or else another. False if all are damaged or gone. */
 static bool findSource(SxcWork *work, SxcMove *move)
 {
     SXC_ROWS rows =
         SXC_QUERY(work->sql,
                   "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1 AND "
-                  "unit = $2 AND is_damaged = 0",
+                  "unit = $2 AND is_damaged = 0 AND disk" SXC_IS_NOT_GONE,
                   sxcNumber(move->old.object), sxcNumber(move->old.unit));
     for (size_t i = 0; i < rows.count; i++) {
         if (i == 0 || sxcReplicaAt(&rows, i).at.disk == move->old.at.disk)
@@ -46,19 +50,32 @@ static bool hasMirrorOn(SxcWork *work, const SxcReplica *replica, uint64_t node)
 }
 
 /* Writers may have used the room since the move was queued. */
-static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target,
-                      SxcMoveReason reason, SxcReplica *copy)
+static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target, SxcErrand errand,
+                      SxcReplica *copy)
 {
+    SxcMoveReason reason = errand.reason;
     SxcWish wish = {sxcZoneOf(target), sxcSpaceFor(copy->length), 0,
-                    reason == sxcMoveForThreshold ? source->id : 0};
+                    reason == sxcMoveForThreshold ? source->id : 0, errand.onto};
     target->incoming -= sxcMin(target->incoming, wish.space);
     if (reason == sxcMoveToShrink)
-        return sxcTakeGap(pool, target, copy);
+        return !target->isClosed && sxcTakeGap(pool, target, 0, copy);
     if (reason == sxcMoveToRelocate)
-        return sxcTakeSpaceIn(pool, target, copy);
-    return ((reason != sxcMoveForThreshold || sxcCanRelieve(pool, target, &wish)) &&
-            sxcTakeSpaceIn(pool, target, copy)) ||
+        return !target->isClosed && sxcTakeSpaceIn(pool, target, 0, copy);
+    if ((!target->isClosed &&
+         (reason != sxcMoveForThreshold || sxcCanRelieve(pool, target, &wish)) &&
+         sxcTakeSpaceIn(pool, target, wish.disk, copy)) ||
+        sxcTakeSpaceFor(pool, &wish, copy))
+        return true;
+    wish.disk = 0;
+    return (reason == sxcMoveToRepair || reason == sxcMoveToEvacuate) &&
            sxcTakeSpaceFor(pool, &wish, copy);
+}
+
+static void dropMove(SxcWork *work, const SxcMove *move)
+{
+    SXC_CHANGE(work->sql, "DELETE FROM moves WHERE id = $1", sxcNumber(move->id));
+    if (move->reason == sxcMoveToCache)
+        sxcEndCacheFill(work, move->old.object, false);
 }
 
 static void lackRoom(Taking *taking, SxcContainer *source, SxcContainer *target,
@@ -80,16 +97,26 @@ static void takeMove(Taking *taking, const SxcRows *rows, size_t row)
     SxcPool *pool = &taking->pool;
     SxcWork *work = pool->work;
     SxcMoveBatch *batch = taking->batch;
-    SxcMove move = {sxcNumberAt(rows, row, idColumn), .old = sxcReplicaAt(rows, row)};
-    SxcCheck copy = {move.old, sxcChecksumAt(rows, row, checksumColumn), false};
     SxcMoveReason reason = (SxcMoveReason)sxcNumberAt(rows, row, reasonColumn);
+    SxcMove move = {sxcNumberAt(rows, row, idColumn), reason, .old = sxcReplicaAt(rows, row)};
+    SxcCheck copy = {move.old, sxcChecksumAt(rows, row, checksumColumn), false};
     SxcContainer *source = sxcContainerOf(pool, move.old.container);
     SxcContainer *target = sxcContainerOf(pool, sxcNumberAt(rows, row, targetColumn));
     if (!source || !target || !findSource(work, &move)) {
-        SXC_CHANGE(work->sql, "DELETE FROM moves WHERE id = $1", sxcNumber(move.id));
+        dropMove(work, &move);
         return;
     }
-    if (!takeSpace(pool, source, target, reason, &copy.replica)) {
+    if (reason == sxcMoveToCache)
+        copy.replica.object = sxcCachedAs(move.old.object);
+    if (!takeSpace(pool, source, target,
+                   (SxcErrand){reason, .onto = sxcNumberAt(rows, row, ontoColumn)},
+                   &copy.replica)) {
+        if (sxcIsOfBacklog(reason) || reason == sxcMoveToCache) {
+            dropMove(work, &move);
+            if (reason == sxcMoveToRepair && !target->isClosed)
+                sxcNoteNoRoom(pool, &move.old);
+            return;
+        }
         /* What has found room goes first. */
         if (batch->moves.count == 0)
             lackRoom(taking, source, target, reason);
@@ -115,10 +142,11 @@ static SxcRows findDue(SxcWork *work, uint64_t rate)
     return SXC_QUERY(
         work->sql,
         "SELECT m.disk, m.start, m.length, m.source, m.object, m.unit, m.id, m.target, "
-        "m.reason, u.checksum FROM moves m "
+        "m.reason, m.onto, u.checksum FROM moves m "
         "JOIN units u ON u.object = m.object AND u.unit = m.unit "
         "WHERE m.claim = 0 AND m.not_before <= $1 AND NOT EXISTS "
-        "(SELECT 1 FROM moves WHERE claim > $2) ORDER BY m.id LIMIT $3 FOR UPDATE OF m SKIP LOCKED",
+        "(SELECT 1 FROM moves WHERE claim > $2) ORDER BY m.urgency, m.id LIMIT $3 FOR UPDATE OF m "
+        "SKIP LOCKED",
         sxcNumber(sxcNow()), sxcNumber(rate ? 0 : INT64_MAX), sxcNumber(sxcPageRows));
 }
 
@@ -136,6 +164,34 @@ bool sxcTakeMoves(SxcWork *work, SxcMoveBatch *batch, uint64_t rate)
     return sxcRestoreError(work, &taking.obstacle);
 }
 
+static void meetMirror(SxcPool *pool, const SxcMove *move, SxcContainer *source, SxcError *obstacle)
+{
+    if (move->reason != sxcMoveToRelocate) {
+        dropMove(pool->work, move);
+        return;
+    }
+    sxcSetError(obstacle, sxcErrorInvalid,
+                "relocating %s was stopped, since two replicas would have shared a node",
+                sxcNameOfContainer(source).text);
+    sxcDropMovesFrom(pool, source);
+}
+
+static void retire(SxcPool *pool, const SxcMove *move, SxcContainer *source,
+                   const SxcContainer *target)
+{
+    SxcWork *work = pool->work;
+    sxcNoteChange(work, sxcUnitMoved, move->old.object, move->old.unit);
+    sxcRetire(pool, &move->old);
+    if (move->reason != sxcMoveToTier && source->tier != target->tier)
+        SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2, due = due * $3 WHERE id = $1",
+                   sxcNumber(move->old.object), sxcNumber(target->tier),
+                   sxcNumber(move->reason == sxcMoveToRelocate));
+    if (move->reason == sxcMoveToBalance)
+        source->slack += sxcSpaceFor(move->old.length);
+    if (sxcIsOfBacklog(move->reason))
+        sxcNoteProgress(work, move->reason, move->old.length);
+}
+
 static void switchReference(SxcPool *pool, const SxcMoveBatch *batch, size_t index,
                             SxcError *obstacle)
 {
@@ -151,18 +207,16 @@ static void switchReference(SxcPool *pool, const SxcMoveBatch *batch, size_t ind
     SxcContainer *target = sxcContainerOf(pool, copy->container);
     if (!source || !target)
         return;
-    if (source->node != target->node && hasMirrorOn(work, &move->old, target->node)) {
-        sxcSetError(obstacle, sxcErrorInvalid,
-                    "relocating %s was stopped, since two replicas would have shared a node",
-                    sxcNameOfContainer(source).text);
-        sxcDropMovesFrom(pool, source);
+    if (move->reason == sxcMoveToCache) {
+        SXC_CHANGE(work->sql, "DELETE FROM moves WHERE id = $1", sxcNumber(move->id));
+        sxcEndCacheFill(work, move->old.object, true);
+    } else if (source->node != target->node && hasMirrorOn(work, &move->old, target->node)) {
+        meetMirror(pool, move, source, obstacle);
         return;
+    } else {
+        retire(pool, move, source, target);
     }
-    sxcRetire(pool, &move->old);
     sxcMakeData(pool, batch->claim.id, copy);
-    if (source->heir == target->id && source->tier != target->tier)
-        SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(copy->object),
-                   sxcNumber(target->tier));
     work->counts.units++;
     work->counts.bytes += copy->length;
 }

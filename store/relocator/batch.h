@@ -2,13 +2,15 @@
 #ifndef SXC_STORE_RELOCATOR_BATCH_H
 #define SXC_STORE_RELOCATOR_BATCH_H
 
+#include "store/policy/queue.h"
 #include "store/pool/checks.h"
 #include "store/relocator/claims.h"
 
 typedef struct SxcMove {
     uint64_t id;
+    SxcMoveReason reason;
     SxcReplica old;
-    SxcReplica source; /* the same, unless that is damaged */
+    SxcReplica source; /* the same, unless that is damaged or gone */
 } SxcMove;
 
 typedef struct SxcMoveBatch {

@@ -1,6 +1,7 @@
 #include "store/relocator/claims.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/number.h"
 #include "copyagent/run.h"
@@ -37,6 +38,18 @@ void sxcClaimTape(SxcWork *work, const SxcClaim *claim, const SxcDiskSet *device
                   (uintmax_t)devices->ids[i]);
     SXC_CHANGE(work->sql, "UPDATE claims SET tape = $2, disks = $3 WHERE id = $1",
                sxcNumber(claim->id), sxcNumber(devices->tape), sxcText(disks));
+}
+
+void sxcLoseClaim(SxcWork *work)
+{
+    sxcStopWork(work, sxcErrorInUse, "another process took this one for dead");
+}
+
+void sxcCheckClaim(SxcWork *work, const SxcClaim *claim)
+{
+    if (!SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1",
+                          sxcNumber(claim->id)))
+        sxcLoseClaim(work);
 }
 
 SxcRows sxcTransfersOf(SxcWork *work, uint64_t claim)
@@ -111,16 +124,33 @@ static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const
     return status == sxcOk || SXC_STOP(work, status, "%s", result.message);
 }
 
-static bool stopPut(SxcWork *work, SxcCaller caller, const SxcRows *disks)
+enum {
+    targetColumn,
+    sourceColumn,
+    urlColumn = 3,
+    problemColumn
+};
+
+/* Nothing was left to a mover, so only the disks that it wrote count. */
+static bool stopHost(SxcWork *work, SxcCaller caller, const SxcRows *pairs,
+                     const SxcDiskSet *together)
 {
-    SxcLinks links = {.caller = caller};
-    for (size_t i = 0; i < disks->count; i++) {
-        /* The writes to an image ended with their process. */
-        const char *url = sxcTextAt(disks, i, 3);
-        if (!sxcIsPath(url) || sxcStartsWith(url, "/dev/") || sxcIsShared(work->sql.catalogue))
-            stopWrites(work, sxcLinkTo(work, &links, sxcNumberAt(disks, i, 0)));
+    for (size_t i = 0; i < pairs->count && sxcIsWell(work); i++) {
+        uint64_t disk = sxcNumberAt(pairs, i, targetColumn);
+        const char *url = sxcTextAt(pairs, i, urlColumn);
+        bool isImage = sxcIsPath(url) && !sxcStartsWith(url, "/dev/");
+        /* The writes to an image end with their process, which may outlive only a lease. */
+        if (isImage && (!sxcIsShared(work->sql.catalogue) || access(url, F_OK) != 0))
+            continue;
+        if (!isImage && sxcTextAt(pairs, i, problemColumn))
+            return SXC_STOP(work, sxcErrorNotReady, "%s", sxcTextAt(pairs, i, problemColumn));
+        SxcCaller own = caller;
+        own.session =
+            together ? caller.session + sxcPlaceInDiskSet(together, disk) : caller.session ^ disk;
+        SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, own);
+        stopWrites(work, link);
+        sxcCloseLink(link);
     }
-    sxcUnlink(&links, 0);
     return sxcIsWell(work);
 }
 
@@ -130,25 +160,37 @@ static bool stopCommands(SxcWork *work, uint64_t id)
         work->sql,
         "SELECT session, initiator, site, is_move, mover, tape, disks FROM claims WHERE id = $1",
         sxcNumber(id));
-    SXC_ROWS pairs = SXC_QUERY(work->sql,
-                               "SELECT t.disk, t.from_disk, MIN(t.start), d.url FROM transfers t "
-                               "JOIN disks d ON d.id = t.disk WHERE t.claim = $1 "
-                               "GROUP BY t.disk, t.from_disk, d.url",
-                               sxcNumber(id));
+    SXC_ROWS pairs =
+        SXC_QUERY(work->sql,
+                  "SELECT t.disk, t.from_disk, MIN(t.start), d.url, d.problem FROM transfers t "
+                  "JOIN disks d ON d.id = t.disk WHERE t.claim = $1 "
+                  "GROUP BY t.disk, t.from_disk, d.url, d.problem",
+                  sxcNumber(id));
     SxcCaller caller = {sxcNumberAt(&claim, 0, 0),
                         sxcTextAt(&claim, 0, 1),
                         sxcTextAt(&claim, 0, 2),
                         true,
                         true,
+                        true,
                         true};
     const char *mover = sxcTextAt(&claim, 0, 4);
     if (!sxcNumberAt(&claim, 0, 3) || (pairs.count == 0 && !mover))
-        return stopPut(work, caller, &pairs);
+        return stopHost(work, caller, &pairs, NULL);
     SxcDiskSet disks = {.tape = sxcNumberAt(&claim, 0, 5)};
     for (size_t i = 0; !disks.tape && i < 2 * pairs.count; i++)
         sxcAddToDiskSet(&disks, sxcNumberAt(&pairs, i / 2, i % 2));
     for (char *next = (char *)sxcTextAt(&claim, 0, 6); next && strchr(next, ' '); next++)
         sxcAddToDiskSet(&disks, strtoull(next, &next, 10));
+    if (!mover && !disks.tape)
+        return stopHost(work, caller, &pairs, &disks);
+    /* Or every put would wait for it in vain. */
+    for (size_t i = 0; i < disks.count; i++) {
+        SXC_ROWS gone =
+            SXC_QUERY(work->sql, "SELECT problem FROM disks WHERE id = $1 AND gone_since > 0",
+                      sxcNumber(disks.ids[i]));
+        if (gone.count > 0)
+            return SXC_STOP(work, sxcErrorNotReady, "%s", sxcTextAt(&gone, 0, 0));
+    }
     SxcLink *link = sxcOpenLink(work, &disks, caller);
     bool good = link && (!mover || stopCopies(work, link, &pairs, mover)) && stopWrites(work, link);
     sxcCloseLink(link);

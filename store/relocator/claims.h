@@ -24,6 +24,10 @@ void sxcClaimTape(SxcWork *work, const SxcClaim *claim, const SxcDiskSet *device
 /* Before an outside mover is first sent a copy. */
 bool sxcNoteMover(SxcWork *work, const SxcClaim *claim, const SxcLink *link);
 
+/* They fail if another process has ended it, which takes a lost lock. The second always does. */
+void sxcCheckClaim(SxcWork *work, const SxcClaim *claim);
+void sxcLoseClaim(SxcWork *work);
+
 /* A page of them, as replicas. */
 SxcRows sxcTransfersOf(SxcWork *work, uint64_t claim);
 

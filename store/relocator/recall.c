@@ -4,6 +4,7 @@
 
 #include "base/thread.h"
 #include "copyagent/series.h"
+#include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
 #include "store/policy/queue.h"
@@ -23,7 +24,7 @@ enum {
     "MIN(generation) FROM copies WHERE object = q.object) AND EXISTS (SELECT 1 FROM units u "      \
     "WHERE u.object = p.object AND u.unit >= p.first_unit AND (u.unit - p.first_unit) * $1 < "     \
     "p.length AND NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = u.object AND "             \
-    "r.unit = u.unit AND r.is_damaged = 0))"
+    "r.unit = u.unit AND r.is_damaged = 0 AND r.disk" SXC_IS_NOT_LOST "))"
 
 typedef struct Batch {
     SxcWork *work;
@@ -156,6 +157,8 @@ static void commitUnit(SxcPool *pool, uint64_t claim, const SxcCheck *copies)
                          sxcNumber(unit->object), sxcNumber(unit->unit));
     for (size_t i = 0; i < work->settings.replicas; i++)
         isGood &= copies[i].isGood;
+    if (isGood)
+        sxcNoteChange(work, sxcUnitMoved, unit->object, unit->unit);
     for (size_t i = 0; isGood && i < old.count; i++) {
         SxcReplica replica = sxcReplicaAt(&old, i);
         sxcRetire(pool, &replica);
@@ -172,6 +175,7 @@ static void finishObject(SxcWork *work, uint64_t object)
         return;
     giveUp(work, object);
     work->counts.recalled++;
+    sxcNoteObjectChange(work, object);
     if (SXC_CHANGE(work->sql,
                    "UPDATE objects SET is_offline = 0, due = 0 WHERE id = $1 AND NOT EXISTS "
                    "(SELECT 1 FROM units u WHERE "

@@ -4,10 +4,14 @@
 
 #include "base/thread.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/schema.h"
+#include "store/policy/backlog.h"
+#include "store/policy/events.h"
 #include "store/policy/monitor.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/batch.h"
 #include "store/relocator/copy.h"
+#include "store/relocator/recall.h"
 #include "store/relocator/sweep.h"
 
 enum {
@@ -105,6 +109,22 @@ static void postpone(SxcWork *work, const SxcClaim *claim)
     sxcRestoreError(work, &earlier);
 }
 
+/* If a disk has gone, that was the failure's cause, and the moves will find other ways. */
+static void blameDisks(SxcWork *work, const SxcDiskSet *disks)
+{
+    static const char count[] = "SELECT COUNT(*) FROM disks WHERE id = $1 AND gone_since > 0";
+    if (sxcIsWell(work) || work->error.status == sxcErrorCancelled)
+        return;
+    SxcError earlier = sxcSetErrorAside(work);
+    uint64_t gone = 0;
+    for (size_t i = 0; i < disks->count; i++) {
+        sxcProbeDisk(work, disks->ids[i], sxcProbeWithGrace);
+        gone += SXC_QUERY_NUMBER(work->sql, count, sxcNumber(disks->ids[i]));
+    }
+    if (!gone)
+        sxcRestoreError(work, &earlier);
+}
+
 bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
 {
     Relocation relocation = {work, .batch.claim = {.session = sxcRandomSession()}};
@@ -112,8 +132,10 @@ bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
     relocation.copy = sxcBeginClaimedCopy(work, &batch->claim);
     relocation.copy.isWanted = isWanted;
     *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
-    if (*wasBusy)
+    if (*wasBusy) {
         run(&relocation);
+        blameDisks(work, &batch->disks);
+    }
     if (*wasBusy && batch->claim.lock)
         postpone(work, &batch->claim);
     sxcEndClaimedCopy(&relocation.copy);
@@ -127,6 +149,8 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
     SxcPool pool;
     *pending = 0;
     sxcReclaim(work);
+    if (sxcReadCounter(work->sql, "events"))
+        sxcSteer(work, sxcRebalanceNot);
     sxcAnswerDistress(work);
     sxcOpenPool(work, &pool, sxcWritingLazily);
     sxcMonitorContainers(&pool, false);
@@ -134,6 +158,7 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
         const SxcContainer *container = pool.containers.items[i];
         *pending += container->heir && container->outgoing ? container->data : container->outgoing;
     }
+    *pending += *pending ? sxcListedBytes(work) : 0;
     *pending += *pending == 0 && SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings LIMIT 1");
     return sxcCommitPool(&pool);
 }
@@ -141,17 +166,19 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
 /* A reader, or a put under way, keeps an extent that should be leaving. */
 static bool awaitsOthers(SxcWork *work)
 {
-    return SXC_QUERY_NUMBER(
-        work->sql,
-        "SELECT COUNT(*) FROM containers WHERE transfer > 0 AND (heir > 0 OR leaving_disk > 0)");
+    return SXC_QUERY_NUMBER(work->sql,
+                            "SELECT (SELECT COUNT(*) FROM containers WHERE transfer > 0 AND (heir "
+                            "> 0 OR leaving_disk > 0)) + (SELECT COUNT(*) FROM transfers WHERE "
+                            "claim = 0 AND disk IN (SELECT id FROM disks WHERE is_leaving = 1))");
 }
 
-/* What it is writing into a container that is being relocated will have to move too. */
+/* What it is writing into a container or disk that is being emptied will have to move too. */
 static bool awaitsWriter(SxcWork *work)
 {
     SXC_ROWS claims = SXC_QUERY(
         work->sql, "SELECT id FROM claims c WHERE EXISTS (SELECT 1 FROM transfers WHERE claim = "
-                   "c.id AND container IN (SELECT id FROM containers WHERE heir > 0))");
+                   "c.id AND (container IN (SELECT id FROM containers WHERE heir > 0) OR disk IN "
+                   "(SELECT id FROM disks WHERE is_leaving = 1)))");
     for (size_t i = 0; i < claims.count; i++) {
         if (sxcIsLocked(work->store, sxcLockClaim, sxcNumberAt(&claims, i, 0)))
             return true;
@@ -165,19 +192,37 @@ bool sxcFinishMoves(SxcWork *work)
     SXC_CHANGE(work->sql, "UPDATE moves SET not_before = 0 WHERE not_before > 0");
     sxcCommit(work->sql);
     uint64_t pending;
+    bool hadWriter = false;
     for (unsigned pauses = 0; sxcMayGoOn(work);) {
         bool wasBusy = false;
         /* Asked first, so that what a writer commits just then is seen. */
         bool hasWriter = awaitsWriter(work);
+        if (hadWriter && !hasWriter)
+            sxcRetryRescues(work);
+        hadWriter = hasWriter;
         sxcTend(work, &pending);
         work->progress.totalBytes = work->progress.doneBytes + pending;
         pauses += pending == 0;
         if (pending == 0 && !hasWriter && (!awaitsOthers(work) || pauses > readersPatience))
             break;
         if (pending == 0 && pauses == readersPatience && hasWriter)
-            sxcGiveNotice(work, "relocating", "waiting for a put that began before the relocation");
+            sxcGiveNotice(work, "relocating", "waiting for a put that began before");
         if (sxcRelocateBatch(work, &wasBusy) && !wasBusy)
             sxcSleep(pauseMilliseconds);
     }
     return sxcIsWell(work);
+}
+
+bool sxcRescue(SxcWork *work)
+{
+    sxcRetryRescues(work);
+    sxcFinishMoves(work);
+    uint64_t wanted = SXC_CHANGE(
+        work->sql,
+        "INSERT INTO recalls (object) SELECT DISTINCT p.object FROM copies p WHERE p.object IN "
+        "(SELECT object FROM "
+        "replicas WHERE is_damaged = 1 UNION SELECT object FROM replicas WHERE disk IN (SELECT id "
+        "FROM "
+        "disks WHERE is_lost = 1)) ON CONFLICT (object) DO UPDATE SET object = excluded.object");
+    return wanted ? sxcRecall(work, 0) : sxcIsWell(work);
 }

@@ -13,4 +13,7 @@ bool sxcTend(SxcWork *work, uint64_t *pending);
 /* Both in turn, beside any others who do the same, until no move is left. */
 bool sxcFinishMoves(SxcWork *work);
 
+/* The same, with all that is damaged, lost or leaving: from mirrors, and else from tape. */
+bool sxcRescue(SxcWork *work);
+
 #endif

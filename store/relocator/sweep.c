@@ -5,15 +5,26 @@
 #include "store/relocator/sweep.h"
 
 #include "store/catalogue/locks.h"
+#include "store/catalogue/schema.h"
+#include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
+#include "store/policy/caches.h"
 #include "store/pool/copies.h"
 
 void sxcUnlinkObject(SxcWork *work, uint64_t object)
 {
-    SXC_CHANGE(work->sql, "DELETE FROM objects WHERE id = $1", sxcNumber(object));
+    SXC_ROWS gone = SXC_QUERY(work->sql, "DELETE FROM objects WHERE id = $1 RETURNING size, name",
+                              sxcNumber(object));
+    if (gone.count > 0) {
+        sxcNoteChange(work, sxcObjectsRemoved, object, object);
+        sxcAddToCounter(work->sql, "ledger bytes",
+                        -(int64_t)sxcLedgerBytesOf(&work->settings, strlen(sxcTextAt(&gone, 0, 1)),
+                                                   sxcNumberAt(&gone, 0, 0)));
+    }
     SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(object));
     SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(object));
-    SXC_CHANGE(work->sql, "INSERT INTO remains (object) VALUES ($1)", sxcNumber(object));
+    SXC_CHANGE(work->sql, "INSERT INTO remains (object, stamp) VALUES ($1, " SXC_LATEST_STAMP ")",
+               sxcNumber(object));
 }
 
 /* Each frees about a page of rows from the cursor on, and is false when there are no more. */
@@ -21,9 +32,11 @@ void sxcUnlinkObject(SxcWork *work, uint64_t object)
 static bool sweepRemains(SxcPool *pool, uint64_t *after)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS objects = SXC_QUERY(
-        work->sql, "SELECT object FROM remains WHERE object > $1 ORDER BY object LIMIT $2",
-        sxcNumber(*after), sxcNumber(sxcPageRows));
+    SXC_ROWS objects =
+        SXC_QUERY(work->sql,
+                  "SELECT object FROM remains WHERE object > $1 AND stamp <= " SXC_SAVED_STAMP
+                  " ORDER BY object LIMIT $2",
+                  sxcNumber(*after), sxcNumber(sxcPageRows));
     for (size_t i = 0, freed = 0; i < objects.count && freed < sxcPageRows; i++) {
         uint64_t object = sxcNumberAt(&objects, i, 0);
         if (sxcIsLocked(work->store, sxcLockOpen, object) ||
@@ -40,6 +53,7 @@ static bool sweepRemains(SxcPool *pool, uint64_t *after)
         }
         if (rows.count == sxcPageRows)
             continue;
+        sxcUncache(pool, object);
         sxcDropCopies(work, object, 0);
         SXC_CHANGE(work->sql, "DELETE FROM units WHERE object = $1", sxcNumber(object));
         SXC_CHANGE(work->sql, "DELETE FROM recalls WHERE object = $1", sxcNumber(object));
@@ -53,7 +67,8 @@ static bool sweepRetired(SxcPool *pool, SxcAddress *after)
     SxcWork *work = pool->work;
     SXC_ROWS rows =
         SXC_QUERY(work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS " FROM transfers r WHERE claim = 0 AND "
+                  "SELECT " SXC_REPLICA_COLUMNS
+                  " FROM transfers r WHERE claim = 0 AND stamp <= " SXC_SAVED_STAMP " AND "
                   "(disk, start) > ($1, $2) ORDER BY disk, start LIMIT $3",
                   sxcNumber(after->disk), sxcNumber(after->start), sxcNumber(sxcPageRows));
     for (size_t i = 0; i < rows.count; i++) {
@@ -69,6 +84,8 @@ bool sxcSweep(SxcWork *work)
 {
     uint64_t object = 0;
     SxcAddress address = {0};
+    if (sxcIsWell(work))
+        sxcSaveLedgerIfCan(work);
     bool goesOn = SXC_QUERY_NUMBER(work->sql, "SELECT 1 WHERE EXISTS (SELECT 1 FROM remains) OR "
                                               "EXISTS (SELECT 1 FROM transfers WHERE claim = 0)");
     while (goesOn && sxcMayGoOn(work)) {

@@ -1,4 +1,4 @@
-/* Freeing the space that nothing refers to, once no reader holds it. */
+/* Freeing the space that nothing refers to, once no reader holds it and the ledger knows. */
 #ifndef SXC_STORE_RELOCATOR_SWEEP_H
 #define SXC_STORE_RELOCATOR_SWEEP_H
 

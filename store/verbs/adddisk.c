@@ -7,8 +7,11 @@
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
 #include "store/classes/policy.h"
+#include "store/ledger/ledger.h"
 #include "store/objects/names.h"
+#include "store/policy/events.h"
 #include "store/pool/checks.h"
+#include "store/pool/health.h"
 #include "store/pool/signature.h"
 #include "store/verbs/newcomer.h"
 #include "store/verbs/status.h"
@@ -78,6 +81,16 @@ static bool checkUnused(Joining *joining, bool hasLabel)
                             joining->signature));
 }
 
+/* A tier's first disk decides. */
+static bool isCache(SxcWork *work, const char *tier)
+{
+    SXC_ROWS row = SXC_QUERY(work->sql,
+                             "SELECT is_cache FROM tiers t WHERE name = $1 AND EXISTS (SELECT 1 "
+                             "FROM disks WHERE tier = t.id AND extents > 0)",
+                             sxcText(tier));
+    return row.count ? sxcNumberAt(&row, 0, 0) : sxcHasFlag(work, sxcStoreCache);
+}
+
 static void insertRow(Joining *joining, const char *url)
 {
     SxcSql sql = joining->work->sql;
@@ -93,8 +106,11 @@ static void insertRow(Joining *joining, const char *url)
              SXC_QUERY_NUMBER(sql, "SELECT id FROM disks WHERE name = $1", sxcText(usual)));
     SXC_CHANGE(sql, "INSERT INTO nodes (id, name) VALUES ($1, $2) ON CONFLICT DO NOTHING",
                sxcNumber(joining->label.disk), sxcText(disk->node));
-    SXC_CHANGE(sql, "INSERT INTO tiers (id, name) VALUES ($1, $2) ON CONFLICT DO NOTHING",
-               sxcNumber(sxcTakeIds(sql, "tiers", 1)), sxcText(disk->tier));
+    SXC_CHANGE(sql,
+               "INSERT INTO tiers (id, name, is_cache) VALUES ($1, $2, $3) ON CONFLICT (name) DO "
+               "UPDATE SET is_cache = $3",
+               sxcNumber(sxcTakeIds(sql, "tiers", 1)), sxcText(disk->tier),
+               sxcNumber(isCache(joining->work, disk->tier)));
     SXC_CHANGE(sql,
                "INSERT INTO disks (id, name, url, size, node, tier) VALUES ($1, $2, $3, $4, "
                "(SELECT id FROM nodes WHERE name = $5), (SELECT id FROM tiers WHERE name = $6))",
@@ -102,19 +118,6 @@ static void insertRow(Joining *joining, const char *url)
                sxcText(url), sxcNumber(joining->size), sxcText(disk->node), sxcText(disk->tier));
     sxcNoteHost(sql);
     sxcCommit(sql);
-}
-
-static void writeLabel(Joining *joining, uint64_t extents)
-{
-    SxcWork *work = joining->work;
-    const SxcStoreSettings *settings = &work->settings;
-    uint8_t block[sxcGrain] = {0};
-    joining->label = (SxcLabel){
-        .disk = joining->label.disk, sxcFirstExtent(settings), settings->extent, extents};
-    memcpy(joining->label.store, settings->identity, sxcStoreIdentitySize);
-    sxcEncodeLabel(&joining->label, block);
-    sxcWriteLinked(work, joining->link, 0, 0, block, sizeof block);
-    sxcFlushLinked(work, joining->link, 0);
 }
 
 static uint64_t countExtents(const Joining *joining)
@@ -138,10 +141,12 @@ static void join(Joining *joining)
     insertRow(joining, url);
     if (joining->signature[0])
         sxcWipeSignatures(work, joining->link);
-    writeLabel(joining, countExtents(joining));
+    sxcWriteLabel(work, joining->link, joining->label.disk, countExtents(joining));
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_CHANGE(work->sql, "UPDATE disks SET extents = $2, pooled = $2 WHERE id = $1",
-               sxcNumber(joining->label.disk), sxcNumber(joining->label.extents));
+               sxcNumber(joining->label.disk), sxcNumber(countExtents(joining)));
+    sxcNoteSetupChange(work);
+    sxcRaiseEvent(work, sxcDiskWasAdded);
     sxcCommit(work->sql);
 }
 
@@ -150,12 +155,12 @@ static bool holdsData(Joining *joining)
 {
     SxcWork *work = joining->work;
     SxcCheck checks[64];
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS
-                  ", u.checksum FROM replicas r JOIN units u ON u.object = r.object AND u.unit = "
-                  "r.unit WHERE r.disk = $1 ORDER BY r.start DESC LIMIT $2",
-                  sxcNumber(joining->label.disk), sxcNumber(SXC_COUNT(checks)));
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT " SXC_REPLICA_COLUMNS
+        ", u.checksum FROM replicas r JOIN units u ON u.object = ABS(r.object) AND u.unit = "
+        "r.unit WHERE r.disk = $1 ORDER BY r.start DESC LIMIT $2",
+        sxcNumber(joining->label.disk), sxcNumber(SXC_COUNT(checks)));
     for (size_t i = 0; i < rows.count; i++)
         checks[i] =
             (SxcCheck){sxcReplicaAt(&rows, i), sxcChecksumAt(&rows, i, sxcReplicaColumns), false};
@@ -165,7 +170,21 @@ static bool holdsData(Joining *joining)
         for (size_t i = 0; i < rows.count; i++)
             good += checks[i].isGood;
     }
-    return 2 * good > rows.count;
+    return 2 * good > rows.count || (rows.count == 0 && !sxcHasFlag(work, sxcStoreForce));
+}
+
+/* Before it has a label, or its replicas would count as good. */
+static bool takeAsBlank(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_CHANGE(work->sql, "UPDATE replicas SET is_damaged = 1 WHERE disk = $1",
+               sxcNumber(joining->label.disk));
+    SXC_CHANGE(work->sql, "UPDATE disks SET ledger = $2 WHERE id = $1 AND ledger = $3",
+               sxcNumber(joining->label.disk), sxcNumber(sxcHasOldLedger),
+               sxcNumber(sxcKeepsLedger));
+    sxcRaiseEvent(work, sxcDiskWasAdded);
+    return sxcCommit(work->sql);
 }
 
 /* With force it is a new disk in the old one's place, whose replicas scrub then repairs. */
@@ -186,8 +205,8 @@ static void relabel(Joining *joining, const SxcRows *disks, size_t row)
         refuse(joining, sxcErrorInUse,
                "it does not hold that disk's data; --force takes it as a replacement, which scrub "
                "then fills");
-    else if (create(joining))
-        writeLabel(joining, sxcNumberAt(disks, row, 3));
+    else if (create(joining) && (holdsData(joining) || takeAsBlank(joining)))
+        sxcWriteLabel(work, joining->link, joining->label.disk, sxcNumberAt(disks, row, 3));
 }
 
 static void follow(Joining *joining, const char *name)
@@ -202,6 +221,7 @@ static void follow(Joining *joining, const char *name)
         SXC_CHANGE(work->sql, "UPDATE disks SET url = $2 WHERE id = $1",
                    sxcNumber(joining->label.disk), sxcText(url));
         sxcNoteHost(work->sql);
+        sxcNoteSetupChange(work);
         work->totals.started = sxcCommit(work->sql);
     }
 }
@@ -238,6 +258,9 @@ static void consider(Joining *joining)
                               "d.tier WHERE t.name <> $1",
                               sxcText(joining->disk.tier)) >= sxcMostTiers)
         sxcStopWork(work, sxcErrorLimit, "a store has at most %d tiers", sxcMostTiers);
+    else if (sxcHasFlag(work, sxcStoreCache) && !isCache(work, joining->disk.tier))
+        sxcStopWork(work, sxcErrorInvalid,
+                    "the tier \"%s\" holds data; a cache needs one of its own", joining->disk.tier);
     else if (sxcIsWell(work) && checkUnused(joining, state != sxcLabelAbsent && !isOurs))
         join(joining);
 }
@@ -247,7 +270,7 @@ static bool readDisk(SxcWork *work, const SxcNewDisk *given, SxcNewDisk *disk)
     if (!sxcReadSized(given, disk, sizeof *disk, "SxcNewDisk", &work->error))
         return false;
     disk->node = disk->node ? disk->node : "local";
-    disk->tier = disk->tier ? disk->tier : "disk";
+    disk->tier = disk->tier ? disk->tier : sxcHasFlag(work, sxcStoreCache) ? "cache" : "disk";
     return (disk->url || SXC_STOP(work, sxcErrorInvalid, "the disk has no URL")) &&
            sxcCheckWord(work, "node", disk->node) && sxcCheckWord(work, "tier", disk->tier) &&
            (!disk->name || sxcCheckWord(work, "disk", disk->name));
@@ -263,13 +286,15 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
     SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceDisk, .url = joining.disk.url, .imageSize = joining.disk.imageSize};
-    joining.link = sxcOpenStranger(&work, spec, sxcHasFlag(&work, sxcStoreForce));
+    joining.link = sxcOpenStranger(&work, spec, true, sxcHasFlag(&work, sxcStoreForce));
     joining.handle = joining.link ? joining.link->registry.handles : NULL;
     if (joining.handle && checkSize(&joining))
         consider(&joining);
     sxcCloseLink(joining.link);
     sxcUnlock(&lock);
     work.error.device = SXC_NONE;
+    if (sxcProbeDisk(&work, joining.label.disk, sxcProbeGone) && sxcSteer(&work, sxcRebalanceNot))
+        sxcSaveLedgerIfCan(&work);
     if (sxcIsWell(&work))
         sxcShowDisks(&work, joining.label.disk);
     return sxcEndWork(&work);

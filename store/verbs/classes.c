@@ -2,6 +2,7 @@
 #include "store/catalogue/schema.h"
 #include "store/classes/forecast.h"
 #include "store/cycle/cycle.h"
+#include "store/ledger/ledger.h"
 #include "store/objects/names.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/relocator.h"
@@ -56,10 +57,14 @@ static void defineTiers(SxcWork *work, const SxcPolicy *policy)
 static void reviewObjects(SxcWork *work, const SxcOutlook *old, const SxcPolicy *policy)
 {
     uint64_t shift = sxcRankOfOne(&(SxcOutlook){*policy, .now = old->now}) - sxcRankOfOne(old);
-    if (shift)
+    if (shift) {
         SXC_CHANGE(work->sql,
                    "UPDATE objects SET rank = CASE WHEN rank + $1 > 0 THEN rank + $1 ELSE 1 END",
                    sxcNumber(shift));
+        SXC_CHANGE(work->sql, "UPDATE warm SET rank = rank + $1", sxcNumber(shift));
+    }
+    sxcNoteSetupChange(work);
+    sxcNoteChange(work, sxcObjectsPlaced, 1, sxcReadCounter(work->sql, "objects"));
     SXC_CHANGE(work->sql, "UPDATE objects SET due = 0 WHERE due > 0");
     /* A transition that no rule took up meets the new rules. A calendar's comes again anyway. */
     for (size_t i = 0; i < policy->definitions.count; i++) {
@@ -103,6 +108,8 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         sxcRollBack(work.sql);
     else
         work.totals.started = sxcCommit(work.sql);
+    if (work.totals.started)
+        sxcSaveLedger(&work);
     sxcFreePolicy(&activation.policy);
     return sxcEndWork(&work);
 }
@@ -114,6 +121,7 @@ static void change(SxcWork *work, const SxcOutlook *outlook, SxcEntry entry)
     if (!facts.id || !sxcReclassify(work, outlook, &facts))
         return;
     sxcSaveFacts(work, &facts, 0);
+    sxcNoteObjectChange(work, facts.id);
     work->counts.objects++;
     work->counts.bytes += facts.size;
 }
@@ -134,6 +142,7 @@ static void changeAll(SxcWork *work, const char *collection, const char *name)
         sxcLacksObject(work, collection, name);
     if (!(work->totals.started = sxcCommit(work->sql)))
         work->counts = (SxcStoreCounts){0};
+    sxcSaveLedger(work);
 }
 
 SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *name,
@@ -232,6 +241,7 @@ static void cycle(SxcWork *work)
         sxcGiveNotice(work, "unreachable", "%s", work->error.message);
     if (sxcRestoreError(work, &ofDisks))
         judge(work);
+    sxcSaveLedgerIfCan(work);
 }
 
 SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call)

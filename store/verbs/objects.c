@@ -5,7 +5,9 @@
 #include "store/catalogue/schema.h"
 #include "store/classes/forecast.h"
 #include "store/classes/records.h"
+#include "store/ledger/ledger.h"
 #include "store/objects/names.h"
+#include "store/pool/space.h"
 #include "store/relocator/sweep.h"
 
 static void show(SxcWork *work, const SxcObjectInfo *info)
@@ -83,6 +85,9 @@ static void describe(SxcWork *work, const char *collection, const char *name)
     SXC_ROWS row = sxcFetchFacts(work, sxcNeedObject(work, collection, name).id);
     SxcFacts facts = sxcFactsAt(&row, 0);
     SXC_ROWS places = findPlaces(work, &facts);
+    uint64_t cached = SXC_QUERY_NUMBER(
+        work->sql, "SELECT SUM(length) FROM replicas WHERE object = $1 AND is_damaged = 0",
+        sxcNumber(sxcCachedAs(facts.id)));
     sxcRollBack(work->sql);
     SxcDeed deed = {0};
     bool hasNext = facts.id && sxcForecastNext(&outlook, facts, &deed);
@@ -100,7 +105,8 @@ static void describe(SxcWork *work, const char *collection, const char *name)
                           .importance = sxcImportanceOf(&outlook, &facts),
                           .isBackedUp = sxcIsBackedUp(&facts),
                           .isOffline = facts.isOffline,
-                          .next = hasNext ? &next : NULL};
+                          .next = hasNext ? &next : NULL,
+                          .cachedBytes = cached};
     const char *const **fields[listCount] = {&info.nodes, &info.tiers, &info.disks,
                                              &info.containers, &info.tapes};
     SxcNames lists[listCount] = {0};
@@ -146,7 +152,8 @@ static bool removeSome(SxcWork *work, uint64_t collection, const char *name, con
     work->totals.started |= objects > 0;
     work->counts.objects += objects;
     work->counts.bytes += bytes;
-    sxcSweepIfCan(work);
+    if (sxcSaveLedger(work))
+        sxcSweepIfCan(work);
     return objects >= sxcPageRows;
 }
 

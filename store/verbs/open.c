@@ -10,6 +10,7 @@
 #include "base/file.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
+#include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
 #include "store/pool/link.h"
 #include "store/relocator/claims.h"
@@ -202,16 +203,12 @@ SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
     return NULL;
 }
 
-enum {
-    mostWords = 128
-};
-
-/* Copies all but the catalogue, which is no setting: the settings lie in it. */
-static bool takePlace(SxcWork *work, const char *const *given, const char **settings,
-                      SxcFounding *founding)
+bool sxcReadFounding(SxcWork *work, const char *const *given, SxcFounding *founding)
 {
+    const char **settings = founding->settings;
+    founding->folder = founding->folder ? founding->folder : "";
     for (size_t count = 0; given && given[0] && sxcIsWell(work); given += 2) {
-        if (count + 2 >= mostWords)
+        if (count + 2 >= SXC_COUNT(founding->settings))
             return SXC_STOP(work, sxcErrorLimit, "there are too many settings");
         if (strcmp(given[0], "catalogue") != 0) {
             settings[count++] = given[0];
@@ -221,7 +218,7 @@ static bool takePlace(SxcWork *work, const char *const *given, const char **sett
             sxcFormat(founding->place, sizeof founding->place, "%s", given[1]);
         }
     }
-    return sxcIsWell(work);
+    return sxcIsWell(work) && sxcFirstSettings(&work->settings, settings, &work->error);
 }
 
 static void join(SxcWork *work, const char *const *settings)
@@ -234,10 +231,8 @@ static void join(SxcWork *work, const char *const *settings)
 SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const SxcStoreCall *call)
 {
     SxcWork work;
-    SxcFounding founding = {.folder = folder ? folder : ""};
-    const char *others[mostWords] = {0};
-    SxcStore *store = sxcStartCall(&work, call) && takePlace(&work, settings, others, &founding) &&
-                              sxcFirstSettings(&work.settings, others, &work.error)
+    SxcFounding founding = {.folder = folder};
+    SxcStore *store = sxcStartCall(&work, call) && sxcReadFounding(&work, settings, &founding)
                           ? sxcFoundStore(&work, &founding)
                           : NULL;
     if (!store)
@@ -249,7 +244,7 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
     } else if (founding.wasStore) {
         sxcStopWork(&work, sxcErrorExists, "%s is a store already", founding.folder);
     } else {
-        join(&work, others);
+        join(&work, founding.settings);
     }
     if ((work.totals.started = sxcCommit(work.sql)))
         sxcPointTo(&work, store, founding.place);
@@ -279,8 +274,12 @@ SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcSto
     sxcFetchSettings(work.sql, &work.settings);
     if (sxcIsWell(&work) && sxcChangeSettings(&work.settings, settings, &work.error))
         sxcSaveSettings(work.sql, &work.settings);
-    if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely)))
+    if (settings && settings[0])
+        sxcNoteSetupChange(&work);
+    if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely))) {
+        sxcSaveLedgerIfCan(&work);
         sxcShowSettings(&work.settings, work.call.onSetting, work.call.context);
+    }
     return sxcEndWork(&work);
 }
 
@@ -295,6 +294,8 @@ SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcSt
                    sxcNumber(user));
     else if (!SXC_CHANGE(work.sql, "DELETE FROM admitted WHERE uid = $1", sxcNumber(user)))
         sxcStopWork(&work, sxcErrorNotFound, "the user %u is not admitted", user);
-    work.totals.started = sxcCommit(work.sql);
+    sxcNoteSetupChange(&work);
+    if ((work.totals.started = sxcCommit(work.sql)))
+        sxcSaveLedgerIfCan(&work);
     return sxcEndWork(&work);
 }

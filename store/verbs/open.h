@@ -7,9 +7,13 @@
 typedef struct SxcFounding {
     const char *folder;
     char place[sxcSettingSize]; /* "" for the folder's own */
+    const char *settings[128];  /* the others that were given */
     bool takesAnyFolder;
     bool wasStore; /* the folder had this catalogue already */
 } SxcFounding;
+
+/* Parts the catalogue from the settings, which lie in it. The work gets those of a new store. */
+bool sxcReadFounding(SxcWork *work, const char *const *given, SxcFounding *founding);
 
 /*
  * Sets the work's connection, on which it begins to write, but not its store. NULL on failure.

@@ -7,10 +7,12 @@
 
 #include "store/catalogue/schema.h"
 #include "store/classes/records.h"
+#include "store/ledger/ledger.h"
 #include "store/objects/names.h"
 #include "store/objects/ownfiles.h"
 #include "store/objects/writer.h"
 #include "store/policy/monitor.h"
+#include "store/policy/safety.h"
 #include "store/relocator/claims.h"
 
 typedef struct Folder {
@@ -30,6 +32,7 @@ static bool checkRoom(SxcWork *work, uint64_t space)
 {
     SxcPool pool;
     sxcReclaim(work);
+    sxcCheckSafetyNow(work);
     sxcOpenPool(work, &pool, sxcReading);
     sxcCheckRoom(&pool, space);
     sxcDropPool(&pool);
@@ -72,7 +75,7 @@ static void putOne(SxcWork *work, const char *collection, const char *name, SxcS
     if (!sxcCheckName(work, name))
         return;
     if (!isNameFree(work, collection, sxcFindCollection(work, collection), name)) {
-        work->counts.skipped = sxcIsWell(work);
+        work->counts.skipped = sxcSaveLedger(work);
         return;
     }
     source.isAlone = true;

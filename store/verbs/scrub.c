@@ -4,9 +4,12 @@
 
 #include "base/thread.h"
 #include "store/cycle/cycle.h"
+#include "store/ledger/ledger.h"
+#include "store/policy/backlog.h"
 #include "store/policy/queue.h"
 #include "store/pool/audit.h"
 #include "store/pool/checks.h"
+#include "store/pool/health.h"
 #include "store/relocator/claims.h"
 #include "store/relocator/drives.h"
 #include "store/relocator/recall.h"
@@ -24,7 +27,7 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
     SXC_ROWS rows =
         SXC_QUERY(work->sql,
                   "SELECT " SXC_REPLICA_COLUMNS ", u.checksum, r.is_damaged FROM replicas r "
-                  "JOIN units u ON u.object = r.object AND u.unit = r.unit "
+                  "JOIN units u ON u.object = ABS(r.object) AND u.unit = r.unit "
                   "WHERE r.disk = $1 AND r.start > $2 ORDER BY r.start LIMIT $3",
                   sxcNumber(after->disk), sxcNumber(after->start), sxcNumber(sxcPageRows));
     size_t count = 0;
@@ -53,11 +56,15 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
     return sxcMayGoOn(work);
 }
 
-/* A disk that cannot be checked does not keep the others from it. Sets the first such failure. */
+/* A disk that cannot be checked does not keep the others from it. Sets the first such failure. One
+ * that has been given up, and made good elsewhere, is none. */
 static void checkDisks(SxcWork *work, SxcError *unchecked)
 {
     SXC_ROWS disks =
-        SXC_QUERY(work->sql, "SELECT id, used FROM disks WHERE extents > 0 ORDER BY id");
+        SXC_QUERY(work->sql,
+                  "SELECT d.id, used FROM disks d JOIN tiers t ON t.id = d.tier WHERE extents > 0 "
+                  "AND (is_lost = 0 OR used > 0 OR is_leaving + is_cache + $1 = 0) ORDER BY d.id",
+                  sxcNumber(work->settings.replicas > 1));
     SxcCheck *checks = sxcAllocate(sxcPageRows, sizeof *checks);
     if (!checks)
         (void)SXC_STOP_FOR_MEMORY(work);
@@ -80,24 +87,6 @@ static void checkDisks(SxcWork *work, SxcError *unchecked)
     free(checks);
 }
 
-/* Returns how many it queued. */
-static uint64_t queueRepairs(SxcPool *pool)
-{
-    SXC_ROWS rows =
-        SXC_QUERY(pool->work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS
-                  " FROM replicas r WHERE is_damaged = 1 AND" SXC_IS_MOVABLE " LIMIT $1",
-                  sxcNumber(sxcPageRows));
-    for (size_t i = 0; i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
-        SxcContainer *container = sxcContainerOf(pool, replica.container);
-        SxcContainer *heir = container ? sxcFindContainer(pool, container->heir) : NULL;
-        if (container)
-            sxcAddMove(pool, &replica, heir ? heir : container, sxcMoveToRepair);
-    }
-    return rows.count;
-}
-
 static uint64_t countDamaged(SxcWork *work)
 {
     return SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM replicas WHERE is_damaged = 1");
@@ -106,20 +95,8 @@ static uint64_t countDamaged(SxcWork *work)
 static void repair(SxcWork *work, uint64_t found)
 {
     SxcStoreCounts counts = work->counts;
-    for (uint64_t left = countDamaged(work), before = UINT64_MAX; left > 0 && left < before;) {
-        SxcPool pool;
-        sxcOpenPool(work, &pool, sxcWritingLazily);
-        uint64_t queued = queueRepairs(&pool);
-        if (sxcCommitPool(&pool) && queued > 0)
-            sxcFinishMoves(work);
-        before = left;
-        left = countDamaged(work);
-    }
-    SXC_CHANGE(work->sql,
-               "INSERT INTO recalls (object) SELECT DISTINCT r.object FROM replicas r JOIN copies "
-               "p ON p.object = r.object WHERE r.is_damaged = 1 ON CONFLICT DO NOTHING");
     if (countDamaged(work) > 0)
-        sxcRecall(work, 0);
+        sxcRescue(work);
     uint64_t left = countDamaged(work);
     work->counts = counts;
     work->counts.repaired += sxcIsWell(work) ? found - sxcMin(found, left) : 0;
@@ -153,12 +130,17 @@ static void scrub(SxcWork *work)
     sxcCheckCatalogue(work->sql);
     /* Before anything is freed or moved, which would go by the accounts. */
     sxcAudit(work);
-    if (mends)
-        sxcReclaim(work);
+    if (mends && sxcProbeDisks(work, sxcProbeWithoutGrace) && sxcReclaim(work) &&
+        SXC_QUERY_NUMBER(work->sql, "SELECT SUM(used) FROM disks WHERE is_lost = 1")) {
+        SxcStoreCounts counts = work->counts;
+        sxcRescue(work);
+        work->counts = counts;
+    }
     uint64_t ofAccounts = work->counts.damaged;
     checkDisks(work, &unchecked);
     if (mends)
         repair(work, work->counts.damaged - ofAccounts);
+    sxcScrubLedger(work);
     uint64_t onDisks = work->counts.damaged;
     if (sxcHasFlag(work, sxcStoreWithTapes))
         checkTapes(work);

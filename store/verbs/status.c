@@ -3,9 +3,12 @@
 #include <stdlib.h>
 
 #include "store/catalogue/schema.h"
+#include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
+#include "store/policy/safety.h"
 #include "store/policy/tiers.h"
 #include "store/pool/copies.h"
+#include "store/pool/health.h"
 #include "store/pool/link.h"
 
 typedef struct Shown {
@@ -16,7 +19,8 @@ typedef struct Shown {
 static SxcRows findDisks(SxcWork *work, uint64_t only)
 {
     return SXC_QUERY(work->sql,
-                     "SELECT d.id, d.name, url, n.name, t.name, size, used, pooled FROM disks d "
+                     "SELECT d.id, d.name, url, n.name, t.name, size, used, pooled, is_lost, "
+                     "is_leaving, is_cache, ledger FROM disks d "
                      "JOIN nodes n ON n.id = d.node JOIN tiers t ON t.id = d.tier "
                      "WHERE extents > 0 AND (d.id = $1 OR $1 = 0) ORDER BY d.id",
                      sxcNumber(only));
@@ -30,29 +34,80 @@ static SxcShownUrl showUrl(SxcWork *work, const char *stored)
     return shown;
 }
 
-static void showDisks(SxcWork *work, const SxcRows *rows)
+enum {
+    usedColumn = 6,
+    lostColumn = 8,
+    leavingColumn,
+    cacheColumn,
+    ledgerColumn
+};
+
+static const char *stateOfDisk(const SxcRows *rows, size_t row, bool isGone)
 {
-    for (size_t i = 0; work->call.onDisk && i < rows->count && sxcMayGoOn(work); i++) {
-        sxcCloseLink(
-            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(rows, i, 0)}, 1, 0}, (SxcCaller){0}));
-        SxcError problem = sxcSetErrorAside(work);
+    if (isGone)
+        return sxcNumberAt(rows, row, lostColumn) ? "lost" : "gone";
+    if (sxcNumberAt(rows, row, leavingColumn))
+        return sxcNumberAt(rows, row, usedColumn) ? "evacuating" : "evacuated";
+    return "ok";
+}
+
+/* Sets for each whether it is gone. */
+static void showDisks(SxcWork *work, const SxcRows *rows, bool *areGone)
+{
+    for (size_t i = 0;
+         (work->call.onDisk || work->call.onHealth) && i < rows->count && sxcMayGoOn(work); i++) {
+        SxcError problem = sxcTryDisk(work, sxcNumberAt(rows, i, 0));
         SxcShownUrl shown = showUrl(work, sxcTextAt(rows, i, 2));
         SxcDiskInfo disk = {sxcTextAt(rows, i, 1),
                             shown.text,
                             sxcTextAt(rows, i, 3),
                             sxcTextAt(rows, i, 4),
                             sxcNumberAt(rows, i, 5),
-                            sxcNumberAt(rows, i, 6),
+                            sxcNumberAt(rows, i, usedColumn),
                             sxcNumberAt(rows, i, 7) * work->settings.extent,
-                            sxcTextOrNull(problem.message)};
-        work->call.onDisk(work->call.context, &disk);
+                            sxcTextOrNull(problem.message),
+                            stateOfDisk(rows, i, problem.status != sxcOk),
+                            sxcNumberAt(rows, i, cacheColumn) != 0,
+                            sxcNumberAt(rows, i, ledgerColumn) == sxcKeepsLedger};
+        if (areGone)
+            areGone[i] = disk.problem;
+        if (work->call.onDisk)
+            work->call.onDisk(work->call.context, &disk);
     }
 }
 
 void sxcShowDisks(SxcWork *work, uint64_t only)
 {
     SXC_ROWS rows = findDisks(work, only);
-    showDisks(work, &rows);
+    showDisks(work, &rows, NULL);
+}
+
+/* By the disks as they were just found, which is not recorded. */
+static void showHealth(SxcWork *work, const SxcRows *disks, const bool *areGone)
+{
+    SxcPool pool;
+    bool isDegraded = work->counts.damaged > 0;
+    sxcOpenPool(work, &pool, sxcReading);
+    for (size_t i = 0; i < disks->count; i++) {
+        SxcPoolDisk *disk = sxcFindPoolDisk(&pool, sxcNumberAt(disks, i, 0));
+        if (disk)
+            disk->goneSince = areGone[i];
+        isDegraded |= disk && areGone[i] && disk->data && !disk->isCache;
+    }
+    SxcBacklog backlog = sxcMeasureBacklog(work);
+    bool isUnsafe = !sxcCheckSafety(&pool) && work->error.status == sxcErrorUnsafe;
+    sxcDropPool(&pool);
+    if (isUnsafe) {
+        SxcError cause = sxcSetErrorAside(work);
+        sxcGiveNotice(work, "unsafe", "%s", cause.message);
+    }
+    if (sxcIsWell(work))
+        work->call.onHealth(work->call.context,
+                            &(SxcHealthInfo){isUnsafe     ? "unsafe"
+                                             : isDegraded ? "degraded"
+                                                          : "ok",
+                                             backlog.repairs, backlog.done,
+                                             backlog.done + backlog.rest, backlog.isPaused});
 }
 
 void sxcShowTapes(SxcWork *work, uint64_t only)
@@ -118,11 +173,11 @@ static void describe(const SxcPool *pool, const SxcRows *names, size_t row, Show
     if (!container)
         return;
     shown->name = sxcNameOfContainer(container);
-    shown->info = (SxcContainerInfo){shown->name.text,         sxcTextAt(names, row, 1),
-                                     sxcTextAt(names, row, 2), stateOf(pool, container),
-                                     container->size,          container->used,
-                                     container->data,          container->transfer,
-                                     sxcAvailable(container),  pool->settings->greatest};
+    shown->info = (SxcContainerInfo){
+        shown->name.text,         sxcTextAt(names, row, 1), sxcTextAt(names, row, 2),
+        stateOf(pool, container), container->size,          container->used,
+        container->data,          container->transfer,      sxcAvailable(container),
+        pool->settings->greatest, container->slack};
 }
 
 /* All is of one instant, and is told only after the transaction. */
@@ -141,7 +196,8 @@ static void showStatus(SxcWork *work)
         (void)SXC_STOP_FOR_MEMORY(work);
     for (size_t i = 0; shown && i < names.count; i++) {
         describe(&pool, &names, i, &shown[i]);
-        work->counts.bytes += shown[i].info.used;
+        const SxcContainer *container = sxcFindContainer(&pool, sxcNumberAt(&names, i, 0));
+        work->counts.bytes += container && !container->isCache ? container->used : 0;
     }
     work->counts.objects = sxcReadCounter(work->sql, "live objects");
     work->counts.units = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves");
@@ -155,7 +211,13 @@ static void showStatus(SxcWork *work)
     sxcReportContainers(&pool, false);
     sxcDropPool(&pool);
 
-    showDisks(work, &disks);
+    bool *areGone = sxcAllocate(disks.count, sizeof *areGone);
+    if (!areGone)
+        (void)SXC_STOP_FOR_MEMORY(work);
+    showDisks(work, &disks, areGone);
+    if (areGone && call->onHealth)
+        showHealth(work, &disks, areGone);
+    free(areGone);
     sxcShowTapes(work, 0);
     if (call->onTier)
         showTiers(work);

@@ -6,6 +6,7 @@
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
 #include "store/cycle/cycle.h"
+#include "store/ledger/ledger.h"
 #include "store/objects/reader.h"
 #include "store/pool/tape.h"
 #include "store/relocator/drives.h"
@@ -49,6 +50,7 @@ static void label(Joining *joining)
                    "UPDATE objects SET due = 0 WHERE due > 0 AND storage_class IS NOT NULL");
     SXC_CHANGE(work->sql, "UPDATE tapes SET end_position = $2 WHERE id = $1",
                sxcNumber(joining->id), sxcNumber(sxcFirstChain));
+    sxcNoteSetupChange(work);
     sxcCommit(work->sql);
 }
 
@@ -63,6 +65,7 @@ static void follow(Joining *joining)
                sxcNumber(joining->id), sxcText(joining->url), sxcNumber(joining->tape.capacity),
                sxcNumber(joining->link->registry.handles->fileKey != NULL));
     sxcNoteHost(work->sql);
+    sxcNoteSetupChange(work);
     work->totals.started = sxcCommit(work->sql);
 }
 
@@ -119,14 +122,16 @@ SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStor
     SxcLock *drive = sxcTakeDrive(&work, joining.url);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceTape, .url = joining.tape.url, .capacity = joining.tape.capacity};
-    if ((joining.link = sxcOpenStranger(&work, spec, sxcHasFlag(&work, sxcStoreForce))))
+    if ((joining.link = sxcOpenStranger(&work, spec, true, sxcHasFlag(&work, sxcStoreForce))))
         consider(&joining);
     sxcCloseLink(joining.link);
     sxcUnlock(&drive);
     sxcUnlock(&lock);
     work.error.device = SXC_NONE;
-    if (sxcIsWell(&work))
+    if (sxcIsWell(&work)) {
+        sxcSaveLedgerIfCan(&work);
         sxcShowTapes(&work, joining.id);
+    }
     return sxcEndWork(&work);
 }
 
@@ -158,7 +163,10 @@ static void setShelved(SxcWork *work, uint64_t tape, bool isShelved)
     SXC_CHANGE(work->sql,
                "UPDATE objects SET due = 0 WHERE id IN (SELECT object FROM copies WHERE tape = $1)",
                sxcNumber(tape));
+    sxcNoteSetupChange(work);
     work->totals.started |= sxcCommit(work->sql);
+    if (sxcIsWell(work))
+        sxcSaveLedgerIfCan(work);
 }
 
 /* Returns how many offline objects on the tape cannot wait for the shelf. It queues them. */

@@ -64,7 +64,7 @@ test_what_was_cut_off_an_image_is_no_hole() {
 test_verifying_reads_the_holes_too() {
 	truncate -s 32M a.img
 	noise a.img 6M
-	exits 1 timeout --preserve-status 1 sxc copy a.img b.img --journal journal --rate 1M --verify
+	exits 1 timeout --foreground --preserve-status 1 sxc copy a.img b.img --journal journal --rate 1M --verify
 	dd if=a.img of=a.img bs=1M count=1 seek=20 conv=notrunc status=none
 	exits 0 sxc copy a.img b.img --journal journal --resume --verify
 	cmp a.img b.img
@@ -98,7 +98,7 @@ test_a_cancelled_thin_copy_resumes() {
 	for verify in '' --verify; do
 		rm -f journal
 		noise b.img 64M
-		exits 1 timeout --preserve-status 1 sxc copy a.img b.img --journal journal --rate 2M $verify
+		exits 1 timeout --foreground --preserve-status 1 sxc copy a.img b.img --journal journal --rate 2M $verify
 		exits 0 sxc copy a.img b.img --journal journal --resume $verify --json
 		[[ -z $verify ]] || json '.verified_bytes == 67108864'
 		cmp a.img b.img

@@ -1,6 +1,7 @@
 /*
  * A store's life is cut at each step in turn: each write to a disk, each commit and each flush.
  * This program stands in for the calls that make them, for SQLite too.
+ * Each time, the store recovers; and so does a copy of its disks without the catalogue.
  * With SXC_STRIDE at N, each kind of mishap comes at every Nth step.
  */
 #include <fcntl.h>
@@ -145,6 +146,7 @@ typedef enum DeedKind {
     doAddDisk,
     doBalance,
     doRelocate,
+    doEvacuate,
     doAddTape,
     doSetPolicy,
     doChill,  /* has it go offline */
@@ -184,6 +186,12 @@ static const char policy[] =
     "expire-on='2000-01-01'/>"
     "<rule on='new-collection' set-management-class='new'/><rule on='transition' "
     "set-management-class='old'/></policy>";
+
+/* With two replicas, on the nodes "one" and "two" at first. */
+static const Deed amongNodes[] = {
+    {doPut, "a", 60000}, {doPut, "b", 20000},    {doAddDisk, "three", 0}, {doBalance, "", 0},
+    {doPut, "a", 9000},  {doEvacuate, "one", 0}, {doRemove, "b", 0},      {doPut, "c", 30000},
+};
 
 static const Deed *deeds;
 static size_t deedCount;
@@ -228,11 +236,14 @@ static SxcStatus perform(SxcStore *store, size_t index)
         return sxcStoreAddDisk(store,
                                &(SxcNewDisk){sizeof(SxcNewDisk),
                                              sxcPathInStore(store, deed->name, (char[PATH_MAX]){0}),
-                                             deed->name, .tier = deeds == inCycles ? "slow" : NULL,
+                                             deed->name, deeds == amongNodes ? deed->name : NULL,
+                                             .tier = deeds == inCycles ? "slow" : NULL,
                                              .imageSize = 2 * SXC_MIB},
                                NULL);
     case doBalance:
         return sxcStoreBalance(store, NULL);
+    case doEvacuate:
+        return sxcStoreEvacuate(store, deed->name, NULL);
     case doRelocate:
         return sxcStoreRelocate(store, "c1", "two", NULL);
     default:
@@ -260,7 +271,7 @@ static bool holdsAll(SxcStore *store, size_t acknowledged, uint64_t *used)
         if (!holdsContent(store, name, content) &&
             !CHECK(holdsContent(store, name, content = contentAfter(acknowledged + 1, name))))
             return false;
-        *used += content.size;
+        *used += content.size << (deeds == amongNodes);
     }
     return true;
 }
@@ -291,6 +302,35 @@ static bool isCycled(SxcStore *store)
            CHECK_EQUAL(sxcStoreStat(store, "c", "d", &call), sxcOk) && good;
 }
 
+/* From the disks as the mishap left them, in a folder of their own. */
+static bool rebuilds(const char *folder)
+{
+    static const char *const names[] = {"one", "two", "three", "slow", "1.tap", "2.tap"};
+    char paths[SXC_COUNT(names)][32];
+    const char *devices[SXC_COUNT(names) + 1] = {0};
+    size_t count = 0;
+    MUST(mkdir(sxcFormat(paths[0], sizeof *paths, "%s/copy", folder), 0700) == 0);
+    for (size_t i = 0; i < SXC_COUNT(names); i++) {
+        if (access(sxcFormat(paths[i], sizeof *paths, "%s/%s", folder, names[i]), F_OK) != 0)
+            continue;
+        SxcBytes bytes = readFile(paths[i]);
+        devices[count++] = sxcFormat(paths[i], sizeof *paths, "%s/copy/%s", folder, names[i]);
+        writeFile(paths[i], bytes.items, bytes.count);
+        free(bytes.items);
+    }
+    SxcResult result = {.size = sizeof result};
+    char copy[32];
+    sxcStoreRebuild(sxcFormat(copy, sizeof copy, "%s/copy", folder), NULL, devices,
+                    &(SxcStoreCall){sizeof(SxcStoreCall), .result = &result});
+    if (!CHECK_TEXT(result.message, ""))
+        return false;
+    SxcStore *store = openStore(copy);
+    uint64_t used;
+    bool good = holdsAll(store, shared->acknowledged, &used) && isSound(store, used);
+    sxcStoreClose(store);
+    return good;
+}
+
 static bool recovers(const char *folder)
 {
     SxcStore *store = openStore(folder);
@@ -315,7 +355,9 @@ static bool recovers(const char *folder)
 static void sweep(Mishap mishap, const Deed *life)
 {
     deeds = life;
-    deedCount = life == onDisks ? SXC_COUNT(onDisks) : SXC_COUNT(inCycles);
+    deedCount = life == onDisks      ? SXC_COUNT(onDisks)
+                : life == amongNodes ? SXC_COUNT(amongNodes)
+                                     : SXC_COUNT(inCycles);
     writeFile("policy.xml", policy, strlen(policy));
     shared = mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     MUST(shared != MAP_FAILED);
@@ -324,10 +366,12 @@ static void sweep(Mishap mishap, const Deed *life)
     do {
         steps += stride;
         char folder[16];
-        SxcStore *store =
-            makeStore(sxcFormat(folder, sizeof folder, "%u", steps),
-                      life == onDisks ? "extent 32K container-max 288K" : "extent 256K");
-        MUST(addImage(store, "one", SXC_MIB, NULL) == sxcOk);
+        SxcStore *store = makeStore(sxcFormat(folder, sizeof folder, "%u", steps),
+                                    life == onDisks      ? "extent 32K container-max 288K"
+                                    : life == amongNodes ? "extent 64K replicas 2"
+                                                         : "extent 256K");
+        MUST(addImage(store, "one", SXC_MIB, life == amongNodes ? "one" : NULL) == sxcOk);
+        MUST(life != amongNodes || addImage(store, "two", SXC_MIB, "two") == sxcOk);
         sxcStoreClose(store);
         shared->acknowledged = shared->wasMet = false;
         pid_t child = fork();
@@ -336,7 +380,7 @@ static void sweep(Mishap mishap, const Deed *life)
         int status;
         MUST(waitpid(child, &status, 0) == child);
         if (!CHECK_EQUAL(status, shared->wasMet && mishap != failedOnce ? SIGKILL : 0) ||
-            !recovers(folder)) {
+            !rebuilds(folder) || !recovers(folder)) {
             printf("at step %u, after %zu deeds\n", steps, shared->acknowledged);
             return;
         }
@@ -374,4 +418,9 @@ TEST(aKillAtAnyStepOfACycleLosesNothingAndTheNextFinishes)
 TEST(norDoesAPowerCutInOne)
 {
     sweep(diskPowerCut, inCycles);
+}
+
+TEST(norDoesOneWhileMirrorsMove)
+{
+    sweep(diskPowerCut, amongNodes);
 }

@@ -23,7 +23,7 @@ static bool isBalanced(SxcStore *store)
         bool canGrow = container->size < greatest;
         good = CHECK(container->size <= greatest) &&
                CHECK(container->available >= extent || !canGrow) &&
-               CHECK(container->available <= 3 * extent) &&
+               CHECK(container->available <= 3 * extent + container->slack) &&
                CHECK(container->data < greatest * 8 / 10 || canGrow);
     }
     return good;
@@ -179,7 +179,7 @@ TEST(aBadCopyIsNeverCommitted)
     SxcStore *store = makeFilledStore();
     CHECK_EQUAL(relocateAmid(store, spoilTheCopy), sxcErrorMismatch);
     CHECK(holdsContent(store, "first", first));
-    CHECK_EQUAL(sxcStoreBalance(store, NULL), sxcOk);
+    CHECK_EQUAL(sxcStoreRelocate(store, "c1", "two", NULL), sxcOk);
     CHECK_EQUAL(surveyStore(store).count, 1);
     isSound(store, first.size + second.size);
     sxcStoreClose(store);

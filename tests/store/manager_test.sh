@@ -154,7 +154,7 @@ test_a_file_that_finds_no_gap_keeps_no_other_out() {
 	mkdir kept st/import/c
 	head -c 1M /dev/urandom | split -d -a 3 -b 8K - kept/
 	store put c . kept
-	catalogue 'INSERT INTO remains SELECT id FROM objects WHERE id % 2 = 1; DELETE FROM objects WHERE id % 2 = 1'
+	catalogue 'INSERT INTO remains (object) SELECT id FROM objects WHERE id % 2 = 1; DELETE FROM objects WHERE id % 2 = 1'
 	noise st/import/c/large 100K
 	for name in a m z; do echo "$name" >"st/import/c/$name"; done
 	exits 2 sxc store put c large st/import/c/large

@@ -273,4 +273,15 @@ test_a_stored_sample_opens_whole() {
 	is_sound
 }
 
+test_so_does_its_ledger() {
+	tar -xf "$source_root/tests/formats/store-1.tar.gz"
+	rm st/catalogue.db
+	store rebuild st/*.img
+	equal "$(store ls c | xargs)" 'numbers offline über/greeting'
+	stat_is offline .offline '.storage_class == "cold"'
+	equal "$(store get c offline -)" frozen
+	store get c numbers - | cmp - <(seq 20000)
+	is_sound
+}
+
 run_tests

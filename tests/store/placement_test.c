@@ -31,7 +31,8 @@ enum {
 
 static uint64_t choose(const Scene *scene, uint64_t space, uint64_t rest, uint64_t source)
 {
-    SxcChoice choice = sxcChooseContainer(&scene->pool, &(SxcWish){{1, 1, 0}, space, rest, source});
+    SxcChoice choice =
+        sxcChooseContainer(&scene->pool, &(SxcWish){{1, 1, 0}, space, rest, source, 0});
     return choice.container ? choice.container->id : choice.homeOfNew ? newOne : none;
 }
 

@@ -104,7 +104,7 @@ test_a_relocation_keeps_its_rate_and_can_be_interrupted_listed_and_cancelled() {
 	make_store
 	put x 960K
 	store add-disk b.img --size 8M
-	exits 1 timeout --preserve-status 1.5 sxc store relocate c1 --rate 128K
+	exits 1 timeout --foreground --preserve-status 1.5 sxc store relocate c1 --rate 128K
 	status_is '.disks[1].used <= 262144' '.containers[0].state == "relocating"'
 	exits 0 sxc store moves
 	has out 'c1 -> c2  relocate' 'c/x'

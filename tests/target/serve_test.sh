@@ -158,7 +158,7 @@ test_another_address_is_served_when_asked_for() {
 	settings '<disk name="a" url="a.img" size="1M"/><initiator user="u" secret="a-long-enough-secret"/>'
 	for way in --settings=mover.xml '--no-auth --disk=a.img'; do
 		# shellcheck disable=SC2086 # two options
-		exits 0 timeout --preserve-status 2 unshare --map-root-user --net sxc mover --listen 0.0.0.0 $way
+		exits 0 timeout --foreground --preserve-status 2 unshare --map-root-user --net sxc mover --listen 0.0.0.0 $way
 		has out 'Listening on 0.0.0.0:3260'
 	done
 }

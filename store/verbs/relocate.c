@@ -1,63 +1,12 @@
-/* Balancing, relocating, and the queue as an operator sees it. */
+/* A whole container goes to another disk. */
+#include "store/catalogue/schema.h"
+#include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"
-#include "store/policy/tiers.h"
 #include "store/pool/link.h"
 #include "store/relocator/claims.h"
 #include "store/relocator/relocator.h"
-
-enum {
-    restSeconds = 3600
-};
-
-static void rehearse(SxcPool *pool)
-{
-    sxcMonitorContainers(pool, true);
-    sxcSavePool(pool);
-    sxcShowMoves(pool->work);
-    sxcReportContainers(pool, false);
-    sxcDropPool(pool);
-}
-
-static void wakeContainers(SxcPool *pool)
-{
-    for (size_t i = 0; i < pool->containers.count; i++) {
-        SxcContainer *container = pool->containers.items[i];
-        container->isChanged |= container->restsUntil > 0;
-        container->restsUntil = 0;
-    }
-}
-
-static void judgeBalance(SxcWork *work)
-{
-    SxcPool pool;
-    sxcOpenPool(work, &pool, sxcReading);
-    for (size_t i = 0; i < pool.containers.count; i++) {
-        if (pool.containers.items[i]->restsUntil > sxcNow())
-            sxcStopWork(work, sxcErrorCancelled, "the moves out of %s were cancelled",
-                        sxcNameOfContainer(pool.containers.items[i]).text);
-    }
-    sxcReportContainers(&pool, true);
-    sxcDropPool(&pool);
-}
-
-SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
-{
-    SxcWork work;
-    if (!sxcStartWork(&work, store, call))
-        return sxcEndWork(&work);
-    SxcPool pool;
-    sxcOpenPool(&work, &pool, sxcWritingLazily);
-    wakeContainers(&pool);
-    if (sxcHasFlag(&work, sxcStoreDryRun)) {
-        sxcRecutNow(&work);
-        rehearse(&pool);
-    } else if ((work.totals.started = sxcCommitPool(&pool)) && sxcRecut(&work) &&
-               sxcFinishMoves(&work)) {
-        judgeBalance(&work);
-    }
-    return sxcEndWork(&work);
-}
+#include "store/verbs/balance.h"
 
 static uint64_t bytesOn(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
 {
@@ -87,8 +36,8 @@ static SxcPoolDisk *chooseDisk(SxcPool *pool, const SxcContainer *container)
         uint64_t room = disk->pooled * pool->settings->extent;
         uint64_t score =
             1 + room + (disk->node == container->node && room >= container->data ? INT64_MAX : 0);
-        if (disk->tier == container->tier && disk->id != container->home && score > bestScore &&
-            !wouldMeetMirror(pool, container, disk)) {
+        if (disk->tier == container->tier && disk->id != container->home && sxcIsOpen(disk) &&
+            score > bestScore && !wouldMeetMirror(pool, container, disk)) {
             best = disk;
             bestScore = score;
         }
@@ -100,22 +49,6 @@ static SxcPoolDisk *chooseDisk(SxcPool *pool, const SxcContainer *container)
     return best;
 }
 
-/* By its name or its URL. NULL on failure. */
-static SxcPoolDisk *findDisk(SxcPool *pool, const char *name)
-{
-    SxcWork *work = pool->work;
-    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM disks WHERE extents > 0");
-    for (size_t i = 0; i < 2 * rows.count; i++) {
-        size_t row = i < rows.count ? i : i - rows.count;
-        if (i < rows.count ? strcmp(sxcTextAt(&rows, row, 1), name) == 0
-                           : sxcIsSameUrl(work, sxcTextAt(&rows, row, 2), name))
-            return sxcPoolDiskOf(pool, sxcNumberAt(&rows, row, 0));
-    }
-    sxcStopWork(work, sxcErrorNotFound, "there is no disk \"%s\"; status lists them",
-                sxcShownUrl(name).text);
-    return NULL;
-}
-
 static bool checkTarget(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
 {
     SxcContainerName name = sxcNameOfContainer(container);
@@ -125,6 +58,10 @@ static bool checkTarget(SxcPool *pool, const SxcContainer *container, const SxcP
         return SXC_STOP(pool->work, sxcErrorInUse,
                         "%s is part of a relocation; balance finishes that, and cancel ends it",
                         name.text);
+    if (container->isCache || disk->isCache || !sxcIsOpen(disk))
+        return SXC_STOP(pool->work, sxcErrorInvalid, "%s",
+                        sxcIsOpen(disk) ? "a cache fills by itself, and holds nothing else"
+                                        : "that disk is gone, or has been evacuated");
     if (wouldMeetMirror(pool, container, disk))
         return SXC_STOP(pool->work, sxcErrorInvalid,
                         "that disk's node has other replicas of what %s holds", name.text);
@@ -147,7 +84,7 @@ static SxcContainer *resolve(SxcPool *pool, Request *request)
     if (!container)
         return NULL;
     const SxcContainer *heir = sxcFindContainer(pool, container->heir);
-    const SxcPoolDisk *disk = request->disk ? findDisk(pool, request->disk)
+    const SxcPoolDisk *disk = request->disk ? sxcNeedNamedDisk(pool, request->disk)
                               : heir        ? sxcPoolDiskOf(pool, heir->home)
                                             : chooseDisk(pool, container);
     request->id = container->id;
@@ -199,52 +136,16 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
     sxcOpenPool(&work, &pool, sxcWriting);
     SxcContainer *found = resolve(&pool, &request);
     SxcPoolDisk *target = request.target ? sxcPoolDiskOf(&pool, request.target) : NULL;
-    if (found && target)
+    if (found && target) {
+        sxcDropBacklog(&pool, sxcMoveToBalance);
         sxcNameHeir(&pool, found, target);
+        sxcSetCounter(work.sql, "is hand-placed", true);
+    }
     if (!found || !found->heir)
         sxcDropPool(&pool);
     else if (sxcHasFlag(&work, sxcStoreDryRun))
-        rehearse(&pool);
+        sxcRehearseMoves(&pool);
     else if ((work.totals.started = sxcCommitPool(&pool)) && sxcFinishMoves(&work))
         judgeRelocation(&work, &request);
-    return sxcEndWork(&work);
-}
-
-SxcStatus sxcStoreListMoves(SxcStore *store, const SxcStoreCall *call)
-{
-    SxcWork work;
-    if (sxcStartWork(&work, store, call))
-        sxcShowMoves(&work);
-    return sxcEndWork(&work);
-}
-
-static void cancel(SxcPool *pool, SxcContainer *container)
-{
-    SxcWork *work = pool->work;
-    SXC_ROWS sums =
-        SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM moves WHERE source = $1",
-                  sxcNumber(container->id));
-    if (!container->outgoing && !container->heir)
-        return;
-    work->counts.units += sxcNumberAt(&sums, 0, 0);
-    work->counts.bytes += sxcNumberAt(&sums, 0, 1);
-    sxcDropMovesFrom(pool, container);
-    /* Or the monitor would queue them again at once. */
-    container->restsUntil = sxcNow() + restSeconds;
-}
-
-SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call)
-{
-    SxcWork work;
-    if (!sxcStartWork(&work, store, call))
-        return sxcEndWork(&work);
-    SxcPool pool;
-    sxcOpenPool(&work, &pool, sxcWriting);
-    const SxcContainer *only = container ? sxcContainerNamed(&pool, container) : NULL;
-    for (size_t i = 0; i < pool.containers.count; i++) {
-        if (!container || pool.containers.items[i] == only)
-            cancel(&pool, pool.containers.items[i]);
-    }
-    work.totals.started = sxcSettlePool(&pool, sxcFitLoosely);
     return sxcEndWork(&work);
 }

@@ -1,0 +1,20 @@
+/* The ledger's entries: rows of the catalogue as bytes, and back. Both are in a transaction. */
+#ifndef SXC_STORE_LEDGER_ENTRIES_H
+#define SXC_STORE_LEDGER_ENTRIES_H
+
+#include "store/ledger/log.h"
+
+/* All that a rebuild needs; or what has changed since a stamp. */
+void sxcWriteSnapshot(SxcLogWriter *writer);
+void sxcWriteChanges(SxcLogWriter *writer, uint64_t after);
+
+/* All zeros but for the work is a new one. Free its rest. */
+typedef struct SxcReplay {
+    SxcWork *work;
+    SxcBytes rest; /* of an entry that goes on in the next block */
+} SxcReplay;
+
+/* The replicas that it makes have no container yet. */
+void sxcReplayEntries(void *replay, const uint8_t *bytes, size_t length);
+
+#endif

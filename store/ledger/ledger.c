@@ -1,0 +1,262 @@
+#include "store/ledger/ledger.h"
+
+#include <stdlib.h>
+
+#include "scsi/field.h"
+#include "store/catalogue/locks.h"
+#include "store/ledger/entries.h"
+#include "store/ledger/keepers.h"
+#include "store/pool/health.h"
+
+typedef struct Scribe {
+    SxcWork *work;
+    SxcLinks links;
+    SxcLogEnd end;
+    SxcDiskSet keepers;
+    SxcLog logs[sxcMostReplicas];
+    SxcDiskSet failed;
+    SxcError trouble; /* with the first of those */
+    uint64_t snapshotBlocks;
+    bool needsSnapshot;
+} Scribe;
+
+static bool isBehind(SxcWork *work)
+{
+    return SXC_QUERY_NUMBER(work->sql, "SELECT 1 WHERE " SXC_LATEST_STAMP " > " SXC_SAVED_STAMP);
+}
+
+static SxcLogEnd fetchEnd(SxcWork *work)
+{
+    SxcLogEnd end;
+    uint64_t *const fields[] = {&end.generation, &end.side, &end.blocks, &end.digest, &end.stamp};
+    SXC_ROWS row =
+        SXC_QUERY(work->sql, "SELECT generation, side, blocks, digest, stamp FROM ledger");
+    sxcReadRow(&row, 0, fields, SXC_COUNT(fields));
+    return end;
+}
+
+/* Another disk can take its place. */
+static void passOver(Scribe *scribe, uint64_t disk)
+{
+    SxcWork *work = scribe->work;
+    if (work->error.status == sxcErrorCancelled || !sxcAddToDiskSet(&scribe->failed, disk))
+        return;
+    SxcError cause = sxcSetErrorAside(work);
+    scribe->trouble = scribe->trouble.status == sxcOk ? cause : scribe->trouble;
+    sxcUnlink(&scribe->links, disk);
+    if (work->settings.replicas > 1 && cause.status != sxcErrorInUse)
+        sxcMarkGone(work, disk, cause.message);
+}
+
+/* False, and no failure, if they have to be chosen again. */
+static bool findKeepers(Scribe *scribe)
+{
+    SxcWork *work = scribe->work;
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcReading);
+    scribe->snapshotBlocks = sxcMax(scribe->snapshotBlocks, sxcEstimateSnapshot(&pool, 0));
+    scribe->keepers = sxcChooseKeepers(&pool, scribe->snapshotBlocks, &scribe->failed);
+    bool areSame = sxcAreKeepers(&pool, &scribe->keepers);
+    sxcDropPool(&pool);
+    if (scribe->keepers.count == 0 && sxcRestoreError(work, &scribe->trouble))
+        sxcStopWork(work, sxcErrorFull, "no disk has room for it");
+    for (size_t i = 0; i < scribe->keepers.count && sxcIsWell(work); i++) {
+        if (!(scribe->logs[i].link = sxcLinkTo(work, &scribe->links, scribe->keepers.ids[i]))) {
+            passOver(scribe, scribe->keepers.ids[i]);
+            return false;
+        }
+    }
+    scribe->needsSnapshot |= !areSame || scribe->end.blocks == 0;
+    return sxcIsWell(work);
+}
+
+static void makeRoom(Scribe *scribe)
+{
+    SxcPool pool;
+    sxcOpenPool(scribe->work, &pool, sxcWriting);
+    for (size_t i = 0; i < scribe->keepers.count; i++) {
+        SxcPoolDisk *disk = sxcPoolDiskOf(&pool, scribe->keepers.ids[i]);
+        if (!disk)
+            break;
+        disk->isChanged |= disk->ledger == sxcHasNoLedger;
+        disk->ledger = disk->ledger == sxcHasNoLedger ? sxcHasOldLedger : disk->ledger;
+        sxcGrowLedger(&pool, disk, scribe->snapshotBlocks);
+    }
+    sxcCommitPool(&pool);
+}
+
+static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
+{
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT start FROM extents WHERE container < 0 AND disk + 0 = $1 ORDER BY container DESC",
+        sxcNumber(disk));
+    log->extents.count = 0;
+    for (size_t i = 0; i < rows.count; i++) {
+        if (!SXC_PUSH(&log->extents, sxcNumberAt(&rows, i, 0)))
+            (void)SXC_STOP_FOR_MEMORY(work);
+    }
+}
+
+/* It is durable, or the next batch might be written over an acknowledged one. */
+static void record(Scribe *scribe, SxcLogEnd end)
+{
+    SxcWork *work = scribe->work;
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWriting);
+    SXC_CHANGE(work->sql,
+               "UPDATE ledger SET generation = $1, side = $2, blocks = $3, digest = $4, stamp = $5",
+               sxcNumber(end.generation), sxcNumber(end.side), sxcNumber(end.blocks),
+               sxcNumber(end.digest), sxcNumber(end.stamp));
+    SXC_CHANGE(work->sql, "DELETE FROM changes WHERE stamp < $1", sxcNumber(end.stamp));
+    for (size_t i = 0; scribe->needsSnapshot && i < pool.disks.count; i++) {
+        SxcPoolDisk *disk = &pool.disks.items[i];
+        bool keeps = sxcPlaceInDiskSet(&scribe->keepers, disk->id) != SXC_NONE;
+        if (disk->ledger == sxcHasNoLedger)
+            continue;
+        disk->ledger = keeps ? sxcKeepsLedger : sxcHasOldLedger;
+        disk->isChanged = true;
+        if (keeps)
+            sxcShrinkLedger(&pool, disk, sxcMax(end.blocks, sxcEstimateSnapshot(&pool, 0)));
+    }
+    sxcCommitPool(&pool);
+}
+
+/* False, and no failure, if it has to be tried again. */
+static bool writeBatch(Scribe *scribe)
+{
+    SxcWork *work = scribe->work;
+    SxcLogWriter writer = {work, scribe->logs, scribe->keepers.count, .end = scribe->end};
+    if (scribe->needsSnapshot) {
+        makeRoom(scribe);
+        writer.end = (SxcLogEnd){sxcRandomSession(), .side = !scribe->end.side};
+    }
+    sxcBeginTransaction(work->sql, sxcReading);
+    writer.end.stamp = SXC_QUERY_NUMBER(work->sql, "SELECT " SXC_LATEST_STAMP);
+    for (size_t i = 0; i < scribe->keepers.count; i++)
+        fetchExtents(work, scribe->keepers.ids[i], &scribe->logs[i]);
+    if (scribe->needsSnapshot)
+        sxcWriteSnapshot(&writer);
+    else
+        sxcWriteChanges(&writer, scribe->end.stamp);
+    sxcRollBack(work->sql);
+    if (sxcEndBatch(&writer)) {
+        record(scribe, writer.end);
+        return true;
+    }
+    if (writer.culprit)
+        passOver(scribe, scribe->keepers.ids[writer.culprit - scribe->logs]);
+    else if (scribe->needsSnapshot)
+        scribe->snapshotBlocks = sxcMax(scribe->snapshotBlocks + 1, writer.end.blocks);
+    scribe->needsSnapshot = true;
+    return false;
+}
+
+/* One that cannot be reached keeps its extents: an old write may still be on its way there. */
+static void eraseOldLedgers(Scribe *scribe)
+{
+    SxcWork *work = scribe->work;
+    SXC_ROWS disks =
+        SXC_QUERY(work->sql, "SELECT id FROM disks WHERE ledger = $1 AND gone_since = 0",
+                  sxcNumber(sxcHasOldLedger));
+    for (size_t i = 0; i < disks.count && sxcIsWell(work); i++) {
+        uint64_t id = sxcNumberAt(&disks, i, 0);
+        SxcLink *link = sxcPlaceInDiskSet(&scribe->failed, id) == SXC_NONE
+                            ? sxcLinkTo(work, &scribe->links, id)
+                            : NULL;
+        if (!link || !sxcEraseLog(work, link)) {
+            sxcSetErrorAside(work);
+            continue;
+        }
+        SxcPool pool;
+        sxcOpenPool(work, &pool, sxcWritingLazily);
+        SxcPoolDisk *disk = sxcPoolDiskOf(&pool, id);
+        if (disk) {
+            sxcShrinkLedger(&pool, disk, 0);
+            disk->ledger = sxcHasNoLedger;
+            disk->isChanged = true;
+        }
+        sxcCommitPool(&pool);
+    }
+}
+
+/* The caller has the scribe's lock. Each scribe has the same sessions, and so ends the last one's.
+ */
+static void save(SxcWork *work, bool needsSnapshot)
+{
+    Scribe scribe = {
+        work,
+        .links.caller = {sxcGet64(work->settings.identity) | UINT64_C(1) << 62, .writes = true},
+        .end = fetchEnd(work), .trouble = SXC_NO_ERROR, .needsSnapshot = needsSnapshot};
+    if (!SXC_QUERY_NUMBER(work->sql, "SELECT d.id FROM disks d JOIN tiers t ON t.id = d.tier WHERE "
+                                     "extents > 0 AND is_cache = 0 LIMIT 1"))
+        return;
+    for (bool isDone = false; !isDone && sxcIsWell(work);)
+        isDone = findKeepers(&scribe) &&
+                 (!(scribe.needsSnapshot || isBehind(work)) || writeBatch(&scribe));
+    eraseOldLedgers(&scribe);
+    sxcUnlink(&scribe.links, 0);
+    for (size_t i = 0; i < SXC_COUNT(scribe.logs); i++)
+        free(scribe.logs[i].extents.items);
+    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled)
+        sxcPrefixError(&work->error, "the ledger on the disks is behind the catalogue");
+}
+
+bool sxcSaveLedger(SxcWork *work)
+{
+    SxcLock *lock = isBehind(work) ? sxcLock(work, sxcLockRole, sxcRoleScribe) : NULL;
+    if (lock && isBehind(work))
+        save(work, false);
+    sxcUnlock(&lock);
+    return sxcIsWell(work);
+}
+
+void sxcSaveLedgerIfCan(SxcWork *work)
+{
+    SxcError earlier = sxcSetErrorAside(work);
+    if (!sxcSaveLedger(work) && earlier.status == sxcOk && work->error.status != sxcErrorCancelled)
+        sxcGiveNotice(work, "unreachable", "%s", work->error.message);
+    work->error = earlier;
+}
+
+bool sxcReviewLedger(SxcWork *work)
+{
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleScribe);
+    if (lock)
+        save(work, false);
+    sxcUnlock(&lock);
+    return sxcIsWell(work);
+}
+
+bool sxcScrubLedger(SxcWork *work)
+{
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleScribe);
+    SxcLogEnd end = fetchEnd(work);
+    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT id, name FROM disks WHERE ledger = $1",
+                               sxcNumber(sxcKeepsLedger));
+    uint64_t damaged = 0;
+    for (size_t i = 0; i < disks.count && end.blocks > 0 && sxcIsWell(work); i++) {
+        SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&disks, i, 0)}, 1, 0},
+                                          (SxcCaller){0})};
+        bool isBad = log.link &&
+                     sxcReadLog(work, &(SxcLogReader){&log, end.side, .mostBlocks = end.blocks})
+                             .end.digest != end.digest &&
+                     sxcIsWell(work);
+        if (isBad)
+            sxcGiveNotice(work, "damaged", "the ledger on the disk \"%s\" is damaged",
+                          sxcTextAt(&disks, i, 1));
+        damaged += isBad;
+        sxcCloseLink(log.link);
+        free(log.extents.items);
+        /* The check of its replicas tells of a disk that does not answer. */
+        if (work->error.status != sxcErrorCancelled)
+            sxcSetErrorAside(work);
+    }
+    work->counts.damaged += damaged;
+    if (lock && damaged && !sxcHasFlag(work, sxcStoreDryRun)) {
+        save(work, true);
+        work->counts.repaired += sxcIsWell(work) ? damaged : 0;
+    }
+    sxcUnlock(&lock);
+    return sxcIsWell(work);
+}

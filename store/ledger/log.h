@@ -1,0 +1,73 @@
+/*
+ * The ledger as it lies on one disk: two sides, each a chain of blocks. One side holds a snapshot
+ * and the batches that followed, while the next snapshot goes to the other. docs/store-design.md
+ * has the format.
+ */
+#ifndef SXC_STORE_LEDGER_LOG_H
+#define SXC_STORE_LEDGER_LOG_H
+
+#include "store/pool/link.h"
+
+enum {
+    sxcLogHeader = 64,
+    sxcLogPayload = sxcGrain - sxcLogHeader
+};
+
+/* Where a log ends. It is the same on each disk that keeps it. */
+typedef struct SxcLogEnd {
+    uint64_t generation; /* random, for each snapshot */
+    uint64_t side;
+    uint64_t blocks;
+    uint64_t digest; /* of all its payload */
+    uint64_t stamp;  /* of the last change that it holds */
+} SxcLogEnd;
+
+typedef struct SxcLog {
+    SxcLink *link;
+    SXC_VECTOR(uint64_t)
+    extents; /* of which each side has half, after its part of the label's gap */
+} SxcLog;
+
+/* Of one side. */
+uint64_t sxcLogBlocks(const SxcStoreSettings *settings, uint64_t extents);
+
+/* One batch, to several disks. All zeros but for the first four is a new one. */
+typedef struct SxcLogWriter {
+    SxcWork *work;
+    const SxcLog *logs;
+    size_t logCount;
+    SxcLogEnd end; /* with the batch's stamp */
+
+    SxcBytes blocks; /* not yet written; the last is being filled */
+    size_t filled;
+    bool hasBegun;
+    bool isTooLong;        /* no failure. It goes on counting blocks, and writes no more. */
+    const SxcLog *culprit; /* of a failure */
+} SxcLogWriter;
+
+void sxcAppendToLog(SxcLogWriter *writer, const void *bytes, size_t length);
+
+/* Whether the batch is whole and durable. */
+bool sxcEndBatch(SxcLogWriter *writer);
+
+/* Neither side then holds a log. */
+bool sxcEraseLog(SxcWork *work, SxcLink *link);
+
+typedef struct SxcLogSurvey {
+    SxcLogEnd end;      /* of its last whole batch; no blocks if there is none */
+    uint64_t lostStamp; /* of a batch that lies past damage, or 0 */
+    bool isNewer;       /* from a later release */
+} SxcLogSurvey;
+
+typedef struct SxcLogReader {
+    SxcLog *log; /* whose extents it finds */
+    uint64_t side;
+    uint64_t mostBlocks;                                                   /* 0 for all */
+    void (*onPayload)(void *context, const uint8_t *bytes, size_t length); /* or NULL */
+    void *context;
+} SxcLogReader;
+
+/* It needs nothing of the catalogue but the settings that a label gives. */
+SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader);
+
+#endif

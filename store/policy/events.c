@@ -1,0 +1,143 @@
+#include "store/policy/events.h"
+
+#include "store/catalogue/schema.h"
+#include "store/ledger/ledger.h"
+#include "store/policy/backlog.h"
+#include "store/policy/balance.h"
+#include "store/policy/caches.h"
+#include "store/policy/planner.h"
+#include "store/policy/safety.h"
+
+enum {
+    restSeconds = 300 /* between two plans of the timer's */
+};
+
+static bool mayRebalance(SxcPool *pool, SxcRebalancing rebalancing)
+{
+    SxcBacklog backlog = sxcMeasureBacklog(pool->work);
+    /* What an operator has relocated stays, until the disks change or the operator balances. */
+    bool isStill =
+        !backlog.repairs && !backlog.isPaused && !sxcReadCounter(pool->work->sql, "is hand-placed");
+    for (size_t i = 0; i < pool->containers.count; i++)
+        isStill &= !pool->containers.items[i]->heir;
+    /* A plan would have to be undone when a disk that is gone comes back, or is lost. */
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        const SxcPoolDisk *disk = &pool->disks.items[i];
+        isStill &= sxcIsOpen(disk) || !disk->data || disk->isCache;
+    }
+    return rebalancing == sxcRebalanceAtAll ||
+           (rebalancing == sxcRebalanceIfDue && isStill && pool->settings->imbalance > 0);
+}
+
+static SxcSituation survey(SxcPool *pool, SxcRebalancing rebalancing)
+{
+    const SxcStoreSettings *settings = pool->settings;
+    SxcSituation situation = sxcJudgeSafety(pool);
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        const SxcPoolDisk *disk = &pool->disks.items[i];
+        situation.hasDataToRescue |=
+            (disk->isLost || disk->isLeaving) && disk->data && !disk->isCache;
+    }
+    situation.areCachesAstray = sxcAreCachesAstray(pool);
+    if (!mayRebalance(pool, rebalancing))
+        return situation;
+    bool isAsked = rebalancing == sxcRebalanceAtAll;
+    situation.isUneven = sxcIsPoolUneven(pool, sxcPlanTolerance, isAsked ? 0 : settings->extent);
+    situation.isFarFromMean =
+        isAsked ? situation.isUneven
+                : sxcReadCounter(pool->work->sql, "balance after") <= sxcNow() &&
+                      !sxcMeasureBacklog(pool->work).rest &&
+                      sxcIsPoolUneven(pool, 10 * settings->imbalance, settings->extent);
+    return situation;
+}
+
+static void tell(SxcPool *pool, SxcPoolEvent event, SxcAnswer answer)
+{
+    static const char *const codes[] = {"", "first-allocation", "move-caches", "move-data",
+                                        "unsafe"};
+    static const char *const deeds[] = {
+        "", "objects can be stored", "the caches move, and the ledger follows them", "data moves"};
+    static const char *const causes[] = {"a disk has joined", "a disk is lost",
+                                         "the disks are not equally full",
+                                         "a disk is to be evacuated"};
+    SxcWork *work = pool->work;
+    if (answer != sxcAnswerUnsafe) {
+        sxcGiveNotice(work, codes[answer], "%s, so %s", causes[event], deeds[answer]);
+    } else if (sxcIsWell(work) && !sxcCheckSafety(pool)) {
+        SxcError cause = sxcSetErrorAside(work);
+        sxcGiveNotice(work, codes[answer], "%s", cause.message);
+    }
+}
+
+/* False if there is nothing to tell. */
+static bool moveData(SxcPool *pool, SxcPoolEvent event, SxcSituation *situation)
+{
+    SxcWork *work = pool->work;
+    if (situation->hasDataToRescue) {
+        situation->hasDataToRescue = situation->isUneven = situation->isFarFromMean = false;
+        return event != sxcTimerRang;
+    }
+    situation->isUneven = situation->isFarFromMean = false;
+    sxcPlanRebalance(pool);
+    sxcSetCounter(work->sql, "balance after", sxcNow() + restSeconds);
+    return sxcMeasureBacklog(work).rest > 0;
+}
+
+/* Whether the ledger should follow. */
+static bool answerEvent(SxcPool *pool, SxcPoolEvent event, SxcSituation *situation)
+{
+    bool hasNews = event != sxcTimerRang;
+    for (SxcAnswer answer; (answer = sxcAnswerEvent(event, situation)) != sxcAnswerNothing;) {
+        if (answer == sxcAnswerFirstAllocation)
+            sxcSetCounter(pool->work->sql, "is allocated", situation->isAllocated = true);
+        if (answer == sxcAnswerMoveCaches) {
+            sxcMoveCaches(pool);
+            situation->areCachesAstray = false;
+            hasNews = true;
+        }
+        if (answer != sxcAnswerMoveData || moveData(pool, event, situation))
+            tell(pool, event, answer);
+        if (answer == sxcAnswerUnsafe)
+            break;
+    }
+    return hasNews;
+}
+
+bool sxcAnswerEvents(SxcPool *pool, SxcRebalancing rebalancing)
+{
+    SxcSql sql = pool->work->sql;
+    uint64_t events = sxcReadCounter(sql, "events");
+    /* Even an unsafe store restores what it can. A plan from before is out of date. */
+    if (events & (1U << sxcDiskWasLost | 1U << sxcEvacuationWasAsked))
+        sxcDropBacklog(pool, sxcMoveToBalance);
+    if (events)
+        sxcListRescues(pool);
+    if (events || rebalancing == sxcRebalanceAtAll)
+        sxcSetCounter(sql, "is hand-placed", false);
+    SxcSituation situation = survey(pool, rebalancing);
+    bool wasAdded = events & 1U << sxcDiskWasAdded || sxcReadCounter(sql, "awaits balance");
+    bool mayPlan = mayRebalance(pool, rebalancing) && !situation.hasDataToRescue;
+    events |= (uint64_t)(wasAdded && mayPlan) << sxcDiskWasAdded |
+              (uint64_t)(rebalancing != sxcRebalanceNot) << sxcTimerRang;
+    sxcSetCounter(sql, "awaits balance", wasAdded && !mayPlan);
+    sxcSetCounter(sql, "events", 0);
+    bool hasNews = false;
+    static const SxcPoolEvent order[] = {sxcDiskWasLost, sxcEvacuationWasAsked, sxcDiskWasAdded,
+                                         sxcTimerRang};
+    for (size_t i = 0; i < SXC_COUNT(order) && sxcIsWell(pool->work); i++)
+        hasNews |= events & 1U << order[i] && answerEvent(pool, order[i], &situation);
+    return hasNews;
+}
+
+bool sxcSteer(SxcWork *work, SxcRebalancing rebalancing)
+{
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcWritingLazily);
+    bool hasNews = sxcAnswerEvents(&pool, rebalancing);
+    if (sxcCommitPool(&pool) && (hasNews || rebalancing == sxcRebalanceAtAll) &&
+        !sxcReviewLedger(work) && work->error.status != sxcErrorCancelled) {
+        SxcError cause = sxcSetErrorAside(work);
+        sxcGiveNotice(work, "unreachable", "%s", cause.message);
+    }
+    return sxcIsWell(work);
+}

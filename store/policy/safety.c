@@ -1,0 +1,54 @@
+#include "store/policy/safety.h"
+
+#include <inttypes.h>
+
+#include "store/catalogue/schema.h"
+#include "store/policy/placement.h"
+#include "store/pool/health.h"
+
+SxcSituation sxcJudgeSafety(const SxcPool *pool)
+{
+    SxcSql sql = pool->work->sql;
+    bool hasGoneData = false;
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        const SxcPoolDisk *disk = &pool->disks.items[i];
+        hasGoneData |= disk->goneSince && disk->data && !disk->isCache;
+    }
+    return (SxcSituation){pool->settings->replicas, sxcCountNodes(pool),
+                          sxcReadCounter(sql, "is allocated"),
+                          .lacksRoom = hasGoneData && (!sxcMirrorsFit(pool) ||
+                                                       sxcReadCounter(sql, "repair lacks room"))};
+}
+
+bool sxcCheckSafety(const SxcPool *pool)
+{
+    SxcWork *work = pool->work;
+    SxcSituation situation =
+        pool->settings->replicas > 1 ? sxcJudgeSafety(pool) : (SxcSituation){0};
+    if (!sxcIsUnsafe(&situation))
+        return sxcIsWell(work);
+    char cause[SXC_MESSAGE_SIZE / 2] = "the other disks have no room for the mirrors that are gone";
+    if (situation.nodes < situation.replicas)
+        sxcFormat(cause, sizeof cause,
+                  "%" PRIu64 " replicas need as many nodes, and %zu can be used",
+                  situation.replicas, situation.nodes);
+    return SXC_STOP(work, sxcErrorUnsafe,
+                    "the store is unsafe, and takes no new objects until a disk is added or comes "
+                    "back: %s",
+                    cause);
+}
+
+bool sxcCheckSafetyNow(SxcWork *work)
+{
+    for (int round = 0; round < 2 && work->settings.replicas > 1; round++) {
+        SxcPool pool;
+        sxcOpenPool(work, &pool, sxcReading);
+        sxcCheckSafety(&pool);
+        sxcDropPool(&pool);
+        if (round > 0 || work->error.status != sxcErrorUnsafe)
+            break;
+        sxcSetErrorAside(work);
+        sxcProbeDisks(work, sxcProbeGone);
+    }
+    return sxcIsWell(work);
+}

@@ -1,0 +1,16 @@
+/* Whether the store can have its mirrors. While it cannot it is unsafe, and takes nothing new. */
+#ifndef SXC_STORE_POLICY_SAFETY_H
+#define SXC_STORE_POLICY_SAFETY_H
+
+#include "store/policy/engine.h"
+
+/* Only what sxcIsUnsafe looks at. */
+SxcSituation sxcJudgeSafety(const SxcPool *pool);
+
+/* Fails, and says why, if it is unsafe. */
+bool sxcCheckSafety(const SxcPool *pool);
+
+/* The same, outside a transaction. It first sees whether the disks that were gone are back. */
+bool sxcCheckSafetyNow(SxcWork *work);
+
+#endif

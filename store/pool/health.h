@@ -1,0 +1,33 @@
+/*
+ * A disk that does not answer, or lacks its label, is gone: nothing new is placed on it. After the
+ * grace it is lost, and its replicas are made anew elsewhere. None of these is in a transaction.
+ */
+#ifndef SXC_STORE_POOL_HEALTH_H
+#define SXC_STORE_POOL_HEALTH_H
+
+#include "store/pool/pool.h"
+
+/* For queries: a disk's id is none of these. */
+#define SXC_IS_NOT_GONE " NOT IN (SELECT id FROM disks WHERE gone_since > 0)"
+#define SXC_IS_NOT_LOST " NOT IN (SELECT id FROM disks WHERE gone_since > 0 AND is_lost = 1)"
+
+/* Why it cannot be used; or no error. It records nothing. */
+SxcError sxcTryDisk(SxcWork *work, uint64_t disk);
+
+void sxcMarkGone(SxcWork *work, uint64_t disk, const char *problem);
+
+typedef enum SxcProbe {
+    sxcProbeGone, /* only whether those have come back */
+    sxcProbeWithGrace,
+    sxcProbeWithoutGrace /* for an operator, who will not wait */
+} SxcProbe;
+
+bool sxcProbeDisks(SxcWork *work, SxcProbe probe);
+
+/* The same for one. */
+bool sxcProbeDisk(SxcWork *work, uint64_t disk, SxcProbe probe);
+
+/* In a transaction that is rolled back: the pool's disks become as such a probe would find them. */
+void sxcImagineProbe(SxcWork *work);
+
+#endif

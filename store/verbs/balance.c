@@ -1,0 +1,274 @@
+/* Balancing, evacuating, and the queue as an operator sees it. */
+#include "store/verbs/balance.h"
+
+#include <inttypes.h>
+
+#include "base/number.h"
+#include "store/catalogue/schema.h"
+#include "store/ledger/ledger.h"
+#include "store/policy/backlog.h"
+#include "store/policy/events.h"
+#include "store/policy/monitor.h"
+#include "store/policy/safety.h"
+#include "store/policy/tiers.h"
+#include "store/pool/link.h"
+#include "store/relocator/relocator.h"
+
+enum {
+    restSeconds = 3600
+};
+
+void sxcRehearseMoves(SxcPool *pool)
+{
+    sxcMonitorContainers(pool, true);
+    sxcSavePool(pool);
+    sxcShowMoves(pool->work);
+    sxcReportContainers(pool, false);
+    sxcDropPool(pool);
+}
+
+SxcPoolDisk *sxcFindNamedDisk(SxcPool *pool, const char *name)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM disks WHERE extents > 0");
+    for (size_t i = 0; name && i < 2 * rows.count; i++) {
+        size_t row = i < rows.count ? i : i - rows.count;
+        if (i < rows.count ? strcmp(sxcTextAt(&rows, row, 1), name) == 0
+                           : sxcIsSameUrl(work, sxcTextAt(&rows, row, 2), name))
+            return sxcPoolDiskOf(pool, sxcNumberAt(&rows, row, 0));
+    }
+    return NULL;
+}
+
+SxcPoolDisk *sxcNeedNamedDisk(SxcPool *pool, const char *name)
+{
+    SxcPoolDisk *disk = sxcFindNamedDisk(pool, name);
+    if (!disk)
+        sxcStopWork(pool->work, sxcErrorNotFound, "there is no disk \"%s\"; status lists them",
+                    sxcShownUrl(name ? name : "").text);
+    return disk;
+}
+
+static void wakeContainers(SxcPool *pool)
+{
+    for (size_t i = 0; i < pool->containers.count; i++) {
+        SxcContainer *container = pool->containers.items[i];
+        container->isChanged |= container->restsUntil > 0;
+        container->restsUntil = 0;
+    }
+}
+
+/* Fails if an operator has stepped in since there were so many cancellations. */
+static bool isStillWanted(SxcWork *work, uint64_t cancellations)
+{
+    if (sxcReadCounter(work->sql, "is paused"))
+        return SXC_STOP(work, sxcErrorCancelled, "rebalancing is paused; resume lets it go on");
+    return sxcReadCounter(work->sql, "cancellations") == cancellations
+               ? sxcIsWell(work)
+               : SXC_STOP(work, sxcErrorCancelled, "the moves were cancelled");
+}
+
+static void judgeRescue(SxcPool *pool, const SxcPoolDisk *disk)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS name =
+        SXC_QUERY(work->sql, "SELECT name FROM disks WHERE id = $1", sxcNumber(disk->id));
+    SXC_ROWS lost = SXC_QUERY(
+        work->sql,
+        "SELECT DISTINCT o.name, c.name FROM replicas r JOIN objects o ON o.id = r.object JOIN "
+        "collections c ON c.id = o.collection WHERE r.disk = $1 AND NOT (" SXC_IS_MOVABLE
+        ") LIMIT $2",
+        sxcNumber(disk->id), sxcNumber(sxcPageRows));
+    for (size_t i = 0; i < lost.count; i++)
+        sxcGiveNotice(work, "damaged",
+                      "a part of \"%s\" in \"%s\" has no good replica within reach",
+                      sxcTextAt(&lost, i, 0), sxcTextAt(&lost, i, 1));
+    if (name.count > 0)
+        sxcStopWork(work, lost.count ? sxcErrorBadData : sxcErrorFull,
+                    "the disk \"%s\" still has %s, %s", sxcTextAt(&name, 0, 0),
+                    sxcSizeText(disk->used).text,
+                    lost.count ? "of objects that are lost unless it comes back"
+                               : "for which the other disks have no room");
+}
+
+static void judge(SxcWork *work, bool withContainers)
+{
+    SxcPool pool;
+    sxcOpenPool(work, &pool, sxcReading);
+    for (size_t i = 0; withContainers && i < pool.containers.count; i++) {
+        if (pool.containers.items[i]->restsUntil > sxcNow())
+            sxcStopWork(work, sxcErrorCancelled, "the moves out of %s were cancelled",
+                        sxcNameOfContainer(pool.containers.items[i]).text);
+    }
+    sxcCheckSafety(&pool);
+    for (size_t i = 0; i < pool.disks.count; i++) {
+        const SxcPoolDisk *disk = &pool.disks.items[i];
+        if ((disk->isLost || disk->isLeaving) && disk->data > 0)
+            judgeRescue(&pool, disk);
+    }
+    sxcReportContainers(&pool, withContainers);
+    sxcDropPool(&pool);
+}
+
+static void rehearse(SxcPool *pool, SxcRebalancing rebalancing)
+{
+    sxcSavePool(pool);
+    sxcSetCounter(pool->work->sql, "is paused", false);
+    sxcSetCounter(pool->work->sql, "rescue after", 0);
+    sxcImagineProbe(pool->work);
+    sxcReloadPool(pool);
+    sxcAnswerEvents(pool, rebalancing);
+    sxcRehearseMoves(pool);
+}
+
+/* What is lost comes first, and what an earlier run has left. The plan is for what remains. */
+SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWritingLazily);
+    wakeContainers(&pool);
+    uint64_t cancellations = sxcReadCounter(work.sql, "cancellations");
+    if (sxcHasFlag(&work, sxcStoreDryRun)) {
+        sxcRecutNow(&work);
+        rehearse(&pool, sxcRebalanceAtAll);
+    } else if ((work.totals.started = sxcCommitPool(&pool)) &&
+               sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcRecut(&work) && sxcRescue(&work) &&
+               isStillWanted(&work, cancellations) && sxcSteer(&work, sxcRebalanceAtAll) &&
+               sxcFinishMoves(&work) && isStillWanted(&work, cancellations)) {
+        judge(&work, true);
+    }
+    return sxcEndWork(&work);
+}
+
+static void markLeaving(SxcPool *pool, const char *name, bool isLeaving)
+{
+    SxcWork *work = pool->work;
+    uint64_t node = SXC_QUERY_NUMBER(
+        work->sql,
+        "SELECT node FROM disks d JOIN nodes n ON n.id = d.node WHERE n.name = $1 AND extents > 0",
+        sxcText(name));
+    const SxcPoolDisk *disk = node ? NULL : sxcFindNamedDisk(pool, name);
+    if (!SXC_CHANGE(work->sql, "UPDATE disks SET is_leaving = $3 WHERE node = $1 OR id = $2",
+                    sxcNumber(node), sxcNumber(disk ? disk->id : 0), sxcNumber(isLeaving)))
+        sxcStopWork(work, sxcErrorNotFound, "there is no node or disk \"%s\"; status lists them",
+                    sxcShownUrl(name ? name : "").text);
+    sxcRaiseEvent(work, isLeaving ? sxcEvacuationWasAsked : sxcDiskWasAdded);
+    sxcReloadPool(pool);
+}
+
+static bool checkEvacuation(const SxcPool *pool)
+{
+    SxcWork *work = pool->work;
+    SxcSituation after = sxcJudgeSafety(pool);
+    if (after.isAllocated && after.replicas > 1 && after.nodes < after.replicas)
+        return SXC_STOP(work, sxcErrorUnsafe,
+                        "that would be unsafe: %" PRIu64
+                        " replicas need as many nodes, and %zu would be left",
+                        after.replicas, after.nodes);
+    return sxcMirrorsFit(pool)
+               ? sxcIsWell(work)
+               : SXC_STOP(work, after.replicas > 1 ? sxcErrorUnsafe : sxcErrorFull,
+                          "%sthe other disks have no room for it all; add one first",
+                          after.replicas > 1 ? "that would be unsafe: " : "");
+}
+
+SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    bool isUndone = sxcHasFlag(&work, sxcStoreUndo);
+    sxcOpenPool(&work, &pool, sxcWriting);
+    uint64_t cancellations = sxcReadCounter(work.sql, "cancellations");
+    markLeaving(&pool, name, !isUndone);
+    if (isUndone)
+        sxcDropBacklog(&pool, sxcMoveToEvacuate);
+    else
+        checkEvacuation(&pool);
+    if (sxcHasFlag(&work, sxcStoreDryRun))
+        rehearse(&pool, sxcRebalanceNot);
+    else if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely)) &&
+             sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcSteer(&work, sxcRebalanceNot) &&
+             !isUndone && sxcRescue(&work) && isStillWanted(&work, cancellations) &&
+             sxcReviewLedger(&work))
+        judge(&work, false);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStorePause(SxcStore *store, bool pauses, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWriting);
+    if (pauses)
+        sxcPauseBacklog(&pool);
+    else
+        sxcSetCounter(work.sql, "is paused", false);
+    work.counts.bytes = sxcMeasureBacklog(&work).rest;
+    work.totals.started = sxcSettlePool(&pool, sxcFitLoosely);
+    return sxcEndWork(&work);
+}
+
+SxcStatus sxcStoreListMoves(SxcStore *store, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (sxcStartWork(&work, store, call))
+        sxcShowMoves(&work);
+    return sxcEndWork(&work);
+}
+
+static void cancel(SxcPool *pool, SxcContainer *container)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS sums =
+        SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM moves WHERE source = $1",
+                  sxcNumber(container->id));
+    if (!container->outgoing && !container->heir)
+        return;
+    work->counts.units += sxcNumberAt(&sums, 0, 0);
+    work->counts.bytes += sxcNumberAt(&sums, 0, 1);
+    sxcDropMovesFrom(pool, container);
+    /* Or the monitor would queue them again at once. */
+    container->restsUntil = sxcNow() + restSeconds;
+}
+
+static void cancelRebalancing(SxcPool *pool)
+{
+    SxcWork *work = pool->work;
+    SXC_ROWS sums =
+        SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM backlog WHERE urgency > $1",
+                  sxcNumber(sxcUsualUrgency));
+    work->counts.units += sxcNumberAt(&sums, 0, 0);
+    work->counts.bytes += sxcNumberAt(&sums, 0, 1);
+    sxcDropBacklog(pool, sxcMoveToBalance);
+    sxcDropBacklog(pool, sxcMoveToEvacuate);
+    SXC_CHANGE(work->sql, "UPDATE disks SET is_leaving = 0 WHERE is_leaving = 1 AND data > 0");
+    sxcSetCounter(work->sql, "is paused", false);
+    sxcSetCounter(work->sql, "awaits balance", false);
+    sxcSetCounter(work->sql, "balance after", sxcNow() + restSeconds);
+    sxcAddToCounter(work->sql, "cancellations", 1);
+}
+
+SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call)
+{
+    SxcWork work;
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    SxcPool pool;
+    sxcOpenPool(&work, &pool, sxcWriting);
+    const SxcContainer *only = container ? sxcContainerNamed(&pool, container) : NULL;
+    for (size_t i = 0; i < pool.containers.count; i++) {
+        if (!container || pool.containers.items[i] == only)
+            cancel(&pool, pool.containers.items[i]);
+    }
+    if (!container)
+        cancelRebalancing(&pool);
+    work.totals.started = sxcSettlePool(&pool, sxcFitLoosely);
+    return sxcEndWork(&work);
+}

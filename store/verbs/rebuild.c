@@ -1,0 +1,237 @@
+/* A lost catalogue is made anew from the labels and the newest ledger. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "store/catalogue/schema.h"
+#include "store/ledger/keepers.h"
+#include "store/ledger/ledger.h"
+#include "store/ledger/restore.h"
+#include "store/policy/events.h"
+#include "store/pool/audit.h"
+#include "store/pool/health.h"
+#include "store/pool/tape.h"
+#include "store/verbs/newcomer.h"
+#include "store/verbs/open.h"
+
+typedef struct Device {
+    const char *url;
+    SxcLabel label; /* of disk 0 if it has none */
+    bool hasLog;
+    SxcError trouble;
+} Device;
+
+typedef struct Rebuild {
+    SxcWork *work;
+    SXC_VECTOR(Device) devices;
+    const Device *first;  /* that has a label */
+    const Device *keeper; /* of the newest log */
+    SxcLogEnd end;
+    uint64_t lostStamp;
+    uint64_t incarnation;
+} Rebuild;
+
+static SxcLink *openDevice(SxcWork *work, const char *url, SxcDeviceKind kind, bool writes)
+{
+    return sxcOpenStranger(work, (SxcDeviceSpec){.kind = kind, .url = url}, writes, true);
+}
+
+static void checkLabel(Rebuild *rebuild, const Device *device)
+{
+    SxcWork *work = rebuild->work;
+    const SxcLabel *label = &device->label;
+    for (const Device *other = rebuild->devices.items; other < device; other++) {
+        bool isOfStore = memcmp(other->label.store, label->store, sizeof label->store) == 0;
+        if (other->label.disk && (!isOfStore || other->label.disk == label->disk))
+            sxcStopWork(work, sxcErrorInvalid, "%s and %s are %s", sxcShownUrl(other->url).text,
+                        sxcShownUrl(device->url).text,
+                        isOfStore ? "the same disk, or copies of it" : "disks of two stores");
+    }
+    if (label->extent < 2 * sxcGrain || label->extent % sxcGrain)
+        sxcStopWork(work, sxcErrorBadData, "%s has a label that makes no sense",
+                    sxcShownUrl(device->url).text);
+    rebuild->first = rebuild->first ? rebuild->first : device;
+    rebuild->incarnation = sxcMax(rebuild->incarnation, label->incarnation);
+    work->settings.extent = label->extent;
+    memcpy(work->settings.identity, label->store, sizeof label->store);
+}
+
+static void surveyLogs(Rebuild *rebuild, Device *device, SxcLink *link)
+{
+    SxcLog log = {.link = link};
+    for (uint64_t side = 0; side < 2 && sxcIsWell(rebuild->work); side++) {
+        SxcLogSurvey survey = sxcReadLog(rebuild->work, &(SxcLogReader){&log, .side = side});
+        if (survey.isNewer)
+            sxcBlameDisk(rebuild->work, link, 0, sxcErrorInvalid,
+                         "its ledger is from a newer release of sxc");
+        rebuild->lostStamp = sxcMax(rebuild->lostStamp, survey.lostStamp);
+        device->hasLog |= survey.end.blocks > 0;
+        if (survey.end.blocks > 0 && survey.end.stamp > rebuild->end.stamp) {
+            rebuild->end = survey.end;
+            rebuild->keeper = device;
+        }
+    }
+    free(log.extents.items);
+}
+
+/* One that has no label may be a tape. */
+static void survey(Rebuild *rebuild, Device *device)
+{
+    SxcWork *work = rebuild->work;
+    uint8_t block[sxcGrain] = {0};
+    SxcLink *link = openDevice(work, device->url, sxcDeviceDisk, false);
+    if (link && !link->registry.handles->missing)
+        sxcReadLinked(work, link, 0, 0, block, sizeof block, true);
+    device->trouble = sxcSetErrorAside(work);
+    SxcLabelState state = sxcDecodeLabel(block, &device->label);
+    if (state == sxcLabelNewer)
+        sxcBlameDisk(work, link, 0, sxcErrorInvalid, "its label is from a newer release of sxc");
+    if (state == sxcLabelGood) {
+        checkLabel(rebuild, device);
+        surveyLogs(rebuild, device, link);
+    } else {
+        device->label.disk = 0;
+    }
+    sxcCloseLink(link);
+}
+
+static bool findLedger(Rebuild *rebuild, const char *const *urls)
+{
+    SxcWork *work = rebuild->work;
+    for (; urls && *urls; urls++) {
+        if (!SXC_PUSH(&rebuild->devices, ((Device){.url = *urls})))
+            return SXC_STOP_FOR_MEMORY(work);
+    }
+    for (size_t i = 0; i < rebuild->devices.count && sxcMayGoOn(work); i++)
+        survey(rebuild, &rebuild->devices.items[i]);
+    for (size_t i = 0; !rebuild->first && i < rebuild->devices.count; i++)
+        sxcRestoreError(work, &rebuild->devices.items[i].trouble);
+    if (!rebuild->keeper)
+        return SXC_STOP(work, sxcErrorNotFound, "none of these devices has %s",
+                        rebuild->first ? "the store's ledger; name all its disks"
+                                       : "the label of a store's disk");
+    return rebuild->lostStamp <= rebuild->end.stamp || sxcHasFlag(work, sxcStoreForce)
+               ? sxcIsWell(work)
+               : SXC_STOP(work, sxcErrorBadData,
+                          "the newest ledger is damaged; name another disk that has it, or with "
+                          "--force go "
+                          "back to the time before the damage");
+}
+
+static bool adoptTape(SxcWork *work, const char *given, const char *url)
+{
+    SxcLink *link = openDevice(work, given, sxcDeviceTape, false);
+    SxcTapeLabel label = link ? sxcReadTapeLabel(work, link) : (SxcTapeLabel){0};
+    sxcCloseLink(link);
+    sxcSetErrorAside(work);
+    return label.isOurs && SXC_CHANGE(work->sql, "UPDATE tapes SET url = $2 WHERE id = $1",
+                                      sxcNumber(label.tape), sxcText(url));
+}
+
+/* A ledger that was left behind on a disk looks as good as the newest. */
+static void adoptDevices(Rebuild *rebuild)
+{
+    SxcWork *work = rebuild->work;
+    uint64_t missing = SXC_QUERY_NUMBER(
+        work->sql, "SELECT COUNT(*) FROM disks d JOIN tiers t ON t.id = d.tier WHERE is_cache = 0");
+    bool hasLaterDisk = false;
+    for (size_t i = 0; i < rebuild->devices.count && sxcIsWell(work); i++) {
+        Device *device = &rebuild->devices.items[i];
+        char url[PATH_MAX];
+        uint64_t disk = device->label.disk;
+        bool isThere = sxcFindLastingUrl(work, device->url, url);
+        sxcSetErrorAside(work);
+        if (isThere &&
+            (disk ? SXC_CHANGE(work->sql, "UPDATE disks SET url = $2, ledger = $3 WHERE id = $1",
+                               sxcNumber(disk), sxcText(url),
+                               sxcNumber(device->hasLog ? sxcHasOldLedger : sxcHasNoLedger))
+                  : adoptTape(work, device->url, url))) {
+            missing -= SXC_QUERY_NUMBER(work->sql,
+                                        "SELECT COUNT(*) FROM disks d JOIN tiers t ON t.id = "
+                                        "d.tier WHERE is_cache = 0 AND d.id = $1",
+                                        sxcNumber(disk));
+            continue;
+        }
+        hasLaterDisk |= disk > sxcReadCounter(work->sql, "disks");
+        device->label.disk = 0;
+        if (device->trouble.status != sxcOk)
+            sxcGiveNotice(work, "left-out", "%s", device->trouble.message);
+        else
+            sxcGiveNotice(work, "left-out",
+                          "%s was left out: it is no disk or tape that the ledger knows",
+                          sxcShownUrl(device->url).text);
+    }
+    if (missing >= (hasLaterDisk ? 1 : sxcWantedKeepers(&work->settings)) &&
+        !sxcHasFlag(work, sxcStoreForce))
+        sxcStopWork(work, sxcErrorNotReady,
+                    "%" PRIu64
+                    " of the store's disks %s missing, and may have a newer ledger; name them, "
+                    "or with --force take this one",
+                    missing, missing == 1 ? "is" : "are");
+}
+
+static void restore(Rebuild *rebuild, const SxcFounding *founding)
+{
+    SxcWork *work = rebuild->work;
+    SxcLog log = {.link = openDevice(work, rebuild->keeper->url, sxcDeviceDisk, false)};
+    uint64_t keeper = rebuild->keeper->label.disk;
+    if (sxcSchemaVersion(work->sql, sxcMigrations) > 0)
+        sxcStopWork(work, sxcErrorExists,
+                    "%s has a catalogue; move that away, or give another folder",
+                    sxcIsServerUrl(founding->place) ? "that database" : founding->folder);
+    sxcMigrate(work->sql, sxcMigrations);
+    if (log.link && sxcReplayLedger(work, &log, rebuild->end) &&
+        sxcChangeSettings(&work->settings, founding->settings, &work->error)) {
+        work->settings.incarnation = sxcMax(work->settings.incarnation, rebuild->incarnation) + 1;
+        sxcSaveSettings(work->sql, &work->settings);
+        adoptDevices(rebuild);
+        sxcAnchorPaths(work, work->sql);
+        sxcDeriveCatalogue(work, keeper, &log, rebuild->end);
+        work->counts.objects = sxcReadCounter(work->sql, "live objects");
+        work->counts.bytes = SXC_QUERY_NUMBER(work->sql, "SELECT SUM(size) FROM objects");
+    }
+    sxcCloseLink(log.link);
+    free(log.extents.items);
+}
+
+/* Should the old catalogue turn up, the labels now refuse it. */
+static void takeOver(Rebuild *rebuild)
+{
+    SxcWork *work = rebuild->work;
+    for (size_t i = 0; i < rebuild->devices.count; i++) {
+        const Device *device = &rebuild->devices.items[i];
+        SxcLink *link =
+            device->label.disk ? openDevice(work, device->url, sxcDeviceDisk, true) : NULL;
+        if (link)
+            sxcWriteLabel(work, link, device->label.disk, device->label.extents);
+        sxcCloseLink(link);
+    }
+    sxcProbeDisks(work, sxcProbeWithGrace);
+    sxcSaveLedger(work);
+    sxcSteer(work, sxcRebalanceNot);
+    if (sxcAudit(work) && work->counts.damaged > work->counts.repaired)
+        sxcStopWork(work, sxcErrorBadData, "the catalogue was rebuilt, but has faults");
+}
+
+SxcStatus sxcStoreRebuild(const char *folder, const char *const *settings,
+                          const char *const *devices, const SxcStoreCall *call)
+{
+    SxcWork work;
+    Rebuild rebuild = {.work = &work};
+    SxcFounding founding = {.folder = folder, .takesAnyFolder = true};
+    SxcStore *store = sxcStartCall(&work, call) && sxcReadFounding(&work, settings, &founding) &&
+                              findLedger(&rebuild, devices)
+                          ? sxcFoundStore(&work, &founding)
+                          : NULL;
+    if ((work.store = store)) {
+        restore(&rebuild, &founding);
+        if (sxcHasFlag(&work, sxcStoreDryRun))
+            sxcRollBack(work.sql);
+        else if ((work.totals.started = sxcCommit(work.sql)) &&
+                 sxcPointTo(&work, store, founding.place))
+            takeOver(&rebuild);
+    }
+    work.store = NULL;
+    sxcStoreClose(store);
+    free(rebuild.devices.items);
+    return sxcEndWork(&work);
+}

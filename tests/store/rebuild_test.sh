@@ -1,0 +1,189 @@
+#!/bin/bash
+# The ledger, and catalogues that are made from it. crash_test.c rebuilds after every step too.
+# shellcheck source=tests/support/stores.sh
+source "$(dirname "$0")/../support/stores.sh"
+
+make_store() {
+	store init --extent 128K "${@:2}"
+	for disk in $1; do store add-disk "$disk.img" --size 32M --node "$disk"; done
+}
+
+# All that a rebuild has to bring back.
+describe() {
+	sxc store status --json | jq '.settings, .admitted, .objects, .bytes, (.disks, .tapes, .tiers | map(del(.pooled, .ledger, .histogram, .cut)))'
+	sxc store ls --json
+	sxc store ls c | while read -r name; do sxc store stat c "$name" --json; done |
+		jq 'del(.containers, .last_used, .importance, .next)'
+}
+
+rebuild() {
+	rm -rf st
+	exits 0 sxc store rebuild "$@" ${SXC_ON_POSTGRES:+--catalogue "$(new_database)"} --json
+}
+
+test_every_object_returns_with_its_classes_and_no_removed_one() {
+	make_store 'a b c' --replicas 2 --threshold 70
+	store add-tape t.tap
+	store admit 4001
+	tape_policy '<management-class name="scratch"/>'
+	for name in kept changed replaced removed; do put "$name" 100K; done
+	put empty 0
+	put 'ü x' 3M --value 7
+	put offline 200K --storage-class cold
+	put removed-offline 200K --storage-class cold
+	store cycle
+	store change c changed --management-class scratch
+	put replaced 30K --replace
+	for name in removed removed-offline; do store rm c "$name" && rm "kept/$name"; done
+	store put other x kept/kept
+	store rm other x
+	store evacuate a
+	store evacuate a --undo
+	describe >before
+	mv t.tap moved.tap
+	mv b.img moved.img
+	rebuild c.img moved.tap moved.img a.img
+	json '.objects == 6'
+	describe | sed 's/moved\.tap/t.tap/; s/moved\.img/b.img/' | diff - before
+	is_sound
+	holds_what_was_put
+	put new 1M
+	stat_is new '.management_class == "kept"'
+	store cycle
+	rebuild a.img moved.img c.img
+	holds_what_was_put
+	is_sound
+}
+
+test_the_catalogue_and_any_one_disk_can_be_lost_together() {
+	for lost in a b c; do
+		rm -rf st ./*.img kept
+		make_store 'a b c' --replicas 2
+		for name in x y z; do put "$name" 300K; done
+		store rm c y
+		rm kept/y
+		noise "$lost.img" 32M
+		rebuild a.img b.img c.img
+		json '.objects == 2' 'any(.notices[]; .code == "left-out")'
+		holds_what_was_put 2>err
+		store balance
+		status_is '.health == "ok"'
+	done
+}
+
+test_a_large_ledger_takes_extents_and_gives_them_back() {
+	make_store a
+	mkdir kept
+	head -c 3000 /dev/urandom | split -a 3 -b 1 - "kept/$(printf %0100d 0)"
+	store put c . kept
+	below 4 "$(catalogue 'SELECT ledger_extents FROM disks')"
+	put x 1M
+	rebuild a.img
+	holds_what_was_put
+	is_sound
+	store rm c . --recursive
+	store add-disk b.img --size 1M
+	equal "$(catalogue 'SELECT SUM(ledger_extents) FROM disks')" 0
+	is_sound
+}
+
+test_a_full_pool_can_still_be_emptied() {
+	store init --extent 64K
+	store add-disk a.img --size 1M
+	mkdir kept
+	head -c 600K /dev/urandom | split -b 4K - kept/
+	store put c . kept
+	for number in {1..200}; do put "$number" 40K 2>err || break; done
+	has err 'the pool is full'
+	for name in kept/a?; do store rm c "${name#*/}" && rm "$name"; done
+	rm "kept/$number"
+	rebuild a.img
+	holds_what_was_put
+}
+
+test_a_ledger_that_was_left_behind_is_not_taken_for_the_newest() {
+	make_store 'a b c d' --replicas 2
+	put old 100K
+	mv a.img away.img
+	store rm c old 2>err
+	rm kept/old
+	put new 100K
+	mv away.img a.img
+	rm -rf st
+	exits 2 sxc store rebuild a.img d.img
+	has err 'may have a newer ledger'
+	exits 2 sxc store rebuild d.img
+	has err 'name all its disks'
+	rebuild a.img b.img c.img d.img
+	holds_what_was_put
+}
+
+# Block 3 of each side, which the first batches pass.
+spoil_ledger() {
+	for side in 0 1; do spoil "$1" $(((1 + 15 * side + 2) * 4096 + 100)); done
+}
+
+test_a_damaged_ledger_is_noticed() {
+	make_store 'a b'
+	for name in {1..6}; do put "$name" 10K; done
+	spoil_ledger a.img
+	exits 0 sxc store scrub --json
+	json '.damaged == 1' '.repaired == 1' '.notices[0].reason | contains("ledger")'
+	is_sound
+	for name in {7..12}; do put "$name" 10K; done
+	spoil_ledger a.img
+	exits 0 sxc store --dir trial rebuild a.img b.img --dry-run --json
+	json '.objects == 12'
+	spoil_ledger b.img
+	exits 1 sxc store --dir trial rebuild a.img b.img
+	has err 'newest ledger is damaged'
+	exits 0 sxc store --dir trial rebuild a.img b.img --force --dry-run --json
+	json '.objects == 7'
+}
+
+test_what_is_refused_changes_nothing() {
+	make_store 'a b'
+	put x 100K
+	sxc store --dir other init --quiet
+	sxc store --dir other add-disk foreign.img --size 8M --quiet
+	cp a.img copy.img
+	cat a.img b.img >before
+	refuses 'has a catalogue' rebuild a.img b.img
+	refuses 'disks of two stores' --dir new rebuild a.img foreign.img
+	refuses 'copies of it' --dir new rebuild a.img copy.img
+	refuses 'the label of a' --dir new rebuild kept/x
+	refuses 'No such file' --dir new rebuild none.img
+	store --dir new rebuild a.img b.img --dry-run
+	cat a.img b.img | cmp - before
+}
+
+test_the_old_catalogue_is_refused_afterwards() {
+	make_store 'a b'
+	put x 100K
+	store --dir new rebuild a.img b.img
+	exits 2 sxc store put c y kept/x
+	has err 'rebuilt with another catalogue'
+	SXC_STORE=new is_sound
+}
+
+test_no_secret_goes_to_a_disk() {
+	cat >mover.xml <<-'END'
+		<mover version="1">
+		  <disk name="a" url="a.img" size="32M"/>
+		  <initiator user="someone" secret="a-long-secret"><lun device="a"/></initiator>
+		</mover>
+	END
+	chmod 600 mover.xml
+	start_mover --settings mover.xml
+	local url=iscsi://someone%a-long-secret@${lun#iscsi://}0
+	store init --mover "$url"
+	store add-disk "$url"
+	put x 1M
+	has a.img "$mover_port"
+	lacks a.img a-long-secret
+	rebuild "$url" --mover "$url"
+	holds_what_was_put
+	is_sound
+}
+
+run_tests
