@@ -21,7 +21,7 @@ fresh_store() {
 case_due() {
 	fresh_store "<management-class name='a'><transition after-creation='P1D'/></management-class>
 		<management-class name='b' expire-after-creation='P900Y'/><rule on='transition' set-management-class='b'/>"
-	sxc store add-disk pool.img --size 64M --quiet
+	sxc store add-disk pool.img --size 8G --quiet
 	sxc store put c first /dev/null --quiet
 	sxc store cycle --quiet
 	local made=1 count
@@ -30,7 +30,10 @@ case_due() {
 		sqlite3 store/catalogue.db "PRAGMA cache_size = -1000000; WITH RECURSIVE n(id) AS
 			(SELECT $made + 1 UNION ALL SELECT id + 1 FROM n WHERE id < $count)
 			INSERT INTO objects (id, collection, name, size, created, used, classed, due, management_class)
-			SELECT id, 1, printf('%09d', id), 0, 1, 1, 1, 28000000000 + id, 'b' FROM n"
+			SELECT id, 1, printf('%09d', id), 0, 1, 1, 1, 28000000000 + id, 'b' FROM n;
+			UPDATE counters SET value = $count * 65 WHERE name = 'ledger bytes'; UPDATE ledger SET blocks = 0"
+		# That has it write the ledger anew.
+		sxc store set --poll 2 --quiet
 		made=$count
 		for run in {2..6}; do
 			sqlite3 store/catalogue.db "WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 999)

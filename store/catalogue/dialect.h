@@ -25,6 +25,12 @@ typedef struct SxcDialect {
     bool (*hasTable)(SxcSql sql, const char *name);
 } SxcDialect;
 
+typedef struct SxcCounter {
+    const char *name;
+    uint64_t value;
+    uint64_t saved;
+} SxcCounter;
+
 /* Each dialect's own struct starts with this. */
 struct SxcCatalogue {
     const SxcDialect *dialect;
@@ -32,6 +38,9 @@ struct SxcCatalogue {
     bool (*isCancelled)(void *context);
     void *context;
     const char *planned[sxcPlanSlots]; /* the dialect sets one when it has its plan */
+    bool isWriting;
+    SxcCounter counters[48]; /* that this transaction has used */
+    size_t counterCount;
 };
 
 /* NULL on failure. */
@@ -43,5 +52,7 @@ bool sxcMayWait(SxcSql sql, uint64_t since);
 
 /* Adds a cell of text or a blob. False when memory runs out. */
 bool sxcKeepBytes(SxcRows *rows, const void *bytes, size_t length);
+
+void sxcSaveCounters(SxcSql sql);
 
 #endif

@@ -9,15 +9,13 @@
 
 #include "base/error.h"
 
+/* clang-format off */
 #define SXC_LIBPQ_FUNCTIONS(F)                                                                     \
-    F(clear)                                                                                       \
-    F(cmdStatus)                                                                                   \
-    F(cmdTuples)                                                                                   \
-    F(connectdbParams)                                                                             \
-    F(conninfoFree) F(conninfoParse) F(errorMessage) F(exec) F(execPrepared) F(finish) F(ftype)    \
-        F(getisnull) F(getlength) F(getvalue) F(nfields) F(ntuples) F(parameterStatus) F(prepare)  \
-            F(resultErrorField) F(resultStatus) F(serverVersion) F(setNoticeProcessor) F(socket)   \
-                F(status) F(transactionStatus)
+    F(clear) F(cmdStatus) F(cmdTuples) F(connectdbParams) F(conninfoFree) F(conninfoParse)         \
+    F(errorMessage) F(exec) F(execPrepared) F(finish) F(ftype) F(getisnull) F(getlength)           \
+    F(getvalue) F(nfields) F(ntuples) F(parameterStatus) F(prepare) F(resultErrorField)            \
+    F(resultStatus) F(serverVersion) F(setNoticeProcessor) F(socket) F(status) F(transactionStatus)
+/* clang-format on */
 
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): a name */
 #define SXC_LIBPQ_POINTER(name) __typeof__(PQ##name) *name;

@@ -141,29 +141,3 @@ void sxcMigrate(SxcSql sql, const SxcMigration *steps)
         SXC_CHANGE(sql, "UPDATE store SET version = $1", sxcNumber(version + 1));
     }
 }
-
-void sxcAddToCounter(SxcSql sql, const char *counter, int64_t amount)
-{
-    if (amount != 0)
-        SXC_CHANGE(sql,
-                   "INSERT INTO counters (name, value) VALUES ($1, $2) "
-                   "ON CONFLICT (name) DO UPDATE SET value = counters.value + $2",
-                   sxcText(counter), sxcNumber((uint64_t)amount));
-}
-
-void sxcSetCounter(SxcSql sql, const char *counter, uint64_t value)
-{
-    sxcAddToCounter(sql, counter, (int64_t)(value - sxcReadCounter(sql, counter)));
-}
-
-uint64_t sxcReadCounter(SxcSql sql, const char *counter)
-{
-    return SXC_QUERY_NUMBER(sql, "SELECT value FROM counters WHERE name = $1", sxcText(counter));
-}
-
-uint64_t sxcTakeIds(SxcSql sql, const char *counter, uint64_t count)
-{
-    uint64_t last = sxcReadCounter(sql, counter);
-    sxcAddToCounter(sql, counter, (int64_t)count);
-    return last + 1;
-}

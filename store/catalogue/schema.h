@@ -16,11 +16,4 @@ uint64_t sxcSchemaVersion(SxcSql sql, const SxcMigration *steps);
 /* Inside a transaction, which makes it all or nothing. */
 void sxcMigrate(SxcSql sql, const SxcMigration *steps);
 
-/* The first of so many numbers that were never used. They start at 1. */
-uint64_t sxcTakeIds(SxcSql sql, const char *counter, uint64_t count);
-
-void sxcAddToCounter(SxcSql sql, const char *counter, int64_t amount);
-void sxcSetCounter(SxcSql sql, const char *counter, uint64_t value);
-uint64_t sxcReadCounter(SxcSql sql, const char *counter);
-
 #endif

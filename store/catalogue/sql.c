@@ -88,10 +88,12 @@ void sxcBeginTransaction(SxcSql sql, SxcTransaction kind)
 {
     if (isWell(sql))
         sql.catalogue->dialect->begin(sql, kind);
+    sql.catalogue->isWriting = isWell(sql) && kind != sxcReading;
 }
 
 bool sxcCommit(SxcSql sql)
 {
+    sxcSaveCounters(sql);
     if (isWell(sql))
         sql.catalogue->dialect->commit(sql);
     sxcRollBack(sql);
@@ -101,6 +103,8 @@ bool sxcCommit(SxcSql sql)
 void sxcRollBack(SxcSql sql)
 {
     sql.catalogue->dialect->rollBack(sql.catalogue);
+    sql.catalogue->isWriting = false;
+    sql.catalogue->counterCount = 0;
 }
 
 void sxcBeginTrial(SxcSql sql)

@@ -1,7 +1,7 @@
 #include "store/cycle/cycle.h"
 
 #include "store/catalogue/changes.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/sweep.h"
 

@@ -1,6 +1,6 @@
 #include "store/ledger/keepers.h"
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/ledger/log.h"
 #include "store/pool/space.h"
 

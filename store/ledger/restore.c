@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "store/catalogue/changes.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/ledger/entries.h"
 #include "store/pool/audit.h"
 

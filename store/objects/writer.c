@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/classes/records.h"
 #include "store/ledger/keepers.h"
 #include "store/ledger/ledger.h"

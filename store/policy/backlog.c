@@ -1,6 +1,6 @@
 #include "store/policy/backlog.h"
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/classes/records.h"
 #include "store/policy/allocate.h"
 

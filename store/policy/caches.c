@@ -1,6 +1,6 @@
 #include "store/policy/caches.h"
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/policy/placement.h"
 #include "store/policy/queue.h"
 

@@ -1,6 +1,6 @@
 #include "store/policy/events.h"
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/balance.h"

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/policy/allocate.h"
 
 static void add(SxcPool *pool, const SxcReplica *replica, SxcContainer *target, SxcErrand errand)

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/policy/placement.h"
 #include "store/pool/health.h"
 

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/policy/allocate.h"
 #include "store/policy/queue.h"
 

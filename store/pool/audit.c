@@ -1,7 +1,7 @@
 #include "store/pool/audit.h"
 
 #include "base/number.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/pool/space.h"
 
 typedef enum Kind {

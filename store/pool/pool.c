@@ -5,7 +5,7 @@
 #include <xxhash.h>
 
 #include "scsi/field.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 
 static void loadDisks(SxcPool *pool)
 {

@@ -5,8 +5,8 @@
 
 #include "base/number.h"
 #include "copyagent/run.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/relocator/sweep.h"
 
 void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove)

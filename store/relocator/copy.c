@@ -4,7 +4,7 @@
 
 #include "aco/order.h"
 #include "copyagent/series.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 
 SxcClaimedCopy sxcBeginClaimedCopy(SxcWork *work, SxcClaim *claim)
 {

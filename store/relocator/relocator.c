@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"
 #include "store/policy/monitor.h"

@@ -4,8 +4,8 @@
  */
 #include "store/relocator/sweep.h"
 
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
 #include "store/policy/caches.h"

@@ -4,8 +4,8 @@
 
 #include "base/number.h"
 #include "base/sized.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/classes/policy.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/names.h"

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "base/number.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"

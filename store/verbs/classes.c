@@ -1,5 +1,5 @@
 /* The policy, changing classes, and the cycle. */
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/classes/forecast.h"
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"

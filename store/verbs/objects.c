@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "base/names.h"
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/classes/forecast.h"
 #include "store/classes/records.h"
 #include "store/ledger/ledger.h"

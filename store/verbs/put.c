@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/classes/records.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/names.h"

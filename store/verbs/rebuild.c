@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "store/catalogue/counters.h"
 #include "store/catalogue/schema.h"
 #include "store/ledger/keepers.h"
 #include "store/ledger/ledger.h"

@@ -1,5 +1,5 @@
 /* A whole container goes to another disk. */
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"

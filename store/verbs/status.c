@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "store/catalogue/schema.h"
+#include "store/catalogue/counters.h"
 #include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
 #include "store/policy/safety.h"

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "base/sized.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/catalogue/schema.h"
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/reader.h"
