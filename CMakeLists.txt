@@ -5,6 +5,7 @@ project(sxc VERSION 0.1.0 DESCRIPTION "Copies on SCSI storage that do not pass t
 option(SXC_TESTS "Build the tests and benchmarks" OFF)
 option(SXC_FUZZ "Build the fuzzers, with clang" OFF)
 option(SXC_WERROR "Treat warnings as errors" OFF)
+option(SXC_MANUALS "Make the manual pages, with lowdown" OFF)
 set(SXC_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)

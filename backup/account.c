@@ -51,8 +51,9 @@ SxcStatus sxcCloseAccount(SxcAccount *account, const char *verb)
     uint64_t failed = account->totals->failed;
     if (account->error.status == sxcOk && failed > 0) {
         account->report.totals.started = true;
-        sxcSetError(&account->error, sxcErrorIncomplete, "%" PRIu64 " %s not %s right; all else is",
-                    failed, failed == 1 ? "file is" : "files are", verb);
+        sxcSetError(&account->error, sxcErrorIncomplete,
+                    "%" PRIu64 " %s not be %s; the rest is done", failed,
+                    failed == 1 ? "file could" : "files could", verb);
     }
     account->error.device = SXC_NONE;
     sxcConcludeReport(&account->report, &account->job->command);

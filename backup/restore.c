@@ -346,7 +346,7 @@ static void restore(Restorer *restorer)
     for (size_t i = 0; !restorer->job->mayLackPaths && i < restorer->wanted.texts.count; i++) {
         if (!restorer->found[i])
             sxcNotify(&restorer->account, sxcNoticeFailed, restorer->wanted.texts.items[i],
-                      "it is not in this archive");
+                      "it is not in this archive, whose paths start in the saved folder");
     }
 }
 

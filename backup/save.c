@@ -9,6 +9,7 @@
 #include "backup/freeze.h"
 #include "backup/saver.h"
 #include "base/number.h"
+#include "transform/keys.h"
 
 enum {
     mostPending = 4096,
@@ -166,6 +167,21 @@ static bool endArchive(SxcSaver *saver)
     return sxcPlaceLiterals(stream) && sxcFinishStream(stream);
 }
 
+/* Elsewhere the key may be a mover's. */
+static bool checkKey(const SxcArchiveJob *job, SxcError *error)
+{
+    SxcKey key;
+    if (job->command.mover || !sxcIsPath(job->tape) || sxcStartsWith(job->tape, "/dev/"))
+        return sxcCheckKeyName(job->key, error);
+    bool good = sxcLoadKey(sxcKeyFolder(job->command.keyFolder), job->key, &key, error);
+    sxcWipeKey(&key);
+    if (error->status == sxcErrorNotReady)
+        sxcSetError(error, sxcErrorNotReady,
+                    "there is no key \"%s\" in %s; \"sxc key new\" makes one", job->key,
+                    sxcKeyFolder(job->command.keyFolder));
+    return good;
+}
+
 static bool openDirectory(SxcSaver *saver)
 {
     const SxcBackupJob *job = saver->job;
@@ -180,7 +196,7 @@ static bool openDirectory(SxcSaver *saver)
                         "the record size must be a multiple of 512, from 1 KiB to below 16 MiB");
     if (job->appends && job->overwrites)
         return SXC_FAIL(error, sxcErrorInvalid, "--append and --overwrite exclude each other");
-    if (job->archive.key && !sxcCheckKeyName(job->archive.key, error))
+    if (job->archive.key && !checkKey(&job->archive, error))
         return false;
     saver->root = open(job->archive.directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (saver->root < 0 || fstat(saver->root, &status) != 0 || getentropy(id, sizeof id) != 0)

@@ -59,6 +59,25 @@ const char *sxcParseNumber(const char *text, uint64_t *value)
     return parseMagnitude(text + (*text == '+'), value);
 }
 
+const char *sxcParseSeconds(const char *text, uint64_t *value)
+{
+    static const char units[] = "smhd";
+    static const uint64_t seconds[] = {1, 60, 3600, 24 * 3600};
+    char digits[24];
+    text = skipSpaces(text);
+    size_t length = strspn(text, "+-0123456789");
+    const char *rest = skipSpaces(text + length);
+    const char *unit = *rest ? strchr(units, *rest) : NULL;
+    const char *problem =
+        length < sizeof digits
+            ? sxcParseNumber(sxcFormat(digits, sizeof digits, "%.*s", (int)length, text), value)
+            : tooLarge;
+    if (problem == malformed || *skipSpaces(rest + (unit != NULL)))
+        return "is not a time (write 90, 90s, 10m, 2h or 7d)";
+    return problem || !unit || sxcMultiply(*value, seconds[unit - units], value) ? problem
+                                                                                 : tooLarge;
+}
+
 const char *sxcParseSigned(const char *text, int64_t *value)
 {
     text = skipSpaces(text);

@@ -12,6 +12,9 @@
 const char *sxcParseNumber(const char *text, uint64_t *value);
 const char *sxcParseSigned(const char *text, int64_t *value);
 
+/* A whole number, with an optional s, m, h or d. */
+const char *sxcParseSeconds(const char *text, uint64_t *value);
+
 /* The value of a hex digit, or -1. */
 int sxcHexDigit(char digit);
 

@@ -40,7 +40,7 @@ static void onNotice(void *context, SxcNotice notice, const char *path, const ch
     Session *session = context;
     if (session->options->json)
         json_array_append_new(session->notices,
-                              json_pack("{sssoso}", "kind", kinds[notice], "path",
+                              json_pack("{sssoso}", "code", kinds[notice], "path",
                                         sxcJsonText(path), "reason", sxcJsonText(text)));
     if (notice != sxcNoticeFailed && (session->options->quiet || session->options->json))
         return;

@@ -2,6 +2,19 @@
 
 #include <string.h>
 
+#include "cli/spelling.h"
+
+/* Without its value, which may be a secret. */
+static bool refuseOption(const SxcArguments *arguments, const char *word, size_t length,
+                         SxcError *error)
+{
+    char name[80];
+    SxcGuess guess = {.word = sxcFormat(name, sizeof name, "%.*s", (int)length, word)};
+    for (size_t i = 0; i < arguments->formCount; i++)
+        sxcConsider(&guess, arguments->forms[i].name);
+    return sxcRefuseWord(&guess, "option", error);
+}
+
 /* Not getopt_long: it takes abbreviations, which a later option could make ambiguous. */
 static bool readOption(SxcArguments *arguments, const char *word, size_t *option,
                        const char **value, SxcError *error)
@@ -13,7 +26,7 @@ static bool readOption(SxcArguments *arguments, const char *word, size_t *option
     while (form < end && (strncmp(word, form->name, length) != 0 || form->name[length]))
         form++;
     if (form == end)
-        return SXC_FAIL(error, sxcErrorInvalid, "unknown option %.*s", (int)length, word);
+        return refuseOption(arguments, word, length, error);
 
     *option = (size_t)(form - arguments->forms);
     *value = word[length] ? word + length + 1 : NULL;
@@ -59,8 +72,15 @@ void sxcPrintOptions(FILE *stream, const SxcOptionForm *forms, size_t count, uns
                 sxcFormat(usage, sizeof usage, "%s %s", form->name, form->value ? form->value : ""),
                 form->help);
     }
-    fputs("\nA URL is iscsi://[user%secret@]host[:port]/iqn/lun, site:NAME, or the path of an\n"
-          "image or a device. Sizes may be hex (0x...) or end in K, M, G or T.\n"
-          "Exit status: 0 done and durable; 1 failed while running; 2 refused, nothing written.\n",
-          stream);
+    fputs(
+        "\nA URL is iscsi://[user%secret@]host[:port]/iqn/lun, site:NAME, or the path of an image\n"
+        "or a device. Sizes may end in K, M, G or T; seconds in s, m, h or d.\n"
+        "Exit status: 0 done and durable; 1 failed while running; 2 refused, nothing written.\n",
+        stream);
+}
+
+void sxcPointToHelp(const char *command, const char *verb)
+{
+    fprintf(stderr, "\"%s %s%s--help\" shows the usage.\n", command, verb ? verb : "",
+            verb ? " " : "");
 }

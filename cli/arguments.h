@@ -33,4 +33,7 @@ bool sxcAsksForJson(int count, char **arguments);
 /* A verb's options, and what holds for every command. */
 void sxcPrintOptions(FILE *stream, const SxcOptionForm *forms, size_t count, unsigned verb);
 
+/* To standard error: where to find the usage. The verb may be NULL. */
+void sxcPointToHelp(const char *command, const char *verb);
+
 #endif

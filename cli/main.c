@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/thread.h"
+#include "cli/arguments.h"
 #include "cli/json.h"
 #include "cli/verbs.h"
 
@@ -120,7 +121,7 @@ static int dispatch(int count, char **arguments, SxcOptions *options)
         return sxcStoreVerb(count, arguments);
     if (!sxcParseOptions(count, arguments, options, &error)) {
         sxcRefuseFor(options, &error);
-        fputs("\"sxc --help\" shows the usage.\n", stderr);
+        sxcPointToHelp("sxc", sxcNameOfVerb(options->verb));
         return sxcExitRefused;
     }
     if (options->help)

@@ -7,6 +7,7 @@
 #include "base/number.h"
 #include "base/url.h"
 #include "cli/arguments.h"
+#include "cli/spelling.h"
 
 enum {
     forRun = 1U << sxcVerbRun,
@@ -221,7 +222,8 @@ static const SxcOptionForm table[optionCount] = {
 
 static bool readNumber(OptionId id, const char *value, uint64_t *number, SxcError *error)
 {
-    const char *problem = sxcParseNumber(value, number);
+    bool isTime = strcmp(table[id].value, "SECONDS") == 0;
+    const char *problem = (isTime ? sxcParseSeconds : sxcParseNumber)(value, number);
     return !problem || SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", table[id].name,
                                 sxcShownUrl(value).text, problem);
 }
@@ -359,10 +361,15 @@ static bool readOperand(Parser *parser, const char *word)
     char name[sizeof(SxcShownUrl)];
     sxcFormat(name, sizeof name, "%s%s%s", parser->group ? parser->group : "",
               parser->group ? " " : "", sxcShownUrl(word).text);
-    for (SxcVerb verb = sxcVerbRun; verb < SXC_COUNT(verbs); verb++)
+    static const char *const others[] = {"store", "store status", "store init", "--version"};
+    SxcGuess guess = {.word = name};
+    for (SxcVerb verb = sxcVerbRun; verb < SXC_COUNT(verbs); verb++) {
         options->verb = strcmp(name, verbs[verb].name) == 0 ? verb : options->verb;
-    return options->verb != sxcVerbNone ||
-           SXC_FAIL(parser->error, sxcErrorInvalid, "unknown command \"%s\"", name);
+        sxcConsider(&guess, verbs[verb].name);
+    }
+    for (size_t i = 0; i < SXC_COUNT(others); i++)
+        sxcConsider(&guess, others[i]);
+    return options->verb != sxcVerbNone || sxcRefuseWord(&guess, "command", parser->error);
 }
 
 static bool checkWhole(const Parser *parser)
@@ -385,6 +392,10 @@ static bool checkWhole(const Parser *parser)
     }
     if (parser->given[optionResume] && !parser->given[optionJournal])
         return SXC_FAIL(parser->error, sxcErrorInvalid, "--resume needs --journal FILE");
+    if (options->verb == sxcVerbCopy && parser->operandCount == 2 &&
+        sxcStartsWith(options->operands[0], "if=") && sxcStartsWith(options->operands[1], "of="))
+        return SXC_FAIL(parser->error, sxcErrorInvalid,
+                        "copy takes SOURCE DESTINATION, without dd's if= and of=");
     if (options->dot && options->json)
         return SXC_FAIL(parser->error, sxcErrorInvalid,
                         "--dot and --json both want standard output");
@@ -420,6 +431,11 @@ void sxcFreeOptions(SxcOptions *options)
         free(options->grants[i].items);
         free(options->keyGrants[i].items);
     }
+}
+
+const char *sxcNameOfVerb(SxcVerb verb)
+{
+    return verbs[verb].name;
 }
 
 void sxcPrintHelp(FILE *stream, SxcVerb verb)

@@ -94,4 +94,7 @@ void sxcFreeOptions(SxcOptions *options);
 
 void sxcPrintHelp(FILE *stream, SxcVerb verb);
 
+/* NULL for none. */
+const char *sxcNameOfVerb(SxcVerb verb);
+
 #endif

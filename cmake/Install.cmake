@@ -22,3 +22,14 @@ foreach(package sxc sxc-store)
   configure_file(cmake/${package}.pc.in ${package}.pc @ONLY)
   install(FILES ${PROJECT_BINARY_DIR}/${package}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endforeach()
+
+install(FILES packaging/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions
+        RENAME sxc)
+
+if(SXC_MANUALS)
+  file(GLOB manualSources CONFIGURE_DEPENDS docs/*.md packaging/manuals*)
+  add_custom_command(OUTPUT man/man1/sxc.1 DEPENDS sxc ${manualSources} VERBATIM
+                     COMMAND ${PROJECT_SOURCE_DIR}/packaging/manuals $<TARGET_FILE:sxc> man)
+  add_custom_target(manuals ALL DEPENDS man/man1/sxc.1)
+  install(DIRECTORY ${PROJECT_BINARY_DIR}/man/ TYPE MAN)
+endif()

@@ -26,6 +26,10 @@ install_missing() {
 	done
 	((${#missing[@]})) || return 0
 	echo "Installing missing Debian packages: ${missing[*]}" >&2
+	if ((EUID != 0)) && ! command -v sudo >/dev/null; then
+		echo "There is no sudo. Have root install them, and run this again." >&2
+		return 1
+	fi
 	as_root apt-get -qq update >&2
 	as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install -y --no-install-recommends \
 		"${missing[@]}" >/dev/null

@@ -29,7 +29,8 @@ endforeach()
 
 # The longest start first.
 set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks
-                     store-crash store-pool store-objects store-tape PROPERTIES COST 100)
+                     store-crash store-pool store-objects store-tape store-nodes store-nodes-postgres
+                     store-hosts store-postgres target-serve PROPERTIES COST 100)
 # It forks at every step, and would copy the page tables of all that ASan holds back.
 set_tests_properties(store-crash PROPERTIES ENVIRONMENT ASAN_OPTIONS=quarantine_size_mb=8)
 

@@ -6,6 +6,7 @@
 #include "base/number.h"
 #include "base/url.h"
 #include "cli/arguments.h"
+#include "cli/spelling.h"
 #include "store/classes/calendar.h"
 
 #define BIT(verb) (UINT64_C(1) << (verb))
@@ -140,10 +141,10 @@ static const SxcOptionForm table[optionCount] = {
     {"--poll", "SECONDS", FOR_SETTINGS, "between looks at the import folder and the containers; 2"},
     {"--patience", "SECONDS", FOR_SETTINGS, "after which a silent worker is replaced; 300"},
     {"--cycle", "SECONDS", FOR_SETTINGS, "between the manager's cycles; 300"},
-    {"--clock-jump", "SECONDS", FOR_SETTINGS, "beyond which it holds back expiry; 60 days"},
+    {"--clock-jump", "SECONDS", FOR_SETTINGS, "beyond which it holds back expiry; 60d"},
     {"--repack", "PERCENT", FOR_SETTINGS,
      "of a full tape that must be live, or it is repacked; 25"},
-    {"--grace", "SECONDS", FOR_SETTINGS, "that a disk may be gone before the manager repairs; 600"},
+    {"--grace", "SECONDS", FOR_SETTINGS, "that a disk may be gone before the manager repairs; 10m"},
     {"--imbalance", "PERCENT", FOR_SETTINGS,
      "from the mean at which it rebalances; 10, or 0 for never"},
     {"--lease", "SECONDS", FOR_SETTINGS, "after which PostgreSQL gives up a silent process; 30"},
@@ -158,7 +159,8 @@ static const SxcOptionForm table[optionCount] = {
     {"--name", "NAME", FOR_ADDING, "d1, d2 or t1, t2 and so on by default"},
     {"--node", "NAME", FOR(AddDisk), "its fault domain; local by default"},
     {"--tier", "NAME", FOR(AddDisk), "disk by default"},
-    {"--force", NULL, FOR_ADDING | FOR(Rebuild), "go on although that may lose data"},
+    {"--force", NULL, FOR_ADDING | FOR(Rebuild),
+     "overwrite what a device holds; rebuild from too few"},
     {"--moved", NULL, FOR_ADDING, "it is one of the store's, at a new URL"},
     {"--relabel", NULL, FOR(AddDisk), "it is the store's disk at this URL, and has lost its label"},
     {"--cache", NULL, FOR(AddDisk), "its tier holds copies of what is read most"},
@@ -189,11 +191,13 @@ static const SxcOptionForm table[optionCount] = {
 static bool readVerb(SxcStoreLine *line, const char *word, SxcError *error)
 {
     line->help |= strcmp(word, "help") == 0;
-    for (SxcStoreVerb verb = sxcVerbInit; verb < sxcStoreVerbCount; verb++)
+    SxcGuess guess = {.word = word};
+    for (SxcStoreVerb verb = sxcVerbInit; verb < sxcStoreVerbCount; verb++) {
         line->verb = strcmp(word, verbs[verb].name) == 0 ? verb : line->verb;
+        sxcConsider(&guess, verbs[verb].name);
+    }
     return line->verb != sxcVerbOfNoStore || strcmp(word, "help") == 0 ||
-           strcmp(word, "store") == 0 ||
-           SXC_FAIL(error, sxcErrorInvalid, "unknown verb \"%s\"", sxcShownUrl(word).text);
+           strcmp(word, "store") == 0 || sxcRefuseWord(&guess, "verb", error);
 }
 
 static bool readOperand(SxcStoreLine *line, size_t *count, const char *word, SxcError *error)
@@ -308,6 +312,11 @@ bool sxcParseStoreLine(int count, char **arguments, SxcStoreLine *line, SxcError
                         line->endsWithNull ? "--null" : "-");
     return (line->folder && line->folder[0]) ||
            SXC_FAIL(error, sxcErrorInvalid, "which store? Give --dir DIR, or set SXC_STORE");
+}
+
+const char *sxcNameOfStoreVerb(SxcStoreVerb verb)
+{
+    return verbs[verb].name;
 }
 
 void sxcPrintStoreHelp(FILE *stream, SxcStoreVerb verb)

@@ -73,4 +73,7 @@ bool sxcParseStoreLine(int count, char **arguments, SxcStoreLine *line, SxcError
 
 void sxcPrintStoreHelp(FILE *stream, SxcStoreVerb verb);
 
+/* NULL for none. */
+const char *sxcNameOfStoreVerb(SxcStoreVerb verb);
+
 #endif

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/number.h"
+#include "cli/arguments.h"
 #include "cli/store/detach.h"
 #include "cli/store/report.h"
 #include "cli/verbs.h"
@@ -225,7 +226,7 @@ int sxcStoreVerb(int count, char **arguments)
     int status = sxcExitDone;
     if (!sxcParseStoreLine(count, arguments, &line, &error)) {
         status = sxcRefuseFor(&(SxcOptions){.json = line.json}, &error);
-        fputs("\"sxc store --help\" shows the usage.\n", stderr);
+        sxcPointToHelp("sxc store", sxcNameOfStoreVerb(line.verb));
     } else if (line.help) {
         sxcPrintStoreHelp(stdout, line.verb);
     } else {

@@ -28,34 +28,39 @@ typedef struct Form {
     const char *usual;
     uint64_t lowest;
     uint64_t highest; /* 0 for a text */
-    bool isFixed;
+    enum {
+        isPlain,
+        isFixed,
+        isTime,
+        isPercent
+    } kind;
 } Form;
 
 static const Form forms[] = {
-    {"extent", AT(extent), "4M", 2 * sxcGrain, 16 * SXC_GIB, true},
-    {"replicas", AT(replicas), "1", 1, sxcMostReplicas, true},
-    {"vnodes", AT(vnodes), "65536", 1, 1 << 24, true},
-    {"container-min", AT(least), "0", 0, ANY_SIZE, false},
-    {"container-max", AT(greatest), "0", 0, ANY_SIZE, false},
-    {"threshold", AT(threshold), "80", 1, 100, false},
-    {"dmin", AT(dmin), "0", 0, ANY_SIZE, false},
-    {"dmax", AT(dmax), "0", 0, ANY_SIZE, false},
-    {"stability", AT(stability), "0", 0, 3660 * day, false},
-    {"rmax", AT(rmax), "1024", 0, 4096, false},
-    {"rate", AT(rate), "0", 0, ANY_SIZE, false},
-    {"relocators", AT(relocators), "1", 0, sxcMostRelocators, false},
-    {"poll", AT(poll), "2", 1, day, false},
-    {"patience", AT(patience), "300", 1, day, false},
-    {"cycle", AT(cycle), "300", 1, 366 * day, false},
-    {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, false},
-    {"repack", AT(repack), "25", 0, 90, false},
-    {"grace", AT(grace), "600", 0, 366 * day, false},
-    {"imbalance", AT(imbalance), "10", 0, 100, false},
-    {"lease", AT(lease), "30", 1, 3600, false},
-    {"timeout", AT(timeout), "0", 0, 7 * day, false},
-    {"mover", AT(mover), "auto", 0, 0, false},
-    {"site", AT(site), "", 0, 0, false},
-    {"initiator", AT(initiator), "", 0, 0, false},
+    {"extent", AT(extent), "4M", 2 * sxcGrain, 16 * SXC_GIB, isFixed},
+    {"replicas", AT(replicas), "1", 1, sxcMostReplicas, isFixed},
+    {"vnodes", AT(vnodes), "65536", 1, 1 << 24, isFixed},
+    {"container-min", AT(least), "0", 0, ANY_SIZE, isPlain},
+    {"container-max", AT(greatest), "0", 0, ANY_SIZE, isPlain},
+    {"threshold", AT(threshold), "80", 1, 100, isPercent},
+    {"dmin", AT(dmin), "0", 0, ANY_SIZE, isPlain},
+    {"dmax", AT(dmax), "0", 0, ANY_SIZE, isPlain},
+    {"stability", AT(stability), "0", 0, 3660 * day, isTime},
+    {"rmax", AT(rmax), "1024", 0, 4096, isPlain},
+    {"rate", AT(rate), "0", 0, ANY_SIZE, isPlain},
+    {"relocators", AT(relocators), "1", 0, sxcMostRelocators, isPlain},
+    {"poll", AT(poll), "2", 1, day, isTime},
+    {"patience", AT(patience), "300", 1, day, isTime},
+    {"cycle", AT(cycle), "300", 1, 366 * day, isTime},
+    {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, isTime},
+    {"repack", AT(repack), "25", 0, 90, isPercent},
+    {"grace", AT(grace), "600", 0, 366 * day, isTime},
+    {"imbalance", AT(imbalance), "10", 0, 100, isPercent},
+    {"lease", AT(lease), "30", 1, 3600, isTime},
+    {"timeout", AT(timeout), "0", 0, 7 * day, isTime},
+    {"mover", AT(mover), "auto", 0, 0, isPlain},
+    {"site", AT(site), "", 0, 0, isPlain},
+    {"initiator", AT(initiator), "", 0, 0, isPlain},
 };
 
 static const Form *findForm(const char *name, SxcError *error)
@@ -84,11 +89,10 @@ static bool assign(SxcStoreSettings *settings, const Form *form, const char *val
         memcpy((char *)settings + form->at, text, length + 1);
         return true;
     }
-    if ((form->at == AT(threshold) || form->at == AT(repack) || form->at == AT(imbalance)) &&
-        length > 0 && text[length - 1] == '%')
+    if (form->kind == isPercent && length > 0 && text[length - 1] == '%')
         text[length - 1] = '\0';
     uint64_t number;
-    const char *problem = sxcParseNumber(text, &number);
+    const char *problem = (form->kind == isTime ? sxcParseSeconds : sxcParseNumber)(text, &number);
     if (problem)
         return SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", form->name, value, problem);
     memcpy((char *)settings + form->at, &number, sizeof number);
@@ -124,7 +128,7 @@ static bool apply(SxcStoreSettings *settings, const char *const *changes, bool i
             return false;
         if (!changes[1])
             return SXC_FAIL(error, sxcErrorInvalid, "%s needs a value", form->name);
-        if (form->isFixed && !isFirst)
+        if (form->kind == isFixed && !isFirst)
             return SXC_FAIL(error, sxcErrorInvalid, "%s is fixed when the store is made",
                             form->name);
         if (!assign(settings, form, changes[1][0] ? changes[1] : form->usual, error) ||

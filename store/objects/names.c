@@ -109,6 +109,19 @@ bool sxcLacksObject(SxcWork *work, const char *collection, const char *name)
                     collection);
 }
 
+bool sxcLacksObjectOrFlag(SxcWork *work, const char *collection, const char *name)
+{
+    char prefix[sxcLongestName + 2];
+    SxcListing listing = {sxcFindCollection(work, collection), sxcPrefixOf(name, prefix),
+                          .pageRows = 2};
+    if (sxcNextName(work, &listing, &(SxcEntry){0}))
+        sxcStopWork(work, sxcErrorNotFound,
+                    "there is no object \"%s\" in \"%s\", but a folder; --recursive takes that",
+                    name, collection);
+    sxcEndListing(&listing);
+    return sxcLacksObject(work, collection, name);
+}
+
 SxcEntry sxcNeedObject(SxcWork *work, const char *collection, const char *name)
 {
     uint64_t id = sxcNeedCollection(work, collection);

@@ -34,8 +34,9 @@ SxcEntry sxcNeedObject(SxcWork *work, const char *collection, const char *name);
 
 SxcEntry sxcFindNumbered(SxcWork *work, uint64_t id);
 
-/* Always false. */
+/* Always false. The second is for a verb that would take a folder with sxcStoreRecursive. */
 bool sxcLacksObject(SxcWork *work, const char *collection, const char *name);
+bool sxcLacksObjectOrFlag(SxcWork *work, const char *collection, const char *name);
 
 /* The names with one prefix, in byte order. All zeros but for the first two is its start. */
 typedef struct SxcListing {

@@ -55,8 +55,9 @@ static void tell(SxcPool *pool, SxcPoolEvent event, SxcAnswer answer)
 {
     static const char *const codes[] = {"", "first-allocation", "move-caches", "move-data",
                                         "unsafe"};
-    static const char *const deeds[] = {
-        "", "objects can be stored", "the caches move, and the ledger follows them", "data moves"};
+    static const char *const deeds[] = {"", "there are enough nodes for objects",
+                                        "the caches move, and the ledger follows them",
+                                        "data moves"};
     static const char *const causes[] = {"a disk has joined", "a disk is lost",
                                          "the disks are not equally full",
                                          "a disk is to be evacuated"};
@@ -95,7 +96,9 @@ static bool answerEvent(SxcPool *pool, SxcPoolEvent event, SxcSituation *situati
             situation->areCachesAstray = false;
             hasNews = true;
         }
-        if (answer != sxcAnswerMoveData || moveData(pool, event, situation))
+        if (answer == sxcAnswerMoveData
+                ? moveData(pool, event, situation)
+                : answer != sxcAnswerFirstAllocation || situation->replicas > 1)
             tell(pool, event, answer);
         if (answer == sxcAnswerUnsafe)
             break;

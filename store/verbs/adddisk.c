@@ -1,6 +1,8 @@
 /* A disk joins the pool: its row comes first, then its label, and then its extents. */
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/number.h"
 #include "base/sized.h"
@@ -283,6 +285,10 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
     if (!sxcStartWork(&work, store, call) || !readDisk(&work, disk, &joining.disk) ||
         !sxcCheckNewcomer(&work, joining.disk.url, false))
         return sxcEndWork(&work);
+    if (sxcIsPath(joining.disk.url) && !joining.disk.imageSize &&
+        access(joining.disk.url, F_OK) != 0)
+        sxcStopWork(&work, sxcErrorNotReady, "%s: %s%s", joining.disk.url, sxcErrnoText(errno),
+                    errno == ENOENT ? "; --size creates an image" : "");
     SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceDisk, .url = joining.disk.url, .imageSize = joining.disk.imageSize};

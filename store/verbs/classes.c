@@ -139,7 +139,7 @@ static void changeAll(SxcWork *work, const char *collection, const char *name)
            sxcNextName(work, &listing, &entry));
     sxcEndListing(&listing);
     if (work->counts.objects == 0 && sxcIsWell(work))
-        sxcLacksObject(work, collection, name);
+        sxcLacksObjectOrFlag(work, collection, name);
     if (!(work->totals.started = sxcCommit(work->sql)))
         work->counts = (SxcStoreCounts){0};
     sxcSaveLedger(work);

@@ -169,7 +169,7 @@ SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *na
                sxcMayGoOn(&work))
             continue;
         if (work.counts.objects == 0)
-            sxcLacksObject(&work, collection, name);
+            sxcLacksObjectOrFlag(&work, collection, name);
     }
     return sxcEndWork(&work);
 }

@@ -259,7 +259,7 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
         entry.id = 0;
     }
     sxcEndListing(&listing);
-    work.totals.started = work.counts.objects > 0 || sxcLacksObject(&work, collection, name);
+    work.totals.started = work.counts.objects > 0 || sxcLacksObjectOrFlag(&work, collection, name);
     /* The first on each tape brings back the others. */
     for (size_t i = 0; i < offline.count; i++)
         sxcRecall(&work, offline.items[i]);

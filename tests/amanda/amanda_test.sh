@@ -152,6 +152,18 @@ test_amanda_checks_dumps_recovers_and_reclaims() {
 	stop_mover
 }
 
+test_stored_settings_and_a_stored_catalogue_open() {
+	install -d -o backup -g backup /etc/sxc/{saved,state}
+	chmod 755 /etc/sxc
+	defer rm -r /etc/sxc
+	install -m 600 "$source_root/tests/formats/amanda-1.xml" /etc/sxc/amanda.xml
+	install -o backup "$source_root/tests/formats/amsxc-catalogue-1" /etc/sxc/state/catalogue
+	install -o backup /dev/null /etc/sxc/one.tap
+	exits 0 as_backup "$plugin" backup --config xc --host localhost --disk data --timestamp 20260102000000 --level 0 \
+		--device /etc/sxc/saved 3>messages
+	has /etc/sxc/state/catalogue 'dump two 20260101000000 xc' 'full two' 'dump one 20260102000000 xc'
+}
+
 test_its_privilege_reaches_only_what_root_has_listed() {
 	set_up
 	local command=("$plugin" backup --config xc --host localhost --disk data --timestamp 20260101000000 --level 0)

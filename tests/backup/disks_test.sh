@@ -148,7 +148,7 @@ test_files_that_change_meanwhile_are_saved_again() {
 	noise mnt/other 20M
 	sync -f mnt
 	wait "$agent"
-	json '[.notices[] | select(.kind == "changed") | .path] == ["./deleted", "./folder/rewritten", "./moved", "./truncated"]' \
+	json '[.notices[] | select(.code == "changed") | .path] == ["./deleted", "./folder/rewritten", "./moved", "./truncated"]' \
 		'[.notices[] | select(tostring | contains("other files")) | .path] | contains(["./moved", "./truncated"])'
 	rm mnt/other
 	sxc restore "$tape" ours --quiet
@@ -172,7 +172,7 @@ test_a_file_that_keeps_changing_is_never_silently_wrong() {
 	serve_file_system
 	exits 1 sxc backup mnt "$tape" --index index --json
 	stop_by_id "$writer" || true
-	json '.status == "incomplete"' '.notices == [.notices[0] | select(.kind == "failed" and .path == "./busy")]'
+	json '.status == "incomplete"' '.notices == [.notices[0] | select(.code == "failed" and .path == "./busy")]'
 	exits 1 sxc restore "$tape" ours
 	has err './busy: it kept changing'
 	cmp ours/quiet mnt/quiet

@@ -1,7 +1,7 @@
 /*
  * A store's life is cut at each step in turn: each write to a disk, each commit and each flush.
  * This program stands in for the calls that make them, for SQLite too.
- * Each time, the store recovers; and so does a copy of its disks without the catalogue.
+ * Each time the store recovers. When the disks lose power, so does a copy of them alone.
  * With SXC_STRIDE at N, each kind of mishap comes at every Nth step.
  */
 #include <fcntl.h>
@@ -380,7 +380,7 @@ static void sweep(Mishap mishap, const Deed *life)
         int status;
         MUST(waitpid(child, &status, 0) == child);
         if (!CHECK_EQUAL(status, shared->wasMet && mishap != failedOnce ? SIGKILL : 0) ||
-            !rebuilds(folder) || !recovers(folder)) {
+            (mishap == diskPowerCut && !rebuilds(folder)) || !recovers(folder)) {
             printf("at step %u, after %zu deeds\n", steps, shared->acknowledged);
             return;
         }

@@ -1,0 +1,49 @@
+# shellcheck shell=bash
+# Completion for sxc. It reads the program's own help, so it knows each release's verbs and options.
+
+# The words that may follow the command so far.
+_sxc_verbs() {
+	case $* in
+	'') "$program" --help | awk '/^  sxc / { print $2 }' ;;
+	store) "$program" store --help | awk '/^  [a-z]/ { print $1 }' ;;
+	*) "$program" --help | awk -v group="$*" '/^  sxc / && $2 == group && $3 ~ /^[a-z]+$/ { print $3 }' ;;
+	esac
+}
+
+# Offers those of its input's lines that start as the word does. None is ever evaluated.
+_sxc_offer() {
+	local line
+	while IFS= read -r line; do
+		[[ $line != "$word"* ]] || COMPREPLY+=("$(printf %q "$line")")
+	done
+}
+
+_sxc() {
+	local program=$1 word=$2 command=() operands=() folder=() help i
+	local stored='^store (get|put|ls|stat|rm|change|recall)$'
+	COMPREPLY=()
+	help=$("$program" store --help 2>/dev/null) || return
+	for ((i = 1; i < COMP_CWORD; i++)); do
+		if [[ ${COMP_WORDS[i]} == -* ]]; then
+			grep -q -- "^  ${COMP_WORDS[i]} [A-Z]" <<<"$help" || continue
+			[[ ${COMP_WORDS[i + 1]} != = ]] || i=$((i + 1))
+			[[ ${COMP_WORDS[*]:i-1:2} != *--dir* ]] || folder=(--dir "${COMP_WORDS[i + 1]}")
+			((++i < COMP_CWORD)) || return 0
+		elif _sxc_verbs "${command[@]}" | grep -qxF -- "${COMP_WORDS[i]}"; then
+			command+=("${COMP_WORDS[i]}")
+			help=$("$program" "${command[@]}" --help 2>/dev/null)
+		else
+			operands+=("${COMP_WORDS[i]}")
+		fi
+	done
+	if [[ $word == -* ]]; then
+		_sxc_offer < <("$program" "${command[@]}" --help 2>/dev/null | awk '/^  --/ { print $1 }')
+	elif [[ ${command[*]} =~ $stored ]] && ((${#operands[@]} < 2)); then
+		_sxc_offer < <("$program" store "${folder[@]}" ls -- ${operands[0]:+"${operands[0]}" "$word"} 2>/dev/null | head -1000)
+	else
+		_sxc_offer < <(_sxc_verbs "${command[@]}" | sort -u)
+	fi
+}
+
+# Where it offers nothing, bash offers files.
+complete -o default -F _sxc sxc
