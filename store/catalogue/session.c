@@ -189,6 +189,20 @@ static bool connectTo(SxcPqSession *session, const char *url, SxcError *error)
                     "the catalogue needs PostgreSQL 14 or later, and a database in UTF8");
 }
 
+static void end(SxcPqSession *session)
+{
+    sxcEnterPqSession(session);
+    bool wasBeating = session->isBeating;
+    session->isBeating = false;
+    pthread_cond_signal(&session->change);
+    sxcLeavePqSession(session);
+    if (wasBeating)
+        pthread_join(session->heart, NULL);
+    sxcPq.finish(session->connection);
+    free(session->held.items);
+    free(session);
+}
+
 SxcPqSession *sxcOpenPqSession(const char *url, SxcError *error)
 {
     if (!sxcLoadLibpq(error))
@@ -207,7 +221,7 @@ SxcPqSession *sxcOpenPqSession(const char *url, SxcError *error)
         session->isBeating = SXC_FAIL(error, sxcErrorResources, "cannot start a thread");
     if (error->status == sxcOk)
         return session;
-    sxcDropPqSession(session);
+    end(session);
     return NULL;
 }
 
@@ -219,18 +233,8 @@ SxcPqSession *sxcKeepPqSession(SxcPqSession *session)
 
 void sxcDropPqSession(SxcPqSession *session)
 {
-    if (!session || --session->references > 0)
-        return;
-    sxcEnterPqSession(session);
-    bool wasBeating = session->isBeating;
-    session->isBeating = false;
-    pthread_cond_signal(&session->change);
-    sxcLeavePqSession(session);
-    if (wasBeating)
-        pthread_join(session->heart, NULL);
-    sxcPq.finish(session->connection);
-    free(session->held.items);
-    free(session);
+    if (session && --session->references == 0)
+        end(session);
 }
 
 static Held *findHeld(const SxcPqSession *session, uint64_t key)

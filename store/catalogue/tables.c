@@ -53,7 +53,9 @@ static void describe(SxcSql local, Table *table)
         const char *type = sxcTextAt(&columns, i, typeColumn);
         size_t place = sxcNumberAt(&columns, i, keyColumn);
         addToList(names, sxcTextAt(&columns, i, nameColumn));
-        table->kinds[i] = strcmp(type, "TEXT") == 0 ? 't' : strcmp(type, "BYTEA") == 0 ? 'b' : 'n';
+        table->kinds[i] = (char)(strcmp(type, "TEXT") == 0    ? 't'
+                                 : strcmp(type, "BYTEA") == 0 ? 'b'
+                                                              : 'n');
         if (place > 0)
             table->keys[place - 1] = i;
         table->keyCount += place > 0;

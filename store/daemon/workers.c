@@ -87,7 +87,8 @@ static bool coordinates(Shift *shift, SxcWork *work)
         if (shift->office && sxcIsShared(work->sql.catalogue))
             say(shift, "this manager is now the coordinator");
     }
-    return shift->crew->coordinates = shift->office;
+    shift->crew->coordinates = shift->office != NULL;
+    return shift->office;
 }
 
 /* Each does one round, and returns the milliseconds until the next. */

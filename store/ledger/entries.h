@@ -14,7 +14,7 @@ typedef struct SxcReplay {
     SxcBytes rest; /* of an entry that goes on in the next block */
 } SxcReplay;
 
-/* The replicas that it makes have no container yet. */
-void sxcReplayEntries(void *replay, const uint8_t *bytes, size_t length);
+/* The context is one of those. The replicas that it makes have no container yet. */
+void sxcReplayEntries(void *context, const uint8_t *bytes, size_t length);
 
 #endif

@@ -6,13 +6,12 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
 #include "store/ledger/keepers.h"
 #include "store/ledger/ledger.h"
+#include "store/objects/drafts.h"
 #include "store/objects/mirrors.h"
-#include "store/objects/names.h"
 #include "store/policy/safety.h"
 #include "store/pool/checks.h"
 #include "store/pool/health.h"
@@ -21,19 +20,6 @@
 
 #define WINDOW_BYTES (8 * SXC_MIB)
 #define COMMIT_BYTES (256 * SXC_MIB)
-
-typedef struct Draft {
-    char *collection;
-    char *name;
-    uint64_t id; /* 0 until a transaction needs it */
-    uint64_t size;
-    uint64_t expected;
-    SxcTierOrder tiers; /* empty until its first unit is placed */
-    uint64_t tier;      /* of its last unit */
-    bool isSplit;       /* among tiers */
-    bool isAlone;
-    bool isWhole;
-} Draft;
 
 typedef struct Unit {
     size_t draft;
@@ -48,7 +34,7 @@ struct SxcWriter {
     SxcWork *work;
     SxcLinks links;
     SxcClaim claim;
-    SXC_VECTOR(Draft) drafts;
+    SxcDrafts drafts;
     SXC_VECTOR(Unit) units;
     uint8_t *window;
     size_t filled;
@@ -100,18 +86,8 @@ void sxcCloseWriter(SxcWriter *writer)
     free(writer);
 }
 
-static void numberDrafts(SxcWriter *writer)
-{
-    size_t first = writer->drafts.count;
-    while (first > 0 && !writer->drafts.items[first - 1].id)
-        first--;
-    uint64_t id = sxcTakeIds(writer->work->sql, "objects", writer->drafts.count - first);
-    for (size_t i = first; i < writer->drafts.count; i++)
-        writer->drafts.items[i].id = id++;
-}
-
 /* A stream's size is not known yet. If that gives it other classes, its first cycle moves it. */
-static void chooseTiers(SxcWork *work, const SxcOutlook *outlook, Draft *draft, uint64_t size)
+static void chooseTiers(SxcWork *work, const SxcOutlook *outlook, SxcDraft *draft, uint64_t size)
 {
     SXC_ROWS collection = {0};
     SxcFacts facts = {.size = size == SXC_UNKNOWN_SIZE ? draft->size : size,
@@ -126,7 +102,7 @@ static void chooseTiers(SxcWork *work, const SxcOutlook *outlook, Draft *draft, 
 static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcOutlook *outlook, Unit *unit)
 {
     const SxcStoreSettings *settings = pool->settings;
-    Draft *draft = &writer->drafts.items[unit->draft];
+    SxcDraft *draft = &writer->drafts.items[unit->draft];
     uint64_t size = draft->isWhole ? draft->size : draft->expected;
     uint64_t rest = draft->isAlone && size <= settings->greatest
                         ? sxcSpaceFor(size - sxcMin(size, unit->number * settings->unit))
@@ -163,7 +139,7 @@ static bool reserveWindow(SxcWriter *writer, bool isAgain)
     for (size_t i = 0; isAgain && i < writer->units.count * replicas; i++)
         sxcFreeTransfer(&pool, writer->claim.id,
                         &writer->units.items[i / replicas].replicas[i % replicas]);
-    numberDrafts(writer);
+    sxcNumberDrafts(work, &writer->drafts);
     sxcCheckSafety(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
     SXC_OUTLOOK outlook = sxcFetchOutlook(work);
@@ -285,9 +261,9 @@ bool sxcWriteObject(SxcWriter *writer, const char *collection, const char *name,
         return SXC_STOP(work, sxcErrorIo, "cannot read %s: %s", source->name, sxcErrnoText(errno));
     if (!SXC_RESERVE(&writer->drafts, writer->drafts.count + 1))
         return SXC_STOP_FOR_MEMORY(work);
-    Draft *draft = &writer->drafts.items[writer->drafts.count++];
-    *draft = (Draft){strdup(collection), strdup(name), .expected = source->size,
-                     .isAlone = source->isAlone};
+    SxcDraft *draft = &writer->drafts.items[writer->drafts.count++];
+    *draft = (SxcDraft){strdup(collection), strdup(name), .expected = source->size,
+                        .isAlone = source->isAlone};
     if (!draft->collection || !draft->name)
         return SXC_STOP_FOR_MEMORY(work);
     uint64_t ledgerBefore = writer->ledgerBytes;
@@ -318,73 +294,6 @@ bool sxcIsCommitDue(const SxcWriter *writer)
     return writer->drafts.count >= sxcPageRows || writer->uncommitted >= COMMIT_BYTES;
 }
 
-bool sxcNameIsTaken(SxcWork *work, const char *collection, const char *name)
-{
-    return SXC_STOP(
-        work, sxcErrorExists,
-        "\"%s\" is in \"%s\" already; --replace replaces it, and --skip-existing keeps it", name,
-        collection);
-}
-
-static uint64_t makeCollection(SxcWork *work, const char *name)
-{
-    uint64_t id = sxcFindCollection(work, name);
-    if (!id) {
-        id = sxcTakeIds(work->sql, "collections", 1);
-        SXC_CHANGE(work->sql, "INSERT INTO collections (id, name, created) VALUES ($1, $2, $3)",
-                   sxcNumber(id), sxcText(name), sxcNumber(sxcNow()));
-        sxcNoteChange(work, sxcCollectionChanged, id, id);
-    }
-    return id;
-}
-
-static void insertObject(SxcWork *work, const SxcOutlook *outlook, const Draft *draft,
-                         uint64_t collection)
-{
-    SXC_ROWS rows = {0};
-    SxcClasses usual = {0};
-    SxcFacts facts = {draft->id, draft->size, .collection = draft->collection, .name = draft->name};
-    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) && sxcSaysAnything(&outlook->policy) &&
-        SXC_CHANGE(work->sql,
-                   "UPDATE collections SET is_ruled = 1, storage_group = $2, backup_group = $3, "
-                   "storage_class = "
-                   "$4, management_class = $5 WHERE id = $1 AND is_ruled = 0",
-                   sxcNumber(collection), sxcText(usual.of[sxcIsStorageGroup]),
-                   sxcText(usual.of[sxcIsBackupGroup]), sxcText(usual.of[sxcIsStorageClass]),
-                   sxcText(usual.of[sxcIsManagementClass])))
-        sxcNoteChange(work, sxcCollectionChanged, collection, collection);
-    SXC_CHANGE(work->sql,
-               "INSERT INTO objects (id, collection, name, size, created, used, classed, value, "
-               "rank, tier, storage_class, management_class) VALUES ($1, $2, $3, $4, $5, $5, $5, "
-               "$6, $7, $8, $9, $10)",
-               sxcNumber(draft->id), sxcNumber(collection), sxcText(draft->name),
-               sxcNumber(draft->size), sxcNumber(facts.created), sxcNumber(facts.value),
-               sxcNumber(facts.rank), sxcNumber(draft->tier),
-               sxcText(facts.classes.of[sxcIsStorageClass]),
-               sxcText(facts.classes.of[sxcIsManagementClass]));
-    if (draft->isSplit)
-        SXC_CHANGE(work->sql, "INSERT INTO sendings (object, is_upward) VALUES ($1, 0)",
-                   sxcNumber(draft->id));
-}
-
-/* Whether it is to have its name. What is not is swept up like a removed object. */
-static bool makeWay(SxcWork *work, const Draft *draft, uint64_t collection, int64_t *added)
-{
-    uint64_t old = draft->isWhole ? sxcFindObject(work, collection, draft->name).id : 0;
-    bool replaces = old && sxcHasFlag(work, sxcStoreReplace);
-    if (old && !sxcHasFlag(work, sxcStoreReplace | sxcStoreSkipExisting))
-        sxcNameIsTaken(work, draft->collection, draft->name);
-    if (old || !draft->isWhole)
-        sxcUnlinkObject(work, replaces ? old : draft->id);
-    work->counts.skipped += old && !replaces;
-    if (!draft->isWhole || (old && !replaces))
-        return false;
-    work->counts.objects++;
-    work->counts.bytes += draft->size;
-    *added += !replaces;
-    return true;
-}
-
 static void makeData(SxcPool *pool, uint64_t claim)
 {
     for (size_t count = sxcPageRows; claim && count == sxcPageRows;) {
@@ -394,17 +303,6 @@ static void makeData(SxcPool *pool, uint64_t claim)
             SxcReplica replica = sxcReplicaAt(&rows, i);
             sxcMakeData(pool, claim, &replica);
         }
-    }
-}
-
-static void noteDrafts(const SxcWriter *writer)
-{
-    const Draft *drafts = writer->drafts.items;
-    for (size_t first = 0, last = 0; last < writer->drafts.count; last++) {
-        if (last + 1 < writer->drafts.count && drafts[last + 1].id == drafts[last].id + 1)
-            continue;
-        sxcNoteChange(writer->work, sxcObjectsPlaced, drafts[first].id, drafts[last].id);
-        first = last + 1;
     }
 }
 
@@ -420,28 +318,13 @@ static bool publish(SxcWriter *writer)
 {
     SxcWork *work = writer->work;
     SxcPool pool;
-    int64_t added = 0;
-    uint64_t ledgerBytes = 0;
-    uint64_t collection = 0;
+
     sxcOpenPool(work, &pool, sxcWriting);
-    numberDrafts(writer);
+    sxcNumberDrafts(work, &writer->drafts);
     if (!writer->claim.lock)
         sxcCheckSafety(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
-    noteDrafts(writer);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    for (size_t i = 0; i < writer->drafts.count; i++) {
-        const Draft *draft = &writer->drafts.items[i];
-        if (draft->isWhole && (!collection || !draft[-1].isWhole ||
-                               strcmp(draft->collection, draft[-1].collection) != 0))
-            collection = makeCollection(work, draft->collection);
-        if (!makeWay(work, draft, collection, &added))
-            continue;
-        insertObject(work, &outlook, draft, collection);
-        ledgerBytes += sxcLedgerBytesOf(&work->settings, strlen(draft->name), draft->size);
-    }
-    sxcAddToCounter(work->sql, "ledger bytes", (int64_t)ledgerBytes);
-    sxcAddToCounter(work->sql, "live objects", added);
+    sxcNameDrafts(work, &writer->drafts);
     if (writer->claim.lock) {
         sxcCheckClaim(work, &writer->claim);
         makeData(&pool, writer->claim.id);

@@ -122,7 +122,7 @@ static void balanceTier(SxcPool *pool, Tier *tier)
     if (!(plan->shares = sxcAllocate(rows.count, sizeof *plan->shares)) || !steps ||
         (readShares(tier, &rows, steps), !sxcPlanBalance(plan)))
         (void)SXC_STOP_FOR_MEMORY(pool->work);
-    for (size_t i = 0; i < plan->shareCount; i++) {
+    for (size_t i = 0; steps && plan->shares && i < plan->shareCount; i++) {
         if (plan->shares[i].disk != steps[i].from)
             steps[count++] = (Step){steps[i].from, steps[i].vnode, plan->shares[i].disk};
     }

@@ -150,7 +150,10 @@ void sxcForgetPool(SxcPool *pool)
         free(pool->containers.items[i]);
     free(pool->containers.items);
     free(pool->disks.items);
-    *pool = (SxcPool){.work = pool->work};
+    pool->containers.items = NULL;
+    pool->disks.items = NULL;
+    pool->containers.count = pool->containers.capacity = pool->disks.count = pool->disks.capacity =
+        0;
 }
 
 void sxcDropPool(SxcPool *pool)

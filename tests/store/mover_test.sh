@@ -136,18 +136,10 @@ test_an_unreadable_block_is_damage() {
 }
 
 test_a_secret_is_never_shown() {
-	cat >mover.xml <<-'END'
-		<mover version="1">
-		  <disk name="a" url="a.img" size="32M"/>
-		  <initiator user="someone" secret="a-long-secret"><lun device="a"/></initiator>
-		</mover>
-	END
-	chmod 600 mover.xml
-	start_mover --settings mover.xml
-	local url=iscsi://someone%a-long-secret@${lun#iscsi://}0
+	start_secret_mover
 	{
-		sxc store init --mover "$url"
-		sxc store add-disk "$url"
+		sxc store init --mover "$secret_url"
+		sxc store add-disk "$secret_url"
 		put x 10
 		stop_mover
 		for verb in status 'status --json' set metrics scrub 'get c x -'; do

@@ -167,21 +167,13 @@ test_the_old_catalogue_is_refused_afterwards() {
 }
 
 test_no_secret_goes_to_a_disk() {
-	cat >mover.xml <<-'END'
-		<mover version="1">
-		  <disk name="a" url="a.img" size="32M"/>
-		  <initiator user="someone" secret="a-long-secret"><lun device="a"/></initiator>
-		</mover>
-	END
-	chmod 600 mover.xml
-	start_mover --settings mover.xml
-	local url=iscsi://someone%a-long-secret@${lun#iscsi://}0
-	store init --mover "$url"
-	store add-disk "$url"
+	start_secret_mover
+	store init --mover "$secret_url"
+	store add-disk "$secret_url"
 	put x 1M
 	has a.img "$mover_port"
 	lacks a.img a-long-secret
-	rebuild "$url" --mover "$url"
+	rebuild "$secret_url" --mover "$secret_url"
 	holds_what_was_put
 	is_sound
 }

@@ -91,6 +91,19 @@ worker_pid() {
 	sxc store status --json | jq -e --arg role "$1" '[.manager.workers[]? | select(.role == $role)][0].pid | select(. > 0)'
 }
 
+# Sets secret_url to that of a.img, behind CHAP.
+start_secret_mover() {
+	install -m 600 /dev/stdin mover.xml <<-'END'
+		<mover version="1">
+		  <disk name="a" url="a.img" size="32M"/>
+		  <initiator user="someone" secret="a-long-secret"><lun device="a"/></initiator>
+		</mover>
+	END
+	start_mover --settings mover.xml
+	# shellcheck disable=SC2034 # read by the tests
+	secret_url=iscsi://someone%a-long-secret@${lun#iscsi://}0
+}
+
 # worked_case URL: greatest 1000, extent 100 and threshold 80%, in units of 40 KiB.
 worked_case() {
 	local unit=40960
