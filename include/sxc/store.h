@@ -106,7 +106,8 @@ typedef struct SxcDiskInfo {
     uint64_t used;       /* bytes of objects */
     uint64_t pooled;     /* in extents that no container has */
     const char *problem; /* why it cannot be used, or NULL */
-    const char *state;   /* "ok", "gone", "lost", "evacuating" or "evacuated" */
+    /* "ok", "gone", "lost", "returned", "read-only", "evacuating" or "evacuated" */
+    const char *state;
     bool isCache;
     bool keepsLedger;
 } SxcDiskInfo;

@@ -14,7 +14,7 @@ typedef enum SxcChangeKind {
     sxcUnitMoved          /* an object, and its unit */
 } SxcChangeKind;
 
-/* These are in the transaction that makes the change. */
+/* These are in the transaction that makes the change, which is never lazy. */
 void sxcNoteChange(SxcWork *work, SxcChangeKind kind, uint64_t first, uint64_t last);
 void sxcNoteSetupChange(SxcWork *work);
 void sxcNoteObjectChange(SxcWork *work, uint64_t object);

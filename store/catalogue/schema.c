@@ -20,7 +20,7 @@ static const char *const first[] = {
     "CREATE TABLE disks (id" NUMBER " PRIMARY KEY, name TEXT NOT NULL UNIQUE, url TEXT NOT NULL, "
     "node" NUMBER ", tier" NUMBER ", size" NUMBER ", extents" ZERO ", pooled" ZERO ", fresh" ZERO
     ", used" ZERO ", data" ZERO ", gone_since" ZERO ", is_lost" ZERO ", is_leaving" ZERO
-    ", problem BYTEA, ledger" ZERO ", ledger_extents" ZERO ")",
+    ", is_read_only" ZERO ", problem BYTEA, ledger" ZERO ", ledger_extents" ZERO ")",
     "CREATE INDEX gone_disks ON disks (id) WHERE gone_since > 0",
     "CREATE TABLE containers (id" NUMBER " PRIMARY KEY, number" NUMBER ", node" NUMBER
     ", tier" NUMBER ", home" NUMBER ", size" ZERO ", data" ZERO ", transfer" ZERO ", used" ZERO

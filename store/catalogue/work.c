@@ -33,8 +33,10 @@ bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
     sxcSetPatience(store->catalogue, work->call.isCancelled, work->call.context);
     sxcFetchSettings(work->sql, &work->settings);
     /* Never within a call, which would go on as if it still had its locks. */
-    if (store->calls++ == 0 && !sxcIsWell(work) && sxcConnectAgain(work->sql))
+    if (store->calls++ == 0 && !sxcIsWell(work) && sxcConnectAgain(work->sql)) {
+        store->isCurrent = false;
         sxcFetchSettings(work->sql, &work->settings);
+    }
     if (!sxcIsWell(work) && sxcHasTable((SxcSql){store->catalogue, &SXC_NO_ERROR}, "moved"))
         sxcSetError(&work->error, sxcErrorNotReady,
                     "the catalogue has been moved; open the store again");

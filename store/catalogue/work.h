@@ -25,6 +25,7 @@ struct SxcStore {
     int locks;
     SxcLinks *links; /* for reading */
     unsigned calls;  /* under way: a callback may make another */
+    bool isCurrent;  /* its catalogue was found to be no old copy */
 };
 
 typedef struct SxcKeptFallback {

@@ -43,7 +43,7 @@ static void waitOrGoOn(Archivist *archivist)
 
 static void update(SxcWork *work, const SxcRows *objects)
 {
-    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    sxcBeginTransaction(work->sql, sxcWriting);
     SXC_OUTLOOK outlook = sxcFetchOutlook(work);
     for (size_t i = 0; i < objects->count; i++) {
         SXC_ROWS row = sxcFetchFacts(work, sxcNumberAt(objects, i, 0));
@@ -249,7 +249,7 @@ static void repack(Archivist *archivist, uint64_t tape)
         if (objects.count == 0)
             break;
         /* A copy that was begun in parts starts again. */
-        sxcBeginTransaction(work->sql, sxcWritingLazily);
+        sxcBeginTransaction(work->sql, sxcWriting);
         for (size_t i = 0; i < objects.count; i++) {
             uint64_t object = sxcNumberAt(&objects, i, 0);
             SXC_ROWS backup =

@@ -108,20 +108,22 @@ static const Form forms[formCount] = {
           "DO UPDATE SET classed = $6, transitioned = $7, value = $8, rank = $9, backup = "
           "$10, is_offline = $11, storage_class = $12, management_class = $13"}},
     [forgetCopies] = {"nn", NULL, {"DELETE FROM copies" OBJECTS}},
-    [copyRow] =
-        {"nnnnnn",
-         "SELECT object, generation, first_unit, length, tape, start FROM copies" OBJECTS IS_NAMED,
-         {"INSERT INTO copies (object, generation, first_unit, length, tape, start, checked) "
-          "VALUES ($1, $2, $3, $4, $5, $6, 0)"}},
+    [copyRow] = {"nnnnnnn",
+                 "SELECT object, generation, first_unit, length, tape, start, is_damaged FROM "
+                 "copies" OBJECTS IS_NAMED,
+                 {"INSERT INTO copies (object, generation, first_unit, length, tape, start, "
+                  "is_damaged, checked) "
+                  "VALUES ($1, $2, $3, $4, $5, $6, $7, 0)"}},
     [unitRow] = {"nnb",
                  "SELECT object, unit, checksum FROM units" UNITS IS_NAMED,
                  {"INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) "
                   "ON CONFLICT DO NOTHING"}},
     [forgetReplicas] = {"nnnn", NULL, {"DELETE FROM replicas" UNITS}},
-    [replicaRow] = {"nnnnn",
-                    "SELECT object, unit, disk, start, length FROM replicas" UNITS IS_NAMED,
-                    {"INSERT INTO replicas (object, unit, disk, start, length, container) "
-                     "VALUES ($1, $2, $3, $4, $5, 0)"}},
+    [replicaRow] =
+        {"nnnnnn",
+         "SELECT object, unit, disk, start, length, is_damaged FROM replicas" UNITS IS_NAMED,
+         {"INSERT INTO replicas (object, unit, disk, start, length, is_damaged, container) "
+          "VALUES ($1, $2, $3, $4, $5, $6, 0)"}},
 };
 
 /* Seven bits a byte, the lowest first. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "scsi/field.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
 #include "store/ledger/entries.h"
 #include "store/ledger/keepers.h"
@@ -41,11 +42,11 @@ static void passOver(Scribe *scribe, uint64_t disk)
     SxcWork *work = scribe->work;
     if (work->error.status == sxcErrorCancelled || !sxcAddToDiskSet(&scribe->failed, disk))
         return;
+    sxcUnlink(&scribe->links, disk);
+    if (work->settings.replicas > 1)
+        sxcSuspectDisk(work, disk);
     SxcError cause = sxcSetErrorAside(work);
     scribe->trouble = scribe->trouble.status == sxcOk ? cause : scribe->trouble;
-    sxcUnlink(&scribe->links, disk);
-    if (work->settings.replicas > 1 && cause.status != sxcErrorInUse)
-        sxcMarkGone(work, disk, cause.message);
 }
 
 /* False, and no failure, if they have to be chosen again. */
@@ -96,6 +97,42 @@ static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
         if (!SXC_PUSH(&log->extents, sxcNumberAt(&rows, i, 0)))
             (void)SXC_STOP_FOR_MEMORY(work);
     }
+}
+
+static uint64_t findNewestStamp(SxcWork *work, uint64_t disk, SxcLogEnd end)
+{
+    SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0})};
+    fetchExtents(work, disk, &log);
+    uint64_t stamp = log.link ? sxcPeekAtLog(work, &log, end) : 0;
+    sxcCloseLink(log.link);
+    free(log.extents.items);
+    sxcSetErrorAside(work);
+    return stamp;
+}
+
+/* What is on the disks was committed before, so its stamp is never past the catalogue's. */
+bool sxcCheckCatalogueIsCurrent(SxcWork *work)
+{
+    if (!sxcIsWell(work) || work->store->isCurrent)
+        return sxcIsWell(work);
+    SxcLogEnd end = fetchEnd(work);
+    SXC_ROWS disks =
+        SXC_QUERY(work->sql, "SELECT id FROM disks WHERE ledger = $1 AND gone_since = 0",
+                  sxcNumber(sxcKeepsLedger));
+    uint64_t stamp = 0;
+    for (size_t i = 0; i < disks.count && sxcIsWell(work); i++)
+        stamp = sxcMax(stamp, findNewestStamp(work, sxcNumberAt(&disks, i, 0), end));
+    /* Or changes that are refused later would carry it past that stamp. */
+    if (stamp > SXC_QUERY_NUMBER(work->sql, "SELECT " SXC_LATEST_STAMP)) {
+        sxcBeginTransaction(work->sql, sxcWriting);
+        sxcSetCounter(work->sql, "is outdated", true);
+        sxcCommit(work->sql);
+    }
+    if (sxcReadCounter(work->sql, "is outdated"))
+        sxcStopWork(work, sxcErrorNotReady,
+                    "the disks are newer than this catalogue, which is an old copy; move it away, "
+                    "and run rebuild");
+    return work->store->isCurrent = sxcIsWell(work);
 }
 
 /* It is durable, or the next batch might be written over an acknowledged one. */
@@ -189,7 +226,8 @@ static void save(SxcWork *work, bool needsSnapshot)
         .links.caller = {sxcGet64(work->settings.identity) | UINT64_C(1) << 62, .writes = true},
         .end = fetchEnd(work), .trouble = SXC_NO_ERROR, .needsSnapshot = needsSnapshot};
     if (!SXC_QUERY_NUMBER(work->sql, "SELECT d.id FROM disks d JOIN tiers t ON t.id = d.tier WHERE "
-                                     "extents > 0 AND is_cache = 0 LIMIT 1"))
+                                     "extents > 0 AND is_cache = 0 LIMIT 1") ||
+        !sxcCheckCatalogueIsCurrent(work))
         return;
     for (bool isDone = false; !isDone && sxcIsWell(work);)
         isDone = findKeepers(&scribe) &&

@@ -8,6 +8,9 @@
 
 #include "store/catalogue/changes.h"
 
+/* Before anything is changed. It looks at the disks once for each connection. */
+bool sxcCheckCatalogueIsCurrent(SxcWork *work);
+
 /* Writes the changes that have been committed, if there are any. */
 bool sxcSaveLedger(SxcWork *work);
 

@@ -28,7 +28,7 @@ enum {
 
 static uint64_t blocksInGap(const SxcStoreSettings *settings)
 {
-    return (sxcFirstExtent(settings) / sxcGrain - 1) / 2;
+    return (sxcFirstExtent(settings) / sxcGrain - 2) / 2;
 }
 
 static uint64_t blocksInExtent(const SxcStoreSettings *settings)
@@ -237,4 +237,19 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
         at = sxcGet64(block + nextAt);
     }
     return survey;
+}
+
+uint64_t sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end)
+{
+    const SxcStoreSettings *settings = &work->settings;
+    const uint64_t places[][2] = {
+        {0, 0}, {1, 0}, {end.side, sxcMin(end.blocks, sxcLogBlocks(settings, log->extents.count))}};
+    Window window = {.wanted = sxcGrain};
+    uint64_t stamp = 0;
+    for (size_t i = 0; i < SXC_COUNT(places); i++) {
+        const uint8_t *block = fetchBlock(work, log->link, &window,
+                                          addressOf(settings, log, places[i][0], places[i][1]));
+        stamp = sxcMax(stamp, block ? sxcGet64(block + stampAt) : 0);
+    }
+    return stamp;
 }

@@ -70,4 +70,7 @@ typedef struct SxcLogReader {
 /* It needs nothing of the catalogue but the settings that a label gives. */
 SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader);
 
+/* The highest stamp at the start of either side, and just past that end. */
+uint64_t sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end);
+
 #endif

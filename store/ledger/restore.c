@@ -115,6 +115,7 @@ bool sxcDeriveCatalogue(SxcWork *work, uint64_t disk, const SxcLog *log, SxcLogE
     SXC_CHANGE(work->sql, "UPDATE changes SET stamp = $1", sxcNumber(end.stamp + STAMP_LEAP));
     completeObjects(work);
     sxcReloadPool(&pool);
+    sxcSetCounter(work->sql, "is allocated", sxcReadCounter(work->sql, "objects") > 0);
     for (size_t i = 0; i < pool.disks.count; i++)
         makeContainers(&pool, &pool.disks.items[i]);
     if (!sxcWorkOutAccounts(&pool) ||

@@ -46,7 +46,7 @@ struct SxcWriter {
 
 SxcWriter *sxcOpenWriter(SxcWork *work)
 {
-    SxcWriter *writer = sxcIsWell(work) ? malloc(sizeof *writer) : NULL;
+    SxcWriter *writer = sxcCheckCatalogueIsCurrent(work) ? malloc(sizeof *writer) : NULL;
     uint8_t *window = writer ? malloc(WINDOW_BYTES) : NULL;
     if (!window) {
         free(writer);
@@ -74,8 +74,15 @@ void sxcCloseWriter(SxcWriter *writer)
     if (!writer)
         return;
     bool mayBeWriting = false;
-    for (size_t i = 0; i < writer->links.open.count; i++)
+    SxcStatus status = writer->work->error.status;
+    for (size_t i = 0; i < writer->links.open.count; i++) {
         mayBeWriting |= writer->links.open.items[i]->mayBeWriting;
+        /* So that the next put goes elsewhere. */
+        if (writer->work->settings.replicas > 1 &&
+            (status == sxcErrorIo || status == sxcErrorOutcomeUnknown ||
+             status == sxcErrorNotReady))
+            sxcSuspectDisk(writer->work, writer->links.open.items[i]->disks.ids[0]);
+    }
     sxcUnlink(&writer->links, 0);
     sxcAbandonClaim(writer->work, &writer->claim, mayBeWriting);
     dropDrafts(writer);
@@ -157,10 +164,8 @@ static bool reachDisks(SxcWriter *writer)
         uint64_t disk = writer->units.items[i / replicas].replicas[i % replicas].at.disk;
         if (sxcLinkTo(work, &writer->links, disk))
             continue;
-        if (replicas > 1 && work->error.status != sxcErrorResources) {
-            SxcError cause = sxcSetErrorAside(work);
-            sxcMarkGone(work, disk, cause.message);
-        }
+        if (replicas > 1 && sxcSuspectDisk(work, disk))
+            sxcSetErrorAside(work);
         return false;
     }
     return true;

@@ -31,8 +31,12 @@ SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish)
 bool sxcTakeSpaceFor(SxcPool *pool, const SxcWish *wish, SxcReplica *replica)
 {
     for (SxcContainer *container; (container = sxcContainerFor(pool, wish));) {
-        if (sxcTakeSpaceIn(pool, container, wish->disk, replica))
-            return true;
+        if (!sxcTakeSpaceIn(pool, container, wish->disk, replica))
+            continue;
+        SxcPoolDisk *disk = sxcPoolDiskOf(pool, replica->at.disk);
+        if (disk)
+            disk->incoming += wish->space;
+        return true;
     }
     return false;
 }

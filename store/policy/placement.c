@@ -2,6 +2,10 @@
 
 #include <math.h>
 
+enum {
+    mostLead = 64 /* extents */
+};
+
 static bool isIn(SxcZone zone, uint64_t node, uint64_t tier)
 {
     return zone.node == node && zone.tier == tier;
@@ -158,6 +162,20 @@ static bool isBetter(const SxcPool *pool, const SxcContainer *one, const SxcCont
                                            fillOf(pool, sxcFindPoolDisk(pool, other->home));
 }
 
+/* Or a node's other disks would wait for a rebalance. NULL while the home is not far ahead. */
+static SxcPoolDisk *findIdleDisk(const SxcPool *pool, const SxcContainer *container)
+{
+    const SxcPoolDisk *home = sxcFindPoolDisk(pool, container->home);
+    if (!home || home->data + home->incoming < mostLead * pool->settings->extent)
+        return NULL;
+    SxcPoolDisk *least = sxcLeastFullDisk(pool, sxcZoneOf(container));
+    return least && least->pooled > 0 &&
+                   (fillOf(pool, home) - fillOf(pool, least)) * (double)home->extents >=
+                       (double)(mostLead * pool->settings->extent)
+               ? least
+               : NULL;
+}
+
 SxcChoice sxcChooseContainer(const SxcPool *pool, const SxcWish *wish)
 {
     SxcChoice best = {NULL, emptiestDisk(pool, wish->zone, wish->disk)};
@@ -171,7 +189,14 @@ SxcChoice sxcChooseContainer(const SxcPool *pool, const SxcWish *wish)
             bestFit = fit;
         }
     }
-    return best;
+    SxcPoolDisk *idle =
+        best.container && !wish->source && !wish->disk ? findIdleDisk(pool, best.container) : NULL;
+    for (size_t i = 0; idle && i < pool->containers.count; i++) {
+        if (pool->containers.items[i]->home == idle->id &&
+            fitOf(pool, pool->containers.items[i], wish) == staysBelowThreshold)
+            return (SxcChoice){pool->containers.items[i], NULL};
+    }
+    return idle ? (SxcChoice){NULL, idle} : best;
 }
 
 int sxcWantedGrowth(const SxcPool *pool, const SxcContainer *container, uint64_t mostSpare)

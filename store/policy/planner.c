@@ -70,8 +70,9 @@ typedef enum Phase {
 
 typedef struct Planner {
     SxcBalance *plan;
-    uint32_t *order;  /* of the disks, the neediest first */
-    uint32_t *places; /* in that */
+    uint32_t *order;   /* of the disks, the neediest first */
+    uint32_t *places;  /* in that */
+    uint32_t *origins; /* by share */
     Phase phase;
 } Planner;
 
@@ -106,15 +107,18 @@ static void reorder(Planner *planner, uint32_t disk, size_t count)
 }
 
 /* Two replicas of a unit must not meet on a node. */
-static bool mayGo(const SxcBalance *plan, const SxcShare *share, const SxcBalancedDisk *target)
+static bool mayGo(const Planner *planner, const SxcShare *share, const SxcBalancedDisk *target)
 {
+    const SxcBalance *plan = planner->plan;
     if (plan->replicas == 1 || target->node == plan->disks[share->disk].node)
         return true;
     const SxcShare *other = share;
     while (other > plan->shares && other[-1].vnode == share->vnode)
         other--;
     for (; other < plan->shares + plan->shareCount && other->vnode == share->vnode; other++) {
-        if (plan->disks[other->disk].node == target->node)
+        if (plan->disks[other->disk].node == target->node ||
+            (other->space != share->space &&
+             plan->disks[planner->origins[other - plan->shares]].node == target->node))
             return false;
     }
     return true;
@@ -140,7 +144,7 @@ static bool tryToMove(Planner *planner, SxcShare *share)
             !(mustGive || (lack > 0 && sxcIsOffAim(target, sxcPlanTolerance, 0))))
             return false;
         if ((planner->phase == withoutOvershoot ? space > lack : space >= excess + lack) ||
-            target->load + share->space > target->capacity || !mayGo(plan, share, target))
+            target->load + share->space > target->capacity || !mayGo(planner, share, target))
             continue;
         source->load -= share->space;
         reorder(planner, share->disk, plan->diskCount);
@@ -151,12 +155,39 @@ static bool tryToMove(Planner *planner, SxcShare *share)
     return false;
 }
 
+/* One that is to go where its mirror now lies would have to wait for that. They swap their goals.
+ */
+static void untangle(const Planner *planner)
+{
+    const SxcBalance *plan = planner->plan;
+    for (size_t first = 0, end = 0; plan->replicas > 1 && first < plan->shareCount; first = end) {
+        while (end < plan->shareCount && plan->shares[end].vnode == plan->shares[first].vnode)
+            end++;
+        for (size_t i = first; i < end; i++) {
+            SxcShare *share = &plan->shares[i];
+            uint64_t home = plan->disks[planner->origins[i]].node;
+            for (size_t j = first; j < end && plan->disks[share->disk].node != home; j++) {
+                SxcShare *other = &plan->shares[j];
+                uint32_t goal = other->disk;
+                if (other->space != share->space || plan->disks[goal].node != home ||
+                    plan->disks[planner->origins[j]].node == home)
+                    continue;
+                other->disk = share->disk;
+                share->disk = goal;
+            }
+        }
+    }
+}
+
 bool sxcPlanBalance(SxcBalance *plan)
 {
-    uint32_t *both = sxcAllocate(2 * plan->diskCount, sizeof *both);
-    if (!both)
+    uint32_t *room = sxcAllocate(2 * plan->diskCount + plan->shareCount, sizeof *room);
+    if (!room)
         return false;
-    Planner planner = {plan, both, both + plan->diskCount, withoutOvershoot};
+    Planner planner = {plan, room, room + plan->diskCount, room + 2 * plan->diskCount,
+                       withoutOvershoot};
+    for (size_t i = 0; i < plan->shareCount; i++)
+        planner.origins[i] = plan->shares[i].disk;
     sxcAimBalance(plan);
     for (uint32_t disk = 0; disk < plan->diskCount; disk++) {
         putAt(&planner, disk, disk);
@@ -169,6 +200,7 @@ bool sxcPlanBalance(SxcBalance *plan)
                 hasMoved |= tryToMove(&planner, &plan->shares[i]);
         }
     }
-    free(both);
+    untangle(&planner);
+    free(room);
     return true;
 }

@@ -39,7 +39,7 @@ enum {
     sxcPlanTolerance = 5 /* thousandths */
 };
 
-/* Planning again from its outcome moves nothing. False when memory runs out. */
+/* Its moves can be made in any order. False when memory runs out. */
 bool sxcPlanBalance(SxcBalance *plan);
 
 #endif

@@ -5,6 +5,7 @@
 #include <xxhash.h>
 
 #include "copyagent/run.h"
+#include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
 #include "store/pool/tape.h"
 
@@ -251,8 +252,13 @@ bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count)
 
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged)
 {
-    SXC_CHANGE(work->sql, "UPDATE replicas SET is_damaged = $5" IS_THIS_REPLICA,
-               THIS_REPLICA(replica), sxcNumber(isDamaged));
+    sxcBeginTransaction(work->sql, sxcWriting);
+    if (SXC_CHANGE(work->sql,
+                   "UPDATE replicas SET is_damaged = $5" IS_THIS_REPLICA " AND is_damaged <> $5",
+                   THIS_REPLICA(replica), sxcNumber(isDamaged)) &&
+        !sxcIsCached(replica))
+        sxcNoteChange(work, sxcUnitMoved, replica->object, replica->unit);
+    sxcCommit(work->sql);
 }
 
 bool sxcIsInPlace(SxcWork *work, const SxcReplica *replica)

@@ -1,5 +1,6 @@
 #include "store/pool/copies.h"
 
+#include "store/catalogue/changes.h"
 #include "store/pool/health.h"
 
 SxcTapeCopy sxcCopyAt(const SxcRows *rows, size_t row)
@@ -79,6 +80,7 @@ void sxcCondemnCopy(SxcWork *work, const SxcTapeCopy *copy)
     SXC_CHANGE(work->sql, "UPDATE copies SET is_damaged = 1 WHERE object = $1 AND tape = $2",
                sxcNumber(copy->object), sxcNumber(copy->tape));
     SXC_CHANGE(work->sql, "UPDATE objects SET due = 0 WHERE id = $1", sxcNumber(copy->object));
+    sxcNoteObjectChange(work, copy->object);
     sxcCommit(work->sql);
 }
 

@@ -14,7 +14,11 @@
 /* Why it cannot be used; or no error. It records nothing. */
 SxcError sxcTryDisk(SxcWork *work, uint64_t disk);
 
-void sxcMarkGone(SxcWork *work, uint64_t disk, const char *problem);
+/*
+ * After a failure, which stands, of something that wrote to it. True if the disk proves to be gone
+ * or read-only, which is recorded: with mirrors, the others can do without it.
+ */
+bool sxcSuspectDisk(SxcWork *work, uint64_t disk);
 
 typedef enum SxcProbe {
     sxcProbeGone, /* only whether those have come back */

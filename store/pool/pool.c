@@ -9,18 +9,18 @@
 
 static void loadDisks(SxcPool *pool)
 {
-    SXC_ROWS rows =
-        SXC_QUERY(pool->work->sql,
-                  "SELECT d.id, node, tier, extents, pooled, fresh, used, data, is_cache, "
-                  "gone_since, is_lost, "
-                  "is_leaving, ledger, ledger_extents FROM disks d JOIN tiers t ON t.id = d.tier "
-                  "WHERE extents > 0 ORDER BY delay, tier, node, d.id");
+    SXC_ROWS rows = SXC_QUERY(
+        pool->work->sql, "SELECT d.id, node, tier, extents, pooled, fresh, used, data, is_cache, "
+                         "gone_since, is_lost, "
+                         "is_leaving, ledger, ledger_extents, is_read_only FROM disks d JOIN tiers "
+                         "t ON t.id = d.tier "
+                         "WHERE extents > 0 ORDER BY delay, tier, node, d.id");
     for (size_t i = 0; i < rows.count; i++) {
         SxcPoolDisk disk = {0};
         uint64_t *const fields[] = {
-            &disk.id,     &disk.node,      &disk.tier,   &disk.extents,      &disk.pooled,
-            &disk.fresh,  &disk.used,      &disk.data,   &disk.isCache,      &disk.goneSince,
-            &disk.isLost, &disk.isLeaving, &disk.ledger, &disk.ledgerExtents};
+            &disk.id,     &disk.node,      &disk.tier,   &disk.extents,       &disk.pooled,
+            &disk.fresh,  &disk.used,      &disk.data,   &disk.isCache,       &disk.goneSince,
+            &disk.isLost, &disk.isLeaving, &disk.ledger, &disk.ledgerExtents, &disk.isReadOnly};
         sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
         if (!SXC_PUSH(&pool->disks, disk))
             (void)SXC_STOP_FOR_MEMORY(pool->work);
@@ -56,6 +56,11 @@ static void loadContainers(SxcPool *pool)
         SxcContainer *heir = sxcFindContainer(pool, pool->containers.items[i]->heir);
         if (heir)
             heir->isHeir = true;
+        SxcPoolDisk *home = pool->containers.items[i]->transfer
+                                ? sxcFindPoolDisk(pool, pool->containers.items[i]->home)
+                                : NULL;
+        if (home)
+            home->incoming += pool->containers.items[i]->transfer;
     }
 }
 
@@ -97,7 +102,9 @@ void sxcCountMoves(SxcPool *pool)
 
 static void load(SxcWork *work, SxcPool *pool)
 {
-    *pool = (SxcPool){.work = work, .settings = &work->settings};
+    memset(pool, 0, sizeof *pool);
+    pool->work = work;
+    pool->settings = &work->settings;
     loadDisks(pool);
     loadContainers(pool);
     for (size_t i = 0; i < pool->disks.count; i++) {
@@ -150,10 +157,7 @@ void sxcForgetPool(SxcPool *pool)
         free(pool->containers.items[i]);
     free(pool->containers.items);
     free(pool->disks.items);
-    pool->containers.items = NULL;
-    pool->disks.items = NULL;
-    pool->containers.count = pool->containers.capacity = pool->disks.count = pool->disks.capacity =
-        0;
+    *pool = (SxcPool){.work = pool->work};
 }
 
 void sxcDropPool(SxcPool *pool)

@@ -29,14 +29,15 @@ typedef struct SxcPoolDisk {
     uint64_t isLeaving; /* it is being evacuated, or has been */
     uint64_t ledger;
     uint64_t ledgerExtents;
-    uint64_t incoming; /* by the moves that this transaction has queued */
+    uint64_t isReadOnly; /* it has failed a test of writing */
+    uint64_t incoming;   /* roughly: transfers, and the moves that this transaction has queued */
     bool isChanged;
 } SxcPoolDisk;
 
 /* Whether anything new may go there. */
 static inline bool sxcIsOpen(const SxcPoolDisk *disk)
 {
-    return !disk->goneSince && !disk->isLeaving;
+    return !disk->goneSince && !disk->isLeaving && !disk->isReadOnly;
 }
 
 typedef struct SxcAddress {
@@ -126,7 +127,7 @@ static inline uint64_t sxcSpaceFor(uint64_t length)
     return sxcRoundUp(length, sxcGrain);
 }
 
-/* The label comes before it, and the start of a ledger. */
+/* The label comes before it, the start of a ledger, and last a block for tests of writing. */
 static inline uint64_t sxcFirstExtent(const SxcStoreSettings *settings)
 {
     return sxcMin(sxcMax(settings->extent, 64 * SXC_KIB), SXC_MIB);

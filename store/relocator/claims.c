@@ -7,6 +7,7 @@
 #include "copyagent/run.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/ledger/ledger.h"
 #include "store/relocator/sweep.h"
 
 void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove)
@@ -243,6 +244,7 @@ void sxcAbandonClaim(SxcWork *work, SxcClaim *claim, bool mayBeWriting)
 
 bool sxcReclaim(SxcWork *work)
 {
+    sxcCheckCatalogueIsCurrent(work);
     SXC_ROWS claims = SXC_QUERY(work->sql, "SELECT id FROM claims");
     for (size_t i = 0; i < claims.count; i++) {
         uint64_t id = sxcNumberAt(&claims, i, 0);

@@ -4,9 +4,9 @@
 
 #include "base/thread.h"
 #include "copyagent/series.h"
-#include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
+#include "store/ledger/ledger.h"
 #include "store/policy/queue.h"
 #include "store/pool/tape.h"
 #include "store/relocator/copy.h"
@@ -249,6 +249,7 @@ static void run(Batch *batch)
  */
 static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *shortage)
 {
+    sxcCheckCatalogueIsCurrent(work);
     for (size_t most = sxcPageRows; sxcMayGoOn(work);) {
         Batch batch = {work, {.session = sxcRandomSession()}, .devices.tape = tape};
         batch.copy = sxcBeginClaimedCopy(work, &batch.claim);

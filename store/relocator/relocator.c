@@ -5,6 +5,7 @@
 #include "base/thread.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"
 #include "store/policy/monitor.h"
@@ -109,20 +110,26 @@ static void postpone(SxcWork *work, const SxcClaim *claim)
     sxcRestoreError(work, &earlier);
 }
 
-/* If a disk has gone, that was the failure's cause, and the moves will find other ways. */
-static void blameDisks(SxcWork *work, const SxcDiskSet *disks)
+static bool isGone(SxcWork *work, uint64_t disk)
 {
-    static const char count[] = "SELECT COUNT(*) FROM disks WHERE id = $1 AND gone_since > 0";
-    if (sxcIsWell(work) || work->error.status == sxcErrorCancelled)
-        return;
-    SxcError earlier = sxcSetErrorAside(work);
-    uint64_t gone = 0;
-    for (size_t i = 0; i < disks->count; i++) {
-        sxcProbeDisk(work, disks->ids[i], sxcProbeWithGrace);
-        gone += SXC_QUERY_NUMBER(work->sql, count, sxcNumber(disks->ids[i]));
+    SxcSql sql = {work->sql.catalogue, &SXC_NO_ERROR};
+    return SXC_QUERY_NUMBER(sql, "SELECT gone_since FROM disks WHERE id = $1", sxcNumber(disk));
+}
+
+/* If a disk has gone or turned read-only, that was the failure's cause, and the moves will find
+ * other ways. */
+static void blameDisks(SxcWork *work, const SxcMoveBatch *batch)
+{
+    bool isExplained = false;
+    for (size_t i = 0; i < batch->disks.count && !sxcIsWell(work); i++) {
+        uint64_t disk = batch->disks.ids[i];
+        bool isTarget = false;
+        for (size_t move = 0; move < batch->copies.count; move++)
+            isTarget |= batch->copies.items[move].replica.at.disk == disk;
+        isExplained |= sxcSuspectDisk(work, disk) && (isTarget || isGone(work, disk));
     }
-    if (!gone)
-        sxcRestoreError(work, &earlier);
+    if (isExplained)
+        sxcSetErrorAside(work);
 }
 
 bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
@@ -131,10 +138,11 @@ bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
     SxcMoveBatch *batch = &relocation.batch;
     relocation.copy = sxcBeginClaimedCopy(work, &batch->claim);
     relocation.copy.isWanted = isWanted;
-    *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
+    *wasBusy = sxcCheckCatalogueIsCurrent(work) &&
+               sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
     if (*wasBusy) {
         run(&relocation);
-        blameDisks(work, &batch->disks);
+        blameDisks(work, batch);
     }
     if (*wasBusy && batch->claim.lock)
         postpone(work, &batch->claim);

@@ -185,6 +185,7 @@ static bool takeAsBlank(Joining *joining)
     SXC_CHANGE(work->sql, "UPDATE disks SET ledger = $2 WHERE id = $1 AND ledger = $3",
                sxcNumber(joining->label.disk), sxcNumber(sxcHasOldLedger),
                sxcNumber(sxcKeepsLedger));
+    sxcNoteChange(work, sxcObjectsPlaced, 1, sxcReadCounter(work->sql, "objects"));
     sxcRaiseEvent(work, sxcDiskWasAdded);
     return sxcCommit(work->sql);
 }

@@ -15,7 +15,8 @@
 #include "store/relocator/relocator.h"
 
 enum {
-    restSeconds = 3600
+    restSeconds = 3600,
+    mostPlans = 4
 };
 
 void sxcRehearseMoves(SxcPool *pool)
@@ -121,6 +122,18 @@ static void rehearse(SxcPool *pool, SxcRebalancing rebalancing)
     sxcRehearseMoves(pool);
 }
 
+/* A move may find no room, or its place taken, and a new plan then finds another. */
+static bool evenOut(SxcWork *work, uint64_t cancellations)
+{
+    for (int round = 0; round < mostPlans; round++) {
+        uint64_t before = work->counts.units;
+        if (!sxcSteer(work, sxcRebalanceAtAll) || !sxcFinishMoves(work) ||
+            !isStillWanted(work, cancellations) || work->counts.units == before)
+            break;
+    }
+    return sxcIsWell(work);
+}
+
 /* What is lost comes first, and what an earlier run has left. The plan is for what remains. */
 SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
 {
@@ -136,14 +149,19 @@ SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
         rehearse(&pool, sxcRebalanceAtAll);
     } else if ((work.totals.started = sxcCommitPool(&pool)) &&
                sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcRecut(&work) && sxcRescue(&work) &&
-               isStillWanted(&work, cancellations) && sxcSteer(&work, sxcRebalanceAtAll) &&
-               sxcFinishMoves(&work) && isStillWanted(&work, cancellations)) {
+               isStillWanted(&work, cancellations) && evenOut(&work, cancellations)) {
         judge(&work, true);
     }
     return sxcEndWork(&work);
 }
 
-static void markLeaving(SxcPool *pool, const char *name, bool isLeaving)
+/* One of the two is 0. */
+typedef struct Evacuee {
+    uint64_t node;
+    uint64_t disk;
+} Evacuee;
+
+static Evacuee markLeaving(SxcPool *pool, const char *name, bool isLeaving)
 {
     SxcWork *work = pool->work;
     uint64_t node = SXC_QUERY_NUMBER(
@@ -156,7 +174,9 @@ static void markLeaving(SxcPool *pool, const char *name, bool isLeaving)
         sxcStopWork(work, sxcErrorNotFound, "there is no node or disk \"%s\"; status lists them",
                     sxcShownUrl(name ? name : "").text);
     sxcRaiseEvent(work, isLeaving ? sxcEvacuationWasAsked : sxcDiskWasAdded);
+    Evacuee evacuee = {node, disk ? disk->id : 0};
     sxcReloadPool(pool);
+    return evacuee;
 }
 
 static bool checkEvacuation(const SxcPool *pool)
@@ -175,6 +195,17 @@ static bool checkEvacuation(const SxcPool *pool)
                           after.replicas > 1 ? "that would be unsafe: " : "");
 }
 
+static bool isStillLeaving(SxcWork *work, Evacuee evacuee)
+{
+    return SXC_QUERY_NUMBER(
+               work->sql,
+               "SELECT COUNT(*) FROM disks WHERE (node = $1 OR id = $2) AND is_leaving = 0",
+               sxcNumber(evacuee.node), sxcNumber(evacuee.disk))
+               ? SXC_STOP(work, sxcErrorCancelled,
+                          "the evacuation was undone, or a disk has joined its node")
+               : sxcIsWell(work);
+}
+
 SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call)
 {
     SxcWork work;
@@ -184,7 +215,7 @@ SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall
     bool isUndone = sxcHasFlag(&work, sxcStoreUndo);
     sxcOpenPool(&work, &pool, sxcWriting);
     uint64_t cancellations = sxcReadCounter(work.sql, "cancellations");
-    markLeaving(&pool, name, !isUndone);
+    Evacuee evacuee = markLeaving(&pool, name, !isUndone);
     if (isUndone)
         sxcDropBacklog(&pool, sxcMoveToEvacuate);
     else
@@ -194,7 +225,7 @@ SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall
     else if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely)) &&
              sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcSteer(&work, sxcRebalanceNot) &&
              !isUndone && sxcRescue(&work) && isStillWanted(&work, cancellations) &&
-             sxcReviewLedger(&work))
+             isStillLeaving(&work, evacuee) && sxcReviewLedger(&work))
         judge(&work, false);
     return sxcEndWork(&work);
 }

@@ -92,6 +92,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
     if (!sxcStartWork(&work, store, call) ||
         (!path && !SXC_STOP(&work, sxcErrorInvalid, "the path is NULL")))
         return sxcEndWork(&work);
+    sxcCheckCatalogueIsCurrent(&work);
     Activation activation = {&work, sxcEmptyPolicy(), 0};
     sxcBeginTransaction(work.sql, sxcWriting);
     SXC_OUTLOOK old = sxcFetchOutlook(&work);
@@ -150,6 +151,7 @@ SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *na
 {
     SxcWork work;
     if (sxcStartWork(&work, store, call) && sxcCheckName(&work, name) &&
+        sxcCheckCatalogueIsCurrent(&work) &&
         (work.call.storageClass || work.call.managementClass ||
          sxcHasFlag(&work, sxcStoreSetsValue) ||
          SXC_STOP(&work, sxcErrorInvalid,
@@ -230,8 +232,8 @@ static void judge(SxcWork *work)
 /* Neither a full tier nor a missing tape keeps the other services from their work. */
 static void cycle(SxcWork *work)
 {
+    work->totals.started = sxcCheckCatalogueIsCurrent(work);
     sxcSetClock(work, true);
-    work->totals.started = true;
     if (!sxcSelectDue(work) || !sxcRunDiskServices(work) ||
         (!sxcFinishMoves(work) && work->error.status == sxcErrorCancelled))
         return;

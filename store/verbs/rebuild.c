@@ -168,6 +168,11 @@ static void adoptDevices(Rebuild *rebuild)
                     " of the store's disks %s missing, and may have a newer ledger; name them, "
                     "or with --force take this one",
                     missing, missing == 1 ? "is" : "are");
+    else if (missing > 0)
+        sxcGiveNotice(work, "unreachable",
+                      "%" PRIu64 " of the store's disks %s missing; whatever changed while all "
+                      "that were named were away is not known",
+                      missing, missing == 1 ? "is" : "are");
 }
 
 static void restore(Rebuild *rebuild, const SxcFounding *founding)

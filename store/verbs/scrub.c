@@ -126,7 +126,7 @@ static void scrub(SxcWork *work)
     work->call.flags |= sxcStoreNoWait;
     SxcError unchecked = SXC_NO_ERROR;
     bool mends = !sxcHasFlag(work, sxcStoreDryRun);
-    work->totals.started = true;
+    work->totals.started = sxcCheckCatalogueIsCurrent(work);
     sxcCheckCatalogue(work->sql);
     /* Before anything is freed or moved, which would go by the accounts. */
     sxcAudit(work);
@@ -141,6 +141,8 @@ static void scrub(SxcWork *work)
     if (mends)
         repair(work, work->counts.damaged - ofAccounts);
     sxcScrubLedger(work);
+    if (mends)
+        sxcSaveLedgerIfCan(work);
     uint64_t onDisks = work->counts.damaged;
     if (sxcHasFlag(work, sxcStoreWithTapes))
         checkTapes(work);

@@ -20,7 +20,7 @@ static SxcRows findDisks(SxcWork *work, uint64_t only)
 {
     return SXC_QUERY(work->sql,
                      "SELECT d.id, d.name, url, n.name, t.name, size, used, pooled, is_lost, "
-                     "is_leaving, is_cache, ledger FROM disks d "
+                     "is_leaving, is_cache, ledger, gone_since, is_read_only FROM disks d "
                      "JOIN nodes n ON n.id = d.node JOIN tiers t ON t.id = d.tier "
                      "WHERE extents > 0 AND (d.id = $1 OR $1 = 0) ORDER BY d.id",
                      sxcNumber(only));
@@ -39,7 +39,9 @@ enum {
     lostColumn = 8,
     leavingColumn,
     cacheColumn,
-    ledgerColumn
+    ledgerColumn,
+    goneColumn,
+    readOnlyColumn
 };
 
 static const char *stateOfDisk(const SxcRows *rows, size_t row, bool isGone)
@@ -48,7 +50,9 @@ static const char *stateOfDisk(const SxcRows *rows, size_t row, bool isGone)
         return sxcNumberAt(rows, row, lostColumn) ? "lost" : "gone";
     if (sxcNumberAt(rows, row, leavingColumn))
         return sxcNumberAt(rows, row, usedColumn) ? "evacuating" : "evacuated";
-    return "ok";
+    if (sxcNumberAt(rows, row, goneColumn))
+        return "returned";
+    return sxcNumberAt(rows, row, readOnlyColumn) ? "read-only" : "ok";
 }
 
 /* Sets for each whether it is gone. */
@@ -94,6 +98,9 @@ static void showHealth(SxcWork *work, const SxcRows *disks, const bool *areGone)
             disk->goneSince = areGone[i];
         isDegraded |= disk && areGone[i] && disk->data && !disk->isCache;
     }
+    uint64_t keepers = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM disks WHERE ledger = $1",
+                                        sxcNumber(sxcKeepsLedger));
+    isDegraded |= work->counts.objects > 0 && keepers < work->settings.replicas;
     SxcBacklog backlog = sxcMeasureBacklog(work);
     bool isUnsafe = !sxcCheckSafety(&pool) && work->error.status == sxcErrorUnsafe;
     sxcDropPool(&pool);

@@ -154,6 +154,65 @@ test_a_fourth_node_gets_its_share_and_no_more() {
 	is_sound
 }
 
+test_one_run_is_enough_with_several_disks_a_node() {
+	for replicas in 2 3; do
+		rm -rf st ./*.img kept
+		make_store 'a1 a2 b1 b2 c1 c2' --replicas "$replicas"
+		fill 8M
+		add d1
+		add d2
+		local lacking
+		lacking=$(sxc store status --json | jq '[.disks[].used] | (add / length) as $mean | map([$mean - ., 0] | max) | add')
+		exits 0 sxc store balance --json
+		json ".bytes_written < 1.04 * $lacking"
+		is_even 5
+		moves_nothing
+		has_mirrors "$replicas"
+	done
+}
+
+test_new_data_spreads_over_a_nodes_disks() {
+	store init --extent 64K
+	add a1
+	add a2
+	put x 20M
+	status_is 'all(.disks[]; .used > 8000000)' '(.containers | length) == 2'
+}
+
+test_a_disk_that_cannot_be_written_is_still_read() {
+	start_mover --disk c.img,size=32M
+	make_store 'a b d'
+	store add-disk "${lun}0" --node c
+	fill 2M
+	for fault in '--disk c.img,read-only' '--disk c.img --fault sense=03/0c/00,on=write,count=100000'; do
+		stop_mover
+		# shellcheck disable=SC2086 # several arguments
+		wanted_port=$mover_port start_mover $fault
+		put new 2M --replace 2>err || put new 2M --replace 2>err
+		status_is '.disks[3].state == "read-only"'
+		catalogue 'UPDATE disks SET is_read_only = 0'
+	done
+	rm d.img
+	store balance 2>err
+	has_mirrors 2
+	stop_mover
+	wanted_port=$mover_port start_mover --disk c.img
+	store balance
+	status_is '.disks[3].state == "ok"'
+	holds_what_was_put
+}
+
+test_an_evacuation_that_is_undone_is_no_success() {
+	make_store 'a b c'
+	fill 3M
+	sxc store evacuate a --rate 128K 2>evacuate.err &
+	defer stop_by_id $!
+	wait_until status_says '.rebalance.done > 0'
+	store evacuate a --undo
+	if wait $!; then fail 'it succeeded'; fi
+	has evacuate.err undone
+}
+
 test_ten_fifteen_and_eighteen_end_near_their_mean() {
 	make_store 'a b c' --replicas 1
 	local size disk=0

@@ -32,8 +32,14 @@ static uint64_t plan(Scene *scene)
     scene->plan.shares = scene->shares;
     MUST(sxcPlanBalance(&scene->plan));
     uint64_t moved = 0;
-    for (size_t i = 0; i < scene->plan.shareCount; i++)
+    size_t replicas = scene->plan.replicas;
+    for (size_t i = 0; i < scene->plan.shareCount; i++) {
         moved += scene->shares[i].disk != before.shares[i].disk ? scene->shares[i].space : 0;
+        /* No move has to wait until a mirror has left. */
+        for (size_t other = i - i % replicas; other < i - i % replicas + replicas; other++)
+            MUST(other == i || scene->disks[scene->shares[i].disk].node !=
+                                   scene->disks[before.shares[other].disk].node);
+    }
     return moved;
 }
 

@@ -222,7 +222,7 @@ test_damage_is_found_and_never_spread() {
 	spoil a.img $((128 * 1024 + 20000))
 	exits 1 sxc store scrub --json
 	json '.status == "bad-data"' '.damaged == 1' '.repaired == 0' '.notices[0].reason | contains("\"x\" in \"c\"")'
-	cp whole.img a.img
+	dd if=whole.img of=a.img bs=128K skip=1 seek=1 conv=notrunc status=none
 	is_sound
 	spoil a.img $((128 * 1024 + 20000))
 	store add-disk b.img --size 8M

@@ -166,6 +166,57 @@ test_the_old_catalogue_is_refused_afterwards() {
 	SXC_STORE=new is_sound
 }
 
+test_an_old_copy_of_the_catalogue_is_refused() {
+	stay_on_sqlite
+	make_store 'a b' --replicas 2
+	put x 100K
+	cp -a st old
+	for later in 1 20; do
+		for ((; later > 0; later--)); do put "y$RANDOM$later" 100K; done
+		mv st new
+		cp -a old st
+		for verb in 'put c z kept/x' 'rm c x' scrub cycle; do
+			# shellcheck disable=SC2086 # several arguments
+			exits 2 sxc store $verb
+			has err 'newer than this catalogue'
+		done
+		rm -r st
+		mv new st
+	done
+	rebuild a.img b.img
+	holds_what_was_put
+}
+
+test_a_disk_that_returns_keeps_the_ledger_again() {
+	make_store 'a b' --replicas 2 --poll 1 --grace 4
+	for name in x y; do put "$name" 100K; done
+	mv b.img away.img
+	store rm c x 2>err
+	rm kept/x
+	mv away.img b.img
+	status_is '.health == "degraded"' '.disks[1].state == "returned"'
+	start_manager
+	wait_until status_says '.disks[1].ledger'
+	stop_manager
+	rm a.img
+	rebuild b.img
+	json '.notices[0].reason | contains("is missing")'
+	holds_what_was_put 2>err
+	status_is '.health == "unsafe"'
+}
+
+test_known_damage_is_not_forgotten() {
+	make_store 'a b' --replicas 2
+	put x 300K
+	rm b.img
+	store add-disk b.img --size 32M --relabel --force
+	rebuild a.img b.img
+	status_is '.health == "degraded"'
+	store balance
+	rm a.img
+	holds_what_was_put 2>err
+}
+
 test_no_secret_goes_to_a_disk() {
 	start_secret_mover
 	store init --mover "$secret_url"
