@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sxc/sxc.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -155,6 +156,9 @@ static bool resetSurroundings(void)
 
 int main(int count, char **arguments)
 {
+    if (count == 2 && strcmp(arguments[1], "--version") == 0)
+        return printf("amsxc %s\n", sxcVersion()) < 0;
+    bool asksForHelp = count == 2 && strcmp(arguments[1], "--help") == 0;
     const Command *command = commands;
     while (count > 1 && command < commands + SXC_COUNT(commands) &&
            strcmp(command->name, arguments[1]) != 0)
@@ -162,8 +166,8 @@ int main(int count, char **arguments)
     if (count < 2 || command == commands + SXC_COUNT(commands) || !resetSurroundings()) {
         fputs("amsxc is run by Amanda, except for: amadmin CONFIG find | amsxc reclaim --config "
               "CONFIG [--hours 48]\n",
-              stderr);
-        return 2;
+              asksForHelp ? stdout : stderr);
+        return asksForHelp ? 0 : 2;
     }
     SxcPlugin plugin = {"", "", "", "", "", ".", 48, .error = SXC_NO_ERROR};
     bool good =

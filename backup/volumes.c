@@ -3,6 +3,7 @@
 
 #include "backup/freeze.h"
 #include "backup/sender.h"
+#include "transform/marks.h"
 
 bool sxcOpenVolume(SxcSender *sender, const char *url)
 {
@@ -100,6 +101,28 @@ static bool passArchives(SxcSender *sender)
     }
 }
 
+/* Zeros where there is nothing to read. A tape that cannot be read was not just written. */
+static bool readOpening(SxcSender *sender, uint8_t opening[sxcPaxEndSize])
+{
+    SxcFound found;
+    memset(opening, 0, sxcPaxEndSize);
+    if (!sxcRewind(&sender->medium, &sender->account->error))
+        return false;
+    sxcReadRecord(&sender->medium, opening, &(size_t){sxcPaxEndSize}, &found, &SXC_NO_ERROR);
+    return true;
+}
+
+/* Its store would write its next chain over the archive, or lose its own. */
+static bool checkIsNoStores(SxcSender *sender)
+{
+    uint8_t opening[sxcPaxEndSize];
+    return (sender->job->archive.command.flags & sxcForce) ||
+           (readOpening(sender, opening) &&
+            (!sxcIsStoreTapeLabel(opening, sizeof opening) ||
+             sxcRefuseMedium(&sender->medium, &sender->account->error, sxcErrorInUse,
+                             "it is a store's tape; --force takes it all the same")));
+}
+
 static bool placeOnTape(SxcSender *sender, bool appends)
 {
     const SxcBackupJob *job = sender->job;
@@ -107,7 +130,7 @@ static bool placeOnTape(SxcSender *sender, bool appends)
     SxcError *error = &sender->account->error;
     SxcFound found = sxcFoundEnd;
     if (!sxcCompleteSeries(registry, &sender->account->report.totals.started, error) ||
-        !sxcRewind(&sender->medium, error) ||
+        !checkIsNoStores(sender) || !sxcRewind(&sender->medium, error) ||
         !(appends ? passArchives(sender) : job->overwrites || peek(sender, &found)))
         return false;
     if (found != sxcFoundEnd)
@@ -128,17 +151,6 @@ bool sxcPlaceArchive(SxcSender *sender)
     if (!sxcIsOnTape(&sender->medium))
         return sender->job->overwrites || checkDiskIsBlank(sender);
     return placeOnTape(sender, sender->job->appends);
-}
-
-/* Zeros where there is nothing to read. A tape that cannot be read was not just written. */
-static bool readOpening(SxcSender *sender, uint8_t opening[sxcPaxEndSize])
-{
-    SxcFound found;
-    memset(opening, 0, sxcPaxEndSize);
-    if (!sxcRewind(&sender->medium, &sender->account->error))
-        return false;
-    sxcReadRecord(&sender->medium, opening, &(size_t){sxcPaxEndSize}, &found, &SXC_NO_ERROR);
-    return true;
 }
 
 /* A changer that fails quietly, or a hasty operator, leaves a tape of this very archive in the

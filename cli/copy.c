@@ -1,8 +1,10 @@
 /* run, plan and copy: one command, and the report of it. */
+#include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "aco/order.h"
@@ -16,6 +18,7 @@
 #include "cli/ranges.h"
 #include "cli/summary.h"
 #include "cli/verbs.h"
+#include "transform/marks.h"
 
 typedef struct Session {
     const SxcOptions *options;
@@ -77,13 +80,35 @@ static void execute(Session *session, SxcCommand *command)
     sxcEraseProgress(&session->bar);
 }
 
+/* Sets whether it is an image that is yet to be created. */
+static bool checkDestination(const SxcOptions *options, bool *isNew, SxcError *error)
+{
+    const char *path = options->operands[1];
+    struct stat status;
+    bool exists = sxcIsPath(path) && stat(path, &status) == 0;
+    *isNew = sxcIsPath(path) && !exists;
+    if (!exists || !(S_ISREG(status.st_mode) || S_ISBLK(status.st_mode)) ||
+        (options->command.flags & (sxcForce | sxcResume)))
+        return true;
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    const char *kind = fd >= 0 ? sxcRecogniseMedium(fd) : NULL;
+    if (fd >= 0)
+        close(fd);
+    return !kind || SXC_FAIL(error, sxcErrorInUse, "%s is %s; --force overwrites it", path, kind);
+}
+
 static void executeRange(Session *session, SxcCommand command)
 {
     SxcRangeCopy copy = {0};
     SxcError error = SXC_NO_ERROR;
-    if (sxcComposeCopy(session->options, &copy, &command, &error)) {
+    bool isNew;
+    if (checkDestination(session->options, &isNew, &error) &&
+        sxcComposeCopy(session->options, &copy, &command, &error)) {
         execute(session, &command);
         sxcRewordCopy(session->options, &copy, &session->result);
+        if (isNew && session->result.status == sxcOk && !session->plans &&
+            !session->options->quiet && !session->options->json)
+            fprintf(stderr, "Created the image %s.\n", session->options->operands[1]);
     } else {
         sxcPublishResult(&(SxcResult){0}, &error, &session->result);
     }

@@ -4,7 +4,15 @@
 NR == FNR {
 	pages[$1] = $2
 	sub(/\./, "(", pages[$1])
+	order[NR] = pages[$1]
 	next
+}
+
+function installed(path) {
+	if (sub(/^samples/, "/usr/share/doc/" (path ~ /\.c$/ ? "libsxc-dev" : "sxc") "/examples", path) || sub(/^include/, "/usr/include", path))
+		return path
+	sub(/.*\//, "/usr/share/sxc/", path)
+	return path
 }
 
 function unlinked(text,    done, link, target) {
@@ -15,13 +23,18 @@ function unlinked(text,    done, link, target) {
 		sub(/\]\(.*/, "", link)
 		sub(/.*\]\(/, "", target)
 		sub(/(\.md)?(#.*)?$/, "", target)
+		if (target ~ /^\.\.\/(samples|include)|\.xsd$/)
+			link = "`" installed(substr(target, 4)) "`"
+		if (target in pages && target != self)
+			mentioned[pages[target]]
 		done = done link (target in pages && target != self ? " [**" pages[target] ")**]" : "")
 	}
 	return done text
 }
 
-/^```/ { isCode = !isCode }
-isCode || /^(```|    )/ { print; next }
+/^```/ { isCode = !isCode; next }
+isCode { print "        " $0; next }
+/^    / { print "    " $0; next }
 /^# / { print "\n# DESCRIPTION"; next }
 /^## / { print "# " toupper(substr($0, 4)); next }
 /^### / { print substr($0, 2); next }
@@ -37,7 +50,7 @@ isCode || /^(```|    )/ { print; next }
 		if (!isTable)
 			heads[i] = cells[i]
 		else if (i > 2 && cells[i] != "")
-			text = text (text == "" ? "" : text ~ /\.$/ ? " " : ". ") (count > 3 || cells[i] ~ /^[0-9, ]+$/ ? heads[i] ": " : "") cells[i]
+			text = text (text == "" ? "" : text ~ /\.$/ ? " " : ". ") (count > 3 && i < count ? heads[i] (heads[i] ~ /^(For|From)$/ ? " " : ": ") : "") cells[i]
 	}
 	if (isTable)
 		print cells[2] (text == "" ? "" : "\n: " text) "\n"
@@ -48,4 +61,12 @@ isCode || /^(```|    )/ { print; next }
 {
 	isTable = 0
 	print unlinked($0)
+}
+
+END {
+	for (i = 1; i in order; i++) {
+		if (order[i] != pages[self] && (self == "commands" || order[i] == "sxc(1" || order[i] in mentioned))
+			related = related (related == "" ? "" : ", ") "**" order[i] ")**"
+	}
+	print "\n# SEE ALSO\n\n" related
 }

@@ -154,7 +154,8 @@ uint64_t sxcPlaceUnit(SxcPool *pool, const SxcTierOrder *tiers, uint64_t rest, S
         return taken[placed - 1].tier;
     if (checkNodes(pool) && !lacking.node)
         return SXC_STOP(pool->work, sxcErrorFull,
-                        "the tiers that its group and class allow lack a disk, or enough nodes");
+                        "the tiers that its group and class allow lack a disk, or enough nodes; "
+                        "status shows the tiers of the disks");
     uint64_t inGaps = 0;
     for (size_t i = 0; i < pool->containers.count; i++)
         inGaps = sxcMax(inGaps, sxcAvailable(pool->containers.items[i]));

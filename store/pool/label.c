@@ -4,8 +4,9 @@
 #include <xxhash.h>
 
 #include "scsi/field.h"
+#include "transform/marks.h"
 
-static const char magic[8] = "SXCDISK\n";
+static const char magic[8] = SXC_STORE_DISK_MAGIC;
 
 enum {
     version = 1,

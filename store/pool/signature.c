@@ -7,6 +7,8 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "transform/marks.h"
+#include "transform/pax.h"
 
 #define END_BYTES (5 * SXC_MIB)
 
@@ -24,6 +26,18 @@ static Ends endsOf(const SxcLink *link)
     return (Ends){size, length, {0, size - length}};
 }
 
+/* Labels are the caller's to judge. */
+static const char *findOwnKind(int fd)
+{
+    uint8_t start[sxcPaxBlock];
+    SxcLabel label;
+    if (sxcReadAt(fd, start, sizeof start, 0) != 0 ||
+        sxcDecodeLabel(start, &label) != sxcLabelAbsent)
+        return "";
+    const char *medium = sxcRecogniseMedium(fd);
+    return medium ? medium : sxcIsTarHeader(start) ? "a tar archive" : "";
+}
+
 static bool probe(SxcWork *work, int fd, uint32_t blockSize, char *kind, size_t size)
 {
     blkid_probe prober = blkid_new_probe();
@@ -37,7 +51,7 @@ static bool probe(SxcWork *work, int fd, uint32_t blockSize, char *kind, size_t 
     }
     if (found == 0 && blkid_probe_lookup_value(prober, "TYPE", &value, NULL) != 0)
         blkid_probe_lookup_value(prober, "PTTYPE", &value, NULL);
-    sxcFormat(kind, size, "%s", found == 0 ? value : "");
+    sxcFormat(kind, size, "%s", found == 0 ? value : findOwnKind(fd));
     blkid_free_probe(prober);
     return found >= 0 || SXC_STOP(work, sxcErrorResources, "libblkid cannot probe the disk");
 }

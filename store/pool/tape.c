@@ -4,9 +4,10 @@
 #include <stdlib.h>
 
 #include "base/number.h"
+#include "transform/marks.h"
 #include "transform/pax.h"
 
-static const char magic[] = "sxc-store-tape ";
+static const char magic[] = SXC_STORE_TAPE_MAGIC;
 
 enum {
     version = 1,
@@ -51,7 +52,7 @@ static void decode(const SxcWork *work, uint8_t *record, SxcTapeLabel *label)
     char store[2 * sxcStoreIdentitySize + 1];
     char *text = (char *)record + sxcPaxBlock;
     text[sxcPaxBlock] = '\0';
-    if (!sxcIsTarHeader(record) || !sxcStartsWith(text, magic))
+    if (!sxcIsStoreTapeLabel(record, labelSize))
         return;
     label->state =
         strtoull(text + strlen(magic), &text, 10) == version ? sxcLabelGood : sxcLabelNewer;

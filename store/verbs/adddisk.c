@@ -21,6 +21,7 @@
 typedef struct Joining {
     SxcWork *work;
     SxcNewDisk disk;
+    SxcNewDisk given; /* without the defaults */
     SxcLink *link;
     SxcHandle *handle;
     uint64_t size;
@@ -175,6 +176,26 @@ static bool holdsData(Joining *joining)
     return 2 * good > rows.count || (rows.count == 0 && !sxcHasFlag(work, sxcStoreForce));
 }
 
+/* For a disk that the store has. */
+static bool keepsItsPlace(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    const char *const given[] = {joining->given.name, joining->given.node, joining->given.tier};
+    static const char *const kinds[] = {"name", "node", "tier"};
+    SXC_ROWS row = SXC_QUERY(work->sql,
+                             "SELECT d.name, n.name, t.name FROM disks d JOIN nodes n ON n.id = "
+                             "d.node JOIN tiers t ON t.id = d.tier WHERE d.id = $1",
+                             sxcNumber(joining->label.disk));
+    for (size_t i = 0; row.count > 0 && i < SXC_COUNT(given); i++) {
+        if (given[i] && strcmp(given[i], sxcTextAt(&row, 0, i)) != 0)
+            sxcStopWork(work, sxcErrorInvalid,
+                        "the %s of the disk \"%s\" is \"%s\"; to change that, evacuate it, "
+                        "remove-disk it, and add it again",
+                        kinds[i], sxcTextAt(&row, 0, 0), sxcTextAt(&row, 0, i));
+    }
+    return sxcIsWell(work);
+}
+
 /* Before it has a label, or its replicas would count as good. */
 static bool takeAsBlank(Joining *joining)
 {
@@ -208,7 +229,8 @@ static void relabel(Joining *joining, const SxcRows *disks, size_t row)
         refuse(joining, sxcErrorInUse,
                "it does not hold that disk's data; --force takes it as a replacement, which scrub "
                "then fills");
-    else if (create(joining) && (holdsData(joining) || takeAsBlank(joining)))
+    else if (keepsItsPlace(joining) && create(joining) &&
+             (holdsData(joining) || takeAsBlank(joining)))
         sxcWriteLabel(work, joining->link, joining->label.disk, sxcNumberAt(disks, row, 3));
 }
 
@@ -218,7 +240,7 @@ static void follow(Joining *joining, const char *name)
     char url[PATH_MAX];
     if (!name[0]) {
         refuse(joining, sxcErrorInvalid, "its label is not that of a disk of this store");
-    } else if (sxcMakePrivate(work, joining->link) &&
+    } else if (keepsItsPlace(joining) && sxcMakePrivate(work, joining->link) &&
                sxcFindLastingUrl(work, joining->disk.url, url)) {
         sxcBeginTransaction(work->sql, sxcWriting);
         SXC_CHANGE(work->sql, "UPDATE disks SET url = $2 WHERE id = $1",
@@ -243,7 +265,7 @@ static void consider(Joining *joining)
         row++;
     if (sxcHasFlag(work, sxcStoreMoved))
         follow(joining, name);
-    else if (name[0])
+    else if (name[0] && keepsItsPlace(joining))
         refuse(joining, sxcErrorExists,
                sxcFormat(cause, sizeof cause,
                          "it is this store's disk \"%s\", or a copy of it; if its URL has changed, "
@@ -268,10 +290,12 @@ static void consider(Joining *joining)
         join(joining);
 }
 
-static bool readDisk(SxcWork *work, const SxcNewDisk *given, SxcNewDisk *disk)
+static bool readDisk(SxcWork *work, const SxcNewDisk *given, Joining *joining)
 {
+    SxcNewDisk *disk = &joining->disk;
     if (!sxcReadSized(given, disk, sizeof *disk, "SxcNewDisk", &work->error))
         return false;
+    joining->given = *disk;
     disk->node = disk->node ? disk->node : "local";
     disk->tier = disk->tier ? disk->tier : sxcHasFlag(work, sxcStoreCache) ? "cache" : "disk";
     return (disk->url || SXC_STOP(work, sxcErrorInvalid, "the disk has no URL")) &&
@@ -283,7 +307,7 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
 {
     SxcWork work;
     Joining joining = {.work = &work};
-    if (!sxcStartWork(&work, store, call) || !readDisk(&work, disk, &joining.disk) ||
+    if (!sxcStartWork(&work, store, call) || !readDisk(&work, disk, &joining) ||
         !sxcCheckNewcomer(&work, joining.disk.url, false))
         return sxcEndWork(&work);
     if (sxcIsPath(joining.disk.url) && !joining.disk.imageSize &&

@@ -53,6 +53,22 @@ static void defineTiers(SxcWork *work, const SxcPolicy *policy)
     }
 }
 
+/* It may be a mistyped name, here or at add-disk. */
+static void tellOfEmptyTiers(SxcWork *work, const SxcPolicy *policy)
+{
+    for (size_t i = 0; i < policy->definitions.count && sxcIsWell(work); i++) {
+        const SxcDefinition *tier = &policy->definitions.items[i];
+        if (tier->kind == sxcIsTier &&
+            !SXC_QUERY_NUMBER(
+                work->sql,
+                "SELECT COUNT(*) FROM disks d JOIN tiers t ON t.id = d.tier WHERE t.name = $1",
+                sxcText(tier->name)))
+            sxcGiveNotice(work, "empty-tier",
+                          "the tier \"%s\" has no disk yet; add-disk --tier gives it one",
+                          tier->name);
+    }
+}
+
 /* Every object keeps its importance, and has its dates worked out by the next cycle. */
 static void reviewObjects(SxcWork *work, const SxcOutlook *old, const SxcPolicy *policy)
 {
@@ -101,6 +117,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         sxcFinishPolicy(&activation.policy, path, &work.error)) {
         checkNothingIsDropped(&work, &activation.policy, path);
         defineTiers(&work, &activation.policy);
+        tellOfEmptyTiers(&work, &activation.policy);
         reviewObjects(&work, &old, &activation.policy);
         if (!sxcSaysAnything(&old.policy))
             sxcSetCounter(work.sql, "clock", old.now);

@@ -34,6 +34,37 @@ test_a_mistake_gets_its_hint() {
 	lacks err 'did you mean'
 }
 
+test_one_verbs_media_are_safe_from_another() {
+	store init
+	store add-disk a.img --size 32M
+	store add-tape store.tap
+	mkdir folder
+	noise folder/file 6M
+	sxc backup folder backup.tap --quiet
+	tar -cf plain.tar folder
+	cksum a.img ./*.ta? >before
+	local line words
+	while IFS='|' read -r line words; do
+		# shellcheck disable=SC2086 # several words
+		exits 2 sxc $line
+		has err "$words"
+	done <<-'END'
+		backup folder store.tap|a store's tape
+		backup folder store.tap --append|a store's tape
+		backup folder store.tap --overwrite|a store's tape
+		store add-disk backup.tap|a tape image
+		store add-disk plain.tar|a tar archive
+		store add-disk a.img --moved --tier flash|is "disk"; to change that
+		copy folder/file backup.tap|a tape image
+		copy folder/file a.img|a store's disk
+	END
+	cksum a.img ./*.ta? | cmp - before
+	sxc copy folder/file backup.tap --force --quiet
+	sxc backup folder store.tap --overwrite --force --quiet
+	exits 0 sxc copy folder/file sit:typo
+	has err 'Created the image sit:typo'
+}
+
 test_seconds_take_a_unit() {
 	store init --grace 10m --poll 3s --cycle 2h --clock-jump 30d --lease 45
 	status_is '.settings | [.grace, .poll, .cycle, .["clock-jump"], .lease] == [600, 3, 7200, 2592000, 45]'
