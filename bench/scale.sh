@@ -18,7 +18,7 @@ echo '1,000 nodes and a million vNodes: time, worst distance from the mean, byte
 cleanups="rm -rf ${work@Q}"
 trap 'eval "$cleanups"' EXIT
 defer() { cleanups="${*@Q} || true; $cleanups"; }
-start_postgres 'fsync = on' 'shared_buffers = 1GB' 'max_wal_size = 4GB'
+start_postgres 'fsync = on' 'autovacuum = on' 'shared_buffers = 1GB' 'max_wal_size = 4GB'
 
 # cost NAME HOW_MANY COMMAND...: in microseconds for each.
 cost() {

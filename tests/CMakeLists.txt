@@ -6,7 +6,8 @@ target_compile_definitions(support PRIVATE SXC_PROGRAM="$<TARGET_FILE:sxc>")
 add_dependencies(support sxc)
 target_link_libraries(support PUBLIC target join store PkgConfig::CUNIT)
 
-# A test is named for its path: translator/random_test.c is translator-random.
+# A test is named for its path: translator/random_test.c is translator-random. Its labels are
+# the builds in which scripts/test runs it, which has 20 minutes on two cores.
 file(GLOB testFiles CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.c */*_test.sh)
 foreach(file ${testFiles})
   string(REGEX REPLACE "(.*)/(.*)_test.*" "\\1-\\2" name ${file})
@@ -14,18 +15,24 @@ foreach(file ${testFiles})
     add_executable(${name} ${file})
     target_link_libraries(${name} PRIVATE support)
     set(command $<TARGET_FILE:${name}>)
+    set(builds optimised sanitized)
   else()
     set(command bash ${CMAKE_CURRENT_SOURCE_DIR}/${file} ${PROJECT_BINARY_DIR})
+    set(builds sanitized)
   endif()
   add_test(NAME ${name} COMMAND ${command})
   # Each test that makes a store runs on both catalogues, but for those that are about one.
   if(name MATCHES "^store-" AND NOT name MATCHES "-(crash|hosts|life|placement|planner|postgres)$")
     add_test(NAME ${name}-postgres COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/support/on-postgres
                                            ${PROJECT_BINARY_DIR} ${command})
-    list(APPEND name ${name}-postgres)
+    set_tests_properties(${name}-postgres PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS optimised)
   endif()
-  set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS "${builds}")
 endforeach()
+
+set_tests_properties(rig-kernel target-conformance backup-disks store-hosts promises-abi
+                     PROPERTIES LABELS optimised)
+set_tests_properties(store-library-postgres PROPERTIES LABELS sanitized)
 
 # The longest start first.
 set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks

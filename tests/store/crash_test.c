@@ -2,7 +2,7 @@
  * A store's life is cut at each step in turn: each write to a disk, each commit and each flush.
  * This program stands in for the calls that make them, for SQLite too.
  * Each time the store recovers. When the disks lose power, so does a copy of them alone.
- * With SXC_STRIDE at N, each kind of mishap comes at every Nth step.
+ * With SXC_STORE_STRIDE at N, each kind of mishap comes at every Nth step.
  */
 #include <fcntl.h>
 #include <pthread.h>
@@ -361,7 +361,7 @@ static void sweep(Mishap mishap, const Deed *life)
     writeFile("policy.xml", policy, strlen(policy));
     shared = mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     MUST(shared != MAP_FAILED);
-    unsigned stride = (unsigned)setting("SXC_STRIDE", 1);
+    unsigned stride = (unsigned)setting("SXC_STORE_STRIDE", 1);
     unsigned steps = mishap % stride;
     do {
         steps += stride;

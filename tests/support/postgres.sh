@@ -21,7 +21,7 @@ start_postgres() {
 	(cd / && unprivileged initdb -A trust -D "$postgres_folder/data" -U test --locale C --locale-provider icu \
 		--icu-locale en --encoding UTF8 --no-sync >/dev/null)
 	printf '%s\n' "unix_socket_directories = '$postgres_folder'" "listen_addresses = ''" 'fsync = off' \
-		'shared_buffers = 32MB' "$@" >>"$postgres_folder/data/postgresql.conf"
+		'shared_buffers = 32MB' 'autovacuum = off' "$@" >>"$postgres_folder/data/postgresql.conf"
 	defer postgres_does -m immediate stop
 	postgres_does start
 	export PGHOST=$postgres_folder PGUSER=test
