@@ -93,11 +93,12 @@ has_more() {
 	(($(count_of "$1" "$2") > $3))
 }
 
-# Each of these hosts writes and reads again.
+# Each of these hosts writes and reads again, twice: one may have begun before.
 goes_on() {
 	local host file
+	for file in puts reads; do cp "$file" "$file.before"; done
 	for host; do
-		for file in puts reads; do wait_until has_more "$file" "$host" $(($(count_of "$file" "$host") + 3)); done
+		for file in puts reads; do wait_until has_more "$file" "$host" $(($(count_of "$file.before" "$host") + 1)); done
 	done
 }
 
