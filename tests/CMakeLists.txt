@@ -31,8 +31,11 @@ foreach(file ${testFiles})
 endforeach()
 
 set_tests_properties(rig-kernel target-conformance backup-disks store-hosts promises-abi
-                     PROPERTIES LABELS optimised)
-set_tests_properties(store-library-postgres PROPERTIES LABELS sanitized)
+                     rig-lio rig-store manager-transforms PROPERTIES LABELS optimised)
+# These are left to the long run. Each has its twin on the other catalogue in the usual one.
+set_tests_properties(store-cycle store-nodes-postgres store-kills-postgres store-manager-postgres
+                     store-mover-postgres store-rebuild-postgres store-tape-postgres
+                     store-pool-postgres store-objects PROPERTIES LABELS long)
 
 # The longest start first.
 set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks
