@@ -31,7 +31,7 @@ test_a_relocation_is_offloaded_and_outlives_a_kill_and_the_host_checks_it() {
 	wait_until status_says '.containers[1].transfer > 0'
 	sleep 0.4
 	stop_by_id $! || true
-	store balance
+	store relocate c1 --to d1
 	status_is '.disks[0].used == 8388608'
 	holds_what_was_put
 	is_sound
