@@ -147,11 +147,12 @@ static bool readCalendarDay(const Reading *reading, SxcMoment *moment, char *wor
     moment->day =
         (SxcCalendarDay){months[period], (unsigned)month, isLast ? sxcLastDay : (unsigned)day};
     char dayText[24];
-    char monthText[24];
+    char monthText[24] = "";
+    if (month)
+        sxcFormat(monthText, sizeof monthText, "month %u of ", (unsigned)month);
     sxcFormat(words, size, "on %s of %severy %s",
               sxcFormat(dayText, sizeof dayText, isLast ? "the last day" : "day %u", (unsigned)day),
-              sxcFormat(monthText, sizeof monthText, month ? "month %u of " : "", (unsigned)month),
-              periods[period]);
+              monthText, periods[period]);
     return true;
 }
 

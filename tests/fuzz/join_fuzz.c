@@ -7,9 +7,9 @@
 #include "tests/fuzz/fuzz.h"
 
 static const SxcRequest offered = {.offerCount = 3,
-                                   .offers = {{sxcSupplier, {.url = "site:d"}, 10, 20},
-                                              {sxcSupplier, {.name = "k"}, 0, 0},
-                                              {sxcConsumer, {.url = "site:t"}, 0, 0}}};
+                                   .offers = {{sxcSupplier, {.url = "site:d"}, 10, 20, NULL},
+                                              {sxcSupplier, {.name = "k"}, 0, 0, NULL},
+                                              {sxcConsumer, {.url = "site:t"}, 0, 0, NULL}}};
 
 static void arrive(SxcMessage message, SxcTerms *terms)
 {

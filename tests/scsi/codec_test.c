@@ -28,7 +28,7 @@ static const struct {
     {{0x05, .count = 5, .destination = {2, .transferLength = 6}, (const uint8_t *)"hello"},
      "05 00 0014 0000 0002 00 000006 0005 0000 68656C6C6F 000000"},
     {{0x06, .count = 9, {1, .transferLength = 5}}, "06 00 000C 0001 0000 00 000005 00000009"},
-    {{0x07, .mode = 1, .source = {1}}, "07 00 0008 0001 0000 01 000000"},
+    {{0x07, .mode = 1, .source = {1, .transferLength = 0}}, "07 00 0008 0001 0000 01 000000"},
     {{0x08, .count = 9, {1, .lba = FAR, .offset = 300}, {2, .transferLength = 6}},
      "08 00 0018 0001 0002 00 000006 00000009 0102030405060708 0000 012C"},
     {{0x09, .count = 9, {1, .transferLength = 5}, {2, .lba = FAR, .offset = 300}},
@@ -38,9 +38,11 @@ static const struct {
     {{0x0D, .count = 1, {1, .lba = FAR}, {2, .lba = NEAR}},
      "0D 00 0018 0001 0002 0000 0001 0102030405060708 1112131415161718"},
     {{0x0F, .count = 9, {1, .transferLength = 5}}, "0F 00 000C 0001 0000 00 000005 00000009"},
-    {{0x10, .count = 2, .destination = {2}}, "10 00 0008 0000 0002 00 000002"},
-    {{0x11, .mode = 1, .count = 0xFFFFFE, .destination = {2}}, "11 00 0008 0000 0002 01 FFFFFE"},
-    {{0x12, .count = 0xF0000001, .destination = {2}}, "12 00 0008 0000 0002 F0000001"},
+    {{0x10, .count = 2, .destination = {2, .transferLength = 0}}, "10 00 0008 0000 0002 00 000002"},
+    {{0x11, .mode = 1, .count = 0xFFFFFE, .destination = {2, .transferLength = 0}},
+     "11 00 0008 0000 0002 01 FFFFFE"},
+    {{0x12, .count = 0xF0000001, .destination = {2, .transferLength = 0}},
+     "12 00 0008 0000 0002 F0000001"},
 };
 
 TEST(segmentsHaveTheStandardsLayout)
@@ -154,8 +156,8 @@ static const char *const abortedCopies[] = {
     "F0 00 0A 00000007 1D 00 12 0003 0D 01 00 80 0030  02  70 00 03 00000000 0A 00*4 0C 00 00*4",
     /* As SCST sends it, pointing past the status. */
     "F0 00 0A 00000007 1D 00 13 0003 0D 01 00 80 0030  02  70 00 03 00000000 0A 00*4 0C 00 00*4",
-    "72 0A 0D 01 000000 2C  00 0A 80 00 0000000000000007  01 0A 0000 0000 0003 0000 0000  02 06 "
-    "0000 80 0030 00  0C 0A 02 02 72 03 0C 00 00*4",
+    ("72 0A 0D 01 000000 2C  00 0A 80 00 0000000000000007  01 0A 0000 0000 0003 0000 0000  02 06 "
+     "0000 80 0030 00  0C 0A 02 02 72 03 0C 00 00*4"),
 };
 
 TEST(bothSenseFormatsTellOfAnAbortedCopy)
