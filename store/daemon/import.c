@@ -320,7 +320,7 @@ SxcStatus sxcImportOnce(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
     SxcImporter importer = {0};
-    if (sxcStartWork(&work, store, call) && sxcPollImports(&work, &importer) &&
+    if (sxcStartChange(&work, store, call) && sxcPollImports(&work, &importer) &&
         importer.sightings.count > 0) {
         uint64_t due = sxcMilliseconds() + work.settings.poll * 1000;
         while (sxcMilliseconds() < due && sxcMayGoOn(&work))

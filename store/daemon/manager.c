@@ -14,6 +14,7 @@
 #include "base/thread.h"
 #include "store/catalogue/locks.h"
 #include "store/daemon/operators.h"
+#include "store/ledger/ledger.h"
 #include "store/pool/audit.h"
 #include "store/verbs/status.h"
 
@@ -56,6 +57,7 @@ static void takeOffice(Manager *manager, SxcWork *work)
     manager->lock = sxcTryLock(work, sxcLockFolder, 0);
     if (!manager->lock)
         sxcStopWork(work, sxcErrorInUse, "the store's manager is running already");
+    sxcCheckCatalogueIsCurrent(work);
     sxcShowDisks(work, 0);
     sxcAudit(work);
 }

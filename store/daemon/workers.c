@@ -10,6 +10,7 @@
 #include "store/catalogue/locks.h"
 #include "store/cycle/cycle.h"
 #include "store/daemon/import.h"
+#include "store/ledger/ledger.h"
 #include "store/policy/events.h"
 #include "store/policy/monitor.h"
 #include "store/policy/tiers.h"
@@ -191,7 +192,7 @@ static uint64_t workRound(Shift *shift, SxcStore **store)
     uint64_t pause = 0;
     if (*store || sxcStoreOpen(shift->service->folder, store, &call) == sxcOk) {
         SxcWork work;
-        if (sxcStartWork(&work, *store, &call))
+        if (sxcStartChange(&work, *store, &call))
             pause = rounds[sxcMin(shift->place, sxcFirstRelocator)](shift, &work);
         else if (shift->place == sxcMonitorWorker)
             shift->crew->coordinates = false;

@@ -132,7 +132,13 @@ bool sxcCheckCatalogueIsCurrent(SxcWork *work)
         sxcStopWork(work, sxcErrorNotReady,
                     "the disks are newer than this catalogue, which is an old copy; move it away, "
                     "and run rebuild");
-    return work->store->isCurrent = sxcIsWell(work);
+    work->store->isCurrent = stamp > 0 && sxcIsWell(work);
+    return sxcIsWell(work);
+}
+
+bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
+{
+    return sxcStartWork(work, store, call) && sxcCheckCatalogueIsCurrent(work);
 }
 
 /* It is durable, or the next batch might be written over an acknowledged one. */
@@ -217,8 +223,7 @@ static void eraseOldLedgers(Scribe *scribe)
     }
 }
 
-/* The caller has the scribe's lock. Each scribe has the same sessions, and so ends the last one's.
- */
+/* Under the scribe's lock. Each scribe has the same sessions, and so ends the last one's. */
 static void save(SxcWork *work, bool needsSnapshot)
 {
     Scribe scribe = {

@@ -8,8 +8,14 @@
 
 #include "store/catalogue/changes.h"
 
-/* Before anything is changed. It looks at the disks once for each connection. */
+/*
+ * Before anything is changed: an old copy's own changes would carry its stamp past that of the
+ * disks. Once one of those has answered, it does not look again on that connection.
+ */
 bool sxcCheckCatalogueIsCurrent(SxcWork *work);
+
+/* sxcStartWork and that check, for a call that may change what the ledger holds. */
+bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call);
 
 /* Writes the changes that have been committed, if there are any. */
 bool sxcSaveLedger(SxcWork *work);

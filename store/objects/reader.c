@@ -5,6 +5,7 @@
 
 #include "base/thread.h"
 #include "store/catalogue/locks.h"
+#include "store/ledger/ledger.h"
 #include "store/pool/copies.h"
 #include "store/pool/health.h"
 #include "store/relocator/recall.h"
@@ -71,7 +72,11 @@ static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *err
     sxcSetError(error, sxcErrorBadData, "%s are damaged: %s",
                 sxcDescribeReplica(work, replica, text),
                 cause.status == sxcOk ? "their checksum does not match" : cause.message);
-    sxcMarkReplica(work, replica, true);
+    /* To an old copy of the catalogue, all space that was used again looks damaged. */
+    if (sxcCheckCatalogueIsCurrent(work))
+        sxcMarkReplica(work, replica, true);
+    else
+        *error = work->error;
 }
 
 /* A disk that does not answer may take long to say so, so it is tried last for a while. */

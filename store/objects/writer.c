@@ -46,7 +46,7 @@ struct SxcWriter {
 
 SxcWriter *sxcOpenWriter(SxcWork *work)
 {
-    SxcWriter *writer = sxcCheckCatalogueIsCurrent(work) ? malloc(sizeof *writer) : NULL;
+    SxcWriter *writer = sxcIsWell(work) ? malloc(sizeof *writer) : NULL;
     uint8_t *window = writer ? malloc(WINDOW_BYTES) : NULL;
     if (!window) {
         free(writer);

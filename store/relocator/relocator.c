@@ -5,7 +5,6 @@
 #include "base/thread.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
-#include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"
 #include "store/policy/monitor.h"
@@ -138,8 +137,7 @@ bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
     SxcMoveBatch *batch = &relocation.batch;
     relocation.copy = sxcBeginClaimedCopy(work, &batch->claim);
     relocation.copy.isWanted = isWanted;
-    *wasBusy = sxcCheckCatalogueIsCurrent(work) &&
-               sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
+    *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
     if (*wasBusy) {
         run(&relocation);
         blameDisks(work, batch);

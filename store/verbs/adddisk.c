@@ -307,7 +307,7 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
 {
     SxcWork work;
     Joining joining = {.work = &work};
-    if (!sxcStartWork(&work, store, call) || !readDisk(&work, disk, &joining) ||
+    if (!sxcStartChange(&work, store, call) || !readDisk(&work, disk, &joining) ||
         !sxcCheckNewcomer(&work, joining.disk.url, false))
         return sxcEndWork(&work);
     if (sxcIsPath(joining.disk.url) && !joining.disk.imageSize &&

@@ -138,7 +138,7 @@ static bool evenOut(SxcWork *work, uint64_t cancellations)
 SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    if (!sxcStartChange(&work, store, call))
         return sxcEndWork(&work);
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWritingLazily);
@@ -209,7 +209,7 @@ static bool isStillLeaving(SxcWork *work, Evacuee evacuee)
 SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    if (!sxcStartChange(&work, store, call))
         return sxcEndWork(&work);
     SxcPool pool;
     bool isUndone = sxcHasFlag(&work, sxcStoreUndo);

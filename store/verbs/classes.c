@@ -105,10 +105,9 @@ static void reviewObjects(SxcWork *work, const SxcOutlook *old, const SxcPolicy 
 SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call) ||
+    if (!sxcStartChange(&work, store, call) ||
         (!path && !SXC_STOP(&work, sxcErrorInvalid, "the path is NULL")))
         return sxcEndWork(&work);
-    sxcCheckCatalogueIsCurrent(&work);
     Activation activation = {&work, sxcEmptyPolicy(), 0};
     sxcBeginTransaction(work.sql, sxcWriting);
     SXC_OUTLOOK old = sxcFetchOutlook(&work);
@@ -167,8 +166,8 @@ SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *na
                          const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartWork(&work, store, call) && sxcCheckName(&work, name) &&
-        sxcCheckCatalogueIsCurrent(&work) &&
+    if (sxcStartChange(&work, store, call) && sxcCheckName(&work, name) &&
+
         (work.call.storageClass || work.call.managementClass ||
          sxcHasFlag(&work, sxcStoreSetsValue) ||
          SXC_STOP(&work, sxcErrorInvalid,
@@ -249,7 +248,7 @@ static void judge(SxcWork *work)
 /* Neither a full tier nor a missing tape keeps the other services from their work. */
 static void cycle(SxcWork *work)
 {
-    work->totals.started = sxcCheckCatalogueIsCurrent(work);
+    work->totals.started = true;
     sxcSetClock(work, true);
     if (!sxcSelectDue(work) || !sxcRunDiskServices(work) ||
         (!sxcFinishMoves(work) && work->error.status == sxcErrorCancelled))
@@ -266,7 +265,7 @@ static void cycle(SxcWork *work)
 SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    if (!sxcStartChange(&work, store, call))
         return sxcEndWork(&work);
     work.time = (uint64_t)work.call.asOf;
     if (work.call.asOf < 0 || work.call.asOf > INT64_C(1) << 38)

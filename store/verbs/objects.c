@@ -162,8 +162,8 @@ SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *na
 {
     SxcWork work;
     char prefix[sxcLongestName + 2];
-    uint64_t id = sxcStartWork(&work, store, call) ? sxcNeedCollection(&work, collection) : 0;
-    if (id && sxcCheckName(&work, name) && sxcCheckCatalogueIsCurrent(&work)) {
+    uint64_t id = sxcStartChange(&work, store, call) ? sxcNeedCollection(&work, collection) : 0;
+    if (id && sxcCheckName(&work, name)) {
         bool isRecursive = sxcHasFlag(&work, sxcStoreRecursive);
         while (removeSome(&work, id, name, isRecursive ? sxcPrefixOf(name, prefix) : NULL) &&
                sxcMayGoOn(&work))

@@ -256,7 +256,7 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
 SxcStatus sxcStoreMoveCatalogue(SxcStore *store, const char *place, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartWork(&work, store, call) && sxcCheckPlace(&work, place) &&
+    if (sxcStartChange(&work, store, call) && sxcCheckPlace(&work, place) &&
         (!(sxcIsLocked(store, sxcLockFolder, 0) ||
            sxcIsLocked(store, sxcLockRole, sxcRoleCoordinator)) ||
          SXC_STOP(&work, sxcErrorInUse, "a manager is running; stop it first")) &&
@@ -268,14 +268,15 @@ SxcStatus sxcStoreMoveCatalogue(SxcStore *store, const char *place, const SxcSto
 SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    bool changes = settings && settings[0];
+    if (!(changes ? sxcStartChange : sxcStartWork)(&work, store, call))
         return sxcEndWork(&work);
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWriting);
     sxcFetchSettings(work.sql, &work.settings);
     if (sxcIsWell(&work) && sxcChangeSettings(&work.settings, settings, &work.error))
         sxcSaveSettings(work.sql, &work.settings);
-    if (settings && settings[0])
+    if (changes)
         sxcNoteSetupChange(&work);
     if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely))) {
         sxcSaveLedgerIfCan(&work);
@@ -287,7 +288,7 @@ SxcStatus sxcStoreSet(SxcStore *store, const char *const *settings, const SxcSto
 SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    if (!sxcStartChange(&work, store, call))
         return sxcEndWork(&work);
     sxcBeginTransaction(work.sql, sxcWriting);
     if (admits)

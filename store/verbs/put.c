@@ -65,7 +65,7 @@ static bool isNameFree(SxcWork *work, const char *collection, uint64_t id, const
 
 static bool begin(SxcWork *work, SxcStore *store, const char *collection, const SxcStoreCall *call)
 {
-    return sxcStartWork(work, store, call) && sxcCheckWord(work, "collection", collection) &&
+    return sxcStartChange(work, store, call) && sxcCheckWord(work, "collection", collection) &&
            (!sxcHasFlag(work, sxcStoreReplace) || !sxcHasFlag(work, sxcStoreSkipExisting) ||
             SXC_STOP(work, sxcErrorInvalid, "--replace and --skip-existing exclude each other"));
 }

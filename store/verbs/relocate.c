@@ -1,5 +1,6 @@
 /* A whole container goes to another disk. */
 #include "store/catalogue/counters.h"
+#include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"
@@ -129,7 +130,7 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
 {
     SxcWork work;
     Request request = {container, disk, 0, 0};
-    if (!sxcStartWork(&work, store, call) ||
+    if (!sxcStartChange(&work, store, call) ||
         (!sxcHasFlag(&work, sxcStoreDryRun) && !sxcReclaim(&work)) || !checkDisks(&work, &request))
         return sxcEndWork(&work);
     SxcPool pool;

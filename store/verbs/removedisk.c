@@ -52,7 +52,7 @@ static void removeDisk(SxcWork *work, const char *name)
 SxcStatus sxcStoreRemoveDisk(SxcStore *store, const char *name, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartWork(&work, store, call))
+    if (sxcStartChange(&work, store, call))
         removeDisk(&work, name);
     return sxcEndWork(&work);
 }

@@ -126,7 +126,7 @@ static void scrub(SxcWork *work)
     work->call.flags |= sxcStoreNoWait;
     SxcError unchecked = SXC_NO_ERROR;
     bool mends = !sxcHasFlag(work, sxcStoreDryRun);
-    work->totals.started = sxcCheckCatalogueIsCurrent(work);
+    work->totals.started = true;
     sxcCheckCatalogue(work->sql);
     /* Before anything is freed or moved, which would go by the accounts. */
     sxcAudit(work);
@@ -164,7 +164,7 @@ static void scrub(SxcWork *work)
 SxcStatus sxcStoreScrub(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartWork(&work, store, call))
+    if (sxcStartChange(&work, store, call))
         scrub(&work);
     return sxcEndWork(&work);
 }

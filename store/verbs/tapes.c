@@ -114,7 +114,7 @@ SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStor
 {
     SxcWork work;
     Joining joining = {.work = &work};
-    if (!sxcStartWork(&work, store, call) || !readTape(&work, tape, &joining.tape) ||
+    if (!sxcStartChange(&work, store, call) || !readTape(&work, tape, &joining.tape) ||
         !sxcCheckNewcomer(&work, joining.tape.url, true) ||
         !sxcFindLastingUrl(&work, joining.tape.url, joining.url))
         return sxcEndWork(&work);
@@ -138,7 +138,7 @@ SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStor
 /* By its name or its URL. 0 on failure. */
 static uint64_t begin(SxcWork *work, SxcStore *store, const char *name, const SxcStoreCall *call)
 {
-    if (!sxcStartWork(work, store, call))
+    if (!sxcStartChange(work, store, call))
         return 0;
     SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM tapes WHERE end_position > 0");
     uint64_t atUrl = 0;
@@ -242,7 +242,7 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
 {
     SxcWork work;
     char prefix[sxcLongestName + 2];
-    uint64_t id = sxcStartWork(&work, store, call) ? sxcNeedCollection(&work, collection) : 0;
+    uint64_t id = sxcStartChange(&work, store, call) ? sxcNeedCollection(&work, collection) : 0;
     if (!id || !sxcCheckName(&work, name))
         return sxcEndWork(&work);
     SxcListing listing = {id, .prefix = sxcPrefixOf(name, prefix)};

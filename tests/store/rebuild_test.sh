@@ -187,6 +187,31 @@ test_an_old_copy_of_the_catalogue_is_refused() {
 	holds_what_was_put
 }
 
+# Its own changes would carry its stamp past that of the disks, and hide how old it is.
+test_an_old_copy_cannot_catch_up() {
+	stay_on_sqlite
+	make_store 'a b'
+	put x 100K
+	put gone 100K
+	cp -a st old
+	store rm c gone
+	rm kept/gone
+	put y 100K
+	local verbs=('set --poll 7' 'admit 4321' 'add-disk c.img --size 8M' 'add-tape t.tap' 'evacuate a' 'get c gone -')
+	for verb in "${verbs[@]}"; do
+		rm -r st
+		cp -a old st
+		# shellcheck disable=SC2086 # several arguments
+		for _ in 1 2 3 4; do sxc store $verb >out 2>>all.err && fail "$verb was taken"; done
+		has all.err 'newer than this catalogue'
+		rm all.err
+		exits 2 sxc store put c z kept/x
+		has err 'newer than this catalogue'
+	done
+	rebuild a.img b.img
+	holds_what_was_put
+}
+
 test_a_disk_that_returns_keeps_the_ledger_again() {
 	make_store 'a b' --replicas 2 --poll 1 --grace 4
 	for name in x y; do put "$name" 100K; done
