@@ -43,6 +43,11 @@ struct SxcCatalogue {
     size_t counterCount;
 };
 
+static inline bool sxcIsSqlWell(SxcSql sql)
+{
+    return sql.error->status == sxcOk;
+}
+
 /* NULL on failure. */
 SxcCatalogue *sxcOpenSqlite(const char *path, SxcError *error);
 SxcCatalogue *sxcOpenPostgres(const char *url, SxcError *error);

@@ -34,11 +34,6 @@ typedef struct Parameters {
     char digits[mostValues][24];
 } Parameters;
 
-static bool isWell(SxcSql sql)
-{
-    return sql.error->status == sxcOk;
-}
-
 static void execute(SxcSql sql, const char *text)
 {
     sxcExecuteInSession(sql.catalogue->session, text, sql.error);
@@ -75,8 +70,8 @@ static void begin(SxcSql sql, SxcTransaction kind)
     self->isInTransaction = true;
     if (kind == sxcReading)
         execute(sql, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
-    for (uint64_t since = sxcMilliseconds(); kind != sxcReading && isWell(sql) &&
-                                             !beginWriting(sql) && isWell(sql) &&
+    for (uint64_t since = sxcMilliseconds(); kind != sxcReading && sxcIsSqlWell(sql) &&
+                                             !beginWriting(sql) && sxcIsSqlWell(sql) &&
                                              sxcMayWait(sql, since);)
         execute(sql, "ROLLBACK");
 }
@@ -162,10 +157,11 @@ static uint64_t send(SxcSql sql, size_t slot, const char *statement, const SxcVa
             sxcIsGoodResult(connection, plan, sql.error) ? statement : NULL;
         sxcPq.clear(plan);
     }
-    PGresult *result = isWell(sql) ? sxcPq.execPrepared(connection, name, given.count, given.values,
-                                                        given.lengths, given.areBinary, 0)
-                                   : NULL;
-    if (isWell(sql) && sxcIsGoodResult(connection, result, sql.error) &&
+    PGresult *result = sxcIsSqlWell(sql)
+                           ? sxcPq.execPrepared(connection, name, given.count, given.values,
+                                                given.lengths, given.areBinary, 0)
+                           : NULL;
+    if (sxcIsSqlWell(sql) && sxcIsGoodResult(connection, result, sql.error) &&
         (!rows || keepRows(result, rows) || SXC_NO_MEMORY(sql.error)))
         changed = strtoull(sxcPq.cmdTuples(result), NULL, 10);
     sxcPq.clear(result);
@@ -180,7 +176,7 @@ static uint64_t run(SxcSql sql, size_t slot, const char *statement, const SxcVal
     bool isAlone = !rows && !((Postgres *)sql.catalogue)->isInTransaction;
     if (isAlone)
         begin(sql, sxcWriting);
-    uint64_t changed = isWell(sql) ? send(sql, slot, statement, values, rows) : 0;
+    uint64_t changed = sxcIsSqlWell(sql) ? send(sql, slot, statement, values, rows) : 0;
     if (isAlone)
         sxcCommit(sql);
     return changed;
@@ -244,9 +240,9 @@ void sxcSetLease(SxcSql sql, uint64_t seconds)
 
 bool sxcConfirmLease(SxcSql sql)
 {
-    if (isWell(sql) && sxcIsShared(sql.catalogue))
+    if (sxcIsSqlWell(sql) && sxcIsShared(sql.catalogue))
         execute(sql, "");
-    return isWell(sql);
+    return sxcIsSqlWell(sql);
 }
 
 bool sxcConnectAgain(SxcSql sql)

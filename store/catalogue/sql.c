@@ -6,11 +6,6 @@
 #include "base/url.h"
 #include "store/catalogue/dialect.h"
 
-static bool isWell(SxcSql sql)
-{
-    return sql.error->status == sxcOk;
-}
-
 bool sxcIsServerUrl(const char *place)
 {
     return sxcStartsWith(place, "postgresql://") || sxcStartsWith(place, "postgres://");
@@ -48,16 +43,16 @@ bool sxcMayWait(SxcSql sql, uint64_t since)
 
 static uint64_t run(SxcSql sql, const char *statement, const SxcValue *values, SxcRows *rows)
 {
-    if (!isWell(sql))
+    if (!sxcIsSqlWell(sql))
         return 0;
     const char *const *planned = sql.catalogue->planned;
     size_t slot = (uintptr_t)statement % sxcPlanSlots;
     while (planned[slot] && planned[slot] != statement)
         slot = (slot + 1) % sxcPlanSlots;
     uint64_t changed = sql.catalogue->dialect->run(sql, slot, statement, values, rows);
-    if (rows && !isWell(sql))
+    if (rows && !sxcIsSqlWell(sql))
         rows->count = 0;
-    return isWell(sql) ? changed : 0;
+    return sxcIsSqlWell(sql) ? changed : 0;
 }
 
 SxcRows sxcQuery(SxcSql sql, const char *statement, const SxcValue *values)
@@ -86,18 +81,18 @@ void sxcForgetPlans(SxcCatalogue *catalogue)
 
 void sxcBeginTransaction(SxcSql sql, SxcTransaction kind)
 {
-    if (isWell(sql))
+    if (sxcIsSqlWell(sql))
         sql.catalogue->dialect->begin(sql, kind);
-    sql.catalogue->isWriting = isWell(sql) && kind != sxcReading;
+    sql.catalogue->isWriting = sxcIsSqlWell(sql) && kind != sxcReading;
 }
 
 bool sxcCommit(SxcSql sql)
 {
     sxcSaveCounters(sql);
-    if (isWell(sql))
+    if (sxcIsSqlWell(sql))
         sql.catalogue->dialect->commit(sql);
     sxcRollBack(sql);
-    return isWell(sql);
+    return sxcIsSqlWell(sql);
 }
 
 void sxcRollBack(SxcSql sql)
@@ -109,23 +104,23 @@ void sxcRollBack(SxcSql sql)
 
 void sxcBeginTrial(SxcSql sql)
 {
-    if (isWell(sql))
+    if (sxcIsSqlWell(sql))
         sql.catalogue->dialect->execute(sql, "SAVEPOINT trial");
 }
 
 void sxcEndTrial(SxcSql sql)
 {
-    if (isWell(sql))
+    if (sxcIsSqlWell(sql))
         sql.catalogue->dialect->execute(sql, "ROLLBACK TO trial; RELEASE trial");
 }
 
 void sxcDefine(SxcSql sql, const char *statement)
 {
-    if (isWell(sql))
+    if (sxcIsSqlWell(sql))
         sql.catalogue->dialect->define(sql, statement);
 }
 
 bool sxcHasTable(SxcSql sql, const char *name)
 {
-    return isWell(sql) && sql.catalogue->dialect->hasTable(sql, name);
+    return sxcIsSqlWell(sql) && sql.catalogue->dialect->hasTable(sql, name);
 }

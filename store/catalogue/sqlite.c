@@ -17,16 +17,11 @@ typedef struct Sqlite {
     sqlite3_stmt *plans[sxcPlanSlots];
 } Sqlite;
 
-static bool isWell(SxcSql sql)
-{
-    return sql.error->status == sxcOk;
-}
-
 static void failed(SxcSql sql)
 {
     const Sqlite *self = (Sqlite *)sql.catalogue;
     int code = sqlite3_errcode(self->connection);
-    if (!isWell(sql))
+    if (!sxcIsSqlWell(sql))
         return;
     if (code == SQLITE_BUSY && self->impatience.status != sxcOk)
         *sql.error = self->impatience;
@@ -128,7 +123,7 @@ static uint64_t run(SxcSql sql, size_t slot, const char *statement, const SxcVal
             failed(sql);
     }
     assert(count == sqlite3_bind_parameter_count(prepared));
-    for (int code; isWell(sql) && (code = sqlite3_step(prepared)) != SQLITE_DONE;) {
+    for (int code; sxcIsSqlWell(sql) && (code = sqlite3_step(prepared)) != SQLITE_DONE;) {
         if (code != SQLITE_ROW)
             failed(sql);
         else if (rows && !keepRow(prepared, rows))
@@ -145,7 +140,7 @@ static void begin(SxcSql sql, SxcTransaction kind)
     bool isLazy = kind == sxcWritingLazily;
     if (kind != sxcReading && isLazy != self->isLazy) {
         execute(sql, isLazy ? "PRAGMA synchronous = NORMAL" : "PRAGMA synchronous = FULL");
-        self->isLazy = isWell(sql) ? isLazy : self->isLazy;
+        self->isLazy = sxcIsSqlWell(sql) ? isLazy : self->isLazy;
     }
     SXC_CHANGE(sql, kind == sxcReading ? "BEGIN" : "BEGIN IMMEDIATE");
 }
@@ -197,7 +192,7 @@ SxcCatalogue *sxcOpenSqlite(const char *path, SxcError *error)
     } else {
         failed(sql);
     }
-    if (isWell(sql))
+    if (sxcIsSqlWell(sql))
         return sql.catalogue;
     closeFile(sql.catalogue);
     return NULL;

@@ -94,6 +94,20 @@ bool sxcRestoreError(SxcWork *work, const SxcError *earlier)
     return sxcIsWell(work);
 }
 
+SxcAside sxcBeginAside(SxcWork *work)
+{
+    SxcAside aside = {work->call, work->progress, work->totals.started};
+    work->call.onProgress = NULL;
+    return aside;
+}
+
+void sxcEndAside(SxcWork *work, const SxcAside *aside)
+{
+    work->call = aside->call;
+    work->progress = aside->progress;
+    work->totals.started = aside->started;
+}
+
 bool sxcMayGoOn(SxcWork *work)
 {
     return sxcIsWell(work) &&

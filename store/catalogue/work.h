@@ -66,6 +66,16 @@ void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...) SXC_P
 SxcError sxcSetErrorAside(SxcWork *work);
 bool sxcRestoreError(SxcWork *work, const SxcError *earlier);
 
+typedef struct SxcAside {
+    SxcStoreCall call;
+    SxcProgress progress;
+    bool started;
+} SxcAside;
+
+/* What is done between these two is not the caller's progress, nor a change that it asked for. */
+SxcAside sxcBeginAside(SxcWork *work);
+void sxcEndAside(SxcWork *work, const SxcAside *aside);
+
 /* Asks the caller. */
 bool sxcMayGoOn(SxcWork *work);
 

@@ -6,6 +6,7 @@
 #include "store/catalogue/counters.h"
 #include "store/ledger/entries.h"
 #include "store/pool/audit.h"
+#include "store/pool/space.h"
 
 /* Past any stamp that a disk which was not seen may have. */
 #define STAMP_LEAP (UINT64_C(1) << 40)
@@ -80,11 +81,7 @@ static void completeObjects(SxcWork *work)
     SxcSql sql = work->sql;
     uint64_t after = 0;
     uint64_t bytes = 0;
-    SXC_CHANGE(sql,
-               "UPDATE objects SET used = $1, tier = COALESCE((SELECT t.id FROM replicas r JOIN "
-               "disks d ON "
-               "d.id = r.disk JOIN tiers t ON t.id = d.tier WHERE r.object = objects.id AND "
-               "objects.is_offline = 0 ORDER BY t.delay DESC, t.id DESC LIMIT 1), 0)",
+    SXC_CHANGE(sql, "UPDATE objects SET used = $1, tier = " SXC_TIER_OF_REPLICAS,
                sxcNumber(sxcNow()));
     for (size_t count = 1; count > 0;) {
         SXC_ROWS rows =

@@ -93,14 +93,10 @@ static size_t fillSome(SxcWork *work, SxcMirrors *mirrors, size_t first, const S
 
 bool sxcFillMirrors(SxcWork *work, SxcMirrors *mirrors, const SxcClaim *put)
 {
-    /* The caller's progress is that of its own bytes, and a put that fails has changed nothing. */
-    SxcWork before = *work;
-    work->call.onProgress = NULL;
+    SxcAside aside = sxcBeginAside(work);
     for (size_t done = 0; done < mirrors->copies.count && sxcIsWell(work);)
         done += fillSome(work, mirrors, done, put);
-    work->call = before.call;
-    work->progress = before.progress;
-    work->totals.started = before.totals.started;
+    sxcEndAside(work, &aside);
     mirrors->sources.count = mirrors->copies.count = mirrors->bytes = 0;
     return sxcIsWell(work);
 }

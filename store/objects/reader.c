@@ -194,16 +194,12 @@ static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_
     return sxcIsWell(work);
 }
 
-/* It is not the caller's own progress, nor a change that it asked for. */
 static bool recall(SxcWork *work, uint64_t object)
 {
-    SxcWork before = *work;
-    work->call.onProgress = NULL;
+    SxcAside aside = sxcBeginAside(work);
     sxcWantRecall(work, object);
     sxcRecall(work, object);
-    work->call = before.call;
-    work->progress = before.progress;
-    work->totals.started = before.totals.started;
+    sxcEndAside(work, &aside);
     return sxcIsWell(work);
 }
 

@@ -87,10 +87,9 @@ static void startCounting(SxcWork *work)
         sxcSetCounter(work->sql, "rebalanced", 0);
 }
 
-void sxcListRescues(SxcPool *pool)
+static void listRescues(SxcPool *pool)
 {
     SxcWork *work = pool->work;
-    startCounting(work);
     dropListed(work, sxcMoveToRepair);
     dropListed(work, sxcMoveToEvacuate);
     SXC_CHANGE(
@@ -118,6 +117,13 @@ void sxcListRescues(SxcPool *pool)
     sxcSetCounter(work->sql, "rescue after", sxcNow() + restSeconds + bytes / bytesASecondOfRest);
 }
 
+void sxcListRescues(SxcPool *pool)
+{
+    startCounting(pool->work);
+    listRescues(pool);
+}
+
+/* It goes on with the rescue that was begun, and with its count. */
 void sxcListRescuesIfDue(SxcPool *pool)
 {
     SxcSql sql = pool->work->sql;
@@ -130,11 +136,8 @@ void sxcListRescuesIfDue(SxcPool *pool)
         !sxcReadCounter(sql, counterOf(sxcMoveToRepair)) &&
         !sxcReadCounter(sql, counterOf(sxcMoveToEvacuate)) &&
         !SXC_QUERY_NUMBER(sql, "SELECT COUNT(*) FROM moves WHERE reason IN ($1, $2)",
-                          sxcNumber(sxcMoveToRepair), sxcNumber(sxcMoveToEvacuate))) {
-        uint64_t done = sxcReadCounter(sql, "rebalanced");
-        sxcListRescues(pool);
-        sxcSetCounter(sql, "rebalanced", done);
-    }
+                          sxcNumber(sxcMoveToRepair), sxcNumber(sxcMoveToEvacuate)))
+        listRescues(pool);
 }
 
 void sxcRetryRescues(SxcWork *work)

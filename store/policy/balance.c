@@ -69,11 +69,7 @@ static int compareSteps(const void *first, const void *second)
 static void listReplicas(SxcPool *pool, const Tier *tier, const Step *steps, size_t stepCount)
 {
     for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(pool->work);) {
-        SXC_ROWS rows = SXC_QUERY(
-            pool->work->sql,
-            "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE disk = $1 AND "
-            "start > $2 ORDER BY start LIMIT $3",
-            sxcNumber(tier->first[steps->from].id), sxcNumber(after), sxcNumber(sxcPageRows));
+        SXC_ROWS rows = sxcReplicasAfter(pool->work, tier->first[steps->from].id, after);
         for (count = 0; count < rows.count; count++) {
             SxcReplica replica = sxcReplicaAt(&rows, count);
             Step key = {steps->from, .vnode = (uint32_t)sxcVnodeOf(replica.object, replica.unit,

@@ -81,7 +81,7 @@ static bool makeRoom(SxcPool *pool, const SxcPoolDisk *disk, uint64_t space, uin
 }
 
 /* Returns how many it queued. */
-static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank, size_t most)
+static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank)
 {
     SXC_ROWS rows =
         SXC_QUERY(pool->work->sql,
@@ -89,7 +89,7 @@ static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank, size_t most)
                   " FROM replicas r WHERE object = $1 AND NOT EXISTS (SELECT 1 FROM "
                   "replicas c WHERE c.object = $2 AND c.unit = r.unit) AND" SXC_IS_MOVABLE
                   " ORDER BY unit LIMIT $3",
-                  sxcNumber(object), sxcNumber(sxcCachedAs(object)), sxcNumber(most));
+                  sxcNumber(object), sxcNumber(sxcCachedAs(object)), sxcNumber(sxcPageRows));
     size_t queued = 0;
     for (size_t i = 0; i < rows.count; i++) {
         SxcReplica replica = sxcReplicaAt(&rows, i);
@@ -100,7 +100,7 @@ static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank, size_t most)
                   sxcQueueMoveTo(pool, &replica, (SxcZone){disk->node, disk->tier, 0},
                                  (SxcErrand){sxcMoveToCache, sxcUsualUrgency, disk->id});
     }
-    if (rows.count < most || queued == 0)
+    if (rows.count < sxcPageRows || queued == 0)
         sxcEndCacheFill(pool->work, object, false);
     return queued;
 }
@@ -121,8 +121,7 @@ void sxcQueueCacheFills(SxcPool *pool)
             sql, "SELECT object, rank FROM warm WHERE is_wanted = 1 ORDER BY rank DESC LIMIT $1",
             sxcNumber(objectsAPage));
         for (count = 0; count < wanted.count && queued < sxcPageRows; count++)
-            queued += fill(pool, sxcNumberAt(&wanted, count, 0), sxcNumberAt(&wanted, count, 1),
-                           sxcPageRows);
+            queued += fill(pool, sxcNumberAt(&wanted, count, 0), sxcNumberAt(&wanted, count, 1));
     }
 }
 

@@ -29,7 +29,7 @@ static bool mayRebalance(SxcPool *pool, SxcRebalancing rebalancing)
            (rebalancing == sxcRebalanceIfDue && isStill && pool->settings->imbalance > 0);
 }
 
-static SxcSituation survey(SxcPool *pool, SxcRebalancing rebalancing)
+static SxcSituation survey(SxcPool *pool, SxcRebalancing rebalancing, bool mayPlan)
 {
     const SxcStoreSettings *settings = pool->settings;
     SxcSituation situation = sxcJudgeSafety(pool);
@@ -39,7 +39,7 @@ static SxcSituation survey(SxcPool *pool, SxcRebalancing rebalancing)
             (disk->isLost || disk->isLeaving) && disk->data && !disk->isCache;
     }
     situation.areCachesAstray = sxcAreCachesAstray(pool);
-    if (!mayRebalance(pool, rebalancing))
+    if (!mayPlan)
         return situation;
     bool isAsked = rebalancing == sxcRebalanceAtAll;
     situation.isUneven = sxcIsPoolUneven(pool, sxcPlanTolerance, isAsked ? 0 : settings->extent);
@@ -117,9 +117,10 @@ bool sxcAnswerEvents(SxcPool *pool, SxcRebalancing rebalancing)
         sxcListRescues(pool);
     if (events || rebalancing == sxcRebalanceAtAll)
         sxcSetCounter(sql, "is hand-placed", false);
-    SxcSituation situation = survey(pool, rebalancing);
+    bool mayPlan = mayRebalance(pool, rebalancing);
+    SxcSituation situation = survey(pool, rebalancing, mayPlan);
     bool wasAdded = events & 1U << sxcDiskWasAdded || sxcReadCounter(sql, "awaits balance");
-    bool mayPlan = mayRebalance(pool, rebalancing) && !situation.hasDataToRescue;
+    mayPlan &= !situation.hasDataToRescue;
     events |= (uint64_t)(wasAdded && mayPlan) << sxcDiskWasAdded |
               (uint64_t)(rebalancing != sxcRebalanceNot) << sxcTimerRang;
     sxcSetCounter(sql, "awaits balance", wasAdded && !mayPlan);

@@ -39,8 +39,10 @@ void sxcAimBalance(SxcBalance *plan)
     size_t nodes = 0;
     for (size_t i = 0; i < plan->diskCount; i++)
         total += plan->disks[i].capacity ? (double)plan->disks[i].load : 0;
-    for (size_t first = 0; first<plan->diskCount; nodes += capacity> 0)
+    for (size_t first = 0; first < plan->diskCount;) {
         first = measureNode(plan, first, &capacity);
+        nodes += capacity > 0;
+    }
     double limit = total / (double)sxcMax(sxcMin(plan->replicas, nodes), 1);
     double fill = findFill(plan, total, limit);
     for (size_t first = 0, end; first < plan->diskCount; first = end) {

@@ -91,11 +91,8 @@ void sxcEndSending(SxcWork *work, uint64_t object)
                "disks d ON d.id = r.disk WHERE r.object = $1 AND d.tier <> objects.tier)",
                sxcNumber(object));
     SXC_CHANGE(work->sql,
-               "UPDATE objects SET tier = COALESCE((SELECT t.id FROM replicas r JOIN disks d ON "
-               "d.id = r.disk "
-               "JOIN tiers t ON t.id = d.tier WHERE r.object = $1 ORDER BY t.delay DESC, t.id DESC "
-               "LIMIT 1), 0) "
-               "WHERE id = $1 AND is_offline = 0",
+               "UPDATE objects SET tier = " SXC_TIER_OF_REPLICAS
+               " WHERE id = $1 AND is_offline = 0",
                sxcNumber(object));
 }
 

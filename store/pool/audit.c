@@ -175,11 +175,7 @@ static void remakeShares(SxcPool *pool, uint64_t disk)
 {
     SXC_CHANGE(pool->work->sql, "DELETE FROM shares WHERE disk = $1", sxcNumber(disk));
     for (uint64_t after = 0, count = 1; count > 0;) {
-        SXC_ROWS rows =
-            SXC_QUERY(pool->work->sql,
-                      "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE disk = $1 AND "
-                      "start > $2 ORDER BY start LIMIT $3",
-                      sxcNumber(disk), sxcNumber(after), sxcNumber(sxcPageRows));
+        SXC_ROWS rows = sxcReplicasAfter(pool->work, disk, after);
         for (count = 0; count < rows.count; count++) {
             SxcReplica replica = sxcReplicaAt(&rows, count);
             sxcAddToShare(pool, &replica, sxcSpaceFor(replica.length));

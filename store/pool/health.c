@@ -1,6 +1,5 @@
 #include "store/pool/health.h"
 
-#include "store/catalogue/schema.h"
 #include "store/pool/link.h"
 
 SxcError sxcTryDisk(SxcWork *work, uint64_t disk)

@@ -13,6 +13,14 @@ SxcReplica sxcReplicaAt(const SxcRows *rows, size_t row)
     return replica;
 }
 
+SxcRows sxcReplicasAfter(SxcWork *work, uint64_t disk, uint64_t start)
+{
+    return SXC_QUERY(work->sql,
+                     "SELECT " SXC_REPLICA_COLUMNS
+                     " FROM replicas r WHERE disk = $1 AND start > $2 ORDER BY start LIMIT $3",
+                     sxcNumber(disk), sxcNumber(start), sxcNumber(sxcPageRows));
+}
+
 static uint64_t extentAround(const SxcPool *pool, uint64_t start)
 {
     return start - (start - sxcFirstExtent(pool->settings)) % pool->settings->extent;

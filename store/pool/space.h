@@ -22,6 +22,15 @@ enum {
 /* From a row that starts with those columns. */
 SxcReplica sxcReplicaAt(const SxcRows *rows, size_t row);
 
+/* A page of a disk's replicas, in their order there, from past that start. */
+SxcRows sxcReplicasAfter(SxcWork *work, uint64_t disk, uint64_t start);
+
+/* In a statement on objects: the slowest tier on which the row has a replica, or 0. */
+#define SXC_TIER_OF_REPLICAS                                                                       \
+    "COALESCE((SELECT t.id FROM replicas r JOIN disks d ON d.id = r.disk JOIN tiers t ON t.id = "  \
+    "d.tier WHERE r.object = objects.id AND objects.is_offline = 0 ORDER BY t.delay DESC, t.id "   \
+    "DESC LIMIT 1), 0)"
+
 /* What stands for an object in the replicas of a cache, and the other way round. */
 static inline uint64_t sxcCachedAs(uint64_t object)
 {

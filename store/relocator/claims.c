@@ -127,7 +127,6 @@ static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const
 
 enum {
     targetColumn,
-    sourceColumn,
     urlColumn = 3,
     problemColumn
 };

@@ -230,7 +230,7 @@ static void relabel(Joining *joining, const SxcRows *disks, size_t row)
                "it does not hold that disk's data; --force takes it as a replacement, which scrub "
                "then fills");
     else if (keepsItsPlace(joining) && create(joining) &&
-             (holdsData(joining) || takeAsBlank(joining)))
+             (!sxcHasFlag(work, sxcStoreForce) || holdsData(joining) || takeAsBlank(joining)))
         sxcWriteLabel(work, joining->link, joining->label.disk, sxcNumberAt(disks, row, 3));
 }
 

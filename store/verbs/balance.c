@@ -28,7 +28,7 @@ void sxcRehearseMoves(SxcPool *pool)
     sxcDropPool(pool);
 }
 
-SxcPoolDisk *sxcFindNamedDisk(SxcPool *pool, const char *name)
+static SxcPoolDisk *findNamedDisk(SxcPool *pool, const char *name)
 {
     SxcWork *work = pool->work;
     SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM disks WHERE extents > 0");
@@ -43,7 +43,7 @@ SxcPoolDisk *sxcFindNamedDisk(SxcPool *pool, const char *name)
 
 SxcPoolDisk *sxcNeedNamedDisk(SxcPool *pool, const char *name)
 {
-    SxcPoolDisk *disk = sxcFindNamedDisk(pool, name);
+    SxcPoolDisk *disk = findNamedDisk(pool, name);
     if (!disk)
         sxcStopWork(pool->work, sxcErrorNotFound, "there is no disk \"%s\"; status lists them",
                     sxcShownUrl(name ? name : "").text);
@@ -168,7 +168,7 @@ static Evacuee markLeaving(SxcPool *pool, const char *name, bool isLeaving)
         work->sql,
         "SELECT node FROM disks d JOIN nodes n ON n.id = d.node WHERE n.name = $1 AND extents > 0",
         sxcText(name));
-    const SxcPoolDisk *disk = node ? NULL : sxcFindNamedDisk(pool, name);
+    const SxcPoolDisk *disk = node ? NULL : findNamedDisk(pool, name);
     if (!SXC_CHANGE(work->sql, "UPDATE disks SET is_leaving = $3 WHERE node = $1 OR id = $2",
                     sxcNumber(node), sxcNumber(disk ? disk->id : 0), sxcNumber(isLeaving)))
         sxcStopWork(work, sxcErrorNotFound, "there is no node or disk \"%s\"; status lists them",

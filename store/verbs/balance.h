@@ -7,8 +7,7 @@
 /* Ends the pool's transaction: tells of all the moves that would follow, and changes nothing. */
 void sxcRehearseMoves(SxcPool *pool);
 
-/* By its name or its URL. NULL if there is none, which for the second is a failure. */
-SxcPoolDisk *sxcFindNamedDisk(SxcPool *pool, const char *name);
+/* By its name or its URL. NULL on failure. */
 SxcPoolDisk *sxcNeedNamedDisk(SxcPool *pool, const char *name);
 
 #endif

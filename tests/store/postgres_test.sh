@@ -110,14 +110,14 @@ test_a_password_is_never_shown() {
 	equal "$(stat -c %a st/catalogue.url)" 600
 }
 
-# Sets putter to a put of 20 MiB that has written 8, and waits on descriptor 7 for the rest.
+# stall_a_put [SIZE]: sets putter to a put that has written 8 MiB of it, and waits on descriptor 7 for more.
 stall_a_put() {
 	mkfifo pipe
 	sxc store put c late - <pipe 2>late.err &
 	putter=$!
 	defer stop_by_id $!
 	exec 7>pipe
-	head -c 10M /dev/zero >&7
+	head -c "${1-10M}" /dev/zero >&7
 	wait_until status_says '.containers[0].transfer > 0'
 }
 
@@ -165,13 +165,7 @@ test_its_write_that_is_under_way_damages_nothing() {
 	store add-disk "${lun}0"
 	stop_mover
 	wanted_port=$mover_port start_mover --disk a.img --fault delay=3000,on=write,count=1
-	mkfifo pipe
-	sxc store put c late - <pipe 2>late.err &
-	putter=$!
-	defer stop_by_id $!
-	exec 7>pipe
-	head -c 8200K /dev/zero >&7
-	wait_until status_says '.containers[0].transfer > 0'
+	stall_a_put 8200K
 	sleep 0.3
 	kill -STOP "$putter"
 	wait_until has_no_lease
