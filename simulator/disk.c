@@ -258,7 +258,12 @@ static int readFile(void *context, void *buffer, size_t length, uint64_t offset)
 
 static int writeFile(void *context, const void *buffer, size_t length, uint64_t offset)
 {
-    return sxcWriteAt(((SxcDisk *)context)->fd, buffer, length, offset);
+    const SxcDisk *disk = context;
+    int problem = sxcWriteAt(disk->fd, buffer, length, offset);
+    /* A file that is never flushed, such as one for staging, need not reach the disk at all. */
+    if (!problem && disk->identity.takesFua)
+        sxcWriteBehind(disk->fd, offset, offset + length);
+    return problem;
 }
 
 SxcDevice *sxcOpenFileDisk(const SxcIdentity *identity, int fd)

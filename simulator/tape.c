@@ -1,7 +1,6 @@
 #include "simulator/tape.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -11,8 +10,6 @@
 #include "base/file.h"
 #include "simulator/modes.h"
 #include "simulator/simh.h"
-
-#define WRITE_BEHIND (8 * SXC_MIB)
 
 enum {
     loadBit = 0x01,
@@ -135,7 +132,7 @@ static int writeRecords(Tape *tape, SxcTask *task, const SxcCdb *cdb)
     bool fixed = cdb->mode & sxcRecordFixed;
     uint32_t size = fixed ? tape->modes.blockSize : cdb->length;
     size_t done = 0;
-    uint64_t start = sxcRoundDown(tape->image.offset, WRITE_BEHIND);
+    uint64_t start = tape->image.offset;
     tape->unsynced = true;
     for (; done < task->length && sxcFits(tape->image.offset, sxcSimhExtent(size), tape->capacity);
          done += size) {
@@ -143,10 +140,7 @@ static int writeRecords(Tape *tape, SxcTask *task, const SxcCdb *cdb)
         if (problem)
             return problem;
     }
-    /* Starting to write it out now shortens the flush, which still reports any failure. */
-    uint64_t end = sxcRoundDown(tape->image.offset, WRITE_BEHIND);
-    if (end > start)
-        sync_file_range(tape->image.fd, (off_t)start, (off_t)(end - start), SYNC_FILE_RANGE_WRITE);
+    sxcWriteBehind(tape->image.fd, start, tape->image.offset);
     reportRoom(tape, task, (uint32_t)((task->length - done) / (fixed ? size : 1)), done);
     /* As a drive does, so that a writer who stops at the warning has lost nothing. */
     return tape->modes.unbuffered || isPastEarlyWarning(tape) ? syncImage(tape) : 0;

@@ -1,12 +1,16 @@
 #include "simulator/unit.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
 #include <xxhash.h>
 
 #include "aco/limits.h"
+#include "base/arithmetic.h"
 #include "base/number.h"
+
+#define WRITE_BEHIND_BYTES (8 * SXC_MIB)
 
 SxcDesignator sxcDesignatorFor(const char *seed)
 {
@@ -84,6 +88,15 @@ int sxcSyncUnit(int fd, atomic_int *failure)
     if (fdatasync(fd) != 0)
         atomic_store(failure, errno);
     return atomic_load(failure);
+}
+
+/* It does not wait, so a failure is left for the flush to report. */
+void sxcWriteBehind(int fd, uint64_t start, uint64_t end)
+{
+    start = sxcRoundDown(start, WRITE_BEHIND_BYTES);
+    end = sxcRoundDown(end, WRITE_BEHIND_BYTES);
+    if (end > start)
+        sync_file_range(fd, (off_t)start, (off_t)(end - start), SYNC_FILE_RANGE_WRITE);
 }
 
 void sxcAnswerFileError(SxcTask *task, bool writing, int problem)

@@ -27,6 +27,9 @@ void sxcAnswerInquiry(SxcTask *task, const SxcCdb *cdb, const SxcIdentity *ident
  */
 int sxcSyncUnit(int fd, atomic_int *failure);
 
+/* After a write: has the kernel start on each stretch that it completes, to shorten the flush. */
+void sxcWriteBehind(int fd, uint64_t start, uint64_t end);
+
 /* Reports that the file behind a device failed with this errno value. */
 void sxcAnswerFileError(SxcTask *task, bool writing, int problem);
 
