@@ -2,8 +2,13 @@
 #ifndef SXC_SIMULATOR_COPY_H
 #define SXC_SIMULATOR_COPY_H
 
+#include "base/arithmetic.h"
 #include "scsi/xcopy.h"
 #include "simulator/executor.h"
+
+#define SXC_PIECE_BYTES (256 * SXC_KIB) /* stays in a processor's cache */
+
+typedef struct SxcReadAhead SxcReadAhead;
 
 /* A device descriptor of the list, and the unit that it names. */
 typedef struct SxcParty {
@@ -39,9 +44,10 @@ typedef struct SxcCopy {
     bool holds; /* the segment keeps a copy for the initiator */
     SxcEnd source;
     SxcEnd destination;
-    uint64_t due;     /* bytes that the segment should write */
-    uint64_t written; /* and has written */
-    SxcLoan *loan;    /* for the commands that are being sent, or NULL */
+    uint64_t due;        /* bytes that the segment should write */
+    uint64_t written;    /* and has written */
+    SxcLoan *loan;       /* for the commands that are being sent, or NULL */
+    SxcReadAhead *ahead; /* of the source, or NULL */
 } SxcCopy;
 
 /* States what the running segment has left unwritten, if it has written anything. */
@@ -54,6 +60,9 @@ bool sxcRefuseCopy(SxcCopy *copy, uint16_t code, size_t offset);
 
 /* Ends the copy with COPY ABORTED, blaming that end if not NULL. Always false. */
 bool sxcAbortCopy(SxcCopy *copy, uint16_t code, const SxcEnd *end, const char *detail);
+
+/* How many of the bytes that are left of a disk to read at once. */
+uint64_t sxcNextPiece(const SxcEnd *disk, uint64_t left);
 
 /* Reads the next length bytes, or next transfer of a stream, to the back of the source queue. */
 bool sxcReadSource(SxcCopy *copy, uint64_t length);

@@ -166,6 +166,12 @@ static uint8_t *roomIn(SxcCopy *copy, SxcQueue *queue, size_t bytes)
     return room;
 }
 
+uint64_t sxcNextPiece(const SxcEnd *disk, uint64_t left)
+{
+    return sxcMin(left,
+                  sxcRoundUp(SXC_PIECE_BYTES, disk->unitBytes) - disk->position % disk->unitBytes);
+}
+
 bool sxcReadSource(SxcCopy *copy, uint64_t length)
 {
     SxcEnd *end = &copy->source;

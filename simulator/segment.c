@@ -6,9 +6,10 @@
 #include <xxhash.h>
 
 #include "base/arithmetic.h"
+#include "simulator/ahead.h"
 #include "simulator/copy.h"
 
-#define PIECE_BYTES (256 * SXC_KIB) /* stays in a processor's cache */
+#define READ_AHEAD_BYTES (4 * SXC_MIB) /* less is not worth a thread */
 #define FILE_BLOCK_BYTES 4096
 
 typedef struct Amounts {
@@ -95,12 +96,9 @@ static bool drain(SxcCopy *copy)
 static bool readMore(SxcCopy *copy, Amounts *amounts)
 {
     const SxcEnd *end = &copy->source;
-    uint64_t length = end->unitBytes;
-    if (isDisk(end))
-        length = sxcMin(amounts->toRead,
-                        sxcRoundUp(PIECE_BYTES, end->unitBytes) - end->position % end->unitBytes);
+    uint64_t length = isDisk(end) ? sxcNextPiece(end, amounts->toRead) : end->unitBytes;
     amounts->toRead -= length;
-    return sxcReadSource(copy, length);
+    return copy->ahead ? sxcTakeReadAhead(copy->ahead, copy, length) : sxcReadSource(copy, length);
 }
 
 /* A read failed. What came before it is still written, and the read's sense stands if that works.
@@ -150,7 +148,8 @@ static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
         else if (!sxcQueueMove(source, destination, length))
             return outOfMemory(copy);
         /* Small records are gathered into large writes to a disk. */
-        if ((copy->destination.kind == sxcEndStream || destination->length >= PIECE_BYTES / 2) &&
+        if ((copy->destination.kind == sxcEndStream ||
+             destination->length >= SXC_PIECE_BYTES / 2) &&
             !drain(copy))
             return false;
     }
@@ -182,6 +181,19 @@ static bool share(SxcCopy *copy, Amounts *amounts)
     return true;
 }
 
+/* Commands between disks overlap each other, but a tape takes one at a time. A pipe's reads use it
+ * up. */
+static bool pumpToStream(SxcCopy *copy, Amounts *amounts)
+{
+    if (isDisk(&copy->source) && amounts->toRead >= READ_AHEAD_BYTES && !copy->source.party->isPipe)
+        copy->ahead = sxcStartReadAhead(copy, amounts->toRead);
+    bool good = pump(copy, amounts, NULL);
+    if (copy->ahead)
+        sxcEndReadAhead(copy->ahead, copy);
+    copy->ahead = NULL;
+    return good;
+}
+
 static bool pumpChecksum(SxcCopy *copy, Amounts *amounts)
 {
     XXH3_state_t checksum;
@@ -202,7 +214,7 @@ static bool pumpListData(SxcCopy *copy, const SxcSegment *segment)
         segment->embedded ? segment->embedded : copy->inlineData + segment->source.offset;
     uint64_t done = 0;
     do {
-        uint64_t length = sxcMin(segment->count - done, PIECE_BYTES);
+        uint64_t length = sxcMin(segment->count - done, SXC_PIECE_BYTES);
         if (!sxcQueueAppend(&copy->buffers->destination, data + done, length))
             return outOfMemory(copy);
         if (!drain(copy))
@@ -267,7 +279,7 @@ static bool pumpBackward(SxcCopy *copy, const Amounts *amounts)
     uint64_t to = copy->destination.position;
     copy->due = 0; /* a residue would count from the wrong end */
     for (uint64_t left = amounts->toRead; left > 0;) {
-        uint64_t length = sxcMin(left, sxcRoundUp(PIECE_BYTES, copy->source.unitBytes));
+        uint64_t length = sxcMin(left, sxcRoundUp(SXC_PIECE_BYTES, copy->source.unitBytes));
         left -= length;
         copy->source.position = from + left;
         copy->destination.position = to + left;
@@ -293,6 +305,8 @@ bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment)
         moved = pumpListData(copy, segment);
     else if (overtakesSource(copy, &amounts))
         moved = pumpBackward(copy, &amounts);
+    else if (copy->destination.kind == sxcEndStream)
+        moved = pumpToStream(copy, &amounts);
     else
         moved = copy->sums ? pumpChecksum(copy, &amounts)
                            : share(copy, &amounts) && pump(copy, &amounts, NULL);
