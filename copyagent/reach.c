@@ -70,7 +70,7 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
 static bool isVague(const SxcTask *task)
 {
     SxcSense sense = sxcTaskSense(task);
-    return sense.key == sxcKeyIllegalRequest && sense.code != sxcAscInvalidOpcode &&
+    return sxcTaskIsDeclined(task) && sense.code != sxcAscInvalidOpcode &&
            sense.code != sxcAscAccessDenied && sense.code != sxcAscNotAuthorized &&
            sense.code >> 8 != sxcAscInvalidToken >> 8;
 }
@@ -94,8 +94,13 @@ static bool send(const Probe *probe, SxcSegmentType type, const SxcIdentity *sou
     const SxcIdentity *own = &mover->handle->identity;
     SxcTask control;
     Probe controlProbe = {probe->run, mover, &control};
-    return (sxcIsTape(own) && type != sxcSegVerify) ||
-           (!sendOnce(&controlProbe, type, own, own) && isVague(&control));
+    if (sxcIsTape(own) && type != sxcSegVerify)
+        return true;
+    if (sendOnce(&controlProbe, type, own, own))
+        return false;
+    if (sxcTaskHasLateError(&control))
+        sxcAdoptOutcome(probe->task, &control);
+    return isVague(&control);
 }
 
 static bool suits(SxcEndKind kind, const SxcIdentity *device, bool alone)

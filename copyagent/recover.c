@@ -27,7 +27,10 @@ void sxcClassifyFailure(SxcRun *run, const SxcTask *task, bool isFirst)
                   showsLinkFailure(sense.forwarded.status, &own) ||
                   (sense.key == sxcKeyCopyAborted && sense.code == sxcAscCopyTargetNotReachable);
     /* A drive reports a failed write of its buffer once, with whichever command comes next. */
-    run->mayHaveLostWrites |= ofLink || sense.deferred || own.deferred;
+    bool isLate = sxcTaskHasLateError(task);
+    run->mayHaveLostWrites |= ofLink || isLate;
+    /* In a series it is of an earlier command, whose bytes must not then pass for durable. */
+    run->started |= isLate && run->surroundings.kept;
     if (isFirst)
         run->linkFailed = ofLink;
 }
@@ -37,6 +40,14 @@ bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char
     sxcClassifyFailure(run, task, true);
     sxcTaskFailed(task, action, &run->error);
     return sxcBlameHandle(&run->registry, device, &run->error);
+}
+
+bool sxcCheckNoLateError(SxcRun *run, const SxcTask *task)
+{
+    if (!sxcTaskHasLateError(task))
+        return true;
+    sxcClassifyFailure(run, task, true);
+    return sxcTaskFailed(task, "an earlier write", &run->error);
 }
 
 /* The run's real devices, and then its registered movers. NULL for one that has no connection. */

@@ -78,8 +78,11 @@ bool sxcAskMover(SxcRun *run, uint16_t number)
                                      "\"%s\" does not offer EXTENDED COPY", handle->name));
 
     SxcCopyLimits *limits = &run->limits[number];
-    if (!sxcAskCopyLimits(handle->device, &run->registry.timeouts, limits))
+    SxcTask answer;
+    if (!sxcAskCopyLimitsWithAnswer(handle->device, &run->registry.timeouts, limits, &answer))
         *limits = assumedLimits();
+    if (!sxcCheckNoLateError(run, &answer))
+        return false;
     limits->maxDevices = limits->maxDevices ? (uint32_t)sxcMin(limits->maxDevices, sxcMaxCscds) : 2;
     limits->maxSegments = (uint32_t)sxcMax(limits->maxSegments, 1);
     /* The whole list has to pass through the host's adapter. */
@@ -164,6 +167,8 @@ static bool consider(Search *search, uint16_t number)
                                    mover->name));
     } else if (sxcMoverReaches(run, number, search->source, search->target, &task)) {
         search->route->movers[search->route->count++] = number;
+    } else if (!sxcCheckNoLateError(run, &task)) {
+        return false;
     } else if (task.outcome != sxcAnswered && number < firstRegistered(run)) {
         /* The connection to one of the job's own devices is gone. */
         sxcTaskFailed(&task, "asking its copy manager", &run->error);

@@ -239,6 +239,8 @@ void sxcClassifyFailure(SxcRun *run, const SxcTask *task, bool isFirst);
 /* recover.c: the same, with the error set. Always false. */
 bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char *action);
 
+/* recover.c: for a task whose failure would otherwise be passed over. */
+bool sxcCheckNoLateError(SxcRun *run, const SxcTask *task);
 /* recover.c: makes sure that no copy of an earlier connection is still running. */
 bool sxcStopOrphans(SxcRun *run);
 

@@ -65,7 +65,7 @@ bool sxcReleaseTape(const SxcRegistry *registry, size_t device, SxcError *error)
     SxcTask task;
     sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbRelease}, NULL, 0, registry->timeouts.quick);
     return !driveOf(registry, device) || sxcExecute(driveOf(registry, device), &task) ||
-           sxcTaskSense(&task).key == sxcKeyIllegalRequest ||
+           sxcTaskIsDeclined(&task) ||
            sxcSeriesFailed(registry, device, &task, "releasing it", error);
 }
 

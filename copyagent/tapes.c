@@ -10,20 +10,20 @@ static bool sendBare(SxcRun *run, uint16_t tape, SxcOpcode opcode, SxcTask *task
     return sxcExecute(run->registry.handles[tape].device, task);
 }
 
-static void release(SxcRun *run, uint16_t tape)
+static void release(SxcRun *run, uint16_t tape, SxcTask *task)
 {
-    SxcTask task;
     const SxcHandle *handle = &run->registry.handles[tape];
     /* With iSCSI, the end of the session does it too. */
     if (run->states[tape].reserved && handle->device && (handle->isScsiNode || !run->timedOut))
-        sendBare(run, tape, sxcCdbRelease, &task);
+        sendBare(run, tape, sxcCdbRelease, task);
     run->states[tape].reserved = false;
 }
 
 void sxcReleaseTapes(SxcRun *run)
 {
+    SxcTask ignored;
     for (uint16_t tape = 0; run->states && tape < run->plan.firstHost; tape++)
-        release(run, tape);
+        release(run, tape, &ignored);
 }
 
 static bool noteUnreserved(SxcRun *run, uint16_t tape, const char *cause)
@@ -70,7 +70,7 @@ static bool hold(SxcRun *run, uint16_t tape)
     if (!joinRouter(run, tape))
         return noteUnreserved(run, tape, keepsMoverOut);
     if (!(run->states[tape].reserved = sendBare(run, tape, sxcCdbReserve, &task))) {
-        if (sxcTaskSense(&task).key == sxcKeyIllegalRequest)
+        if (sxcTaskIsDeclined(&task))
             return noteUnreserved(run, tape, "the drive declines");
         sxcDeviceFailed(run, tape, &task, "reserving it");
         run->error.status =
@@ -83,8 +83,8 @@ static bool hold(SxcRun *run, uint16_t tape)
     if (task.status != sxcScsiReservationConflict &&
         sense.forwarded.status != sxcScsiReservationConflict)
         return sxcDeviceFailed(run, tape, &task, "asking its mover");
-    release(run, tape);
-    return noteUnreserved(run, tape, keepsMoverOut);
+    release(run, tape, &task);
+    return sxcCheckNoLateError(run, &task) && noteUnreserved(run, tape, keepsMoverOut);
 }
 
 bool sxcHoldTapes(SxcRun *run)

@@ -66,12 +66,15 @@ static bool chooseMover(Verifier *verifier, uint16_t device)
         return false;
     verifier->mover = SXC_EMBEDDED;
     for (size_t number = 1; isReal && !verifier->mover && number < run->moverCount; number++) {
-        SxcTask task;
-        if (canSum(run, number) &&
-            (sxcIsRouted(run, (uint16_t)number, device) ||
-             (asksOwn && number == 1U + device &&
-              sxcMoverReaches(run, (uint16_t)number, device, device, &task))))
+        if (!canSum(run, number))
+            continue;
+        SxcTask task = {0};
+        if (sxcIsRouted(run, (uint16_t)number, device) ||
+            (asksOwn && number == 1U + device &&
+             sxcMoverReaches(run, (uint16_t)number, device, device, &task)))
             verifier->mover = (uint16_t)number;
+        else if (!sxcCheckNoLateError(run, &task))
+            return false;
     }
     const SxcCopyLimits *limits = &run->limits[verifier->mover];
     verifier->segmentLimit = sxcMin(sxcMin(mostSegments, limits->maxSegments),

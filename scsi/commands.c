@@ -103,7 +103,8 @@ bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *id
                                                 identity, error));
 }
 
-bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits)
+bool sxcAskCopyLimitsWithAnswer(SxcDevice *device, const SxcTimeouts *timeouts,
+                                SxcCopyLimits *limits, SxcTask *answer)
 {
     Question question = {.device = device, .timeoutSeconds = timeouts->quick};
     SxcCdb cdb = {sxcCdbReceiveCopyResults, sxcActionOperatingParameters, 0, SXC_MAX_RESULTS};
@@ -111,9 +112,17 @@ bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLim
         ask(&question, cdb, cdb.length) &&
         sxcDecodeOperatingParameters(question.reply, question.task.transferred, limits);
     cdb = (SxcCdb){sxcCdbInquiry, sxcInquiryVpd, sxcVpdThirdPartyCopy, longReply};
-    return (question.task.outcome == sxcAnswered && ask(&question, cdb, cdb.length) &&
-            sxcDecodeCopyPage(question.reply, question.task.transferred, hasLimits, limits)) ||
-           hasLimits;
+    hasLimits |= question.task.outcome == sxcAnswered && !sxcTaskHasLateError(&question.task) &&
+                 ask(&question, cdb, cdb.length) &&
+                 sxcDecodeCopyPage(question.reply, question.task.transferred, hasLimits, limits);
+    sxcAdoptOutcome(answer, &question.task);
+    return hasLimits;
+}
+
+bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits)
+{
+    SxcTask answer;
+    return sxcAskCopyLimitsWithAnswer(device, timeouts, limits, &answer);
 }
 
 bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,
@@ -134,12 +143,6 @@ static bool send(SxcDevice *device, SxcCdb cdb, void *reply, size_t length, unsi
     return good;
 }
 
-static bool isDeclined(const SxcTask *task)
-{
-    SxcSense sense = sxcTaskSense(task);
-    return !sense.deferred && sense.key == sxcKeyIllegalRequest;
-}
-
 /* A drive repeats its early warning, though it has done what it was asked. */
 static bool onlyWarns(const SxcTask *task)
 {
@@ -157,7 +160,7 @@ bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcTa
                onlyWarns(task);
     return send(device, (SxcCdb){.opcode = sxcCdbSynchronizeCache}, NULL, 0, timeouts->disk,
                 task) ||
-           (isDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode);
+           (sxcTaskIsDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode);
 }
 
 bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thoroughly,
@@ -168,7 +171,7 @@ bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thorough
     uint8_t reply[32] = {0};
     *position = SXC_NO_POSITION;
     if (!send(drive, (SxcCdb){.opcode = sxcCdbReadPosition}, reply, 20, timeouts->tape, task) &&
-        !isDeclined(task))
+        !sxcTaskIsDeclined(task))
         return false;
     if (sxcTaskIsGood(task) && task->transferred >= 8 && !(reply[0] & (unknown | overflowed))) {
         *position = sxcGet32(reply + 4);
@@ -178,7 +181,7 @@ bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thorough
         return true;
     if (!send(drive, (SxcCdb){sxcCdbReadPosition, sxcActionLongPosition, 0, 0}, reply, sizeof reply,
               timeouts->tape, task))
-        return isDeclined(task);
+        return sxcTaskIsDeclined(task);
     if (task->transferred >= 16 && !(reply[0] & unknown))
         *position = sxcGet64(reply + 8);
     return true;

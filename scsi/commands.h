@@ -28,8 +28,11 @@ static inline SxcCdb sxcZeroingCdb(const SxcIdentity *disk, uint64_t lba, uint32
     return (SxcCdb){sxcCdbWriteSame16, disk->isThin ? sxcSameUnmaps : 0, lba, blocks};
 }
 
-/* These two are false if the device will not say. */
+/* These three are false if the device will not say. */
 bool sxcAskCopyLimits(SxcDevice *device, const SxcTimeouts *timeouts, SxcCopyLimits *limits);
+/* For a device with writes that are not yet flushed: its last answer may bring a late error. */
+bool sxcAskCopyLimitsWithAnswer(SxcDevice *device, const SxcTimeouts *timeouts,
+                                SxcCopyLimits *limits, SxcTask *answer);
 bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,
                       SxcCopyStatus *status);
 

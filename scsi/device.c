@@ -45,6 +45,20 @@ bool sxcTaskIsGood(const SxcTask *task)
            !sense.endOfMedium && !sense.wrongLength;
 }
 
+bool sxcTaskIsDeclined(const SxcTask *task)
+{
+    SxcSense sense = sxcTaskSense(task);
+    return !sense.deferred && sense.key == sxcKeyIllegalRequest;
+}
+
+bool sxcTaskHasLateError(const SxcTask *task)
+{
+    SxcSense sense = sxcTaskSense(task);
+    SxcSense own;
+    sxcDecodeSense(sense.forwarded.sense, sense.forwarded.length, &own);
+    return sense.deferred || own.deferred;
+}
+
 /* A new medium, a reset or a new size: a cache, a tape's place or our checks may be gone. */
 static bool reportsReset(const SxcSense *sense)
 {

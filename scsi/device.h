@@ -83,6 +83,10 @@ void sxcForward(SxcDevice *device, SxcTask *task);
 
 bool sxcTaskIsGood(const SxcTask *task);
 
+/* The device does not take such a command, and has done nothing. */
+bool sxcTaskIsDeclined(const SxcTask *task);
+/* It brings word that an earlier write has failed, which a device gives only once. */
+bool sxcTaskHasLateError(const SxcTask *task);
 /* Of the task or a parent. */
 bool sxcAbortWanted(const SxcTask *task);
 

@@ -209,7 +209,7 @@ static bool recognise(Drive *drive, SxcTask *task)
     uint8_t list[2048];
     if (!send(drive, task, (SxcCdb){sxcCdbMaintenanceIn, sxcActionReportOpcodes, 0, sizeof list},
               list, sizeof list)) {
-        drive->isKnown = sxcTaskSense(task).key == sxcKeyIllegalRequest;
+        drive->isKnown = sxcTaskIsDeclined(task);
         return drive->isKnown;
     }
     size_t length = task->transferred < 4 ? 0 : 4 + (size_t)sxcGet32(list);
@@ -232,9 +232,7 @@ static void submit(SxcDevice *device, SxcTask *task)
         task->transferred = 0;
     } else if (action == sxcDoLocate && cdb.mode <= sxcImmediate) {
         sxcForward(drive->real, task);
-        SxcSense sense = sxcTaskSense(task);
-        if (sense.key == sxcKeyIllegalRequest && sense.code == sxcAscInvalidOpcode &&
-            !sense.deferred)
+        if (sxcTaskIsDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode)
             locate(drive, task, cdb.address);
     } else if (drive->isTgt && action == sxcDoSpace && cdb.mode <= sxcSpaceFilemarks) {
         int32_t count = sxcSpaceCount(cdb.length);

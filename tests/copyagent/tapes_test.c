@@ -136,6 +136,72 @@ TEST(anErrorDeferredToTheClosingFilemarkFailsTheJob)
     }
 }
 
+typedef struct LateError {
+    unsigned commandsLeft; /* of those that follow the first write */
+    bool hasWritten;
+} LateError;
+
+static bool reportsLateError(Lun *lun, SxcTask *task)
+{
+    LateError *late = lun->array->context;
+    if (lun != &lun->array->luns[tape] || !late->hasWritten || task->cdb[0] == sxcCdbInquiry ||
+        late->commandsLeft == 0 || --late->commandsLeft > 0)
+        return false;
+    sxcAnswerSense(
+        task, (SxcSense){.key = sxcKeyMediumError, .code = sxcAscWriteError, .deferred = true});
+    return true;
+}
+
+static bool tellsTheAgent(Lun *lun, SxcTask *task)
+{
+    if (!reportsLateError(lun, task))
+        return false;
+    task->done(task);
+    return true;
+}
+
+static void tellsWhoeverComes(Lun *lun, SxcTask *task)
+{
+    if (reportsLateError(lun, task))
+        return;
+    sxcForward(lun->medium, task);
+    if (task->cdb[0] == sxcCdbWriteRecord)
+        ((LateError *)lun->array->context)->hasWritten = true;
+}
+
+/* Returns whether the error came. */
+static bool meetLateError(unsigned nth, uint32_t flags, unsigned reachBits)
+{
+    Array *array = newLibrary(0);
+    addMover(&array->luns[tape], sxcFullLimits(), reachBits);
+    LateError late = {nth, false};
+    array->intercept = tellsTheAgent;
+    array->operate = tellsWhoeverComes;
+    array->context = &late;
+    array->command.flags = flags;
+    /* The open length makes a series of commands, each of which looks for its movers again. */
+    SxcStatus status =
+        runOn(array,
+              ORDERS(READ(disk, 0, 4, "0"), WRITE_TAPE("0", tape, 1024),
+                     ORDER(TapeToFifo, .device = otherTape, .recordSize = 700, .fifo = "0", ALL),
+                     DISCARD("0", 8400), READ(disk, 4, 4, "0"), WRITE_TAPE("0", tape, 1024), MARK));
+    bool came = late.commandsLeft == 0;
+    CHECK_EQUAL(status, came ? sxcErrorIo : sxcOk);
+    CHECK_EQUAL(array->result.durableBytes, came ? 0 : 4096);
+    freeArray(array);
+    return came;
+}
+
+TEST(aLateErrorFailsTheJobWhicheverCommandBringsIt)
+{
+    for (unsigned variant = 0; variant < 4; variant++) {
+        unsigned nth = 1;
+        while (meetLateError(nth, variant & 1 ? sxcVerify : 0, variant & 2 ? 1U << tape : 7))
+            nth++;
+        CHECK(nth > 20);
+    }
+}
+
 static SxcDevice *intruder;
 static SxcTask intrusion;
 
