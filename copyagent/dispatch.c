@@ -36,6 +36,7 @@ typedef struct Flight {
 struct Dispatcher {
     SxcRun *run;
     bool stopped; /* the run's error is set, and nothing more is sent */
+    bool isCancelled;
     Flight flights[SXC_MAX_DEPTH];
     size_t flyingCount;
     Flight *packed; /* from the first span of unsent, and waiting for its turn */
@@ -187,6 +188,20 @@ static bool canStopSafely(const Dispatcher *dispatcher)
            (count == 1 && !transfers[dispatcher->unsent.items[0].start.transfer].amidStaging);
 }
 
+/* A command that brings staged bytes back may yet have to be sent again. */
+static bool awaitsStagedBytes(const Dispatcher *dispatcher)
+{
+    const SxcRun *run = dispatcher->run;
+    for (size_t i = 0; !run->journal.path && i < SXC_MAX_DEPTH; i++) {
+        const Flight *flight = &dispatcher->flights[i];
+        for (size_t part = 0; flight->flying && part < flight->batch.parts.count; part++) {
+            if (sxcTransferOfPart(&run->plan, &flight->batch.parts.items[part])->amidStaging)
+                return true;
+        }
+    }
+    return false;
+}
+
 /* With nothing in flight: whether all before the first unsent span is done, and nothing after it.
  */
 static bool isAtOnePoint(const Dispatcher *dispatcher)
@@ -220,8 +235,8 @@ static bool wantsCheckpoint(const Dispatcher *dispatcher)
 static bool proceed(Dispatcher *dispatcher, unsigned *idle)
 {
     SxcRun *run = dispatcher->run;
-    if (canStopSafely(dispatcher) && !sxcCheckCancelled(run))
-        return false;
+    if (canStopSafely(dispatcher) && (dispatcher->isCancelled |= sxcIsCancelled(run)))
+        return awaitsStagedBytes(dispatcher) || sxcCancel(run);
     if (dispatcher->unsent.count == 0 || dispatcher->flyingCount == SXC_MAX_DEPTH)
         return true;
     /* There is always room to put back all that is in flight. */

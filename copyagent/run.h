@@ -284,11 +284,20 @@ static inline SxcSpan sxcWholePlan(const SxcRun *run)
     return (SxcSpan){{0, 0}, {run->plan.transfers.count, 0}};
 }
 
+static inline bool sxcIsCancelled(const SxcRun *run)
+{
+    return run->command.isCancelled && run->command.isCancelled(run->command.context);
+}
+
+/* Always false. */
+static inline bool sxcCancel(SxcRun *run)
+{
+    return SXC_FAIL(&run->error, sxcErrorCancelled, "cancelled");
+}
+
 static inline bool sxcCheckCancelled(SxcRun *run)
 {
-    const SxcCommand *command = &run->command;
-    return !command->isCancelled || !command->isCancelled(command->context) ||
-           SXC_FAIL(&run->error, sxcErrorCancelled, "cancelled");
+    return !sxcIsCancelled(run) || sxcCancel(run);
 }
 
 #endif

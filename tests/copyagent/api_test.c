@@ -193,6 +193,62 @@ TEST(cancellingNeverLeavesHalfASwap)
     freeArray(array);
 }
 
+static SxcTask *lastHalf;
+static unsigned copies;
+
+/* The third copy of a swap by way of a scratch disk brings the staged bytes back. */
+static bool holdLastHalf(Lun *lun, SxcTask *task)
+{
+    (void)lun;
+    return isRealCopy(task) && ++copies == 3 && (lastHalf = task);
+}
+
+static bool isLastHalfSent(void *context)
+{
+    (void)context;
+    return copies >= 3;
+}
+
+/* By the second turn after the command went, the run has had its chance to be cancelled. */
+static void turnLastHalfAway(void *context, const SxcProgress *progress)
+{
+    (void)progress;
+    static unsigned turns;
+    if (!lastHalf || ++turns % 2)
+        return;
+    SxcTask *task = lastHalf;
+    lastHalf = NULL;
+    if (((Array *)context)->context)
+        sxcLeaveUnanswered(task, sxcUnknown, "the connection was lost");
+    else
+        sxcAnswerStatus(task, sxcScsiBusy);
+    task->done(task);
+}
+
+TEST(cancellingWaitsForStagedBytesThatAreOnTheirWayBack)
+{
+    const SxcOrder swap[] = {READ(0, 0, 4, "0"), READ(0, 8, 4, "1"), WRITE("0", 0, 8),
+                             WRITE("1", 0, 0)};
+    for (int losesReply = 0; losesReply <= 1; losesReply++) {
+        setUp();
+        copies = 0;
+        array->command.scratch = array->luns[1].url;
+        array->command.deviceCount = 1;
+        array->intercept = holdLastHalf;
+        array->context = losesReply ? array : NULL;
+        array->command.isCancelled = isLastHalfSent;
+        array->command.onProgress = turnLastHalfAway;
+        uint8_t first[2048];
+        memcpy(first, array->luns[0].bytes.items, sizeof first);
+        uint8_t second[2048];
+        memcpy(second, array->luns[0].bytes.items + 4096, sizeof second);
+        runOn(array, swap, SXC_COUNT(swap));
+        CHECK(memcmp(array->luns[0].bytes.items, second, sizeof second) == 0);
+        CHECK(memcmp(array->luns[0].bytes.items + 4096, first, sizeof first) == 0);
+        freeArray(array);
+    }
+}
+
 TEST(aCommandWithoutItsSizeIsRefused)
 {
     SxcResult result = {.size = sizeof result};
