@@ -37,7 +37,9 @@ static bool chooseWay(SxcRun *run, uint16_t disk)
     const char *mover = run->command.mover ? run->command.mover : "";
     if (run->zeroing[disk].mostBytes || handle->isMadeUp)
         return true;
-    if (identity->maxSameBlocks == 0 || (strcmp(mover, "token") == 0 && sxcOffersTokens(run, disk)))
+    /* Asked only after a refusal, the question would take the news of a reset from the run. */
+    bool offersTokens = sxcOffersTokens(run, disk);
+    if (identity->maxSameBlocks == 0 || (strcmp(mover, "token") == 0 && offersTokens))
         return chooseToken(run, disk);
     run->zeroing[disk] =
         (SxcZeroing){sxcMin((uint64_t)identity->maxSameBlocks * identity->blockSize,
@@ -62,8 +64,7 @@ static bool ask(Map *map, uint16_t disk, uint64_t lba)
     map->reached = sxcGet64(map->reply + headSize);
     if (map->reached > lba || lba - map->reached >= sxcGet32(map->reply + headSize + 8))
         map->length = 0;
-    SxcSense sense = sxcTaskSense(&task);
-    if (sxcTaskIsGood(&task) || (sense.key == sxcKeyIllegalRequest && !sense.deferred))
+    if (sxcTaskIsGood(&task) || sxcTaskIsDeclined(&task))
         return sxcCheckCancelled(run);
     return sxcDeviceFailed(run, disk, &task, "GET LBA STATUS");
 }

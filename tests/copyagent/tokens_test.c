@@ -111,6 +111,30 @@ static bool refuseWriteSame(Lun *lun, SxcTask *task)
     return task->cdb[0] == 0x93 ? answer(task, sxcKeyIllegalRequest, 0x2000) : keepLists(lun, task);
 }
 
+static bool wasRefused;
+
+/* A reset, which may have cost the disk its cache, is reported with the command after that. */
+static bool resetsAfterRefusing(Lun *lun, SxcTask *task)
+{
+    if (task->cdb[0] == sxcCdbInquiry)
+        return false;
+    if (!wasRefused)
+        return wasRefused = refuseWriteSame(lun, task);
+    lun->array->intercept = refuseWriteSame;
+    return answer(task, sxcKeyUnitAttention, sxcAscReset);
+}
+
+TEST(aResetIsNotMissedWhileAWayToMakeZerosIsSought)
+{
+    Array *array = arrayLike(profileNamed("token"));
+    array->offersZeroing = true;
+    array->intercept = resetsAfterRefusing;
+    CHECK(runsRight(array, ORDERS(TEXT("first", "0"), WRITE_BYTES("0", 1, 8), ZEROS(512, "0"),
+                                  WRITE("0", 1, 0))));
+    CHECK_HAS(array->fallbacks, "recovered: ");
+    freeArray(array);
+}
+
 TEST(zerosAreMadeByWriteSameThenByTokenThenByTheHost)
 {
     Array *array = arrayLike(profileNamed("token"));
