@@ -302,6 +302,20 @@ static bool checkNotNested(const SxcRegistry *registry, const SxcHandle *handle,
     return true;
 }
 
+/* A mover that serves a file gives it the designator that the file has here. */
+static bool checkNotServed(const SxcRegistry *registry, const SxcHandle *handle, SxcError *error)
+{
+    for (const SxcHandle *earlier = registry->handles; earlier < handle; earlier++) {
+        if (!earlier->fileKey != !handle->fileKey && (earlier->written || handle->written) &&
+            sxcSameDesignator(&earlier->identity.designator, &handle->identity.designator))
+            return SXC_FAIL(
+                error, sxcErrorInvalid,
+                "it is the same device as \"%s\", by way of a mover; name only one of them",
+                earlier->name);
+    }
+    return true;
+}
+
 static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
 {
     SxcHandle *handle = &registry->handles[index];
@@ -312,7 +326,8 @@ static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
         handle->device = NULL;
         handle->identity = registry->handles[handle->path].identity;
     } else if ((handle->fileKey && !sxcOpenLocal(registry, handle, error)) ||
-               !checkNotNested(registry, handle, error)) {
+               !checkNotNested(registry, handle, error) ||
+               !checkNotServed(registry, handle, error)) {
         return false;
     }
     if (handle->spec.capacity && !(handle->fileKey && sxcIsTape(identity)))

@@ -1,4 +1,5 @@
 /* Which names are one device. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "tests/support/model.h"
@@ -24,6 +25,30 @@ TEST(aClonedTargetIsCopiedAndNotTakenForItsOriginal)
     CHECK(runsRight(array, ORDERS(READ(0, 0, 64, "0"), WRITE("0", 1, 0))));
     CHECK_HAS(array->fallbacks, "same-designator: ");
     freeArray(array);
+}
+
+TEST(anImageIsNotTakenForAnotherDiskThanTheLunThatServesIt)
+{
+    uint8_t bytes[65536];
+    randomBytes(&(Random){1}, bytes, sizeof bytes);
+    writeFile("disk.img", bytes, sizeof bytes);
+    Served served = startMover("--disk disk.img");
+    char url[128];
+    sxcFormat(url, sizeof url, "iscsi://127.0.0.1:%u/" SERVED_NAME "/0", served.port);
+    const SxcOrder swap[] = {READ(0, 0, 8, "0"), READ(1, 8, 8, "1"), WRITE("0", 0, 8),
+                             WRITE("1", 1, 0)};
+    for (size_t image = 0; image < 2; image++) {
+        SxcDeviceSpec devices[] = {{sizeof *devices, .url = url}, {sizeof *devices, .url = url}};
+        devices[image].url = "disk.img";
+        SxcResult result = {.size = sizeof result};
+        SxcCommand command = {sizeof command, devices, 2, swap, SXC_COUNT(swap), .result = &result};
+        CHECK_EQUAL(sxcPerformCopy(&command), sxcErrorInvalid);
+        CHECK_HAS(result.message, "name only one of them");
+        SxcBytes after = readFile("disk.img");
+        CHECK(sameBytes(&after, bytes, sizeof bytes));
+        free(after.items);
+    }
+    stopMover(served);
 }
 
 TEST(aDiskWithoutADesignatorIsCopiedByTheHost)
