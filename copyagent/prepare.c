@@ -51,13 +51,31 @@ static bool checkScratch(SxcRun *run)
     return sxcBlameHandle(&run->registry, scratch, &run->error);
 }
 
+static bool checkExists(SxcRun *run, size_t device)
+{
+    if (!run->registry.handles[device].missing)
+        return true;
+    sxcSetError(&run->error, sxcErrorNotReady, "cannot open it: %s", sxcErrnoText(ENOENT));
+    return sxcBlameHandle(&run->registry, device, &run->error);
+}
+
 static bool checkAllExist(SxcRun *run)
 {
-    for (size_t i = 0; i < run->registry.count; i++) {
-        if (run->registry.handles[i].missing) {
-            sxcSetError(&run->error, sxcErrorNotReady, "cannot open it: %s", sxcErrnoText(ENOENT));
-            return sxcBlameHandle(&run->registry, i, &run->error);
-        }
+    bool good = true;
+    for (size_t i = 0; good && i < run->registry.count; i++)
+        good = checkExists(run, i);
+    return good;
+}
+
+/* Created blank, a mistyped image would give all its records, which are none. */
+static bool checkReadTapesExist(SxcRun *run)
+{
+    const SxcHandle *handles = run->registry.handles;
+    for (size_t i = 0; i < run->command.orderCount; i++) {
+        const SxcOrder *order = &run->command.orders[i];
+        if ((order->type == sxcOpTapeToFifo || order->type == sxcOpTapePartToFifo) &&
+            !handles[handles[order->device].path].written && !checkExists(run, order->device))
+            return false;
     }
     return true;
 }
@@ -108,7 +126,7 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
     scratch->sessionOffset = (uint16_t)command->deviceCount;
 
     bool good = sxcDiscover(registry, &run->error) && (!command->scratch || checkScratch(run)) &&
-                (goal != sxcGoalProbe || checkAllExist(run));
+                (goal == sxcGoalProbe ? checkAllExist : checkReadTapesExist)(run);
     if (run->error.device >= command->deviceCount)
         run->error.device = SXC_NONE;
     return good;

@@ -306,6 +306,22 @@ TEST(theEndOfATapeLosesAndDoublesNoRecord)
     CHECK(cartridges == 1 && round > 600);
 }
 
+TEST(aMissingImageIsNotReadAsABlankTape)
+{
+    writeFile("out", "kept", 4);
+    Array *array = newArray(1);
+    array->specs[array->command.deviceCount++] =
+        (SxcDeviceSpec){sizeof(SxcDeviceSpec), .url = "mistyped.tap"};
+    CHECK_EQUAL(runOn(array, ORDERS(ORDER(TapeToFifo, .recordSize = 512, .fifo = "0", ALL),
+                                    ORDER(FifoToApplication, .fifo = "0", ALL, .path = "out"))),
+                sxcErrorNotReady);
+    CHECK(!array->result.started && array->result.device == 0 && access("mistyped.tap", F_OK) != 0);
+    SxcBytes out = readFile("out");
+    CHECK(sameBytes(&out, "kept", 4));
+    free(out.items);
+    freeArray(array);
+}
+
 TEST(onlyABlankTapeFollowsAFullOne)
 {
     Array *array = newLibrary(64);
