@@ -175,7 +175,9 @@ void sxcConcludeReport(SxcReport *report, const SxcCommand *command)
             nextStepDown < report->stepsDown.count && report->stepsDown.items[nextStepDown] == i;
         nextStepDown += isStepDown;
         if (reason->hostBytes > most) {
-            most = reason->hostBytes;
+            /* Literals start on the host anyway, and must not hide why nothing was offloaded. */
+            bool yields = i == sxcReasonLiteral && report->totals.offloadedBytes == 0;
+            most = yields ? 0 : reason->hostBytes;
             sxcFormat(report->totals.hostReason, sizeof report->totals.hostReason, "%s",
                       reason->sentence);
         }

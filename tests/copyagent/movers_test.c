@@ -72,6 +72,18 @@ TEST(lastTheEmbeddedOne)
     checkOnHost(array, "\"b\" does not offer EXTENDED COPY; \"a\" does not");
 }
 
+TEST(paddingDoesNotHideWhyNothingIsOffloaded)
+{
+    for (uint32_t target = 1; target <= 2; target++) {
+        Array *array = twoDisks(512, 64);
+        addTape(array);
+        SxcOrder write = target == 1 ? WRITE("0", 1, 0) : WRITE_TAPE("0", 2, 512);
+        write.flags |= sxcOrderPad;
+        CHECK(runsRight(array, ORDERS(READ_BYTES(0, 0, 10, "0"), write)));
+        checkOnHost(array, "does not offer EXTENDED COPY");
+    }
+}
+
 TEST(requiredOffloadRefusesBeforeAnyWrite)
 {
     Array *array = twoDisks(512, 64);
