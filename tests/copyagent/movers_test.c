@@ -263,6 +263,77 @@ TEST(successNeedsTheFlush)
     }
 }
 
+static bool scriptFlush(Lun *lun, SxcTask *task)
+{
+    Script *script = lun->array->context;
+    return task->cdb[0] == sxcCdbSynchronizeCache && script->seen++ < script->times &&
+           answer(task, script->key, script->code);
+}
+
+TEST(aFlushOrderThatFailsIsNotMadeUpForByTheLastFlush)
+{
+    Array *array = scripted(&(Script){0, 1, sxcKeyMediumError, sxcAscWriteError, .seen = 0});
+    array->intercept = scriptFlush;
+    CHECK_EQUAL(runOn(array, ORDERS(READ(0, 0, 4, "0"), WRITE("0", 1, 0), ORDER(Flush, .device = 1),
+                                    READ(0, 0, 4, "0"), WRITE("0", 1, 8))),
+                sxcErrorIo);
+    CHECK(array->result.order == 2 && array->result.bytesWritten == 2048 &&
+          array->result.durableBytes == 0);
+    freeArray(array);
+}
+
+TEST(onlyADiskThatLacksTheFlushIsTakenToHaveNoCache)
+{
+    Script script = {0, 1000, sxcKeyIllegalRequest, sxcAscInvalidOpcode, .seen = 0};
+    Array *array = scripted(&script);
+    array->intercept = scriptFlush;
+    CHECK_EQUAL(runOn(array, ONE_COPY), sxcOk);
+    script.code = sxcAscAccessDenied;
+    CHECK_EQUAL(runOn(array, ONE_COPY), sxcErrorIo);
+    freeArray(array);
+}
+
+static bool turnsAwayAfterCopying(Lun *lun, SxcTask *task)
+{
+    if (!isRealCopy(task))
+        return false;
+    lun->array->intercept = NULL;
+    task->lun = lun->ownUnit;
+    sxcForward(lun->mover, task);
+    return answer(task, sxcKeyCopyAborted, sxcAscUnreachableCopyTarget);
+}
+
+/* There are too many steps for a fence at each, so one command reads a block and overwrites it. */
+TEST(aRefusedCommandThatMayHaveOverwrittenItsSourceIsNotRepeated)
+{
+    Array *array = twoDisks(512, 301);
+    addMover(&array->luns[0], sxcFullLimits(), 1);
+    array->intercept = turnsAwayAfterCopying;
+    SxcOrder orders[600];
+    for (size_t i = 0; i < 300; i++) {
+        orders[2 * i] = READ(0, i + 1, 1, "0");
+        orders[2 * i + 1] = WRITE("0", 0, i);
+    }
+    CHECK_EQUAL(runOn(array, orders, SXC_COUNT(orders)), sxcErrorIo);
+    freeArray(array);
+}
+
+static bool comesBackAsAnother(Lun *lun, SxcTask *task)
+{
+    if (isRealCopy(task))
+        lun->array->luns[0].identity.designator.value[8] ^= 1;
+    return followScript(lun, task);
+}
+
+TEST(anotherDiskBehindTheSameUrlEndsTheRecovery)
+{
+    Array *array = scripted(&(Script){.times = 1, .losesReply = true});
+    array->intercept = comesBackAsAnother;
+    CHECK_EQUAL(runOn(array, ORDERS(READ(0, 0, 4, "0"), WRITE("0", 1, 0))), sxcErrorOutcomeUnknown);
+    CHECK_HAS(array->result.message, "its designator or size has changed");
+    freeArray(array);
+}
+
 TEST(aLostReplyIsNeverTakenForARefusal)
 {
     Script script = {.times = 1, .losesReply = true};

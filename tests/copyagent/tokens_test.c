@@ -84,6 +84,27 @@ TEST(anExpiredTokenIsMadeAgainAndThenGivenUp)
     freeArray(array);
 }
 
+/* The write ends well, and its status then counts all 64 blocks but gives a medium error. */
+static bool failsOnlyInItsStatus(Lun *lun, SxcTask *task)
+{
+    if (writes == 0 || task->cdb[0] != 0x84)
+        return keepLists(lun, task);
+    Hex reply = fromHex("00000032 11 02 00*6 02 12 12 F1 00*7 40 00*8 "
+                        "70 00 03 00*4 0A 00*4 0C00 00*4  00*4");
+    sxcAnswerData(task, reply.bytes, reply.length, task->length);
+    task->done(task);
+    return true;
+}
+
+TEST(aFailureThatOnlyTheStatusTellsOfFailsTheCopy)
+{
+    Array *array = arrayLike(profileNamed("token"));
+    array->intercept = failsOnlyInItsStatus;
+    CHECK_EQUAL(runOn(array, ONE_COPY), sxcErrorIo);
+    CHECK_HAS(array->result.message, "Medium Error");
+    freeArray(array);
+}
+
 TEST(segmentsComeFirstUnlessTokensAreAskedFor)
 {
     Array *array = arrayLike(profileNamed("sxc"));
