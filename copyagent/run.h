@@ -207,6 +207,8 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft);
 /* step.c: fills the list, and shows the step to onStep. */
 bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcBytes *list);
 
+/* show.c: calls onStep, which must be set. */
+bool sxcShowBatch(SxcRun *run, const SxcBatch *batch, const SxcBytes *list);
 /* step.c: goes through the whole plan as if it ran, and counts. */
 bool sxcRehearse(SxcRun *run, bool presents);
 
