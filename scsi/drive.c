@@ -128,17 +128,26 @@ static uint64_t reckonBack(const SxcKeyedList *filemarks, uint64_t position, Obj
     return atFilemark ? fileStart - 1 : 0;
 }
 
+/* Where the tape stood, and all its filemarks. It is left at the end. */
+static bool findPosition(const Drive *drive, SxcTask *task, uint64_t *position,
+                         SxcKeyedList *filemarks)
+{
+    uint64_t ahead;
+    uint64_t all;
+    if (!survey(drive, task, &ahead, filemarks) || !rewindTape(drive, task) ||
+        !survey(drive, task, &all, filemarks))
+        return false;
+    *position = all - sxcMin(ahead, all);
+    return true;
+}
+
 static void spaceBack(const Drive *drive, SxcTask *task, Object counted, uint32_t count)
 {
     SxcKeyedList filemarks = {0};
     SxcSense sense = {0};
-    uint64_t ahead;
-    uint64_t all;
-    if (survey(drive, task, &ahead, &filemarks) && rewindTape(drive, task) &&
-        survey(drive, task, &all, &filemarks) &&
-        locate(drive, task,
-               reckonBack(&filemarks, all - sxcMin(ahead, all), counted, count, &sense)) &&
-        sense.code)
+    uint64_t position;
+    if (findPosition(drive, task, &position, &filemarks) &&
+        locate(drive, task, reckonBack(&filemarks, position, counted, count, &sense)) && sense.code)
         sxcAnswerSense(task, sense);
     free(filemarks.items);
 }
@@ -146,11 +155,8 @@ static void spaceBack(const Drive *drive, SxcTask *task, Object counted, uint32_
 static void answerPosition(const Drive *drive, SxcTask *task)
 {
     SxcKeyedList filemarks = {0};
-    uint64_t ahead;
-    uint64_t all;
-    if (survey(drive, task, &ahead, &filemarks) && rewindTape(drive, task) &&
-        survey(drive, task, &all, &filemarks) && locate(drive, task, all - sxcMin(ahead, all))) {
-        uint64_t position = all - sxcMin(ahead, all);
+    uint64_t position;
+    if (findPosition(drive, task, &position, &filemarks) && locate(drive, task, position)) {
         uint8_t reply[32] = {position ? 0 : 0x80};
         sxcPut64(reply + 8, position);
         sxcPut64(reply + 16, position ? sxcFirstAbove(&filemarks, position - 1) : 0);

@@ -23,7 +23,6 @@ enum {
     sxcVpdProvisioning = 0xB2,
     sxcCodeSetBinary = 1,
     sxcDesignatorVendor = 1,
-    sxcDesignatorEui64 = 2,
     sxcDesignatorNaa = 3
 };
 
