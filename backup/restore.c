@@ -25,6 +25,9 @@ typedef struct Restorer {
     bool *fetched;
     bool fetchesTargets;
 
+    SxcBytes note; /* the last member's paths, if it was one, until it is known to be whole */
+    bool isTornNote;
+
     SxcRegions ranges; /* of the archive, which libarchive is given as if they were all of it */
     size_t range;
     uint64_t doneInRange;
@@ -162,28 +165,33 @@ static void heed(Restorer *restorer, const char *path, bool isTorn)
 
 static bool readNote(Restorer *restorer, struct archive *archive, bool isTorn)
 {
-    SxcBytes name = {0};
     char chunk[4096];
     la_ssize_t length;
-    bool good = true;
-    while (good && (length = archive_read_data(archive, chunk, sizeof chunk)) != 0) {
-        good = length > 0 || archiveFailed(restorer, archive);
-        for (la_ssize_t i = 0; good && i < length; i++) {
-            good = sxcAppend(&name, &chunk[i], 1) || noMemory(restorer);
-            if (!good || chunk[i])
-                continue;
-            char *path = sxcNormalPath((char *)name.items);
-            if (path)
-                heed(restorer, path, isTorn);
-            else
-                sxcNotify(&restorer->account, sxcNoticeFailed, (char *)name.items,
-                          "it would lead out of the directory");
-            free(path);
-            name.count = 0;
-        }
+    restorer->isTornNote = isTorn;
+    while ((length = archive_read_data(archive, chunk, sizeof chunk)) > 0) {
+        if (!sxcAppend(&restorer->note, chunk, (size_t)length))
+            return noMemory(restorer);
     }
-    free(name.items);
-    return good;
+    return length == 0 || archiveFailed(restorer, archive);
+}
+
+/* A note waits as a file does: a path that is cut short may name a folder above it. */
+static bool acceptLast(Restorer *restorer)
+{
+    SxcBytes *note = &restorer->note;
+    for (size_t at = 0; at < note->count && memchr(note->items + at, 0, note->count - at);) {
+        const char *name = (const char *)note->items + at;
+        char *path = sxcNormalPath(name);
+        if (path)
+            heed(restorer, path, restorer->isTornNote);
+        else
+            sxcNotify(&restorer->account, sxcNoticeFailed, name,
+                      "it would lead out of the directory");
+        free(path);
+        at += strlen(name) + 1;
+    }
+    note->count = 0;
+    return sxcAcceptDraft(&restorer->extractor);
 }
 
 static bool deferLink(Restorer *restorer, const char *path, const char *target)
@@ -277,18 +285,18 @@ static bool readThrough(Restorer *restorer)
     if (good && !restorer->job->onListed && !restorer->fetchesTargets)
         good = sxcOpenExtractor(&restorer->extractor, &restorer->account,
                                 restorer->job->numericOwners);
-    /* A disk never runs out of bytes, so only what follows a file shows that it is whole. */
+    /* A disk never runs out of bytes, so only what follows a member shows that it is whole. */
     while (good && (status = archive_read_next_header(archive, &entry)) != ARCHIVE_EOF)
         good = (isUsable(archive, status) || archiveFailed(restorer, archive)) &&
-               sxcAcceptDraft(&restorer->extractor) && takeEntry(restorer, archive, entry) &&
-               (!restorer->decoder.reader.readSize || sxcAcceptDraft(&restorer->extractor));
+               acceptLast(restorer) && takeEntry(restorer, archive, entry) &&
+               (!restorer->decoder.reader.readSize || acceptLast(restorer));
     good = good && restorer->account.error.status == sxcOk;
     uint64_t end = (uint64_t)archive_read_header_position(archive);
     archive_read_free(archive);
     if (!good || !restorer->index.file || restorer->wanted.texts.count == 0)
-        return good && sxcCheckEnd(&restorer->decoder, end) && sxcAcceptDraft(&restorer->extractor);
+        return good && sxcCheckEnd(&restorer->decoder, end) && acceptLast(restorer);
     return end == restorer->totalBytes
-               ? sxcAcceptDraft(&restorer->extractor)
+               ? acceptLast(restorer)
                : SXC_FAIL(&restorer->account.error, sxcErrorIo,
                           "the archive is damaged: it does not agree with its index");
 }
@@ -374,5 +382,6 @@ SxcStatus sxcRestore(const SxcRestoreJob *job, SxcArchiveTotals *totals)
     free(restorer.found);
     free(restorer.fetched);
     free(restorer.ranges.items);
+    free(restorer.note.items);
     return sxcCloseAccount(&restorer.account, job->onListed ? "listed" : "restored");
 }

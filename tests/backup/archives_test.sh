@@ -110,6 +110,26 @@ test_increments_bring_changes_and_deletions() {
 	equal "$(cd part && find . -type f -exec cat {} +)" ONE
 }
 
+test_a_note_that_is_cut_off_deletes_nothing() {
+	local folder
+	folder=$(printf 'd%.0s' {1..254})
+	# The first block of the note ends with the name of the inner folder.
+	mkdir -p "tree/$folder/$folder"x
+	touch "tree/$folder/$folder"x/{gone,kept}
+	sxc backup tree 0.tap --index index --quiet
+	sxc restore 0.tap got --quiet
+	rm "tree/$folder/$folder"x/gone
+	sxc backup tree 1.tap --since index --quiet
+	untap 1.tap >whole.img
+	head -c "$(grep -abo /gone whole.img | cut -d : -f 1)" whole.img >cut.img
+	truncate -s 1M cut.img
+	exits 1 sxc restore cut.img got
+	has err 'cut off'
+	[[ -e got/$folder/${folder}x/kept ]]
+	exits 0 sxc restore whole.img got
+	same_trees tree got
+}
+
 test_one_file_is_fetched_by_positioning() {
 	make_tree
 	sxc backup tree/a t.tap --quiet
