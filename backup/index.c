@@ -48,24 +48,29 @@ static void absorbLine(SxcIndex *index, const SxcLine *line)
     absorb(index, numbers, SXC_COUNT(numbers), line->path);
 }
 
-bool sxcDraftIndex(SxcIndex *index, const char *path, SxcError *error)
+static bool checkMayReplace(const SxcIndex *index, SxcError *error)
 {
-    char *draft;
     char start[sizeof magic] = "";
     struct stat status;
-    index->path = path;
-    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    int fd = open(index->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     bool isOther = fd >= 0 && (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode) ||
                                (read(fd, start, strlen(magic)) != 0 && strcmp(start, magic) != 0));
     if (fd >= 0)
         close(fd);
-    if (isOther)
-        return refuse(index, "would replace some other file", error);
+    return !isOther || refuse(index, "would replace some other file", error);
+}
+
+bool sxcDraftIndex(SxcIndex *index, const char *path, SxcError *error)
+{
+    char *draft;
+    index->path = path;
+    if (!checkMayReplace(index, error))
+        return false;
     if (asprintf(&draft, "%s.sxc-draft", path) < 0)
         return SXC_NO_MEMORY(error);
     index->draftPath = draft;
     /* It shows the names in folders that others may not read. */
-    fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+    int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     if (fd >= 0 && !(index->file = fdopen(fd, "w")))
         close(fd);
     return index->file || failed(index, "create", errno, error);
@@ -102,6 +107,9 @@ bool sxcFinishIndex(SxcIndex *index, uint64_t archiveLength, SxcError *error)
         return true;
     sxcWriteLine(index,
                  &(SxcLine){sxcLineEnd, archiveLength, .changed = index->checksum, .path = "."});
+    /* A later tape of this very archive may have been made there. */
+    if (!checkMayReplace(index, error))
+        return false;
     errno = EIO;
     if (fflush(index->file) != 0 || ferror(index->file) || fsync(fileno(index->file)) != 0 ||
         rename(index->draftPath, index->path) != 0)

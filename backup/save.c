@@ -235,6 +235,17 @@ static bool chooseWay(SxcSaver *saver)
                     "the files cannot be offloaded, because %s", source->reason);
 }
 
+static bool draftIndex(SxcSaver *saver)
+{
+    const char *path = saver->job->archive.index;
+    const SxcHandle *tape = sxcArchiveHandle(&saver->stream.sender.medium);
+    SxcFileIdentity file;
+    if (tape->fileKey && sxcIdentifyFile(path, &file) == 0 && strcmp(file.key, tape->fileKey) == 0)
+        return SXC_FAIL(&saver->account.error, sxcErrorInvalid,
+                        "the index %s would replace the archive", path);
+    return sxcDraftIndex(&saver->index, path, &saver->account.error);
+}
+
 static bool freeze(SxcSaver *saver, SxcFreeze *guard)
 {
     const SxcHandle *tape = sxcArchiveHandle(&saver->stream.sender.medium);
@@ -268,7 +279,7 @@ static bool save(SxcSaver *saver)
                 chooseWay(saver) &&
                 (!job->archive.command.onProgress ||
                  sxcEstimateBackup(job, &saver->stream.sender.expected, error)) &&
-                (!job->archive.index || sxcDraftIndex(&saver->index, job->archive.index, error)) &&
+                (!job->archive.index || draftIndex(saver)) &&
                 (!job->freezes || freeze(saver, &guard)) && sxcPlaceArchive(&saver->stream.sender);
     if (good) {
         noteOutputs(saver);

@@ -130,6 +130,19 @@ test_a_note_that_is_cut_off_deletes_nothing() {
 	same_trees tree got
 }
 
+test_an_index_never_replaces_its_archive() {
+	make_tree
+	exits 2 sxc backup tree t.tap --index ./t.tap
+	has err 'the index'
+	[[ ! -e t.tap ]]
+	start_mover --tape 1.tap,capacity=1M
+	exits 1 sxc backup tree "${lun}0" --next-tape 2.tap --index 2.tap
+	has err 'would replace some other file'
+	exits 0 sxc restore "${lun}0" got --next-tape 2.tap
+	stop_mover
+	same_trees tree got
+}
+
 test_one_file_is_fetched_by_positioning() {
 	make_tree
 	sxc backup tree/a t.tap --quiet
