@@ -82,6 +82,9 @@ static bool openTape(SxcReader *reader, unsigned number)
         return (number == 1 && reader->archiveNumber == 1) ||
                REFUSE(reader, sxcErrorInvalid,
                       "it is not a tape; --seek finds an archive on a disk");
+    if (job->seek)
+        return REFUSE(reader, sxcErrorInvalid,
+                      "--seek is for a disk; --archive finds one on a tape");
     uint32_t most = sxcArchiveHandle(&reader->medium)->identity.maxRecordBytes;
     reader->readSize = sxcMin(most ? most : SXC_MAX_RECORD_SIZE, SXC_MAX_RECORD_SIZE);
     return sxcRewind(&reader->medium, &reader->account->error);
@@ -104,6 +107,12 @@ static bool checkOpening(SxcReader *reader)
     const SxcBytes *first = &reader->buffer;
     if (first->count == 0)
         return REFUSE(reader, sxcErrorInvalid, "it has no archive %" PRIu64, reader->archiveNumber);
+    /* That would pass for an archive of nothing. */
+    if (!sxcIsOnTape(&reader->medium) &&
+        sxcIsZeros(first->items, sxcMin(first->count, sxcPaxBlock)))
+        return REFUSE(reader, sxcErrorInvalid,
+                      "it has no archive at byte %" PRIu64 "; --seek gives another place",
+                      reader->seek);
     if (first->count == sxcPaxBlock && sxcStartsWith((char *)first->items, TAPE_MARK))
         return REFUSE(reader, sxcErrorInvalid,
                       "it continues an archive, and is not its first tape");

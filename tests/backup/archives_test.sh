@@ -143,6 +143,21 @@ test_an_index_never_replaces_its_archive() {
 	same_trees tree got
 }
 
+test_a_place_that_has_no_archive_is_refused() {
+	make_tree
+	truncate -s 16M disk.img
+	start_mover --disk disk.img --tape t.tap
+	sxc backup tree "${lun}0" --seek 1M --quiet
+	exits 2 sxc restore "${lun}0" got
+	has err 'no archive' --seek
+	exits 2 sxc list "${lun}0" --seek 8M
+	sxc backup tree "${lun}1" --quiet
+	exits 2 sxc restore "${lun}1" got --seek 1M
+	has err --archive
+	stop_mover
+	[[ ! -e got ]]
+}
+
 test_one_file_is_fetched_by_positioning() {
 	make_tree
 	sxc backup tree/a t.tap --quiet
