@@ -130,20 +130,24 @@ static bool readWhole(SxcSaver *saver, const char *path, int fd, const struct st
     return good && endData(saver);
 }
 
-/* Sets start to that of its last member, which may be the end of the archive if it has none. */
+typedef struct LastMember {
+    uint64_t start;
+    bool isTorn;
+} LastMember;
+
 static bool saveByHost(SxcSaver *saver, const char *path, int fd, struct stat *status,
-                       SxcCause cause, uint64_t *start)
+                       SxcCause cause, LastMember *last)
 {
     for (unsigned attempt = 1;; attempt++) {
         struct stat now = *status;
         int problem = 0;
-        *start = saver->stream.length;
+        last->start = saver->stream.length;
         if (!readWhole(saver, path, fd, status, &problem))
             return false;
         problem = fstat(fd, &now) != 0 ? errno : problem;
         bool hasChanged = !isUnchanged(status, &now);
         bool triesAgain = hasChanged && attempt < mostAttempts && S_ISREG(now.st_mode);
-        if (!(triesAgain && sxcTakeBack(&saver->stream, *start)) &&
+        if (!(triesAgain && sxcTakeBack(&saver->stream, last->start)) &&
             !charge(saver, cause, bytesOf(&saver->regions)))
             return false;
         if (!triesAgain) {
@@ -152,7 +156,7 @@ static bool saveByHost(SxcSaver *saver, const char *path, int fd, struct stat *s
                           "%s%s; what is saved of it may be wrong",
                           hasChanged ? "it kept changing" : "cannot read it: ",
                           hasChanged ? "" : sxcErrnoText(problem));
-                status->st_ctim = (struct timespec){0};
+                last->isTorn = true;
             } else if (attempt > 1 || strcmp(cause.code, changed.code) == 0) {
                 sxcNotify(&saver->account, sxcNoticeChanged, path,
                           "it changed while it was copied, and was saved again%s",
@@ -223,38 +227,22 @@ static SxcCause findCause(SxcSaver *saver, int fd, const struct stat *status)
     return (SxcCause){problem ? "file-layout" : NULL, problem};
 }
 
-static bool noteIfTorn(SxcSaver *saver, const struct stat *status, const void *names, size_t length)
+bool sxcNoteTorn(SxcSaver *saver, const struct stat *status, const void *names, size_t length)
 {
-    if (sxcChangeOf(status) != 0)
-        return true;
     sxcForgetLink(saver, status);
     return sxcAddNote(saver, SXC_TORN_NOTE, names, length);
 }
 
-bool sxcSaveFile(SxcSaver *saver, const char *path, int fd, struct stat *status)
+bool sxcSaveFile(SxcSaver *saver, const char *path, int fd, struct stat *status, bool *isTorn)
 {
     SxcCause cause = findCause(saver, fd, status);
-    uint64_t start;
-    bool good = cause.code ? saveByHost(saver, path, fd, status, cause, &start)
+    LastMember last = {0};
+    bool good = cause.code ? saveByHost(saver, path, fd, status, cause, &last)
                            : saveFromDisk(saver, path, fd, status);
     saver->account.totals->fileBytes += bytesOf(&saver->regions);
     if (cause.code)
         close(fd);
-    return good && noteIfTorn(saver, status, path, strlen(path) + 1);
-}
-
-/* GNU tar sets a folder's times when it leaves it, and coming back for a file would spoil them. */
-static bool repeatFolderOf(SxcSaver *saver, const char *path)
-{
-    char *folder = strndup(path, (size_t)(strrchr(path, '/') - path));
-    int fd =
-        folder ? openat(saver->root, folder, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC) : -1;
-    struct stat status;
-    bool good = fd < 0 || fstat(fd, &status) != 0 ||
-                sxcSaveOther(saver, folder, (SxcPlace){fd, NULL}, &status);
-    if (fd >= 0)
-        close(fd);
-    free(folder);
+    *isTorn = last.isTorn;
     return good;
 }
 
@@ -263,18 +251,16 @@ static bool saveAgain(SxcSaver *saver, const SxcPending *file, struct stat *stat
 {
     const char *path = (const char *)file->names.items;
     const char *end = path + file->names.count;
-    bool good = true;
-    for (const char *name = path; good && name < end; name += strlen(name) + 1) {
-        good = repeatFolderOf(saver, name);
-        uint64_t start = saver->stream.length;
-        good = good &&
-               (name == path ? saveByHost(saver, path, file->fd, status, cause, &start)
-                             : sxcAddHeader(saver, (SxcMember){name, path, true, .status = status},
-                                            (SxcPlace){-1, NULL}));
-        sxcWriteLine(&saver->index,
-                     &(SxcLine){sxcLineAgain, start, saver->stream.length - start, .path = name});
+    LastMember last = {0};
+    if (!sxcRepeatFolderOf(saver, path) || !saveByHost(saver, path, file->fd, status, cause, &last))
+        return false;
+    sxcWriteLine(&saver->index, &(SxcLine){sxcLineAgain, last.start,
+                                           saver->stream.length - last.start, .path = path});
+    for (const char *name = path + strlen(path) + 1; name < end; name += strlen(name) + 1) {
+        if (!sxcLinkAgain(saver, name, path, status))
+            return false;
     }
-    return good && noteIfTorn(saver, status, path, file->names.count);
+    return !last.isTorn || sxcNoteTorn(saver, status, path, file->names.count);
 }
 
 static void freePending(SxcPending *file)

@@ -1,5 +1,6 @@
 /* Headers, and the members that have no file's bytes. */
 #include <errno.h>
+#include <fcntl.h>
 #include <grp.h>
 #include <inttypes.h>
 #include <pwd.h>
@@ -81,6 +82,21 @@ bool sxcSaveOther(SxcSaver *saver, const char *path, SxcPlace place, const struc
     return sxcAddHeader(saver, (SxcMember){path, isLink ? target : NULL, .status = status}, place);
 }
 
+/* GNU tar sets a folder's times when it leaves it, and coming back for a file would spoil them. */
+bool sxcRepeatFolderOf(SxcSaver *saver, const char *path)
+{
+    char *folder = strndup(path, (size_t)(strrchr(path, '/') - path));
+    int fd =
+        folder ? openat(saver->root, folder, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC) : -1;
+    struct stat status;
+    bool good = fd < 0 || fstat(fd, &status) != 0 ||
+                sxcAddHeader(saver, (SxcMember){folder, .status = &status}, (SxcPlace){fd, NULL});
+    if (fd >= 0)
+        close(fd);
+    free(folder);
+    return good;
+}
+
 static int compareLinks(const void *first, const void *second)
 {
     const Link *a = first;
@@ -138,6 +154,19 @@ bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, b
     if (--link->left == 0)
         sxcForgetLink(saver, status);
     return good;
+}
+
+bool sxcLinkAgain(SxcSaver *saver, const char *path, const char *target, const struct stat *status)
+{
+    if (!sxcRepeatFolderOf(saver, path))
+        return false;
+    uint64_t start = saver->stream.length;
+    if (!sxcAddHeader(saver, (SxcMember){path, target, true, .status = status},
+                      (SxcPlace){-1, NULL}))
+        return false;
+    sxcWriteLine(&saver->index,
+                 &(SxcLine){sxcLineAgain, start, saver->stream.length - start, .path = path});
+    return true;
 }
 
 void sxcForgetLinks(SxcSaver *saver)

@@ -78,7 +78,7 @@ static bool saveFolder(SxcSaver *saver, SxcWalk *walk, const struct stat *status
 }
 
 static bool saveNonFolder(SxcSaver *saver, const SxcWalk *walk, struct stat *status,
-                          SxcVerdict verdict)
+                          SxcVerdict verdict, bool *isTorn)
 {
     const char *path = walk->path.items;
     uint64_t start = saver->stream.length;
@@ -90,7 +90,7 @@ static bool saveNonFolder(SxcSaver *saver, const SxcWalk *walk, struct stat *sta
         return true;
     int fd = S_ISREG(status->st_mode) ? openEntry(walk, 0) : -1;
     if (fd >= 0)
-        return sxcSaveFile(saver, path, fd, status);
+        return sxcSaveFile(saver, path, fd, status, isTorn);
     if (S_ISREG(status->st_mode))
         tellUnread(saver, path, errno);
     else if (!sxcSaveOther(saver, path, (SxcPlace){walk->parent, walk->name}, status))
@@ -125,10 +125,11 @@ static bool saveEntry(SxcSaver *saver, SxcWalk *walk)
         return false;
     bool isFolder = S_ISDIR(status.st_mode);
     bool unread = false;
+    bool isTorn = false;
     uint64_t start = saver->stream.length;
     uint64_t failed = saver->account.totals->failed;
     if (!(isFolder ? saveFolder(saver, walk, &status, &unread)
-                   : saveNonFolder(saver, walk, &status, verdict)))
+                   : saveNonFolder(saver, walk, &status, verdict, &isTorn)))
         return false;
     saver->account.totals->members += saver->stream.length > start;
     sxcWriteLine(&saver->index,
@@ -136,6 +137,8 @@ static bool saveEntry(SxcSaver *saver, SxcWalk *walk)
                             saver->stream.length - start, status.st_ino, (uint64_t)status.st_size,
                             saver->account.totals->failed == failed ? sxcChangeOf(&status) : 0,
                             walk->path.items});
+    if (isTorn)
+        return sxcNoteTorn(saver, &status, walk->path.items, strlen(walk->path.items) + 1);
     return !unread || sxcPassOver(&saver->selection, walk->path.items, &saver->index, error);
 }
 

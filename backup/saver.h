@@ -67,6 +67,9 @@ bool sxcAddNote(SxcSaver *saver, const char *name, const void *paths, size_t len
 /* members.c: adds anything but a plain file. */
 bool sxcSaveOther(SxcSaver *saver, const char *path, SxcPlace place, const struct stat *status);
 
+/* members.c: comes before a member that is out of the walk's order. */
+bool sxcRepeatFolderOf(SxcSaver *saver, const char *path);
+
 /* members.c: adds a hard link if the file is in the archive, and otherwise remembers that it will
  * be. */
 bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, bool mayBeFirst,
@@ -74,9 +77,14 @@ bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, b
 void sxcForgetLink(SxcSaver *saver, const struct stat *status);
 void sxcForgetLinks(SxcSaver *saver);
 
-/* files.c: takes over fd. Updates the status, whose time of change is 0 unless the file is saved
- * right. */
-bool sxcSaveFile(SxcSaver *saver, const char *path, int fd, struct stat *status);
+/* members.c: adds a hard link at a path that the walk has passed. */
+bool sxcLinkAgain(SxcSaver *saver, const char *path, const char *target, const struct stat *status);
+
+/* files.c: takes over fd, and updates the status. What is saved of a torn file may be wrong. */
+bool sxcSaveFile(SxcSaver *saver, const char *path, int fd, struct stat *status, bool *isTorn);
+
+/* files.c: marks a torn file, after its line in the index. Each name has its terminator. */
+bool sxcNoteTorn(SxcSaver *saver, const struct stat *status, const void *names, size_t length);
 
 /* files.c: between members. Sends what is due, or all, and saves again what changed meanwhile. */
 bool sxcSettleFiles(SxcSaver *saver, bool all);

@@ -177,6 +177,7 @@ test_a_file_that_keeps_changing_is_never_silently_wrong() {
 	has err './busy: it kept changing'
 	cmp ours/quiet mnt/quiet
 	exits 1 sxc restore "$tape" ours busy --index index
+	has err '1 file could not'
 	exits 0 sxc restore "$tape" ours quiet --index index
 	untar t.tap gnu
 	has gnu/.sxc-torn.1 ./busy
@@ -253,6 +254,20 @@ test_an_increment_sees_a_store_to_a_page_that_was_dirty() {
 	exits 0 sxc backup mnt t.tap --append --since index
 	exits 0 sxc restore t.tap got mapped --archive 2
 	cmp got/mapped mnt/mapped
+}
+
+test_a_file_whose_change_time_is_zero_is_not_torn() {
+	mkdir made
+	echo old >made/file
+	ln made/file made/link
+	truncate -s 16M fs.img
+	mkfs.ext4 -q -d made fs.img
+	debugfs -w -R 'set_inode_field file ctime @0' fs.img 2>err
+	mount_image fs.img
+	equal "$(stat -c %Z mnt/file)" 0
+	exits 0 sxc backup mnt t.tap
+	exits 0 sxc restore t.tap got
+	same_trees mnt got
 }
 
 test_a_clone_of_the_disk_is_not_taken_for_it() {
