@@ -4,20 +4,11 @@
 #include <grp.h>
 #include <inttypes.h>
 #include <pwd.h>
-#include <search.h>
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "backup/saver.h"
-
-typedef struct Link {
-    dev_t device;
-    ino_t inode;
-    uint64_t changed;
-    nlink_t left;
-    char path[];
-} Link;
 
 static const char *nameOf(SxcSaver *saver, bool isGroup, uint32_t id)
 {
@@ -95,81 +86,4 @@ bool sxcRepeatFolderOf(SxcSaver *saver, const char *path)
         close(fd);
     free(folder);
     return good;
-}
-
-static int compareLinks(const void *first, const void *second)
-{
-    const Link *a = first;
-    const Link *b = second;
-    return a->inode != b->inode ? (a->inode > b->inode) - (a->inode < b->inode)
-                                : (a->device > b->device) - (a->device < b->device);
-}
-
-static Link *findLink(SxcSaver *saver, const struct stat *status)
-{
-    Link **found =
-        tfind(&(Link){status->st_dev, status->st_ino, 0, 0}, &saver->links, compareLinks);
-    return found ? *found : NULL;
-}
-
-void sxcForgetLink(SxcSaver *saver, const struct stat *status)
-{
-    Link *link = findLink(saver, status);
-    if (link)
-        tdelete(link, &saver->links, compareLinks);
-    free(link);
-}
-
-static bool rememberLink(SxcSaver *saver, const char *path, const struct stat *status)
-{
-    Link *link = malloc(sizeof *link + strlen(path) + 1);
-    if (link) {
-        *link = (Link){status->st_dev, status->st_ino, sxcChangeOf(status), status->st_nlink - 1};
-        stpcpy(link->path, path);
-    }
-    if (link && tsearch(link, &saver->links, compareLinks))
-        return true;
-    free(link);
-    return SXC_NO_MEMORY(&saver->account.error);
-}
-
-bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, bool mayBeFirst,
-                 bool *linked)
-{
-    Link *link = findLink(saver, status);
-    /* Otherwise it has changed, or its inode is now another file's. */
-    *linked = link && link->changed == sxcChangeOf(status);
-    if (!*linked) {
-        sxcForgetLink(saver, status);
-        return !mayBeFirst || rememberLink(saver, path, status);
-    }
-    for (size_t i = 0; i < saver->pending.count; i++) {
-        SxcPending *file = &saver->pending.items[i];
-        if (file->status.st_ino == status->st_ino && file->status.st_dev == status->st_dev &&
-            !sxcAppend(&file->names, path, strlen(path) + 1))
-            return SXC_NO_MEMORY(&saver->account.error);
-    }
-    bool good = sxcAddHeader(saver, (SxcMember){path, link->path, true, .status = status},
-                             (SxcPlace){-1, NULL});
-    if (--link->left == 0)
-        sxcForgetLink(saver, status);
-    return good;
-}
-
-bool sxcLinkAgain(SxcSaver *saver, const char *path, const char *target, const struct stat *status)
-{
-    if (!sxcRepeatFolderOf(saver, path))
-        return false;
-    uint64_t start = saver->stream.length;
-    if (!sxcAddHeader(saver, (SxcMember){path, target, true, .status = status},
-                      (SxcPlace){-1, NULL}))
-        return false;
-    sxcWriteLine(&saver->index,
-                 &(SxcLine){sxcLineAgain, start, saver->stream.length - start, .path = path});
-    return true;
-}
-
-void sxcForgetLinks(SxcSaver *saver)
-{
-    tdestroy(saver->links, free);
 }

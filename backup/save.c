@@ -155,7 +155,7 @@ static bool saveTree(SxcSaver *saver)
             sxcGoesOn(&saver->account) && saveEntry(saver, &walk) && sxcSettleFiles(saver, false);
     sxcEndWalk(&walk);
     return good && sxcFindLastDeleted(&saver->selection, &saver->account.error) &&
-           noteDeleted(saver, 1) && sxcSettleFiles(saver, true);
+           noteDeleted(saver, 1) && sxcSettleFiles(saver, true) && sxcRejoinLinks(saver);
 }
 
 /* The mark after tar's own end tells a whole archive from one that zeros happen to follow. */

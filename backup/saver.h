@@ -49,6 +49,7 @@ typedef struct SxcSaver {
     SXC_VECTOR(SxcPending) pending;
     size_t mostPending;
     void *links; /* a tree of the files with further names to come */
+    bool hasSplitLinks;
 
     SxcOwner owners[2][sxcRememberedOwners]; /* users and groups */
     SxcBytes records;
@@ -70,15 +71,21 @@ bool sxcSaveOther(SxcSaver *saver, const char *path, SxcPlace place, const struc
 /* members.c: comes before a member that is out of the walk's order. */
 bool sxcRepeatFolderOf(SxcSaver *saver, const char *path);
 
-/* members.c: adds a hard link if the file is in the archive, and otherwise remembers that it will
+/* links.c: adds a hard link if the file is in the archive, and otherwise remembers that it will
  * be. */
 bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, bool mayBeFirst,
                  bool *linked);
 void sxcForgetLink(SxcSaver *saver, const struct stat *status);
 void sxcForgetLinks(SxcSaver *saver);
 
-/* members.c: adds a hard link at a path that the walk has passed. */
+/* links.c: adds a hard link at a path that the walk has passed. */
 bool sxcLinkAgain(SxcSaver *saver, const char *path, const char *target, const struct stat *status);
+
+/*
+ * links.c: once all files are settled. Renaming a folder changes none of its files, so a file may
+ * have been saved under a new name after its old ones were left out. Those become links to it.
+ */
+bool sxcRejoinLinks(SxcSaver *saver);
 
 /* files.c: takes over fd, and updates the status. What is saved of a torn file may be wrong. */
 bool sxcSaveFile(SxcSaver *saver, const char *path, int fd, struct stat *status, bool *isTorn);

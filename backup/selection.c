@@ -1,5 +1,6 @@
 #include "backup/selection.h"
 
+#include <fcntl.h>
 #include <fnmatch.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -50,6 +51,35 @@ bool sxcIsExcluded(const SxcSelection *selection, const SxcWalk *walk)
             return true;
     }
     return false;
+}
+
+bool sxcSurvey(const SxcSelection *selection, int root,
+               bool (*visit)(void *context, const char *path, const struct stat *status),
+               void *context, SxcError *error)
+{
+    const SxcCommand *command = &selection->job->archive.command;
+    SxcWalk walk = {0};
+    dev_t device = 0;
+    bool good = sxcStartWalk(&walk, root) || SXC_NO_MEMORY(error);
+    for (bool more = good; more; more = good && sxcWalkOn(&walk)) {
+        struct stat status;
+        if (sxcIsExcluded(selection, &walk) ||
+            fstatat(walk.parent, walk.name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+            continue;
+        device = walk.folders.count == 0 ? status.st_dev : device;
+        good = (!command->isCancelled || !command->isCancelled(command->context) ||
+                SXC_FAIL(error, sxcErrorCancelled, "cancelled")) &&
+               visit(context, walk.path.items, &status);
+        if (S_ISDIR(status.st_mode) &&
+            (status.st_dev == device || !selection->job->staysOnFileSystem)) {
+            int fd =
+                openat(walk.parent, walk.name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+            if (fd >= 0)
+                sxcDescend(&walk, fd);
+        }
+    }
+    sxcEndWalk(&walk);
+    return good;
 }
 
 /* The entry that the earlier index is at, with all below it. */

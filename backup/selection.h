@@ -26,6 +26,11 @@ void sxcCloseSelection(SxcSelection *selection);
 
 bool sxcIsExcluded(const SxcSelection *selection, const SxcWalk *walk);
 
+/* Visits each entry that is not excluded and can be seen, and tells of none that cannot. */
+bool sxcSurvey(const SxcSelection *selection, int root,
+               bool (*visit)(void *context, const char *path, const struct stat *status),
+               void *context, SxcError *error);
+
 bool sxcJudge(SxcSelection *selection, const char *path, const struct stat *status,
               SxcVerdict *verdict, SxcError *error);
 

@@ -110,6 +110,32 @@ test_increments_bring_changes_and_deletions() {
 	equal "$(cd part && find . -type f -exec cat {} +)" ONE
 }
 
+test_an_increment_keeps_hard_links_across_a_renamed_folder() {
+	mkdir -p tree/{a,m/deep,z}
+	noise tree/a/first 20K
+	ln tree/a/first tree/a/second
+	ln tree/a/first tree/m/deep/link
+	ln tree/a/first tree/z/last
+	echo alone >tree/a/one
+	ln tree/a/one tree/z/one
+	touch tree/m/{deep/other,other}
+	sxc backup tree 0.tap --index 0 --quiet
+	mv tree/m tree/n
+	exits 0 sxc backup tree 1.tap --since 0 --index 1 --json
+	json '.file_bytes == 20480'
+	exits 0 sxc backup tree 2.tap --since 1 --json
+	json '.file_bytes == 0'
+	for tape in 0 1 2; do
+		exits 0 sxc restore "$tape.tap" got
+		((tape == 2)) || untar "$tape.tap" gnu
+	done
+	same_trees tree got
+	same_trees tree/a gnu/a
+	same_trees tree/n gnu/n
+	exits 0 sxc restore 1.tap part a/second --index 1
+	cmp part/a/second tree/a/first
+}
+
 test_a_note_that_is_cut_off_deletes_nothing() {
 	local folder
 	folder=$(printf 'd%.0s' {1..254})
