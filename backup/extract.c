@@ -271,24 +271,33 @@ bool sxcExtract(SxcExtractor *extractor, struct archive *archive, struct archive
     return conclude(extractor, path, problem);
 }
 
+/* A bind mount may have its parent's device. */
+static bool isMountPoint(int parent, const char *name)
+{
+    struct statx above;
+    struct statx own;
+    return statx(parent, "", AT_EMPTY_PATH, 0, &above) != 0 ||
+           statx(parent, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, 0, &own) != 0 ||
+           (own.stx_attributes & STATX_ATTR_MOUNT_ROOT) ||
+           own.stx_dev_major != above.stx_dev_major || own.stx_dev_minor != above.stx_dev_minor;
+}
+
 static int removeTree(SxcPlace place)
 {
     SxcWalk walk = {0};
-    struct stat top;
-    if (fstat(place.fd, &top) != 0 || !sxcStartWalk(&walk, place.fd))
-        return errno;
+    if (!sxcStartWalk(&walk, place.fd))
+        return ENOMEM;
     walk.name = place.name;
     SXC_VECTOR(const char *) names = {0}; /* of the open folders */
     int problem = 0;
     for (bool more = true; more && !problem; more = sxcWalkOn(&walk)) {
-        struct stat status;
         problem = errnoOf(unlinkat(walk.parent, walk.name, 0));
+        if (problem == EISDIR && isMountPoint(walk.parent, walk.name))
+            problem = EXDEV;
         if (problem == EISDIR) {
             fchmodat(walk.parent, walk.name, S_IRWXU, AT_SYMLINK_NOFOLLOW);
             int fd = openat(walk.parent, walk.name, O_RDONLY | folderFlags);
             problem = fd < 0 ? errno : sxcDescend(&walk, fd);
-            if (!problem && (fstat(fd, &status) != 0 || status.st_dev != top.st_dev))
-                problem = EXDEV;
             if (!problem && !SXC_PUSH(&names, walk.name))
                 problem = ENOMEM;
         }
@@ -312,7 +321,11 @@ void sxcRemove(SxcExtractor *extractor, const char *path)
     int problem = strcmp(path, ".") == 0 ? EBUSY : findPlace(extractor, path, false, &place);
     problem = problem ? problem : removeTree(place);
     extractor->account->totals->deleted += !problem;
-    tell(extractor, path, "delete it", problem == ENOENT ? 0 : problem);
+    if (problem == EXDEV)
+        sxcNotify(extractor->account, sxcNoticeFailed, path,
+                  "cannot delete it: something is mounted there");
+    else
+        tell(extractor, path, "delete it", problem == ENOENT ? 0 : problem);
 }
 
 bool sxcOpenExtractor(SxcExtractor *extractor, SxcAccount *account, bool numericOwners)

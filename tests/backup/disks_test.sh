@@ -270,6 +270,21 @@ test_a_file_whose_change_time_is_zero_is_not_torn() {
 	same_trees mnt got
 }
 
+test_a_deletion_leaves_a_mount_alone() {
+	mkdir -p tree/gone/mount elsewhere
+	sxc backup tree 0.tap --index index --quiet
+	sxc restore 0.tap got --quiet
+	rm -r tree/gone
+	sxc backup tree 1.tap --since index --quiet
+	touch elsewhere/file
+	describe elsewhere >before
+	mount --bind elsewhere got/gone/mount
+	defer umount "$PWD/got/gone/mount"
+	exits 1 sxc restore 1.tap got
+	describe elsewhere | diff - before
+	has err './gone: cannot delete it' mounted
+}
+
 test_a_clone_of_the_disk_is_not_taken_for_it() {
 	make_file_system ext4
 	noise mnt/file 1M
