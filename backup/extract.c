@@ -57,6 +57,41 @@ static void forgetParent(SxcExtractor *extractor)
     extractor->parentPath = NULL;
 }
 
+static int noteFileSystem(SxcExtractor *extractor, int folder)
+{
+    struct stat status;
+    if (fstat(folder, &status) != 0)
+        return errno;
+    for (size_t i = 0; i < extractor->written.count; i++) {
+        if (extractor->written.items[i].device == status.st_dev)
+            return 0;
+    }
+    /* One that cannot be read may still be written to. Its descriptor is then -1. */
+    int fd = openat(folder, ".", O_RDONLY | folderFlags);
+    if (SXC_PUSH(&extractor->written, ((SxcFileSystem){status.st_dev, fd})))
+        return 0;
+    if (fd >= 0)
+        close(fd);
+    return ENOMEM;
+}
+
+static int flushFileSystems(SxcExtractor *extractor)
+{
+    int problem = 0;
+    for (size_t i = 0; i < extractor->written.count; i++) {
+        int folder = extractor->written.items[i].folder;
+        if (folder < 0) {
+            sync();
+            continue;
+        }
+        int latest = errnoOf(syncfs(folder));
+        problem = problem ? problem : latest;
+        close(folder);
+    }
+    free(extractor->written.items);
+    return problem;
+}
+
 /* The place is good until the next call. */
 static int findPlace(SxcExtractor *extractor, const char *path, bool creates, SxcPlace *place)
 {
@@ -67,9 +102,10 @@ static int findPlace(SxcExtractor *extractor, const char *path, bool creates, Sx
         forgetParent(extractor);
         if ((extractor->parent = openFolder(extractor, path, length, creates)) < 0)
             return errno;
-        if (!(extractor->parentPath = strndup(path, length))) {
+        int problem = noteFileSystem(extractor, extractor->parent);
+        if (problem || !(extractor->parentPath = strndup(path, length))) {
             close(extractor->parent);
-            return ENOMEM;
+            return problem ? problem : ENOMEM;
         }
     }
     *place = (SxcPlace){extractor->parent, slash ? slash + 1 : path};
@@ -340,7 +376,7 @@ bool sxcOpenExtractor(SxcExtractor *extractor, SxcAccount *account, bool numeric
         (extractor->root = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
         return SXC_FAIL(&account->error, sxcErrorNotReady, "cannot restore to %s: %s", directory,
                         sxcErrnoText(errno));
-    return true;
+    return !noteFileSystem(extractor, extractor->root) || SXC_NO_MEMORY(&account->error);
 }
 
 /* The last first, so that each is still within reach, and the latest status of each counts. */
@@ -355,6 +391,7 @@ static void finishFolders(SxcExtractor *extractor)
             int problem = findPlace(extractor, folder->path, false, &place);
             int fd = problem ? -1 : openat(place.fd, place.name, O_RDONLY | folderFlags);
             if (fd >= 0) {
+                tell(extractor, folder->path, "flush it", noteFileSystem(extractor, fd));
                 setStatus(extractor, folder->path, (SxcPlace){fd, NULL}, folder->entry);
                 close(fd);
             }
@@ -378,7 +415,7 @@ bool sxcCloseExtractor(SxcExtractor *extractor)
     archive_write_free(extractor->owners);
     if (extractor->root < 0)
         return true;
-    int problem = errnoOf(syncfs(extractor->root));
+    int problem = flushFileSystems(extractor);
     close(extractor->root);
     return !problem || extractor->account->error.status != sxcOk ||
            SXC_FAIL(&extractor->account->error, sxcErrorIo, "cannot flush %s: %s",

@@ -15,6 +15,11 @@ typedef struct SxcDeferred {
     struct archive_entry *entry;
 } SxcDeferred;
 
+typedef struct SxcFileSystem {
+    dev_t device;
+    int folder;
+} SxcFileSystem;
+
 typedef struct SxcExtractor {
     SxcAccount *account;
     bool numericOwners;
@@ -24,8 +29,9 @@ typedef struct SxcExtractor {
     char draft[32];  /* the name there of the last file, until it is accepted */
     char *draftPath; /* where it belongs; NULL if there is none */
     bool draftIsLink;
-    SXC_VECTOR(SxcDeferred) folders; /* whose status is set last */
-    struct archive *owners;          /* for its cache of users and groups */
+    SXC_VECTOR(SxcDeferred) folders;   /* whose status is set last */
+    SXC_VECTOR(SxcFileSystem) written; /* and so to be flushed */
+    struct archive *owners;            /* for its cache of users and groups */
 } SxcExtractor;
 
 /* Each bool is false with the account's error set. The trouble of one file is only told. */

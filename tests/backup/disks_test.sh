@@ -285,6 +285,18 @@ test_a_deletion_leaves_a_mount_alone() {
 	has err './gone: cannot delete it' mounted
 }
 
+test_a_restore_flushes_each_file_system_that_it_writes_to() {
+	mkdir -p tree/mnt
+	noise tree/mnt/file 100K
+	sxc backup tree t.tap --quiet
+	mkdir got
+	cd got
+	# Flushing the outer one does not reach the inner one's cache.
+	make_file_system ext4 -O ^has_journal
+	exits 0 sxc restore ../t.tap .
+	debugfs -R 'cat file' fs.img 2>err | cmp - ../tree/mnt/file
+}
+
 test_a_clone_of_the_disk_is_not_taken_for_it() {
 	make_file_system ext4
 	noise mnt/file 1M
