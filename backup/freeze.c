@@ -55,16 +55,26 @@ static void closeOthers(unsigned first, unsigned second)
     close_range(high + 1, ~0U, 0);
 }
 
-/* One that is stuck in a write to the frozen file system cannot die, nor close the line. */
+static bool holdsKill(const char *status, const char *field)
+{
+    const char *signals = strstr(status, field);
+    return signals && strtoull(signals + strlen(field), NULL, 16) >> (SIGKILL - 1) & 1;
+}
+
+/*
+ * A thread that is stuck in a write to the frozen file system cannot die, and keeps the line open.
+ * Any fatal signal leaves the first thread dead, dumping core, or with a SIGKILL that waits.
+ */
 static bool isBeingKilled(const char *statusPath)
 {
     char text[4096] = "";
     int fd = open(statusPath, O_RDONLY);
-    const char *pending =
-        fd >= 0 && read(fd, text, sizeof text - 1) > 0 ? strstr(text, "\nShdPnd:") : NULL;
-    if (fd >= 0)
-        close(fd);
-    return pending && strtoull(strchr(pending, ':') + 1, NULL, 16) >> (SIGKILL - 1) & 1;
+    if (fd < 0)
+        return false;
+    (void)!read(fd, text, sizeof text - 1);
+    close(fd);
+    return strstr(text, "\nState:\tZ") || strstr(text, "\nCoreDumping:\t1") ||
+           holdsKill(text, "\nSigPnd:") || holdsKill(text, "\nShdPnd:");
 }
 
 /* Neither a signal to its parent's group or name, nor a lack of memory, should end it. */

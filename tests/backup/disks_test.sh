@@ -213,6 +213,47 @@ test_a_frozen_file_system_is_thawed_however_the_backup_ends() {
 	done
 }
 
+# Its guard sleeps once the file system is frozen.
+is_stuck() {
+	grep -qs "^[0-9]* (thaw-guard) S $agent " /proc/[0-9]*/stat && grep -qs '^State:.D' "/proc/$agent"/task/*/status
+}
+
+# The first may only ask it to stop.
+is_thawed_after() {
+	kill "-$1" "$agent" 2>/dev/null || true
+	is_thawed
+}
+
+test_a_backup_that_is_stuck_on_its_own_freeze_is_thawed_when_killed() {
+	make_file_system ext4
+	mkdir lower over mnt/{upper,work,saved}
+	noise mnt/saved/file 1M
+	# It cannot see that a tape there is on the frozen file system.
+	mount -t overlay -o lowerdir=lower,upperdir=mnt/upper,workdir=mnt/work none over
+	defer umount "$PWD/over"
+	ulimit -c 0
+	for signal in KILL USR1 TERM ABRT; do
+		: >over/t.tap
+		sxc backup mnt/saved over/t.tap --freeze 2>err &
+		agent=$!
+		defer stop_by_id "$agent"
+		defer fsfreeze --unfreeze "$PWD/mnt"
+		wait_until is_stuck
+		wait_until is_thawed_after "$signal"
+		if wait "$agent"; then fail "SIG$signal did not end it"; fi
+	done
+}
+
+test_a_thaw_by_somebody_else_fails_the_backup() {
+	make_file_system ext4
+	noise mnt/file 2M
+	start_mover --tape 1.tap,capacity=1M
+	exits 1 sxc backup mnt "${lun}0" --freeze --index index --next-tape 2.tap --change-tape 'fsfreeze --unfreeze mnt'
+	stop_mover
+	has err 'not of one instant'
+	[[ ! -e index ]]
+}
+
 test_a_freeze_keeps_out_tapes_and_reports_other_mounts() {
 	make_file_system ext4
 	defer fsfreeze --unfreeze "$PWD/mnt"
