@@ -20,6 +20,12 @@ bool sxcChargeHost(SxcAccount *account, const char *code, const char *sentence, 
     return true;
 }
 
+void sxcCountMember(SxcAccount *account, bool isFolder)
+{
+    account->totals->folders += isFolder;
+    account->totals->files += !isFolder;
+}
+
 void sxcNotify(SxcAccount *account, SxcNotice notice, const char *path, const char *format, ...)
 {
     char text[SXC_MESSAGE_SIZE];

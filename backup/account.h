@@ -18,6 +18,8 @@ bool sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTot
 /* Adds to the bytes that the host carried for this reason. The code must be a constant. */
 bool sxcChargeHost(SxcAccount *account, const char *code, const char *sentence, uint64_t bytes);
 
+void sxcCountMember(SxcAccount *account, bool isFolder);
+
 void sxcNotify(SxcAccount *account, SxcNotice notice, const char *path, const char *format, ...)
     SXC_PRINTF(4);
 

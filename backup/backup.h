@@ -31,7 +31,8 @@ typedef struct SxcArchiveJob {
 
 typedef struct SxcArchiveTotals {
     SxcResult result;
-    uint64_t members;
+    uint64_t files; /* of every type but folders */
+    uint64_t folders;
     uint64_t fileBytes; /* holes are not counted */
     uint64_t archiveBytesRead;
     uint64_t deleted;

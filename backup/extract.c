@@ -267,6 +267,8 @@ bool sxcAcceptDraft(SxcExtractor *extractor)
     /* Renaming leaves both, if they are links to one file. */
     if (problem || extractor->draftIsLink)
         unlinkat(extractor->parent, extractor->draft, 0);
+    if (!problem)
+        sxcCountMember(extractor->account, false);
     bool good = conclude(extractor, path, problem);
     free(path);
     return good;
@@ -284,8 +286,10 @@ static int makeFolder(SxcExtractor *extractor, struct archive_entry *entry, cons
          mkdirat(place.fd, place.name, S_IRWXU) != 0))
         return errno;
     SxcDeferred folder = {strdup(path), archive_entry_clone(entry)};
-    if (folder.path && folder.entry && SXC_PUSH(&extractor->folders, folder))
+    if (folder.path && folder.entry && SXC_PUSH(&extractor->folders, folder)) {
+        sxcCountMember(extractor->account, true);
         return 0;
+    }
     free(folder.path);
     archive_entry_free(folder.entry);
     return ENOMEM;

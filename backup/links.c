@@ -102,7 +102,7 @@ static bool rejoin(void *context, const char *path, const struct stat *status)
     const Link *link = findUnchanged(saver, status);
     if (!link || !link->isSplit || sxcComparePaths(path, link->path) >= 0)
         return true;
-    saver->account.totals->members++;
+    sxcCountMember(&saver->account, false);
     return sxcLinkAgain(saver, path, link->path, status) && sxcSettleFiles(saver, false);
 }
 

@@ -232,8 +232,8 @@ static bool takeMember(Restorer *restorer, struct archive *archive, struct archi
         return fetchTarget(restorer, archive, entry, path);
     if (!isWanted(restorer, path, true))
         return true;
-    restorer->account.totals->members++;
     if (restorer->job->onListed) {
+        sxcCountMember(&restorer->account, archive_entry_filetype(entry) == AE_IFDIR);
         list(restorer, entry, path);
         return true;
     }
@@ -365,7 +365,7 @@ SxcStatus sxcRestore(const SxcRestoreJob *job, SxcArchiveTotals *totals)
         restore(&restorer);
     sxcCloseExtractor(&restorer.extractor);
     SxcResult *counts = &restorer.account.report.totals;
-    counts->started |= totals->members > 0 || totals->deleted > 0;
+    counts->started |= totals->files > 0 || totals->folders > 0 || totals->deleted > 0;
     counts->bytesWritten = counts->hostBytes = totals->fileBytes;
     counts->durableBytes = restorer.account.error.status == sxcOk ? totals->fileBytes : 0;
     totals->archiveBytesRead = restorer.decoder.reader.bytesRead;

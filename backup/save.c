@@ -131,7 +131,8 @@ static bool saveEntry(SxcSaver *saver, SxcWalk *walk)
     if (!(isFolder ? saveFolder(saver, walk, &status, &unread)
                    : saveNonFolder(saver, walk, &status, verdict, &isTorn)))
         return false;
-    saver->account.totals->members += saver->stream.length > start;
+    if (saver->stream.length > start)
+        sxcCountMember(&saver->account, isFolder);
     sxcWriteLine(&saver->index,
                  &(SxcLine){isFolder ? sxcLineFolder : sxcLineFile, start,
                             saver->stream.length - start, status.st_ino, (uint64_t)status.st_size,

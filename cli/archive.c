@@ -151,7 +151,8 @@ static void printJson(const Session *session, const SxcArchiveTotals *totals)
     bool lists = session->options->verb == sxcVerbList;
     sxcJsonAddOutcome(object, &totals->result, totals->result.message, 0);
     sxcJsonAddCounts(object, &totals->result);
-    json_object_set_new(object, "files", sxcJsonCount(totals->members));
+    json_object_set_new(object, "files", sxcJsonCount(totals->files));
+    json_object_set_new(object, "folders", sxcJsonCount(totals->folders));
     json_object_set_new(object, "file_bytes", sxcJsonCount(totals->fileBytes));
     json_object_set_new(object, "deleted", sxcJsonCount(totals->deleted));
     json_object_set_new(object, "archive", sxcJsonCount(totals->archiveNumber));
@@ -163,16 +164,21 @@ static void printJson(const Session *session, const SxcArchiveTotals *totals)
     sxcPrintJson(object, lists);
 }
 
+static void printCount(const char *before, uint64_t count, const char *noun)
+{
+    fprintf(stderr, "%s %" PRIu64 " %s%s", before, count, noun, count == 1 ? "" : "s");
+}
+
 static void printSummary(const Session *session, const SxcArchiveTotals *totals, double seconds)
 {
     const SxcResult *result = &totals->result;
     bool saves = session->options->verb == sxcVerbBackup;
     sxcPrintNotes(session->fallbacks, result, stderr);
-    fprintf(stderr, "%s %" PRIu64 " file%s", saves ? "Saved" : "Restored", totals->members,
-            totals->members == 1 ? "" : "s");
+    printCount(saves ? "Saved" : "Restored", totals->files, "file");
+    if (totals->folders)
+        printCount(totals->deleted ? "," : " and", totals->folders, "folder");
     if (totals->deleted)
-        fprintf(stderr, " and %" PRIu64 " deletion%s", totals->deleted,
-                totals->deleted == 1 ? "" : "s");
+        printCount(" and", totals->deleted, "deletion");
     if (saves && totals->tapes)
         fprintf(stderr, " as archive %" PRIu64, totals->archiveNumber);
     if (saves && totals->tapes > 1)

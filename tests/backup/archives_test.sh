@@ -16,7 +16,7 @@ make_tree() {
 test_a_tape_is_only_overwritten_when_asked() {
 	make_tree
 	exits 0 sxc backup tree t.tap --record-size 10K
-	has err 'Saved 11 files as archive 1' 'none offloaded'
+	has err 'Saved 6 files and 5 folders as archive 1' 'none offloaded'
 	cp t.tap before
 	exits 2 sxc backup tree t.tap
 	has err --append --overwrite
@@ -29,13 +29,17 @@ test_a_tape_is_only_overwritten_when_asked() {
 	has err 'none offloaded'
 	cmp second/large tree/a/large
 	exits 0 sxc restore t.tap first
+	has err 'Restored 6 files and 5 folders,'
 	same_trees tree first
+	mkdir -p blocked/z/full
+	exits 1 sxc restore t.tap blocked z
+	has err 'Restored 0 files,'
 	exits 2 sxc restore t.tap third --archive 3
 	has err 'no archive 3'
 	[[ ! -e third ]]
 	exits 0 sxc backup tree/a.b t.tap --overwrite
 	exits 0 sxc list t.tap --json
-	json '[.members[].path] == [".", "./two"]' '.members[1].size == 4'
+	json '[.members[].path] == [".", "./two"]' '.members[1].size == 4' '.files == 1' '.folders == 1'
 }
 
 test_a_file_of_any_size_about_a_record_comes_back() {
@@ -189,7 +193,7 @@ test_one_file_is_fetched_by_positioning() {
 	sxc backup tree/a t.tap --quiet
 	sxc backup tree t.tap --append --index index --record-size 10K --quiet
 	exits 0 sxc restore t.tap got /z a.b/ --index index --json
-	json '.archive_bytes_read <= 40960' '.files == 3'
+	json '.archive_bytes_read <= 40960' '.files == 2' '.folders == 1'
 	equal "$(cat got/z got/a.b/two)" $'last\ntwo'
 	for index in --index=index --archive=2; do
 		exits 0 sxc restore t.tap "got$index" link "$index"
