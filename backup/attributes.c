@@ -2,9 +2,11 @@
 
 #include <endian.h>
 #include <errno.h>
+#include <grp.h>
 #include <limits.h>
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
+#include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/xattr.h>
@@ -69,7 +71,9 @@ static bool isNamed(uint16_t tag)
     return tag == ACL_USER || tag == ACL_GROUP;
 }
 
-static bool addAcl(SxcBytes *records, const char *key, const uint8_t *value, size_t length)
+/* Sets whether it has an id that libarchive, which reads them as int, would make another. */
+static bool addAcl(SxcBytes *records, const char *key, const uint8_t *value, size_t length,
+                   bool *hasLargeId)
 {
     SxcBytes text = {0};
     bool good = true;
@@ -83,8 +87,10 @@ static bool addAcl(SxcBytes *records, const char *key, const uint8_t *value, siz
         char id[16] = "";
         char line[40];
         unsigned rights = le16toh(entry.e_perm);
-        if (isNamed(tags[tag].kernels))
+        if (isNamed(tags[tag].kernels)) {
             sxcFormat(id, sizeof id, "%u", le32toh(entry.e_id));
+            *hasLargeId |= le32toh(entry.e_id) > INT_MAX;
+        }
         sxcFormat(line, sizeof line, "%s%s:%s:%c%c%c", text.count ? "," : "", tags[tag].word, id,
                   rights & ACL_READ ? 'r' : '-', rights & ACL_WRITE ? 'w' : '-',
                   rights & ACL_EXECUTE ? 'x' : '-');
@@ -98,8 +104,13 @@ static bool addAcl(SxcBytes *records, const char *key, const uint8_t *value, siz
 static bool addAttribute(SxcBytes *records, const char *name, const uint8_t *value, size_t length)
 {
     for (size_t i = 0; i < SXC_COUNT(acls); i++) {
-        if (strcmp(name, acls[i].attribute) == 0)
-            return addAcl(records, acls[i].key, value, length);
+        bool hasLargeId = false;
+        if (strcmp(name, acls[i].attribute) != 0)
+            continue;
+        if (!addAcl(records, acls[i].key, value, length, &hasLargeId))
+            return false;
+        if (!hasLargeId)
+            return true;
     }
     /* The same ACLs again, as xfs stores them. */
     if (sxcStartsWith(name, "trusted.SGI_ACL_"))
@@ -143,6 +154,15 @@ static int set(SxcPlace place, const char *name, const void *value, size_t lengt
     return status == 0 || (errno == EPERM && geteuid() != 0) ? 0 : errno;
 }
 
+/* GNU tar gives names alone. The kernel refuses the id of one that is unknown. */
+static uint32_t idOf(uint16_t tag, int id, const char *name)
+{
+    bool looksUp = id < 0 && name;
+    const struct passwd *user = looksUp && tag == ACL_USER ? getpwnam(name) : NULL;
+    const struct group *group = looksUp && tag == ACL_GROUP ? getgrnam(name) : NULL;
+    return user ? user->pw_uid : group ? group->gr_gid : (uint32_t)id;
+}
+
 static int restoreAcl(SxcPlace place, struct archive_entry *entry, size_t which)
 {
     SxcBytes value = {0};
@@ -158,7 +178,7 @@ static int restoreAcl(SxcPlace place, struct archive_entry *entry, size_t which)
         while (good && archive_entry_acl_next(entry, acls[which].type, &type, &rights, &tag, &id,
                                               &name) == 0) {
             AclEntry one = {htole16(tags[i].kernels), htole16((uint16_t)rights),
-                            htole32((uint32_t)id)};
+                            htole32(idOf(tags[i].kernels, id, name))};
             good = tag != tags[i].libarchives || sxcAppend(&value, &one, sizeof one);
         }
     }
@@ -192,6 +212,7 @@ int sxcRestoreAttributes(SxcPlace place, struct archive_entry *entry)
     const char *name;
     const void *value;
     size_t length;
+    bool isSet[SXC_COUNT(acls)] = {false}; /* as an attribute, which is exact */
     for (archive_entry_xattr_reset(entry);
          archive_entry_xattr_next(entry, &name, &value, &length) == 0;) {
         char plain[XATTR_NAME_MAX + 2] = "";
@@ -200,11 +221,13 @@ int sxcRestoreAttributes(SxcPlace place, struct archive_entry *entry)
             plain[i] = (char)(isEquals ? '=' : *name);
             name += isEquals || sxcStartsWith(name, "%25") ? 3 : 1;
         }
+        for (size_t i = 0; i < SXC_COUNT(acls); i++)
+            isSet[i] |= strcmp(plain, acls[i].attribute) == 0;
         int latest = set(place, plain, value, length);
         problem = problem ? problem : latest;
     }
     for (size_t i = 0; i < SXC_COUNT(acls); i++) {
-        int latest = restoreAcl(place, entry, i);
+        int latest = isSet[i] ? 0 : restoreAcl(place, entry, i);
         problem = problem ? problem : latest;
     }
     return problem;

@@ -311,6 +311,21 @@ test_a_file_whose_change_time_is_zero_is_not_torn() {
 	same_trees mnt got
 }
 
+test_an_acl_keeps_its_users_and_groups() {
+	make_file_system ext4
+	mkdir -p mnt/{large/folder,named}
+	touch mnt/{large,named}/file
+	setfacl -m u:4000000000:r,g:7:rw mnt/large/file
+	setfacl -d -m g:2147483648:rx mnt/large/folder
+	exits 0 sxc backup mnt/large t.tap
+	exits 0 sxc restore t.tap mnt/ours
+	same_trees mnt/large mnt/ours
+	setfacl -m u:nobody:rw,g:nogroup:r mnt/named/file
+	tar -c --acls -f other.tar -C mnt/named .
+	exits 0 sxc restore other.tar mnt/other
+	same_trees mnt/named mnt/other
+}
+
 test_a_deletion_leaves_a_mount_alone() {
 	mkdir -p tree/gone/mount elsewhere
 	sxc backup tree 0.tap --index index --quiet
