@@ -6,13 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sxc/sxc.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "amanda/plugin.h"
 #include "base/arithmetic.h"
+#include "base/file.h"
 #include "base/number.h"
 #include "base/url.h"
 
@@ -143,9 +143,7 @@ static bool dropCapabilities(SxcPlugin *plugin)
 /* Its caller chose all this, and has less privilege. */
 static bool resetSurroundings(void)
 {
-    struct rlimit files;
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    sxcRaiseFileLimit();
     signal(SIGPIPE, SIG_IGN);
     for (int fd = 0; fd <= sxcIndexFd; fd++) {
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd)

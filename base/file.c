@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/error.h"
@@ -164,4 +165,11 @@ int sxcSyncFolderOf(const char *path)
     int problem = fsync(fd) == 0 || errno == EINVAL ? 0 : errno;
     close(fd);
     return problem;
+}
+
+void sxcRaiseFileLimit(void)
+{
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
 }

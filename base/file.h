@@ -38,6 +38,9 @@ int sxcCanCreate(const char *path);
 /* Makes the file's entry in its folder durable. */
 int sxcSyncFolderOf(const char *path);
 
+/* Lets the process open as many files as its hard limit allows. */
+void sxcRaiseFileLimit(void);
+
 /* A new string: path, taken from the folder of file if relative. NULL when memory runs out. */
 char *sxcPathBeside(const char *file, const char *path);
 

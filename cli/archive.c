@@ -2,11 +2,11 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "backup/backup.h"
+#include "base/file.h"
 #include "base/number.h"
 #include "base/thread.h"
 #include "base/url.h"
@@ -190,9 +190,7 @@ static void printSummary(const Session *session, const SxcArchiveTotals *totals,
 static void backUp(const SxcOptions *options, SxcArchiveJob archive, SxcArchiveTotals *totals)
 {
     /* The more files can be held open, the longer each command. */
-    struct rlimit files;
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    sxcRaiseFileLimit();
     sxcBackUp(&(SxcBackupJob){archive, options->disk, options->since, options->excludes.items,
                               options->excludes.count, options->recordSize, options->append,
                               options->command.flags & sxcOverwrite, options->freeze,

@@ -1,13 +1,8 @@
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
-#include <stdatomic.h>
 #include <string.h>
-#include <sys/eventfd.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
-#include "base/thread.h"
 #include "cli/arguments.h"
 #include "cli/json.h"
 #include "cli/verbs.h"
@@ -30,82 +25,9 @@ int sxcRefuseFor(const SxcOptions *options, const SxcError *error)
     return sxcRefuse(options, &result);
 }
 
-static void (*onFirstStop)(int number);
-
-/* A second one kills, unless it is only the echo that timeout(1) sends to its process group. */
-static void onStop(int number)
-{
-    static atomic_uint_least64_t firstAt;
-    uint64_t now = sxcMilliseconds();
-    uint64_t first = 0;
-    if (atomic_compare_exchange_strong(&firstAt, &first, now)) {
-        onFirstStop(number);
-    } else if (now > first + 100) {
-        signal(number, SIG_DFL);
-        raise(number);
-    }
-}
-
-void sxcCatchStops(void (*handler)(int number))
-{
-    onFirstStop = handler;
-    /* Without SA_RESTART, so that it ends the wait for a named pipe's reader. */
-    struct sigaction action = {.sa_handler = onStop};
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
-    /* Neither a closed terminal nor a limit on file size may end a swap halfway. */
-    if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
-        sigaction(SIGHUP, &action, NULL);
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-}
-
-static int stopFd = -1;
-
-static void onServerSignal(int number)
-{
-    (void)number;
-    (void)!write(stopFd, &(uint64_t){1}, sizeof(uint64_t));
-}
-
-int sxcPrepareToServe(SxcError *error)
-{
-    struct rlimit files;
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
-    if ((stopFd = eventfd(0, EFD_CLOEXEC)) < 0)
-        sxcSetError(error, sxcErrorResources, "%s", sxcErrnoText(errno));
-    else
-        sxcCatchStops(onServerSignal);
-    return stopFd;
-}
-
 void sxcPrintLog(const char *line)
 {
     fprintf(stderr, "sxc: %s\n", line);
-}
-
-static volatile sig_atomic_t interrupted;
-
-static void onSignal(int number)
-{
-    static const char notice[] =
-        "\nsxc: stopping at the next safe point; a second interrupt stops at once\n";
-    (void)number;
-    interrupted = 1;
-    (void)!write(STDERR_FILENO, notice, sizeof notice - 1);
-}
-
-static bool isCancelled(void *context)
-{
-    (void)context;
-    return interrupted;
-}
-
-void sxcCancelBySignal(SxcCommand *command)
-{
-    sxcCatchStops(onSignal);
-    command->isCancelled = isCancelled;
 }
 
 static int dispatch(int count, char **arguments, SxcOptions *options)

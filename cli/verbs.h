@@ -26,16 +26,14 @@ int sxcStoreVerb(int count, char **arguments);
 int sxcProbeVerb(const SxcOptions *options);
 int sxcMoverVerb(const SxcOptions *options);
 
-/* Has the handler called for the first SIGINT, SIGTERM or SIGHUP, and ignores signals that would
- * end a write. */
-void sxcCatchStops(void (*handler)(int number));
-
-/* For a server: a descriptor that those signals make readable. -1 with the error set. */
-int sxcPrepareToServe(SxcError *error);
-void sxcPrintLog(const char *line);
-
-/* Has those signals cancel the command. */
+/* stops.c: has SIGINT, SIGTERM and SIGHUP cancel the command, and ignores those that end a write.
+ */
 void sxcCancelBySignal(SxcCommand *command);
+
+/* stops.c: for a server, a descriptor that those signals make readable. -1 with the error set. */
+int sxcPrepareToServe(SxcError *error);
+
+void sxcPrintLog(const char *line);
 
 /* Reports a failure that has nothing else to show. */
 int sxcRefuse(const SxcOptions *options, const SxcResult *result);
