@@ -164,6 +164,26 @@ test_stored_settings_and_a_stored_catalogue_open() {
 	has /etc/sxc/state/catalogue 'dump two 20260101000000 xc' 'full two' 'dump one 20260102000000 xc'
 }
 
+# dump_level LEVEL: leaves the index of its manifest in ./out.
+dump_level() {
+	as_backup "$plugin" backup --config xc --host localhost --disk data --device "$PWD/mnt" --record \
+		--timestamp 20260101000000 --level "$1" >manifest 3>messages
+	exits 0 as_backup "$plugin" index <manifest
+}
+
+test_a_level_builds_only_on_those_since_the_last_full_dump() {
+	set_up
+	rm mnt/private/large
+	dump_level 0
+	dump_level 1
+	touch mnt/before
+	dump_level 0
+	touch mnt/after
+	dump_level 2
+	equal "$(grep -v '/$' out)" /after
+	stop_mover
+}
+
 test_its_privilege_reaches_only_what_root_has_listed() {
 	set_up
 	local command=("$plugin" backup --config xc --host localhost --disk data --timestamp 20260101000000 --level 0)

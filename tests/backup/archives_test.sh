@@ -213,6 +213,16 @@ test_one_file_is_fetched_by_positioning() {
 	done
 }
 
+test_zeros_in_place_of_an_indexed_member_are_damage() {
+	make_tree
+	sxc backup tree t.tap --index index --quiet
+	untap t.tap >archive
+	dd if=/dev/zero of=archive bs=1K count=1 oflag=seek_bytes conv=notrunc status=none \
+		seek="$(grep ' ./a/large$' index | cut -d ' ' -f 2)"
+	exits 1 sxc restore archive got a --index index
+	has err 'does not agree with its index'
+}
+
 test_an_archive_spans_tapes() {
 	make_tree
 	echo '<site version="1"><tape name="drive" url="drive.tap" capacity="1300K"/></site>' >site.xml

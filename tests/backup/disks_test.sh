@@ -162,6 +162,24 @@ test_files_that_change_meanwhile_are_saved_again() {
 	done
 }
 
+test_a_file_that_is_defragmented_meanwhile_is_saved_again() {
+	make_file_system ext4
+	noise mnt/file 4M
+	# Each closes a gap, which leaves the file in pieces.
+	for piece in {1..8}; do
+		fallocate --collapse-range --offset $((piece * 256))K --length 64K mnt/file
+	done
+	local changed
+	changed=$(stat -c %z mnt/file)
+	start_mover --disk fs.img,read-only --tape 1.tap,capacity=1M --tape 2.tap
+	exits 0 sxc backup mnt "${lun}1" --next-tape "${lun}2" --change-tape 'e4defrag mnt/file' --json
+	equal "$(stat -c %z mnt/file)" "$changed"
+	json '[.notices[] | .code, .path] == ["changed", "./file"]'
+	exits 0 sxc restore "${lun}1" ours --next-tape "${lun}2"
+	stop_mover
+	cmp ours/file mnt/file
+}
+
 test_a_file_that_keeps_changing_is_never_silently_wrong() {
 	make_file_system ext4
 	noise mnt/busy 40M

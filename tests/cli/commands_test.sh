@@ -169,6 +169,12 @@ test_only_a_terminal_gets_a_progress_bar() {
 	lacks err %
 }
 
+test_output_that_is_lost_fails_the_command() {
+	truncate -s 1M a.img
+	exits 1 sh -c 'sxc probe a.img --json >/dev/full'
+	has err 'cannot write to standard output'
+}
+
 test_help_and_version() {
 	exits 0 sxc --help
 	has out 'sxc run' 'sxc plan' 'sxc copy' 'sxc probe'
