@@ -33,7 +33,7 @@ kill_until_done() {
 	local kills=0 status
 	while :; do
 		status=0
-		timeout --foreground --signal KILL "$(tenths $((kills + 1)))" \
+		timeout --foreground --preserve-status --signal KILL "$(tenths $((kills + 1)))" \
 			sxc run job.xml --journal journal --resume --rate 12M --json "$@" >out 2>err || status=$?
 		((status == 137)) || break
 		kills=$((kills + 1))

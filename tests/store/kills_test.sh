@@ -9,7 +9,7 @@ source "$(dirname "$0")/../support/stores.sh"
 # Now and then it is killed. Any other failure is one of the test.
 at_risk() {
 	local status=0
-	timeout --foreground -s KILL "$((RANDOM % 4 ? 60 : 0)).$((RANDOM % 2))$((RANDOM % 9 + 1))" sxc store --quiet "$@" || status=$?
+	timeout --foreground --preserve-status -s KILL "$((RANDOM % 4 ? 60 : 0)).$((RANDOM % 2))$((RANDOM % 9 + 1))" sxc store --quiet "$@" || status=$?
 	((status != 137)) || echo "$1" >>killed
 	((status == 0 || status == 137 || status == 124)) || echo "$* ended with $status" >>failures
 	return "$status"
