@@ -26,6 +26,7 @@ struct SxcStore {
     SxcLinks *links; /* for reading */
     unsigned calls;  /* under way: a callback may make another */
     bool isCurrent;  /* its catalogue was found to be no old copy */
+    bool wasRebuilt; /* a label has shown that another catalogue took over */
 };
 
 typedef struct SxcKeptFallback {
@@ -44,7 +45,8 @@ typedef struct SxcWork {
     SxcResult totals;
     SxcStoreCounts counts;
     SxcProgress progress;
-    uint64_t time; /* by which policies go; 0 for the clock's */
+    uint64_t time;         /* by which policies go; 0 for the clock's */
+    uint64_t ledgerDigest; /* of the end that this call last saw on every keeper, or wrote */
     SXC_VECTOR(SxcKeptFallback) reasons;
 } SxcWork;
 

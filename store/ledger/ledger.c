@@ -17,8 +17,10 @@ typedef struct Scribe {
     SxcLog logs[sxcMostReplicas];
     SxcDiskSet failed;
     SxcError trouble; /* with the first of those */
+    uint64_t lagging; /* a keeper that lacks the log's end, or 0 */
     uint64_t snapshotBlocks;
     bool needsSnapshot;
+    bool isOutdated; /* the catalogue */
 } Scribe;
 
 static bool isBehind(SxcWork *work)
@@ -36,6 +38,90 @@ static SxcLogEnd fetchEnd(SxcWork *work)
     return end;
 }
 
+static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
+{
+    SXC_ROWS rows = SXC_QUERY(
+        work->sql,
+        "SELECT start FROM extents WHERE container < 0 AND disk + 0 = $1 ORDER BY container DESC",
+        sxcNumber(disk));
+    log->extents.count = 0;
+    for (size_t i = 0; i < rows.count; i++) {
+        if (!SXC_PUSH(&log->extents, sxcNumberAt(&rows, i, 0)))
+            (void)SXC_STOP_FOR_MEMORY(work);
+    }
+}
+
+/* The disks hold only what was committed before, and a change stays until it has been saved. */
+static void judgeStamp(SxcWork *work, uint64_t stamp)
+{
+    if (!stamp || !SXC_QUERY_NUMBER(work->sql,
+                                    "SELECT 1 WHERE $1 > " SXC_SAVED_STAMP
+                                    " AND NOT EXISTS (SELECT 1 FROM changes WHERE stamp = $1)",
+                                    sxcNumber(stamp)))
+        return;
+    sxcBeginTransaction(work->sql, sxcWriting);
+    sxcSetCounter(work->sql, "is outdated", true);
+    sxcCommit(work->sql);
+}
+
+static bool checkNotOutdated(SxcWork *work)
+{
+    if (work->store->wasRebuilt)
+        sxcStopWork(work, sxcErrorNotReady,
+                    "a disk says that the store has been rebuilt with another catalogue; use that");
+    else if (sxcReadCounter(work->sql, "is outdated"))
+        sxcStopWork(work, sxcErrorNotReady,
+                    "the disks are newer than this catalogue, which is an old copy; move it away, "
+                    "and run rebuild");
+    return sxcIsWell(work);
+}
+
+/* Whether it answers, and has the ledger as far as the catalogue knows it. */
+static bool askDisk(SxcWork *work, uint64_t disk, SxcLogEnd end)
+{
+    SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0})};
+    fetchExtents(work, disk, &log);
+    SxcLogGlimpse glimpse = log.link ? sxcPeekAtLog(work, &log, end) : (SxcLogGlimpse){0};
+    sxcCloseLink(log.link);
+    free(log.extents.items);
+    sxcSetErrorAside(work);
+    judgeStamp(work, glimpse.laterStamp);
+    return glimpse.reachesEnd;
+}
+
+/* Unless every keeper vouches for it, the ledger may have gone on elsewhere, so all are asked. */
+static void askDisks(SxcWork *work)
+{
+    SxcLogEnd end = fetchEnd(work);
+    SXC_ROWS disks = SXC_QUERY(work->sql,
+                               "SELECT id, gone_since, CASE WHEN ledger = $1 THEN 1 ELSE 0 END "
+                               "FROM disks WHERE extents > 0 ORDER BY 3 DESC, 1",
+                               sxcNumber(sxcKeepsLedger));
+    bool isSure = sxcNumberAt(&disks, 0, 2);
+    for (size_t i = 0; i < disks.count && (!isSure || sxcNumberAt(&disks, i, 2)) && sxcIsWell(work);
+         i++) {
+        bool vouches = !sxcNumberAt(&disks, i, 1) && askDisk(work, sxcNumberAt(&disks, i, 0), end);
+        isSure &= vouches;
+        work->store->isCurrent |= vouches;
+    }
+    work->store->isCurrent &= sxcIsWell(work);
+    work->ledgerDigest = isSure ? end.digest : 0;
+}
+
+bool sxcCheckCatalogueIsCurrent(SxcWork *work)
+{
+    if (!sxcIsWell(work))
+        return false;
+    if (!work->store->isCurrent)
+        askDisks(work);
+    return checkNotOutdated(work);
+}
+
+bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
+{
+    return sxcStartWork(work, store, call) && sxcCheckCatalogueIsCurrent(work);
+}
+
 /* Another disk can take its place. */
 static void passOver(Scribe *scribe, uint64_t disk)
 {
@@ -47,6 +133,35 @@ static void passOver(Scribe *scribe, uint64_t disk)
         sxcSuspectDisk(work, disk);
     SxcError cause = sxcSetErrorAside(work);
     scribe->trouble = scribe->trouble.status == sxcOk ? cause : scribe->trouble;
+}
+
+/* A batch is of no use after a gap, and must not go over what this catalogue never knew. */
+static bool reachKeeper(Scribe *scribe, uint64_t disk, SxcLog *log)
+{
+    SxcWork *work = scribe->work;
+    log->link = sxcLinkTo(work, &scribe->links, disk);
+    SxcLogGlimpse glimpse = {.reachesEnd = true};
+    if (log->link && (scribe->needsSnapshot || scribe->end.digest != work->ledgerDigest)) {
+        fetchExtents(work, disk, log);
+        glimpse = sxcPeekAtLog(work, log, scribe->end);
+    }
+    if (!sxcIsWell(work)) {
+        passOver(scribe, disk);
+        return false;
+    }
+    judgeStamp(work, glimpse.laterStamp);
+    scribe->lagging = glimpse.reachesEnd ? scribe->lagging : disk;
+    return true;
+}
+
+static void tellOfLag(SxcWork *work, uint64_t disk)
+{
+    SXC_ROWS name = SXC_QUERY(work->sql, "SELECT name FROM disks WHERE id = $1", sxcNumber(disk));
+    if (name.count > 0)
+        sxcGiveNotice(work, "damaged",
+                      "the disk \"%s\" lacks the end of its ledger, and may be an old copy; scrub "
+                      "checks its data",
+                      sxcTextAt(&name, 0, 0));
 }
 
 /* False, and no failure, if they have to be chosen again. */
@@ -61,13 +176,17 @@ static bool findKeepers(Scribe *scribe)
     sxcDropPool(&pool);
     if (scribe->keepers.count == 0 && sxcRestoreError(work, &scribe->trouble))
         sxcStopWork(work, sxcErrorFull, "no disk has room for it");
-    for (size_t i = 0; i < scribe->keepers.count && sxcIsWell(work); i++) {
-        if (!(scribe->logs[i].link = sxcLinkTo(work, &scribe->links, scribe->keepers.ids[i]))) {
-            passOver(scribe, scribe->keepers.ids[i]);
-            return false;
-        }
-    }
     scribe->needsSnapshot |= !areSame || scribe->end.blocks == 0;
+    scribe->lagging = 0;
+    for (size_t i = 0; i < scribe->keepers.count && sxcIsWell(work); i++) {
+        if (!reachKeeper(scribe, scribe->keepers.ids[i], &scribe->logs[i]))
+            return false;
+    }
+    scribe->isOutdated = sxcIsWell(work) && !checkNotOutdated(work);
+    if (scribe->lagging && !scribe->needsSnapshot) {
+        tellOfLag(work, scribe->lagging);
+        scribe->needsSnapshot = true;
+    }
     return sxcIsWell(work);
 }
 
@@ -75,6 +194,8 @@ static void makeRoom(Scribe *scribe)
 {
     SxcPool pool;
     sxcOpenPool(scribe->work, &pool, sxcWriting);
+    /* A snapshot has a stamp of its own, by which an old catalogue knows that it missed it. */
+    sxcNoteSetupChange(scribe->work);
     for (size_t i = 0; i < scribe->keepers.count; i++) {
         SxcPoolDisk *disk = sxcPoolDiskOf(&pool, scribe->keepers.ids[i]);
         if (!disk)
@@ -84,61 +205,6 @@ static void makeRoom(Scribe *scribe)
         sxcGrowLedger(&pool, disk, scribe->snapshotBlocks);
     }
     sxcCommitPool(&pool);
-}
-
-static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
-{
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT start FROM extents WHERE container < 0 AND disk + 0 = $1 ORDER BY container DESC",
-        sxcNumber(disk));
-    log->extents.count = 0;
-    for (size_t i = 0; i < rows.count; i++) {
-        if (!SXC_PUSH(&log->extents, sxcNumberAt(&rows, i, 0)))
-            (void)SXC_STOP_FOR_MEMORY(work);
-    }
-}
-
-static uint64_t findNewestStamp(SxcWork *work, uint64_t disk, SxcLogEnd end)
-{
-    SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0})};
-    fetchExtents(work, disk, &log);
-    uint64_t stamp = log.link ? sxcPeekAtLog(work, &log, end) : 0;
-    sxcCloseLink(log.link);
-    free(log.extents.items);
-    sxcSetErrorAside(work);
-    return stamp;
-}
-
-/* What is on the disks was committed before, so its stamp is never past the catalogue's. */
-bool sxcCheckCatalogueIsCurrent(SxcWork *work)
-{
-    if (!sxcIsWell(work) || work->store->isCurrent)
-        return sxcIsWell(work);
-    SxcLogEnd end = fetchEnd(work);
-    SXC_ROWS disks =
-        SXC_QUERY(work->sql, "SELECT id FROM disks WHERE ledger = $1 AND gone_since = 0",
-                  sxcNumber(sxcKeepsLedger));
-    uint64_t stamp = 0;
-    for (size_t i = 0; i < disks.count && sxcIsWell(work); i++)
-        stamp = sxcMax(stamp, findNewestStamp(work, sxcNumberAt(&disks, i, 0), end));
-    /* Or changes that are refused later would carry it past that stamp. */
-    if (stamp > SXC_QUERY_NUMBER(work->sql, "SELECT " SXC_LATEST_STAMP)) {
-        sxcBeginTransaction(work->sql, sxcWriting);
-        sxcSetCounter(work->sql, "is outdated", true);
-        sxcCommit(work->sql);
-    }
-    if (sxcReadCounter(work->sql, "is outdated"))
-        sxcStopWork(work, sxcErrorNotReady,
-                    "the disks are newer than this catalogue, which is an old copy; move it away, "
-                    "and run rebuild");
-    work->store->isCurrent = stamp > 0 && sxcIsWell(work);
-    return sxcIsWell(work);
-}
-
-bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
-{
-    return sxcStartWork(work, store, call) && sxcCheckCatalogueIsCurrent(work);
 }
 
 /* It is durable, or the next batch might be written over an acknowledged one. */
@@ -162,7 +228,7 @@ static void record(Scribe *scribe, SxcLogEnd end)
         if (keeps)
             sxcShrinkLedger(&pool, disk, sxcMax(end.blocks, sxcEstimateSnapshot(&pool, 0)));
     }
-    sxcCommitPool(&pool);
+    work->ledgerDigest = sxcCommitPool(&pool) ? end.digest : 0;
 }
 
 /* False, and no failure, if it has to be tried again. */
@@ -241,7 +307,7 @@ static void save(SxcWork *work, bool needsSnapshot)
     sxcUnlink(&scribe.links, 0);
     for (size_t i = 0; i < SXC_COUNT(scribe.logs); i++)
         free(scribe.logs[i].extents.items);
-    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled)
+    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled && !scribe.isOutdated)
         sxcPrefixError(&work->error, "the ledger on the disks is behind the catalogue");
 }
 

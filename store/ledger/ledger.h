@@ -9,8 +9,8 @@
 #include "store/catalogue/changes.h"
 
 /*
- * Before anything is changed: an old copy's own changes would carry its stamp past that of the
- * disks. Once one of those has answered, it does not look again on that connection.
+ * Before anything is changed: an old copy would give out space that is in use. Once a disk has
+ * vouched for it, that connection asks only the keepers, when a call saves.
  */
 bool sxcCheckCatalogueIsCurrent(SxcWork *work);
 

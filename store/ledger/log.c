@@ -211,6 +211,13 @@ static void noteExtent(SxcWork *work, const SxcLogReader *reader, uint64_t numbe
         (void)SXC_STOP_FOR_MEMORY(work);
 }
 
+/* Of the log up to this block. */
+static SxcLogEnd endAt(const uint8_t *block, uint64_t side)
+{
+    return (SxcLogEnd){sxcGet64(block + generationAt), side, sxcGet64(block + numberAt) + 1,
+                       sxcGet64(block + digestAt), sxcGet64(block + stampAt)};
+}
+
 SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
 {
     SxcLogSurvey survey = {.end.side = reader->side};
@@ -228,8 +235,7 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
             break;
         }
         noteExtent(work, reader, reached.blocks, at);
-        reached = (SxcLogEnd){sxcGet64(block + generationAt), reader->side, reached.blocks + 1,
-                              sxcGet64(block + digestAt), sxcGet64(block + stampAt)};
+        reached = endAt(block, reader->side);
         if (sxcGet16(block + flagsAt) & endsBatch)
             survey.end = reached;
         if (reader->onPayload)
@@ -239,17 +245,51 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
     return survey;
 }
 
-uint64_t sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end)
+/* From one sector, so its seal is not checked. All zeros if no block lies there. */
+static SxcLogEnd peekAtBlock(SxcWork *work, const SxcLog *log, uint64_t side, uint64_t number)
 {
-    const SxcStoreSettings *settings = &work->settings;
-    const uint64_t places[][2] = {
-        {0, 0}, {1, 0}, {end.side, sxcMin(end.blocks, sxcLogBlocks(settings, log->extents.count))}};
-    Window window = {.wanted = sxcGrain};
-    uint64_t stamp = 0;
-    for (size_t i = 0; i < SXC_COUNT(places); i++) {
-        const uint8_t *block = fetchBlock(work, log->link, &window,
-                                          addressOf(settings, log, places[i][0], places[i][1]));
-        stamp = sxcMax(stamp, block ? sxcGet64(block + stampAt) : 0);
+    uint8_t block[sxcGrain];
+    uint32_t sector = log->link->registry.handles->identity.blockSize;
+    if (!sxcIsWell(work))
+        return (SxcLogEnd){0};
+    bool wasRead = sxcReadLinked(work, log->link, 0, addressOf(&work->settings, log, side, number),
+                                 block, sxcMax(sector, sxcLogHeader), true);
+    if (log->link->hasBadBlock)
+        sxcSetErrorAside(work);
+    return wasRead && memcmp(block, magic, sizeof magic) == 0 ? endAt(block, side) : (SxcLogEnd){0};
+}
+
+/* The highest stamp from the block of that number on, while they are later than the end's. */
+static uint64_t followLater(SxcWork *work, const SxcLog *log, uint64_t side, uint64_t number,
+                            SxcLogEnd end)
+{
+    Window window = {0};
+    uint64_t highest = 0;
+    uint64_t at = addressOf(&work->settings, log, side, number);
+    for (const uint8_t *block;
+         (block = fetchBlock(work, log->link, &window, at)) &&
+         sxcGet64(block + numberAt) == number++ && sxcGet64(block + stampAt) > end.stamp;
+         at = sxcGet64(block + nextAt))
+        highest = sxcMax(highest, sxcGet64(block + stampAt));
+    return highest;
+}
+
+SxcLogGlimpse sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end)
+{
+    SxcLogGlimpse glimpse = {0};
+    bool hasStart = false;
+    for (uint64_t side = 0; side < 2; side++) {
+        SxcLogEnd first = peekAtBlock(work, log, side, 0);
+        hasStart |= side == end.side && first.generation == end.generation;
+        if (first.stamp > end.stamp)
+            glimpse.laterStamp = sxcMax(glimpse.laterStamp, followLater(work, log, side, 0, end));
     }
-    return stamp;
+    if (end.blocks == 0 || end.blocks > sxcLogBlocks(&work->settings, log->extents.count))
+        return glimpse;
+    glimpse.reachesEnd =
+        hasStart && peekAtBlock(work, log, end.side, end.blocks - 1).digest == end.digest;
+    if (peekAtBlock(work, log, end.side, end.blocks).stamp > end.stamp)
+        glimpse.laterStamp =
+            sxcMax(glimpse.laterStamp, followLater(work, log, end.side, end.blocks, end));
+    return glimpse;
 }

@@ -70,7 +70,12 @@ typedef struct SxcLogReader {
 /* It needs nothing of the catalogue but the settings that a label gives. */
 SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader);
 
-/* The highest stamp at the start of either side, and just past that end. */
-uint64_t sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end);
+typedef struct SxcLogGlimpse {
+    bool reachesEnd;     /* it has the first and the last block that the catalogue knows of */
+    uint64_t laterStamp; /* the highest past that block's, on either side; or 0 */
+} SxcLogGlimpse;
+
+/* It reads four sectors, and whatever is later than that end. */
+SxcLogGlimpse sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end);
 
 #endif

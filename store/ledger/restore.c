@@ -9,7 +9,7 @@
 #include "store/pool/space.h"
 
 /* Past any stamp that a disk which was not seen may have. */
-#define STAMP_LEAP (UINT64_C(1) << 40)
+#define STAMP_LEAP (UINT64_C(1) << 48)
 
 bool sxcReplayLedger(SxcWork *work, SxcLog *log, SxcLogEnd end)
 {
@@ -108,7 +108,8 @@ bool sxcDeriveCatalogue(SxcWork *work, uint64_t disk, const SxcLog *log, SxcLogE
         addExtent(work, disk, log->extents.items[i], -(i + 1));
     SXC_CHANGE(work->sql, "UPDATE disks SET ledger = $2, ledger_extents = $3 WHERE id = $1",
                sxcNumber(disk), sxcNumber(sxcKeepsLedger), sxcNumber(log->extents.count));
-    SXC_CHANGE(work->sql, "UPDATE ledger SET side = $1", sxcNumber(end.side));
+    SXC_CHANGE(work->sql, "UPDATE ledger SET side = $1, stamp = $2", sxcNumber(end.side),
+               sxcNumber(end.stamp + STAMP_LEAP - 1));
     SXC_CHANGE(work->sql, "UPDATE changes SET stamp = $1", sxcNumber(end.stamp + STAMP_LEAP));
     completeObjects(work);
     sxcReloadPool(&pool);

@@ -115,8 +115,7 @@ bool sxcBlameDisk(SxcWork *work, const SxcLink *link, size_t disk, SxcStatus sta
     return false;
 }
 
-static const char *findFault(const SxcWork *work, const uint8_t *block, uint64_t disk,
-                             uint64_t size)
+static const char *findFault(SxcWork *work, const uint8_t *block, uint64_t disk, uint64_t size)
 {
     SxcLabel label;
     switch (sxcDecodeLabel(block, &label)) {
@@ -133,8 +132,10 @@ static const char *findFault(const SxcWork *work, const uint8_t *block, uint64_t
         return "its label says that it is a disk of another store";
     if (label.disk != disk)
         return "its label says that it is another of this store's disks, so they were swapped";
-    if (label.incarnation > work->settings.incarnation)
+    if (label.incarnation > work->settings.incarnation) {
+        work->store->wasRebuilt = true;
         return "its label says that the store has been rebuilt with another catalogue";
+    }
     return size < label.firstExtent + label.extents * label.extent
                ? "it is smaller than its label says"
                : NULL;

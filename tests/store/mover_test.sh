@@ -130,7 +130,7 @@ test_a_lost_reply_or_a_failed_flush_acknowledges_nothing() {
 test_an_unreadable_block_is_damage() {
 	make_store
 	# The first reads are of the label, twice, and the ends of the ledger.
-	restart_mover --fault sense=03/11/00,on=read,lun=0,after=5,count=1000
+	restart_mover --fault sense=03/11/00,on=read,lun=0,after=6,count=1000
 	exits 1 sxc store scrub --dry-run --json
 	json '.damaged == 24'
 	status_is '.damaged == 0'

@@ -212,6 +212,121 @@ test_an_old_copy_cannot_catch_up() {
 	holds_what_was_put
 }
 
+go_back_to_old() {
+	rm -r st
+	mv old st
+}
+
+# is_refused_as_old DISK...
+is_refused_as_old() {
+	exits 2 sxc store put c z kept/x
+	has err 'newer than this catalogue'
+	rebuild "$@"
+	holds_what_was_put
+}
+
+test_an_old_copy_cannot_catch_up_while_its_disk_is_away() {
+	stay_on_sqlite
+	make_store a
+	put x 100K
+	cp -a st old
+	put y 100K
+	go_back_to_old
+	mv a.img away.img
+	for poll in 3 4 5 6; do store set --poll "$poll" >out 2>err; done
+	mv away.img a.img
+	is_refused_as_old a.img
+}
+
+test_an_old_copy_is_refused_after_a_snapshot_that_changed_nothing() {
+	stay_on_sqlite
+	make_store 'a b'
+	for name in x {1..5}; do put "$name" 10K; done
+	cp -a st old
+	spoil_ledger a.img
+	store scrub 2>err
+	put y 100K
+	go_back_to_old
+	is_refused_as_old a.img b.img
+}
+
+test_an_old_copy_is_refused_when_other_disks_have_the_ledger() {
+	stay_on_sqlite
+	make_store 'a b c d'
+	put x 100K
+	cp -a st old
+	put y 1M
+	mkdir away
+	mv a.img b.img away
+	store set --poll 7 >out 2>err
+	go_back_to_old
+	exits 2 sxc store rm c x
+	mv away/* .
+	is_refused_as_old a.img b.img c.img d.img
+}
+
+test_an_old_copy_is_refused_when_its_keepers_have_given_the_ledger_up() {
+	stay_on_sqlite
+	make_store 'a b c d'
+	put x 0
+	cp -a st old
+	for disk in a b; do store evacuate "$disk"; done
+	put y 1M
+	go_back_to_old
+	is_refused_as_old a.img b.img c.img d.img
+}
+
+test_an_old_copy_that_was_ahead_of_its_ledger_is_refused() {
+	stay_on_sqlite
+	make_store a
+	put x 100K
+	mv a.img away.img
+	store set --poll 7 >out 2>err
+	mv away.img a.img
+	cp -a st old
+	store scrub
+	put y 100K
+	go_back_to_old
+	is_refused_as_old a.img
+}
+
+test_an_old_copy_that_is_put_back_under_a_command_leaves_the_ledger_alone() {
+	stay_on_sqlite
+	make_store a
+	put x 100K
+	catalogue '.backup old.db'
+	put empty 0
+	# The pipe takes less than that, so the put has begun.
+	{ head -c 1M /dev/zero && catalogue '.restore old.db'; } | exits 1 sxc store put c z -
+	has err 'newer than this catalogue'
+	is_refused_as_old a.img
+}
+
+test_the_old_catalogue_is_refused_by_a_disk_that_missed_the_rebuild() {
+	make_store 'a b'
+	put x 100K
+	mv b.img away.img
+	store --dir new rebuild a.img 2>err
+	mv away.img b.img
+	cp b.img before
+	exits 2 sxc store rm c x
+	has err 'rebuilt with another catalogue'
+	cmp b.img before
+}
+
+test_an_old_image_of_a_disk_gets_the_whole_ledger_again() {
+	make_store 'a b' --replicas 2
+	put x 100K
+	cp a.img old.img
+	put empty 0
+	cp old.img a.img
+	put y 100K 2>put.err
+	rm b.img
+	rebuild a.img
+	holds_what_was_put 2>err
+	has put.err 'may be an old copy'
+}
+
 test_a_disk_that_returns_keeps_the_ledger_again() {
 	make_store 'a b' --replicas 2 --poll 1 --grace 4
 	for name in x y; do put "$name" 100K; done
