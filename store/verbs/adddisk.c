@@ -153,27 +153,38 @@ static void join(Joining *joining)
     sxcCommit(work->sql);
 }
 
-/* By some of its replicas. */
-static bool holdsData(Joining *joining)
+typedef struct Sample {
+    size_t count;
+    size_t good;
+} Sample;
+
+#define SOME_REPLICAS(order)                                                                       \
+    "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r JOIN units u ON u.object = "       \
+    "ABS(r.object) AND u.unit = r.unit WHERE r.disk = $1 AND r.is_damaged = 0 ORDER BY " order     \
+    " LIMIT $2"
+
+/* Checks the replicas that were written last, as far as that can be told. */
+static Sample sampleData(Joining *joining)
 {
     SxcWork *work = joining->work;
-    SxcCheck checks[64];
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT " SXC_REPLICA_COLUMNS
-        ", u.checksum FROM replicas r JOIN units u ON u.object = ABS(r.object) AND u.unit = "
-        "r.unit WHERE r.disk = $1 ORDER BY r.start DESC LIMIT $2",
-        sxcNumber(joining->label.disk), sxcNumber(SXC_COUNT(checks)));
-    for (size_t i = 0; i < rows.count; i++)
-        checks[i] =
-            (SxcCheck){sxcReplicaAt(&rows, i), sxcChecksumAt(&rows, i, sxcReplicaColumns), false};
+    static const char *const queries[] = {SOME_REPLICAS("r.start DESC"),
+                                          SOME_REPLICAS("u.object DESC, u.unit DESC")};
+    Sample sample = {0};
     joining->link->disks = (SxcDiskSet){{joining->label.disk}, 1, 0};
-    size_t good = 0;
-    if (!joining->handle->missing && sxcRunChecks(work, joining->link, checks, rows.count)) {
+    for (size_t query = 0; query < SXC_COUNT(queries); query++) {
+        SxcCheck checks[32];
+        SXC_ROWS rows = SXC_QUERY(work->sql, queries[query], sxcNumber(joining->label.disk),
+                                  sxcNumber(SXC_COUNT(checks)));
         for (size_t i = 0; i < rows.count; i++)
-            good += checks[i].isGood;
+            checks[i] = (SxcCheck){sxcReplicaAt(&rows, i),
+                                   sxcChecksumAt(&rows, i, sxcReplicaColumns), false};
+        if (!joining->handle->missing)
+            sxcRunChecks(work, joining->link, checks, rows.count);
+        sample.count += rows.count;
+        for (size_t i = 0; i < rows.count; i++)
+            sample.good += checks[i].isGood;
     }
-    return 2 * good > rows.count || (rows.count == 0 && !sxcHasFlag(work, sxcStoreForce));
+    return sample;
 }
 
 /* For a disk that the store has. */
@@ -211,8 +222,24 @@ static bool takeAsBlank(Joining *joining)
     return sxcCommit(work->sql);
 }
 
-/* With force it is a new disk in the old one's place, whose replicas scrub then repairs. */
-static void relabel(Joining *joining, const SxcRows *disks, size_t row)
+/*
+ * By its data; or, where it had none, by bearing nothing else. With force it is a new disk in the
+ * old one's place, whose replicas scrub then repairs.
+ */
+static bool takeInPlace(Joining *joining, bool hasOtherLabel)
+{
+    Sample sample = sampleData(joining);
+    if (2 * sample.good > sample.count)
+        return create(joining);
+    if (sxcHasFlag(joining->work, sxcStoreForce))
+        return create(joining) && takeAsBlank(joining);
+    return sample.count == 0 ? checkUnused(joining, hasOtherLabel) && create(joining)
+                             : refuse(joining, sxcErrorInUse,
+                                      "it does not hold that disk's data; --force takes it as a "
+                                      "replacement, which scrub then fills");
+}
+
+static void relabel(Joining *joining, const SxcRows *disks, size_t row, bool hasOtherLabel)
 {
     SxcWork *work = joining->work;
     char cause[SXC_MESSAGE_SIZE / 2];
@@ -225,13 +252,16 @@ static void relabel(Joining *joining, const SxcRows *disks, size_t row)
                    sxcTextAt(disks, row, 1)));
     else if (countExtents(joining) < sxcNumberAt(disks, row, 3))
         refuse(joining, sxcErrorInvalid, "it is smaller than the disk that had this URL");
-    else if (!sxcHasFlag(work, sxcStoreForce) && !holdsData(joining))
-        refuse(joining, sxcErrorInUse,
-               "it does not hold that disk's data; --force takes it as a replacement, which scrub "
-               "then fills");
-    else if (keepsItsPlace(joining) && create(joining) &&
-             (!sxcHasFlag(work, sxcStoreForce) || holdsData(joining) || takeAsBlank(joining)))
+    else if (keepsItsPlace(joining) && takeInPlace(joining, hasOtherLabel))
         sxcWriteLabel(work, joining->link, joining->label.disk, sxcNumberAt(disks, row, 3));
+}
+
+/* A copy has the label too, and whoever is told that it will do may wipe the original. */
+static bool checkUpToDate(Joining *joining)
+{
+    Sample sample = sxcHasFlag(joining->work, sxcStoreForce) ? (Sample){0} : sampleData(joining);
+    return sample.good == sample.count ? sxcIsWell(joining->work)
+                                       : refuse(joining, sxcErrorInvalid, SXC_IS_OLD_COPY);
 }
 
 static void follow(Joining *joining, const char *name)
@@ -240,7 +270,8 @@ static void follow(Joining *joining, const char *name)
     char url[PATH_MAX];
     if (!name[0]) {
         refuse(joining, sxcErrorInvalid, "its label is not that of a disk of this store");
-    } else if (keepsItsPlace(joining) && sxcMakePrivate(work, joining->link) &&
+    } else if (keepsItsPlace(joining) && checkUpToDate(joining) &&
+               sxcMakePrivate(work, joining->link) &&
                sxcFindLastingUrl(work, joining->disk.url, url)) {
         sxcBeginTransaction(work->sql, sxcWriting);
         SXC_CHANGE(work->sql, "UPDATE disks SET url = $2 WHERE id = $1",
@@ -272,7 +303,8 @@ static void consider(Joining *joining)
                          "--moved says so",
                          name));
     else if (row < disks.count)
-        relabel(joining, &disks, row);
+        relabel(joining, &disks, row,
+                state != sxcLabelDamaged && state != sxcLabelAbsent && !isOurs);
     else if (sxcHasFlag(work, sxcStoreRelabel))
         refuse(joining, sxcErrorNotFound, "no disk of the store has this URL");
     else if (SXC_QUERY_NUMBER(work->sql, "SELECT id FROM disks WHERE name = $1 AND extents > 0",

@@ -4,6 +4,10 @@
 
 #include "store/pool/link.h"
 
+#define SXC_IS_OLD_COPY                                                                            \
+    "it lacks some of its latest data, so it is an old copy or damaged; --force takes it, for "    \
+    "scrub to mend"
+
 /* Refuses a file that the store has another use for. */
 bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape);
 

@@ -8,6 +8,7 @@
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/reader.h"
+#include "store/pool/copies.h"
 #include "store/pool/tape.h"
 #include "store/relocator/drives.h"
 #include "store/relocator/recall.h"
@@ -54,6 +55,24 @@ static void label(Joining *joining)
     sxcCommit(work->sql);
 }
 
+/* By its last unit, since a copy of an image has the label too. */
+static bool checkUpToDate(Joining *joining)
+{
+    SxcWork *work = joining->work;
+    SXC_ROWS row = SXC_QUERY(work->sql,
+                             "SELECT " SXC_COPY_COLUMNS " FROM copies p WHERE tape = $1 AND length "
+                             "> 0 AND is_damaged = 0 ORDER BY start DESC LIMIT 1",
+                             sxcNumber(joining->id));
+    SxcTapeCopy copy = sxcCopyAt(&row, 0);
+    SxcChecks checks = {0};
+    sxcAddTapeChecks(work, &copy, false, &checks);
+    if (checks.count > 0 && sxcRunChecks(work, joining->link, SXC_LAST(&checks), 1) &&
+        !SXC_LAST(&checks)->isGood)
+        sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid, SXC_IS_OLD_COPY);
+    free(checks.items);
+    return sxcIsWell(work);
+}
+
 static void follow(Joining *joining)
 {
     SxcWork *work = joining->work;
@@ -79,7 +98,8 @@ static void consider(Joining *joining)
     char cause[SXC_MESSAGE_SIZE / 2];
     if (sxcHasFlag(work, sxcStoreMoved) && isInUse) {
         joining->id = found.tape;
-        follow(joining);
+        if (sxcHasFlag(work, sxcStoreForce) || checkUpToDate(joining))
+            follow(joining);
     } else if (sxcHasFlag(work, sxcStoreMoved)) {
         sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid,
                      "its label is not that of a tape of this store");

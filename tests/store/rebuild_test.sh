@@ -327,6 +327,30 @@ test_an_old_image_of_a_disk_gets_the_whole_ledger_again() {
 	has put.err 'may be an old copy'
 }
 
+test_a_disk_is_not_moved_to_an_old_copy_of_it() {
+	make_store a
+	put x 2M
+	cp a.img copy.img
+	put y 10K
+	refuses 'old copy' add-disk copy.img --moved
+	cp a.img copy.img
+	store add-disk copy.img --moved
+	holds_what_was_put
+	store rm c x
+	put z 10K
+	refuses 'old copy' add-disk a.img --moved
+	store add-disk a.img --moved --force
+}
+
+test_a_foreign_disk_is_not_relabelled_as_an_empty_one() {
+	make_store a
+	sxc store --dir other init --quiet
+	sxc store --dir other add-disk foreign.img --size 32M --quiet
+	cp foreign.img a.img
+	refuses 'another sxc store' add-disk a.img --relabel
+	cmp foreign.img a.img
+}
+
 test_a_disk_that_returns_keeps_the_ledger_again() {
 	make_store 'a b' --replicas 2 --poll 1 --grace 4
 	for name in x y; do put "$name" 100K; done

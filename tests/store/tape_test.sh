@@ -317,6 +317,20 @@ test_without_room_or_its_disk_an_object_is_read_straight_from_tape() {
 	store get c y - 2>err | cmp - kept/y
 }
 
+test_a_tape_is_not_moved_to_an_old_copy_of_it() {
+	make_store
+	store add-tape t.tap
+	put x 100K --storage-class cold
+	store cycle
+	cp t.tap copy.tap
+	put y 100K --storage-class cold
+	store cycle
+	refuses 'old copy' add-tape copy.tap --moved
+	store add-tape copy.tap --moved --force
+	store add-tape t.tap --moved
+	holds_what_was_put
+}
+
 test_a_damaged_copy_is_kept_until_a_good_one_replaces_it() {
 	make_store
 	store add-tape t.tap
