@@ -280,9 +280,12 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
     }
     sxcEndListing(&listing);
     work.totals.started = work.counts.objects > 0 || sxcLacksObjectOrFlag(&work, collection, name);
-    /* The first on each tape brings back the others. */
-    for (size_t i = 0; i < offline.count; i++)
+    /* The first on each tape brings back the others, and drops those that find no room. */
+    for (size_t i = 0; i < offline.count; i++) {
+        if (!work.counts.damaged)
+            sxcWantRecall(&work, offline.items[i]);
         sxcRecall(&work, offline.items[i]);
+    }
     free(offline.items);
     if (work.counts.damaged)
         sxcStopWork(&work, sxcErrorBadData, "some objects are damaged on tape");

@@ -317,6 +317,18 @@ test_without_room_or_its_disk_an_object_is_read_straight_from_tape() {
 	store get c y - 2>err | cmp - kept/y
 }
 
+test_a_recall_fails_if_any_object_finds_no_room() {
+	make_store
+	store add-tape t.tap
+	put a 10K --storage-class cold
+	put b 9M --storage-class cold
+	store cycle
+	put filler 9M
+	exits 1 sxc store recall c . --recursive
+	has err 'the pool is full'
+	stat_is a '.offline == false'
+}
+
 test_a_tape_is_not_moved_to_an_old_copy_of_it() {
 	make_store
 	store add-tape t.tap
