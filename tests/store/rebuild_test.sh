@@ -369,6 +369,18 @@ test_a_disk_that_returns_keeps_the_ledger_again() {
 	status_is '.health == "unsafe"'
 }
 
+test_space_stays_taken_until_the_ledger_knows_of_the_removal() {
+	make_store a
+	put x 100K
+	mv a.img away.img
+	exits 1 sxc store rm c x
+	exits 1 sxc store scrub
+	status_is '.objects == 0' '.disks[0].used == 102400'
+	mv away.img a.img
+	is_sound
+	status_is '.disks[0].used == 0'
+}
+
 test_known_damage_is_not_forgotten() {
 	make_store 'a b' --replicas 2
 	put x 300K

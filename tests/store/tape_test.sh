@@ -343,6 +343,34 @@ test_a_tape_is_not_moved_to_an_old_copy_of_it() {
 	holds_what_was_put
 }
 
+test_a_disk_copy_stays_while_its_tape_cannot_be_read() {
+	make_store
+	store add-tape t.tap
+	put x 100K
+	on 2020-01-01 sxc store cycle --quiet
+	store change c x --storage-class cold
+	mv t.tap away.tap
+	cycle '.went_offline == 0' '.notices[0].code == "load"'
+	holds_what_was_put
+}
+
+# It may still name copies that the chain would overwrite.
+test_no_tape_is_written_while_the_ledger_is_behind() {
+	start_mover --disk a.img,size=16M
+	store init
+	store add-disk "${lun}0"
+	store add-tape t.tap
+	tape_policy
+	put x 10K
+	stop_mover
+	wanted_port=$mover_port start_mover --disk a.img --fault sense=03/0c/00,on=write
+	store set --poll 7 >out 2>err
+	cp t.tap before
+	exits 1 sxc store cycle
+	has err 'the ledger on the disks is behind'
+	cmp t.tap before
+}
+
 test_a_damaged_copy_is_kept_until_a_good_one_replaces_it() {
 	make_store
 	store add-tape t.tap
