@@ -251,8 +251,9 @@ static bool markDevices(SxcRun *run)
         SxcDeviceMark *mark = &run->checkpoint.devices[i];
         mark->identity = fingerprintDevice(run, i);
         mark->blockSize = run->plan.devices[i].blockSize;
+        /* A refused WRITE SAME may yet turn into the zero token. */
         mark->isMover = sxcIsRouted(run, 1 + i, SXC_NO_DEVICE) ||
-                        (run->zeroing[i].byToken && run->zeroing[i].mostBytes);
+                        (run->zeroing[i].mostBytes && sxcOffersTokens(run, i));
         if (run->states[i].isUsedTape && !sxcReadCartridge(run, i, &mark->cartridge))
             return false;
     }

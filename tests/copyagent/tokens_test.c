@@ -156,6 +156,28 @@ TEST(aResetIsNotMissedWhileAWayToMakeZerosIsSought)
     freeArray(array);
 }
 
+static bool failsTheZeroToken(Lun *lun, SxcTask *task)
+{
+    bool isToken = task->cdb[0] == sxcCdbExtendedCopy && task->cdb[1] == sxcActionWriteUsingToken;
+    return isToken ? answer(task, sxcKeyHardwareError, 0x4400) : refuseWriteSame(lun, task);
+}
+
+/* The journal was written before WRITE SAME was refused. */
+TEST(aResumedRunStopsAZeroTokenThatTheFirstHadNotPlanned)
+{
+    Array *array = arrayLike(profileNamed("token"));
+    array->offersZeroing = true;
+    array->command.journal = "journal";
+    array->intercept = failsTheZeroToken;
+    CHECK_EQUAL(runOn(array, ORDERS(ZEROS(512, "0"), WRITE("0", 1, 0))), sxcErrorIo);
+    CHECK_EQUAL(array->luns[1].resets, 0);
+    array->command.flags |= sxcResume;
+    array->intercept = NULL;
+    CHECK(runsRight(array, ORDERS(ZEROS(512, "0"), WRITE("0", 1, 0))));
+    CHECK_EQUAL(array->luns[1].resets, 1);
+    freeArray(array);
+}
+
 TEST(zerosAreMadeByWriteSameThenByTokenThenByTheHost)
 {
     Array *array = arrayLike(profileNamed("token"));
