@@ -111,17 +111,34 @@ static void forget(SxcCatalogue *catalogue, size_t index)
     memmove(lines + index, lines + index + 1, (--catalogue->lines.count - index) * sizeof *lines);
 }
 
-static bool isDropped(const char *line, const char *config, const SxcNames *kept,
-                      const char *before)
+typedef enum Fate {
+    ofOthers,
+    listed,
+    tooYoung,
+    dropped
+} Fate;
+
+static Fate fateOf(const char *line, const char *config, const SxcNames *kept, const char *before)
 {
     const char *tape = after(line, "dump");
     const char *time = tape ? strchr(tape, ' ') : NULL;
     const char *own = time ? strchr(++time, ' ') : NULL;
+    if (!own || strcmp(own + 1, config) != 0)
+        return ofOthers;
     char stamp[32];
-    return own && strcmp(own + 1, config) == 0 &&
-           sxcNamesFind(kept, sxcFormat(stamp, sizeof stamp, "%.*s", (int)(own - time), time)) ==
-               SXC_NO_NAME &&
-           strcmp(stamp, before) < 0;
+    sxcFormat(stamp, sizeof stamp, "%.*s", (int)(own - time), time);
+    if (sxcNamesFind(kept, stamp) != SXC_NO_NAME)
+        return listed;
+    return strcmp(stamp, before) < 0 ? dropped : tooYoung;
+}
+
+bool sxcWouldForgetAll(const SxcCatalogue *catalogue, const char *config, const SxcNames *kept,
+                       const char *before)
+{
+    bool isSeen[dropped + 1] = {0};
+    for (size_t i = 1; i < catalogue->lines.count; i++)
+        isSeen[fateOf(catalogue->lines.items[i], config, kept, before)] = true;
+    return isSeen[dropped] && !isSeen[listed];
 }
 
 static bool startsOwnArchive(const SxcCatalogue *catalogue, const char *tape,
@@ -180,7 +197,7 @@ bool sxcReclaim(SxcCatalogue *catalogue, const SxcAmandaSettings *settings, cons
 {
     SxcError spared = SXC_NO_ERROR;
     for (size_t i = catalogue->lines.count; i-- > 1;) {
-        if (isDropped(catalogue->lines.items[i], config, kept, before))
+        if (fateOf(catalogue->lines.items[i], config, kept, before) == dropped)
             forget(catalogue, i);
     }
     for (size_t number = 0; number < settings->urls.count; number++) {

@@ -24,6 +24,10 @@ bool sxcCatalogueSays(const SxcCatalogue *catalogue, const char *word, const cha
 bool sxcAddToCatalogue(SxcCatalogue *catalogue, const char *word, const char *tape,
                        const char *rest, SxcError *error);
 
+/* Whether reclaiming would forget some of the configuration's dumps, and the listing has none. */
+bool sxcWouldForgetAll(const SxcCatalogue *catalogue, const char *config, const SxcNames *kept,
+                       const char *before);
+
 /*
  * Forgets the configuration's dumps from before the timestamp that are not among those kept, and
  * erases each of our own tapes that has none left.

@@ -64,6 +64,12 @@ static bool reclaim(SxcPlugin *plugin)
         strftime(before, sizeof before, "%Y%m%d%H%M%S", &parts);
     bool good = readKept(plugin, &kept) &&
                 sxcOpenCatalogue(&plugin->catalogue, plugin->settings.state, &plugin->error) &&
+                (plugin->forgetsAll ||
+                 !sxcWouldForgetAll(&plugin->catalogue, plugin->config, &kept, before) ||
+                 SXC_FAIL(&plugin->error, sxcErrorInvalid,
+                          "the listing has none of the dumps of \"%s\", so it may be another "
+                          "configuration's; --forget-all takes it as it is",
+                          plugin->config)) &&
                 sxcReclaim(&plugin->catalogue, &plugin->settings, plugin->config, &kept, before,
                            onErased, &plugin->error);
     sxcNamesFree(&kept);
@@ -118,6 +124,8 @@ static bool readArguments(SxcPlugin *plugin, char **words)
     for (; good && *words; words++) {
         if (strcmp(*words, "--record") == 0) {
             plugin->records = true;
+        } else if (strcmp(*words, "--forget-all") == 0) {
+            plugin->forgetsAll = true;
         } else if (!sxcStartsWith(*words, "--")) {
             good = SXC_PUSH(&plugin->paths, *words) || SXC_NO_MEMORY(&plugin->error);
         } else {

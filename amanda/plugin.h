@@ -20,6 +20,7 @@ typedef struct SxcPlugin {
     const char *target;
     uint64_t hours;
     bool records;
+    bool forgetsAll;
     bool wantsIndex;
     SXC_VECTOR(unsigned) levels;
     SXC_VECTOR(const char *) excludes;

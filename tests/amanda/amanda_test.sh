@@ -132,6 +132,8 @@ test_amanda_checks_dumps_recovers_and_reclaims() {
 
 	# The first tape has both dumps, and the second the end of the later one.
 	exits 2 as_backup "$plugin" reclaim --config xc --hours 0 </dev/null
+	printf 'date host\n2020-01-01 00:00:00 other\n' | exits 2 as_backup "$plugin" reclaim --config xc --hours 0
+	has err "another configuration's"
 	reclaim --hours 0
 	as_backup amrmtape xc xc-02 >/dev/null
 	reclaim
@@ -148,6 +150,11 @@ test_amanda_checks_dumps_recovers_and_reclaims() {
 	as_backup amrmtape xc "$(head -n 1 "$configs/xc/tapelist" | cut -d ' ' -f 2)" >/dev/null
 	as_backup amadmin xc find | exits 2 as_backup "$plugin" reclaim --config xc --hours 0
 	has err 'what amsxc did not write'
+	cmp 2.tap before
+	echo 'No dump to list' | exits 2 as_backup "$plugin" reclaim --config xc --hours 0
+	[[ -s 1.tap ]]
+	echo 'No dump to list' | exits 2 as_backup "$plugin" reclaim --config xc --hours 0 --forget-all
+	[[ ! -s 1.tap ]]
 	cmp 2.tap before
 	stop_mover
 }
