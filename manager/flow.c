@@ -299,6 +299,7 @@ void sxcCloseFlow(SxcFlow *flow)
         free(flow->sides[side].earlyMarkers.items);
         sxcNamesFree(&flow->sides[side].names);
         free(flow->sides[side].fifos.items);
+        free(flow->sides[side].sinkBytes.items);
     }
     for (size_t i = 0; flow->media && i < flow->setup.rights.deviceCount; i++)
         tdestroy(flow->media[i].reads, free);
@@ -310,7 +311,6 @@ void sxcCloseFlow(SxcFlow *flow)
     free(flow->media);
     free(flow->fifos.items);
     free(flow->sinks.items);
-    free(flow->sinkBytes.items);
     free(flow->reachedMarkers.items);
     free(flow);
 }

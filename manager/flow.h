@@ -205,6 +205,7 @@ typedef struct SxcSideState {
     SxcFifo *inbound;
     SXC_VECTOR(SxcEarlyMarker) earlyMarkers; /* on that, before any order that takes from it */
     SxcLane calls;                           /* of sources and sinks */
+    SxcBytes sinkBytes;                      /* what the first of those has been brought so far */
     size_t errandCount;
     size_t flushesEntered;
     size_t flushesDone;
@@ -267,7 +268,6 @@ struct SxcFlow {
     SxcDraft deliveries;
     SXC_VECTOR(SxcDelivery) sinks;
     size_t deliveredSinks;
-    SxcBytes sinkBytes;
     SxcBegunFiles begunFiles;
     SXC_VECTOR(SxcHold *) reachedMarkers;
 

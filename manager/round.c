@@ -292,7 +292,7 @@ int sxcDeliver(void *context, const void *bytes, size_t length)
 {
     SxcFlow *flow = context;
     const SxcDelivery *delivery = &flow->sinks.items[flow->deliveredSinks++];
-    SxcBytes *gathered = &flow->sinkBytes;
+    SxcBytes *gathered = &flow->sides[delivery->culprit.side].sinkBytes;
     if (gathered->count > 0 || !delivery->isLast) {
         if (!sxcAppend(gathered, bytes, length))
             return !SXC_NO_MEMORY(&flow->error);

@@ -450,3 +450,34 @@ TEST(aSideLearnsNothingOfTheOthersDevice)
     CHECK_HAS(scene.array->result.message, "the consumer: order 1 (fifo-to-tape)");
     finish(&scene);
 }
+
+static int keepBytes(void *context, const void *bytes, size_t length)
+{
+    return !sxcAppend(context, bytes, length);
+}
+
+TEST(sinksOfTwoSidesGetOnlyTheirOwnBytes)
+{
+    Scene scene;
+    SxcBytes kept[2] = {0};
+    prepare(&scene, 1);
+    openScene(&scene, true);
+    give(&scene, sxcGlue,
+         ORDERS(MOVE("out", "in", 1), MOVE("out", "own", 1), TEXT("-", "in"), MOVE("out", "own", 1),
+                MOVE_ALL("out", "in"),
+                ORDER(FifoToApplication, .fifo = "own", .sink = keepBytes, .context = kept, ALL)),
+         true);
+    give(
+        &scene, sxcConsumer,
+        ORDERS(ORDER(FifoToApplication, .fifo = "in", .sink = keepBytes, .context = kept + 1, ALL)),
+        true);
+    give(&scene, sxcSupplier, ORDERS(TEXT("aX", "out"), MARKER("out", "S")), false);
+    awaitMarkers(&scene.actors[sxcSupplier], 1);
+    give(&scene, sxcSupplier, ORDERS(TEXT("Yb", "out")), true);
+    CHECK_EQUAL(sxcCloseJoin(scene.join), sxcOk);
+    CHECK_BYTES(kept[0].items, kept[0].count, "58 59");
+    CHECK_BYTES(kept[1].items, kept[1].count, "61 2D 62");
+    free(kept[0].items);
+    free(kept[1].items);
+    finish(&scene);
+}
