@@ -183,6 +183,15 @@ typedef struct SxcKeepers {
     pthread_mutex_t lock;
 } SxcKeepers;
 
+/* Stands in for a tape drive while movers are sought. */
+typedef struct SxcLookout {
+    SxcDevice device;
+    SxcDevice *drive;     /* NULL unless it is posted, and once the drive is closed */
+    atomic_bool hasHeard; /* and the next is set once the news can be read */
+    atomic_bool hasNews;
+    SxcTask news;
+} SxcLookout;
+
 typedef struct SxcMediumState {
     SxcLane lanes[sxcSideCount];
     bool isWritten;
@@ -192,6 +201,7 @@ typedef struct SxcMediumState {
     bool hasGoneBack; /* since */
     uint64_t position;
     void *reads; /* a tree of ranges */
+    SxcLookout lookout;
 } SxcMediumState;
 
 typedef struct SxcEarlyMarker {
@@ -438,6 +448,10 @@ uint64_t *sxcExpectedPosition(SxcFlow *flow, size_t tape);
 
 /* round.c: an SxcSinkFunction, whose context is the flow. */
 int sxcDeliver(void *context, const void *bytes, size_t length);
+
+/* lookout.c: the second is false, with that error set, if a drive has lost records or its place. */
+void sxcPostLookouts(SxcFlow *flow);
+bool sxcRelieveLookouts(SxcFlow *flow, SxcError *error);
 
 /* transforms.c: for a transform, or a read of a tape. */
 bool sxcAdvancePiped(SxcFlow *flow, SxcErrand *errand);

@@ -159,8 +159,12 @@ bool sxcPlacePipe(SxcFlow *flow, SxcPipe *pipe, SxcCulprit culprit)
         sxcShutPipe(pipe);
     pipe->isOpen = false;
     pipe->produced = 0;
-    if (!keepers->wasSought && !seekRemote(flow, pipe))
-        return false;
+    if (!keepers->wasSought) {
+        sxcPostLookouts(flow);
+        bool good = seekRemote(flow, pipe);
+        if (!sxcRelieveLookouts(flow, good ? &flow->error : &SXC_NO_ERROR) || !good)
+            return false;
+    }
     sxcFormat(cause, sizeof cause, "%s", keepers->obstacle);
     if ((pipe->isRemote = keepers->remote.device)) {
         if (!sxcAskPipe(flow, pipe, request, NULL, &reply))

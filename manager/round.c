@@ -272,9 +272,16 @@ bool sxcRunDraft(SxcFlow *flow, SxcDraft *draft, double *hostBytes)
     while (draft->orders.count > 0 && result.status != sxcOk) {
         if (!visitTapes(flow, draft, false))
             return false;
+        SxcError news = SXC_NO_ERROR;
+        sxcPostLookouts(flow);
         execute(flow, draft, command, flow->setup.rehearses ? sxcGoalPlan : sxcGoalPerform);
+        bool isSound = sxcRelieveLookouts(flow, &news);
         count(&attempt, &result, hostBytes);
         bool goesOn = result.status == sxcErrorEndOfTape && flow->setup.changeTape;
+        if (!isSound && (result.status == sxcOk || goesOn)) {
+            flow->error = news;
+            return false;
+        }
         if (result.status != sxcOk &&
             !(goesOn ? changeTape(flow, draft, &result) : adoptFailure(flow, draft, &result)))
             return false;

@@ -481,3 +481,76 @@ TEST(sinksOfTwoSidesGetOnlyTheirOwnBytes)
     free(kept[1].items);
     finish(&scene);
 }
+
+typedef struct Mishap {
+    atomic_int countdown; /* of the tape's commands, but for INQUIRY, which brings no news */
+    SxcSense sense;
+} Mishap;
+
+/* A reset rewinds the tape. */
+static bool bringNews(Lun *lun, SxcTask *task)
+{
+    Mishap *mishap = lun->array->context;
+    if (lun != &lun->array->luns[tape] || task->cdb[0] == sxcCdbInquiry || mishap->countdown < 0 ||
+        atomic_fetch_sub(&mishap->countdown, 1) != 0)
+        return false;
+    SxcTask rewind;
+    sxcPrepareTask(&rewind, (SxcCdb){.opcode = sxcCdbRewind}, NULL, 0, 1);
+    if (!mishap->sense.deferred)
+        sxcExecute(lun->medium, &rewind);
+    sxcAnswerSense(task, mishap->sense);
+    task->done(task);
+    return true;
+}
+
+/* Two records are written. The mishap comes at that step of the order's round, if it has so many.
+ */
+static bool meetsMishap(SxcSense sense, int step, bool hasMover, SxcOrder order)
+{
+    Scene scene;
+    Mishap mishap = {-1, sense};
+    SxcProfile profile = profileNamed("sxc");
+    prepare(&scene, 0);
+    profile.limits.offers[sxcSegPipe] = false; /* or another session would get the news */
+    if (hasMover)
+        addMoverLike(&scene.array->luns[tape], profile, 0xF);
+    scene.array->context = &mishap;
+    scene.array->intercept = bringNews;
+    openScene(&scene, false);
+    give(&scene, sxcConsumer, ORDERS(WRITE_TAPE("in", tape, 512)), true);
+    give(&scene, sxcSupplier, ORDERS(READ(source, 0, 2, "out"), MARKER("out", "S")), false);
+    awaitMarkers(&scene.actors[sxcSupplier], 1);
+    mishap.countdown = step;
+    give(&scene, sxcSupplier, ORDERS(READ(source, 2, 2, "a"), order), true);
+    bool isDone = sxcCloseJoin(scene.join) == sxcOk;
+    bool hasCome = mishap.countdown < 0;
+    CHECK(hasCome ? !isDone || !sense.deferred : isDone);
+    CHECK(isDone || scene.array->result.durableBytes == 0);
+    SxcBytes image = readAll(scene.array->luns[tape].tapeFd);
+    CHECK(image.count >= (isDone ? 4 : 2) * 520U &&
+          memcmp(image.items + 4, scene.array->luns[source].bytes.items, 512) == 0);
+    free(image.items);
+    finish(&scene);
+    return hasCome;
+}
+
+static void sweepMishap(SxcSense sense)
+{
+    for (int kind = 0; kind < 4; kind++) {
+        SxcOrder order = kind / 2 ? TRANSFORM(AddChecksum, "a", "out") : MOVE_ALL("a", "out");
+        int step = 0;
+        while (meetsMishap(sense, step, kind % 2, order))
+            step++;
+        CHECK(step > 5);
+    }
+}
+
+TEST(anErrorDeferredFromAnEarlierRoundFailsTheTransfer)
+{
+    sweepMishap((SxcSense){.key = sxcKeyMediumError, .code = sxcAscWriteError, .deferred = true});
+}
+
+TEST(aResetBetweenRoundsOverwritesNothing)
+{
+    sweepMishap((SxcSense){.key = sxcKeyUnitAttention, .code = sxcAscReset});
+}
