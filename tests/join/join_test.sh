@@ -105,6 +105,32 @@ test_a_token_serves_one_side_once_and_expires() {
 	[[ ! -e socket ]] || fail "the socket is left"
 }
 
+# A supplier with no devices, whose orders so far are a literal of 4,096 zeros.
+unfinished_supply() {
+	printf '\x02\0\0\0\x50sxc-join\0\x01\0\0\x40%s\0\0\0' "${tokens[0]}"
+	printf '\x04\0\0\0\x32\x05\x04'
+	head -c 36 /dev/zero
+	printf '\x10\0\0\x03out\0\xFF\xFF\xFF\xFF'
+}
+
+test_a_side_that_falls_silent_is_dropped() {
+	local seconds
+	plain_sides
+	start_server
+	# The same time bounds their coming, for which a busy machine may need longer.
+	for seconds in 1 4 16; do
+		grant --read data.img --write secret-name.tap --expires "$seconds"
+		unfinished_supply | socat -t 60 - UNIX-CONNECT:socket,shut-none >answer &
+		if consume --json >out 2>err; then fail "the consumer ended well"; fi
+		wait $!
+		[[ $(jq .bytes_written out) == 0 ]] || break
+	done
+	has answer 'it fell silent before its last orders'
+	json '.status == "other-side"' '.error == "the supplier has gone"' '.durable_bytes == 4096'
+	untap secret-name.tap | cmp - <(head -c 4096 /dev/zero)
+	stop_server
+}
+
 test_overreach_is_refused_before_the_other_side_comes() {
 	plain_sides
 	echo private >other.img
