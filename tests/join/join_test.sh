@@ -137,7 +137,8 @@ test_overreach_is_refused_before_the_other_side_comes() {
 	cp data.img before
 	start_server
 	while IFS='|' read -r devices order why; do
-		grant --read data.img,lba=100,blocks=50 --read data.img,lba=150,blocks=10 --write secret-name.tap
+		grant --read data.img,lba=100,blocks=50 --read data.img,lba=150,blocks=10 --write secret-name.tap \
+			--consumer-key k --expires 60
 		side supplier.xml "$disk$devices" '<disk-to-fifo disk="data" lba="100" blocks="60" fifo="out"/>' "$order"
 		exits 2 supply
 		has err supplier.xml: "$why"

@@ -424,6 +424,57 @@ TEST(grantsMayNotOverlap)
     finish(&scene);
 }
 
+TEST(twoSidesMayReadOneDiskButNotOneTape)
+{
+    for (uint32_t device = source; device <= sourceTape; device += sourceTape - source) {
+        Scene scene;
+        prepare(&scene, 1);
+        const SxcGrant grants[] = {GRANT(.device = device),
+                                   GRANT(.side = sxcConsumer, .device = device)};
+        CHECK_EQUAL(openWith(&scene, false, grants, SXC_COUNT(grants)), device == source);
+        sxcCloseJoin(scene.join);
+        finish(&scene);
+    }
+}
+
+static bool failFlush(Lun *lun, SxcTask *task)
+{
+    (void)lun;
+    return task->cdb[0] == sxcCdbWriteFilemarks &&
+           answer(task, sxcKeyMediumError, sxcAscWriteError);
+}
+
+TEST(theEndFlushesTheTapeAndFailsWithThat)
+{
+    for (int fails = 0; fails < 2; fails++) {
+        Scene scene;
+        prepare(&scene, 2);
+        scene.array->intercept = fails ? failFlush : NULL;
+        openScene(&scene, false);
+        give(&scene, sxcSupplier, ORDERS(READ(source, 0, 10, "out")), true);
+        give(&scene, sxcConsumer, ORDERS(WRITE_TAPE("in", tape, 512)), true);
+        CHECK_EQUAL(sxcCloseJoin(scene.join), fails ? sxcErrorIo : sxcOk);
+        CHECK_EQUAL(scene.array->result.durableBytes, fails ? 0 : 5120);
+        CHECK_EQUAL(scene.array->luns[tape].flushes, !fails);
+        finish(&scene);
+    }
+}
+
+TEST(onlyTheManagerHearsWhyTheHostCarried)
+{
+    Scene scene;
+    prepare(&scene, 2);
+    openScene(&scene, false);
+    give(&scene, sxcSupplier, ORDERS(READ(source, 0, 10, "out")), true);
+    give(&scene, sxcConsumer, ORDERS(WRITE_TAPE("in", tape, 512)), true);
+    CHECK_TEXT(hear(&scene, sxcSupplier), "");
+    CHECK_TEXT(scene.actors[sxcSupplier].result.hostReason,
+               "the manager's host carried them, and only the manager knows why");
+    CHECK_EQUAL(sxcCloseJoin(scene.join), sxcOk);
+    CHECK_HAS(scene.array->result.hostReason, "does not offer EXTENDED COPY");
+    finish(&scene);
+}
+
 static void failWrites(Lun *lun, SxcTask *task)
 {
     if (task->cdb[0] == sxcCdbWriteRecord)
