@@ -21,7 +21,7 @@ const char *sxcInboundName(SxcSide side)
     return names[side];
 }
 
-const char *sxcOutboundName(SxcSide side)
+static const char *outboundName(SxcSide side)
 {
     return side == sxcConsumer ? NULL : sxcInboundName(side + 1);
 }
@@ -166,5 +166,5 @@ bool sxcGoesUpstream(SxcSide side, const SxcOrder *order)
         return isNamed(order->fifo, sxcInboundName(side));
     return (role == sxcRoleRelays && isNamed(order->toFifo, sxcInboundName(side))) ||
            ((role == sxcRoleRelays || role == sxcRoleConsumes) &&
-            isNamed(order->fifo, sxcOutboundName(side)));
+            isNamed(order->fifo, outboundName(side)));
 }

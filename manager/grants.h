@@ -20,10 +20,8 @@ typedef struct SxcRights {
 
 const char *sxcSideName(SxcSide side);
 
-/* The FIFO that a side takes another's bytes from, and the one that it leaves its own in, or NULL.
- */
+/* The FIFO that a side takes another's bytes from, or NULL. */
 const char *sxcInboundName(SxcSide side);
-const char *sxcOutboundName(SxcSide side);
 
 /* Each must lie on its device. What is written must not be read, nor written by another side. */
 bool sxcCheckGrants(const SxcRights *rights, SxcError *error);
