@@ -95,3 +95,11 @@ const char *sxcStatusName(SxcStatus status)
     };
     return (size_t)status < SXC_COUNT(names) ? names[status] : "unknown";
 }
+
+void sxcMaskControls(char *text)
+{
+    for (; *text; text++) {
+        if ((unsigned char)*text < ' ' || *text == '\x7F')
+            *text = '?';
+    }
+}

@@ -33,4 +33,7 @@ const char *sxcErrnoText(int number);
 /* Completes the counts in whole with the error, and gives the caller as much as it has room for. */
 SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *callers);
 
+/* Puts a question mark for each control character, so that another's text cannot forge a line. */
+void sxcMaskControls(char *text);
+
 #endif

@@ -41,10 +41,7 @@ static void tell(const SxcMeeting *meeting, const char *subject, const char *tex
     sxcFormat(line, sizeof line, "transfer %" PRIu64 ": %s%s%s", meeting->number, subject,
               subject[0] ? ": " : "", text);
     /* A side chooses some of the words. */
-    for (char *at = line; *at; at++) {
-        if ((unsigned char)*at < ' ' || *at == '\x7F')
-            *at = '?';
-    }
+    sxcMaskControls(line);
     meeting->hall->log(line);
 }
 

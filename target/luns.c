@@ -33,10 +33,7 @@ void sxcLog(const SxcTarget *target, const char *format, ...)
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
     /* An initiator chooses its own name. */
-    for (char *at = line; *at; at++) {
-        if ((unsigned char)*at < ' ' || *at == '\x7F')
-            *at = '?';
-    }
+    sxcMaskControls(line);
     target->log(line);
 }
 
