@@ -3,25 +3,33 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/arithmetic.h"
 #include "base/vector.h"
+
+static size_t alignedStart(const SxcQueue *queue)
+{
+    return sxcGapTo((uintptr_t)queue->storage, sxcBufferAlignment);
+}
 
 uint8_t *sxcQueueRoom(SxcQueue *queue, size_t bytes)
 {
     size_t wanted = queue->length + bytes;
-    if (queue->start > 0 && queue->start + wanted > queue->capacity) {
-        memmove(queue->storage, sxcQueueFront(queue), queue->length);
-        queue->start = 0;
+    if (!queue->storage || queue->start + wanted > queue->capacity) {
+        if (wanted + sxcBufferAlignment > queue->capacity)
+            queue->storage =
+                sxcGrow(queue->storage, &queue->capacity, wanted + sxcBufferAlignment, 1);
+        if (!queue->storage || wanted + sxcBufferAlignment > queue->capacity)
+            return NULL;
+        memmove(queue->storage + alignedStart(queue), sxcQueueFront(queue), queue->length);
+        queue->start = alignedStart(queue);
     }
-    if (wanted > queue->capacity || !queue->storage)
-        queue->storage = sxcGrow(queue->storage, &queue->capacity, wanted, 1);
-    return queue->storage && wanted <= queue->capacity ? sxcQueueFront(queue) + queue->length
-                                                       : NULL;
+    return sxcQueueFront(queue) + queue->length;
 }
 
 void sxcQueueDrop(SxcQueue *queue, size_t bytes)
 {
     queue->length -= bytes;
-    queue->start = queue->length ? queue->start + bytes : 0;
+    queue->start = queue->length ? queue->start + bytes : alignedStart(queue);
 }
 
 void sxcFreeQueue(SxcQueue *queue)

@@ -45,3 +45,9 @@ bool sxcAppend(SxcBytes *bytes, const void *more, size_t length)
     bytes->count += length;
     return true;
 }
+
+void *sxcAllocateBuffer(size_t size)
+{
+    void *buffer;
+    return posix_memalign(&buffer, sxcBufferAlignment, size) == 0 ? buffer : NULL;
+}

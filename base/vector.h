@@ -38,4 +38,13 @@ bool sxcAppend(SxcBytes *bytes, const void *more, size_t length);
 /* calloc, but NULL only ever means failure. */
 void *sxcAllocate(size_t count, size_t itemSize);
 
+/* On some processors, reading a file to where malloc puts a large block takes three times as long.
+ */
+enum {
+    sxcBufferAlignment = 64
+};
+
+/* So aligned, and not cleared. NULL when memory runs out. */
+void *sxcAllocateBuffer(size_t size);
+
 #endif

@@ -192,7 +192,7 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
 static bool holdsTheSame(SxcWork *work, SxcObject *object, int fd)
 {
     size_t unit = work->settings.unit;
-    uint8_t *buffers = malloc(2 * unit);
+    uint8_t *buffers = sxcAllocateBuffer(2 * unit);
     bool isSame = buffers || SXC_STOP_FOR_MEMORY(work);
     for (uint64_t done = 0; isSame && done < object->entry.size; done += unit) {
         size_t some = sxcMin(object->entry.size - done, unit);

@@ -242,8 +242,8 @@ bool sxcReadObject(SxcWork *work, SxcObject *object, uint64_t offset, uint8_t *b
             readUnit(work, object, unit, buffer + done);
             continue;
         }
-        if (!object->cache &&
-            !(object->cache = malloc(sxcMin(unitBytes, sxcSpaceFor(object->entry.size)))))
+        if (!object->cache && !(object->cache = sxcAllocateBuffer(
+                                    sxcMin(unitBytes, sxcSpaceFor(object->entry.size)))))
             return SXC_STOP_FOR_MEMORY(work);
         if (unit != object->cachedUnit)
             object->cachedUnit = readUnit(work, object, unit, object->cache) ? unit : NO_UNIT;

@@ -47,7 +47,7 @@ struct SxcWriter {
 SxcWriter *sxcOpenWriter(SxcWork *work)
 {
     SxcWriter *writer = sxcIsWell(work) ? malloc(sizeof *writer) : NULL;
-    uint8_t *window = writer ? malloc(WINDOW_BYTES) : NULL;
+    uint8_t *window = writer ? sxcAllocateBuffer(WINDOW_BYTES) : NULL;
     if (!window) {
         free(writer);
         (void)SXC_STOP_FOR_MEMORY(work);

@@ -218,7 +218,7 @@ static void readRest(Checker *checker, uint8_t *buffer)
 bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count)
 {
     Checker *checker = calloc(1, sizeof *checker);
-    uint8_t *buffer = malloc(SXC_MIB);
+    uint8_t *buffer = sxcAllocateBuffer(SXC_MIB);
     if (!checker || !buffer || !SXC_RESERVE(&checker->checks, count))
         (void)SXC_STOP_FOR_MEMORY(work);
     for (size_t disk = 0; checker && buffer && sxcIsWell(work) && disk < link->registry.count;

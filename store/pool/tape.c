@@ -138,7 +138,7 @@ bool sxcPositionTape(SxcWork *work, SxcLink *link, uint64_t position)
 bool sxcReadTape(SxcWork *work, SxcLink *link, SxcTapeReader *reader, uint64_t start,
                  uint8_t *buffer, size_t length)
 {
-    if (!reader->record && !(reader->record = malloc(sxcTapeRecord)))
+    if (!reader->record && !(reader->record = sxcAllocateBuffer(sxcTapeRecord)))
         return SXC_STOP_FOR_MEMORY(work);
     for (size_t done = 0, some; done < length; done += some) {
         uint64_t position = (start + done) / sxcTapeRecord;

@@ -257,7 +257,7 @@ static bool begin(Getter *getter, SxcWork *work, SxcStore *store, const SxcStore
     if (!sxcStartWork(work, store, call))
         return false;
     getter->own = sxcFindOwnFiles(work);
-    return (getter->buffer = malloc(work->settings.unit)) || SXC_STOP_FOR_MEMORY(work);
+    return (getter->buffer = sxcAllocateBuffer(work->settings.unit)) || SXC_STOP_FOR_MEMORY(work);
 }
 
 static SxcStatus end(Getter *getter, SxcObject *object)

@@ -4,6 +4,7 @@
 #include "base/error.h"
 #include "base/names.h"
 #include "base/number.h"
+#include "base/queue.h"
 #include "base/sized.h"
 #include "base/sort.h"
 #include "base/url.h"
@@ -131,4 +132,26 @@ TEST(olderAndNewerStructsAreRead)
           ours[4] == 4);
     CHECK(!sxcReadSized((size_t[]){6 * word, 1, 2, 3, 4, 5}, ours, sizeof ours, "T", &error));
     CHECK(!sxcReadSized((size_t[]){0}, ours, sizeof ours, "T", &error));
+}
+
+TEST(aQueueKeepsItsBytesAndStartsAligned)
+{
+    SxcQueue queue = {0};
+    uint8_t added = 0;
+    uint8_t taken = 0;
+    for (size_t length = 1; length < SXC_MIB; length = length * 3 / 2 + 1) {
+        uint8_t *room = sxcQueueRoom(&queue, length);
+        MUST(room);
+        CHECK(queue.length > 0 || (uintptr_t)room % sxcBufferAlignment == 0);
+        for (size_t i = 0; i < length; i++)
+            room[i] = added++;
+        queue.length += length;
+        size_t dropped = length % 3 ? queue.length / 2 : queue.length;
+        size_t wrong = 0;
+        for (size_t i = 0; i < dropped; i++)
+            wrong += sxcQueueFront(&queue)[i] != taken++;
+        CHECK_EQUAL(wrong, 0);
+        sxcQueueDrop(&queue, dropped);
+    }
+    sxcFreeQueue(&queue);
 }
