@@ -43,7 +43,7 @@ figures() {
 # report CASE PEER AIM OURS PEERS RATIO
 report() {
 	printf '| %s | %s | %s | %s | **%.2f** | %s |\n' "$1" "$4" "$2" "$5" "$6" "$3"
-	printf '%s\t%s\t%s\t%s\n' "$1" "$2" "$3" "$6" >>"$work/ratios"
+	[[ -z $3 ]] || printf '%s\t%s\t%s\t%s\n' "$1" "$2" "$3" "$6" >>"$work/ratios"
 }
 
 quotient() {
@@ -114,6 +114,8 @@ case_scattered() {
 	start_mover --disk a.img --disk b.img
 	a=${lun}0 b=${lun}1 port=$mover_port source=a.img destination=b.img
 	compare_scattered '20,000 extents on sxc mover' 10 2 4 8 16
+	peer() { file-loop a.img b.img <extents; }
+	compare 'The same' 'pread and pwrite' ''
 }
 
 case_images() {
