@@ -30,6 +30,11 @@ SxcDeviceSpec sxcArchiveSpec(const char *url)
     return spec;
 }
 
+bool sxcRefuseSavedDisk(const SxcMedium *medium, SxcError *error)
+{
+    return sxcRefuseMedium(medium, error, sxcErrorInvalid, "it is the disk that is being saved");
+}
+
 static bool load(SxcMedium *medium, SxcDeviceSpec archive, bool writes, const char *source,
                  SxcError *error)
 {
@@ -38,8 +43,13 @@ static bool load(SxcMedium *medium, SxcDeviceSpec archive, bool writes, const ch
     registry->handles[sxcArchiveDevice] = (SxcHandle){.spec = archive, .written = writes};
     registry->handles[sxcSourceDevice] = (SxcHandle){.spec = {.kind = sxcDeviceDisk, .url = source},
                                                      .sessionOffset = sxcSourceDevice};
-    if (!sxcDiscover(registry, error))
-        return false;
+    if (!sxcDiscover(registry, error)) {
+        /* The registry would ask for one of the two names, but the user gave only the archive's. */
+        bool isSource = source && error->status == sxcErrorInvalid &&
+                        sxcIsServedAs(&registry->handles[sxcArchiveDevice],
+                                      &registry->handles[sxcSourceDevice]);
+        return isSource && sxcRefuseSavedDisk(medium, error);
+    }
     for (size_t i = writes; i < registry->count; i++) {
         if (registry->handles[i].missing) {
             sxcSetError(error, sxcErrorNotReady, "it does not exist");

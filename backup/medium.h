@@ -55,6 +55,7 @@ SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal go
 /* Fails with a sentence about the device. Always false. */
 bool sxcRefuseMedium(const SxcMedium *medium, SxcError *error, SxcStatus status, const char *format,
                      ...) SXC_PRINTF(4);
+bool sxcRefuseSavedDisk(const SxcMedium *medium, SxcError *error);
 
 bool sxcReadDisk(const SxcMedium *medium, uint64_t offset, uint8_t *buffer, size_t length,
                  SxcError *error);

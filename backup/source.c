@@ -131,8 +131,7 @@ bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int 
          layer++) {
         if (isLayer(archive, job, layer) ||
             (challenge.fd >= 0 && answers(archive, layer, &challenge, &SXC_NO_ERROR)))
-            good = sxcRefuseMedium(archive, error, sxcErrorInvalid,
-                                   "it is the disk that is being saved");
+            good = sxcRefuseSavedDisk(archive, error);
     }
     withdraw(&challenge);
     sxcFreeLayers(&layers);

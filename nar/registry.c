@@ -302,12 +302,16 @@ static bool checkNotNested(const SxcRegistry *registry, const SxcHandle *handle,
     return true;
 }
 
-/* A mover that serves a file gives it the designator that the file has here. */
+bool sxcIsServedAs(const SxcHandle *one, const SxcHandle *other)
+{
+    return !one->fileKey != !other->fileKey &&
+           sxcSameDesignator(&one->identity.designator, &other->identity.designator);
+}
+
 static bool checkNotServed(const SxcRegistry *registry, const SxcHandle *handle, SxcError *error)
 {
     for (const SxcHandle *earlier = registry->handles; earlier < handle; earlier++) {
-        if (!earlier->fileKey != !handle->fileKey && (earlier->written || handle->written) &&
-            sxcSameDesignator(&earlier->identity.designator, &handle->identity.designator))
+        if ((earlier->written || handle->written) && sxcIsServedAs(earlier, handle))
             return SXC_FAIL(
                 error, sxcErrorInvalid,
                 "it is the same device as \"%s\", by way of a mover; name only one of them",

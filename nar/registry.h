@@ -83,6 +83,9 @@ bool sxcReachByRouter(const SxcRegistry *registry, SxcHandle *handle, const SxcH
 
 bool sxcHasUniqueDesignator(const SxcHandle *handle);
 
+/* One is a file, and the other a mover's LUN with the designator that the file has here. */
+bool sxcIsServedAs(const SxcHandle *one, const SxcHandle *other);
+
 SxcGeometry sxcGeometryOf(const SxcHandle *handle);
 
 /* Whether the handle's image will take its size from what is written to it. */
