@@ -55,7 +55,7 @@ typedef struct SxcResult {
     uint64_t segments;
 
     char message[SXC_MESSAGE_SIZE];    /* the cause of a failure; empty on success */
-    char hostReason[SXC_MESSAGE_SIZE]; /* why most of hostBytes was not offloaded */
+    char hostReason[SXC_MESSAGE_SIZE]; /* the main reason why hostBytes were not offloaded */
 
     uint64_t durableBytes;    /* of bytesWritten, those that are known to be flushed */
     uint64_t resumedBytes;    /* of bytesWritten, those of earlier runs with this journal */
