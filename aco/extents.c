@@ -7,9 +7,9 @@
 #include <unistd.h>
 
 #include "aco/limits.h"
-#include "aco/textfile.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "format/textfile.h"
 
 typedef struct Reader {
     SxcBlockExtents *extents;

@@ -10,9 +10,9 @@
 
 #include "aco/limits.h"
 #include "aco/order.h"
-#include "aco/xml.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "format/xml.h"
 #include "transform/codec.h"
 
 struct SxcJob {

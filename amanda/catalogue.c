@@ -9,7 +9,7 @@
 
 #include "backup/medium.h"
 #include "base/file.h"
-#include "transform/pax.h"
+#include "format/pax.h"
 
 static const char heading[] = "amsxc-catalogue 1";
 

@@ -5,11 +5,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "aco/xml.h"
 #include "backup/walk.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
+#include "format/xml.h"
 
 static bool keepOptional(SxcAmandaSettings *settings, const SxcElement *element, const char *name,
                          const char **text, SxcError *error)

@@ -15,7 +15,7 @@
 #include "base/arithmetic.h"
 #include "base/error.h"
 #include "base/url.h"
-#include "transform/pax.h"
+#include "format/pax.h"
 
 typedef struct posix_acl_xattr_header AclHeader;
 typedef struct posix_acl_xattr_entry AclEntry;

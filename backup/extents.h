@@ -2,7 +2,7 @@
 #ifndef SXC_BACKUP_EXTENTS_H
 #define SXC_BACKUP_EXTENTS_H
 
-#include "transform/pax.h"
+#include "format/pax.h"
 
 /* So many bytes of something lie at this place of what is under it. */
 typedef struct SxcSpot {

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "base/error.h"
-#include "transform/pax.h"
+#include "format/pax.h"
 
 typedef enum SxcLineKind {
     sxcLineFolder = 'd',

@@ -8,8 +8,8 @@
 
 #include "aco/limits.h"
 #include "base/file.h"
+#include "format/pax.h"
 #include "transform/codec.h"
-#include "transform/pax.h"
 
 SxcDeviceSpec sxcArchiveSpec(const char *url)
 {

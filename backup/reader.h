@@ -5,7 +5,7 @@
 
 #include "backup/account.h"
 #include "backup/medium.h"
-#include "transform/pax.h"
+#include "format/pax.h"
 
 /* Set the first group, and leave the rest as zeros. */
 typedef struct SxcReader {

@@ -3,7 +3,7 @@
 
 #include "backup/freeze.h"
 #include "backup/sender.h"
-#include "transform/marks.h"
+#include "format/marks.h"
 
 bool sxcOpenVolume(SxcSender *sender, const char *url)
 {

@@ -18,7 +18,7 @@
 #include "cli/ranges.h"
 #include "cli/summary.h"
 #include "cli/verbs.h"
-#include "transform/marks.h"
+#include "format/marks.h"
 
 typedef struct Session {
     const SxcOptions *options;

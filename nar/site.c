@@ -4,8 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "aco/xml.h"
 #include "base/url.h"
+#include "format/xml.h"
 
 static const char defaultPath[] = "/etc/sxc/site.xml";
 

@@ -5,10 +5,10 @@
 #include <string.h>
 #include <strings.h>
 
-#include "aco/xml.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
+#include "format/xml.h"
 
 enum {
     shortestSecret = 12, /* RFC 7143 asks for 96 bits */

@@ -2,7 +2,7 @@
 #ifndef SXC_STORE_CLASSES_POLICY_H
 #define SXC_STORE_CLASSES_POLICY_H
 
-#include "aco/xml.h"
+#include "format/xml.h"
 #include "store/classes/calendar.h"
 
 enum {

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <xxhash.h>
 
+#include "format/marks.h"
 #include "scsi/field.h"
-#include "transform/marks.h"
 
 static const char magic[8] = SXC_STORE_DISK_MAGIC;
 

@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "transform/marks.h"
-#include "transform/pax.h"
+#include "format/marks.h"
+#include "format/pax.h"
 
 #define END_BYTES (5 * SXC_MIB)
 

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "base/number.h"
-#include "transform/marks.h"
-#include "transform/pax.h"
+#include "format/marks.h"
+#include "format/pax.h"
 
 static const char magic[] = SXC_STORE_TAPE_MAGIC;
 

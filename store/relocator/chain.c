@@ -5,10 +5,10 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "format/pax.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
 #include "store/pool/tape.h"
-#include "transform/pax.h"
 
 /* Each chain costs a rewind, for the label. A larger object has a chain to itself. */
 #define USUAL_BYTES (64 * SXC_GIB)

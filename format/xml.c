@@ -2,7 +2,7 @@
  * This uses libxml2's SAX2 push parser and not xmlTextReader, whose elements hold no line number
  * past 65,535 and which builds a node for every element and attribute.
  */
-#include "aco/xml.h"
+#include "format/xml.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,11 +13,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "aco/textfile.h"
 #include "base/arithmetic.h"
 #include "base/file.h"
 #include "base/number.h"
 #include "base/url.h"
+#include "format/textfile.h"
 
 typedef struct Parser {
     xmlParserCtxtPtr xml;

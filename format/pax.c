@@ -1,4 +1,4 @@
-#include "transform/pax.h"
+#include "format/pax.h"
 
 #include <inttypes.h>
 #include <stdio.h>

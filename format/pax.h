@@ -2,8 +2,8 @@
  * Writes pax headers. libarchive's writer has to be given each file's bytes, which here never enter
  * the host.
  */
-#ifndef SXC_TRANSFORM_PAX_H
-#define SXC_TRANSFORM_PAX_H
+#ifndef SXC_FORMAT_PAX_H
+#define SXC_FORMAT_PAX_H
 
 #include <sys/stat.h>
 

@@ -1,6 +1,6 @@
 /* Knowing sxc's own media at sight, so that one part of it does not overwrite another's. */
-#ifndef SXC_TRANSFORM_MARKS_H
-#define SXC_TRANSFORM_MARKS_H
+#ifndef SXC_FORMAT_MARKS_H
+#define SXC_FORMAT_MARKS_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,4 +1,4 @@
-#include "aco/textfile.h"
+#include "format/textfile.h"
 
 #include <errno.h>
 #include <iconv.h>

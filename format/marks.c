@@ -1,10 +1,10 @@
-#include "transform/marks.h"
+#include "format/marks.h"
 
 #include <endian.h>
 #include <string.h>
 
 #include "base/file.h"
-#include "transform/pax.h"
+#include "format/pax.h"
 
 const char *sxcRecogniseMedium(int fd)
 {

@@ -1,6 +1,6 @@
 /* Reads an XML file as UTF-8, however an editor saved it. */
-#ifndef SXC_ACO_TEXTFILE_H
-#define SXC_ACO_TEXTFILE_H
+#ifndef SXC_FORMAT_TEXTFILE_H
+#define SXC_FORMAT_TEXTFILE_H
 
 #include "base/error.h"
 

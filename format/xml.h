@@ -1,6 +1,6 @@
 /* Streams the elements of a job or site file. Nothing outside the file is ever loaded. */
-#ifndef SXC_ACO_XML_H
-#define SXC_ACO_XML_H
+#ifndef SXC_FORMAT_XML_H
+#define SXC_FORMAT_XML_H
 
 #include <sxc/device.h>
 
