@@ -106,7 +106,7 @@ bool sxcCheckShapes(const SxcOrder *orders, size_t count, size_t deviceCount, Sx
         return INVALID(error, "the command counts orders but points to none");
     for (size_t i = 0; i < count; i++) {
         if (!sxcCheckShape(&orders[i], deviceCount, error))
-            return sxcBlameOrder(error, orders, i);
+            return sxcAddOrderContext(error, orders, i);
     }
     return true;
 }
@@ -351,7 +351,7 @@ static bool checkAll(Checker *checker, const SxcOrder *orders, size_t count, Sxc
 {
     for (size_t i = 0; i < count; i++) {
         if (!checkOrder(checker, &orders[i], i, &facts[i]))
-            return sxcBlameOrder(checker->error, orders, i);
+            return sxcAddOrderContext(checker->error, orders, i);
     }
     for (size_t i = 0; i < checker->fifos.count; i++) {
         const Fifo *fifo = &checker->fifos.items[i];
@@ -361,7 +361,7 @@ static bool checkAll(Checker *checker, const SxcOrder *orders, size_t count, Sxc
                     "%" PRIu64
                     " bytes are left over in FIFO \"%s\" at the end; write or discard them",
                     fifo->held, checker->names.texts.items[i]);
-        return sxcBlameOrder(checker->error, orders, fifo->lastSupplier);
+        return sxcAddOrderContext(checker->error, orders, fifo->lastSupplier);
     }
     return true;
 }

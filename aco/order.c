@@ -49,12 +49,12 @@ const char *sxcOrderName(SxcOrderType type)
     return found ? found->name : NULL;
 }
 
-bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index)
+bool sxcAddOrderContext(SxcError *error, const SxcOrder *orders, size_t index)
 {
-    return sxcBlameOrderAt(error, &orders[index], index);
+    return sxcAddOrderContextAt(error, &orders[index], index);
 }
 
-bool sxcBlameOrderAt(SxcError *error, const SxcOrder *order, size_t index)
+bool sxcAddOrderContextAt(SxcError *error, const SxcOrder *order, size_t index)
 {
     const char *name = sxcOrderName(order->type);
     sxcPrefixError(error, "order %zu (%s)", index + 1, name ? name : "unknown");

@@ -36,12 +36,12 @@ static inline bool sxcHasOpenLength(const SxcOrder *order)
 }
 
 /* Makes the error name the order, which has this index. Always false. */
-bool sxcBlameOrderAt(SxcError *error, const SxcOrder *order, size_t index);
+bool sxcAddOrderContextAt(SxcError *error, const SxcOrder *order, size_t index);
 
 /* Makes the error name the order. Always false. */
-bool sxcBlameOrder(SxcError *error, const SxcOrder *orders, size_t index);
+bool sxcAddOrderContext(SxcError *error, const SxcOrder *orders, size_t index);
 
-/* Takes off what sxcBlameOrder put before a message, for a user who wrote no orders. */
+/* Takes off what sxcAddOrderContext put before a message, for a user who wrote no orders. */
 void sxcForgetOrder(SxcResult *result);
 
 #endif

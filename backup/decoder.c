@@ -35,8 +35,8 @@ static bool advance(SxcDecoder *decoder, size_t queue)
         if (codec->isOver)
             return lacksEnd(decoder);
         if (!sxcPumpCodec(codec, out - 1, out, out->length + 1, false, errorOf(decoder)))
-            return sxcBlameHandle(&decoder->reader.medium.registry, sxcArchiveDevice,
-                                  errorOf(decoder));
+            return sxcAddDeviceContext(&decoder->reader.medium.registry, sxcArchiveDevice,
+                                       errorOf(decoder));
         if (codec->taken + out->length > before)
             return sxcGoesOn(decoder->reader.account);
     }

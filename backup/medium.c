@@ -53,7 +53,7 @@ static bool load(SxcMedium *medium, SxcDeviceSpec archive, bool writes, const ch
     for (size_t i = writes; i < registry->count; i++) {
         if (registry->handles[i].missing) {
             sxcSetError(error, sxcErrorNotReady, "it does not exist");
-            return sxcBlameHandle(registry, i, error);
+            return sxcAddDeviceContext(registry, i, error);
         }
     }
     return true;
@@ -111,7 +111,7 @@ SxcStatus sxcRunOnMedium(const SxcMedium *medium, SxcCommand command, SxcGoal go
 {
     command.size = sizeof command;
     command.deviceCount = medium->registry.count;
-    SxcStatus status = sxcRunCommand(&command, goal, (SxcSurroundings){.kept = &medium->registry});
+    SxcStatus status = sxcRunCommand(&command, goal, (SxcRunOptions){.kept = &medium->registry});
     sxcForgetOrder(command.result);
     return status;
 }
@@ -125,7 +125,7 @@ bool sxcRefuseMedium(const SxcMedium *medium, SxcError *error, SxcStatus status,
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     sxcSetError(error, status, "%s", text);
-    return sxcBlameHandle(&medium->registry, sxcArchiveDevice, error);
+    return sxcAddDeviceContext(&medium->registry, sxcArchiveDevice, error);
 }
 
 bool sxcReadDisk(const SxcMedium *medium, uint64_t offset, uint8_t *buffer, size_t length,

@@ -119,7 +119,7 @@ bool sxcTakeCheckpoint(SxcRun *run, SxcCursor cursor, uint32_t flags)
     bool journals = run->journal.path;
     SxcSpan span = {run->checkpoint.cursor, cursor};
     bool finished = flags & sxcMarkFinished;
-    if (!flushDirty(run, finished && run->surroundings.goesOn) || !sxcCheckTapes(run, NULL) ||
+    if (!flushDirty(run, finished && run->options.goesOn) || !sxcCheckTapes(run, NULL) ||
         ((run->command.flags & sxcVerify) && sxcCursorBefore(span.start, span.end) &&
          !sxcVerifySpan(run, span)))
         return false;
@@ -135,7 +135,7 @@ bool sxcTakeCheckpoint(SxcRun *run, SxcCursor cursor, uint32_t flags)
     uint64_t pause = sxcMin(
         sxcMax(costFactor * (now - start), journals ? journalMilliseconds : otherMilliseconds),
         longestMilliseconds);
-    pause = run->surroundings.kept ? longestMilliseconds : pause;
-    run->checkpointDue = run->surroundings.checkpointsOften ? 0 : now + pause;
+    pause = run->options.kept ? longestMilliseconds : pause;
+    run->checkpointDue = run->options.checkpointsOften ? 0 : now + pause;
     return true;
 }

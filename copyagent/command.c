@@ -39,7 +39,7 @@ void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcG
 
 static bool start(SxcRun *run)
 {
-    if (!sxcRehearse(run, false))
+    if (!sxcDryRun(run, false))
         return false;
     sxcResetCounts(&run->report);
     /* All that can refuse the command comes before the first image is created. */
@@ -67,10 +67,10 @@ static bool perform(SxcRun *run)
 static bool plan(SxcRun *run)
 {
     /* A refusal comes before the first step is shown, as it would before the first is sent. */
-    if ((run->command.flags & sxcRequireOffload) && !sxcRehearse(run, false))
+    if ((run->command.flags & sxcRequireOffload) && !sxcDryRun(run, false))
         return false;
     sxcResetCounts(&run->report);
-    return sxcRehearse(run, run->command.onStep != NULL);
+    return sxcDryRun(run, run->command.onStep != NULL);
 }
 
 static bool pursue(SxcRun *run, SxcGoal goal)
@@ -89,7 +89,7 @@ static bool pursue(SxcRun *run, SxcGoal goal)
 
 static void freeRun(SxcRun *run)
 {
-    if (!run->surroundings.kept)
+    if (!run->options.kept)
         sxcReleaseTapes(run);
     sxcCloseEmbedded(run);
     sxcCloseDevice(run->tokenCopier);
@@ -103,7 +103,7 @@ static void freeRun(SxcRun *run)
     sxcFreeLiterals(&run->literals);
     sxcFreeSinks(&run->sinks);
     sxcFreePlan(&run->plan);
-    if (!run->surroundings.kept)
+    if (!run->options.kept)
         sxcCloseRegistry(&run->registry);
     sxcCloseJournal(&run->journal);
     free(run->checkpoint.devices);
@@ -113,13 +113,13 @@ static void freeRun(SxcRun *run)
     sxcFreeReport(&run->report);
 }
 
-SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings)
+SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions options)
 {
-    SxcRun run = {.error = SXC_NO_ERROR,
-                  .registry = {.connect = surroundings.connect,
-                               .connectContext = surroundings.connectContext},
-                  .journal = {.fd = -1, .oldFd = -1},
-                  .surroundings = surroundings};
+    SxcRun run = {
+        .error = SXC_NO_ERROR,
+        .registry = {.connect = options.connect, .connectContext = options.connectContext},
+        .journal = {.fd = -1, .oldFd = -1},
+        .options = options};
     if (sxcReadSized(command, &run.command, sizeof run.command, "SxcCommand", &run.error) &&
         !pursue(&run, goal) && !run.started)
         sxcResetCounts(&run.report);

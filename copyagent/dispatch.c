@@ -124,7 +124,7 @@ static bool flush(SxcRun *run, const SxcBatch *batch)
         return true;
     run->mayHaveLostWrites = true;
     return sxcDeviceFailed(run, transfer->target, &task, "the flush") ||
-           sxcBlameOrder(&run->error, run->plan.orders, transfer->order);
+           sxcAddOrderContext(&run->error, run->plan.orders, transfer->order);
 }
 
 static bool launch(Dispatcher *dispatcher, Flight *flight)
@@ -303,9 +303,9 @@ static bool stopAtEndOfTape(Dispatcher *dispatcher, uint16_t tape, SxcCursor rea
                     "it later",
                     where);
     }
-    sxcBlameHandle(&run->registry, tape, &run->error);
-    return sxcBlameOrder(&run->error, run->plan.orders,
-                         sxcNextUseOf(&run->plan, reached.transfer, tape)->order);
+    sxcAddDeviceContext(&run->registry, tape, &run->error);
+    return sxcAddOrderContext(&run->error, run->plan.orders,
+                              sxcNextUseOf(&run->plan, reached.transfer, tape)->order);
 }
 
 /* The batch is done up to a point, at which its mover may have held part of a record that it had

@@ -57,7 +57,7 @@ bool sxcCallSource(SxcLiterals *literals, uint32_t index, SxcError *error)
     if (status == 0)
         return true;
     sxcSetError(error, sxcErrorCallback, "its source function returned %d", status);
-    return sxcBlameOrder(error, literals->plan->orders, index);
+    return sxcAddOrderContext(error, literals->plan->orders, index);
 }
 
 static int readFile(const char *path, void *buffer, size_t length, uint64_t offset)

@@ -28,8 +28,8 @@ static bool readSpec(SxcRun *run, size_t index)
 
 static void markWritten(SxcRun *run)
 {
-    for (size_t i = 0; run->surroundings.written && i < run->command.deviceCount; i++)
-        run->registry.handles[i].written = run->surroundings.written[i];
+    for (size_t i = 0; run->options.written && i < run->command.deviceCount; i++)
+        run->registry.handles[i].written = run->options.written[i];
     for (size_t i = 0; i < run->command.orderCount; i++) {
         const SxcOrder *order = &run->command.orders[i];
         if (sxcOrderTraits(order->type)->writes)
@@ -48,7 +48,7 @@ static bool checkScratch(SxcRun *run)
     sxcSetError(&run->error, sxcErrorInvalid,
                 "the scratch disk is overwritten, but it is also \"%s\"",
                 run->registry.handles[medium].name);
-    return sxcBlameHandle(&run->registry, scratch, &run->error);
+    return sxcAddDeviceContext(&run->registry, scratch, &run->error);
 }
 
 static bool checkExists(SxcRun *run, size_t device)
@@ -56,7 +56,7 @@ static bool checkExists(SxcRun *run, size_t device)
     if (!run->registry.handles[device].missing)
         return true;
     sxcSetError(&run->error, sxcErrorNotReady, "cannot open it: %s", sxcErrnoText(ENOENT));
-    return sxcBlameHandle(&run->registry, device, &run->error);
+    return sxcAddDeviceContext(&run->registry, device, &run->error);
 }
 
 static bool checkAllExist(SxcRun *run)
@@ -94,8 +94,8 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
                         "the command has flags that this release of the library lacks");
     if (!sxcCheckShapes(command->orders, command->orderCount, command->deviceCount, &run->error))
         return false;
-    if (run->surroundings.kept) {
-        *registry = *run->surroundings.kept;
+    if (run->options.kept) {
+        *registry = *run->options.kept;
         return true;
     }
     if (!sxcLoadSite(command->siteFile, &registry->site, &run->error))
@@ -254,14 +254,14 @@ static bool checkFiles(SxcRun *run)
             sxcSetError(&run->error, sxcErrorInvalid,
                         "writing %s afresh would destroy the device \"%s\"", orders[order].path,
                         handle->name);
-            return sxcBlameOrder(&run->error, orders, order);
+            return sxcAddOrderContext(&run->error, orders, order);
         }
     }
     for (size_t i = 0; i < run->command.orderCount; i++) {
         if (!sxcCheckNoTailIsLost(&run->registry, &orders[i], &run->error) ||
             (orders[i].type == sxcOpLiteralToFifo && orders[i].path &&
              !checkLiteralFile(run, &orders[i])))
-            return sxcBlameOrder(&run->error, orders, i);
+            return sxcAddOrderContext(&run->error, orders, i);
     }
     return true;
 }
@@ -282,7 +282,7 @@ static bool checkJournalFile(SxcRun *run)
                 &run->error, sxcErrorInvalid,
                 "what is written to %s cannot be taken back, so the job cannot have a journal",
                 run->plan.orders[order].path);
-            return sxcBlameOrder(&run->error, run->plan.orders, order);
+            return sxcAddOrderContext(&run->error, run->plan.orders, order);
         }
     }
     return true;
@@ -298,7 +298,7 @@ static bool findFences(SxcRun *run)
         if (command->orders[i].type == sxcOpConcrete) {
             sxcSetError(&run->error, sxcErrorInvalid,
                         "what it does is unknown, so it can be neither resumed nor verified");
-            return sxcBlameOrder(&run->error, command->orders, i);
+            return sxcAddOrderContext(&run->error, command->orders, i);
         }
     }
     return sxcFindFences(&run->plan, fencing, &run->error);
@@ -322,7 +322,7 @@ static bool findTapes(SxcRun *run)
         if (run->states[i].hasOtherPath && (run->command.flags & sxcVerify)) {
             sxcSetError(&run->error, sxcErrorInvalid,
                         "the job may reach this tape by two ways, so it cannot be verified");
-            return sxcBlameHandle(&run->registry, i, &run->error);
+            return sxcAddDeviceContext(&run->registry, i, &run->error);
         }
     }
     return true;

@@ -30,7 +30,7 @@ void sxcClassifyFailure(SxcRun *run, const SxcTask *task, bool isFirst)
     bool isLate = sxcTaskHasLateError(task);
     run->mayHaveLostWrites |= ofLink || isLate;
     /* In a series it is of an earlier command, whose bytes must not then pass for durable. */
-    run->started |= isLate && run->surroundings.kept;
+    run->started |= isLate && run->options.kept;
     if (isFirst)
         run->linkFailed = ofLink;
 }
@@ -39,7 +39,7 @@ bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char
 {
     sxcClassifyFailure(run, task, true);
     sxcTaskFailed(task, action, &run->error);
-    return sxcBlameHandle(&run->registry, device, &run->error);
+    return sxcAddDeviceContext(&run->registry, device, &run->error);
 }
 
 bool sxcCheckNoLateError(SxcRun *run, const SxcTask *task)
@@ -167,8 +167,8 @@ static bool returnToCheckpoint(SxcRun *run)
 static const char *findObstacle(const SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
-    if (run->surroundings.cannotRepeat)
-        return run->surroundings.cannotRepeat;
+    if (run->options.cannotRepeat)
+        return run->options.cannotRepeat;
     if (run->ranConcrete)
         return "a concrete order cannot be repeated";
     if (!plan->isFenced)

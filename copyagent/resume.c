@@ -147,7 +147,7 @@ static bool checkDevices(SxcRun *run)
             continue;
         sxcSetError(&run->error, sxcErrorInvalid,
                     "it is not the device that the journal %s was written for", run->journal.path);
-        return sxcBlameHandle(&run->registry, i, &run->error);
+        return sxcAddDeviceContext(&run->registry, i, &run->error);
     }
     return true;
 }
@@ -164,7 +164,7 @@ static bool checkBlockSizes(SxcRun *run)
         sxcSetError(&run->error, sxcErrorInvalid,
                     "the journal %s was written for a block-size of %u", run->journal.path,
                     run->checkpoint.devices[disk].blockSize);
-        return sxcBlameHandle(&run->registry, disk, &run->error);
+        return sxcAddDeviceContext(&run->registry, disk, &run->error);
     }
     return true;
 }
@@ -275,13 +275,13 @@ static bool startAfresh(SxcRun *run)
     if (!markDevices(run) || !sxcTakeCheckpoint(run, (SxcCursor){0, 0}, 0))
         return false;
     run->started |= run->sinks.files.count > 0;
-    return sxcOpenSinks(&run->sinks, run->surroundings.begunFiles, &run->error);
+    return sxcOpenSinks(&run->sinks, run->options.begunFiles, &run->error);
 }
 
 static bool refuseTape(SxcRun *run, uint16_t tape, const char *problem)
 {
     sxcSetError(&run->error, sxcErrorInvalid, "%s", problem);
-    return sxcBlameHandle(&run->registry, tape, &run->error);
+    return sxcAddDeviceContext(&run->registry, tape, &run->error);
 }
 
 static bool checkBlank(SxcRun *run, uint16_t tape)
@@ -432,7 +432,7 @@ static bool resume(SxcRun *run)
         return false;
     point->fullTape = SXC_NO_DEVICE;
     return sxcTakeCheckpoint(run, point->cursor, 0) &&
-           sxcOpenSinks(&run->sinks, run->surroundings.begunFiles, &run->error);
+           sxcOpenSinks(&run->sinks, run->options.begunFiles, &run->error);
 }
 
 bool sxcStartOrResume(SxcRun *run)

@@ -173,7 +173,7 @@ static bool consider(Search *search, uint16_t number)
         /* The connection to one of the job's own devices is gone. */
         sxcTaskFailed(&task, "asking its copy manager", &run->error);
         run->error.status = sxcErrorNotReady;
-        return sxcBlameHandle(&run->registry, number - 1U, &run->error);
+        return sxcAddDeviceContext(&run->registry, number - 1U, &run->error);
     } else {
         noteUnreached(search, mover, &task);
     }
@@ -220,7 +220,7 @@ static bool canBeNamed(Search *search, uint16_t device, Choice choice)
     const char *problem;
     if (handle->hostOnly)
         noteObstacle(search, handle->hostOnly->code, handle->hostOnly->sentence);
-    if (handle->isMadeUp)
+    if (handle->isVirtual)
         return !handle->hostOnly;
     if (handle->isBlockDevice) {
         problem = "is a local block device, which no outside mover reaches";
@@ -257,8 +257,8 @@ static bool considerAll(Search *search, Choice choice)
     if ((target->hostOnly && !canBeNamed(search, search->target, choice)) ||
         !canBeNamed(search, search->source, choice) || !canBeNamed(search, search->target, choice))
         return true;
-    if (run->surroundings.onlyMover)
-        return consider(search, (uint16_t)(1 + (run->surroundings.onlyMover - handles)));
+    if (run->options.onlyMover)
+        return consider(search, (uint16_t)(1 + (run->options.onlyMover - handles)));
     if (choice == chooseAutomatically &&
         (!consider(search, 1 + search->target) ||
          (search->source != search->target && !consider(search, 1 + search->source))))
@@ -332,7 +332,7 @@ bool sxcFindRoutes(SxcRun *run)
 {
     Choice choice = choiceOf(&run->command);
     size_t deviceCount = run->registry.count;
-    if (!run->surroundings.onlyMover && !registerMovers(run, choice))
+    if (!run->options.onlyMover && !registerMovers(run, choice))
         return false;
     run->moverCount = firstRegistered(run) + run->registered.count;
     run->movers = sxcAllocate(run->moverCount, sizeof *run->movers);

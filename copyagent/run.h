@@ -45,7 +45,7 @@ typedef struct SxcDeviceState {
 } SxcDeviceState;
 
 /* What a public call cannot choose. */
-typedef struct SxcSurroundings {
+typedef struct SxcRunOptions {
     /* For a series of commands: their devices, which exist, and stay open and reserved. */
     const SxcRegistry *kept;
     const bool *written; /* by device, besides those that the orders write; may be NULL */
@@ -57,7 +57,7 @@ typedef struct SxcSurroundings {
     const char *cannotRepeat;   /* if set, why a lost connection is the end */
     SxcBegunFiles *begunFiles;  /* that earlier commands of the series have written */
     const size_t *orderNumbers; /* to show in steps, in place of each order's index */
-} SxcSurroundings;
+} SxcRunOptions;
 
 typedef struct SxcRun {
     SxcCommand command;
@@ -89,7 +89,7 @@ typedef struct SxcRun {
     uint64_t *savedAt; /* by order: where the journal keeps its function's bytes */
     SxcCheckpoint checkpoint;
     uint64_t checkpointDue; /* in milliseconds */
-    SxcSurroundings surroundings;
+    SxcRunOptions options;
     SxcDeviceState *states; /* by device */
     uint64_t *positions;    /* by device: where a tape should stand now */
     uint64_t doneBytes;
@@ -112,7 +112,7 @@ typedef enum SxcGoal {
 } SxcGoal;
 
 /* For orders that have no open length. The public functions call it with sxcConnectIscsi. */
-SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings);
+SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions options);
 
 /* Tells onDevice of the command's devices. */
 void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcGoal goal);
@@ -210,7 +210,7 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
 /* show.c: calls onStep, which must be set. */
 bool sxcShowBatch(SxcRun *run, const SxcBatch *batch, const SxcBytes *list);
 /* step.c: goes through the whole plan as if it ran, and counts. */
-bool sxcRehearse(SxcRun *run, bool presents);
+bool sxcDryRun(SxcRun *run, bool presents);
 
 /* step.c: sets the error for a command that failed. Always false. */
 bool sxcBatchFailed(SxcRun *run, const SxcBatch *batch, const SxcTask *task);

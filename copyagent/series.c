@@ -1,13 +1,13 @@
 #include "copyagent/series.h"
 
 bool sxcOpenSeries(SxcRegistry *registry, const SxcCommand *command, SxcGoal goal,
-                   SxcSurroundings surroundings, SxcError *error)
+                   SxcRunOptions options, SxcError *error)
 {
-    SxcRun run = {.command = *command,
-                  .error = SXC_NO_ERROR,
-                  .registry = {.connect = surroundings.connect,
-                               .connectContext = surroundings.connectContext},
-                  .surroundings = surroundings};
+    SxcRun run = {
+        .command = *command,
+        .error = SXC_NO_ERROR,
+        .registry = {.connect = options.connect, .connectContext = options.connectContext},
+        .options = options};
     run.command.journal = run.command.scratch = NULL;
     run.command.flags &= ~(uint32_t)sxcResume;
     bool good = sxcOpenDevices(&run, goal);
@@ -51,7 +51,7 @@ bool sxcSeriesFailed(const SxcRegistry *registry, size_t device, const SxcTask *
 {
     sxcTaskFailed(task, action, error);
     error->status = task->status == sxcScsiReservationConflict ? sxcErrorInUse : error->status;
-    return sxcBlameHandle(registry, device, error);
+    return sxcAddDeviceContext(registry, device, error);
 }
 
 static SxcDevice *driveOf(const SxcRegistry *registry, size_t device)
@@ -88,5 +88,5 @@ bool sxcResumeTape(const SxcRegistry *registry, size_t device, uint64_t *positio
     if (expected == SXC_NO_POSITION || expected == *position)
         return true;
     sxcSetError(error, sxcErrorIo, "something else has moved it");
-    return sxcBlameHandle(registry, device, error);
+    return sxcAddDeviceContext(registry, device, error);
 }

@@ -6,7 +6,7 @@
 
 /* Opens the command's devices, and creates none. Close the registry even if this fails. */
 bool sxcOpenSeries(SxcRegistry *registry, const SxcCommand *command, SxcGoal goal,
-                   SxcSurroundings surroundings, SxcError *error);
+                   SxcRunOptions options, SxcError *error);
 
 /* Creates the missing images, and sets created if there were any. */
 bool sxcCompleteSeries(SxcRegistry *registry, bool *created, SxcError *error);

@@ -17,7 +17,7 @@ static const char *reasonOf(const SxcRun *run, const SxcPart *part)
 
 static size_t shownOrder(const SxcRun *run, uint32_t order)
 {
-    return run->surroundings.orderNumbers ? run->surroundings.orderNumbers[order] : order;
+    return run->options.orderNumbers ? run->options.orderNumbers[order] : order;
 }
 
 static const char *mainReason(const SxcRun *run, const SxcBatch *batch)
@@ -70,7 +70,7 @@ static char *describeEnd(const SxcRun *run, uint16_t device, SxcGrid grid, const
     const SxcPlan *plan = &run->plan;
     const char *name = plan->devices[device].name;
     uint64_t at = grid.offset + part->offset;
-    if (device >= plan->firstHost || run->registry.handles[device].isMadeUp)
+    if (device >= plan->firstHost || run->registry.handles[device].isVirtual)
         return sxcFormat(text, size, "%s", name);
     if (sxcIsTapeAt(plan, device))
         return sxcFormat(text, size, "\"%s\" in records of %s", name, sxcSizeText(grid.unit).text);

@@ -16,7 +16,7 @@ static bool fileFailed(const SxcSinks *sinks, uint32_t order, SxcStatus status, 
 {
     sxcSetError(error, status, "cannot write %s: %s", sinks->plan->orders[order].path,
                 sxcErrnoText(problem));
-    return sxcBlameOrder(error, sinks->plan->orders, order);
+    return sxcAddOrderContext(error, sinks->plan->orders, order);
 }
 
 /* The descriptor that the path stands for, or -1. Opening it again would empty a log behind it. */
@@ -53,7 +53,7 @@ static bool findFile(SxcSinks *sinks, SxcSink *sink, SxcError *error)
         return fileFailed(sinks, sink->order, sxcErrorNotReady, problem, error);
     if (S_ISBLK(file.status.st_mode)) {
         sxcSetError(error, sxcErrorInvalid, "%s is a block device; name it as a disk", path);
-        return sxcBlameOrder(error, sinks->plan->orders, sink->order);
+        return sxcAddOrderContext(error, sinks->plan->orders, sink->order);
     }
     sink->file = sxcNamesAdd(&sinks->fileKeys, file.key);
     bool plain = !file.exists || (S_ISREG(file.status.st_mode) && descriptorOf(path) < 0);
@@ -132,7 +132,7 @@ bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint6
             (stat(path, &status) != 0 || (uint64_t)status.st_size < file->length)) {
             sxcSetError(error, sxcErrorInvalid,
                         "%s no longer holds what the earlier run wrote to it", path);
-            return sxcBlameOrder(error, plan->orders, file->firstOrder);
+            return sxcAddOrderContext(error, plan->orders, file->firstOrder);
         }
         sinks->identities += file->length > 0 ? identityOf(path) : 0;
     }
@@ -251,7 +251,7 @@ bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error)
         sink->buffer = NULL;
         if (status != 0) {
             sxcSetError(error, sxcErrorCallback, "its sink function returned %d", status);
-            return sxcBlameOrder(error, plan->orders, sink->order);
+            return sxcAddOrderContext(error, plan->orders, sink->order);
         }
     }
     return true;

@@ -14,7 +14,7 @@ static bool checkRecordSize(SxcRun *run, uint16_t device, uint32_t size, bool by
                 "a record of %" PRIu32 " bytes is past %s limit of %" PRIu32, size,
                 pastDrive ? "the drive's" : "this host's adapter's",
                 pastDrive ? tape->maxRecordBytes : tape->maxCommandBytes);
-    return sxcBlameHandle(&run->registry, device, &run->error);
+    return sxcAddDeviceContext(&run->registry, device, &run->error);
 }
 
 static bool checkRecords(SxcRun *run, const SxcTransfer *transfer, bool byHost)
@@ -24,10 +24,10 @@ static bool checkRecords(SxcRun *run, const SxcTransfer *transfer, bool byHost)
         return true;
     if (sxcIsTapeAt(plan, transfer->source) &&
         !checkRecordSize(run, transfer->source, sxcSourceGrid(plan, transfer).unit, byHost))
-        return sxcBlameOrder(&run->error, plan->orders, transfer->readOrder);
+        return sxcAddOrderContext(&run->error, plan->orders, transfer->readOrder);
     return !sxcIsTapeAt(plan, transfer->target) ||
            checkRecordSize(run, transfer->target, sxcTargetGrid(plan, transfer).unit, byHost) ||
-           sxcBlameOrder(&run->error, plan->orders, transfer->order);
+           sxcAddOrderContext(&run->error, plan->orders, transfer->order);
 }
 
 bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
@@ -48,7 +48,8 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
         if ((run->command.flags & sxcRequireOffload) && sxcMissesOffload(plan, batch, part)) {
             sxcSetError(&run->error, sxcErrorNotOffloaded, "offload is required, but %s",
                         run->report.reasons.items[part->reason].sentence);
-            return sxcBlameOrder(&run->error, plan->orders, sxcTransferOfPart(plan, part)->order);
+            return sxcAddOrderContext(&run->error, plan->orders,
+                                      sxcTransferOfPart(plan, part)->order);
         }
     }
     return true;
@@ -81,7 +82,7 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
     return !run->command.onStep || sxcShowBatch(run, batch, list);
 }
 
-bool sxcRehearse(SxcRun *run, bool presents)
+bool sxcDryRun(SxcRun *run, bool presents)
 {
     SxcBatch batch = {0};
     SxcBatch draft = {0};
@@ -144,10 +145,10 @@ bool sxcBatchFailed(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
     bool readFailed = device == transfer->source && sxcIsTapeAt(plan, device);
     size_t order = readFailed ? transfer->readOrder : transfer->order;
     if (device < run->command.deviceCount)
-        sxcBlameHandle(&run->registry, device, error);
+        sxcAddDeviceContext(&run->registry, device, error);
     else if (device == sxcHostIndex(plan, sxcHostApplication) && plan->orders[order].path)
         sxcPrefixError(error, "%s", plan->orders[order].path);
     else if (device != SXC_NO_DEVICE)
         sxcPrefixError(error, "%s", plan->devices[device].name);
-    return sxcBlameOrder(error, plan->orders, order);
+    return sxcAddOrderContext(error, plan->orders, order);
 }

@@ -126,7 +126,7 @@ bool sxcCheckTape(SxcRun *run, uint16_t tape)
                     "it stands at position %" PRIu64 " and not at %" PRIu64
                     ": something else has moved it",
                     actual, *expected);
-    return sxcBlameHandle(&run->registry, tape, &run->error);
+    return sxcAddDeviceContext(&run->registry, tape, &run->error);
 }
 
 bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf)
@@ -158,7 +158,7 @@ bool sxcCheckCartridge(SxcRun *run, uint16_t tape)
     if (found == known)
         return true;
     sxcSetError(&run->error, sxcErrorInvalid, "it holds another cartridge than the job began with");
-    return sxcBlameHandle(&run->registry, tape, &run->error);
+    return sxcAddDeviceContext(&run->registry, tape, &run->error);
 }
 
 bool sxcReturnTape(SxcRun *run, uint16_t tape)

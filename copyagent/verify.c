@@ -299,7 +299,7 @@ static bool compare(Verifier *verifier)
         run->error.device =
             transfer->target < run->command.deviceCount ? transfer->target : SXC_NONE;
         run->mayHaveLostWrites = true;
-        return sxcBlameOrder(&run->error, plan->orders, transfer->order);
+        return sxcAddOrderContext(&run->error, plan->orders, transfer->order);
     }
     return true;
 }

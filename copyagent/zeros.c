@@ -35,7 +35,7 @@ static bool chooseWay(SxcRun *run, uint16_t disk)
     const SxcHandle *handle = &run->registry.handles[disk];
     const SxcIdentity *identity = &handle->identity;
     const char *mover = run->command.mover ? run->command.mover : "";
-    if (run->zeroing[disk].mostBytes || handle->isMadeUp)
+    if (run->zeroing[disk].mostBytes || handle->isVirtual)
         return true;
     /* Asked only after a refusal, the question would take the news of a reset from the run. */
     bool offersTokens = sxcOffersTokens(run, disk);

@@ -139,7 +139,7 @@ static bool sendOrders(Client *client, bool previews)
                 sxcBeginMessage(writer);
             }
             if (!putPart(client, command->orders[i], part * LITERAL_PART, previews))
-                return sxcBlameOrder(&client->error, command->orders, i);
+                return sxcAddOrderContext(&client->error, command->orders, i);
         }
     }
     sxcEndMessage(writer, previews ? sxcMessagePreview : sxcMessageLastOrders);
@@ -161,7 +161,7 @@ static void renumber(Client *client, SxcResult *result)
     if (order == SXC_NONE)
         return;
     sxcSetError(&error, result->status, "%s", result->message);
-    sxcBlameOrder(&error, client->command->orders, order);
+    sxcAddOrderContext(&error, client->command->orders, order);
     memcpy(result->message, error.message, sizeof result->message);
     result->order = order;
 }

@@ -29,7 +29,7 @@ bool sxcCheckSameFiles(const SxcTerms *terms, const SxcRegistry *registry, size_
     for (size_t i = 0; i < terms->deviceCount; i++) {
         if (!isGrantedFile(&registry->handles[first + i], terms->fileKeys[i])) {
             sxcSetError(error, sxcErrorInvalid, "it is no longer the file that was granted");
-            return sxcBlameHandle(registry, first + i, error);
+            return sxcAddDeviceContext(registry, first + i, error);
         }
     }
     return true;
@@ -60,14 +60,14 @@ static bool survey(SxcTerms *terms, SxcRequest *request, const SxcCommand *setti
         written[terms->grants.items[i].device] |= terms->grants.items[i].writes;
     bool good =
         sxcOpenSeries(&registry, &command, sxcGoalPlan,
-                      (SxcSurroundings){.written = written, .connect = sxcConnectIscsi}, error) &&
+                      (SxcRunOptions){.written = written, .connect = sxcConnectIscsi}, error) &&
         (request ? noteFiles(request, &registry, error)
                  : sxcCheckSameFiles(terms, &registry, 0, error));
     for (size_t i = 0; good && i < terms->deviceCount; i++) {
         terms->geometries[i] = sxcGeometryOf(&registry.handles[i]);
         if (registry.handles[i].missing && !written[i]) {
             sxcSetError(error, sxcErrorNotReady, "it does not exist");
-            good = sxcBlameHandle(&registry, i, error);
+            good = sxcAddDeviceContext(&registry, i, error);
         }
     }
     good = good && sxcCheckGrants(&(SxcRights){terms->geometries, terms->deviceCount,
@@ -253,7 +253,7 @@ bool sxcCheckTerms(const SxcTerms *terms, const SxcOrders *orders, size_t first,
                         terms->grants.count, false};
     for (size_t i = 0; i < orders->count; i++) {
         if (!checkOrder(terms, &orders->items[i], error))
-            return sxcBlameOrderAt(error, &orders->items[i], first + i);
+            return sxcAddOrderContextAt(error, &orders->items[i], first + i);
     }
     return sxcAdmitOrders(&rights, terms->side, orders->items, orders->count, first, error);
 }

@@ -30,7 +30,7 @@ SxcGeometry *sxcSurveyForFlow(const SxcCommand *command, const SxcRegistry *regi
     for (size_t i = 0; error->status == sxcOk && i < registry->count; i++) {
         if (sxcSizeIsOpen(&registry->handles[i])) {
             sxcSetError(error, sxcErrorInvalid, "%s has to state the size of a new image", what);
-            sxcBlameHandle(registry, i, error);
+            sxcAddDeviceContext(registry, i, error);
         }
     }
     if (error->status != sxcOk)
@@ -43,10 +43,10 @@ SxcGeometry *sxcSurveyForFlow(const SxcCommand *command, const SxcRegistry *regi
     return devices;
 }
 
-static bool openWhole(Whole *whole, SxcGoal goal, SxcSurroundings surroundings, SxcError *error)
+static bool openWhole(Whole *whole, SxcGoal goal, SxcRunOptions options, SxcError *error)
 {
     const SxcCommand *command = &whole->command;
-    if (!sxcOpenSeries(&whole->registry, command, goal, surroundings, error) ||
+    if (!sxcOpenSeries(&whole->registry, command, goal, options, error) ||
         !(whole->devices = sxcSurveyForFlow(command, &whole->registry, error)))
         return false;
     SxcRights rights = {whole->devices, command->deviceCount, .isCommand = true};
@@ -67,7 +67,7 @@ static bool openWhole(Whole *whole, SxcGoal goal, SxcSurroundings surroundings, 
                           rights,
                           whole->used,
                           .rehearses = goal == sxcGoalPlan,
-                          .checkpointsOften = surroundings.checkpointsOften};
+                          .checkpointsOften = options.checkpointsOften};
     return (whole->flow = sxcOpenFlow(&setup)) || SXC_NO_MEMORY(error);
 }
 
@@ -98,16 +98,16 @@ static bool hasOpenLength(const SxcCommand *command)
     return false;
 }
 
-SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings)
+SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions options)
 {
     Whole whole = {0};
     SxcError error = SXC_NO_ERROR;
     if (goal == sxcGoalProbe ||
         !sxcReadSized(command, &whole.command, sizeof whole.command, "SxcCommand", &error) ||
         whole.command.orderCount > SXC_MAX_ORDERS || !hasOpenLength(&whole.command))
-        return sxcRunCommand(command, goal, surroundings);
+        return sxcRunCommand(command, goal, options);
     SxcResult totals = {0};
-    if (openWhole(&whole, goal, surroundings, &error)) {
+    if (openWhole(&whole, goal, options, &error)) {
         runWhole(&whole, goal);
         sxcConcludeFlow(whole.flow);
         totals = whole.flow->report.totals;
@@ -123,15 +123,15 @@ SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundin
 
 SxcStatus sxcPerformCopy(const SxcCommand *command)
 {
-    return sxcServeCommand(command, sxcGoalPerform, (SxcSurroundings){.connect = sxcConnectIscsi});
+    return sxcServeCommand(command, sxcGoalPerform, (SxcRunOptions){.connect = sxcConnectIscsi});
 }
 
 SxcStatus sxcPlanCopy(const SxcCommand *command)
 {
-    return sxcServeCommand(command, sxcGoalPlan, (SxcSurroundings){.connect = sxcConnectIscsi});
+    return sxcServeCommand(command, sxcGoalPlan, (SxcRunOptions){.connect = sxcConnectIscsi});
 }
 
 SxcStatus sxcProbeDevices(const SxcCommand *command)
 {
-    return sxcServeCommand(command, sxcGoalProbe, (SxcSurroundings){.connect = sxcConnectIscsi});
+    return sxcServeCommand(command, sxcGoalProbe, (SxcRunOptions){.connect = sxcConnectIscsi});
 }

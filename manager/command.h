@@ -5,7 +5,7 @@
 #include "manager/flow.h"
 
 /* What the public functions call, with sxcConnectIscsi. */
-SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcSurroundings surroundings);
+SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions options);
 
 /* Refuses the settings and devices that a flow cannot have. The caller frees the result, which is
  * NULL on failure. */

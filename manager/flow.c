@@ -60,7 +60,7 @@ bool sxcBlameOwn(SxcFlow *flow, SxcCulprit culprit)
 {
     flow->errorOwner = flow->errorSide = culprit.side;
     return culprit.index != SXC_NONE &&
-           sxcBlameOrderAt(&flow->error, &(SxcOrder){.type = culprit.type}, culprit.index);
+           sxcAddOrderContextAt(&flow->error, &(SxcOrder){.type = culprit.type}, culprit.index);
 }
 
 bool sxcFlowGoesOn(SxcFlow *flow)

@@ -149,7 +149,7 @@ bool sxcAdmitOrders(const SxcRights *rights, SxcSide side, const SxcOrder *order
 {
     for (size_t i = 0; i < count; i++) {
         if (!admit(rights, side, &orders[i], error))
-            return sxcBlameOrderAt(error, &orders[i], first + i);
+            return sxcAddOrderContextAt(error, &orders[i], first + i);
     }
     return true;
 }

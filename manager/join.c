@@ -255,7 +255,7 @@ static bool checkDirection(const SxcJoin *join, SxcParcel *parcel, SxcError *err
             sxcSetError(error, sxcErrorInvalid,
                         "bytes cannot be taken back from the next side, nor put among those of the "
                         "one before; use another FIFO");
-            return sxcBlameOrderAt(error, &parcel->orders[i], parcel->first + i);
+            return sxcAddOrderContextAt(error, &parcel->orders[i], parcel->first + i);
         }
     }
     return true;
@@ -367,10 +367,9 @@ static bool setUp(SxcJoin *join, const SxcJoinSpec *spec, const SxcJoinExtras *e
         return SXC_FAIL(error, sxcErrorInvalid, "a transfer's orders come by sxcAddOrders");
     if (!readGrants(join, spec, count, error))
         return false;
-    SxcSurroundings surroundings = extras->surroundings;
-    surroundings.written = join->flags;
-    if ((!extras->registry &&
-         !sxcOpenSeries(registry, command, sxcGoalPerform, surroundings, error)) ||
+    SxcRunOptions options = extras->options;
+    options.written = join->flags;
+    if ((!extras->registry && !sxcOpenSeries(registry, command, sxcGoalPerform, options, error)) ||
         (extras->vet && !extras->vet(command->context, registry, error)) ||
         !(join->devices = sxcSurveyForFlow(command, registry, error)))
         return false;
@@ -380,7 +379,7 @@ static bool setUp(SxcJoin *join, const SxcJoinSpec *spec, const SxcJoinExtras *e
     sxcShowDevices(command, registry, sxcGoalPerform);
     join->flow = sxcOpenFlow(&(SxcFlowSetup){
         *command, registry, join->rights, join->flags + count, spec->onMarker, &join->isAbandoned,
-        false, surroundings.checkpointsOften, extras->markersStopAtPipes, extras->changeTape});
+        false, options.checkpointsOften, extras->markersStopAtPipes, extras->changeTape});
     if (!join->flow)
         return SXC_NO_MEMORY(error);
     join->onEnd = extras->onEnd;
@@ -441,7 +440,7 @@ SxcJoin *sxcOpenJoinWith(const SxcJoinSpec *callers, const SxcJoinExtras *extras
 
 SxcJoin *sxcOpenJoin(const SxcJoinSpec *spec)
 {
-    return sxcOpenJoinWith(spec, &(SxcJoinExtras){.surroundings.connect = sxcConnectIscsi});
+    return sxcOpenJoinWith(spec, &(SxcJoinExtras){.options.connect = sxcConnectIscsi});
 }
 
 SxcStatus sxcCloseJoin(SxcJoin *join)

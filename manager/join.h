@@ -5,7 +5,7 @@
 #include "manager/flow.h"
 
 typedef struct SxcJoinExtras {
-    SxcSurroundings surroundings;
+    SxcRunOptions options;
     SxcRegistry *registry;        /* devices that are open already, in place of the command's */
     void (*onEnd)(void *context); /* once sxcAwaitJoin would not wait; may be NULL */
     /* May be NULL. Once the devices are open; false refuses the transfer. */

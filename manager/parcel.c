@@ -76,7 +76,7 @@ SxcParcel *sxcPackOrders(const SxcOrder *orders, size_t count, size_t first, Sxc
         }
         if (!keepLiteral(&copies[i], nextLiteral, error)) {
             free(parcel);
-            sxcBlameOrderAt(error, &orders[i], first + i);
+            sxcAddOrderContextAt(error, &orders[i], first + i);
             return NULL;
         }
         nextLiteral += literalSize(&copies[i]);

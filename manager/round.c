@@ -22,7 +22,7 @@ static SxcHandle madeUp(size_t index, const char *name, SxcIdentity identity, Sx
                        .path = (uint16_t)index,
                        .medium = (uint16_t)index,
                        .fileKey = noFile,
-                       .isMadeUp = true,
+                       .isVirtual = true,
                        .hostOnly = &staged};
 }
 
@@ -122,15 +122,15 @@ static SxcStatus execute(SxcFlow *flow, const SxcDraft *draft, SxcCommand comman
     bool canRepeat = !draft->usesMadeUp || (draft == &flow->writes && !usesKeeper(flow, draft));
     const SxcHandle *keeper =
         usesKeeper(flow, draft) ? &registry.handles[sxcSlotDevice(flow, sxcKeeperSlot)] : NULL;
-    SxcStatus status = sxcRunCommand(
-        &command, goal,
-        (SxcSurroundings){.kept = &registry,
-                          .goesOn = true,
-                          .checkpointsOften = flow->setup.checkpointsOften,
-                          .onlyMover = keeper,
-                          .cannotRepeat = canRepeat ? NULL : "a stream cannot go back",
-                          .begunFiles = &flow->begunFiles,
-                          .orderNumbers = draft->numbers.items});
+    SxcStatus status =
+        sxcRunCommand(&command, goal,
+                      (SxcRunOptions){.kept = &registry,
+                                      .goesOn = true,
+                                      .checkpointsOften = flow->setup.checkpointsOften,
+                                      .onlyMover = keeper,
+                                      .cannotRepeat = canRepeat ? NULL : "a stream cannot go back",
+                                      .begunFiles = &flow->begunFiles,
+                                      .orderNumbers = draft->numbers.items});
     /* It may have connected again. */
     memcpy(real->handles, registry.handles, real->count * sizeof *real->handles);
     free(registry.handles);

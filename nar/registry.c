@@ -35,7 +35,7 @@ static bool blame(const SxcHandle *handle, SxcError *error)
     return false;
 }
 
-bool sxcBlameHandle(const SxcRegistry *registry, size_t index, SxcError *error)
+bool sxcAddDeviceContext(const SxcRegistry *registry, size_t index, SxcError *error)
 {
     error->device = index;
     return blame(&registry->handles[index], error);
@@ -348,17 +348,17 @@ bool sxcDiscover(SxcRegistry *registry, SxcError *error)
     /* A file is opened only once all its names are known, since any of them may be written. */
     for (size_t i = 0; i < registry->count; i++) {
         if (!find(registry, &registry->handles[i], error))
-            return sxcBlameHandle(registry, i, error);
+            return sxcAddDeviceContext(registry, i, error);
     }
     for (size_t i = 0; i < registry->count; i++) {
         SxcHandle *handle = &registry->handles[i];
         if ((!handle->fileKey && !identifyReal(registry, handle, error)) ||
             !relate(registry, i, error))
-            return sxcBlameHandle(registry, i, error);
+            return sxcAddDeviceContext(registry, i, error);
     }
     for (size_t i = 0; i < registry->count; i++) {
         if (!settle(registry, i, error))
-            return sxcBlameHandle(registry, i, error);
+            return sxcAddDeviceContext(registry, i, error);
     }
     return true;
 }
@@ -387,7 +387,7 @@ bool sxcCreateMissing(SxcRegistry *registry, SxcError *error)
             if (registry->handles[created].missing && registry->handles[created].medium == created)
                 unlink(registry->handles[created].fileKey);
         }
-        return sxcBlameHandle(registry, i, error);
+        return sxcAddDeviceContext(registry, i, error);
     }
     return true;
 }

@@ -46,7 +46,7 @@ typedef struct SxcHandle {
     SxcIscsiAddress address;
     char *otherUrl; /* once it is reached by way of a router */
 
-    bool isMadeUp;               /* by the library, as a pipe's end is; its fileKey is empty */
+    bool isVirtual;              /* by the library, as a pipe's end is; its fileKey is empty */
     const SxcFallback *hostOnly; /* then why no outside mover reaches it, unless one does */
 } SxcHandle;
 
@@ -98,7 +98,7 @@ static inline bool sxcSizeIsOpen(const SxcHandle *handle)
 bool sxcCreateMissing(SxcRegistry *registry, SxcError *error);
 
 /* Makes the error name the device. Always false. */
-bool sxcBlameHandle(const SxcRegistry *registry, size_t index, SxcError *error);
+bool sxcAddDeviceContext(const SxcRegistry *registry, size_t index, SxcError *error);
 
 void sxcCloseHandle(SxcHandle *handle);
 void sxcCloseRegistry(SxcRegistry *registry);

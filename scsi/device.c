@@ -127,7 +127,7 @@ void sxcForward(SxcDevice *device, SxcTask *task)
                     .data = task->data,
                     .length = task->length,
                     .timeoutSeconds = task->timeoutSeconds,
-                    .loan = task->loan,
+                    .reflink = task->reflink,
                     .isHurried = task->isHurried,
                     .parent = task,
                     .lun = task->lun};

@@ -19,11 +19,11 @@ typedef enum SxcOutcome {
 typedef struct SxcTask SxcTask;
 
 /* In place of data, between images: a read says where its blocks are, and a write shares them. */
-typedef struct SxcLoan {
+typedef struct SxcReflinkRange {
     int fd;
     uint64_t offset;
     bool isShared; /* or else the write has done nothing that can be relied on */
-} SxcLoan;
+} SxcReflinkRange;
 
 struct SxcTask {
     uint8_t cdb[SXC_MAX_CDB];
@@ -31,7 +31,7 @@ struct SxcTask {
     bool sendsData;
     uint8_t *data;
     size_t length;
-    SxcLoan *loan; /* only for a disk whose identity allows it */
+    SxcReflinkRange *reflink; /* only for a disk whose identity allows it */
     unsigned timeoutSeconds;
     bool expectsReset; /* as just after logging in; news of one is otherwise a failure */
     bool isHurried;    /* a read of an image is left unsent rather than wait for the disk */

@@ -46,7 +46,7 @@ typedef struct SxcIdentity {
     bool isThin;                /* it has unmapped blocks, which read as zeros */
     bool takesFua;              /* known to; many a real disk does not */
     bool isFile;                /* an image */
-    bool sharesBlocks;          /* its file system may have reflinks; see SxcLoan */
+    bool sharesBlocks;          /* its file system may have reflinks; see SxcReflinkRange */
     uint32_t maxSameBlocks;     /* of a WRITE SAME; 0 if it does not say that it has one */
     uint32_t maxTransferBlocks; /* each of these three is 0 for no limit */
     uint32_t maxRecordBytes;

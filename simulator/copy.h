@@ -44,10 +44,10 @@ typedef struct SxcCopy {
     bool holds; /* the segment keeps a copy for the initiator */
     SxcEnd source;
     SxcEnd destination;
-    uint64_t due;        /* bytes that the segment should write */
-    uint64_t written;    /* and has written */
-    SxcLoan *loan;       /* for the commands that are being sent, or NULL */
-    SxcReadAhead *ahead; /* of the source, or NULL */
+    uint64_t due;             /* bytes that the segment should write */
+    uint64_t written;         /* and has written */
+    SxcReflinkRange *reflink; /* for the commands that are being sent, or NULL */
+    SxcReadAhead *ahead;      /* of the source, or NULL */
 } SxcCopy;
 
 /* States what the running segment has left unwritten, if it has written anything. */

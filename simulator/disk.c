@@ -79,14 +79,14 @@ static int verify(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
     return problem;
 }
 
-static void settleLoan(const SxcDisk *disk, const SxcTask *task, SxcAction action, uint64_t offset)
+static void shareBlocks(const SxcDisk *disk, const SxcTask *task, SxcAction action, uint64_t offset)
 {
-    SxcLoan *loan = task->loan;
-    struct file_clone_range range = {loan->fd, loan->offset, task->length, offset};
+    SxcReflinkRange *reflink = task->reflink;
+    struct file_clone_range range = {reflink->fd, reflink->offset, task->length, offset};
     if (action == sxcDoRead)
-        *loan = (SxcLoan){disk->fd, offset, false};
+        *reflink = (SxcReflinkRange){disk->fd, offset, false};
     else
-        loan->isShared = ioctl(disk->fd, FICLONERANGE, &range) == 0;
+        reflink->isShared = ioctl(disk->fd, FICLONERANGE, &range) == 0;
 }
 
 static int executeOnRange(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb *cdb)
@@ -96,8 +96,8 @@ static int executeOnRange(SxcDisk *disk, SxcTask *task, SxcAction action, const 
         sxcAnswerIllegal(task, sxcAscLbaOutOfRange);
         return 0;
     }
-    if (task->loan) {
-        settleLoan(disk, task, action, cdb->address * blockSize);
+    if (task->reflink) {
+        shareBlocks(disk, task, action, cdb->address * blockSize);
         return 0;
     }
     int problem;

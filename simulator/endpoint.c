@@ -81,7 +81,7 @@ static bool attempt(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data,
     sxcPrepareTask(task, cdb, data, length,
                    sxcIsTape(&unit->identity) ? timeouts->tape : timeouts->disk);
     task->parent = copy->task;
-    task->loan = copy->loan;
+    task->reflink = copy->reflink;
     task->expectsReset = cdb.opcode == sxcCdbTestUnitReady;
     if (!sxcAbortWanted(task) && (sxcExecute(unit->device, task) || !sxcAbortWanted(task)))
         return true;
@@ -141,16 +141,16 @@ static bool transferBlocks(SxcCopy *copy, const SxcEnd *end, bool write, uint64_
 bool sxcShareBlocks(SxcCopy *copy, uint64_t length, bool *isShared)
 {
     SxcEnd *ends[] = {&copy->source, &copy->destination};
-    SxcLoan loan = {-1, 0, false};
+    SxcReflinkRange reflink = {-1, 0, false};
     bool good = true;
-    copy->loan = &loan;
+    copy->reflink = &reflink;
     for (size_t i = 0; good && i < SXC_COUNT(ends); i++)
         good = command(copy, ends[i],
                        sxcBlocksCdb(ends[i]->isDestination, ends[i]->position / ends[i]->unitBytes,
                                     (uint32_t)(length / ends[i]->unitBytes)),
                        NULL, length);
-    copy->loan = NULL;
-    if ((*isShared = good && loan.isShared)) {
+    copy->reflink = NULL;
+    if ((*isShared = good && reflink.isShared)) {
         copy->source.position += length;
         copy->destination.position += length;
         countWritten(copy, length);

@@ -129,7 +129,7 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
         return false;
     for (size_t i = 0; i < registry->count; i++) {
         if (!checkHandle(registry, &registry->handles[i], error))
-            return sxcBlameHandle(registry, i, error);
+            return sxcAddDeviceContext(registry, i, error);
     }
     if (!sxcCreateMissing(registry, error))
         return false;
@@ -138,7 +138,7 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
         return SXC_NO_MEMORY(error);
     for (size_t i = 0; i < registry->count; i++) {
         if (!startLun(target, i, error))
-            return sxcBlameHandle(registry, i, error);
+            return sxcAddDeviceContext(registry, i, error);
     }
     return true;
 }
@@ -154,7 +154,7 @@ bool sxcFlushTarget(SxcTarget *target, SxcError *error)
             !sxcFlush(lun->handle->device, &target->registry.timeouts, sxcIsTape(&lun->identity),
                       &task))
             good = sxcTaskFailed(&task, "the flush", error) ||
-                   sxcBlameHandle(&target->registry, i, error);
+                   sxcAddDeviceContext(&target->registry, i, error);
     }
     return good;
 }

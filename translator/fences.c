@@ -135,7 +135,7 @@ static bool fence(Fencer *fencer, SxcTransfer *chain, const SxcTransfer *transfe
     sxcSetError(error, sxcErrorInvalid,
                 "it overwrites bytes that came off the same run of tape records, so those cannot "
                 "be verified");
-    return sxcBlameOrder(error, plan->orders, transfer->order);
+    return sxcAddOrderContext(error, plan->orders, transfer->order);
 }
 
 static bool placeFences(Fencer *fencer, uint64_t budget, SxcError *error)

@@ -462,5 +462,5 @@ bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
         sxcSetError(error, sxcErrorLimit,
                     "its records never end where those that it reads do, and need a parameter list "
                     "past the limit of 1 GiB");
-    return sxcBlameOrder(error, plan->orders, lead->order);
+    return sxcAddOrderContext(error, plan->orders, lead->order);
 }

@@ -253,7 +253,7 @@ bool sxcResolve(SxcPlan *plan, size_t fifoCount, SxcError *error)
     for (size_t i = 0; good && i < deviceCount; i++)
         resolver.firstRead[i] = NO_ORDER;
     for (uint32_t i = 0; good && i < plan->orderCount; i++)
-        good = resolveOrder(&resolver, i) || sxcBlameOrder(error, plan->orders, i);
+        good = resolveOrder(&resolver, i) || sxcAddOrderContext(error, plan->orders, i);
     good = good && sxcSettleMarkers(&resolver.markers, error);
     sxcStopWatching(&resolver.markers);
     free(resolver.pool.pieces.items);

@@ -110,7 +110,7 @@ bool sxcBlameDisk(SxcWork *work, const SxcLink *link, size_t disk, SxcStatus sta
     if (!sxcIsWell(work))
         return false;
     sxcSetError(&work->error, status, "%s", cause);
-    sxcBlameHandle(&link->registry, disk, &work->error);
+    sxcAddDeviceContext(&link->registry, disk, &work->error);
     work->error.device = SXC_NONE;
     return false;
 }

@@ -120,7 +120,7 @@ static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const
                           .orders = orders,  .orderCount = 2 * count,
                           .result = &result, .mover = mover};
     SxcStatus status =
-        sxcRunCommand(&command, sxcGoalStop, (SxcSurroundings){.kept = &link->registry});
+        sxcRunCommand(&command, sxcGoalStop, (SxcRunOptions){.kept = &link->registry});
     free(orders);
     return status == sxcOk || SXC_STOP(work, status, "%s", result.message);
 }

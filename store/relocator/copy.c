@@ -92,9 +92,9 @@ bool sxcRunClaimedCopy(SxcClaimedCopy *copy)
                           .isCancelled = isCancelled,
                           .bytesPerSecond = copy->rate};
     /* This is sxcPerformCopy, on devices whose labels were checked and whose sessions are known. */
-    SxcSurroundings surroundings = {registry, .goesOn = true,
-                                    .cannotRepeat = "a new connection needs its labels checked"};
-    SxcStatus status = sxcRunCommand(&command, sxcGoalPerform, surroundings);
+    SxcRunOptions options = {registry, .goesOn = true,
+                             .cannotRepeat = "a new connection needs its labels checked"};
+    SxcStatus status = sxcRunCommand(&command, sxcGoalPerform, options);
     addCounts(&work->totals, result);
     copy->mayBeWriting = result->started && status != sxcOk && status != sxcErrorCancelled &&
                          status != sxcErrorEndOfTape;

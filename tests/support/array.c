@@ -298,11 +298,11 @@ void serveArray(Array *array, const char *profile)
     array->served = startMover(arguments);
 }
 
-SxcSurroundings surroundingsOf(Array *array)
+SxcRunOptions surroundingsOf(Array *array)
 {
-    return (SxcSurroundings){.connect = connectToLun,
-                             .connectContext = array,
-                             .checkpointsOften = array->checkpointsOften};
+    return (SxcRunOptions){.connect = connectToLun,
+                           .connectContext = array,
+                           .checkpointsOften = array->checkpointsOften};
 }
 
 static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size_t count)
