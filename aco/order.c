@@ -57,7 +57,10 @@ bool sxcAddOrderContext(SxcError *error, const SxcOrder *orders, size_t index)
 bool sxcAddOrderContextAt(SxcError *error, const SxcOrder *order, size_t index)
 {
     const char *name = sxcOrderName(order->type);
-    sxcPrefixError(error, "order %zu (%s)", index + 1, name ? name : "unknown");
+    char context[80];
+    sxcFormat(context, sizeof context, "order %zu (%s)", index + 1, name ? name : "unknown");
+    sxcPrefixError(error, "%s", context);
+    error->causeAt = strlen(context) + strlen(": ");
     error->order = index;
     return false;
 }

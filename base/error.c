@@ -34,6 +34,7 @@ void sxcSetError(SxcError *error, SxcStatus status, const char *format, ...)
     formatList(error->message, sizeof error->message, format, arguments);
     va_end(arguments);
     error->status = status;
+    error->causeAt = 0;
 }
 
 void sxcPrefixError(SxcError *error, const char *format, ...)
@@ -46,6 +47,8 @@ void sxcPrefixError(SxcError *error, const char *format, ...)
     va_end(arguments);
     memcpy(cause, error->message, sizeof cause);
     sxcFormat(error->message, sizeof error->message, "%s: %s", prefix, cause);
+    if (error->causeAt)
+        error->causeAt = sxcMin(error->causeAt + strlen(prefix) + 2, strlen(error->message));
 }
 
 const char *sxcErrnoText(int number)
@@ -62,6 +65,7 @@ SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *c
         whole->order = error->order;
         whole->device = error->device;
         memcpy(whole->message, error->message, sizeof whole->message);
+        sxcFormat(whole->cause, sizeof whole->cause, "%s", sxcCauseOf(error));
         memcpy(callers, whole, sxcMin(callers->size, sizeof *whole));
     }
     return error->status;

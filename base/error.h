@@ -1,4 +1,10 @@
-/* A failure: a code for programs and a sentence for people. */
+/*
+ * A failure: a code for programs and a sentence for people.
+ *
+ * A function that can fail returns false or NULL, and sets the SxcError that it was given. The one
+ * that meets the failure states the cause. Its callers may put context before that, and never edit
+ * or search the text. Only thin wrappers of system calls return an errno value.
+ */
 #ifndef SXC_BASE_ERROR_H
 #define SXC_BASE_ERROR_H
 
@@ -11,6 +17,8 @@ typedef struct SxcError {
     size_t order;
     size_t device;
     char message[SXC_MESSAGE_SIZE];
+    size_t
+        causeAt; /* where the message goes on after naming the failed order; 0 if it names none */
 } SxcError;
 
 #define SXC_NO_ERROR ((SxcError){.order = SXC_NONE, .device = SXC_NONE})
@@ -23,6 +31,12 @@ void sxcSetError(SxcError *error, SxcStatus status, const char *format, ...) SXC
 
 /* Puts "PREFIX: " before the message. */
 void sxcPrefixError(SxcError *error, const char *format, ...) SXC_PRINTF(2);
+
+/* The message, less the context that names the failed order. */
+static inline const char *sxcCauseOf(const SxcError *error)
+{
+    return error->message + error->causeAt;
+}
 
 /* Like snprintf, but never cuts a UTF-8 character in two. Returns text. */
 char *sxcFormat(char *text, size_t size, const char *format, ...) SXC_PRINTF(3);

@@ -93,6 +93,9 @@ typedef struct SxcCommand {
     const char *journal; /* a file that records progress and holds staged bytes; NULL for none */
     uint64_t bytesPerSecond; /* 0 for no limit */
     const char *keyFolder;   /* NULL for $SXC_KEYS, else /etc/sxc/keys */
+
+    /* How long to wait for a tape drive that another holds, before failing with sxcErrorInUse. */
+    uint64_t waitSeconds;
 } SxcCommand;
 
 /* Checks the command whole, runs it and flushes what it wrote. */

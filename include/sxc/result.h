@@ -62,6 +62,10 @@ typedef struct SxcResult {
     uint64_t verifiedBytes;   /* of bytesWritten, those that were compared with their source */
     uint64_t verifyHostBytes; /* read from devices by this process in order to compare them */
     bool resumable;           /* it failed, and its journal lets sxcResume go on */
+
+    /* The message, less its mention of the failing order, for a caller whose users see no orders.
+     */
+    char cause[SXC_MESSAGE_SIZE];
 } SxcResult;
 
 /* A stable word for the code, such as "ok" or "not-ready". */

@@ -202,6 +202,8 @@ typedef struct SxcStoreCall {
     void (*onHealth)(void *context, const SxcHealthInfo *health);
     /* This one may not. */
     void (*onMove)(void *context, const SxcMoveInfo *move);
+
+    uint64_t waitSeconds; /* for a tape drive that another holds, as in SxcCommand */
 } SxcStoreCall;
 
 typedef struct SxcNewDisk {
