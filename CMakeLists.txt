@@ -49,7 +49,7 @@ endif()
 
 file(GLOB librarySources CONFIGURE_DEPENDS
      base/*.c format/*.c transform/*.c aco/*.c scsi/*.c translator/*.c simulator/*.c nar/*.c
-     copyagent/*.c manager/*.c)
+     media/*.c copyagent/*.c manager/*.c)
 add_library(objects OBJECT ${librarySources})
 add_library(shared SHARED $<TARGET_OBJECTS:objects>)
 add_library(static STATIC $<TARGET_OBJECTS:objects>)
