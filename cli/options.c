@@ -126,6 +126,7 @@ typedef enum OptionId {
     optionSite,
     optionInitiator,
     optionTimeout,
+    optionWait,
     optionJson,
     optionHelp,
     optionVersion,
@@ -215,6 +216,8 @@ static const SxcOptionForm table[optionCount] = {
     [optionInitiator] = {"--initiator", "IQN", forDevices, "log in to iSCSI targets by this name"},
     [optionTimeout] = {"--timeout", "SECONDS", forDevices,
                        "give up on a SCSI command after this long"},
+    [optionWait] = {"--wait", "SECONDS", forWriting | forReading,
+                    "wait this long for a tape drive that is in use"},
     [optionJson] = {"--json", NULL, forAll, "print one JSON object"},
     [optionHelp] = {"--help", NULL, forAll, "show this text"},
     [optionVersion] = {"--version", NULL, forAll, "show the release"},
@@ -310,6 +313,8 @@ static bool apply(SxcOptions *options, OptionId id, const char *value, SxcError 
 
     if (id == optionDisk || id == optionTape || id == optionFault)
         return serve(options, id, value, error);
+    if (id == optionWait)
+        return readNumber(id, value, &command->waitSeconds, error);
     if (lists[id])
         return SXC_PUSH(lists[id], value) || SXC_NO_MEMORY(error);
     command->flags |= flags[id];

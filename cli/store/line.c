@@ -16,6 +16,9 @@
 #define FOR_MOVING (FOR(Balance) | FOR(Evacuate) | FOR(Relocate) | FOR(Scrub) | FOR(Cycle))
 #define FOR_ADDING (FOR(AddDisk) | FOR(AddTape))
 #define FOR_CLASSES (FOR(Put) | FOR(Change))
+#define FOR_TAPES                                                                                  \
+    (FOR(AddTape) | FOR(Get) | FOR(Cycle) | FOR(Recall) | FOR(Shelve) | FOR(Load) | FOR(Repack) |  \
+     FOR(Scrub) | FOR(Rebuild))
 #define FOR_ALL (BIT(sxcStoreVerbCount) - 1)
 
 static const struct {
@@ -108,6 +111,7 @@ typedef enum OptionId {
     optionStorageClass,
     optionManagementClass,
     optionValue,
+    optionWait,
     optionNoWait,
     optionAsOf,
     optionTapes,
@@ -170,6 +174,7 @@ static const SxcOptionForm table[optionCount] = {
     {"--storage-class", "NAME", FOR_CLASSES, "how long a read may wait"},
     {"--management-class", "NAME", FOR_CLASSES, "its backup, transition and expiry"},
     {"--value", "N", FOR_CLASSES, "makes it N + 1 times as important; 0"},
+    {"--wait", "SECONDS", FOR_TAPES, "wait this long for a tape drive that is in use"},
     {"--no-wait", NULL, FOR(Get) | FOR(Recall), "only request a tape that is on the shelf"},
     {"--as-of", "DATE", FOR(Cycle), "with --dry-run: at the end of that day, in UTC"},
     {"--tapes", NULL, FOR(Scrub), "also read the tapes that are not on the shelf"},
@@ -233,6 +238,13 @@ static bool readDate(const char *text, int64_t *asOf, SxcError *error)
     return !problem || SXC_FAIL(error, sxcErrorInvalid, "--as-of \"%s\" %s", text, problem);
 }
 
+static bool readWait(const char *text, uint64_t *seconds, SxcError *error)
+{
+    const char *problem = text ? sxcParseSeconds(text, seconds) : NULL;
+    return !problem ||
+           SXC_FAIL(error, sxcErrorInvalid, "--wait \"%s\" %s", sxcShownUrl(text).text, problem);
+}
+
 static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error)
 {
     static const uint64_t flags[optionCount] = {[optionForce] = sxcStoreForce,
@@ -278,6 +290,7 @@ static bool apply(SxcStoreLine *line, const char *const *values, SxcError *error
            readSize(values, optionSize, &line->disk.imageSize, error) &&
            readSize(values, optionCapacity, &line->tape.capacity, error) &&
            readSize(values, optionValue, &line->call.value, error) &&
+           readWait(values[optionWait], &line->call.waitSeconds, error) &&
            readDate(values[optionAsOf], &line->call.asOf, error) &&
            (isSetting || readSize(values, optionRate, &line->call.bytesPerSecond, error));
 }

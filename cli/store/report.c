@@ -242,7 +242,8 @@ void sxcBeginStoreReport(SxcStoreReport *report, const SxcStoreLine *line)
                                   .onSetting = onSetting,
                                   .onAdmitted = onAdmitted,
                                   .onHealth = onHealth,
-                                  .onMove = onMove};
+                                  .onMove = onMove,
+                                  .waitSeconds = line->call.waitSeconds};
     listOf(report->object, "notices");
 }
 
