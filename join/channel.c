@@ -4,11 +4,10 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/arithmetic.h"
+#include "base/socket.h"
 #include "base/thread.h"
 
 enum {
@@ -17,66 +16,10 @@ enum {
     tickMilliseconds = 100
 };
 
-static int openSocket(const char *path, struct sockaddr_un *address, SxcError *error)
-{
-    *address = (struct sockaddr_un){.sun_family = AF_UNIX};
-    if (strlen(path) >= sizeof address->sun_path) {
-        sxcSetError(error, sxcErrorLimit, "the socket's path is past the limit of %zu bytes",
-                    sizeof address->sun_path - 1);
-        return -1;
-    }
-    memcpy(address->sun_path, path, strlen(path));
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        sxcSetError(error, sxcErrorResources, "cannot make a socket: %s", sxcErrnoText(errno));
-    return fd;
-}
-
-static int giveUp(int fd, const char *action, const char *path, SxcError *error)
-{
-    int problem = errno;
-    sxcSetError(error, problem == EADDRINUSE ? sxcErrorInUse : sxcErrorNotReady, "cannot %s %s: %s",
-                action, path, sxcErrnoText(problem));
-    close(fd);
-    errno = problem;
-    return -1;
-}
-
-int sxcDial(const char *path, SxcError *error)
-{
-    struct sockaddr_un address;
-    int fd = openSocket(path, &address, error);
-    return fd < 0 || connect(fd, (struct sockaddr *)&address, sizeof address) == 0
-               ? fd
-               : giveUp(fd, "reach a server at", path, error);
-}
-
-/* A server that was killed leaves its socket behind. */
-static void removeIfStale(const char *path)
-{
-    struct stat status;
-    if (lstat(path, &status) != 0 || !S_ISSOCK(status.st_mode))
-        return;
-    int fd = sxcDial(path, &SXC_NO_ERROR);
-    if (fd >= 0)
-        close(fd);
-    else if (errno == ECONNREFUSED)
-        unlink(path);
-}
-
 int sxcListenAt(const char *path, SxcError *error)
 {
-    struct sockaddr_un address;
-    int fd = openSocket(path, &address, error);
-    if (fd < 0)
-        return -1;
-    removeIfStale(path);
-    /* The sides are other users. Their tokens guard it, and so does its folder. */
-    return bind(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
-                   listen(fd, SOMAXCONN) == 0 &&
-                   fchmodat(AT_FDCWD, path, 0666, AT_SYMLINK_NOFOLLOW) == 0
-               ? fd
-               : giveUp(fd, "listen at", path, error);
+    /* The sides are other users. Their tokens guard the socket, and so does its folder. */
+    return sxcListenOnSocket(path, 0666, 0, error);
 }
 
 bool sxcPost(SxcChannel *channel, SxcWriter *writer, SxcError *error)

@@ -19,9 +19,8 @@ typedef struct SxcChannel {
     bool isOverlong;
 } SxcChannel;
 
-/* Each gives a socket, or -1 with the error set. */
+/* Returns the socket for a server, or -1 with the error set. */
 int sxcListenAt(const char *path, SxcError *error);
-int sxcDial(const char *path, SxcError *error);
 
 /* Queues the writer's messages, and empties it. False with the error set. */
 bool sxcPost(SxcChannel *channel, SxcWriter *writer, SxcError *error);

@@ -8,6 +8,7 @@
 #include "aco/order.h"
 #include "base/arithmetic.h"
 #include "base/file.h"
+#include "base/socket.h"
 #include "base/url.h"
 #include "join/channel.h"
 
@@ -150,7 +151,8 @@ static bool sendOrders(Client *client, bool previews)
 static bool dial(Client *client, const char *socket)
 {
     client->channel.longestMessage = SXC_LONGEST_GREETING;
-    return (client->channel.fd = sxcDial(socket, &client->error)) >= 0 && converse(client, false);
+    client->channel.fd = sxcConnectToSocket(socket, 0, &client->error);
+    return client->channel.fd >= 0 && converse(client, false);
 }
 
 static void renumber(Client *client, SxcResult *result)
