@@ -35,6 +35,14 @@ void sxcSetError(SxcError *error, SxcStatus status, const char *format, ...)
     va_end(arguments);
     error->status = status;
     error->causeAt = 0;
+    error->remedy = sxcRemedyNone;
+}
+
+bool sxcAdoptResult(SxcError *error, const SxcResult *result)
+{
+    if (result->status == sxcOk)
+        return true;
+    return SXC_FAIL_WITH(error, result->remedy, result->status, "%s", result->cause);
 }
 
 void sxcPrefixError(SxcError *error, const char *format, ...)
@@ -62,6 +70,7 @@ SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *c
     if (callers) {
         whole->size = callers->size;
         whole->status = error->status;
+        whole->remedy = error->remedy;
         whole->order = error->order;
         whole->device = error->device;
         memcpy(whole->message, error->message, sizeof whole->message);

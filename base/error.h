@@ -14,6 +14,7 @@
 
 typedef struct SxcError {
     SxcStatus status;
+    SxcRemedy remedy;
     size_t order;
     size_t device;
     char message[SXC_MESSAGE_SIZE];
@@ -25,9 +26,20 @@ typedef struct SxcError {
 
 /* These are false, so that a function can end with "return SXC_FAIL(...)". */
 #define SXC_FAIL(...) (sxcSetError(__VA_ARGS__), false)
+#define SXC_FAIL_WITH(error, remedy, ...)                                                          \
+    (sxcSetError(error, __VA_ARGS__), sxcSetRemedy(error, remedy), false)
 #define SXC_NO_MEMORY(error) SXC_FAIL(error, sxcErrorResources, "out of memory")
 
+/* States a new cause, with no remedy. */
 void sxcSetError(SxcError *error, SxcStatus status, const char *format, ...) SXC_PRINTF(3);
+
+static inline void sxcSetRemedy(SxcError *error, SxcRemedy remedy)
+{
+    error->remedy = remedy;
+}
+
+/* Takes over the status, cause and remedy of an inner call. True if that call succeeded. */
+bool sxcAdoptResult(SxcError *error, const SxcResult *result);
 
 /* Puts "PREFIX: " before the message. */
 void sxcPrefixError(SxcError *error, const char *format, ...) SXC_PRINTF(2);

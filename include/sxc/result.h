@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include <sxc/remedy.h>
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -66,6 +68,7 @@ typedef struct SxcResult {
     /* The message, less its mention of the failing order, for a caller whose users see no orders.
      */
     char cause[SXC_MESSAGE_SIZE];
+    SxcRemedy remedy;
 } SxcResult;
 
 /* A stable word for the code, such as "ok" or "not-ready". */
