@@ -1,5 +1,6 @@
 #include "target/faults.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/arithmetic.h"
@@ -7,15 +8,27 @@
 #include "base/thread.h"
 
 #define ON(action) (UINT64_C(1) << sxcDo##action)
+#define ON_ANY_WRITE                                                                               \
+    (ON(Write) | ON(WriteAndVerify) | ON(CompareAndWrite) | ON(WriteSame) | ON(Unmap))
 
 enum {
     pollMilliseconds = 5
 };
 
-static const char *const kinds[] = {
-    [sxcFaultSense] = "sense",          [sxcFaultDeferred] = "deferred", [sxcFaultBusy] = "busy",
-    [sxcFaultDelay] = "delay",          [sxcFaultStall] = "stall",       [sxcFaultDrop] = "drop",
-    [sxcFaultLoseReply] = "lose-reply",
+static const struct {
+    const char *name;
+    uint64_t actions; /* those that it can strike */
+} kinds[] = {
+    [sxcFaultSense] = {"sense", UINT64_MAX},
+    [sxcFaultDeferred] = {"deferred", UINT64_MAX},
+    [sxcFaultBusy] = {"busy", UINT64_MAX},
+    [sxcFaultDelay] = {"delay", UINT64_MAX},
+    [sxcFaultStall] = {"stall", UINT64_MAX},
+    [sxcFaultDrop] = {"drop", UINT64_MAX},
+    [sxcFaultLoseReply] = {"lose-reply", UINT64_MAX},
+    [sxcFaultCorruptWrite] = {"corrupt-write", ON(Write) | ON(WriteAndVerify) | ON(WriteSame)},
+    [sxcFaultLoseWrite] = {"lose-write", ON_ANY_WRITE},
+    [sxcFaultCorruptRead] = {"corrupt-read", ON(Read)},
 };
 
 static const struct {
@@ -24,7 +37,7 @@ static const struct {
 } commands[] = {
     {"any", UINT64_MAX},
     {"read", ON(Read)},
-    {"write", ON(Write) | ON(WriteAndVerify) | ON(CompareAndWrite) | ON(WriteSame) | ON(Unmap)},
+    {"write", ON_ANY_WRITE},
     {"flush", ON(Flush) | ON(WriteFilemarks)},
     {"move", ON(Rewind) | ON(Space) | ON(Locate)},
     {"ready", ON(TestUnitReady)},
@@ -47,13 +60,16 @@ static const char *parseSense(const char *text, uint64_t *value)
 
 static const char *parseKind(const char *name, const char *value, SxcFault *fault)
 {
-    while (fault->kind < SXC_COUNT(kinds) && strcmp(name, kinds[fault->kind]) != 0)
+    while (fault->kind < SXC_COUNT(kinds) && strcmp(name, kinds[fault->kind].name) != 0)
         fault->kind++;
     if (fault->kind == SXC_COUNT(kinds))
-        return "is none of sense, deferred, busy, delay, stall, drop and lose-reply";
+        return "is none of sense, deferred, busy, delay, stall, drop, lose-reply, corrupt-write, "
+               "lose-write and corrupt-read";
+    fault->actions = kinds[fault->kind].actions;
     if (fault->kind <= sxcFaultDeferred)
         return parseSense(value, &fault->value);
-    if (fault->kind == sxcFaultDelay)
+    bool corrupts = fault->kind == sxcFaultCorruptWrite || fault->kind == sxcFaultCorruptRead;
+    if (fault->kind == sxcFaultDelay || (corrupts && value[0]))
         return sxcParseNumber(value, &fault->value);
     return value[0] ? "takes no value" : NULL;
 }
@@ -69,16 +85,17 @@ static const char *parseCondition(const char *name, const char *value, SxcFault 
     if (strcmp(name, "on") != 0)
         return "is none of on, lun, after and count";
     for (size_t i = 0; i < SXC_COUNT(commands); i++) {
-        fault->actions = commands[i].actions;
-        if (strcmp(value, commands[i].name) == 0)
-            return NULL;
+        if (strcmp(value, commands[i].name) != 0)
+            continue;
+        fault->actions = commands[i].actions & kinds[fault->kind].actions;
+        return fault->actions ? NULL : "names no command that this kind of fault can strike";
     }
     return "is none of any, read, write, flush, move, ready, copy and results";
 }
 
 bool sxcParseFault(const char *text, SxcFault *fault, SxcError *error)
 {
-    *fault = (SxcFault){.actions = UINT64_MAX, .lun = SXC_ANY_LUN, .count = UINT64_MAX};
+    *fault = (SxcFault){.lun = SXC_ANY_LUN, .count = UINT64_MAX};
     const char *part = text;
     do {
         char name[64];
@@ -123,25 +140,76 @@ static bool outwait(SxcTask *task, uint64_t milliseconds)
     return true;
 }
 
-bool sxcSurviveFault(const SxcFault *fault, SxcTask *task)
+bool sxcHasSilentFault(const SxcFaults *faults)
 {
-    if (!fault || fault->kind == sxcFaultLoseReply)
-        return true;
-    if (fault->kind == sxcFaultDelay || fault->kind == sxcFaultStall)
-        return outwait(task, fault->kind == sxcFaultStall ? UINT64_MAX : fault->value);
-    if (fault->kind == sxcFaultDrop)
-        sxcLeaveUnanswered(task, sxcUnknown, "a fault dropped the command");
-    else if (fault->kind == sxcFaultBusy)
-        sxcAnswerStatus(task, sxcScsiBusy);
-    else
-        sxcAnswerSense(task, (SxcSense){.key = (SxcSenseKey)(fault->value >> 16),
-                                        .code = (uint16_t)fault->value,
-                                        .deferred = fault->kind == sxcFaultDeferred});
+    for (size_t i = 0; i < faults->count; i++) {
+        if (faults->items[i].kind >= sxcFaultCorruptWrite)
+            return true;
+    }
     return false;
 }
 
-void sxcFinishFault(const SxcFault *fault, SxcTask *task)
+static void corrupt(uint8_t *data, size_t length, uint64_t offset)
 {
-    if (fault && fault->kind == sxcFaultLoseReply)
+    if (length > 0)
+        data[offset % length] ^= 1;
+}
+
+/* Works on a copy of the data, which their sender may write elsewhere too. */
+static void writeCorrupted(const SxcFault *fault, SxcTask *task, SxcTaskRunner *run, void *context)
+{
+    uint8_t *sent = task->data;
+    uint8_t *corrupted = malloc(sxcMax(task->length, 1));
+    if (!corrupted) {
+        sxcAnswerStatus(task, sxcScsiBusy);
+        return;
+    }
+    if (task->length > 0)
+        memcpy(corrupted, sent, task->length);
+    corrupt(corrupted, task->length, fault->value);
+    task->data = corrupted;
+    run(context, task);
+    task->data = sent;
+    free(corrupted);
+}
+
+void sxcRunWithFault(const SxcFault *fault, SxcTask *task, SxcTaskRunner *run, void *context)
+{
+    if (!fault) {
+        run(context, task);
+        return;
+    }
+    switch (fault->kind) {
+    case sxcFaultSense:
+    case sxcFaultDeferred:
+        sxcAnswerSense(task, (SxcSense){.key = (SxcSenseKey)(fault->value >> 16),
+                                        .code = (uint16_t)fault->value,
+                                        .deferred = fault->kind == sxcFaultDeferred});
+        break;
+    case sxcFaultBusy:
+        sxcAnswerStatus(task, sxcScsiBusy);
+        break;
+    case sxcFaultDelay:
+    case sxcFaultStall:
+        if (outwait(task, fault->kind == sxcFaultStall ? UINT64_MAX : fault->value))
+            run(context, task);
+        break;
+    case sxcFaultDrop:
+        sxcLeaveUnanswered(task, sxcUnknown, "a fault dropped the command");
+        break;
+    case sxcFaultLoseReply:
+        run(context, task);
         sxcLeaveUnanswered(task, sxcUnknown, "a fault lost the reply");
+        break;
+    case sxcFaultCorruptWrite:
+        writeCorrupted(fault, task, run, context);
+        break;
+    case sxcFaultLoseWrite:
+        sxcAnswerGood(task, task->length);
+        break;
+    case sxcFaultCorruptRead:
+        run(context, task);
+        corrupt(task->data, task->transferred, fault->value);
+        break;
+    }
 }

@@ -14,12 +14,16 @@ typedef enum SxcFaultKind {
     sxcFaultDelay,
     sxcFaultStall,
     sxcFaultDrop,
-    sxcFaultLoseReply
+    sxcFaultLoseReply,
+    /* These three are silent: the command ends with GOOD status. */
+    sxcFaultCorruptWrite,
+    sxcFaultLoseWrite,
+    sxcFaultCorruptRead
 } SxcFaultKind;
 
 typedef struct SxcFault {
     SxcFaultKind kind;
-    uint64_t value;   /* sense as 0xKKAAQQ, or milliseconds */
+    uint64_t value;   /* sense as 0xKKAAQQ, milliseconds, or the offset of a byte to corrupt */
     uint64_t actions; /* those that it is on, as bits */
     uint64_t lun;
     uint64_t after;
@@ -35,10 +39,13 @@ bool sxcParseFault(const char *text, SxcFault *fault, SxcError *error);
 /* Counts the command. Returns the first fault that is due, or NULL. */
 const SxcFault *sxcDrawFault(const SxcFaults *faults, size_t lun, SxcAction action);
 
-/* False if the fault has ended the task, which then must not run. The fault may be NULL. */
-bool sxcSurviveFault(const SxcFault *fault, SxcTask *task);
+/* Whether any fault is a silent one. A reflink would pass those by, since it moves no data. */
+bool sxcHasSilentFault(const SxcFaults *faults);
 
-/* After the task has run. */
-void sxcFinishFault(const SxcFault *fault, SxcTask *task);
+/* Runs a task on its device, and answers it. */
+typedef void SxcTaskRunner(void *context, SxcTask *task);
+
+/* Runs the task as the fault has it, which may be not at all. The fault may be NULL. */
+void sxcRunWithFault(const SxcFault *fault, SxcTask *task, SxcTaskRunner *run, void *context);
 
 #endif

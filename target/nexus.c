@@ -96,20 +96,31 @@ static void tellOthers(SxcPort *port, SxcAttention attention)
     atomic_fetch_add(&port->told[attention], 1);
 }
 
-static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action, unsigned resets)
+/* A command on its way to a port's device. */
+typedef struct Delivery {
+    SxcPort *port;
+    SxcAction action;
+    unsigned resets; /* that its sender has heard of */
+} Delivery;
+
+static void deliver(void *context, SxcTask *task)
 {
-    SxcTarget *target = port->nexus->target;
-    const SxcFault *fault = sxcDrawFault(&target->settings->faults, port->grant.lun, action);
-    if (!sxcSurviveFault(fault, task))
-        return;
-    if (action == sxcDoCopy || action == sxcDoCopyResults)
+    const Delivery *delivery = context;
+    SxcPort *port = delivery->port;
+    if (delivery->action == sxcDoCopy || delivery->action == sxcDoCopyResults)
         sxcForward(port->nexus->mover, task);
     else
-        sxcRunOnLun(target, port->lun, task, resets);
+        sxcRunOnLun(port->nexus->target, port->lun, task, delivery->resets);
     if (sxcTaskSense(task).deferred && (isTape(port) || !task->parent))
         atomic_store(&port->told[sxcAttentionDeferredError],
                      atomic_load(&port->lun->attentions[sxcAttentionDeferredError]));
-    sxcFinishFault(fault, task);
+}
+
+static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action, unsigned resets)
+{
+    const SxcFaults *faults = &port->nexus->target->settings->faults;
+    const SxcFault *fault = sxcDrawFault(faults, port->grant.lun, action);
+    sxcRunWithFault(fault, task, deliver, &(Delivery){port, action, resets});
 }
 
 /* A copy hears what may have moved a tape. What concerns a disk is left for the initiator to hear.
@@ -321,6 +332,8 @@ static void openPort(SxcNexus *nexus, const SxcClient *client, size_t index)
     for (size_t i = 0; i < sxcAttentionCount; i++)
         atomic_store(&port->told[i], atomic_load(&port->lun->attentions[i]));
     nexus->units[index] = (SxcUnit){&port->device, port->lun->identity, port->grant.readOnly};
+    if (sxcHasSilentFault(&nexus->target->settings->faults))
+        nexus->units[index].identity.sharesBlocks = false;
 }
 
 SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin)

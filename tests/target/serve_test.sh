@@ -122,6 +122,7 @@ test_bad_command_lines_start_and_create_nothing() {
 	for fault in explode sense=3/11 delay stall=1 busy,on=all busy,when=3; do
 		refused "\"${fault#busy,}\"" "${disk[@]}" --fault "$fault"
 	done
+	refused 'no command that' "${disk[@]}" --fault corrupt-read,on=write
 	refused 'LUN 1' "${disk[@]}" --fault busy,lun=1
 	start_mover --tape t.tap
 	refused 'in use' "${disk[@]}" --listen "127.0.0.1:$mover_port"
