@@ -153,18 +153,23 @@ int sxcCanCreate(const char *path)
     return eaccess(dirname(folder), W_OK | X_OK) == 0 ? 0 : errno;
 }
 
-int sxcSyncFolderOf(const char *path)
+int sxcSyncFolder(int at, const char *path)
 {
-    char real[PATH_MAX];
-    if (!realpath(path, real))
-        return errno;
-    int fd = open(dirname(real), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int fd = openat(at, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0)
         return errno;
     /* EINVAL: this file system has no way, and no need, to sync a folder. */
     int problem = fsync(fd) == 0 || errno == EINVAL ? 0 : errno;
     close(fd);
     return problem;
+}
+
+int sxcSyncFolderOf(const char *path)
+{
+    char real[PATH_MAX];
+    if (!realpath(path, real))
+        return errno;
+    return sxcSyncFolder(AT_FDCWD, dirname(real));
 }
 
 void sxcRaiseFileLimit(void)

@@ -35,6 +35,9 @@ bool sxcIsPlainPath(const char *path);
 /* Whether a missing file's folder would let it be created. */
 int sxcCanCreate(const char *path);
 
+/* Makes the entries of a folder durable. Its path is taken from the folder `at`. */
+int sxcSyncFolder(int at, const char *path);
+
 /* Makes the file's entry in its folder durable. */
 int sxcSyncFolderOf(const char *path);
 
