@@ -10,6 +10,7 @@
 #include "base/number.h"
 #include "base/thread.h"
 #include "base/url.h"
+#include "cli/advice.h"
 #include "cli/progress.h"
 #include "cli/summary.h"
 #include "cli/verbs.h"
@@ -149,7 +150,8 @@ static void printJson(const Session *session, const SxcArchiveTotals *totals)
 {
     json_t *object = json_object();
     bool lists = session->options->verb == sxcVerbList;
-    sxcJsonAddOutcome(object, &totals->result, totals->result.message, 0);
+    sxcJsonAddOutcome(object, &totals->result,
+                      sxcAddAdvice(totals->result.message, totals->result.remedy).text, 0);
     sxcJsonAddCounts(object, &totals->result);
     json_object_set_new(object, "files", sxcJsonCount(totals->files));
     json_object_set_new(object, "folders", sxcJsonCount(totals->folders));
@@ -234,7 +236,7 @@ int sxcArchiveVerb(const SxcOptions *options)
     else if (ended && !lists && !options->quiet)
         printSummary(&session, &totals, (double)(sxcMilliseconds() - start) / 1000);
     if (result->status != sxcOk)
-        fprintf(stderr, "sxc: %s\n", result->message);
+        fprintf(stderr, "sxc: %s\n", sxcAddAdvice(result->message, result->remedy).text);
     if (saves && !ended && result->started)
         fputs("The backup has not finished, and has to be made again.\n", stderr);
     json_decref(session.fallbacks);

@@ -117,6 +117,7 @@ static int request(const SxcOptions *options, const SxcJob *job, const SxcComman
         result.device = SXC_NONE;
         sxcFormat(result.message, sizeof result.message, "%s",
                   sxcPlaceMessage(options->operands[0], job, &result).text);
+        result.remedy = sxcRemedyNone;
         sxcRefuse(options, &result);
     } else {
         printTokens(options, tokens);

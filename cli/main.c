@@ -3,18 +3,20 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "cli/advice.h"
 #include "cli/arguments.h"
 #include "cli/json.h"
 #include "cli/verbs.h"
 
 int sxcRefuse(const SxcOptions *options, const SxcResult *result)
 {
+    SxcAdvisedMessage message = sxcAddAdvice(result->message, result->remedy);
     if (options->json) {
         json_t *object = json_object();
-        sxcJsonAddOutcome(object, result, result->message, 0);
+        sxcJsonAddOutcome(object, result, message.text, 0);
         sxcPrintJson(object, false);
     }
-    fprintf(stderr, "sxc: %s\n", result->message);
+    fprintf(stderr, "sxc: %s\n", message.text);
     return sxcExitRefused;
 }
 

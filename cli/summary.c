@@ -4,15 +4,17 @@
 
 #include "base/error.h"
 #include "base/number.h"
+#include "cli/advice.h"
 
 SxcPlacedMessage sxcPlaceMessage(const char *path, const SxcJob *job, const SxcResult *result)
 {
     SxcPlacedMessage message = {.line = job ? sxcJobLine(job, result) : 0};
+    SxcAdvisedMessage advised = sxcAddAdvice(result->message, result->remedy);
     if (message.line)
         sxcFormat(message.text, sizeof message.text, "%s:%zu: %s", path, message.line,
-                  result->message);
+                  advised.text);
     else
-        sxcFormat(message.text, sizeof message.text, "%s", result->message);
+        sxcFormat(message.text, sizeof message.text, "%s", advised.text);
     return message;
 }
 

@@ -7,6 +7,7 @@
 
 #include <unistd.h>
 
+#include "cli/advice.h"
 #include "cli/summary.h"
 #include "cli/verbs.h"
 #include "store/classes/calendar.h"
@@ -319,11 +320,12 @@ static void addCounts(SxcStoreReport *report)
 int sxcEndStoreReport(SxcStoreReport *report)
 {
     const SxcResult *result = &report->result;
+    SxcAdvisedMessage message = sxcAddAdvice(result->message, result->remedy);
     sxcEraseProgress(&report->bar);
     addCounts(report);
     if (report->line->json) {
         json_t *whole = json_object();
-        sxcJsonAddOutcome(whole, result, result->message, 0);
+        sxcJsonAddOutcome(whole, result, message.text, 0);
         json_object_update(whole, report->object);
         fputs(report->hasListed ? "], " : "", stdout);
         sxcPrintJson(whole, report->hasListed);
@@ -335,7 +337,7 @@ int sxcEndStoreReport(SxcStoreReport *report)
     if (result->status == sxcOk)
         return sxcExitDone;
     fputs("sxc: ", stderr);
-    sxcPrintName(result->message, stderr);
+    sxcPrintName(message.text, stderr);
     fputs("\n", stderr);
     bool failedRunning = result->status == sxcErrorIo || result->status == sxcErrorOutcomeUnknown ||
                          result->status == sxcErrorBadData || result->status == sxcErrorCancelled ||
