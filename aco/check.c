@@ -171,11 +171,11 @@ static bool takenBytes(const Checker *checker, const SxcOrder *order, uint64_t h
     if (order->flags & sxcOrderAll) {
         *bytes = held;
         if (order->type == sxcOpFifoToDisk && !pads && unit && held % unit)
-            return INVALID(checker->error,
-                           "blocks=\"all\": FIFO \"%s\" holds %" PRIu64
-                           " bytes, which is not a whole "
-                           "number of %" PRIu64 "-byte blocks; pad=\"true\" would fill the last",
-                           order->fifo, held, unit);
+            return SXC_FAIL_WITH(
+                checker->error, sxcRemedyPad, sxcErrorInvalid,
+                "blocks=\"all\": FIFO \"%s\" holds %" PRIu64 " bytes, which is not a whole "
+                "number of %" PRIu64 "-byte blocks; pad=\"true\" would fill the last",
+                order->fifo, held, unit);
         return true;
     }
     if (!statedBytes(checker, order, bytes))
@@ -186,10 +186,10 @@ static bool takenBytes(const Checker *checker, const SxcOrder *order, uint64_t h
         *bytes = held;
         return true;
     }
-    return INVALID(checker->error,
-                   "underflow: it takes %" PRIu64 " bytes, but FIFO \"%s\" holds %" PRIu64 "%s",
-                   *bytes, order->fifo, held,
-                   pads ? ", and only the last block or record may be padded" : "");
+    return SXC_FAIL_WITH(
+        checker->error, sxcRemedySupplyMore, sxcErrorInvalid,
+        "underflow: it takes %" PRIu64 " bytes, but FIFO \"%s\" holds %" PRIu64 "%s", *bytes,
+        order->fifo, held, pads ? ", and only the last block or record may be padded" : "");
 }
 
 static bool checkInside(const Checker *checker, const SxcOrder *order, uint64_t bytes,
@@ -361,6 +361,7 @@ static bool checkAll(Checker *checker, const SxcOrder *orders, size_t count, Sxc
                     "%" PRIu64
                     " bytes are left over in FIFO \"%s\" at the end; write or discard them",
                     fifo->held, checker->names.texts.items[i]);
+        sxcSetRemedy(checker->error, sxcRemedyTakeLeftOver);
         return sxcAddOrderContext(checker->error, orders, fifo->lastSupplier);
     }
     return true;
