@@ -1,7 +1,9 @@
-/* Checkpoints: the points that a run can go back to, after a lost connection or from its journal.
- */
+#include "copyagent/checkpoint.h"
+
 #include "base/thread.h"
-#include "copyagent/run.h"
+#include "copyagent/failures.h"
+#include "copyagent/tapes.h"
+#include "copyagent/verify.h"
 #include "translator/positions.h"
 
 enum {
@@ -36,8 +38,9 @@ static bool flushDirty(SxcRun *run, bool sparesTapes)
 {
     for (size_t i = 0; i < run->registry.count; i++) {
         SxcTask task;
-        if (run->states[i].dirty && !(sparesTapes && run->states[i].isUsedTape) &&
-            !flushDevice(run, i, &task)) {
+        if (!run->states[i].dirty || (sparesTapes && run->states[i].isUsedTape))
+            continue;
+        if (!flushDevice(run, i, &task)) {
             /* What it had cached may be lost, even if it says otherwise when asked again. */
             run->mayHaveLostWrites = true;
             return sxcDeviceFailed(run, i, &task, "the flush");
@@ -67,8 +70,8 @@ static int save(SxcRun *run, size_t order, const uint8_t *bytes, uint64_t from, 
                      : 0;
 }
 
-/* A later run cannot have these bytes again: a source is asked once, and a sink's may be
- * overwritten. */
+/* Saves in the journal the bytes that a later run could not get again. A source function is called
+ * only once, and the disk that a sink's bytes came from may be overwritten. */
 static bool saveFunctionBytes(SxcRun *run)
 {
     const SxcCheckpoint *last = &run->checkpoint;
@@ -113,29 +116,42 @@ static void record(SxcRun *run, SxcCursor cursor, uint32_t flags)
     run->ranConcrete = false;
 }
 
+static void scheduleNext(SxcRun *run, uint64_t start)
+{
+    uint64_t now = sxcMilliseconds();
+    uint64_t shortest = run->journal.path ? journalMilliseconds : otherMilliseconds;
+    uint64_t pause = sxcMin(sxcMax(costFactor * (now - start), shortest), longestMilliseconds);
+    if (run->options.kept)
+        pause = longestMilliseconds;
+    run->checkpointDue = run->options.checkpointsOften ? 0 : now + pause;
+}
+
 bool sxcTakeCheckpoint(SxcRun *run, SxcCursor cursor, uint32_t flags)
 {
     uint64_t start = sxcMilliseconds();
     bool journals = run->journal.path;
-    SxcSpan span = {run->checkpoint.cursor, cursor};
     bool finished = flags & sxcMarkFinished;
-    if (!flushDirty(run, finished && run->options.goesOn) || !sxcCheckTapes(run, NULL) ||
-        ((run->command.flags & sxcVerify) && sxcCursorBefore(span.start, span.end) &&
-         !sxcVerifySpan(run, span)))
+    if (!flushDirty(run, finished && run->options.goesOn))
+        return false;
+    if (!sxcCheckTapes(run, NULL))
+        return false;
+    SxcSpan span = {run->checkpoint.cursor, cursor};
+    bool verifies = (run->command.flags & sxcVerify) && sxcCursorBefore(span.start, span.end);
+    if (verifies && !sxcVerifySpan(run, span))
         return false;
     run->report.totals.durableBytes = run->report.totals.bytesWritten;
+
     sxcReleaseLiterals(&run->literals, cursor.transfer);
-    if ((finished && !sxcFinishSinks(&run->sinks, &run->error)) ||
-        (journals && !(sxcSyncSinks(&run->sinks, &run->error) && saveFunctionBytes(run))))
+    if (finished && !sxcFinishSinks(&run->sinks, &run->error))
         return false;
+    if (journals && !sxcSyncSinks(&run->sinks, &run->error))
+        return false;
+    if (journals && !saveFunctionBytes(run))
+        return false;
+
     record(run, cursor, flags);
     if (journals && !sxcWriteCheckpoint(&run->journal, &run->checkpoint, &run->error))
         return false;
-    uint64_t now = sxcMilliseconds();
-    uint64_t pause = sxcMin(
-        sxcMax(costFactor * (now - start), journals ? journalMilliseconds : otherMilliseconds),
-        longestMilliseconds);
-    pause = run->options.kept ? longestMilliseconds : pause;
-    run->checkpointDue = run->options.checkpointsOften ? 0 : now + pause;
+    scheduleNext(run, start);
     return true;
 }

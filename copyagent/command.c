@@ -2,7 +2,16 @@
 #include <stdlib.h>
 
 #include "base/sized.h"
-#include "copyagent/run.h"
+#include "copyagent/checkpoint.h"
+#include "copyagent/dispatch.h"
+#include "copyagent/embedded.h"
+#include "copyagent/engine.h"
+#include "copyagent/prepare.h"
+#include "copyagent/recover.h"
+#include "copyagent/resume.h"
+#include "copyagent/routes.h"
+#include "copyagent/step.h"
+#include "copyagent/tapes.h"
 
 const char *sxcVersion(void)
 {
@@ -15,9 +24,10 @@ void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcG
         const SxcHandle *handle = &registry->handles[i];
         const SxcIdentity *identity = &handle->identity;
         SxcCopyLimits limits;
-        bool stated =
-            goal == sxcGoalProbe && identity->offersCopy &&
-            sxcAskCopyLimits(registry->handles[handle->path].device, &registry->timeouts, &limits);
+        bool stated = false;
+        if (goal == sxcGoalProbe && identity->offersCopy)
+            stated = sxcAskCopyLimits(registry->handles[handle->path].device, &registry->timeouts,
+                                      &limits);
         SxcDeviceInfo info = {
             .index = i,
             .name = handle->name,
@@ -43,8 +53,11 @@ static bool start(SxcRun *run)
         return false;
     sxcResetCounts(&run->report);
     /* All that can refuse the command comes before the first image is created. */
-    if ((!run->resumes && !sxcHoldTapes(run)) || !sxcPrepareJournal(run) || !sxcOpenStage(run) ||
-        !sxcCreateMissing(&run->registry, &run->error))
+    if (!run->resumes && !sxcHoldTapes(run))
+        return false;
+    if (!sxcPrepareJournal(run) || !sxcOpenStage(run))
+        return false;
+    if (!sxcCreateMissing(&run->registry, &run->error))
         return false;
     for (size_t i = 0; i < run->registry.count; i++)
         run->started |= run->registry.handles[i].missing;
@@ -53,15 +66,17 @@ static bool start(SxcRun *run)
 
 static bool perform(SxcRun *run)
 {
-    bool good = start(run);
-    if (!good)
+    if (!start(run))
         return false;
-    while (!(good = sxcDispatch(run)) && sxcRecover(run))
-        continue;
-    run->started |= good;
-    if (!good && run->started)
+    do {
+        if (sxcDispatch(run)) {
+            run->started = true;
+            return true;
+        }
+    } while (sxcRecover(run));
+    if (run->started)
         sxcSalvage(run);
-    return good;
+    return false;
 }
 
 static bool plan(SxcRun *run)
@@ -79,12 +94,18 @@ static bool pursue(SxcRun *run, SxcGoal goal)
         return SXC_NO_MEMORY(&run->error);
     if (!sxcOpenDevices(run, goal))
         return false;
-    if (goal != sxcGoalProbe && !(sxcTranslate(run) && sxcNameDevices(run) && sxcFindRoutes(run)))
-        return false;
+    if (goal != sxcGoalProbe) {
+        if (!sxcTranslate(run))
+            return false;
+        if (!sxcNameDevices(run) || !sxcFindRoutes(run))
+            return false;
+    }
     sxcShowDevices(&run->command, &run->registry, goal);
+    if (goal == sxcGoalProbe)
+        return true;
     if (goal == sxcGoalStop)
         return sxcStopAllMovers(run);
-    return goal == sxcGoalProbe || (goal == sxcGoalPlan ? plan(run) : perform(run));
+    return goal == sxcGoalPlan ? plan(run) : perform(run);
 }
 
 static void freeRun(SxcRun *run)
@@ -92,7 +113,7 @@ static void freeRun(SxcRun *run)
     if (!run->options.kept)
         sxcReleaseTapes(run);
     sxcCloseEmbedded(run);
-    sxcCloseDevice(run->tokenCopier);
+    sxcEndTokenCopy(&run->tokens);
     for (size_t i = 0; i < run->registered.count; i++)
         sxcCloseHandle(&run->registered.items[i]);
     free(run->registered.items);
@@ -118,15 +139,17 @@ SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions o
     SxcRun run = {
         .error = SXC_NO_ERROR,
         .registry = {.connect = options.connect, .connectContext = options.connectContext},
-        .journal = {.fd = -1, .oldFd = -1},
+        .journal = SXC_NO_JOURNAL,
         .options = options};
-    if (sxcReadSized(command, &run.command, sizeof run.command, "SxcCommand", &run.error) &&
-        !pursue(&run, goal) && !run.started)
+    bool good = sxcReadSized(command, &run.command, sizeof run.command, "SxcCommand", &run.error);
+    if (good)
+        good = pursue(&run, goal);
+    if (!good && !run.started)
         sxcResetCounts(&run.report);
     sxcConcludeReport(&run.report, &run.command);
     run.report.totals.started = run.started;
-    run.report.totals.resumable = run.error.status != sxcOk && run.journal.sequence > 0 &&
-                                  !run.journal.draftPath &&
+    run.report.totals.resumable = run.error.status != sxcOk &&
+                                  sxcJournalHasCheckpoint(&run.journal) &&
                                   !(run.checkpoint.flags & sxcMarkFinished);
     /* Every release has this field, so even a caller who forgot the size is told so. */
     SxcStatus status =

@@ -1,4 +1,5 @@
-/* Sets up the embedded mover, over the command's devices and the host's own. */
+#include "copyagent/embedded.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -6,7 +7,6 @@
 #include <unistd.h>
 
 #include "base/number.h"
-#include "copyagent/run.h"
 #include "simulator/disk.h"
 
 static size_t deviceCount(const SxcRun *run)
@@ -44,8 +44,8 @@ bool sxcNameDevices(SxcRun *run)
 static SxcIdentity hostIdentity(void)
 {
     SxcIdentity identity = sxcEmulatedIdentity("", 1, INT64_MAX);
-    identity.takesFua =
-        false; /* which would flush a staging file that nobody needs after a crash */
+    /* FUA would flush a staging file that nobody needs after a crash. */
+    identity.takesFua = false;
     return identity;
 }
 
@@ -65,7 +65,8 @@ SxcDevice *sxcOpenStagingFile(uint64_t size, SxcError *error)
 {
     SxcIdentity identity = hostIdentity();
     const char *folder = secure_getenv("TMPDIR");
-    folder = folder && folder[0] ? folder : "/var/tmp"; /* /tmp is often memory */
+    if (!folder || !folder[0])
+        folder = "/var/tmp"; /* /tmp is often memory */
     int fd = createUnnamed(folder);
     /* Running out of room halfway through a swap would lose bytes. */
     int problem = fd < 0 ? errno : posix_fallocate(fd, 0, (off_t)size);
@@ -94,12 +95,14 @@ bool sxcOpenStage(SxcRun *run)
             &identity, (SxcBacking){&run->journal, sxcReadJournalData, sxcWriteJournalData});
         return run->hostDevices[sxcHostStage] || SXC_NO_MEMORY(&run->error);
     }
-    return (run->hostDevices[sxcHostStage] = sxcOpenStagingFile(plan->stageSize, &run->error));
+    run->hostDevices[sxcHostStage] = sxcOpenStagingFile(plan->stageSize, &run->error);
+    return run->hostDevices[sxcHostStage] != NULL;
 }
 
 static int readZeros(void *context, void *buffer, size_t length, uint64_t offset)
 {
-    (void)context, (void)offset;
+    (void)context;
+    (void)offset;
     memset(buffer, 0, length);
     return 0;
 }

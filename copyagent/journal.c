@@ -2,7 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
+
 #include <stdlib.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -160,8 +160,9 @@ static bool readHead(SxcJournal *journal, SxcError *error)
     if (sxcGet32(bytes + sizeof magic) > version)
         return refuse(journal, "is from a later release of sxc", error);
     passHead(&(Codec){bytes + sizeof magic + 4, false}, &journal->head);
-    return (isSealed(bytes, sizeof bytes) && journal->head.transferCount <= SXC_MAX_PIECES) ||
-           refuse(journal, "is damaged", error);
+    if (!isSealed(bytes, sizeof bytes) || journal->head.transferCount > SXC_MAX_PIECES)
+        return refuse(journal, "is damaged", error);
+    return true;
 }
 
 static bool readCheckpoint(SxcJournal *journal, SxcCheckpoint *last, SxcError *error)
@@ -169,7 +170,8 @@ static bool readCheckpoint(SxcJournal *journal, SxcCheckpoint *last, SxcError *e
     const SxcJournalHead *head = &journal->head;
     uint8_t *bytes = malloc(slotSize(head));
     last->devices = sxcAllocate(head->deviceCount, sizeof *last->devices);
-    /* What is read here must not be lost after the work that counts on it has begun. */
+    /* The flush keeps a crash from losing this checkpoint after the run has begun to count on it.
+     */
     int problem = bytes && last->devices ? syncFile(journal->fd) : ENOMEM;
     for (unsigned slot = 0; !problem && slot < 2; slot++) {
         problem = sxcReadAt(journal->fd, bytes, slotSize(head), slotAt(head, slot));
@@ -184,54 +186,57 @@ static bool readCheckpoint(SxcJournal *journal, SxcCheckpoint *last, SxcError *e
     off_t size = lseek(journal->fd, 0, SEEK_END);
     bool whole = (last->flags & sxcMarkFinished) ||
                  (size >= 0 && sxcFits(dataAt(head), stagedHere(head), (uint64_t)size));
-    return (journal->sequence > 0 && whole) || refuse(journal, "is damaged or cut short", error);
+    if (journal->sequence == 0 || !whole)
+        return refuse(journal, "is damaged or cut short", error);
+    return true;
 }
 
-static bool lock(const SxcJournal *journal, int fd, SxcError *error)
+static bool refuseInUse(const SxcJournal *journal, SxcError *error)
 {
-    return flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK ||
-           SXC_FAIL(error, sxcErrorInUse, "another run is using the journal %s", journal->path);
+    return SXC_FAIL(error, sxcErrorInUse, "another run is using the journal %s", journal->path);
 }
 
 bool sxcOpenJournal(SxcJournal *journal, const char *path, SxcCheckpoint *last, SxcError *error)
 {
     journal->path = path;
-    journal->fd = open(path, O_RDWR | O_CLOEXEC | O_NONBLOCK);
+    journal->foundFd = open(path, O_RDWR | O_CLOEXEC | O_NONBLOCK);
     struct stat status;
-    if (journal->fd < 0 && errno == ENOENT)
+    if (journal->foundFd < 0 && errno == ENOENT)
         return lstat(path, &status) != 0 || refuse(journal, "is a link to nothing", error);
-    if (journal->fd < 0 || fstat(journal->fd, &status) != 0)
+    if (journal->foundFd < 0 || fstat(journal->foundFd, &status) != 0)
         return sxcJournalFailed(journal, "open", errno, error);
     if (!S_ISREG(status.st_mode))
         return refuse(journal, "is not a plain file", error);
-    if (!lock(journal, journal->fd, error))
-        return false;
-    if (status.st_size > 0)
-        return readHead(journal, error) && readCheckpoint(journal, last, error);
-    /* As mktemp leaves it. */
-    journal->oldFd = journal->fd;
-    journal->fd = -1;
-    return true;
+    /* A file system may have no locks. */
+    if (flock(journal->foundFd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        return refuseInUse(journal, error);
+    /* An empty file, as mktemp leaves one, is no journal yet. */
+    if (status.st_size == 0)
+        return true;
+    journal->fd = journal->foundFd;
+    return readHead(journal, error) && readCheckpoint(journal, last, error);
 }
 
 static int passPlan(const SxcJournal *journal, SxcTransfer *transfers, bool writes,
                     uint64_t *checksum)
 {
     uint8_t bytes[transfersAtOnce * transferSize];
-    int problem = 0;
     *checksum = 0;
-    for (size_t done = 0; !problem && done < journal->head.transferCount; done += transfersAtOnce) {
+    for (size_t done = 0; done < journal->head.transferCount; done += transfersAtOnce) {
         size_t count = sxcMin(journal->head.transferCount - done, transfersAtOnce);
         uint64_t offset = slotAt(&journal->head, 2) + done * transferSize;
-        if (!writes && (problem = sxcReadAt(journal->fd, bytes, count * transferSize, offset)))
-            break;
+        int problem = writes ? 0 : sxcReadAt(journal->fd, bytes, count * transferSize, offset);
+        if (problem)
+            return problem;
         for (size_t i = 0; i < count; i++) {
             passTransfer(&(Codec){bytes + i * transferSize, writes}, &transfers[done + i]);
             *checksum = XXH3_64bits_withSeed(bytes + i * transferSize, transferSize, *checksum);
         }
         problem = writes ? sxcWriteAt(journal->fd, bytes, count * transferSize, offset) : 0;
+        if (problem)
+            return problem;
     }
-    return problem;
+    return 0;
 }
 
 bool sxcReadJournalPlan(const SxcJournal *journal, SxcTransfers *transfers, SxcError *error)
@@ -247,14 +252,15 @@ bool sxcReadJournalPlan(const SxcJournal *journal, SxcTransfers *transfers, SxcE
                    : refuse(journal, "is damaged", error);
 }
 
-static int fillDraft(SxcJournal *journal, const SxcTransfers *transfers)
+static int fillNewFile(SxcJournal *journal, const SxcTransfers *transfers)
 {
     SxcJournalHead *head = &journal->head;
-    /* Running out of room halfway would stop the run, if it lost nothing. */
-    int problem = ftruncate(journal->fd, 0) == 0
-                      ? posix_fallocate(journal->fd, 0, (off_t)(dataAt(head) + stagedHere(head)))
-                      : errno;
-    if (problem || (problem = passPlan(journal, transfers->items, true, &head->planChecksum)))
+    /* The space is reserved, since running out of it halfway would stop the run. */
+    int problem = posix_fallocate(journal->fd, 0, (off_t)(dataAt(head) + stagedHere(head)));
+    if (problem)
+        return problem;
+    problem = passPlan(journal, transfers->items, true, &head->planChecksum);
+    if (problem)
         return problem;
     uint8_t bytes[headSize + checksumSize];
     Codec codec = {mempcpy(bytes, magic, sizeof magic), true};
@@ -263,39 +269,25 @@ static int fillDraft(SxcJournal *journal, const SxcTransfers *transfers)
     return writeSealed(journal->fd, bytes, sizeof bytes, 0);
 }
 
-bool sxcDraftJournal(SxcJournal *journal, SxcJournalHead head, const SxcTransfers *transfers,
-                     SxcError *error)
+bool sxcCreateJournal(SxcJournal *journal, SxcJournalHead head, const SxcTransfers *transfers,
+                      SxcError *error)
 {
-    char *path;
-    if (asprintf(&path, "%s.sxc-draft", journal->path) < 0)
-        return SXC_NO_MEMORY(error);
-    if (journal->fd >= 0)
-        journal->oldFd = journal->fd;
     journal->head = head;
     journal->head.transferCount = transfers->count;
     journal->sequence = 0;
-    /* It holds the user's data. */
-    journal->fd = open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
-    if (journal->fd < 0 ? !sxcJournalFailed(journal, "create", errno, error)
-                        : !lock(journal, journal->fd, error)) {
-        free(path);
-        return false;
-    }
-    journal->draftPath = path;
-    int problem = fillDraft(journal, transfers);
+    /* Only its owner may read it, since it holds the user's data. */
+    int problem = sxcOpenTemporary(&journal->created, AT_FDCWD, journal->path, ".sxc-draft", 0600);
+    journal->fd = journal->created.fd;
+    if (problem == EWOULDBLOCK)
+        return refuseInUse(journal, error);
+    if (!problem)
+        problem = fillNewFile(journal, transfers);
     return !problem || sxcJournalFailed(journal, "create", problem, error);
 }
 
-static int publish(SxcJournal *journal)
+static bool lacksName(const SxcJournal *journal)
 {
-    bool replaces = journal->oldFd >= 0;
-    if (renameat2(AT_FDCWD, journal->draftPath, AT_FDCWD, journal->path,
-                  replaces ? 0 : RENAME_NOREPLACE) != 0 &&
-        (errno != EINVAL || rename(journal->draftPath, journal->path) != 0))
-        return errno;
-    free(journal->draftPath);
-    journal->draftPath = NULL;
-    return sxcSyncFolderOf(journal->path);
+    return journal->created.isOpen && !journal->created.isCommitted;
 }
 
 /*
@@ -306,10 +298,13 @@ static int writeSlots(SxcJournal *journal, uint8_t *bytes)
 {
     const SxcJournalHead *head = &journal->head;
     int problem = atomic_exchange(&journal->unsynced, false) ? syncFile(journal->fd) : 0;
-    if (problem ||
-        (problem =
-             writeSealed(journal->fd, bytes, slotSize(head), slotAt(head, journal->nextSlot))) ||
-        (problem = syncFile(journal->fd)))
+    if (problem)
+        return problem;
+    problem = writeSealed(journal->fd, bytes, slotSize(head), slotAt(head, journal->nextSlot));
+    if (problem)
+        return problem;
+    problem = syncFile(journal->fd);
+    if (problem)
         return problem;
     journal->nextSlot = !journal->nextSlot;
     return writeSealed(journal->fd, bytes, slotSize(head), slotAt(head, journal->nextSlot));
@@ -325,23 +320,27 @@ bool sxcWriteCheckpoint(SxcJournal *journal, const SxcCheckpoint *checkpoint, Sx
     passCheckpoint(&(Codec){bytes, true}, journal->head.deviceCount, &journal->sequence, &copy);
     int problem = writeSlots(journal, bytes);
     free(bytes);
-    if (!problem && journal->draftPath)
-        problem = publish(journal);
-    if (!problem && (checkpoint->flags & sxcMarkFinished) &&
-        ftruncate(journal->fd, (off_t)slotAt(&journal->head, 2)) != 0)
+    if (!problem && lacksName(journal))
+        problem =
+            sxcCommitTemporary(&journal->created, journal->foundFd >= 0 ? 0 : sxcCommitNoReplace);
+    /* A finished journal needs neither its plan nor its data. */
+    bool isFinished = checkpoint->flags & sxcMarkFinished;
+    if (!problem && isFinished && ftruncate(journal->fd, (off_t)slotAt(&journal->head, 2)) != 0)
         problem = errno;
     return !problem || sxcJournalFailed(journal, "write", problem, error);
 }
 
+bool sxcJournalHasCheckpoint(const SxcJournal *journal)
+{
+    return journal->sequence > 0 && !lacksName(journal);
+}
+
 void sxcCloseJournal(SxcJournal *journal)
 {
-    if (journal->draftPath)
-        unlink(journal->draftPath);
-    free(journal->draftPath);
-    if (journal->fd >= 0)
-        close(journal->fd);
-    if (journal->oldFd >= 0)
-        close(journal->oldFd);
+    /* All that counts in it has been flushed. */
+    (void)sxcCloseTemporary(&journal->created);
+    if (journal->foundFd >= 0)
+        close(journal->foundFd);
 }
 
 int sxcReadJournalData(void *context, void *buffer, size_t length, uint64_t offset)

@@ -4,12 +4,14 @@
 
 #include <stdatomic.h>
 
+#include "base/durable.h"
 #include "translator/plan.h"
 
 typedef struct SxcFingerprint {
     uint8_t bytes[16];
 } SxcFingerprint;
 
+/* What a checkpoint records of one device. */
 typedef struct SxcDeviceMark {
     SxcFingerprint identity;
     uint64_t cartridge; /* 0 if unknown */
@@ -52,7 +54,7 @@ typedef struct SxcCheckpoint {
     SxcDeviceMark *devices;
 } SxcCheckpoint;
 
-/* What never changes. */
+/* The part of a journal that never changes. */
 typedef struct SxcJournalHead {
     uint64_t session;
     SxcFingerprint job;
@@ -65,37 +67,48 @@ typedef struct SxcJournalHead {
 
 typedef struct SxcJournal {
     const char *path; /* NULL if the command has none */
-    int fd;           /* -1 while there is no file, and then head is zeros */
-    int oldFd;        /* one that is to be replaced */
-    char *draftPath;  /* until it is published */
+    int fd;           /* of the file in use; -1 while there is none, and then head is zeros */
+    int foundFd;      /* of the file that was at the path, which stays locked; or -1 */
+    SxcTemporaryFile created; /* the file that this run has made, if any */
     SxcJournalHead head;
-    uint64_t sequence;
+    uint64_t sequence; /* of the last checkpoint; 0 before the first */
     unsigned nextSlot;
-    atomic_bool unsynced; /* staged or saved bytes */
+    atomic_bool unsynced; /* staged or saved bytes were written since the last flush */
 } SxcJournal;
 
-/* Each bool is false with an error that names the file. */
+#define SXC_NO_JOURNAL ((SxcJournal){.fd = -1, .foundFd = -1})
+
+/* A function that takes an error names the file in it. */
 
 /* Locks and reads a journal, if there is one. Free the checkpoint's devices, and close it, even if
  * this fails. */
 bool sxcOpenJournal(SxcJournal *journal, const char *path, SxcCheckpoint *last, SxcError *error);
 
+/* Reads the transfers of the plan. On success the caller frees them. */
 bool sxcReadJournalPlan(const SxcJournal *journal, SxcTransfers *transfers, SxcError *error);
 
-/* Starts a new one under another name, with its space for staging reserved. */
-bool sxcDraftJournal(SxcJournal *journal, SxcJournalHead head, const SxcTransfers *transfers,
-                     SxcError *error);
+/* Starts a new journal in a temporary file, with its space for staging reserved. */
+bool sxcCreateJournal(SxcJournal *journal, SxcJournalHead head, const SxcTransfers *transfers,
+                      SxcError *error);
 
-/* Durably, and after all staged and saved bytes. The first one gives a draft its name. */
+/* Writes a checkpoint durably, after all staged and saved bytes. The first gives a new journal its
+ * name. */
 bool sxcWriteCheckpoint(SxcJournal *journal, const SxcCheckpoint *checkpoint, SxcError *error);
 
+/* Whether a later run would find a checkpoint at the path. */
+bool sxcJournalHasCheckpoint(const SxcJournal *journal);
+
+/* Closes the journal. A new one that has no checkpoint is removed. */
 void sxcCloseJournal(SxcJournal *journal);
 
-/* An SxcBacking's functions. Staged bytes come first, and then those saved for the caller's
- * functions. */
+/* An SxcBacking's read of the journal's data: staged bytes, and after them those saved for the
+ * caller's functions. */
 int sxcReadJournalData(void *context, void *buffer, size_t length, uint64_t offset);
+
+/* An SxcBacking's write of the same. The next checkpoint makes it durable. */
 int sxcWriteJournalData(void *context, const void *buffer, size_t length, uint64_t offset);
 
+/* Sets the error for an errno value that an action on the file gave. Always false. */
 bool sxcJournalFailed(const SxcJournal *journal, const char *action, int problem, SxcError *error);
 
 #endif

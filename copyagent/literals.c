@@ -18,8 +18,8 @@ static bool findLastUses(SxcLiterals *literals)
         const SxcTransfer *transfer = &plan->transfers.items[i];
         bool calls = transfer->kind == sxcTransferCall;
         uint32_t order = calls ? transfer->order : transfer->readOrder;
-        if ((!calls && transfer->source != sxcHostIndex(plan, sxcHostLiterals)) ||
-            !plan->orders[order].source || seen[order])
+        bool usesLiteral = calls || transfer->source == sxcHostIndex(plan, sxcHostLiterals);
+        if (!usesLiteral || !plan->orders[order].source || seen[order])
             continue;
         seen[order] = true;
         good = sxcPushKeyed(&literals->lastUses, i, order);
@@ -40,7 +40,9 @@ bool sxcIndexLiterals(SxcLiterals *literals, const SxcPlan *plan, SxcError *erro
         if (order->bytes > 0 && !sxcPushKeyed(&literals->starts, plan->origins[i], i))
             return SXC_NO_MEMORY(error);
     }
-    return !hasSources || findLastUses(literals) || SXC_NO_MEMORY(error);
+    if (hasSources && !findLastUses(literals))
+        return SXC_NO_MEMORY(error);
+    return true;
 }
 
 bool sxcCallSource(SxcLiterals *literals, uint32_t index, SxcError *error)

@@ -14,7 +14,7 @@ typedef struct SxcLiterals {
     size_t firstUncalled; /* an order */
 } SxcLiterals;
 
-/* Free them even if this fails. */
+/* Finds the plan's literals. Free them even if this fails. */
 bool sxcIndexLiterals(SxcLiterals *literals, const SxcPlan *plan, SxcError *error);
 
 /* Calls the order's source function, unless that has been done. */

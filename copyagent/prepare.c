@@ -1,4 +1,5 @@
-/* From a caller's command to open devices and a plan. Nothing here writes or creates anything. */
+#include "copyagent/prepare.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -8,7 +9,8 @@
 #include "base/file.h"
 #include "base/number.h"
 #include "base/sized.h"
-#include "copyagent/run.h"
+#include "copyagent/resume.h"
+#include "copyagent/zeros.h"
 #include "translator/fences.h"
 
 static bool readSpec(SxcRun *run, size_t index)
@@ -22,8 +24,10 @@ static bool readSpec(SxcRun *run, size_t index)
     if ((unsigned)spec->kind > sxcDeviceTape || (spec->flags & ~(uint32_t)sxcDeviceFitImage))
         return SXC_FAIL(&run->error, sxcErrorInvalid, "device %zu has an unknown kind or flag",
                         index);
-    return spec->url || spec->name ||
-           SXC_FAIL(&run->error, sxcErrorInvalid, "device %zu has neither a URL nor a name", index);
+    if (!spec->url && !spec->name)
+        return SXC_FAIL(&run->error, sxcErrorInvalid, "device %zu has neither a URL nor a name",
+                        index);
+    return true;
 }
 
 static void markWritten(SxcRun *run)
@@ -61,23 +65,36 @@ static bool checkExists(SxcRun *run, size_t device)
 
 static bool checkAllExist(SxcRun *run)
 {
-    bool good = true;
-    for (size_t i = 0; good && i < run->registry.count; i++)
-        good = checkExists(run, i);
-    return good;
+    for (size_t i = 0; i < run->registry.count; i++) {
+        if (!checkExists(run, i))
+            return false;
+    }
+    return true;
 }
 
-/* Created blank, a mistyped image would give all its records, which are none. */
+/* Refuses to create a tape image that is only read. A mistyped path would otherwise read as a blank
+ * tape. */
 static bool checkReadTapesExist(SxcRun *run)
 {
     const SxcHandle *handles = run->registry.handles;
     for (size_t i = 0; i < run->command.orderCount; i++) {
         const SxcOrder *order = &run->command.orders[i];
-        if ((order->type == sxcOpTapeToFifo || order->type == sxcOpTapePartToFifo) &&
-            !handles[handles[order->device].path].written && !checkExists(run, order->device))
+        if (order->type != sxcOpTapeToFifo && order->type != sxcOpTapePartToFifo)
+            continue;
+        bool isWritten = handles[handles[order->device].path].written;
+        if (!isWritten && !checkExists(run, order->device))
             return false;
     }
     return true;
+}
+
+static bool discover(SxcRun *run, SxcGoal goal)
+{
+    if (!sxcDiscover(&run->registry, &run->error))
+        return false;
+    if (run->command.scratch && !checkScratch(run))
+        return false;
+    return goal == sxcGoalProbe ? checkAllExist(run) : checkReadTapesExist(run);
 }
 
 bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
@@ -125,8 +142,8 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
     scratch->written = true;
     scratch->sessionOffset = (uint16_t)command->deviceCount;
 
-    bool good = sxcDiscover(registry, &run->error) && (!command->scratch || checkScratch(run)) &&
-                (goal == sxcGoalProbe ? checkAllExist : checkReadTapesExist)(run);
+    bool good = discover(run, goal);
+    /* The scratch disk has no number that the caller knows. */
     if (run->error.device >= command->deviceCount)
         run->error.device = SXC_NONE;
     return good;
@@ -159,16 +176,14 @@ static bool planWithScratch(SxcRun *run)
     if (!makePlan(run, scratch))
         return false;
     uint64_t size = run->plan.devices[scratch].size;
-    if (run->plan.stageSize <= size || run->resumes) /* whose plan is the journal's */
+    /* A run that resumes will take the journal's plan in place of this one. */
+    if (run->plan.stageSize <= size || run->resumes)
         return true;
     char sentence[200];
-    uint32_t reason;
     sxcFormat(sentence, sizeof sentence,
               "the scratch disk has %s but %s are needed, so the host stages instead",
               sxcSizeText(size).text, sxcSizeText(run->plan.stageSize).text);
-    return sxcNoteStepDown(&run->report, "scratch", sentence, &reason)
-               ? makePlan(run, SXC_NO_DEVICE)
-               : SXC_NO_MEMORY(&run->error);
+    return sxcGiveRunNotice(run, "scratch", sentence) && makePlan(run, SXC_NO_DEVICE);
 }
 
 /* An image whose size is open will end at the last byte that the plan touches. */
@@ -199,17 +214,23 @@ static bool fitImages(SxcRun *run)
     return true;
 }
 
-/* NULL unless the file is, or lies under, one of the devices (or one that is written). */
+/* Finds the device that is the file, or lies on it. NULL if there is none. */
 static const SxcHandle *deviceInFile(const SxcRun *run, const char *key, bool writtenOnly)
 {
     for (size_t i = 0; i < run->registry.count; i++) {
         const SxcHandle *handle = &run->registry.handles[i];
-        if (handle->fileKey && (handle->written || !writtenOnly) &&
-            (strcmp(handle->fileKey, key) == 0 ||
-             (handle->extent.root && strcmp(handle->extent.root, key) == 0)))
+        if (!handle->fileKey || (writtenOnly && !handle->written))
+            continue;
+        bool liesOnFile = handle->extent.root && strcmp(handle->extent.root, key) == 0;
+        if (liesOnFile || strcmp(handle->fileKey, key) == 0)
             return handle;
     }
     return NULL;
+}
+
+static bool isSinkFile(const SxcRun *run, const char *key)
+{
+    return sxcNamesFind(&run->sinks.fileKeys, key) != SXC_NO_NAME;
 }
 
 /* A literal's file is read while the command runs, so the command must not change it. */
@@ -217,16 +238,18 @@ static bool checkLiteralFile(SxcRun *run, const SxcOrder *order)
 {
     SxcFileIdentity file;
     int problem = sxcIdentifyFile(order->path, &file);
-    if (problem || eaccess(order->path, R_OK) != 0)
+    if (!problem && eaccess(order->path, R_OK) != 0)
+        problem = errno;
+    if (problem)
         return SXC_FAIL(&run->error, sxcErrorNotReady, "cannot read %s: %s", order->path,
-                        sxcErrnoText(problem ? problem : errno));
+                        sxcErrnoText(problem));
     if (!S_ISREG(file.status.st_mode) || (uint64_t)file.status.st_size < order->bytes)
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "%s is not a plain file of at least %" PRIu64 " bytes", order->path,
                         order->bytes);
-    return (!deviceInFile(run, file.key, true) &&
-            sxcNamesFind(&run->sinks.fileKeys, file.key) == SXC_NO_NAME) ||
-           SXC_FAIL(&run->error, sxcErrorInvalid,
+    if (!deviceInFile(run, file.key, true) && !isSinkFile(run, file.key))
+        return true;
+    return SXC_FAIL(&run->error, sxcErrorInvalid,
                     "%s is also written by this command; name it as a disk to read and write it",
                     order->path);
 }
@@ -237,8 +260,9 @@ bool sxcCheckNoTailIsLost(const SxcRegistry *registry, const SxcOrder *order, Sx
         return true;
     const SxcHandle *disk = &registry->handles[registry->handles[order->device].path];
     uint64_t tail = disk->extent.length % disk->identity.blockSize;
-    return tail == 0 ||
-           SXC_FAIL(error, sxcErrorInvalid,
+    if (tail == 0)
+        return true;
+    return SXC_FAIL(error, sxcErrorInvalid,
                     "\"all\" would leave out the last %" PRIu64
                     " bytes of \"%s\", which fill no block; a block-size of 1 takes them",
                     tail, disk->name);
@@ -258,9 +282,10 @@ static bool checkFiles(SxcRun *run)
         }
     }
     for (size_t i = 0; i < run->command.orderCount; i++) {
-        if (!sxcCheckNoTailIsLost(&run->registry, &orders[i], &run->error) ||
-            (orders[i].type == sxcOpLiteralToFifo && orders[i].path &&
-             !checkLiteralFile(run, &orders[i])))
+        bool readsFile = orders[i].type == sxcOpLiteralToFifo && orders[i].path;
+        bool good = readsFile ? checkLiteralFile(run, &orders[i])
+                              : sxcCheckNoTailIsLost(&run->registry, &orders[i], &run->error);
+        if (!good)
             return sxcAddOrderContext(&run->error, orders, i);
     }
     return true;
@@ -270,9 +295,8 @@ static bool checkJournalFile(SxcRun *run)
 {
     SxcFileIdentity file;
     const char *path = run->command.journal;
-    if (sxcIdentifyFile(path, &file) == 0 &&
-        (deviceInFile(run, file.key, false) ||
-         sxcNamesFind(&run->sinks.fileKeys, file.key) != SXC_NO_NAME))
+    bool isIdentified = sxcIdentifyFile(path, &file) == 0;
+    if (isIdentified && (deviceInFile(run, file.key, false) || isSinkFile(run, file.key)))
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "the journal %s is also one of the job's files", path);
     for (size_t i = 0; i < run->sinks.files.count; i++) {
@@ -291,9 +315,9 @@ static bool checkJournalFile(SxcRun *run)
 static bool findFences(SxcRun *run)
 {
     const SxcCommand *command = &run->command;
-    SxcFencing fencing = command->flags & sxcVerify ? sxcFenceForVerifying
-                         : command->journal         ? sxcFenceAlways
-                                                    : sxcFenceIfCheap;
+    SxcFencing fencing = command->journal ? sxcFenceAlways : sxcFenceIfCheap;
+    if (command->flags & sxcVerify)
+        fencing = sxcFenceForVerifying;
     for (size_t i = 0; fencing != sxcFenceIfCheap && i < command->orderCount; i++) {
         if (command->orders[i].type == sxcOpConcrete) {
             sxcSetError(&run->error, sxcErrorInvalid,
@@ -334,9 +358,24 @@ bool sxcTranslate(SxcRun *run)
     run->positions = sxcAllocate(run->registry.count, sizeof *run->positions);
     if (!run->states || !run->positions)
         return SXC_NO_MEMORY(&run->error);
-    return (run->command.scratch ? planWithScratch(run) : makePlan(run, SXC_NO_DEVICE)) &&
-           fitImages(run) && sxcAdoptJournal(run) && sxcPrepareZeros(run) && findFences(run) &&
-           findTapes(run) && sxcIndexLiterals(&run->literals, &run->plan, &run->error) &&
-           sxcIndexSinks(&run->sinks, &run->plan, &run->error) && checkFiles(run) &&
-           (!run->command.journal || checkJournalFile(run));
+    if (!sxcStartTokenCopy(&run->tokens, &run->registry, &run->error))
+        return false;
+
+    bool isPlanned = run->command.scratch ? planWithScratch(run) : makePlan(run, SXC_NO_DEVICE);
+    if (!isPlanned || !fitImages(run))
+        return false;
+    if (!sxcAdoptJournal(run))
+        return false;
+    if (!sxcPrepareZeros(run))
+        return false;
+    if (!findFences(run) || !findTapes(run))
+        return false;
+
+    if (!sxcIndexLiterals(&run->literals, &run->plan, &run->error))
+        return false;
+    if (!sxcIndexSinks(&run->sinks, &run->plan, &run->error))
+        return false;
+    if (!checkFiles(run))
+        return false;
+    return !run->command.journal || checkJournalFile(run);
 }

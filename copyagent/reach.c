@@ -1,9 +1,7 @@
-/*
- * Nothing that a device reports says which others its copy manager reaches. So we send it segments
- * that name them and move nothing. That makes a plan true, and lets a refusal come before any
- * write.
- */
-#include "copyagent/run.h"
+#include "copyagent/reach.h"
+
+#include "copyagent/methods.h"
+#include "copyagent/stepdown.h"
 
 enum {
     probeSize = sxcLid4HeaderSize + 2 * sxcCscdSize + 32
@@ -14,25 +12,6 @@ typedef struct Probe {
     SxcMover *mover;
     SxcTask *task;
 } Probe;
-
-static bool usesLid4(const SxcRun *run, uint16_t mover)
-{
-    return run->limits[mover].lacksLid1 && run->limits[mover].takesLid4;
-}
-
-void sxcShapeList(const SxcRun *run, uint16_t mover, uint8_t *list, size_t *length)
-{
-    *length = usesLid4(run, mover) ? sxcWidenList(list, *length) : *length;
-}
-
-SxcDevice *sxcPrepareCopy(const SxcRun *run, uint16_t mover, uint8_t *list, size_t length,
-                          unsigned timeoutSeconds, SxcTask *task)
-{
-    SxcCdb cdb = {sxcCdbExtendedCopy, usesLid4(run, mover) ? sxcActionCopyLid4 : sxcActionCopyLid1,
-                  0, (uint32_t)length};
-    sxcPrepareTask(task, cdb, list, length, timeoutSeconds);
-    return sxcGoesByToken(&run->limits[mover]) ? run->tokenCopier : run->movers[mover].device;
-}
 
 static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity *source,
                      const SxcIdentity *target)
@@ -58,15 +37,19 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
 
     const SxcRun *run = probe->run;
     uint16_t number = (uint16_t)(probe->mover - run->movers);
-    size_t length = (size_t)(next - list) + size;
-    sxcShapeList(run, number, list, &length);
-    bool good = sxcExecute(
-        sxcPrepareCopy(run, number, list, length, run->registry.timeouts.quick, probe->task),
-        probe->task);
+    const SxcCopyMethod *method = sxcMethodOfMover(run, number);
+    size_t length = sxcShapeList(method, list, (size_t)(next - list) + size);
+    SxcCopyRequest request = {.mover = number,
+                              .data = list,
+                              .length = length,
+                              .timeoutSeconds = run->registry.timeouts.quick};
+    SxcDevice *device = method->prepare(run, &request, probe->task);
+    bool good = sxcExecute(device, probe->task);
     probe->task->data = NULL;
     return good;
 }
 
+/* Whether the mover declined the probe for a reason that may be only the probe's form. */
 static bool isVague(const SxcTask *task)
 {
     SxcSense sense = sxcTaskSense(task);
@@ -90,7 +73,10 @@ static bool send(const Probe *probe, SxcSegmentType type, const SxcIdentity *sou
     if (good || !isVague(probe->task))
         return good;
 
-    /* SCST says this of a device that it lacks. One that says it of itself dislikes the probe. */
+    /*
+     * SCST gives a vague refusal for a device that it lacks. So probe the mover's own device: if
+     * that is refused too, the mover only dislikes the probe, and is taken to reach the device.
+     */
     const SxcIdentity *own = &mover->handle->identity;
     SxcTask control;
     Probe controlProbe = {probe->run, mover, &control};
@@ -103,9 +89,11 @@ static bool send(const Probe *probe, SxcSegmentType type, const SxcIdentity *sou
     return isVague(&control);
 }
 
-static bool suits(SxcEndKind kind, const SxcIdentity *device, bool alone)
+/* Whether an end of a descriptor can name the device. An end that names none suits only a probe of
+ * one device. */
+static bool suits(SxcEndKind kind, const SxcIdentity *device, bool isOnlyDevice)
 {
-    return sxcEndHasCscd(kind) ? sxcIsTape(device) == (kind == sxcEndStream) : alone;
+    return sxcEndHasCscd(kind) ? sxcIsTape(device) == (kind == sxcEndStream) : isOnlyDevice;
 }
 
 /* An offered type that names both devices, and does nothing with a count of 0. */
@@ -115,8 +103,9 @@ static bool findIdleType(const SxcCopyLimits *limits, const SxcIdentity *from,
     for (SxcSegmentType type = 0; type < sxcSegLocate; type++) {
         const SxcSegmentTraits *traits = sxcSegmentTraits(type);
         *found = type;
-        if (limits->offers[type] && type != sxcSegVerify && !sxcSegmentHolds(type) &&
-            suits(traits->source, from, from == to) && suits(traits->destination, to, from == to))
+        if (!limits->offers[type] || type == sxcSegVerify || sxcSegmentHolds(type))
+            continue;
+        if (suits(traits->source, from, from == to) && suits(traits->destination, to, from == to))
             return true;
     }
     return false;
@@ -129,8 +118,9 @@ bool sxcMoverReaches(SxcRun *run, uint16_t mover, uint16_t source, uint16_t targ
     const SxcIdentity *from = &run->registry.handles[source].identity;
     const SxcIdentity *to = &run->registry.handles[target].identity;
     if (limits->offers[sxcSegVerify]) {
-        if (!send(&probe, sxcSegVerify, from, from) ||
-            (source != target && !send(&probe, sxcSegVerify, to, to)))
+        if (!send(&probe, sxcSegVerify, from, from))
+            return false;
+        if (source != target && !send(&probe, sxcSegVerify, to, to))
             return false;
         /* Between disks, the block sizes are still to be tried. */
         if (sxcIsTape(from) || sxcIsTape(to))
@@ -139,7 +129,8 @@ bool sxcMoverReaches(SxcRun *run, uint16_t mover, uint16_t source, uint16_t targ
     SxcSegmentType type;
     if (findIdleType(limits, from, to, &type))
         return send(&probe, type, from, to);
-    /* That leaves it nothing to do with a tape but to locate, which cannot be tried harmlessly. */
+    /* Such a mover could only locate the tape. That cannot be probed harmlessly, so it is not used.
+     */
     if (sxcIsTape(from) && source == target)
         limits->offers[sxcSegLocate] = false;
     return true;

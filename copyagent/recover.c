@@ -1,7 +1,11 @@
-/* Going on after a lost connection or a reset: from the last checkpoint, since a cache may be gone.
- */
+#include "copyagent/recover.h"
+
 #include "base/thread.h"
-#include "copyagent/run.h"
+#include "copyagent/embedded.h"
+#include "copyagent/failures.h"
+#include "copyagent/movers.h"
+#include "copyagent/routes.h"
+#include "copyagent/tapes.h"
 #include "translator/positions.h"
 
 enum {
@@ -10,47 +14,8 @@ enum {
     longestPause = 1000
 };
 
-static bool showsLinkFailure(uint8_t status, const SxcSense *sense)
-{
-    return status == sxcScsiTaskAborted || sense->key == sxcKeyUnitAttention ||
-           sense->key == sxcKeyAbortedCommand ||
-           (sense->key == sxcKeyHardwareError && sense->code == sxcAscCommunicationFailure);
-}
-
-void sxcClassifyFailure(SxcRun *run, const SxcTask *task, bool isFirst)
-{
-    SxcSense sense = sxcTaskSense(task);
-    SxcSense own = {0};
-    sxcDecodeSense(sense.forwarded.sense, sense.forwarded.length, &own);
-    run->timedOut |= task->timedOut;
-    bool ofLink = task->outcome != sxcAnswered || showsLinkFailure(task->status, &sense) ||
-                  showsLinkFailure(sense.forwarded.status, &own) ||
-                  (sense.key == sxcKeyCopyAborted && sense.code == sxcAscCopyTargetNotReachable);
-    /* A drive reports a failed write of its buffer once, with whichever command comes next. */
-    bool isLate = sxcTaskHasLateError(task);
-    run->mayHaveLostWrites |= ofLink || isLate;
-    /* In a series it is of an earlier command, whose bytes must not then pass for durable. */
-    run->started |= isLate && run->options.kept;
-    if (isFirst)
-        run->linkFailed = ofLink;
-}
-
-bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char *action)
-{
-    sxcClassifyFailure(run, task, true);
-    sxcTaskFailed(task, action, &run->error);
-    return sxcAddDeviceContext(&run->registry, device, &run->error);
-}
-
-bool sxcCheckNoLateError(SxcRun *run, const SxcTask *task)
-{
-    if (!sxcTaskHasLateError(task))
-        return true;
-    sxcClassifyFailure(run, task, true);
-    return sxcTaskFailed(task, "an earlier write", &run->error);
-}
-
-/* The run's real devices, and then its registered movers. NULL for one that has no connection. */
+/* The handle of one of the run's devices, or after those of a registered mover. NULL if it has no
+ * connection of its own. */
 static SxcHandle *connectedAt(SxcRun *run, size_t index)
 {
     size_t count = run->registry.count;
@@ -77,31 +42,44 @@ static bool takeAttentions(SxcRun *run, SxcTask *task)
  * The standard lets a copy outlive its connection, and only a reset is sure to end it. Our own
  * mover has ended it before it lets the same session in again.
  */
-bool sxcStopOrphans(SxcRun *run)
+static bool needsReset(const SxcRun *run, size_t number)
+{
+    const SxcMover *mover = &run->movers[number];
+    if (!mover->mayBeRunning)
+        return false;
+    return !sxcIsOurMover(run, number) || mover->handle->isScsiNode || mover->hadOtherSession;
+}
+
+static bool resetMover(SxcRun *run, const SxcMover *mover)
 {
     SxcTask task;
+    sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
+                   run->registry.timeouts.disk);
+    task.resetsLun = true;
+    if (sxcExecute(mover->device, &task))
+        return true;
+    char cause[SXC_MESSAGE_SIZE / 2];
+    sxcClassifyFailure(run, &task, true);
+    return SXC_FAIL(&run->error, sxcErrorOutcomeUnknown,
+                    "\"%s\" may still be running a copy, and cannot be reset: %s", mover->name,
+                    sxcDescribeTask(&task, cause, sizeof cause));
+}
+
+bool sxcStopOrphans(SxcRun *run)
+{
     bool anyReset = false;
     for (size_t number = 1; number < run->moverCount; number++) {
-        SxcMover *mover = &run->movers[number];
-        if (mover->mayBeRunning &&
-            (!sxcIsOurMover(run, number) || mover->handle->isScsiNode || mover->hadOtherSession)) {
-            sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
-                           run->registry.timeouts.disk);
-            task.resetsLun = anyReset = true;
-            if (!sxcExecute(mover->device, &task)) {
-                char cause[SXC_MESSAGE_SIZE / 2];
-                sxcClassifyFailure(run, &task, true);
-                return SXC_FAIL(&run->error, sxcErrorOutcomeUnknown,
-                                "\"%s\" may still be running a copy, and cannot be reset: %s",
-                                mover->name, sxcDescribeTask(&task, cause, sizeof cause));
-            }
+        if (needsReset(run, number)) {
+            if (!resetMover(run, &run->movers[number]))
+                return false;
+            anyReset = true;
         }
-        mover->mayBeRunning = false;
+        run->movers[number].mayBeRunning = false;
     }
-    if (!anyReset || takeAttentions(run, &task))
-        return true;
-    sxcClassifyFailure(run, &task, true);
-    return sxcTaskFailed(&task, "TEST UNIT READY after a reset", &run->error);
+    SxcTask task;
+    if (anyReset && !takeAttentions(run, &task))
+        return sxcRunTaskFailed(run, &task, "TEST UNIT READY after a reset");
+    return true;
 }
 
 bool sxcStopAllMovers(SxcRun *run)
@@ -145,25 +123,34 @@ static bool returnToCheckpoint(SxcRun *run)
     run->linkFailed = false;
     if (!sxcStopOrphans(run))
         return false;
-    /* That also has a router open its own links again. */
-    if (!sxcProbeRoutes(run, SXC_NO_DEVICE, &task)) {
-        sxcClassifyFailure(run, &task, true);
-        return sxcTaskFailed(&task, "asking the mover", &run->error);
-    }
+    /* The probes also make a router open its own links again. */
+    if (!sxcProbeRoutes(run, SXC_NO_DEVICE, &task))
+        return sxcRunTaskFailed(run, &task, "asking the mover");
     if (!sxcHoldTapes(run))
         return false;
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
         run->positions[tape] = run->checkpoint.devices[tape].position;
-        if (run->states[tape].isUsedTape && !sxcCheckCartridge(run, tape))
+        if (!run->states[tape].isUsedTape)
+            continue;
+        if (!sxcCheckCartridge(run, tape))
             return false;
-        if (run->states[tape].isUsedTape && run->positions[tape] != SXC_NO_POSITION &&
-            !sxcReturnTape(run, tape))
+        if (run->positions[tape] != SXC_NO_POSITION && !sxcReturnTape(run, tape))
             return false;
     }
     return true;
 }
 
-/* NULL if the work since the last checkpoint can be done again. */
+/* It can if the checkpoint has the tape's position, or if the next order for the tape sets one. */
+static bool canRepeatOnTape(const SxcRun *run, uint16_t tape)
+{
+    const SxcTransfer *use = sxcNextUseOf(&run->plan, run->checkpoint.cursor.transfer, tape);
+    if (!use || run->checkpoint.devices[tape].position != SXC_NO_POSITION)
+        return true;
+    SxcOrderType type = run->plan.orders[use->order].type;
+    return use->kind == sxcTransferControl && (type == sxcOpRewind || type == sxcOpLocate);
+}
+
+/* Why the work since the last checkpoint cannot be done again. NULL if it can. */
 static const char *findObstacle(const SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
@@ -175,13 +162,7 @@ static const char *findObstacle(const SxcRun *run)
         return "without a journal, a job that overwrites its own sources so often cannot be "
                "repeated";
     for (uint16_t tape = 0; tape < plan->firstHost; tape++) {
-        const SxcTransfer *use = run->states[tape].isUsedTape
-                                     ? sxcNextUseOf(plan, run->checkpoint.cursor.transfer, tape)
-                                     : NULL;
-        SxcOrderType type =
-            use && use->kind == sxcTransferControl ? plan->orders[use->order].type : 0;
-        if (use && run->checkpoint.devices[tape].position == SXC_NO_POSITION &&
-            type != sxcOpRewind && type != sxcOpLocate)
+        if (run->states[tape].isUsedTape && !canRepeatOnTape(run, tape))
             return "a tape's position cannot be known";
     }
     return run->recoveries < mostRecoveries ? NULL : "it has failed too often";
@@ -192,8 +173,27 @@ static bool giveUp(SxcRun *run, const SxcError *first, const char *cause)
     SxcError whole = *first;
     sxcFormat(whole.message, sizeof whole.message, "%s; the run cannot go on: %s", first->message,
               cause);
+    whole.remedy = run->error.remedy;
     run->error = whole;
     return false;
+}
+
+static bool keepTryingToReturn(SxcRun *run)
+{
+    uint64_t deadline = sxcMilliseconds() + run->registry.timeouts.quick * UINT64_C(1000);
+    /* Without a journal, a run that stops loses the bytes that it has staged. */
+    bool mayCancel = run->journal.path || run->plan.stageSize == 0;
+    uint64_t pause = firstPause;
+    while (!returnToCheckpoint(run)) {
+        uint64_t now = sxcMilliseconds();
+        if (!run->linkFailed || run->timedOut || now >= deadline)
+            return false;
+        if (mayCancel && !sxcCheckCancelled(run))
+            return false;
+        sxcSleep((unsigned)sxcMin(pause, deadline - now));
+        pause = sxcMin(2 * pause, longestPause);
+    }
+    return true;
 }
 
 bool sxcRecover(SxcRun *run)
@@ -205,23 +205,14 @@ bool sxcRecover(SxcRun *run)
     if (obstacle)
         return giveUp(run, &first, obstacle);
     run->recoveries++;
-    uint64_t deadline = sxcMilliseconds() + run->registry.timeouts.quick * UINT64_C(1000);
-    for (unsigned pause = firstPause; !returnToCheckpoint(run);
-         pause = (unsigned)sxcMin(2 * pause, longestPause)) {
-        bool mayStop = run->journal.path || run->plan.stageSize == 0;
-        if (!run->linkFailed || run->timedOut || sxcMilliseconds() >= deadline ||
-            (mayStop && !sxcCheckCancelled(run)))
-            return giveUp(run, &first, run->error.message);
-        sxcSleep((unsigned)sxcMin(pause, deadline - sxcMin(sxcMilliseconds(), deadline)));
-    }
+    if (!keepTryingToReturn(run))
+        return giveUp(run, &first, run->error.message);
     sxcRestoreCounts(&run->report);
     run->doneBytes = run->durableDoneBytes;
     run->error = SXC_NO_ERROR;
     run->linkFailed = run->mayHaveLostWrites = false;
     char sentence[SXC_MESSAGE_SIZE];
-    uint32_t reason;
     sxcFormat(sentence, sizeof sentence,
               "the run connected again and repeated its last steps, after %s", first.message);
-    return sxcNoteStepDown(&run->report, "recovered", sentence, &reason) ||
-           SXC_NO_MEMORY(&run->error);
+    return sxcGiveRunNotice(run, "recovered", sentence);
 }

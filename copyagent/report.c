@@ -41,8 +41,9 @@ bool sxcAddReason(SxcReport *report, const char *code, const char *sentence, uin
 bool sxcNoteStepDown(SxcReport *report, const char *code, const char *sentence, uint32_t *reason)
 {
     size_t known = report->reasons.count;
-    return sxcAddReason(report, code, sentence, reason) &&
-           (*reason < known || SXC_PUSH(&report->stepsDown, *reason));
+    if (!sxcAddReason(report, code, sentence, reason))
+        return false;
+    return *reason < known || SXC_PUSH(&report->stepsDown, *reason);
 }
 
 bool sxcStartReport(SxcReport *report)
@@ -63,9 +64,10 @@ static bool carriesBytes(const SxcTransfer *transfer, const SxcPart *part)
 bool sxcMissesOffload(const SxcPlan *plan, const SxcBatch *batch, const SxcPart *part)
 {
     const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
-    return batch->mover == SXC_EMBEDDED && carriesBytes(transfer, part) && !sxcIsZeroing(batch) &&
-           part->reason != sxcReasonLiteral && transfer->target < plan->firstHost &&
-           sxcHasWholeBlock(plan, part);
+    bool passesHost =
+        batch->mover == SXC_EMBEDDED && !sxcIsZeroing(batch) && carriesBytes(transfer, part);
+    bool needsHost = part->reason == sxcReasonLiteral || transfer->target >= plan->firstHost;
+    return passesHost && !needsHost && sxcHasWholeBlock(plan, part);
 }
 
 void sxcTraceStaging(SxcReport *report, const SxcPlan *plan, SxcBatch *batch)
@@ -113,8 +115,10 @@ static void countPart(SxcReport *report, const SxcPlan *plan, const SxcBatch *ba
 
 void sxcCountBatch(SxcReport *report, const SxcPlan *plan, const SxcBatch *batch)
 {
-    report->totals.commands += batch->parts.count > 0 && !sxcIsZeroing(batch);
-    report->totals.segments += sxcIsZeroing(batch) ? 0 : batch->parts.count;
+    if (batch->parts.count > 0 && !sxcIsZeroing(batch)) {
+        report->totals.commands++;
+        report->totals.segments += batch->parts.count;
+    }
     for (size_t i = 0; i < batch->parts.count; i++)
         countPart(report, plan, batch, &batch->parts.items[i]);
     for (size_t i = batch->span.start.transfer; i < batch->span.end.transfer; i++) {
@@ -159,7 +163,7 @@ void sxcShortenBatch(const SxcPlan *plan, SxcBatch *batch, SxcCursor end)
         if (part->transfer == end.transfer && carriesBytes(sxcTransferOfPart(plan, part), part))
             part->length = sxcMin(part->length, end.done - part->offset);
         if (part->transfer + 1 >= end.transfer)
-            part->padding = 0; /* which is the next transfer */
+            part->padding = 0; /* the padding is the next transfer, which was not reached */
         batch->bytes += part->length + part->padding;
     }
     batch->parts.count = kept;

@@ -21,9 +21,14 @@ typedef struct SxcReport {
     SXC_VECTOR(uint64_t) keptHostBytes; /* by reason */
 } SxcReport;
 
-/* These are false when memory runs out. */
+/* Adds the translator's reasons to a report that is all zeros. False when memory runs out. */
 bool sxcStartReport(SxcReport *report);
+
+/* Gives the number of a reason, which is added if its sentence is new. False when memory runs out.
+ */
 bool sxcAddReason(SxcReport *report, const char *code, const char *sentence, uint32_t *reason);
+
+/* As sxcAddReason, for one that is reported even if it costs no bytes. */
 bool sxcNoteStepDown(SxcReport *report, const char *code, const char *sentence, uint32_t *reason);
 
 /* Whether the part brings bytes through the host that a mover could be expected to carry. */
@@ -32,9 +37,16 @@ bool sxcMissesOffload(const SxcPlan *plan, const SxcBatch *batch, const SxcPart 
 /* For each batch in plan order: marks the parts whose bytes reached staging by way of the host. */
 void sxcTraceStaging(SxcReport *report, const SxcPlan *plan, SxcBatch *batch);
 
+/* Adds the batch's bytes, commands and segments to the totals. */
 void sxcCountBatch(SxcReport *report, const SxcPlan *plan, const SxcBatch *batch);
+
+/* Sets all counts to 0. The reasons stay. */
 void sxcResetCounts(SxcReport *report);
+
+/* Remembers the counts, at a checkpoint. */
 void sxcKeepCounts(SxcReport *report);
+
+/* Goes back to the counts of the last checkpoint. */
 void sxcRestoreCounts(SxcReport *report);
 
 /* Drops from a batch that was cut short all that lies beyond the cursor. */

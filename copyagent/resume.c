@@ -1,114 +1,16 @@
-/* The start of a run: afresh, or from a journal that is shown to be of this job and these devices.
- */
+#include "copyagent/resume.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <xxhash.h>
 
 #include "base/file.h"
-#include "copyagent/run.h"
-#include "translator/positions.h"
-
-typedef XXH3_state_t Hash;
-
-static void addNumber(Hash *hash, uint64_t number)
-{
-    uint8_t bytes[8];
-    sxcPut64(bytes, number);
-    XXH3_128bits_update(hash, bytes, sizeof bytes);
-}
-
-static void addBytes(Hash *hash, const void *bytes, size_t length)
-{
-    addNumber(hash, length);
-    XXH3_128bits_update(hash, length ? bytes : "", length);
-}
-
-static SxcFingerprint finish(const Hash *hash)
-{
-    XXH128_canonical_t canonical;
-    SxcFingerprint fingerprint;
-    XXH128_canonicalFromHash(&canonical, XXH3_128bits_digest(hash));
-    memcpy(fingerprint.bytes, canonical.digest, sizeof fingerprint.bytes);
-    return fingerprint;
-}
-
-/* A file stands for its bytes by its time of change. */
-static void addLiteral(Hash *hash, const SxcOrder *order)
-{
-    struct stat status = {0};
-    addNumber(hash, order->source != NULL);
-    if (order->path && stat(order->path, &status) == 0)
-        addNumber(hash,
-                  (uint64_t)status.st_mtim.tv_sec * 1000000000 + (uint64_t)status.st_mtim.tv_nsec);
-    else if (order->data && !(order->flags & sxcOrderZeros))
-        addBytes(hash, order->data, order->bytes);
-}
-
-static void addOrder(Hash *hash, const SxcPlan *plan, size_t index)
-{
-    const SxcOrder *order = &plan->orders[index];
-    const SxcOrderFacts *facts = &plan->facts[index];
-    const SxcOrderTraits *traits = sxcOrderTraits(order->type);
-    bool hasDevice = traits->device != sxcDeviceAny;
-    const uint64_t numbers[] = {order->type,
-                                order->flags,
-                                facts->bytes,
-                                traits->role == sxcRoleNone ? 0 : facts->fifo,
-                                traits->role == sxcRoleRelays ? facts->toFifo : 0,
-                                hasDevice ? order->device : 0};
-    for (size_t i = 0; i < SXC_COUNT(numbers); i++)
-        addNumber(hash, numbers[i]);
-    /* Only the fields that an order reads are sure to be set. */
-    if (order->type == sxcOpLiteralToFifo) {
-        addLiteral(hash, order);
-    } else if (order->type == sxcOpFifoToApplication) {
-        const char *name = order->path ? basename(order->path) : "";
-        addBytes(hash, name, strlen(name));
-    } else if (traits->device == sxcDeviceDisk && traits->role != sxcRoleNone) {
-        addNumber(hash, sxcDiskStart(order, &plan->devices[order->device]));
-    } else if (traits->device == sxcDeviceTape && traits->role != sxcRoleNone) {
-        addNumber(hash, order->recordSize);
-        addNumber(hash, order->type == sxcOpTapePartToFifo ? order->offset : 0);
-    } else if (traits->device == sxcDeviceTape && order->type != sxcOpRewind) {
-        addNumber(hash, order->type == sxcOpLocate ? order->position : order->count);
-    }
-}
-
-static SxcFingerprint fingerprintJob(const SxcPlan *plan)
-{
-    Hash hash;
-    XXH3_INITSTATE(&hash);
-    XXH3_128bits_reset(&hash);
-    for (size_t i = 0; i < plan->orderCount; i++)
-        addOrder(&hash, plan, i);
-    return finish(&hash);
-}
-
-/* Not by its URL, since it may be reached by another way the next time. */
-static SxcFingerprint fingerprintDevice(const SxcRun *run, size_t index)
-{
-    const SxcHandle *handle = &run->registry.handles[run->registry.handles[index].path];
-    const SxcIdentity *identity = &handle->identity;
-    const SxcDesignator *designator =
-        handle->lasting.length ? &handle->lasting : &identity->designator;
-    Hash hash;
-    XXH3_INITSTATE(&hash);
-    XXH3_128bits_reset(&hash);
-    if (index == run->command.deviceCount &&
-        (run->journal.head.stage != index || run->journal.head.stageSize == 0))
-        return finish(&hash); /* a scratch disk that is not used */
-    addBytes(&hash, designator->value, designator->length);
-    addNumber(&hash, identity->blockCount * identity->blockSize);
-    addNumber(&hash, handle->medium);
-    if (!handle->fileKey && !sxcHasUniqueDesignator(handle))
-        addBytes(&hash, handle->shownUrl.text, strlen(handle->shownUrl.text));
-    return finish(&hash);
-}
-
-static bool isSame(SxcFingerprint a, SxcFingerprint b)
-{
-    return memcmp(a.bytes, b.bytes, sizeof a.bytes) == 0;
-}
+#include "copyagent/checkpoint.h"
+#include "copyagent/fingerprints.h"
+#include "copyagent/recover.h"
+#include "copyagent/remount.h"
+#include "copyagent/routes.h"
+#include "copyagent/tapes.h"
 
 static bool isFinished(const SxcRun *run)
 {
@@ -119,9 +21,10 @@ bool sxcConsultJournal(SxcRun *run)
 {
     const SxcCommand *command = &run->command;
     SxcJournal *journal = &run->journal;
+    if (!command->journal && (command->flags & sxcResume))
+        return SXC_FAIL(&run->error, sxcErrorInvalid, "there is no journal to resume from");
     if (!command->journal)
-        return !(command->flags & sxcResume) ||
-               SXC_FAIL(&run->error, sxcErrorInvalid, "there is no journal to resume from");
+        return true;
     if (!sxcOpenJournal(journal, command->journal, &run->checkpoint, &run->error))
         return false;
     if (journal->fd < 0)
@@ -143,7 +46,7 @@ static bool checkDevices(SxcRun *run)
 {
     for (size_t i = 0; i < run->registry.count; i++) {
         if (run->registry.handles[i].path == run->checkpoint.fullTape ||
-            isSame(fingerprintDevice(run, i), run->checkpoint.devices[i].identity))
+            sxcSameFingerprint(sxcFingerprintDevice(run, i), run->checkpoint.devices[i].identity))
             continue;
         sxcSetError(&run->error, sxcErrorInvalid,
                     "it is not the device that the journal %s was written for", run->journal.path);
@@ -152,7 +55,8 @@ static bool checkDevices(SxcRun *run)
     return true;
 }
 
-/* The steps of a slide depend on it. */
+/* A slide is cut into steps by its disk's block size, so the cursor holds only for the same size.
+ */
 static bool checkBlockSizes(SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
@@ -178,25 +82,30 @@ bool sxcAdoptJournal(SxcRun *run)
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "the journal %s is of a job with other devices, or another scratch disk",
                         run->journal.path);
-    if (!isSame(fingerprintJob(&run->plan), head->job))
+    if (!sxcSameFingerprint(sxcFingerprintJob(&run->plan), head->job))
         return SXC_FAIL(
             &run->error, sxcErrorInvalid,
             "the journal %s is of another job, or a file that this one reads has changed",
             run->journal.path);
+    if (!checkDevices(run))
+        return false;
+    if (isFinished(run))
+        return true;
     /* The plan is the journal's own, since another release may plan the job otherwise. */
     SxcTransfers transfers;
-    return checkDevices(run) &&
-           (isFinished(run) ||
-            (sxcReadJournalPlan(&run->journal, &transfers, &run->error) &&
-             sxcRestorePlan(&run->plan, transfers, head->stage, head->stageSize, &run->error) &&
-             checkBlockSizes(run)));
+    if (!sxcReadJournalPlan(&run->journal, &transfers, &run->error))
+        return false;
+    if (!sxcRestorePlan(&run->plan, transfers, head->stage, head->stageSize, &run->error))
+        return false;
+    return checkBlockSizes(run);
 }
 
 static bool placeSavedBytes(SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
     uint64_t next = plan->stage >= plan->firstHost ? plan->stageSize : 0;
-    if (!(run->savedAt = sxcAllocate(plan->orderCount, sizeof *run->savedAt)))
+    run->savedAt = sxcAllocate(plan->orderCount, sizeof *run->savedAt);
+    if (!run->savedAt)
         return SXC_NO_MEMORY(&run->error);
     for (size_t i = 0; i < plan->orderCount; i++) {
         const SxcOrder *order = &plan->orders[i];
@@ -213,17 +122,16 @@ bool sxcPrepareJournal(SxcRun *run)
     const SxcPlan *plan = &run->plan;
     if (!run->journal.path)
         return true;
-    SxcJournalHead head = {run->registry.session,
-                           {{0}},
-                           (uint16_t)run->registry.count,
-                           plan->stage,
-                           plan->stageSize,
-                           0,
-                           0};
-    if (!run->resumes)
-        head.job = fingerprintJob(plan);
-    return placeSavedBytes(run) &&
-           (run->resumes || sxcDraftJournal(&run->journal, head, &plan->transfers, &run->error));
+    if (!placeSavedBytes(run))
+        return false;
+    if (run->resumes)
+        return true;
+    SxcJournalHead head = {.session = run->registry.session,
+                           .job = sxcFingerprintJob(plan),
+                           .deviceCount = (uint16_t)run->registry.count,
+                           .stage = plan->stage,
+                           .stageSize = plan->stageSize};
+    return sxcCreateJournal(&run->journal, head, &plan->transfers, &run->error);
 }
 
 static uint64_t hashRouters(const SxcRun *run)
@@ -249,11 +157,11 @@ static bool markDevices(SxcRun *run)
     run->checkpoint.initiator = hashInitiator(&run->registry);
     for (uint16_t i = 0; i < run->plan.firstHost; i++) {
         SxcDeviceMark *mark = &run->checkpoint.devices[i];
-        mark->identity = fingerprintDevice(run, i);
+        mark->identity = sxcFingerprintDevice(run, i);
         mark->blockSize = run->plan.devices[i].blockSize;
         /* A refused WRITE SAME may yet turn into the zero token. */
         mark->isMover = sxcIsRouted(run, 1 + i, SXC_NO_DEVICE) ||
-                        (run->zeroing[i].mostBytes && sxcOffersTokens(run, i));
+                        (run->zeroing[i].mostBytes && sxcOffersTokens(&run->tokens, i));
         if (run->states[i].isUsedTape && !sxcReadCartridge(run, i, &mark->cartridge))
             return false;
     }
@@ -266,74 +174,16 @@ static bool startAfresh(SxcRun *run)
     run->checkpoint =
         (SxcCheckpoint){.fullTape = SXC_NO_DEVICE,
                         .devices = sxcAllocate(run->registry.count, sizeof(SxcDeviceMark))};
-    uint32_t reason;
-    if (!run->checkpoint.devices ||
-        ((run->command.flags & sxcResume) &&
-         !sxcNoteStepDown(&run->report, "not-resumed",
-                          "there was no journal yet, so the job ran from its start", &reason)))
+    if (!run->checkpoint.devices)
         return SXC_NO_MEMORY(&run->error);
+    if ((run->command.flags & sxcResume) &&
+        !sxcGiveRunNotice(run, "not-resumed",
+                          "there was no journal yet, so the job ran from its start"))
+        return false;
     if (!markDevices(run) || !sxcTakeCheckpoint(run, (SxcCursor){0, 0}, 0))
         return false;
     run->started |= run->sinks.files.count > 0;
     return sxcOpenSinks(&run->sinks, run->options.begunFiles, &run->error);
-}
-
-static bool refuseTape(SxcRun *run, uint16_t tape, const char *problem)
-{
-    sxcSetError(&run->error, sxcErrorInvalid, "%s", problem);
-    return sxcAddDeviceContext(&run->registry, tape, &run->error);
-}
-
-static bool checkBlank(SxcRun *run, uint16_t tape)
-{
-    uint8_t byte;
-    SxcTask task;
-    sxcPrepareTask(&task, (SxcCdb){sxcCdbReadRecord, 0, 0, 1}, &byte, 1,
-                   run->registry.timeouts.tape);
-    sxcExecute(run->registry.handles[tape].device, &task);
-    if (task.outcome != sxcAnswered)
-        return sxcDeviceFailed(run, tape, &task, "reading it");
-    /* Many another file could pass for a torn record. */
-    if (sxcTaskSense(&task).key == sxcKeyBlankCheck &&
-        run->registry.handles[tape].extent.length == 0)
-        return true;
-    return sxcReturnTape(run, tape) &&
-           refuseTape(run, tape,
-                      "it is not blank from where it stands, and may be the tape that is full; "
-                      "--overwrite takes it all the same");
-}
-
-static bool takeNextTape(SxcRun *run, uint16_t tape)
-{
-    uint64_t cartridge;
-    if (!sxcReadCartridge(run, tape, &cartridge) || !sxcCheckTape(run, tape))
-        return false;
-    const SxcDeviceMark *full = &run->checkpoint.devices[tape];
-    const SxcHandle *handle = &run->registry.handles[tape];
-    bool sameDrive = isSame(fingerprintDevice(run, tape), full->identity);
-    if (cartridge ? cartridge == full->cartridge
-                  : sameDrive && full->position > 0 &&
-                        (run->positions[tape] == full->position || handle->extent.length > 0))
-        return refuseTape(run, tape, "it still holds the tape that is full");
-    return (run->command.flags & sxcOverwrite) || checkBlank(run, tape);
-}
-
-static bool restoreTapes(SxcRun *run)
-{
-    const SxcCheckpoint *point = &run->checkpoint;
-    for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        if (run->states[tape].isUsedTape &&
-            !(tape == point->fullTape ? takeNextTape : sxcCheckCartridge)(run, tape))
-            return false;
-    }
-    for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        if (!run->states[tape].isUsedTape || tape == point->fullTape)
-            continue;
-        run->positions[tape] = point->devices[tape].position;
-        if (!sxcReturnTape(run, tape))
-            return false;
-    }
-    return true;
 }
 
 static bool load(SxcRun *run, size_t order, uint64_t length, uint8_t **buffer)
@@ -351,7 +201,8 @@ static bool restoreFunctions(SxcRun *run)
     literals->firstUncalled = point->firstUncalled;
     for (size_t i = 0; i < literals->lastUses.count; i++) {
         SxcKeyed use = literals->lastUses.items[i];
-        if (use.key >= point->cursor.transfer && use.value < point->firstUncalled &&
+        bool isStillNeeded = use.key >= point->cursor.transfer && use.value < point->firstUncalled;
+        if (isStillNeeded &&
             !load(run, use.value, run->plan.facts[use.value].bytes, &literals->buffers[use.value]))
             return false;
     }
@@ -360,8 +211,8 @@ static bool restoreFunctions(SxcRun *run)
         return false;
     for (size_t i = run->sinks.delivered; i < run->sinks.sinks.count; i++) {
         SxcSink *sink = &run->sinks.sinks.items[i];
-        if (sink->received > 0 && run->plan.orders[sink->order].sink &&
-            !load(run, sink->order, sink->received, &sink->buffer))
+        bool isBegun = sink->received > 0 && run->plan.orders[sink->order].sink;
+        if (isBegun && !load(run, sink->order, sink->received, &sink->buffer))
             return false;
     }
     return true;
@@ -400,16 +251,16 @@ static bool findOrphans(SxcRun *run)
         return true;
     bool sameRouters = point->routers == hashRouters(run);
     if (point->routers && !sameRouters && !(run->command.flags & sxcMoverIsStopped))
-        return SXC_FAIL(
-            &run->error, sxcErrorInvalid,
-            "the earlier run may have left a copy running at a mover that this one does "
-            "not use; resume with that mover, or stop it and add --mover-is-stopped");
+        return SXC_FAIL_WITH(
+            &run->error, sxcRemedyStopMover, sxcErrorInvalid,
+            "the earlier run may have left a copy running at a mover that this one does not use");
     for (size_t number = 1; number < run->moverCount; number++) {
         SxcMover *mover = &run->movers[number];
-        mover->mayBeRunning =
-            number <= run->registry.count
-                ? point->devices[number - 1].isMover && mover->device
-                : point->routers && sxcIsRouted(run, (uint16_t)number, SXC_NO_DEVICE);
+        if (number <= run->registry.count)
+            mover->mayBeRunning = point->devices[number - 1].isMover && mover->device;
+        else
+            mover->mayBeRunning =
+                point->routers && sxcIsRouted(run, (uint16_t)number, SXC_NO_DEVICE);
         mover->hadOtherSession = point->initiator != hashInitiator(&run->registry);
     }
     return true;
@@ -418,21 +269,22 @@ static bool findOrphans(SxcRun *run)
 static bool resume(SxcRun *run)
 {
     SxcCheckpoint *point = &run->checkpoint;
-    uint32_t reason;
     if (!restoreCounts(run))
         return false;
     if (isFinished(run))
-        return sxcNoteStepDown(
-                   &run->report, "finished",
-                   "an earlier run had finished the job, so nothing was written or verified",
-                   &reason) ||
-               SXC_NO_MEMORY(&run->error);
-    if (!findOrphans(run) || !sxcStopOrphans(run) || !sxcHoldTapes(run) || !restoreTapes(run) ||
-        !restoreFunctions(run) || !markDevices(run))
+        return sxcGiveRunNotice(
+            run, "finished",
+            "an earlier run had finished the job, so nothing was written or verified");
+    if (!findOrphans(run) || !sxcStopOrphans(run))
+        return false;
+    if (!sxcHoldTapes(run) || !sxcRestoreTapes(run))
+        return false;
+    if (!restoreFunctions(run) || !markDevices(run))
         return false;
     point->fullTape = SXC_NO_DEVICE;
-    return sxcTakeCheckpoint(run, point->cursor, 0) &&
-           sxcOpenSinks(&run->sinks, run->options.begunFiles, &run->error);
+    if (!sxcTakeCheckpoint(run, point->cursor, 0))
+        return false;
+    return sxcOpenSinks(&run->sinks, run->options.begunFiles, &run->error);
 }
 
 bool sxcStartOrResume(SxcRun *run)

@@ -1,5 +1,7 @@
 #include "copyagent/series.h"
 
+#include "copyagent/prepare.h"
+
 bool sxcOpenSeries(SxcRegistry *registry, const SxcCommand *command, SxcGoal goal,
                    SxcRunOptions options, SxcError *error)
 {

@@ -2,7 +2,9 @@
 #ifndef SXC_COPYAGENT_SERIES_H
 #define SXC_COPYAGENT_SERIES_H
 
-#include "copyagent/run.h"
+#include "copyagent/engine.h"
+#include "copyagent/report.h"
+#include "simulator/mover.h"
 
 /* Opens the command's devices, and creates none. Close the registry even if this fails. */
 bool sxcOpenSeries(SxcRegistry *registry, const SxcCommand *command, SxcGoal goal,

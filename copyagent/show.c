@@ -1,8 +1,8 @@
-/* A batch as onStep sees it, and its segments in words. */
+#include "copyagent/show.h"
+
 #include <inttypes.h>
 
 #include "base/number.h"
-#include "copyagent/run.h"
 
 typedef struct Step {
     SxcStep shown;

@@ -28,10 +28,13 @@ static int descriptorOf(const char *path)
         return STDOUT_FILENO;
     if (strcmp(path, "/dev/stderr") == 0)
         return STDERR_FILENO;
-    /* A socket may be one of our own connections. */
+    if (!sxcStartsWith(path, prefix))
+        return -1;
+    if (sxcParseNumber(path + strlen(prefix), &number) || number > INT_MAX)
+        return -1;
+    /* Only a file is taken, since a socket may be one of our own connections. */
     struct stat status;
-    bool isFile = sxcStartsWith(path, prefix) && !sxcParseNumber(path + strlen(prefix), &number) &&
-                  number <= INT_MAX && fstat((int)number, &status) == 0 && S_ISREG(status.st_mode);
+    bool isFile = fstat((int)number, &status) == 0 && S_ISREG(status.st_mode);
     return isFile ? (int)number : -1;
 }
 
@@ -49,7 +52,9 @@ static bool findFile(SxcSinks *sinks, SxcSink *sink, SxcError *error)
     const char *path = sinks->plan->orders[sink->order].path;
     SxcFileIdentity file;
     int problem = sxcIdentifyFile(path, &file);
-    if (problem || (problem = checkWritable(path, &file)))
+    if (!problem)
+        problem = checkWritable(path, &file);
+    if (problem)
         return fileFailed(sinks, sink->order, sxcErrorNotReady, problem, error);
     if (S_ISBLK(file.status.st_mode)) {
         sxcSetError(error, sxcErrorInvalid, "%s is a block device; name it as a disk", path);
@@ -57,10 +62,12 @@ static bool findFile(SxcSinks *sinks, SxcSink *sink, SxcError *error)
     }
     sink->file = sxcNamesAdd(&sinks->fileKeys, file.key);
     bool plain = !file.exists || (S_ISREG(file.status.st_mode) && descriptorOf(path) < 0);
-    SxcSinkFile entry = {sink->order, false, plain, false, 0, -1};
-    return (sink->file != SXC_NO_NAME &&
-            (sink->file < sinks->files.count || SXC_PUSH(&sinks->files, entry))) ||
-           SXC_NO_MEMORY(error);
+    if (sink->file == SXC_NO_NAME)
+        return SXC_NO_MEMORY(error);
+    if (sink->file < sinks->files.count)
+        return true;
+    SxcSinkFile entry = {.firstOrder = sink->order, .isPlain = plain, .fd = -1};
+    return SXC_PUSH(&sinks->files, entry) || SXC_NO_MEMORY(error);
 }
 
 bool sxcIndexSinks(SxcSinks *sinks, const SxcPlan *plan, SxcError *error)
@@ -120,7 +127,8 @@ bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint6
         SxcSink *sink = &sinks->sinks.items[i];
         sink->received = sxcMin(position - sxcMin(position, plan->origins[sink->order]),
                                 plan->facts[sink->order].bytes);
-        sinks->receiving = sink->received ? i : sinks->receiving;
+        if (sink->received > 0)
+            sinks->receiving = i;
         if (plan->orders[sink->order].path)
             sinks->files.items[sink->file].length += sink->received;
     }
@@ -141,7 +149,7 @@ bool sxcRestoreSinks(SxcSinks *sinks, uint64_t position, size_t delivered, uint6
                     "a file that the job writes is not the one that the earlier run wrote to");
 }
 
-static int joinSeries(SxcBegunFiles *begun, SxcSinkFile *file)
+static int joinBegunFiles(SxcBegunFiles *begun, SxcSinkFile *file)
 {
     SxcFileIdentity identity = {.exists = true};
     size_t known = begun->keys.texts.count;
@@ -176,14 +184,16 @@ bool sxcOpenSinks(SxcSinks *sinks, SxcBegunFiles *begun, SxcError *error)
     for (size_t i = 0; i < sinks->files.count; i++) {
         SxcSinkFile *file = &sinks->files.items[i];
         int problem = openFile(sinks, file, O_CREAT);
-        /* Whoever made its name may not have lived to make that durable. */
+        /* An earlier run may have created the file, and died before it flushed the folder. */
         file->unsynced = true;
         file->isNew = file->isPlain;
         if (!problem && begun)
-            problem = joinSeries(begun, file);
+            problem = joinBegunFiles(begun, file);
         if (!problem && file->isPlain && ftruncate(file->fd, (off_t)file->length) != 0)
             problem = errno;
-        if (problem || (file->isPlain && (problem = closeFile(file))))
+        if (!problem && file->isPlain)
+            problem = closeFile(file);
+        if (problem)
             return fileFailed(sinks, file->firstOrder, sxcErrorIo, problem, error);
     }
     return true;
@@ -204,6 +214,17 @@ static int append(SxcSinks *sinks, SxcSinkFile *file, const void *buffer, size_t
     return problem ? problem : sxcWriteAll(file->fd, buffer, length);
 }
 
+/* A sink function gets all its bytes in one call. */
+static int gather(SxcSink *sink, uint64_t total, const void *buffer, size_t length)
+{
+    if (!sink->buffer)
+        sink->buffer = malloc(total);
+    if (!sink->buffer)
+        return ENOMEM;
+    memcpy(sink->buffer + sink->received, buffer, length);
+    return 0;
+}
+
 int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t position)
 {
     SxcSinks *sinks = context;
@@ -222,16 +243,15 @@ int sxcWriteSinks(void *context, const void *buffer, size_t length, uint64_t pos
     if (position != plan->origins[sink->order] + sink->received ||
         !sxcFits(sink->received, length, total))
         return ESPIPE;
-    int problem = 0;
-    if (plan->orders[sink->order].path)
-        problem = append(sinks, &sinks->files.items[sink->file], buffer, length);
-    else if (sink->buffer || (sink->buffer = malloc(total)))
-        memcpy(sink->buffer + sink->received, buffer, length);
-    else
-        problem = ENOMEM;
-    sink->received += problem ? 0 : length;
-    sinks->position = problem ? position : position + length;
-    return problem;
+    sinks->position = position;
+    int problem = plan->orders[sink->order].path
+                      ? append(sinks, &sinks->files.items[sink->file], buffer, length)
+                      : gather(sink, total, buffer, length);
+    if (problem)
+        return problem;
+    sink->received += length;
+    sinks->position += length;
+    return 0;
 }
 
 bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error)
@@ -243,10 +263,8 @@ bool sxcDeliverSinks(SxcSinks *sinks, size_t lastOrder, SxcError *error)
         if (sink->order > lastOrder || sink->received < plan->facts[sink->order].bytes)
             break;
         sinks->delivered++;
-        int status = order->sink ? order->sink(order->context,
-                                               sink->buffer ? sink->buffer : (const void *)"",
-                                               sink->received)
-                                 : 0;
+        const void *bytes = sink->buffer ? sink->buffer : (const void *)"";
+        int status = order->sink ? order->sink(order->context, bytes, sink->received) : 0;
         free(sink->buffer);
         sink->buffer = NULL;
         if (status != 0) {

@@ -14,19 +14,21 @@ typedef struct SxcSink {
 
 typedef struct SxcSinkFile {
     uint32_t firstOrder;
-    bool isNew;
+    bool isNew;   /* its folder has yet to be flushed */
     bool isPlain; /* else it stays open throughout, as the reader of a pipe expects */
     bool unsynced;
     uint64_t length; /* so far, with what an earlier run has written */
     int fd;
 } SxcSinkFile;
 
-/* The files of a series of commands, each of which adds to them. All zeros is none. */
+/* The files that the commands on one device set have begun. Each later command adds to them. All
+ * zeros is none. */
 typedef struct SxcBegunFiles {
     SxcNames keys;
     SXC_VECTOR(int) pipes; /* kept open, or their readers would stop */
 } SxcBegunFiles;
 
+/* Frees them, and closes the pipes. */
 void sxcFreeBegunFiles(SxcBegunFiles *begun);
 
 typedef struct SxcSinks {
@@ -65,6 +67,7 @@ bool sxcSyncSinks(SxcSinks *sinks, SxcError *error);
 /* Delivers the rest, and makes the files durable. */
 bool sxcFinishSinks(SxcSinks *sinks, SxcError *error);
 
+/* Frees them, and closes the files without flushing. */
 void sxcFreeSinks(SxcSinks *sinks);
 
 #endif

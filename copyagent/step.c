@@ -1,14 +1,17 @@
-/* A batch on its way out: checked, encoded, and blamed on an order when it fails. */
+#include "copyagent/step.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "copyagent/run.h"
+#include "copyagent/methods.h"
+#include "copyagent/show.h"
 
 static bool checkRecordSize(SxcRun *run, uint16_t device, uint32_t size, bool byHost)
 {
     const SxcIdentity *tape = &run->registry.handles[device].identity;
     bool pastDrive = tape->maxRecordBytes && size > tape->maxRecordBytes;
-    if (!pastDrive && !(byHost && tape->maxCommandBytes && size > tape->maxCommandBytes))
+    bool pastAdapter = byHost && tape->maxCommandBytes && size > tape->maxCommandBytes;
+    if (!pastDrive && !pastAdapter)
         return true;
     sxcSetError(&run->error, sxcErrorLimit,
                 "a record of %" PRIu32 " bytes is past %s limit of %" PRIu32, size,
@@ -25,12 +28,13 @@ static bool checkRecords(SxcRun *run, const SxcTransfer *transfer, bool byHost)
     if (sxcIsTapeAt(plan, transfer->source) &&
         !checkRecordSize(run, transfer->source, sxcSourceGrid(plan, transfer).unit, byHost))
         return sxcAddOrderContext(&run->error, plan->orders, transfer->readOrder);
-    return !sxcIsTapeAt(plan, transfer->target) ||
-           checkRecordSize(run, transfer->target, sxcTargetGrid(plan, transfer).unit, byHost) ||
-           sxcAddOrderContext(&run->error, plan->orders, transfer->order);
+    if (sxcIsTapeAt(plan, transfer->target) &&
+        !checkRecordSize(run, transfer->target, sxcTargetGrid(plan, transfer).unit, byHost))
+        return sxcAddOrderContext(&run->error, plan->orders, transfer->order);
+    return true;
 }
 
-bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
+bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *workspace)
 {
     const SxcPlan *plan = &run->plan;
     /* Under a rate limit, small commands keep the flow even. */
@@ -38,7 +42,7 @@ bool sxcNextBatch(SxcRun *run, SxcSpan span, SxcBatch *batch, SxcBatch *draft)
     uint64_t bytes = rate ? sxcMin(sxcRoundUp(sxcMax(rate / 8, 1), 64 * SXC_KIB), SXC_BATCH_BYTES)
                           : SXC_BATCH_BYTES;
     if (!sxcPackBatch(plan, &(SxcRouting){run->limits, run->routes, bytes, run->zeroing}, span,
-                      batch, draft, &run->error))
+                      batch, workspace, &run->error))
         return false;
     sxcTraceStaging(&run->report, plan, batch);
     for (size_t i = 0; i < batch->parts.count; i++) {
@@ -72,51 +76,61 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
                           mover->usage == sxcListIdNone ? 0 : listId, mover->usage, readLiterals,
                           &run->literals};
     list->count = 0;
-    if (!batch->isFlush && !sxcIsZeroing(batch)) {
+    const SxcCopyMethod *method = sxcMethodOfBatch(run, batch);
+    if (!batch->isFlush && method->sendsList) {
         if (!sxcEncodeBatch(plan, batch, &setup, list, &run->error))
             return false;
         if (!SXC_RESERVE(list, list->count + sxcLid4HeaderSize))
             return SXC_NO_MEMORY(&run->error);
-        sxcShapeList(run, batch->mover, list->items, &list->count);
+        list->count = sxcShapeList(method, list->items, list->count);
     }
     return !run->command.onStep || sxcShowBatch(run, batch, list);
+}
+
+static bool dryRunBatch(SxcRun *run, const SxcBatch *batch, bool presents, SxcBytes *list)
+{
+    bool isStep = batch->isFlush || batch->parts.count > 0;
+    if (presents && isStep && !sxcPresentBatch(run, batch, 0, list))
+        return false;
+    sxcCountBatch(&run->report, &run->plan, batch);
+    /* Progress counts only what is left to do. */
+    if (!run->resumes || sxcCursorBefore(run->checkpoint.cursor, batch->span.end))
+        run->totalBytes += batch->bytes;
+    return true;
 }
 
 bool sxcDryRun(SxcRun *run, bool presents)
 {
     SxcBatch batch = {0};
-    SxcBatch draft = {0};
+    SxcBatch workspace = {0};
     SxcBytes list = {0};
-    bool good = true;
+    SxcSpan rest = sxcWholePlan(run);
     run->totalBytes = 0;
-    for (SxcSpan span = sxcWholePlan(run); good && sxcCursorBefore(span.start, span.end);
-         span.start = batch.span.end) {
-        good = sxcCheckCancelled(run) && sxcNextBatch(run, span, &batch, &draft) &&
-               (!presents || (!batch.isFlush && batch.parts.count == 0) ||
-                sxcPresentBatch(run, &batch, 0, &list));
-        if (good)
-            sxcCountBatch(&run->report, &run->plan, &batch);
-        /* Progress is of what is left to do. */
-        if (!run->resumes || sxcCursorBefore(run->checkpoint.cursor, batch.span.end))
-            run->totalBytes += batch.bytes;
+    while (sxcCursorBefore(rest.start, rest.end)) {
+        if (!sxcCheckCancelled(run) || !sxcNextBatch(run, rest, &batch, &workspace))
+            break;
+        if (!dryRunBatch(run, &batch, presents, &list))
+            break;
+        rest.start = batch.span.end;
     }
     sxcFreeBatch(&batch);
-    sxcFreeBatch(&draft);
+    sxcFreeBatch(&workspace);
     free(list.items);
-    return good;
+    return !sxcCursorBefore(rest.start, rest.end);
 }
 
 /* The device that the sense points at, or SXC_NO_DEVICE. */
-static uint16_t failingDevice(const SxcCopyLimits *limits, const SxcBatch *batch,
+static uint16_t failingDevice(const SxcCopyMethod *method, const SxcBatch *batch,
                               const SxcSense *sense, const SxcTransfer *transfer)
 {
-    size_t headerSize = limits->lacksLid1 ? sxcLid4HeaderSize : sxcListHeaderSize;
-    size_t listed = (sense->pointer - headerSize) / sxcCscdSize;
-    if (sxcIsZeroing(batch))
+    if (!method->sendsList)
         return transfer->target;
-    if (sense->hasPointer && !sense->pointerInSegment && sense->pointer >= headerSize &&
-        !sxcGoesByToken(limits) && listed < batch->devices.count)
-        return batch->devices.items[listed];
+    bool pointsIntoList = method->headerSize > 0 && sense->hasPointer && !sense->pointerInSegment;
+    if (pointsIntoList && sense->pointer >= method->headerSize) {
+        size_t listed = (sense->pointer - method->headerSize) / sxcCscdSize;
+        if (listed < batch->devices.count)
+            return batch->devices.items[listed];
+    }
     if (sense->forwarded.present)
         return sense->forwarded.fromDestination ? transfer->target : transfer->source;
     return SXC_NO_DEVICE;
@@ -129,15 +143,12 @@ bool sxcBatchFailed(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
     SxcSense sense = sxcTaskSense(task);
     const SxcTransfer *transfer = sxcTransferOfPart(
         plan, &batch->parts.items[sense.segment < batch->parts.count ? sense.segment : 0]);
-    uint16_t device = failingDevice(&run->limits[batch->mover], batch, &sense, transfer);
+    const SxcCopyMethod *method = sxcMethodOfBatch(run, batch);
+    uint16_t device = failingDevice(method, batch, &sense, transfer);
     bool embedded = batch->mover == SXC_EMBEDDED;
-    char action[SXC_MESSAGE_SIZE / 2];
-    sxcTaskFailed(task,
-                  sxcIsZeroing(batch) ? "writing zeros"
-                  : embedded          ? "the copy"
-                                      : sxcFormat(action, sizeof action, "the copy by \"%s\"",
-                                                  run->movers[batch->mover].name),
-                  error);
+    char byMover[SXC_MESSAGE_SIZE / 2];
+    sxcFormat(byMover, sizeof byMover, "the copy by \"%s\"", run->movers[batch->mover].name);
+    sxcTaskFailed(task, method->action ? method->action : byMover, error);
     /* The embedded mover has all its devices, so this can only be a connection that broke. */
     if (embedded && sense.code == sxcAscCopyTargetNotReachable)
         error->status = sxcErrorOutcomeUnknown;

@@ -1,9 +1,8 @@
-/* Advertised limits lie. Every step here asks strictly less of a mover, so refusals come to an end.
- */
+#include "copyagent/stepdown.h"
+
 #include <inttypes.h>
 
 #include "base/number.h"
-#include "copyagent/run.h"
 
 #define SMALLEST_SEGMENT_TRIED (64 * SXC_KIB)
 
@@ -26,11 +25,12 @@ bool sxcIsRefusal(const SxcTask *task)
     /* Older versions of LIO report every objection so. */
     if (sense.key == sxcKeyNotReady)
         return sense.code == sxcAscCommunicationFailure;
-    return sense.key == sxcKeyCopyAborted &&
-           (sense.code == sxcAscCopyTargetNotReachable || sense.code == sxcAscWrongCopyTargetType ||
-            sense.code == sxcAscUnreachableCopyTarget ||
-            sense.code >> 8 == sxcAscInvalidToken >> 8 ||
-            sense.code >> 8 == sxcAscInvalidListField >> 8);
+    bool isAboutDevice = sense.code == sxcAscCopyTargetNotReachable ||
+                         sense.code == sxcAscWrongCopyTargetType ||
+                         sense.code == sxcAscUnreachableCopyTarget;
+    bool isAboutToken = sense.code >> 8 == sxcAscInvalidToken >> 8;
+    bool isAboutList = sense.code >> 8 == sxcAscInvalidListField >> 8;
+    return sense.key == sxcKeyCopyAborted && (isAboutDevice || isAboutToken || isAboutList);
 }
 
 void sxcFlipUsage(SxcMover *mover)
@@ -46,9 +46,10 @@ static bool isAboutSize(uint16_t code)
 
 static bool oneAtATime(Refusal *refusal)
 {
-    if (refusal->mover->depth == 1 ||
-        (refusal->code != sxcAscInsufficientResources && refusal->code != sxcAscNoRoomForToken &&
-         refusal->code != sxcAscOperationInProgress))
+    bool isAboutLoad = refusal->code == sxcAscInsufficientResources ||
+                       refusal->code == sxcAscNoRoomForToken ||
+                       refusal->code == sxcAscOperationInProgress;
+    if (!isAboutLoad || refusal->mover->depth == 1)
         return false;
     refusal->mover->depth = 1;
     sxcFormat(refusal->change, sizeof refusal->change, "one command at a time");
@@ -84,8 +85,10 @@ static bool fewerTypes(Refusal *refusal)
     bool found = false;
     for (size_t i = 0; i < refusal->batch->parts.count; i++) {
         uint8_t type = refusal->batch->parts.items[i].type;
-        found |= type != sxcSegBlockToBlock;
-        rarest = type != sxcSegBlockToBlock && type > rarest ? type : rarest;
+        if (type == sxcSegBlockToBlock)
+            continue;
+        found = true;
+        rarest = (uint8_t)sxcMax(rarest, type);
     }
     if (!found ||
         (refusal->code != sxcAscUnsupportedSegment && refusal->code != sxcAscGranularityViolation))
@@ -101,8 +104,9 @@ static bool shorterSegments(Refusal *refusal)
     uint32_t *limit = &refusal->limits->maxSegmentBytes;
     /* The largest power of two below it. */
     uint64_t shorter = length > 1 ? UINT64_C(1) << (63 - __builtin_clzll(length - 1)) : 0;
-    if (!isAboutSize(refusal->code) || shorter < SMALLEST_SEGMENT_TRIED || shorter > SXC_GIB ||
-        (*limit && shorter >= *limit))
+    bool isWorthTrying = shorter >= SMALLEST_SEGMENT_TRIED && shorter <= SXC_GIB;
+    bool asksLess = *limit == 0 || shorter < *limit;
+    if (!isAboutSize(refusal->code) || !isWorthTrying || !asksLess)
         return false;
     *limit = (uint32_t)shorter;
     sxcFormat(refusal->change, sizeof refusal->change, "at most %s a segment",
@@ -134,9 +138,22 @@ static void leaveRoutes(const Refusal *refusal, uint32_t reason)
             if (route->movers[j] != refusal->batch->mover)
                 route->movers[kept++] = route->movers[j];
         }
-        route->reason = kept < route->count ? reason : route->reason;
+        if (kept < route->count)
+            route->reason = reason;
         route->count = kept;
     }
+}
+
+/* Takes the first step down that suits the refusal. False if there is none. */
+static bool askLess(Refusal *refusal)
+{
+    static bool (*const steps[])(Refusal *) = {oneAtATime,    fewerDevices, fewerTypes,
+                                               fewerSegments, otherUsage,   shorterSegments};
+    for (size_t i = 0; i < SXC_COUNT(steps); i++) {
+        if (steps[i](refusal))
+            return true;
+    }
+    return false;
 }
 
 bool sxcStepDown(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
@@ -144,8 +161,7 @@ bool sxcStepDown(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
     Refusal refusal = {
         run, batch, &run->movers[batch->mover], &run->limits[batch->mover], sxcTaskSense(task).code,
         ""};
-    bool shrunk = oneAtATime(&refusal) || fewerDevices(&refusal) || fewerTypes(&refusal) ||
-                  fewerSegments(&refusal) || otherUsage(&refusal) || shorterSegments(&refusal);
+    bool shrunk = askLess(&refusal);
     refusal.mover->revision++;
 
     char answer[SXC_MESSAGE_SIZE / 2];

@@ -1,7 +1,10 @@
-/* Keeping others off a run's tapes, knowing where they stand, and meeting their ends. */
+#include "copyagent/tapes.h"
+
 #include <inttypes.h>
 
-#include "copyagent/run.h"
+#include "copyagent/embedded.h"
+#include "copyagent/failures.h"
+#include "copyagent/routes.h"
 #include "translator/positions.h"
 
 static bool sendBare(SxcRun *run, uint16_t tape, SxcOpcode opcode, SxcTask *task)
@@ -29,13 +32,11 @@ void sxcReleaseTapes(SxcRun *run)
 static bool noteUnreserved(SxcRun *run, uint16_t tape, const char *cause)
 {
     char sentence[SXC_MESSAGE_SIZE];
-    uint32_t reason;
     sxcFormat(sentence, sizeof sentence,
               "\"%s\" is not reserved, since %s; only its position, if it reports one, would show "
               "that another initiator has used it",
               run->registry.handles[tape].name, cause);
-    return sxcNoteStepDown(&run->report, "unreserved", sentence, &reason) ||
-           SXC_NO_MEMORY(&run->error);
+    return sxcGiveRunNotice(run, "unreserved", sentence);
 }
 
 static bool isAtSameTarget(const SxcIscsiAddress *a, const SxcIscsiAddress *b)

@@ -1,8 +1,10 @@
-/* Zeros that a disk makes by itself, and the holes of sources, which are written so. */
-#include "copyagent/run.h"
+#include "copyagent/zeros.h"
+
+#include "copyagent/failures.h"
+#include "copyagent/movers.h"
 #include "translator/holes.h"
 
-/* A disk that really writes them has to be done in time. */
+/* In one command. A thick disk really writes its zeros, and has to be done within the timeout. */
 #define MOST_THICK_BYTES (256 * SXC_MIB)
 #define MOST_THIN_BYTES (2 * SXC_GIB)
 
@@ -25,21 +27,25 @@ typedef struct Map {
 
 static bool chooseToken(SxcRun *run, uint16_t disk)
 {
-    run->zeroing[disk] =
-        (SxcZeroing){sxcOffersTokens(run, disk) ? MOST_THICK_BYTES : 0, .byToken = true};
-    return run->zeroing[disk].mostBytes == 0 || sxcOpenTokenCopier(run);
+    run->zeroing[disk] = (SxcZeroing){.byToken = true};
+    if (!sxcOffersTokens(&run->tokens, disk))
+        return true;
+    run->zeroing[disk].mostBytes = MOST_THICK_BYTES;
+    return sxcOpenTokenCopier(&run->tokens, SXC_MAX_DEPTH / 2, &run->error);
 }
 
 static bool chooseWay(SxcRun *run, uint16_t disk)
 {
     const SxcHandle *handle = &run->registry.handles[disk];
     const SxcIdentity *identity = &handle->identity;
-    const char *mover = run->command.mover ? run->command.mover : "";
+
     if (run->zeroing[disk].mostBytes || handle->isVirtual)
         return true;
-    /* Asked only after a refusal, the question would take the news of a reset from the run. */
-    bool offersTokens = sxcOffersTokens(run, disk);
-    if (identity->maxSameBlocks == 0 || (strcmp(mover, "token") == 0 && offersTokens))
+    /* Asks now: in the middle of the run, the question could swallow the unit attention of a reset.
+     */
+    bool offersTokens = sxcOffersTokens(&run->tokens, disk);
+    bool prefersToken = offersTokens && sxcMoverChoice(&run->command) == sxcChooseTokens;
+    if (identity->maxSameBlocks == 0 || prefersToken)
         return chooseToken(run, disk);
     run->zeroing[disk] =
         (SxcZeroing){sxcMin((uint64_t)identity->maxSameBlocks * identity->blockSize,
@@ -48,7 +54,7 @@ static bool chooseWay(SxcRun *run, uint16_t disk)
     return true;
 }
 
-/* A disk that will not say leaves the map empty. */
+/* Fills the map from the block on. A disk that will not say leaves it empty. */
 static bool ask(Map *map, uint16_t disk, uint64_t lba)
 {
     SxcRun *run = map->run;
@@ -69,24 +75,33 @@ static bool ask(Map *map, uint16_t disk, uint64_t lba)
     return sxcDeviceFailed(run, disk, &task, "GET LBA STATUS");
 }
 
-/* Sets where the run of like blocks that holds this one ends, or 0 if that is unknown. */
+/* Looks for the block in the rest of the map. Sets where its extent ends. */
+static bool findInMap(Map *map, uint16_t disk, uint64_t lba, bool *isHole, uint64_t *end)
+{
+    if (map->disk != disk || lba < map->reached)
+        return false;
+    for (; map->next + entrySize <= map->length; map->next += entrySize) {
+        const uint8_t *entry = map->reply + map->next;
+        if (sxcGet64(entry) != map->reached || !sxcAdd(map->reached, sxcGet32(entry + 8), end))
+            return false;
+        *isHole = (entry[12] & statusMask) == deallocated;
+        if (lba < *end)
+            return true;
+        map->reached = *end;
+    }
+    return false;
+}
+
+/* Sets where the extent that holds the block ends, or 0 if that is unknown. */
 static bool lookUp(Map *map, uint16_t disk, uint64_t lba, bool *isHole, uint64_t *end)
 {
-    for (bool hasAsked = false;; hasAsked = true) {
-        for (; map->disk == disk && lba >= map->reached && map->next + entrySize <= map->length;
-             map->next += entrySize) {
-            const uint8_t *entry = map->reply + map->next;
-            if (sxcGet64(entry) != map->reached || !sxcAdd(map->reached, sxcGet32(entry + 8), end))
-                break;
-            *isHole = (entry[12] & statusMask) == deallocated;
-            if (lba < *end)
-                return true;
-            map->reached = *end;
-        }
+    if (findInMap(map, disk, lba, isHole, end))
+        return true;
+    if (!ask(map, disk, lba))
+        return false;
+    if (!findInMap(map, disk, lba, isHole, end))
         *end = 0;
-        if (hasAsked || !ask(map, disk, lba))
-            return hasAsked;
-    }
+    return true;
 }
 
 static bool findHole(void *context, const SxcTransfer *transfer, uint64_t from, uint64_t *start,
@@ -101,8 +116,9 @@ static bool findHole(void *context, const SxcTransfer *transfer, uint64_t from, 
         return true;
     if (!chooseWay(run, transfer->target))
         return false;
-    for (uint64_t lba = from / blockSize, next; run->zeroing[transfer->target].mostBytes &&
-                                                lba * blockSize < transfer->from + transfer->length;
+    if (run->zeroing[transfer->target].mostBytes == 0)
+        return true;
+    for (uint64_t lba = from / blockSize, next; lba * blockSize < transfer->from + transfer->length;
          lba = next) {
         bool isHole = false;
         if (!lookUp(map, transfer->source, lba, &isHole, &next))
@@ -110,7 +126,8 @@ static bool findHole(void *context, const SxcTransfer *transfer, uint64_t from, 
         if (next == 0 || (!isHole && *start != UINT64_MAX))
             break;
         next = sxcMin(next, source->identity.blockCount);
-        *start = isHole ? sxcMin(*start, lba * blockSize) : *start;
+        if (isHole)
+            *start = sxcMin(*start, lba * blockSize);
         *end = next * blockSize;
     }
     return true;
@@ -124,47 +141,41 @@ bool sxcPrepareZeros(SxcRun *run)
     if (!run->zeroing)
         return SXC_NO_MEMORY(&run->error);
     /* A journal's plan has its holes already. Verifying must not take a disk's word for them. */
-    if ((run->command.flags & (sxcSkipUnmapped | sxcVerify)) == sxcSkipUnmapped && !run->resumes &&
-        !sxcSkipHoles(plan, findHole, &map, &run->error))
+    bool skipsHoles = (run->command.flags & sxcSkipUnmapped) && !(run->command.flags & sxcVerify) &&
+                      !run->resumes;
+    if (skipsHoles && !sxcSkipHoles(plan, findHole, &map, &run->error))
         return false;
     for (const SxcTransfer *transfer = plan->transfers.items;
          transfer < plan->transfers.items + plan->transfers.count; transfer++) {
-        if (transfer->source == sxcHostIndex(plan, sxcHostZeros) &&
-            sxcIsRealDisk(plan, transfer->target) && !chooseWay(run, transfer->target))
+        bool zeroesDisk = transfer->source == sxcHostIndex(plan, sxcHostZeros) &&
+                          sxcIsRealDisk(plan, transfer->target);
+        if (zeroesDisk && !chooseWay(run, transfer->target))
             return false;
     }
     return true;
 }
 
-SxcDevice *sxcPrepareZeroing(const SxcRun *run, const SxcBatch *batch, uint8_t *block,
-                             SxcTask *task)
+static bool noteRefusal(SxcRun *run, uint16_t disk, const char *what, const SxcTask *task)
 {
-    const SxcPart *part = batch->parts.items;
-    const SxcTransfer *transfer = sxcTransferOfPart(&run->plan, part);
-    const SxcHandle *disk = &run->registry.handles[transfer->target];
-    uint32_t blockSize = disk->identity.blockSize;
-    SxcCdb cdb = sxcZeroingCdb(&disk->identity, (transfer->to + part->offset) / blockSize,
-                               (uint32_t)(part->length / blockSize));
-    /* The kernel unmaps a plain block device only if that gives zeros. */
-    cdb.mode |= disk->fileKey ? sxcSameUnmaps : 0;
-    sxcPrepareTask(task, cdb, block, blockSize, run->registry.timeouts.disk);
-    task->lun = run->zeroing[transfer->target].byToken ? transfer->target : 0;
-    return run->zeroing[transfer->target].byToken ? run->tokenCopier : disk->device;
-}
-
-bool sxcStepDownZeroing(SxcRun *run, const SxcBatch *batch, const SxcTask *task, bool wasByToken)
-{
-    uint16_t disk = sxcTransferOfPart(&run->plan, batch->parts.items)->target;
     char answer[SXC_MESSAGE_SIZE / 2];
     char sentence[SXC_MESSAGE_SIZE];
-    uint32_t reason;
-    if (wasByToken)
-        run->zeroing[disk].mostBytes = 0;
-    else if (!run->zeroing[disk].byToken && !chooseToken(run, disk))
-        return false;
     sxcFormat(sentence, sizeof sentence, "\"%s\" refused %s: %s", run->registry.handles[disk].name,
-              wasByToken ? "the zero token" : "WRITE SAME",
-              sxcDescribeTask(task, answer, sizeof answer));
-    return sxcNoteStepDown(&run->report, "refused", sentence, &reason) ||
-           SXC_NO_MEMORY(&run->error);
+              what, sxcDescribeTask(task, answer, sizeof answer));
+    return sxcGiveRunNotice(run, "refused", sentence);
+}
+
+bool sxcStepDownFromWriteSame(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
+{
+    uint16_t disk = sxcZeroedDisk(&run->plan, batch);
+    /* Another command that was in flight may have been refused first. */
+    if (!run->zeroing[disk].byToken && !chooseToken(run, disk))
+        return false;
+    return noteRefusal(run, disk, "WRITE SAME", task);
+}
+
+bool sxcStepDownFromZeroToken(SxcRun *run, const SxcBatch *batch, const SxcTask *task)
+{
+    uint16_t disk = sxcZeroedDisk(&run->plan, batch);
+    run->zeroing[disk].mostBytes = 0;
+    return noteRefusal(run, disk, "the zero token", task);
 }

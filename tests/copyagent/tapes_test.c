@@ -179,7 +179,7 @@ static bool meetLateError(unsigned nth, uint32_t flags, unsigned reachBits)
     array->operate = tellsWhoeverComes;
     array->context = &late;
     array->command.flags = flags;
-    /* The open length makes a series of commands, each of which looks for its movers again. */
+    /* The open length makes several commands, each of which looks for its movers again. */
     SxcStatus status =
         runOn(array,
               ORDERS(READ(disk, 0, 4, "0"), WRITE_TAPE("0", tape, 1024),

@@ -53,7 +53,7 @@ TEST(everyWrongWriteIsFound)
     }
 }
 
-TEST(resumingMendsIt)
+TEST(resumingRepairsIt)
 {
     Array *array = newVerifying("sxc");
     Model model;

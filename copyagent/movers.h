@@ -1,0 +1,35 @@
+/* The run's table of movers, and the limits that each states. */
+#ifndef SXC_COPYAGENT_MOVERS_H
+#define SXC_COPYAGENT_MOVERS_H
+
+#include "copyagent/run.h"
+
+/* What the command's mover option asks for. */
+typedef enum SxcMoverChoice {
+    sxcChooseAutomatically,
+    sxcChooseEmbedded,
+    sxcChooseTokens,
+    sxcChooseNamed
+} SxcMoverChoice;
+
+SxcMoverChoice sxcMoverChoice(const SxcCommand *command);
+
+/* Makes the table. It logs in to a mover that the command names, and to no other yet. */
+bool sxcListMovers(SxcRun *run);
+
+/* Reads a mover's limits, unless that has been done. Its state says whether it can be used. */
+bool sxcAskMover(SxcRun *run, uint16_t number);
+
+/* The number of the first mover that is not the copy manager of one of the run's devices. */
+static inline uint16_t sxcFirstRegisteredMover(const SxcRun *run)
+{
+    return (uint16_t)(1 + run->registry.count);
+}
+
+/* Whether the mover is sxc, as far as its limits tell. */
+static inline bool sxcIsOurMover(const SxcRun *run, size_t number)
+{
+    return sxcAreOurLimits(&run->limits[number]);
+}
+
+#endif

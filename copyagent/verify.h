@@ -1,0 +1,11 @@
+/* Compares a checksum of each transfer's source with one of its destination. Each device is read by
+ * a mover that offers checksums, or else by the embedded one. */
+#ifndef SXC_COPYAGENT_VERIFY_H
+#define SXC_COPYAGENT_VERIFY_H
+
+#include "copyagent/run.h"
+
+/* Compares what the span wrote with its sources. The span must start at the last checkpoint. */
+bool sxcVerifySpan(SxcRun *run, SxcSpan span);
+
+#endif
