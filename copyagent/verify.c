@@ -53,7 +53,7 @@ static bool chooseMover(SxcRun *run, uint16_t device, uint16_t *mover)
                    sxcMoverChoice(&run->command) != sxcChooseEmbedded;
     if (asksOwn && !sxcAskMover(run, 1 + device))
         return false;
-    for (uint16_t number = 1; number < run->moverCount; number++) {
+    for (uint16_t number = 1; number < (uint16_t)run->moverCount; number++) {
         if (!canSum(&run->limits[number]))
             continue;
         SxcTask task = {0};
