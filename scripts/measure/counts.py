@@ -6,6 +6,9 @@ from dataclasses import asdict, dataclass, field
 from .workspace import ROOT
 
 FOLDER = ROOT / 'build' / 'coverage' / 'counts'
+EVERYTHING = FOLDER.with_name('everything.json')
+# The start of the name under which counts are kept that no test can be given.
+STRAY = 'stray-'
 
 
 def digest(content: bytes) -> str:
@@ -23,7 +26,6 @@ class FileCounts:
 
 @dataclass
 class TestCounts:
-    seconds: float
     exits: list[str]
     files: dict[str, FileCounts]
 
@@ -39,10 +41,20 @@ def load_counts() -> dict[str, TestCounts]:
     for path in FOLDER.glob('*.json'):
         saved = json.loads(path.read_text())
         files = {name: FileCounts(**parts) for name, parts in saved['files'].items()}
-        found[path.stem] = TestCounts(saved['seconds'], saved['exits'], files)
+        found[path.stem] = TestCounts(saved['exits'], files)
     return found
 
 
 def forget_counts() -> None:
     for path in FOLDER.glob('*.json'):
         path.unlink()
+
+
+def save_everything(files: dict[str, FileCounts]) -> None:
+    """Keeps all the lines and branches that could run."""
+    EVERYTHING.write_text(json.dumps({path: asdict(parts) for path, parts in files.items()}))
+
+
+def load_everything() -> dict[str, FileCounts]:
+    saved = json.loads(EVERYTHING.read_text()) if EVERYTHING.exists() else {}
+    return {path: FileCounts(**parts) for path, parts in saved.items()}

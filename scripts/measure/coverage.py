@@ -4,16 +4,17 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Iterable
 
-from .counts import FileCounts, TestCounts, digest, forget_counts, load_counts, save_counts
+from .counts import (STRAY, FileCounts, TestCounts, digest, forget_counts, load_counts,
+                     save_counts, save_everything)
 from .csource import Source
 from .exits import Exit, find_exits, mark_exits
 from .workspace import Outcome, Test, Workspace, is_product, is_within, read_tree
@@ -39,6 +40,8 @@ class CoverageBuild:
         self._build()
         self._notes = [path for path in self.workspace.build.glob('CMakeFiles/*.dir/**/*.gcno')
                        if str(path.with_suffix('')).split('.dir/')[-1] in self.digests]
+        self.everything = self._read_gcov(self._notes, least_count=0)
+        save_everything(self.everything)
 
     def _build(self) -> None:
         hooks = self.workspace.source / 'scripts/measure/hooks'
@@ -65,14 +68,10 @@ class CoverageBuild:
             data.chmod(0o666)
             data.with_suffix('.gcno').symlink_to(note)
 
-    def collect(self, folder: Path, seconds: float) -> TestCounts:
+    def collect(self, folder: Path) -> TestCounts:
         data = [self._data_file(folder, note) for note in self._notes]
         files = self._read_gcov([path for path in data if path.stat().st_size], least_count=1)
-        return TestCounts(seconds, os.listdir(folder / 'exits'), files)
-
-    def everything(self) -> dict[str, FileCounts]:
-        """All the lines and branches that there are."""
-        return self._read_gcov(self._notes, least_count=0)
+        return TestCounts(os.listdir(folder / 'exits'), files)
 
     def _read_gcov(self, inputs: list[Path], least_count: int) -> dict[str, FileCounts]:
         files = {path: FileCounts(content) for path, content in self.digests.items()}
@@ -102,7 +101,8 @@ class CoverageBuild:
         with tempfile.TemporaryDirectory(prefix='sxc-counts-') as name:
             self.prepare(Path(name))
             outcome, seconds = self.workspace.run(test, TEST_SECONDS, {'GCOV_PREFIX': name})
-            save_counts(test.name, self.collect(Path(name), seconds))
+            if outcome != Outcome.HUNG:
+                save_counts(test.name, self.collect(Path(name)))
         is_good = outcome in (Outcome.PASSED, Outcome.SKIPPED)
         hint = '' if is_good else f'; see {self.workspace.logs / test.name}'
         print(f'{test.name}: {outcome.value} in {seconds:.0f} s{hint}', file=sys.stderr)
@@ -112,16 +112,12 @@ class CoverageBuild:
 def run_tests(build: CoverageBuild, tests: list[Test], jobs: int) -> bool:
     """Returns whether none failed."""
     build.prepare(build.stray)
-    with ThreadPoolExecutor(jobs) as pool:
-        try:
-            results = list(pool.map(build.measure, tests))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            build.workspace.stop_tests()
-    stray = build.collect(build.stray, 0)
+    with build.workspace.pool(jobs) as pool:
+        results = list(pool.map(build.measure, tests))
+    stray = build.collect(build.stray)
     if stray.exits or any(file.lines for file in stray.files.values()):
         names = ' '.join(test.name for test in tests)
-        save_counts(f'stray-{digest(names.encode())}', stray)
+        save_counts(STRAY + digest(names.encode()), stray)
     return all(results)
 
 
@@ -167,7 +163,7 @@ def report(build: CoverageBuild, folders: list[str], lists_memory: bool) -> None
     rows: dict[str, Row] = defaultdict(Row)
     total = Row()
     changed = 0
-    for path, whole in build.everything().items():
+    for path, whole in build.everything.items():
         if not is_within(path, folders):
             continue
         runs = [test.files[path] for test in tests if path in test.files]
@@ -201,6 +197,7 @@ def main() -> int:
     parser.add_argument('-j', '--jobs', type=int, default=os.cpu_count(), help='tests at a time')
     options = parser.parse_args()
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     build = CoverageBuild()
     is_good = True
     if not options.no_tests:

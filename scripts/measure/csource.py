@@ -24,6 +24,7 @@ class Token:
 class Definition:
     """A function, or a macro with arguments. Its body is a range of tokens, without braces."""
     name: str
+    type: str  # the last token of what a function returns
     body: range
     is_macro: bool
     is_local: bool
@@ -102,7 +103,7 @@ class Source:
                 continue
             body = range(self.partner(name + 1) + 1, directive.stop)
             self.definitions.append(
-                Definition(self.word(name), body, True, self.path.endswith('.c')))
+                Definition(self.word(name), '', body, True, self.path.endswith('.c')))
 
     def _find_functions(self, directives: list[range]) -> None:
         in_directive = {at for directive in directives for at in directive}
@@ -116,7 +117,8 @@ class Source:
             elif word == '{' and self.text[self.tokens[at].start - 1] == '\n':
                 if self.word(at - 1) != ')':
                     continue
-                name = self.word(self.partner(at - 1) - 1)
+                name = self.partner(at - 1) - 1
                 body = range(at + 1, self.partner(at))
+                is_local = is_static and self.path.endswith('.c')
                 self.definitions.append(
-                    Definition(name, body, False, is_static and self.path.endswith('.c')))
+                    Definition(self.word(name), self.word(name - 1), body, False, is_local))

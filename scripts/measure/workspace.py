@@ -4,11 +4,13 @@ import json
 import os
 import signal
 import subprocess
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
-from typing import Optional
+from typing import Iterator
 
 ROOT = Path(__file__).resolve().parents[2]
 NOT_PRODUCT = ('tests/', 'bench/', 'samples/', 'scripts/', 'include/')
@@ -16,6 +18,7 @@ NOT_PRODUCT = ('tests/', 'bench/', 'samples/', 'scripts/', 'include/')
 TESTS_OF_THE_BUILD = ('promises-abi', 'copyagent-install')
 SKIP_STATUS = 77
 CLEANUP_SECONDS = 20
+POLL_SECONDS = 0.1
 
 
 class Outcome(Enum):
@@ -65,7 +68,7 @@ class Workspace:
         self.build = self.folder / 'build'
         self.logs = self.folder / 'logs'
         self.logs.mkdir(parents=True, exist_ok=True)
-        self._running: set['subprocess.Popen[bytes]'] = set()
+        self._is_stopping = threading.Event()
 
     def fill(self, files: dict[str, bytes]) -> None:
         """Makes the copy hold just these files. Those that are unchanged keep their times."""
@@ -102,26 +105,28 @@ class Workspace:
         return [Test(test['name'], tuple(test['command'])) for test in json.loads(listing)['tests']
                 if test['name'] not in TESTS_OF_THE_BUILD]
 
-    def run(self, test: Test, limit: float,
-            variables: Optional[dict[str, str]] = None) -> tuple[Outcome, float]:
+    @contextlib.contextmanager
+    def pool(self, jobs: int) -> Iterator[ThreadPoolExecutor]:
+        """Threads in which to run tests. Leaving it stops those that have not ended."""
+        self._is_stopping.clear()
+        pool = ThreadPoolExecutor(jobs)
+        try:
+            yield pool
+        finally:
+            self._is_stopping.set()
+            pool.shutdown(cancel_futures=True)
+
+    def run(self, test: Test, limit: float, variables: dict[str, str]) -> tuple[Outcome, float]:
         """Runs the test for at most limit seconds. Returns the seconds that it took, too."""
         start = time.monotonic()
         with open(self.logs / test.name, 'wb') as log:
             process = subprocess.Popen(test.command, cwd=self.build / 'tests', stdout=log,
                                        stderr=log, stdin=subprocess.DEVNULL, start_new_session=True,
-                                       env={**os.environ, **(variables or {})})
-        self._running.add(process)
-        try:
-            status = process.wait(limit)
-            outcome = {0: Outcome.PASSED, SKIP_STATUS: Outcome.SKIPPED}.get(status, Outcome.FAILED)
-        except subprocess.TimeoutExpired:
-            outcome = Outcome.HUNG
-        finally:
-            _stop_group(process)
-            self._running.discard(process)
+                                       env={**os.environ, **variables})
+        while process.poll() is None and time.monotonic() - start < limit:
+            if self._is_stopping.wait(POLL_SECONDS):
+                break
+        outcomes = {0: Outcome.PASSED, SKIP_STATUS: Outcome.SKIPPED, None: Outcome.HUNG}
+        outcome = outcomes.get(process.returncode, Outcome.FAILED)
+        _stop_group(process)
         return outcome, time.monotonic() - start
-
-    def stop_tests(self) -> None:
-        """Ends the tests that other threads are running."""
-        for process in list(self._running):
-            _stop_group(process)
