@@ -160,9 +160,19 @@ static int removeEntry(const char *path, const struct stat *status, int kind, st
     return remove(path);
 }
 
+void removeTree(const char *path)
+{
+    MUST(nftw(path, removeEntry, 8, FTW_DEPTH | FTW_PHYS) == 0);
+}
+
 static void leaveFolder(void)
 {
-    MUST(chdir("/") == 0 && nftw(folder, removeEntry, 8, FTW_DEPTH | FTW_PHYS) == 0);
+    MUST(chdir("/") == 0);
+    removeTree(folder);
+    if (getenv("SXC_STOP_AT_FAILURE") && CU_get_number_of_failures() > 0) {
+        CU_basic_show_failures(CU_get_failure_list());
+        exit(EXIT_FAILURE);
+    }
 }
 
 /* With an argument, runs only the tests whose names hold it. */

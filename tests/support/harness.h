@@ -61,4 +61,7 @@ void writeFile(const char *path, const void *bytes, size_t length);
 SxcBytes readAll(int fd);
 SxcBytes readFile(const char *path);
 
+/* Removes a folder with all that is in it. */
+void removeTree(const char *path);
+
 #endif

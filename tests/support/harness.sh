@@ -136,6 +136,7 @@ run_tests() {
 		else
 			echo "FAIL $name"
 			failed=$((failed + 1))
+			[[ -z ${SXC_STOP_AT_FAILURE-} ]] || break
 		fi
 		rm -rf "${work:?}/$name"
 	done
