@@ -6,6 +6,19 @@ target_compile_definitions(support PRIVATE SXC_PROGRAM="$<TARGET_FILE:sxc>")
 add_dependencies(support sxc)
 target_link_libraries(support PUBLIC target join store PkgConfig::CUNIT)
 
+# The stand-in is called before a sanitizer has started, so it is built without.
+add_library(mishap-state OBJECT support/mishaps/state.c support/mishaps/durable.c)
+add_library(mishap-calls OBJECT support/mishaps/calls.c)
+target_compile_options(mishap-state PRIVATE -fno-sanitize=all)
+target_compile_options(mishap-calls PRIVATE -fno-sanitize=all -fno-builtin)
+add_library(mishaps MODULE $<TARGET_OBJECTS:mishap-state> $<TARGET_OBJECTS:mishap-calls>)
+add_executable(mishap tools/mishap.c $<TARGET_OBJECTS:mishap-state>)
+target_compile_definitions(mishap PRIVATE MISHAPS_LIBRARY="$<TARGET_FILE:mishaps>")
+target_link_options(mishaps PRIVATE -fno-sanitize=all)
+target_link_options(mishap PRIVATE -fno-sanitize=all)
+target_compile_options(mishap PRIVATE -fno-sanitize=all)
+add_dependencies(mishap mishaps)
+
 # A test is named for its path: translator/random_test.c is translator-random. Its labels are
 # the builds in which scripts/test runs it, which has 20 minutes on two cores.
 file(GLOB testFiles CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.c */*_test.sh)
@@ -14,6 +27,10 @@ foreach(file ${testFiles})
   if(file MATCHES "\\.c$")
     add_executable(${name} ${file})
     target_link_libraries(${name} PRIVATE support)
+    file(STRINGS ${file} usesMishaps REGEX "^#include .*/(mishaps|outage)\\.h")
+    if(usesMishaps)
+      target_link_libraries(${name} PRIVATE mishap-state mishap-calls)
+    endif()
     set(command $<TARGET_FILE:${name}>)
     set(builds optimised sanitized)
   else()
@@ -22,7 +39,7 @@ foreach(file ${testFiles})
   endif()
   add_test(NAME ${name} COMMAND ${command})
   # Each test that makes a store runs on both catalogues, but for those that are about one.
-  if(name MATCHES "^store-" AND NOT name MATCHES "-(crash|hosts|life|placement|planner|postgres)$")
+  if(name MATCHES "^store-" AND NOT name MATCHES "-(crash|hosts|life|mishaps|placement|planner|postgres|power)$")
     add_test(NAME ${name}-postgres COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/support/on-postgres
                                            ${PROJECT_BINARY_DIR} ${command})
     set_tests_properties(${name}-postgres PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS optimised)
@@ -41,14 +58,9 @@ set_tests_properties(store-cycle store-nodes-postgres store-kills-postgres store
 set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks
                      store-crash store-pool store-objects store-tape store-nodes store-nodes-postgres
                      store-hosts store-postgres target-serve PROPERTIES COST 100)
+set_tests_properties(store-mishaps PROPERTIES TIMEOUT 3600) # when it is not thinned
 # It forks at every step, and would copy the page tables of all that ASan holds back.
 set_tests_properties(store-crash PROPERTIES ENVIRONMENT ASAN_OPTIONS=quarantine_size_mb=8)
-
-# support/outage.c stands in for these.
-foreach(function malloc calloc realloc reallocarray strdup asprintf pthread_create pwrite64
-                 pwritev64 fsync fdatasync)
-  target_link_options(copyagent-sweep PRIVATE LINKER:--wrap=${function})
-endforeach()
 
 add_executable(relay tools/relay.c)
 target_link_libraries(relay PRIVATE static)

@@ -1,24 +1,19 @@
 /*
  * A store's life is cut at each step in turn: each write to a disk, each commit and each flush.
- * This program stands in for the calls that make them, for SQLite too.
  * Each time the store recovers. When the disks lose power, so does a copy of them alone.
  * With SXC_STORE_STRIDE at N, each kind of mishap comes at every Nth step.
  */
-#include <fcntl.h>
-#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "scsi/field.h"
 #include "store/catalogue/work.h"
 #include "tests/support/generate.h"
+#include "tests/support/mishaps/mishaps.h"
 #include "tests/support/stores.h"
 
 typedef enum Mishap {
@@ -28,117 +23,9 @@ typedef enum Mishap {
     failedOnce
 } Mishap;
 
-typedef struct Undo {
-    char path[256];
-    off_t offset;
-    off_t size; /* of the file before */
-    SxcBytes bytes;
-} Undo;
-
-static struct {
-    pthread_mutex_t lock;
-    Mishap mishap;
-    unsigned stepsLeft; /* 0 while nothing is to happen */
-    SXC_VECTOR(Undo) unflushed;
-} fate = {.lock = PTHREAD_MUTEX_INITIALIZER};
-
 static struct {
     size_t acknowledged; /* deeds */
-    bool wasMet;
 } * shared;
-
-static Undo describe(int fd)
-{
-    char link[32];
-    Undo undo = {0};
-    MUST(readlink(sxcFormat(link, sizeof link, "/proc/self/fd/%d", fd), undo.path,
-                  sizeof undo.path - 1) > 0);
-    return undo;
-}
-
-/* False if the call is to fail. */
-static bool step(void)
-{
-    if (--fate.stepsLeft > 0)
-        return true;
-    shared->wasMet = true;
-    if (fate.mishap == failedOnce)
-        return false;
-    for (size_t i = fate.unflushed.count; fate.mishap != killed && i-- > 0;) {
-        const Undo *undo = &fate.unflushed.items[i];
-        int fd = fate.mishap == powerCut || !strstr(undo->path, "catalogue")
-                     ? open(undo->path, O_WRONLY)
-                     : -1;
-        if (syscall(SYS_pwrite64, fd, undo->bytes.items, undo->bytes.count, undo->offset) >= 0)
-            MUST(ftruncate(fd, undo->size) == 0 && close(fd) == 0);
-    }
-    return raise(SIGKILL);
-}
-
-/* Of SQLite's many writes, only the head of the frame that commits is a step. */
-static bool isStep(const Undo *undo, const uint8_t *bytes, size_t length)
-{
-    return !strstr(undo->path, "catalogue") || (length == 24 && sxcGet32(bytes + 4) != 0);
-}
-
-static bool survivesWrite(int fd, const void *bytes, size_t length, off_t offset)
-{
-    Undo undo = describe(fd);
-    if (strstr(undo.path, "-shm"))
-        return true;
-    if (isStep(&undo, bytes, length) && !step())
-        return false;
-    struct stat status;
-    MUST(fstat(fd, &status) == 0);
-    undo.offset = offset;
-    undo.size = status.st_size;
-    appendBytes(&undo.bytes, NULL, length);
-    MUST(pread(fd, undo.bytes.items, length, offset) >= 0 && SXC_PUSH(&fate.unflushed, undo));
-    return true;
-}
-
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): glibc's are reserved */
-ssize_t pwrite64(int fd, const void *bytes, size_t length, off_t offset)
-{
-    pthread_mutex_lock(&fate.lock);
-    ssize_t written =
-        syscall(SYS_pwrite64, !fate.stepsLeft || survivesWrite(fd, bytes, length, offset) ? fd : -1,
-                bytes, length, offset);
-    pthread_mutex_unlock(&fate.lock);
-    return written;
-}
-
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): as above */
-ssize_t pwritev64(int fd, const struct iovec *parts, int count, off_t offset)
-{
-    ssize_t done = 0;
-    for (int i = 0; i < count; done += (ssize_t)parts[i++].iov_len) {
-        if (pwrite64(fd, parts[i].iov_base, parts[i].iov_len, offset + done) < 0)
-            return -1;
-    }
-    return done;
-}
-
-int fsync(int fd)
-{
-    pthread_mutex_lock(&fate.lock);
-    bool good = !fate.stepsLeft || step();
-    Undo file = describe(fd);
-    size_t kept = 0;
-    for (size_t i = 0; i < fate.unflushed.count; i++) {
-        if (strcmp(fate.unflushed.items[i].path, file.path) != 0)
-            fate.unflushed.items[kept++] = fate.unflushed.items[i];
-    }
-    fate.unflushed.count = kept;
-    pthread_mutex_unlock(&fate.lock);
-    return good ? 0 : (int)syscall(SYS_fsync, -1);
-}
-
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): as above */
-int fdatasync(int fd)
-{
-    return fsync(fd);
-}
 
 typedef enum DeedKind {
     doPut,
@@ -279,12 +166,34 @@ static bool holdsAll(SxcStore *store, size_t acknowledged, uint64_t *used)
 static void live(const char *folder, Mishap mishap, unsigned steps)
 {
     SxcStore *store = openStore(folder);
-    fate.mishap = mishap;
-    fate.stepsLeft = steps;
+    planMishap((MishapPlan){mishap == failedOnce ? failsOnce : stopsProcess, callWrite | callFlush,
+                            steps, ""});
     while (shared->acknowledged < deedCount && perform(store, shared->acknowledged) == sxcOk)
         shared->acknowledged++;
     sxcStoreClose(store);
     _exit(0);
+}
+
+/* Lives the life in a process of its own. Returns how that ended, as waitpid gives it. */
+static int liveUntil(const char *folder, Mishap mishap, unsigned steps)
+{
+    int status;
+    bool cutsPower = mishap == powerCut || mishap == diskPowerCut;
+    watchFolder(folder);
+    if (cutsPower)
+        trackFlushes();
+    shared->acknowledged = 0;
+    pid_t child = fork();
+    if (child == 0)
+        live(folder, mishap, steps);
+    MUST(waitpid(child, &status, 0) == child);
+    planMishap((MishapPlan){0});
+    if (cutsPower) {
+        Share spared = mishap == diskPowerCut ? shareAll : shareNone;
+        losePower((Survivors){spared, spared, .dataWithin = "catalogue"});
+        restorePower();
+    }
+    return status;
 }
 
 static void onObject(void *isCycled, const SxcObjectInfo *object)
@@ -373,18 +282,13 @@ static void sweep(Mishap mishap, const Deed *life)
         MUST(addImage(store, "one", SXC_MIB, life == amongNodes ? "one" : NULL) == sxcOk);
         MUST(life != amongNodes || addImage(store, "two", SXC_MIB, "two") == sxcOk);
         sxcStoreClose(store);
-        shared->acknowledged = shared->wasMet = false;
-        pid_t child = fork();
-        if (child == 0)
-            live(folder, mishap, steps);
-        int status;
-        MUST(waitpid(child, &status, 0) == child);
-        if (!CHECK_EQUAL(status, shared->wasMet && mishap != failedOnce ? SIGKILL : 0) ||
+        int status = liveUntil(folder, mishap, steps);
+        if (!CHECK_EQUAL(status, struckCall() && mishap != failedOnce ? SIGKILL : 0) ||
             (mishap == diskPowerCut && !rebuilds(folder)) || !recovers(folder)) {
             printf("at step %u, after %zu deeds\n", steps, shared->acknowledged);
             return;
         }
-    } while (shared->wasMet);
+    } while (struckCall());
     CHECK_EQUAL(shared->acknowledged, deedCount);
     CHECK(steps > 5 * deedCount);
     printf("%u steps\n", steps);

@@ -1,58 +1,45 @@
 #include "tests/support/outage.h"
 
-#include <errno.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
+#include "tests/support/mishaps/mishaps.h"
+
 enum {
-    sector = 512,
-    fileCount = 2
+    sector = 512
 };
 
 typedef struct Kept {
     SxcBytes durable;
     SxcBytes surviving; /* the last outage */
-    bool hasName;       /* of a file: durably */
-    bool survives;
 } Kept;
-
-static const char *const fileNames[fileCount] = {"journal", "out"};
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards all below */
 static struct {
     Array *array;
     Random random;
     Kept media[maxLuns];
-    Kept files[fileCount];
     Lun *orphanAt;
     SxcBytes orphan; /* the list of a copy that has yet to run */
 } world;
 static Mishap planned;
-static atomic_int_least64_t countdown;
 static atomic_bool down;
-
-/* What the test's own code does meets no mishap. */
-static _Thread_local bool isOwn;
 
 static bool strikes(Mishap mishap)
 {
-    return !isOwn && countdown > 0 && planned == mishap && atomic_fetch_sub(&countdown, 1) == 1;
+    return planned == mishap && meetsMishap();
 }
 
 static void enter(void)
 {
     pthread_mutex_lock(&lock);
-    isOwn = true;
+    beginOwnCalls();
 }
 
 static void leave(void)
 {
-    isOwn = false;
+    endOwnCalls();
     pthread_mutex_unlock(&lock);
 }
 
@@ -116,14 +103,16 @@ static void goDown(void)
         (world.array->luns[i].identity.blockSize ? dropSectors : dropRecords)(&kept->surviving,
                                                                               &kept->durable);
     }
-    for (size_t i = 0; i < fileCount; i++) {
-        Kept *kept = &world.files[i];
-        kept->survives = access(fileNames[i], F_OK) == 0 && (kept->hasName || toss());
-        if (kept->survives) {
-            replace(&kept->surviving, readFile(fileNames[i]));
-            dropSectors(&kept->surviving, &kept->durable);
-        }
-    }
+    if (planned == powerCut)
+        losePower((Survivors){shareSome, toss() ? shareSome : shareNone,
+                              randomBelow(&world.random, UINT64_MAX), NULL});
+}
+
+static void goDownAtFile(void)
+{
+    enter();
+    goDown();
+    leave();
 }
 
 static void startArray(bool keepsOnlyDurable)
@@ -141,21 +130,6 @@ static void startArray(bool keepsOnlyDurable)
     }
     world.orphanAt = NULL;
     down = false;
-}
-
-static void startHost(bool keepsOnlyDurable)
-{
-    for (size_t i = 0; i < fileCount; i++) {
-        Kept *kept = &world.files[i];
-        if (!keepsOnlyDurable) {
-            kept->hasName = kept->survives;
-            replace(&kept->durable, kept->survives ? copyOf(&kept->surviving) : (SxcBytes){0});
-        }
-        if (kept->hasName)
-            writeFile(fileNames[i], kept->durable.items, kept->durable.count);
-        else
-            unlink(fileNames[i]);
-    }
 }
 
 static bool makesDurable(const Lun *lun, const SxcTask *task)
@@ -276,30 +250,43 @@ void watchArray(Array *array, uint64_t seed)
     array->command.isCancelled = isCancelled;
     for (size_t i = 0; i < array->count; i++)
         world.media[i].durable = contentsOf(&array->luns[i]);
+    watchFolder(".");
+    trackFlushes();
+    replaceStop(goDownAtFile);
 }
 
 void forgetArray(void)
 {
-    for (size_t i = 0; i < maxLuns + fileCount; i++) {
-        Kept *kept = i < maxLuns ? &world.media[i] : &world.files[i - maxLuns];
-        free(kept->durable.items);
-        free(kept->surviving.items);
+    for (size_t i = 0; i < maxLuns; i++) {
+        free(world.media[i].durable.items);
+        free(world.media[i].surviving.items);
     }
-    for (size_t i = 0; i < fileCount; i++)
-        unlink(fileNames[i]);
+    unlink("journal");
+    unlink("out");
     free(world.orphan.items);
     memset(&world, 0, sizeof world);
+}
+
+static unsigned callsOf(Mishap mishap)
+{
+    if (mishap == failedAllocation)
+        return callAllocation;
+    bool strikesFiles = mishap == failedCommand || mishap == powerCut;
+    return strikesFiles ? callOfTest | callWrite | callFlush : callOfTest;
 }
 
 bool runWithMishap(Mishap mishap, uint64_t nth, const SxcOrder *orders, size_t count)
 {
     planned = mishap;
-    countdown = (int64_t)nth;
+    planMishap(
+        (MishapPlan){mishap == powerCut ? stopsProcess : failsOnce, callsOf(mishap), nth, ""});
     SxcStatus status = runOn(world.array, orders, count);
-    bool came = nth > 0 && countdown <= 0;
-    countdown = 0;
-    if (hostIsDead())
-        startHost(false);
+    bool came = nth > 0 && struckCall();
+    planMishap((MishapPlan){0});
+    if (hostIsDead()) {
+        restorePower();
+        trackFlushes();
+    }
     if (down)
         startArray(false);
     if (status == sxcOk && world.orphanAt)
@@ -314,133 +301,7 @@ bool hostIsDead(void)
 
 void cutPower(void)
 {
-    startHost(true);
+    losePower((Survivors){0});
+    restorePower();
     startArray(true);
 }
-
-/* NULL unless it is one of the files, or the journal's draft. */
-static Kept *fileOf(int fd, char link[32])
-{
-    char path[4096] = "";
-    MUST(readlink(sxcFormat(link, 32, "/proc/self/fd/%d", fd), path, sizeof path - 1) > 0);
-    for (size_t i = 0; world.array && i < fileCount; i++) {
-        if (strncmp(basename(path), fileNames[i], strlen(fileNames[i])) == 0)
-            return &world.files[i];
-    }
-    return NULL;
-}
-
-static int syncFile(int fd)
-{
-    char link[32];
-    struct stat status;
-    MUST(fstat(fd, &status) == 0);
-    Kept *kept = isOwn ? NULL : fileOf(fd, link);
-    if (!kept && !S_ISDIR(status.st_mode))
-        return 0;
-    errno = EIO;
-    if (strikes(failedCommand))
-        return -1;
-    bool cuts = strikes(powerCut);
-    enter();
-    if (kept && !down)
-        replace(&kept->durable, readFile(link));
-    for (size_t i = 0; !kept && !down && i < fileCount; i++)
-        world.files[i].hasName = access(fileNames[i], F_OK) == 0;
-    if (cuts)
-        goDown();
-    leave();
-    return 0;
-}
-
-/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming):
- * the linker's names */
-#define WRAP(type, name, parameters)                                                               \
-    type __real_##name parameters;                                                                 \
-    type __wrap_##name parameters;                                                                 \
-    type __wrap_##name parameters
-
-static bool lacksMemory(void)
-{
-    if (!strikes(failedAllocation))
-        return false;
-    errno = ENOMEM;
-    return true;
-}
-
-WRAP(void *, malloc, (size_t size))
-{
-    return lacksMemory() ? NULL : __real_malloc(size);
-}
-
-WRAP(void *, calloc, (size_t count, size_t size))
-{
-    return lacksMemory() ? NULL : __real_calloc(count, size);
-}
-
-WRAP(void *, realloc, (void *old, size_t size))
-{
-    return lacksMemory() ? NULL : __real_realloc(old, size);
-}
-
-WRAP(void *, reallocarray, (void *old, size_t count, size_t size))
-{
-    return lacksMemory() ? NULL : __real_reallocarray(old, count, size);
-}
-
-WRAP(char *, strdup, (const char *text))
-{
-    return lacksMemory() ? NULL : __real_strdup(text);
-}
-
-int __wrap_asprintf(char **text, const char *format, ...) SXC_PRINTF(2);
-int __wrap_asprintf(char **text, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    int length = lacksMemory() ? -1 : vasprintf(text, format, arguments);
-    va_end(arguments);
-    return length;
-}
-
-WRAP(int, pthread_create,
-     (pthread_t * thread, const pthread_attr_t *how, void *(*run)(void *), void *argument))
-{
-    return lacksMemory() ? EAGAIN : __real_pthread_create(thread, how, run, argument);
-}
-
-WRAP(ssize_t, pwrite64, (int fd, const void *bytes, size_t length, off_t offset))
-{
-    char link[32];
-    if (isOwn || !fileOf(fd, link))
-        return __real_pwrite64(fd, bytes, length, offset);
-    errno = ENOSPC;
-    if (strikes(failedCommand))
-        return -1;
-    bool cuts = strikes(powerCut);
-    enter();
-    ssize_t written = __real_pwrite64(fd, bytes, length, offset);
-    if (cuts)
-        goDown();
-    leave();
-    return written;
-}
-
-/* It writes only the first part, so that a mishap can fall between any two. */
-WRAP(ssize_t, pwritev64, (int fd, const struct iovec *parts, int count, off_t offset))
-{
-    (void)count;
-    return __wrap_pwrite64(fd, parts->iov_base, parts->iov_len, offset);
-}
-
-WRAP(int, fsync, (int fd))
-{
-    return syncFile(fd);
-}
-
-WRAP(int, fdatasync, (int fd))
-{
-    return syncFile(fd);
-}
-/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
- */

@@ -1,6 +1,7 @@
 /*
- * Makes one thing go wrong in a run on an array. Its disks and tapes, and the files "journal" and
- * "out", keep through a loss of power only what was flushed, and a random part of the rest.
+ * Makes one thing go wrong in a run on an array. Its disks and tapes, and the files of the
+ * current folder, keep through a loss of power only what was flushed, and a random part of the
+ * rest. mishaps/mishaps.h counts the steps, and stands in for the host's memory and files.
  */
 #ifndef SXC_TESTS_OUTAGE_H
 #define SXC_TESTS_OUTAGE_H
