@@ -1,53 +1,47 @@
 /* backup, restore and list. */
 #include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "backup/backup.h"
 #include "base/file.h"
 #include "base/number.h"
 #include "base/thread.h"
-#include "base/url.h"
-#include "cli/advice.h"
+#include "cli/entries.h"
+#include "cli/escape.h"
+#include "cli/failure.h"
+#include "cli/members.h"
+#include "cli/nexttape.h"
 #include "cli/progress.h"
+#include "cli/signals.h"
 #include "cli/summary.h"
-#include "cli/verbs.h"
 
 typedef struct Session {
     const SxcOptions *options;
     const char *tape;
+    const char *directory; /* NULL for a listing */
     SxcProgressBar bar;
     json_t *fallbacks;
     json_t *notices;
     bool hasListed;
 } Session;
 
-/* A name may hold anything, and a terminal would obey some of that. */
-static void printName(const char *name, FILE *stream)
-{
-    for (; *name; name++) {
-        if ((unsigned char)*name < ' ' || *name == '\\' || *name == '\x7F')
-            fprintf(stream, "\\%03o", *name);
-        else
-            putc(*name, stream);
-    }
-}
-
 static void onNotice(void *context, SxcNotice notice, const char *path, const char *text)
 {
-    static const char *const kinds[] = {"changed", "skipped", "failed"};
+    static const char *const codes[] = {[sxcNoticeChanged] = "changed",
+                                        [sxcNoticeSkipped] = "skipped",
+                                        [sxcNoticeFailed] = "failed"};
     Session *session = context;
-    if (session->options->json)
+    const SxcOptions *options = session->options;
+    if (options->json)
         json_array_append_new(session->notices,
-                              json_pack("{sssoso}", "code", kinds[notice], "path",
+                              json_pack("{ss so so}", "code", codes[notice], "path",
                                         sxcJsonText(path), "reason", sxcJsonText(text)));
-    if (notice != sxcNoticeFailed && (session->options->quiet || session->options->json))
+    bool isFailure = notice == sxcNoticeFailed;
+    if (!isFailure && (options->quiet || options->json))
         return;
     sxcEraseProgress(&session->bar);
-    fputs(notice == sxcNoticeFailed ? "sxc: " : "Note: ", stderr);
-    printName(path, stderr);
+    fputs(isFailure ? "sxc: " : "Note: ", stderr);
+    sxcPrintMemberName(path, stderr);
     fprintf(stderr, ": %s\n", text);
 }
 
@@ -61,97 +55,85 @@ static void onProgress(void *context, const SxcProgress *progress)
     sxcDrawProgress(&((Session *)context)->bar, progress);
 }
 
-static bool runChanger(const char *command, unsigned number)
-{
-    char text[16];
-    char *line;
-    if (setenv("SXC_TAPE", sxcFormat(text, sizeof text, "%u", number), 1) != 0 ||
-        asprintf(&line, "exec >&2; %s", command) < 0)
-        return false;
-    bool good = system(line) == 0; // NOLINT(cert-env33-c): the user gave a command for the shell
-    if (!good)
-        fputs("sxc: the command of --change-tape failed\n", stderr);
-    free(line);
-    return good;
-}
-
 static const char *loadTape(void *context, unsigned number)
 {
     Session *session = context;
-    const SxcOptions *options = session->options;
-    const SxcWords *next = &options->nextTapes;
     sxcEraseProgress(&session->bar);
-    if (next->count > 0 && number > next->count + 1)
-        return NULL;
-    const char *url = next->count > 0 && number > 1 ? next->items[number - 2] : session->tape;
-    if (options->changeTape)
-        return runChanger(options->changeTape, number) ? url : NULL;
-    if (next->count > 0)
-        return url;
-    if (!isatty(STDIN_FILENO) || !isatty(STDERR_FILENO))
-        return NULL;
-    char answer[64];
-    fprintf(stderr,
-            "Load tape %u of the archive into %s and press Enter, or Ctrl-D if there is none: ",
-            number, sxcShownUrl(url).text);
-    return fgets(answer, sizeof answer, stdin) ? url : NULL;
-}
-
-static void printJsonMember(const SxcListed *member)
-{
-    json_t *object =
-        json_pack("{sosb}", "path", sxcJsonText(member->path), "deleted", member->isDeleted);
-    if (!member->isDeleted)
-        json_object_update_new(
-            object,
-            json_pack("{sssososIsIsIsIso}", "mode", member->mode, "user", sxcJsonText(member->user),
-                      "group", sxcJsonText(member->group), "uid", (json_int_t)member->uid, "gid",
-                      (json_int_t)member->gid, "size", (json_int_t)member->size, "modified",
-                      (json_int_t)member->modified, "target", sxcJsonText(member->target)));
-    json_dumpf(object, stdout, 0);
-    json_decref(object);
+    return sxcLoadArchiveTape(&session->options->archive, session->tape, number);
 }
 
 static void onListed(void *context, const SxcListed *member)
 {
     Session *session = context;
-    bool isFirst = !session->hasListed;
-    session->hasListed = true;
     if (session->options->json) {
-        fputs(isFirst ? "" : ", ", stdout);
-        printJsonMember(member);
-        return;
-    }
-    char owner[128] = "";
-    char date[32] = "";
-    struct tm parts;
-    if (member->isDeleted) {
-        printf("%-59s ", "deleted");
+        fputs(session->hasListed ? ", " : "", stdout);
+        sxcPrintMemberAsJson(member);
     } else {
-        if (member->user[0] && member->group[0] &&
-            !strpbrk(sxcFormat(owner, sizeof owner, "%s/%s", member->user, member->group),
-                     "\033\n\r"))
-            printf("%s%-17s", member->mode, owner);
-        else
-            printf(
-                "%s%-17s", member->mode,
-                sxcFormat(owner, sizeof owner, "%" PRId64 "/%" PRId64, member->uid, member->gid));
-        if (localtime_r(&(time_t){member->modified}, &parts))
-            strftime(date, sizeof date, "%F %R", &parts);
-        printf(" %13" PRId64 " %s ", member->size, date);
+        sxcPrintMember(member);
     }
-    printName(member->path, stdout);
-    fputs(!member->target ? "" : member->isHardLink ? " link to " : " -> ", stdout);
-    printName(member->target ? member->target : "", stdout);
-    putchar('\n');
+    session->hasListed = true;
 }
 
-static void printJson(const Session *session, const SxcArchiveTotals *totals)
+static SxcArchiveJob describeArchive(Session *session)
+{
+    const SxcOptions *options = session->options;
+    SxcArchiveJob archive = {.command = options->command,
+                             .directory = session->directory,
+                             .tape = session->tape,
+                             .index = options->archive.index,
+                             .seek = options->seek,
+                             .loadTape = loadTape,
+                             .onNotice = onNotice,
+                             .key = options->archive.key};
+    archive.command.context = session;
+    archive.command.onFallback = onFallback;
+    if (options->verb == sxcVerbList)
+        return archive;
+    archive.command.isCancelled = sxcIsInterrupted;
+    if (!options->quiet && isatty(STDERR_FILENO))
+        archive.command.onProgress = onProgress;
+    return archive;
+}
+
+static void backUp(Session *session, SxcArchiveTotals *totals)
+{
+    const SxcArchiveOptions *options = &session->options->archive;
+    SxcBackupJob job = {.archive = describeArchive(session),
+                        .disk = options->disk,
+                        .since = options->since,
+                        .excludes = options->excludes.items,
+                        .excludeCount = options->excludes.count,
+                        .recordSize = options->recordSize,
+                        .appends = options->append,
+                        .overwrites = session->options->command.flags & sxcOverwrite,
+                        .freezes = options->freeze,
+                        .staysOnFileSystem = options->oneFileSystem,
+                        .compresses = options->compress};
+    /* The more files can be held open, the longer each command. */
+    sxcRaiseFileLimit();
+    sxcBackUp(&job, totals);
+}
+
+static void readArchive(Session *session, SxcArchiveTotals *totals)
+{
+    const SxcOptions *options = session->options;
+    bool lists = options->verb == sxcVerbList;
+    size_t firstPath = lists ? 1 : 2;
+    SxcRestoreJob job = {.archive = describeArchive(session),
+                         .paths = options->operands + firstPath,
+                         .pathCount = options->operandCount - firstPath,
+                         .numericOwners = options->archive.numericOwner,
+                         .archiveNumber = options->archive.number,
+                         .onListed = lists ? onListed : NULL};
+    sxcRestore(&job, totals);
+}
+
+static void printJson(const Session *session, const SxcArchiveTotals *totals,
+                      const SxcShownResult *shown)
 {
     json_t *object = json_object();
     bool lists = session->options->verb == sxcVerbList;
-    sxcJsonAddOutcome(object, &totals->result,
-                      sxcAddAdvice(totals->result.message, totals->result.remedy).text, 0);
+    sxcJsonAddStatus(object, shown);
     sxcJsonAddCounts(object, &totals->result);
     json_object_set_new(object, "files", sxcJsonCount(totals->files));
     json_object_set_new(object, "folders", sxcJsonCount(totals->folders));
@@ -189,57 +171,49 @@ static void printSummary(const Session *session, const SxcArchiveTotals *totals,
     sxcPrintCarriers(result, stderr);
 }
 
-static void backUp(const SxcOptions *options, SxcArchiveJob archive, SxcArchiveTotals *totals)
+static int report(const Session *session, const SxcArchiveTotals *totals, double seconds)
 {
-    /* The more files can be held open, the longer each command. */
-    sxcRaiseFileLimit();
-    sxcBackUp(&(SxcBackupJob){archive, options->disk, options->since, options->excludes.items,
-                              options->excludes.count, options->recordSize, options->append,
-                              options->command.flags & sxcOverwrite, options->freeze,
-                              options->oneFileSystem, .compresses = options->compress},
-              totals);
+    const SxcOptions *options = session->options;
+    const SxcResult *result = &totals->result;
+    SxcShownResult shown = sxcShownResult(result);
+    bool reachedEnd = result->status == sxcOk || result->status == sxcErrorIncomplete;
+    bool wantsSummary = options->verb != sxcVerbList && !options->quiet;
+    sxcEraseProgress(&session->bar);
+    if (options->json)
+        printJson(session, totals, &shown);
+    else if (reachedEnd && wantsSummary)
+        printSummary(session, totals, seconds);
+    if (result->status != sxcOk)
+        sxcPrintLog(shown.message);
+    if (options->verb == sxcVerbBackup && result->started && !reachedEnd)
+        fputs("The backup has not finished, and has to be made again.\n", stderr);
+    return sxcExitStatusOf(result);
 }
 
 int sxcArchiveVerb(const SxcOptions *options)
 {
     bool saves = options->verb == sxcVerbBackup;
     bool lists = options->verb == sxcVerbList;
-    Session session = {options, options->operands[saves], .fallbacks = json_array(),
+    Session session = {.options = options,
+                       .tape = options->operands[saves ? 1 : 0],
+                       .fallbacks = json_array(),
                        .notices = json_array()};
-    SxcArchiveJob archive = {options->command, options->operands[!saves],
-                             session.tape,     options->index,
-                             options->seek,    loadTape,
-                             onNotice,         options->encrypt};
-    archive.command.context = &session;
-    archive.command.onFallback = onFallback;
-    archive.command.onProgress =
-        !lists && !options->quiet && isatty(STDERR_FILENO) ? onProgress : NULL;
-    if (!lists)
-        sxcCancelBySignal(&archive.command);
-    fputs(lists && options->json ? "{\"members\": [" : "", stdout);
+    if (!lists) {
+        session.directory = options->operands[saves ? 0 : 1];
+        sxcCatchInterrupts();
+    }
+    /* Members are printed as they are read, since there may be more than memory would hold. */
+    if (lists && options->json)
+        fputs("{\"members\": [", stdout);
 
     uint64_t start = sxcMilliseconds();
     SxcArchiveTotals totals;
     if (saves)
-        backUp(options, archive, &totals);
+        backUp(&session, &totals);
     else
-        sxcRestore(&(SxcRestoreJob){archive, options->paths.items, options->paths.count, false,
-                                    options->numericOwner, options->archive,
-                                    lists ? onListed : NULL},
-                   &totals);
-    sxcEraseProgress(&session.bar);
-
-    const SxcResult *result = &totals.result;
-    bool ended = result->status == sxcOk || result->status == sxcErrorIncomplete;
-    if (options->json)
-        printJson(&session, &totals);
-    else if (ended && !lists && !options->quiet)
-        printSummary(&session, &totals, (double)(sxcMilliseconds() - start) / 1000);
-    if (result->status != sxcOk)
-        fprintf(stderr, "sxc: %s\n", sxcAddAdvice(result->message, result->remedy).text);
-    if (saves && !ended && result->started)
-        fputs("The backup has not finished, and has to be made again.\n", stderr);
+        readArchive(&session, &totals);
+    int status = report(&session, &totals, (double)(sxcMilliseconds() - start) / 1000);
     json_decref(session.fallbacks);
     json_decref(session.notices);
-    return result->status == sxcOk ? sxcExitDone : result->started ? sxcExitFailed : sxcExitRefused;
+    return status;
 }

@@ -1,23 +1,23 @@
 /* run, plan and copy: one command, and the report of it. */
 #include <fcntl.h>
 #include <inttypes.h>
-#include <limits.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "aco/order.h"
-#include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/thread.h"
 #include "base/url.h"
-#include "cli/json.h"
+#include "cli/dot.h"
+#include "cli/entries.h"
+#include "cli/failure.h"
 #include "cli/planview.h"
 #include "cli/progress.h"
 #include "cli/ranges.h"
+#include "cli/resumehint.h"
+#include "cli/signals.h"
 #include "cli/summary.h"
-#include "cli/verbs.h"
 #include "format/marks.h"
 
 typedef struct Session {
@@ -73,46 +73,78 @@ static void execute(Session *session, SxcCommand *command)
         sxcPlanCopy(command);
         return;
     }
-    sxcCancelBySignal(command);
+    sxcCatchInterrupts();
+    command->isCancelled = sxcIsInterrupted;
     command->onMarker = options->json ? onMarker : NULL;
     command->onProgress = !options->quiet && isatty(STDERR_FILENO) ? onProgress : NULL;
     sxcPerformCopy(command);
     sxcEraseProgress(&session->bar);
 }
 
-/* Sets whether it is an image that is yet to be created. */
-static bool checkDestination(const SxcOptions *options, bool *isNew, SxcError *error)
+/* Refuses to overwrite a file or disk that is one of sxc's own media. */
+static bool checkDestination(const SxcOptions *options, SxcError *error)
 {
     const char *path = options->operands[1];
+    if (!sxcIsPath(path) || (options->command.flags & (sxcForce | sxcResume)))
+        return true;
     struct stat status;
-    bool exists = sxcIsPath(path) && stat(path, &status) == 0;
-    *isNew = sxcIsPath(path) && !exists;
-    if (!exists || !(S_ISREG(status.st_mode) || S_ISBLK(status.st_mode)) ||
-        (options->command.flags & (sxcForce | sxcResume)))
+    if (stat(path, &status) != 0)
+        return true;
+    if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
         return true;
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    const char *kind = fd >= 0 ? sxcRecogniseMedium(fd) : NULL;
-    if (fd >= 0)
-        close(fd);
-    return !kind || SXC_FAIL(error, sxcErrorInUse, "%s is %s; --force overwrites it", path, kind);
+    if (fd < 0)
+        return true;
+    const char *kind = sxcRecogniseMedium(fd);
+    close(fd);
+    if (kind)
+        return SXC_FAIL_WITH(error, sxcRemedyForceOverwrite, sxcErrorInUse, "%s is %s", path, kind);
+    return true;
 }
 
-static void executeRange(Session *session, SxcCommand command)
+static bool isMissingImage(const char *url)
+{
+    struct stat status;
+    return sxcIsPath(url) && stat(url, &status) != 0;
+}
+
+static bool executeRange(Session *session, SxcRangeCopy *copy, SxcError *error)
+{
+    const SxcOptions *options = session->options;
+    SxcCommand command = options->command;
+    if (!checkDestination(options, error))
+        return false;
+    if (!sxcComposeCopy(options, copy, &command, error))
+        return false;
+    bool createsImage = !session->plans && isMissingImage(options->operands[1]);
+    execute(session, &command);
+    sxcRewordCopy(options, copy, &session->result);
+    bool isSilent = options->quiet || options->json;
+    if (createsImage && session->result.status == sxcOk && !isSilent)
+        fprintf(stderr, "Created the image %s.\n", options->operands[1]);
+    return true;
+}
+
+static void copyRange(Session *session)
 {
     SxcRangeCopy copy = {0};
     SxcError error = SXC_NO_ERROR;
-    bool isNew;
-    if (checkDestination(session->options, &isNew, &error) &&
-        sxcComposeCopy(session->options, &copy, &command, &error)) {
-        execute(session, &command);
-        sxcRewordCopy(session->options, &copy, &session->result);
-        if (isNew && session->result.status == sxcOk && !session->plans &&
-            !session->options->quiet && !session->options->json)
-            fprintf(stderr, "Created the image %s.\n", session->options->operands[1]);
-    } else {
-        sxcPublishResult(&(SxcResult){0}, &error, &session->result);
-    }
+    if (!executeRange(session, &copy, &error))
+        sxcFailResult(&session->result, &error);
     free(copy.orders.items);
+}
+
+static void executeJob(Session *session, const SxcJob *job)
+{
+    SxcCommand command = session->options->command;
+    sxcJobFillCommand(job, &command);
+    for (size_t i = 0; i < command.orderCount; i++)
+        session->streams |= sxcHasOpenLength(&command.orders[i]);
+    execute(session, &command);
+    if (!session->options->plan.dot || session->result.status != sxcOk)
+        return;
+    if (!sxcPrintDot(&command))
+        (void)SXC_NO_MEMORY(&session->view.error);
 }
 
 static void printSummary(const Session *session, double seconds)
@@ -139,63 +171,11 @@ static void printSummary(const Session *session, double seconds)
     sxcPrintCarriers(result, stream);
 }
 
-/* As a shell takes it, but without a secret. */
-static void printWord(const char *word)
-{
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
-    const char *url = word[0] == '-' ? word + strcspn(word, "=") : word;
-    url += *url == '=';
-    char shown[PATH_MAX];
-    sxcFormat(shown, sizeof shown, "%.*s%s", (int)(url - word), word,
-              sxcIsPath(url) ? url : sxcShownUrl(url).text);
-    bool quoted = !shown[0] || shown[strspn(shown, plain)];
-    fputs(quoted ? " '" : " ", stderr);
-    for (const char *at = shown; *at; at++) {
-        if (*at == '\'')
-            fputs("'\\''", stderr);
-        else
-            fputc(*at, stderr);
-    }
-    fputs(quoted ? "'" : "", stderr);
-}
-
-static void printAdvice(const SxcOptions *options, const SxcResult *result)
-{
-    if (!result->resumable) {
-        if (result->started && !options->command.journal)
-            fputs("Only a run with --journal FILE can be resumed.\n", stderr);
-        return;
-    }
-    if (!result->started && result->status == sxcErrorInvalid &&
-        (options->command.flags & sxcResume))
-        return;
-    fprintf(stderr, "To go on%s:\n  cd",
-            result->status == sxcErrorEndOfTape
-                ? ", give it a blank tape in place of that one, and run"
-                : ", run");
-    /* From another folder, it might find no journal, and start again. */
-    char folder[PATH_MAX];
-    printWord(getcwd(folder, sizeof folder) ? folder : ".");
-    fputs(" && sxc", stderr);
-    bool hasSecret = false;
-    char **word = options->arguments + 1;
-    printWord(*word++);
-    fputs(options->command.flags & sxcResume ? "" : " --resume", stderr);
-    for (; *word; word++) {
-        /* These were said of that run alone. */
-        if (strcmp(*word, "--overwrite") != 0 && strcmp(*word, "--mover-is-stopped") != 0)
-            printWord(*word);
-        hasSecret |= !sxcIsPath(*word) && (sxcCredentialsEnd(*word) || strchr(*word, '?'));
-    }
-    fputs(hasSecret ? "\nwith the credentials in its URLs as before.\n" : "\n", stderr);
-}
-
-static void printJson(const Session *session, const char *message, size_t line)
+static void printJson(const Session *session, const SxcShownResult *shown)
 {
     const SxcResult *result = &session->result;
     json_t *object = json_object();
-    sxcJsonAddOutcome(object, result, message, line);
+    sxcJsonAddStatus(object, shown);
     sxcJsonAddCounts(object, result);
     json_object_set_new(object, "resumed_bytes", sxcJsonCount(result->resumedBytes));
     json_object_set_new(object, "resumable", json_boolean(result->resumable));
@@ -211,27 +191,37 @@ static int report(Session *session, const SxcJob *job, double seconds)
     SxcResult *result = &session->result;
     if (session->view.error.status != sxcOk)
         sxcPublishResult(&(SxcResult){.started = true}, &session->view.error, result);
-    SxcPlacedMessage message = sxcPlaceMessage(options->operands[0], job, result);
+    SxcShownResult shown = sxcShownJobResult(result, job, options->operands[0]);
+    bool succeeded = result->status == sxcOk;
+    bool stoppedHalfway = !succeeded && result->started && !session->plans;
+    bool wantsSummary = !options->quiet && !options->plan.dot;
     if (session->plans)
-        sxcEndView(&session->view, result->status == sxcOk);
+        sxcEndView(&session->view, succeeded);
     if (options->json)
-        printJson(session, message.text, message.line);
-    else if (!options->quiet && !options->dot &&
-             (result->status == sxcOk || (result->started && !session->plans)))
+        printJson(session, &shown);
+    else if (wantsSummary && (succeeded || stoppedHalfway))
         printSummary(session, seconds);
-    if (result->status == sxcOk)
+    if (succeeded)
         return sxcExitDone;
-    fprintf(stderr, "sxc: %s\n", message.text);
+    sxcPrintLog(shown.message);
     if (!session->plans && !session->streams)
-        printAdvice(options, result);
-    return result->started ? sxcExitFailed : sxcExitRefused;
+        sxcPrintResumeHint(options, result);
+    return sxcExitStatusOf(result);
+}
+
+bool sxcCheckCopyOperands(SxcOptions *options, SxcError *error)
+{
+    if (sxcStartsWith(options->operands[0], "if=") && sxcStartsWith(options->operands[1], "of="))
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "copy takes SOURCE DESTINATION, without dd's if= and of=");
+    return true;
 }
 
 int sxcCopyVerb(const SxcOptions *options)
 {
     Session session = {
         .options = options,
-        .plans = options->verb == sxcVerbPlan || options->dryRun,
+        .plans = options->verb == sxcVerbPlan || options->copy.dryRun,
         .result = {.size = sizeof session.result},
         .view = {.options = options, .error = SXC_NO_ERROR},
         .devices = json_array(),
@@ -239,18 +229,13 @@ int sxcCopyVerb(const SxcOptions *options)
         .fallbacks = json_array(),
     };
     uint64_t start = sxcMilliseconds();
-    SxcCommand command = options->command;
     SxcJob *job = NULL;
-    if (options->verb == sxcVerbCopy) {
-        executeRange(&session, command);
-    } else if ((job = sxcJobLoad(options->operands[0], &session.result))) {
-        sxcJobFillCommand(job, &command);
-        for (size_t i = 0; i < command.orderCount; i++)
-            session.streams |= sxcHasOpenLength(&command.orders[i]);
-        execute(&session, &command);
-    }
-    if (options->dot && session.result.status == sxcOk && !sxcPrintDot(&command))
-        (void)SXC_NO_MEMORY(&session.view.error);
+    if (options->verb == sxcVerbCopy)
+        copyRange(&session);
+    else
+        job = sxcJobLoad(options->operands[0], &session.result);
+    if (job)
+        executeJob(&session, job);
     int status = report(&session, job, (double)(sxcMilliseconds() - start) / 1000);
     sxcJobFree(job);
     json_decref(session.devices);

@@ -1,10 +1,11 @@
-/* Devices and FIFOs are nodes, and each order is an edge that bears its number. */
+#include "cli/dot.h"
+
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "aco/order.h"
 #include "base/names.h"
 #include "base/number.h"
-#include "cli/planview.h"
 #include "transform/codec.h"
 
 typedef struct Node {
@@ -42,17 +43,22 @@ static bool findFifo(SxcNames *fifos, const char *name, Node *node)
     return number != SXC_NO_NAME;
 }
 
+static const char *labelOf(const SxcOrder *order)
+{
+    if (order->path) /* a file, or a marker's name */
+        return order->path;
+    if (order->type == sxcOpFifoToDiscard)
+        return "discarded";
+    return order->flags & sxcOrderZeros ? "zeros" : "literal";
+}
+
 /* The end of an order that is not its FIFO. */
 static Node otherEnd(const SxcOrder *order, size_t index)
 {
     if (sxcOrderTraits(order->type)->device != sxcDeviceAny || order->type == sxcOpConcrete)
         return nodeOf("device", order->device);
-    const char *label = order->path; /* or a marker's name */
-    if (!label)
-        label = order->type == sxcOpFifoToDiscard ? "discarded"
-                : order->flags & sxcOrderZeros    ? "zeros"
-                                                  : "literal";
-    printNode(nodeOf("order", index), label, order->type == sxcOpMarker ? "diamond" : "note");
+    printNode(nodeOf("order", index), labelOf(order),
+              order->type == sxcOpMarker ? "diamond" : "note");
     return nodeOf("order", index);
 }
 
@@ -72,12 +78,13 @@ static bool printOrder(SxcNames *fifos, const SxcOrder *order, size_t index)
 {
     SxcFifoRole role = sxcOrderTraits(order->type)->role;
     Node fifo = nodeOf("device", order->type == sxcOpConcrete ? order->toDevice : order->device);
-    Node other;
-    if ((role != sxcRoleNone && !findFifo(fifos, order->fifo, &fifo)) ||
-        (role == sxcRoleRelays && !findFifo(fifos, order->toFifo, &other)))
+    if (role != sxcRoleNone && !findFifo(fifos, order->fifo, &fifo))
         return false;
+    Node other;
     if (role != sxcRoleRelays)
         other = otherEnd(order, index);
+    else if (!findFifo(fifos, order->toFifo, &other))
+        return false;
     bool inward = role == sxcRoleSupplies || role == sxcRoleNone;
     printf("  %s -> %s [label=\"%zu. %s", inward ? other.id : fifo.id, inward ? fifo.id : other.id,
            index + 1, sxcOrderName(order->type));

@@ -2,96 +2,57 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/arithmetic.h"
 #include "base/number.h"
-#include "base/url.h"
+#include "cli/entries.h"
+#include "cli/failure.h"
+#include "cli/grants.h"
+#include "cli/signals.h"
 #include "cli/summary.h"
-#include "cli/verbs.h"
 #include "join/channel.h"
 #include "join/client.h"
 #include "join/server.h"
 
-enum {
-    usualLifetime = 600,
-    longestLifetime = 30 * 24 * 3600
-};
-
-static int serve(const SxcOptions *options)
+int sxcJoinServeVerb(const SxcOptions *options)
 {
+    const char *socket = options->join.socket;
     SxcError error = SXC_NO_ERROR;
     int stopFd = sxcPrepareToServe(&error);
-    int listener = stopFd < 0 ? -1 : sxcListenAt(options->socket, &error);
+    if (stopFd < 0)
+        return sxcRefuseFor(options, &error);
+    int listener = sxcListenAt(socket, &error);
     if (listener < 0)
         return sxcRefuseFor(options, &error);
     if (options->json)
-        sxcPrintJson(json_pack("{ss so}", "status", sxcStatusName(sxcOk), "socket",
-                               sxcJsonText(options->socket)),
-                     false);
+        sxcPrintJson(
+            json_pack("{ss so}", "status", sxcStatusName(sxcOk), "socket", sxcJsonText(socket)),
+            false);
     else
-        printf("Listening on %s\n", options->socket);
+        printf("Listening on %s\n", socket);
     fflush(stdout);
     sxcServeJoins(listener, stopFd, &options->command, sxcPrintLog);
-    unlink(options->socket);
+    unlink(socket);
     close(listener);
     return sxcExitDone;
 }
 
-static bool readGrantOption(SxcOffer *offer, const char *option, SxcError *error)
-{
-    static const char *const names[] = {"lba=", "blocks=", "block-size=", "size=", "capacity="};
-    uint64_t *const numbers[] = {&offer->lba, &offer->blocks, &offer->device.blockSize,
-                                 &offer->device.imageSize, &offer->device.capacity};
-    size_t known = offer->side == sxcConsumer ? SXC_COUNT(names) : 3;
-    for (size_t i = 0; i < known; i++) {
-        if (!sxcStartsWith(option, names[i]))
-            continue;
-        const char *problem = sxcParseNumber(option + strlen(names[i]), numbers[i]);
-        return (!problem && (*numbers[i] > 0 || i == 0)) ||
-               SXC_FAIL(error, sxcErrorInvalid, "\"%s\" %s", option,
-                        problem ? problem : "must be more than 0");
-    }
-    return SXC_FAIL(error, sxcErrorInvalid, "\"%.*s\" is unknown: this grant takes lba, blocks%s",
-                    (int)strcspn(option, "="), option,
-                    offer->side == sxcConsumer ? ", block-size, size and capacity"
-                                               : " and block-size");
-}
+/* A command of join, given its job file if it has one. The command holds that job's orders. */
+typedef int JobUser(const SxcOptions *options, const SxcJob *job, const SxcCommand *command);
 
-/* The caller frees the offer's URL. */
-static bool readGrant(SxcOffer *offer, const char *text, SxcError *error)
+static int runWithJob(const SxcOptions *options, JobUser *use)
 {
-    char *url = strdup(text);
-    bool good = url || SXC_NO_MEMORY(error);
-    for (char *comma; good && (comma = strrchr(url, ',')) && sxcIsUrlSetting(comma + 1);
-         *comma = '\0')
-        good = readGrantOption(offer, comma + 1, error);
-    good = good && ((offer->device.url = sxcCanonicalUrl(url)) || SXC_NO_MEMORY(error));
-    free(url);
-    return good;
-}
-
-static bool composeRequest(const SxcOptions *options, SxcRequest *request, SxcError *error)
-{
-    if (options->expires > longestLifetime)
-        return SXC_FAIL(error, sxcErrorLimit, "--expires is past the limit of 30 days");
-    if (options->grants[1].count == 0)
-        return SXC_FAIL(error, sxcErrorInvalid, "join new needs --write URL");
-    request->lifetime = options->expires ? (uint32_t)options->expires : usualLifetime;
-    for (size_t side = 0; side < SXC_COUNT(options->grants); side++) {
-        const SxcWords *urls = &options->grants[side];
-        const SxcWords *keys = &options->keyGrants[side];
-        for (size_t i = 0; i < urls->count + keys->count; i++) {
-            if (request->offerCount == sxcMostOffers)
-                return SXC_FAIL(error, sxcErrorLimit, "a transfer has a limit of %d grants",
-                                sxcMostOffers);
-            SxcOffer *offer = &request->offers[request->offerCount++];
-            offer->side = side ? sxcConsumer : sxcSupplier;
-            if (i >= urls->count)
-                offer->device.name = keys->items[i - urls->count];
-            else if (!readGrant(offer, urls->items[i], error))
-                return false;
-        }
+    SxcResult result = {.size = sizeof result};
+    SxcCommand command = {.result = &result};
+    if (!options->operands[0])
+        return use(options, NULL, &command);
+    SxcJob *job = sxcJobLoad(options->operands[0], &result);
+    if (!job) {
+        SxcShownResult shown = sxcShownResult(&result);
+        return sxcRefuse(options, &shown);
     }
-    return true;
+    sxcJobFillCommand(job, &command);
+    int status = use(options, job, &command);
+    sxcJobFree(job);
+    return status;
 }
 
 static void printTokens(const SxcOptions *options, char tokens[2][sxcTokenSize])
@@ -104,28 +65,38 @@ static void printTokens(const SxcOptions *options, char tokens[2][sxcTokenSize])
         printf("%s\n%s\n", tokens[0], tokens[1]);
 }
 
-static int request(const SxcOptions *options, const SxcJob *job, const SxcCommand *glue)
+static int sendRequest(const SxcOptions *options, const SxcRequest *request, const SxcJob *job,
+                       const SxcCommand *glue)
+{
+    char tokens[2][sxcTokenSize];
+    if (sxcRequestJoin(options->join.socket, request, glue, tokens) == sxcOk) {
+        printTokens(options, tokens);
+        return sxcExitDone;
+    }
+    /* The failing device is a grant, which has no line in the job. */
+    glue->result->device = SXC_NONE;
+    SxcShownResult shown = sxcShownJobResult(glue->result, job, options->operands[0]);
+    /* Only the message names the line: the JSON of this command has no key for it. */
+    shown.line = 0;
+    return sxcRefuse(options, &shown);
+}
+
+static int requestTransfer(const SxcOptions *options, const SxcJob *job, const SxcCommand *glue)
 {
     SxcError error = SXC_NO_ERROR;
     SxcRequest request = {0};
-    char tokens[2][sxcTokenSize];
-    int status = sxcExitRefused;
-    if (!composeRequest(options, &request, &error)) {
-        sxcRefuseFor(options, &error);
-    } else if (sxcRequestJoin(options->socket, &request, glue, tokens) != sxcOk) {
-        SxcResult result = *glue->result;
-        result.device = SXC_NONE;
-        sxcFormat(result.message, sizeof result.message, "%s",
-                  sxcPlaceMessage(options->operands[0], job, &result).text);
-        result.remedy = sxcRemedyNone;
-        sxcRefuse(options, &result);
-    } else {
-        printTokens(options, tokens);
-        status = sxcExitDone;
-    }
-    for (size_t i = 0; i < request.offerCount; i++)
-        free((char *)request.offers[i].device.url);
+    int status;
+    if (sxcComposeRequest(&options->join, &request, &error))
+        status = sendRequest(options, &request, job, glue);
+    else
+        status = sxcRefuseFor(options, &error);
+    sxcFreeComposedRequest(&request);
     return status;
+}
+
+int sxcJoinNewVerb(const SxcOptions *options)
+{
+    return runWithJob(options, requestTransfer);
 }
 
 typedef struct Side {
@@ -133,7 +104,7 @@ typedef struct Side {
     json_t *markers;
 } Side;
 
-/* As they fire, for a program that frees what has been copied. */
+/* Prints each marker as it fires, for a program that frees what has been copied. */
 static void onMarker(void *context, const char *name, size_t order)
 {
     (void)order;
@@ -146,56 +117,60 @@ static void onMarker(void *context, const char *name, size_t order)
     }
 }
 
-static int play(const SxcOptions *options, const SxcJob *job, SxcCommand command)
+static void printSideAsJson(const Side *side, const SxcResult *result, const SxcShownResult *shown)
 {
-    const char *token = options->token ? options->token : getenv("SXC_TOKEN");
-    const SxcResult *result = command.result;
-    SxcError error = SXC_NO_ERROR;
+    json_t *object = json_object();
+    sxcJsonAddStatus(object, shown);
+    sxcJsonAddCounts(object, result);
+    json_object_set(object, "markers", side->markers);
+    sxcPrintJson(object, false);
+}
+
+static void printSummary(const SxcResult *result)
+{
+    fprintf(stderr, "The transfer wrote %s", sxcSizeText(result->bytesWritten).text);
+    if (result->status != sxcOk)
+        fprintf(stderr, " before it stopped (%s known to be flushed)",
+                sxcSizeText(result->durableBytes).text);
+    sxcPrintCarriers(result, stderr);
+}
+
+static int reportSide(const Side *side, const SxcJob *job, const SxcResult *result)
+{
+    const SxcOptions *options = side->options;
+    SxcShownResult shown = sxcShownJobResult(result, job, options->operands[0]);
+    int status = result->status == sxcErrorOtherSide ? sxcExitFailed : sxcExitStatusOf(result);
+    bool knowsCounts = status != sxcExitRefused && result->status != sxcErrorOutcomeUnknown;
+    bool isSilent = options->quiet && status == sxcExitDone;
+    if (options->json)
+        printSideAsJson(side, result, &shown);
+    else if (knowsCounts && !isSilent)
+        printSummary(result);
+    if (status != sxcExitDone)
+        sxcPrintLog(shown.message);
+    return status;
+}
+
+static int playSide(const SxcOptions *options, const SxcJob *job, const SxcCommand *command)
+{
+    const char *token = options->join.token ? options->join.token : getenv("SXC_TOKEN");
     if (!token) {
+        SxcError error = SXC_NO_ERROR;
         sxcSetError(&error, sxcErrorInvalid, "a side needs --token TOKEN or $SXC_TOKEN");
         return sxcRefuseFor(options, &error);
     }
     Side side = {options, json_array()};
-    command.context = &side;
-    command.onMarker = onMarker;
-    sxcPlaySide(options->socket, options->verb == sxcVerbSupply ? sxcSupplier : sxcConsumer, token,
-                &command);
-    SxcPlacedMessage message = sxcPlaceMessage(options->operands[0], job, result);
-    bool wasRefused = !result->started && result->status != sxcErrorOtherSide;
-    if (options->json) {
-        json_t *object = json_object();
-        sxcJsonAddOutcome(object, result, message.text, message.line);
-        sxcJsonAddCounts(object, result);
-        json_object_set(object, "markers", side.markers);
-        sxcPrintJson(object, false);
-    } else if (result->status == sxcOk ? !options->quiet
-                                       : !wasRefused && result->status != sxcErrorOutcomeUnknown) {
-        fprintf(stderr, "The transfer wrote %s", sxcSizeText(result->bytesWritten).text);
-        if (result->status != sxcOk)
-            fprintf(stderr, " before it stopped (%s known to be flushed)",
-                    sxcSizeText(result->durableBytes).text);
-        sxcPrintCarriers(result, stderr);
-    }
+    SxcCommand played = *command;
+    played.context = &side;
+    played.onMarker = onMarker;
+    SxcSide role = options->verb == sxcVerbJoinSupply ? sxcSupplier : sxcConsumer;
+    sxcPlaySide(options->join.socket, role, token, &played);
+    int status = reportSide(&side, job, played.result);
     json_decref(side.markers);
-    if (result->status == sxcOk)
-        return sxcExitDone;
-    fprintf(stderr, "sxc: %s\n", message.text);
-    return wasRefused ? sxcExitRefused : sxcExitFailed;
+    return status;
 }
 
-int sxcJoinVerb(const SxcOptions *options)
+int sxcJoinSideVerb(const SxcOptions *options)
 {
-    if (options->verb == sxcVerbServe)
-        return serve(options);
-    SxcResult result = {.size = sizeof result};
-    SxcCommand command = {.result = &result};
-    SxcJob *job = options->operands[0] ? sxcJobLoad(options->operands[0], &result) : NULL;
-    if (options->operands[0] && !job)
-        return sxcRefuse(options, &result);
-    if (job)
-        sxcJobFillCommand(job, &command);
-    int status =
-        options->verb == sxcVerbNew ? request(options, job, &command) : play(options, job, command);
-    sxcJobFree(job);
-    return status;
+    return runWithJob(options, playSide);
 }

@@ -22,7 +22,7 @@ void sxcSetUpJson(void)
     json_set_alloc_funcs(allocateOrDie, free);
 }
 
-/* The length of the valid character at text, or 0. Jansson is the judge. */
+/* The length of the character at text, or 0 if Jansson does not accept it as UTF-8. */
 static size_t characterLength(const char *text)
 {
     for (size_t length = 1; length <= 4 && text[length - 1]; length++) {
@@ -38,18 +38,25 @@ static size_t characterLength(const char *text)
 json_t *sxcJsonText(const char *text)
 {
     static const char replacement[] = "\xEF\xBF\xBD";
-    json_t *string = text ? json_string(text) : json_null();
-    if (string || !text)
+    if (!text)
+        return json_null();
+    json_t *string = json_string(text);
+    if (string)
         return string;
-    char *mended = allocateOrDie(strlen(replacement) * strlen(text));
-    char *end = mended;
+    char *valid = allocateOrDie(strlen(replacement) * strlen(text));
+    char *end = valid;
     while (*text) {
         size_t length = characterLength(text);
-        end = length ? mempcpy(end, text, length) : mempcpy(end, replacement, strlen(replacement));
-        text += length ? length : 1;
+        if (length > 0) {
+            end = mempcpy(end, text, length);
+            text += length;
+        } else {
+            end = mempcpy(end, replacement, strlen(replacement));
+            text++;
+        }
     }
-    string = json_stringn(mended, (size_t)(end - mended));
-    free(mended);
+    string = json_stringn(valid, (size_t)(end - valid));
+    free(valid);
     return string;
 }
 
@@ -71,18 +78,6 @@ json_t *sxcJsonDevice(const SxcDeviceInfo *device)
         json_string(sxcFormatHex(designator, device->designator, device->designatorLength)));
     json_object_set_new(object, "offers_copy", json_boolean(device->offersCopy));
     return object;
-}
-
-void sxcJsonAddOutcome(json_t *object, const SxcResult *result, const char *message, size_t line)
-{
-    json_object_set_new(object, "status", json_string(sxcStatusName(result->status)));
-    if (result->status == sxcOk)
-        return;
-    json_object_set_new(object, "error", sxcJsonText(message));
-    if (line)
-        json_object_set_new(object, "line", sxcJsonCount(line));
-    if (result->order != SXC_NONE)
-        json_object_set_new(object, "order", sxcJsonCount(result->order + 1));
 }
 
 void sxcPrintJson(json_t *object, bool continues)

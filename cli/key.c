@@ -1,9 +1,9 @@
 /* key new. */
-#include "cli/json.h"
-#include "cli/verbs.h"
+#include "cli/entries.h"
+#include "cli/failure.h"
 #include "transform/keys.h"
 
-int sxcKeyVerb(const SxcOptions *options)
+int sxcKeyNewVerb(const SxcOptions *options)
 {
     SxcError error = SXC_NO_ERROR;
     const char *folder = sxcKeyFolder(options->command.keyFolder);

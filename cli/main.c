@@ -1,77 +1,66 @@
+/* The program: reads the command line, and runs the command that it names. */
 #include <errno.h>
 #include <fcntl.h>
-#include <string.h>
 #include <unistd.h>
 
-#include "cli/advice.h"
-#include "cli/arguments.h"
-#include "cli/json.h"
-#include "cli/verbs.h"
+#include "cli/failure.h"
+#include "cli/help.h"
+#include "cli/parser.h"
+#include "cli/verbtable.h"
 
-int sxcRefuse(const SxcOptions *options, const SxcResult *result)
+static void printVersion(const SxcOptions *options)
 {
-    SxcAdvisedMessage message = sxcAddAdvice(result->message, result->remedy);
-    if (options->json) {
-        json_t *object = json_object();
-        sxcJsonAddOutcome(object, result, message.text, 0);
-        sxcPrintJson(object, false);
-    }
-    fprintf(stderr, "sxc: %s\n", message.text);
-    return sxcExitRefused;
-}
-
-int sxcRefuseFor(const SxcOptions *options, const SxcError *error)
-{
-    SxcResult result = {.size = sizeof result};
-    sxcPublishResult(&(SxcResult){0}, error, &result);
-    return sxcRefuse(options, &result);
-}
-
-void sxcPrintLog(const char *line)
-{
-    fprintf(stderr, "sxc: %s\n", line);
-}
-
-static int dispatch(int count, char **arguments, SxcOptions *options)
-{
-    SxcError error = SXC_NO_ERROR;
-    if (count < 2) {
-        sxcPrintHelp(stderr, sxcVerbNone);
-        return sxcExitRefused;
-    }
-    int first = 1 + (count > 2 &&
-                     (strcmp(arguments[1], "--json") == 0 || strcmp(arguments[1], "help") == 0));
-    if (strcmp(arguments[first], "store") == 0)
-        return sxcStoreVerb(count, arguments);
-    if (!sxcParseOptions(count, arguments, options, &error)) {
-        sxcRefuseFor(options, &error);
-        sxcPointToHelp("sxc", sxcNameOfVerb(options->verb));
-        return sxcExitRefused;
-    }
-    if (options->help)
-        sxcPrintHelp(stdout, options->verb);
-    else if (options->version && options->json)
+    if (options->json)
         sxcPrintJson(json_pack("{ss}", "version", sxcVersion()), false);
-    else if (options->version)
-        printf("sxc %s\n", sxcVersion());
-    else if (options->verb >= sxcVerbServe)
-        return options->verb == sxcVerbKey ? sxcKeyVerb(options) : sxcJoinVerb(options);
-    else if (options->verb >= sxcVerbBackup)
-        return sxcArchiveVerb(options);
-    else if (options->verb == sxcVerbMover)
-        return sxcMoverVerb(options);
     else
-        return options->verb == sxcVerbProbe ? sxcProbeVerb(options) : sxcCopyVerb(options);
-    return sxcExitDone;
+        printf("sxc %s\n", sxcVersion());
 }
 
-/* If one were closed, a device would get its number, and with it our messages. Using it still
- * fails. */
+static int runCommand(const SxcOptions *options)
+{
+    if (options->help) {
+        sxcPrintHelp(stdout, options->verb);
+        return sxcExitDone;
+    }
+    if (options->version) {
+        printVersion(options);
+        return sxcExitDone;
+    }
+    SxcVerb runner = options->verb;
+    while (!sxcVerbForm(runner)->run)
+        runner = sxcGroupOf(runner);
+    return sxcVerbForm(runner)->run(options);
+}
+
+static int runLine(int count, char **arguments)
+{
+    if (count < 2) {
+        sxcPrintHelp(stderr, sxcVerbRoot);
+        return sxcExitRefused;
+    }
+    SxcError error = SXC_NO_ERROR;
+    SxcOptions options;
+    int status;
+    if (sxcParseOptions(count, arguments, &options, &error)) {
+        status = runCommand(&options);
+    } else {
+        status = sxcRefuseFor(&options, &error);
+        sxcPointToHelp(options.verb);
+    }
+    sxcFreeOptions(&options);
+    return status;
+}
+
+/*
+ * A device would take the number of a standard stream that is closed, and get our messages. So
+ * /dev/null takes it, opened the wrong way round: using that stream still fails.
+ */
 static bool occupyStandardStreams(void)
 {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
-        if (fcntl(fd, F_GETFD) < 0 &&
-            open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) != fd)
+        if (fcntl(fd, F_GETFD) >= 0)
+            continue;
+        if (open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) != fd)
             return false;
     }
     return true;
@@ -82,9 +71,7 @@ int main(int count, char **arguments)
     if (!occupyStandardStreams())
         return sxcExitRefused;
     sxcSetUpJson();
-    SxcOptions options = {0};
-    int status = dispatch(count, arguments, &options);
-    sxcFreeOptions(&options);
+    int status = runLine(count, arguments);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         fprintf(stderr, "sxc: cannot write to standard output: %s\n", sxcErrnoText(errno));
         return status == sxcExitDone ? sxcExitFailed : status;

@@ -5,43 +5,57 @@
 #include <unistd.h>
 
 #include "base/number.h"
-#include "cli/json.h"
-#include "cli/verbs.h"
+#include "cli/entries.h"
+#include "cli/failure.h"
+#include "cli/signals.h"
 #include "target/connection.h"
 #include "target/server.h"
 
-static void warnIfSecretsShow(const char *path, const SxcSettings *settings)
+static bool hasSecrets(const SxcSettings *settings)
 {
-    struct stat status;
     for (size_t i = 0; i < settings->clients.count; i++) {
-        if (settings->clients.items[i].secret && stat(path, &status) == 0 &&
-            (status.st_mode & S_IROTH)) {
-            fprintf(stderr, "sxc: warning: %s holds secrets, and every user can read it\n", path);
-            return;
-        }
+        if (settings->clients.items[i].secret)
+            return true;
     }
+    return false;
 }
 
+static bool loadSettings(const char *path, SxcSettings *settings, SxcError *error)
+{
+    if (!sxcLoadSettings(path, settings, error))
+        return false;
+    struct stat status;
+    bool isPublic = stat(path, &status) == 0 && (status.st_mode & S_IROTH);
+    if (isPublic && hasSecrets(settings))
+        fprintf(stderr, "sxc: warning: %s holds secrets, and every user can read it\n", path);
+    return true;
+}
+
+static bool addServed(SxcSettings *settings, const SxcServed *served, SxcError *error)
+{
+    if (served->kind == sxcDeviceAny)
+        return sxcAddFault(settings, served->text, error);
+    return sxcAddLun(settings, served->kind, served->text, error);
+}
+
+/* The settings have to be freed even if this fails. */
 static bool gatherSettings(const SxcOptions *options, SxcSettings *settings, SxcError *error)
 {
     const SxcCommand *command = &options->command;
-    *settings = (SxcSettings){.listen = options->listen,
-                              .target = options->target,
-                              .profileName = options->profile,
+    const SxcMoverOptions *mover = &options->mover;
+    *settings = (SxcSettings){.listen = mover->listen,
+                              .target = mover->target,
+                              .profileName = mover->profile,
                               .keyFolder = command->keyFolder,
-                              .noAuth = options->noAuth,
+                              .noAuth = mover->noAuth,
                               .siteFile = command->siteFile,
                               .initiator = command->initiator,
                               .timeoutSeconds = command->timeoutSeconds,
                               .force = command->flags & sxcForce};
-    if (options->settings && !sxcLoadSettings(options->settings, settings, error))
+    if (mover->settings && !loadSettings(mover->settings, settings, error))
         return false;
-    warnIfSecretsShow(options->settings, settings);
-    for (size_t i = 0; i < options->servedCount; i++) {
-        const SxcServed *served = &options->served[i];
-        if (!(served->kind == sxcDeviceAny
-                  ? sxcAddFault(settings, served->text, error)
-                  : sxcAddLun(settings, served->kind, served->text, error)))
+    for (size_t i = 0; i < mover->servedCount; i++) {
+        if (!addServed(settings, &mover->served[i], error))
             return false;
     }
     return sxcCompleteSettings(settings, error);
@@ -60,7 +74,7 @@ static json_t *describeLun(const SxcLun *lun, size_t number, const char *url)
         "read_only", lun->readOnly);
 }
 
-/* Scripts wait for this: once it is out, connections are served. */
+/* Scripts wait for this output, and may connect as soon as they see it. */
 static void announce(const SxcTarget *target, const char *portal, bool asJson)
 {
     const char *name = target->settings->target;
@@ -88,6 +102,38 @@ static void announce(const SxcTarget *target, const char *portal, bool asJson)
     fflush(stdout);
 }
 
+static int serveUntilStopped(const SxcOptions *options, SxcTarget *target, int listener)
+{
+    SxcError error = SXC_NO_ERROR;
+    int stopFd = sxcPrepareToServe(&error);
+    if (stopFd < 0)
+        return sxcRefuseFor(options, &error);
+    announce(target, sxcAddressOf(listener, false).text, options->json);
+    sxcServe(target, listener, stopFd);
+    if (sxcFlushTarget(target, &error))
+        return sxcExitDone;
+    sxcPrintLog(error.message);
+    return sxcExitFailed;
+}
+
+static int openAndServe(const SxcOptions *options, SxcSettings *settings)
+{
+    SxcError error = SXC_NO_ERROR;
+    /* The port comes first, so that no image is created for a target that cannot start. */
+    int listener = sxcListen(settings, &error);
+    if (listener < 0)
+        return sxcRefuseFor(options, &error);
+    SxcTarget target;
+    int status;
+    if (sxcOpenTarget(&target, settings, sxcPrintLog, &error))
+        status = serveUntilStopped(options, &target, listener);
+    else
+        status = sxcRefuseFor(options, &error);
+    sxcCloseTarget(&target);
+    close(listener);
+    return status;
+}
+
 int sxcMoverVerb(const SxcOptions *options)
 {
     /* Otherwise each command's buffer is mapped, faulted in and given back. */
@@ -95,23 +141,11 @@ int sxcMoverVerb(const SxcOptions *options)
     mallopt(M_TRIM_THRESHOLD, 16 << 20);
     SxcError error = SXC_NO_ERROR;
     SxcSettings settings;
-    int status = sxcExitRefused;
-    /* The port comes first, so that no image is created for a target that cannot start. */
-    int listener = gatherSettings(options, &settings, &error) ? sxcListen(&settings, &error) : -1;
-    if (listener >= 0) {
-        SxcTarget target;
-        int stopFd;
-        if (sxcOpenTarget(&target, &settings, sxcPrintLog, &error) &&
-            (stopFd = sxcPrepareToServe(&error)) >= 0) {
-            announce(&target, sxcAddressOf(listener, false).text, options->json);
-            sxcServe(&target, listener, stopFd);
-            status = sxcFlushTarget(&target, &error) ? sxcExitDone : sxcExitFailed;
-        }
-        sxcCloseTarget(&target);
-        close(listener);
-    }
+    int status;
+    if (gatherSettings(options, &settings, &error))
+        status = openAndServe(options, &settings);
+    else
+        status = sxcRefuseFor(options, &error);
     sxcFreeSettings(&settings);
-    if (status == sxcExitFailed)
-        sxcPrintLog(error.message);
-    return status == sxcExitRefused ? sxcRefuseFor(options, &error) : status;
+    return status;
 }

@@ -1,29 +1,36 @@
-/* The command line. */
+/* What a command line says. An option that it leaves out is zero or NULL. */
 #ifndef SXC_CLI_OPTIONS_H
 #define SXC_CLI_OPTIONS_H
 
-#include <stdio.h>
+#include <sxc/store.h>
 #include <sxc/sxc.h>
 
-#include "base/error.h"
 #include "base/vector.h"
+#include "cli/verb.h"
 
-typedef enum SxcVerb {
-    sxcVerbNone,
-    sxcVerbRun,
-    sxcVerbPlan,
-    sxcVerbCopy,
-    sxcVerbProbe,
-    sxcVerbMover,
-    sxcVerbBackup,
-    sxcVerbRestore,
-    sxcVerbList,
-    sxcVerbServe,
-    sxcVerbNew,
-    sxcVerbSupply,
-    sxcVerbConsume,
-    sxcVerbKey
-} SxcVerb;
+typedef SXC_VECTOR(const char *) SxcWords;
+
+/* For an option that may be 0 and also may be left out. */
+typedef struct SxcOptionalNumber {
+    bool isGiven;
+    uint64_t value;
+} SxcOptionalNumber;
+
+typedef struct SxcCopyOptions {
+    uint64_t skip;
+    SxcOptionalNumber length;
+    const char *fromExtents;
+    const char *toExtents;
+    uint64_t blockSize;
+    bool dense;
+    bool dryRun;
+} SxcCopyOptions;
+
+typedef struct SxcPlanOptions {
+    const char *dump;
+    bool dot;
+    bool verbose;
+} SxcPlanOptions;
 
 #define SXC_MAX_SERVED 512
 
@@ -33,68 +40,78 @@ typedef struct SxcServed {
     const char *text;
 } SxcServed;
 
-typedef SXC_VECTOR(const char *) SxcWords;
-
-typedef struct SxcOptions {
-    char **arguments; /* as the program got them */
-    SxcVerb verb;
-    const char *operands[2];
-    SxcCommand command; /* with the settings that options give */
-    bool help;
-    bool version;
-    bool json;
-    bool quiet;
-    bool verbose;
-    bool dot;
-    bool dryRun;
-    const char *dump;
-    uint64_t skip;
-    uint64_t seek;
-    uint64_t length;
-    bool hasLength;
-    const char *extents[2]; /* of the source and the destination */
-    uint64_t blockSize;
-    bool dense;
-
+typedef struct SxcMoverOptions {
     const char *listen;
     const char *target;
     const char *settings;
     const char *profile;
     bool noAuth;
-    SxcServed served[SXC_MAX_SERVED];
+    SxcServed served[SXC_MAX_SERVED]; /* in the order of the line, which numbers the LUNs */
     size_t servedCount;
+} SxcMoverOptions;
 
+typedef struct SxcArchiveOptions {
     const char *disk;
     const char *index;
     const char *since;
     const char *changeTape;
-    SxcWords paths;
+    const char *key;
     SxcWords excludes;
     SxcWords nextTapes;
     uint64_t recordSize;
-    uint64_t archive;
+    uint64_t number;
     bool append;
     bool freeze;
     bool oneFileSystem;
     bool numericOwner;
     bool compress;
-    const char *encrypt;
+} SxcArchiveOptions;
 
+/* What one side of a transfer is granted. */
+typedef struct SxcSideOptions {
+    SxcWords urls;
+    SxcWords keys;
+} SxcSideOptions;
+
+typedef struct SxcJoinOptions {
     const char *socket;
     const char *token;
-    SxcWords grants[2]; /* the supplier's and the consumer's */
-    SxcWords keyGrants[2];
+    SxcSideOptions supplier;
+    SxcSideOptions consumer;
     uint64_t expires;
+} SxcJoinOptions;
+
+typedef struct SxcStoreOptions {
+    const char *folder;
+    SxcWords settings; /* names and values in turn, then NULL */
+    SxcStoreCall call; /* with what the options give */
+    const char *name;
+    const char *node;
+    const char *tier;
+    uint64_t imageSize;
+    uint64_t capacity;
+    const char *to;
+    bool endsWithNull;
+    bool staysInForeground;
+} SxcStoreOptions;
+
+typedef struct SxcOptions {
+    char **arguments; /* as the program got them */
+    SxcVerb verb;
+    const char **operands; /* then NULL, and NULL for each one that is left out */
+    size_t operandCount;
+    bool help;
+    bool version;
+    bool json;
+    bool quiet;
+    uint64_t seek;
+    SxcCommand command; /* with the settings that options give */
+    SxcCopyOptions copy;
+    SxcPlanOptions plan;
+    SxcMoverOptions mover;
+    SxcArchiveOptions archive;
+    SxcJoinOptions join;
+    SxcStoreOptions store;
 } SxcOptions;
-
-/* json is set, and the options have to be freed, even if this fails. */
-bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError *error);
-
-void sxcFreeOptions(SxcOptions *options);
-
-void sxcPrintHelp(FILE *stream, SxcVerb verb);
-
-/* NULL for none. */
-const char *sxcNameOfVerb(SxcVerb verb);
 
 #endif

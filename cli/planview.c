@@ -17,7 +17,7 @@ enum {
 
 static bool usesWords(const SxcPlanView *view)
 {
-    return !view->options->json && !view->options->dot;
+    return !view->options->json && !view->options->plan.dot;
 }
 
 void sxcViewDevice(const SxcPlanView *view, const SxcDeviceInfo *device)
@@ -35,27 +35,48 @@ void sxcViewDevice(const SxcPlanView *view, const SxcDeviceInfo *device)
 
 static char *dumpPath(const SxcPlanView *view, size_t number, char path[PATH_MAX])
 {
-    return sxcFormat(path, PATH_MAX, "%s/%04zu.bin", view->options->dump, number);
+    return sxcFormat(path, PATH_MAX, "%s/%04zu.bin", view->options->plan.dump, number);
+}
+
+/* Returns 0, or an errno value. */
+static int writeList(const char *path, const SxcStep *step)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    if (fd < 0)
+        return errno;
+    int problem = sxcWriteAll(fd, step->list, step->listLength);
+    if (close(fd) != 0 && !problem)
+        problem = errno;
+    return problem;
 }
 
 static bool dump(SxcPlanView *view, const SxcStep *step)
 {
-    char path[PATH_MAX];
-    if (view->dumped == 0 && mkdir(view->options->dump, 0777) != 0 && errno != EEXIST)
-        return SXC_FAIL(&view->error, sxcErrorIo, "cannot create %s: %s", view->options->dump,
+    const char *folder = view->options->plan.dump;
+    if (view->dumped == 0 && mkdir(folder, 0777) != 0 && errno != EEXIST)
+        return SXC_FAIL(&view->error, sxcErrorIo, "cannot create %s: %s", folder,
                         sxcErrnoText(errno));
-    int fd =
-        open(dumpPath(view, ++view->dumped, path), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-    int problem = fd < 0 ? errno : sxcWriteAll(fd, step->list, step->listLength);
-    if (fd >= 0 && close(fd) != 0 && !problem)
-        problem = errno;
-    return !problem ||
-           SXC_FAIL(&view->error, sxcErrorIo, "cannot write %s: %s", path, sxcErrnoText(problem));
+    view->dumped++;
+    char path[PATH_MAX];
+    int problem = writeList(dumpPath(view, view->dumped, path), step);
+    if (problem)
+        return SXC_FAIL(&view->error, sxcErrorIo, "cannot write %s: %s", path,
+                        sxcErrnoText(problem));
+    return true;
+}
+
+/* The lists of an earlier, longer plan would pass for part of this one. */
+static void removeOlderDumps(const SxcPlanView *view)
+{
+    char path[PATH_MAX];
+    size_t number = view->dumped + 1;
+    while (unlink(dumpPath(view, number, path)) == 0)
+        number++;
 }
 
 static void printWords(SxcPlanView *view, const SxcStep *step)
 {
-    bool all = view->options->verbose;
+    bool all = view->options->plan.verbose;
     if (!all && view->steps > stepsShown)
         return;
     printf("\nStep %zu: ", view->steps);
@@ -90,12 +111,11 @@ static void printWords(SxcPlanView *view, const SxcStep *step)
 /* Step by step, since a plan may have more than memory would hold. */
 static void printJson(const SxcPlanView *view, const SxcStep *step)
 {
+    static const char *const kinds[] = {
+        [sxcStepCopy] = "copy", [sxcStepFlush] = "flush", [sxcStepZero] = "zero"};
     json_t *object = json_object();
     bool copies = step->kind == sxcStepCopy;
-    json_object_set_new(object, "kind",
-                        json_string(copies                      ? "copy"
-                                    : step->kind == sxcStepZero ? "zero"
-                                                                : "flush"));
+    json_object_set_new(object, "kind", json_string(kinds[step->kind]));
     json_object_set_new(object, "order", sxcJsonCount(step->order + 1));
     json_object_set_new(object, copies ? "mover" : "device", sxcJsonText(step->device));
     if (step->kind != sxcStepFlush) {
@@ -111,7 +131,7 @@ static void printJson(const SxcPlanView *view, const SxcStep *step)
 
 bool sxcViewStep(SxcPlanView *view, const SxcStep *step)
 {
-    if (view->options->dump && step->kind == sxcStepCopy && !dump(view, step))
+    if (view->options->plan.dump && step->kind == sxcStepCopy && !dump(view, step))
         return false;
     view->steps++;
     if (view->options->json)
@@ -125,12 +145,8 @@ void sxcEndView(const SxcPlanView *view, bool succeeded)
 {
     if (view->options->json)
         fputs(view->steps ? "], " : "{\"steps\": [], ", stdout);
-    else if (usesWords(view) && !view->options->verbose && view->steps > stepsShown)
+    else if (usesWords(view) && !view->options->plan.verbose && view->steps > stepsShown)
         printf("\nAnd %zu more steps; --verbose shows them.\n", view->steps - stepsShown);
-
-    /* The lists of an earlier, longer plan would pass for part of this one. */
-    char path[PATH_MAX];
-    for (size_t number = view->dumped + 1;
-         succeeded && view->options->dump && unlink(dumpPath(view, number, path)) == 0;)
-        number++;
+    if (succeeded && view->options->plan.dump)
+        removeOlderDumps(view);
 }

@@ -2,6 +2,7 @@
 #ifndef SXC_CLI_PLANVIEW_H
 #define SXC_CLI_PLANVIEW_H
 
+#include "base/error.h"
 #include "cli/options.h"
 
 typedef struct SxcPlanView {
@@ -12,15 +13,13 @@ typedef struct SxcPlanView {
     SxcError error;
 } SxcPlanView;
 
+/* Describes a device, before the steps. */
 void sxcViewDevice(const SxcPlanView *view, const SxcDeviceInfo *device);
 
-/* False with the view's error set. */
+/* Shows and dumps the next step. False with the view's error set. */
 bool sxcViewStep(SxcPlanView *view, const SxcStep *step);
 
-/* With --json, leaves the object open for its other keys. */
+/* Ends the list of steps. With --json, leaves the object open for its other keys. */
 void sxcEndView(const SxcPlanView *view, bool succeeded);
-
-/* Draws the orders for Graphviz. False when memory runs out. */
-bool sxcPrintDot(const SxcCommand *command);
 
 #endif

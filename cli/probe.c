@@ -3,8 +3,8 @@
 
 #include "base/arithmetic.h"
 #include "base/number.h"
-#include "cli/json.h"
-#include "cli/verbs.h"
+#include "cli/entries.h"
+#include "cli/failure.h"
 #include "scsi/inquiry.h"
 
 typedef struct Limit {
@@ -71,6 +71,20 @@ static const char *typeName(size_t type)
     return names[type] ? names[type] : "";
 }
 
+static const char *listFormatsOf(const SxcCopyLimits *limits)
+{
+    if (limits->lacksLid1)
+        return limits->takesLid4 ? "LID4" : "none";
+    return limits->takesLid4 ? "LID1 and LID4" : "LID1";
+}
+
+static const char *copySupportOf(const SxcDeviceInfo *device)
+{
+    if (!device->offersCopy)
+        return "not offered";
+    return device->limits ? "offered" : "offered, with no limits stated";
+}
+
 static void printLimits(const SxcCopyLimits *limits)
 {
     Limits list = listLimits(limits);
@@ -81,10 +95,7 @@ static void printLimits(const SxcCopyLimits *limits)
         else
             printf("  %-20s%" PRIu32 "\n", limit->label, limit->value);
     }
-    printf("  %-20s%s\n", "Parameter lists",
-           limits->lacksLid1   ? (limits->takesLid4 ? "LID4" : "none")
-           : limits->takesLid4 ? "LID1 and LID4"
-                               : "LID1");
+    printf("  %-20s%s\n", "Parameter lists", listFormatsOf(limits));
     const char *label = "Descriptor types";
     for (size_t type = 0; type < SXC_COUNT(limits->offers); type++) {
         if (limits->offers[type]) {
@@ -108,10 +119,7 @@ static void printWords(void *context, const SxcDeviceInfo *device)
         printf("%-22s%s: %" PRIu64 " blocks of %" PRIu32 " bytes\n", "Size",
                sxcSizeText(device->blockCount * device->blockSize).text, device->blockCount,
                device->blockSize);
-    printf("%-22s%s\n", "EXTENDED COPY",
-           !device->offersCopy ? "not offered"
-           : device->limits    ? "offered"
-                               : "offered, with no limits stated");
+    printf("%-22s%s\n", "EXTENDED COPY", copySupportOf(device));
     if (device->limits)
         printLimits(device->limits);
 }
@@ -154,5 +162,8 @@ int sxcProbeVerb(const SxcOptions *options)
     command.deviceCount = 1;
     command.result = &result;
     command.onDevice = options->json ? printJson : printWords;
-    return sxcProbeDevices(&command) == sxcOk ? sxcExitDone : sxcRefuse(options, &result);
+    if (sxcProbeDevices(&command) == sxcOk)
+        return sxcExitDone;
+    SxcShownResult shown = sxcShownResult(&result);
+    return sxcRefuse(options, &shown);
 }

@@ -20,8 +20,9 @@ enum {
 static size_t columns(void)
 {
     struct winsize size;
-    return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col
-                                                                           : usualColumns;
+    if (ioctl(STDERR_FILENO, TIOCGWINSZ, &size) != 0 || size.ws_col == 0)
+        return usualColumns;
+    return size.ws_col;
 }
 
 static void describeSpeed(const SxcProgress *progress, uint64_t milliseconds, char *text,
@@ -42,9 +43,12 @@ static void describeSpeed(const SxcProgress *progress, uint64_t milliseconds, ch
 void sxcDrawProgress(SxcProgressBar *bar, const SxcProgress *progress)
 {
     uint64_t now = sxcMilliseconds();
-    bar->startedAt = bar->startedAt ? bar->startedAt : now;
-    if ((progress->totalBytes == 0 && progress->doneBytes == 0) ||
-        (now - bar->drawnAt < redrawMilliseconds && progress->doneBytes != progress->totalBytes))
+    if (bar->startedAt == 0)
+        bar->startedAt = now;
+    bool hasNothingToShow = progress->totalBytes == 0 && progress->doneBytes == 0;
+    bool isFresh = now - bar->drawnAt < redrawMilliseconds;
+    bool isDone = progress->doneBytes == progress->totalBytes;
+    if (hasNothingToShow || (isFresh && !isDone))
         return;
     bar->drawnAt = now;
     if (progress->totalBytes == 0) {

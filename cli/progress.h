@@ -9,7 +9,10 @@ typedef struct SxcProgressBar {
     uint64_t drawnAt;
 } SxcProgressBar;
 
+/* Draws it, or draws over it, a few times a second at most. */
 void sxcDrawProgress(SxcProgressBar *bar, const SxcProgress *progress);
+
+/* Clears its line, if it has been drawn. */
 void sxcEraseProgress(const SxcProgressBar *bar);
 
 #endif

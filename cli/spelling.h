@@ -2,18 +2,16 @@
 #ifndef SXC_CLI_SPELLING_H
 #define SXC_CLI_SPELLING_H
 
-#include "base/error.h"
+#include <stddef.h>
 
-/* All zeros but for the word is a new one. */
+/* To start one, set the word and leave the rest zero. */
 typedef struct SxcGuess {
     const char *word;
-    const char *best;
+    const char *best; /* NULL while no candidate is near enough */
     size_t distance;
 } SxcGuess;
 
+/* Keeps the candidate if it is near the word, and nearer than those before it. */
 void sxcConsider(SxcGuess *guess, const char *candidate);
-
-/* Sets the error, as in: unknown verb "lst"; did you mean "ls"? Always false. */
-bool sxcRefuseWord(const SxcGuess *guess, const char *kind, SxcError *error);
 
 #endif

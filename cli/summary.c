@@ -2,21 +2,7 @@
 
 #include <string.h>
 
-#include "base/error.h"
 #include "base/number.h"
-#include "cli/advice.h"
-
-SxcPlacedMessage sxcPlaceMessage(const char *path, const SxcJob *job, const SxcResult *result)
-{
-    SxcPlacedMessage message = {.line = job ? sxcJobLine(job, result) : 0};
-    SxcAdvisedMessage advised = sxcAddAdvice(result->message, result->remedy);
-    if (message.line)
-        sxcFormat(message.text, sizeof message.text, "%s:%zu: %s", path, message.line,
-                  advised.text);
-    else
-        sxcFormat(message.text, sizeof message.text, "%s", advised.text);
-    return message;
-}
 
 void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback)
 {
@@ -43,10 +29,12 @@ void sxcPrintNotes(const json_t *fallbacks, const SxcResult *result, FILE *strea
         const json_t *fallback = json_array_get(fallbacks, i);
         const char *reason = json_string_value(json_object_get(fallback, "reason"));
         uint64_t bytes = (uint64_t)json_integer_value(json_object_get(fallback, "host_bytes"));
+        const char *code = json_string_value(json_object_get(fallback, "code"));
+        bool isInClosingLine = strcmp(reason, result->hostReason) == 0;
+        bool isLiteral = strcmp(code, "literal") == 0;
         if (bytes == 0)
             fprintf(stream, "Note: %s.\n", reason);
-        else if (strcmp(reason, result->hostReason) != 0 &&
-                 strcmp(json_string_value(json_object_get(fallback, "code")), "literal") != 0)
+        else if (!isInClosingLine && !isLiteral)
             fprintf(stream, "Note: %s not offloaded: %s.\n", sxcSizeText(bytes).text, reason);
     }
     printVerified(result);

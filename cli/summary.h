@@ -6,22 +6,16 @@
 
 #include "cli/json.h"
 
-typedef struct SxcPlacedMessage {
-    size_t line; /* 0 for none */
-    char text[2 * SXC_MESSAGE_SIZE];
-} SxcPlacedMessage;
-
-/* The result's message, after the file and line that it blames. The job may be NULL. */
-SxcPlacedMessage sxcPlaceMessage(const char *path, const SxcJob *job, const SxcResult *result);
-
+/* Appends the fallback to a JSON array. */
 void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback);
 
-/* The fallbacks that the closing line does not give, and what was verified. */
+/* Prints the fallbacks that the closing line does not give, and what was verified. */
 void sxcPrintNotes(const json_t *fallbacks, const SxcResult *result, FILE *stream);
 
-/* Ends the closing line. */
+/* Ends the closing line with how much was offloaded, and why not more. */
 void sxcPrintCarriers(const SxcResult *result, FILE *stream);
 
+/* Sets the keys for the result's bytes, commands and segments. */
 void sxcJsonAddCounts(json_t *object, const SxcResult *result);
 
 #endif

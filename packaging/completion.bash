@@ -1,13 +1,13 @@
 # shellcheck shell=bash
 # Completion for sxc. It reads the program's own help, so it knows each release's verbs and options.
 
-# The words that may follow the command so far.
+# The words that may follow the command so far. A group's verbs are on its own page, or on the first.
 _sxc_verbs() {
-	case $* in
-	'') "$program" --help | awk '/^  sxc / { print $2 }' ;;
-	store) "$program" store --help | awk '/^  [a-z]/ { print $1 }' ;;
-	*) "$program" --help | awk -v group="$*" '/^  sxc / && $2 == group && $3 ~ /^[a-z]+$/ { print $3 }' ;;
-	esac
+	awk -v typed="$*" '
+		NR == 1 { isGroupPage = $0 ~ "^usage: sxc " typed " .*VERB$"; isUsage = /^usage: / }
+		isGroupPage && /^  [a-z]/ { print $1 }
+		!isUsage && /^  sxc / && typed == "" { print $2 }
+		!isUsage && /^  sxc / && $2 == typed && $3 ~ /^[a-z]+$/ { print $3 }' <<<"$help"
 }
 
 # Offers those of its input's lines that start as the word does. None is ever evaluated.
@@ -22,10 +22,11 @@ _sxc() {
 	local program=$1 word=$2 command=() operands=() folder=() help i
 	local stored='^store (get|put|ls|stat|rm|change|recall)$'
 	COMPREPLY=()
-	help=$("$program" store --help 2>/dev/null) || return
+	help=$("$program" --help 2>/dev/null) || return
 	for ((i = 1; i < COMP_CWORD; i++)); do
 		if [[ ${COMP_WORDS[i]} == -* ]]; then
-			grep -q -- "^  ${COMP_WORDS[i]} [A-Z]" <<<"$help" || continue
+			# An option's value is neither a verb nor an operand.
+			[[ ${COMP_WORDS[i]} == --dir ]] || grep -q -- "^  ${COMP_WORDS[i]} [A-Z]" <<<"$help" || continue
 			[[ ${COMP_WORDS[i + 1]} != = ]] || i=$((i + 1))
 			[[ ${COMP_WORDS[*]:i-1:2} != *--dir* ]] || folder=(--dir "${COMP_WORDS[i + 1]}")
 			((++i < COMP_CWORD)) || return 0
@@ -37,7 +38,7 @@ _sxc() {
 		fi
 	done
 	if [[ $word == -* ]]; then
-		_sxc_offer < <("$program" "${command[@]}" --help 2>/dev/null | awk '/^  --/ { print $1 }')
+		_sxc_offer < <(awk '/^  --/ { print $1 }' <<<"$help")
 	elif [[ ${command[*]} =~ $stored ]] && ((${#operands[@]} < 2)); then
 		_sxc_offer < <("$program" store "${folder[@]}" ls -- ${operands[0]:+"${operands[0]}" "$word"} 2>/dev/null | head -1000)
 	else

@@ -12,7 +12,7 @@
 #include "base/file.h"
 #include "store/daemon/service.h"
 
-/* One write, so that the workers' lines do not mingle; and no name can forge a line. */
+/* Writes a line at once, so that workers' lines do not mix. It masks what could forge a line. */
 static void logLine(const char *text)
 {
     char line[2 * PATH_MAX];
@@ -24,65 +24,93 @@ static void logLine(const char *text)
     sxcWriteAll(STDERR_FILENO, line, length);
 }
 
-/* Until then, what it has to say goes to the user. */
-static void onReady(const SxcService *service)
+static void redirectStreams(const char *folder)
 {
-    int *report = service->context;
     char path[PATH_MAX];
-    if (!report)
-        return;
+    sxcFormat(path, sizeof path, "%s/log", folder);
     int null = open("/dev/null", O_RDWR | O_CLOEXEC);
-    int log = open(sxcFormat(path, sizeof path, "%s/log", service->folder),
-                   O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0600);
+    int log = open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0600);
     dup2(null, STDIN_FILENO);
     dup2(null, STDOUT_FILENO);
     dup2(log >= 0 ? log : null, STDERR_FILENO);
     close(null);
     if (log >= 0)
         close(log);
-    sxcWriteAll(*report, &SXC_NO_ERROR, sizeof(SxcError));
-    close(*report);
-    *report = -1;
 }
 
-static bool serve(const SxcStoreLine *line, int *report, SxcError *error)
+/* A service in the background writes to the user until it is ready, and from then on to its log. */
+static void onReady(const SxcService *service)
 {
-    char folder[PATH_MAX];
-    SxcService service = {realpath(line->folder, folder) ? folder : line->folder, line->operands[0],
-                          onReady, logLine, report};
-    return (line->verb == sxcVerbMount ? sxcMountStore : sxcManageStore)(&service, error);
+    int *toParent = service->context;
+    if (!toParent)
+        return;
+    redirectStreams(service->folder);
+    sxcWriteAll(*toParent, &SXC_NO_ERROR, sizeof(SxcError));
+    close(*toParent);
+    *toParent = -1;
 }
 
-/* It keeps none of the caller's pipes, on which the caller's own caller may be waiting. */
-_Noreturn static void serveDetached(const SxcStoreLine *line, int pipe)
+/* The pipe is NULL in the foreground. It is closed, and set to -1, once the service is ready. */
+static bool serve(const SxcOptions *options, int *toParent, SxcError *error)
 {
-    SxcError error = SXC_NO_ERROR;
-    int report = dup2(pipe, STDERR_FILENO + 1);
+    char fullPath[PATH_MAX];
+    bool hasFullPath = realpath(options->store.folder, fullPath) != NULL;
+    SxcService service = {.folder = hasFullPath ? fullPath : options->store.folder,
+                          .mountPoint = options->operands[0],
+                          .onReady = onReady,
+                          .log = logLine,
+                          .context = toParent};
+    if (options->verb == sxcVerbStoreMount)
+        return sxcMountStore(&service, error);
+    return sxcManageStore(&service, error);
+}
+
+_Noreturn static void serveDetached(const SxcOptions *options, int pipe)
+{
+    /* It closes what it inherited: a script may be waiting for the end of one of those pipes. */
+    int toParent = dup2(pipe, STDERR_FILENO + 1);
     closefrom(STDERR_FILENO + 2);
     setsid();
-    bool good = serve(line, &report, &error);
-    if (!good && report >= 0)
-        sxcWriteAll(report, &error, sizeof error);
-    else if (!good)
+    SxcError error = SXC_NO_ERROR;
+    if (serve(options, &toParent, &error))
+        exit(EXIT_SUCCESS);
+    if (toParent >= 0)
+        sxcWriteAll(toParent, &error, sizeof error);
+    else
         logLine(error.message);
-    exit(!good);
+    exit(EXIT_FAILURE);
 }
 
-bool sxcRunService(const SxcStoreLine *line, pid_t *process, SxcError *error)
+static bool awaitReadiness(pid_t process, int fromChild, SxcError *error)
 {
-    int ends[2];
-    if (line->staysInForeground)
-        return serve(line, NULL, error);
-    if (pipe2(ends, O_CLOEXEC) != 0 || (*process = fork()) < 0)
-        return SXC_FAIL(error, sxcErrorResources, "cannot start a process: %s",
-                        sxcErrnoText(errno));
-    if (*process == 0)
-        serveDetached(line, ends[1]);
-    close(ends[1]);
-    if (TEMP_FAILURE_RETRY(read(ends[0], error, sizeof *error)) != sizeof *error)
+    ssize_t length = TEMP_FAILURE_RETRY(read(fromChild, error, sizeof *error));
+    if (length != sizeof *error)
         sxcSetError(error, sxcErrorIo, "it ended before it was ready");
+    if (error->status == sxcOk)
+        return true;
+    waitpid(process, NULL, 0);
+    return false;
+}
+
+static bool failToStart(int problem, SxcError *error)
+{
+    return SXC_FAIL(error, sxcErrorResources, "cannot start a process: %s", sxcErrnoText(problem));
+}
+
+bool sxcRunService(const SxcOptions *options, pid_t *process, SxcError *error)
+{
+    if (options->store.staysInForeground)
+        return serve(options, NULL, error);
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        return failToStart(errno, error);
+    *process = fork();
+    if (*process == 0)
+        serveDetached(options, ends[1]);
+    int problem = errno;
+    close(ends[1]);
+    bool isReady =
+        *process > 0 ? awaitReadiness(*process, ends[0], error) : failToStart(problem, error);
     close(ends[0]);
-    if (error->status != sxcOk)
-        waitpid(*process, NULL, 0);
-    return error->status == sxcOk;
+    return isReady;
 }

@@ -1,11 +1,13 @@
-/* Reading what a report has gathered. What is missing is empty. */
+/* Reads the JSON that a report has gathered. A missing key reads as empty, 0 or false. */
 #ifndef SXC_CLI_STORE_FIELDS_H
 #define SXC_CLI_STORE_FIELDS_H
 
 #include <jansson.h>
+#include <string.h>
 
 #include "base/number.h"
 
+/* The arguments for "%" PRIu64 " thing%s". */
 #define PLURAL(count) (count), (count) == 1 ? "" : "s"
 
 static inline const char *textOf(const json_t *object, const char *key)
@@ -32,6 +34,16 @@ static inline double realOf(const json_t *object, const char *key)
 static inline bool truthOf(const json_t *object, const char *key)
 {
     return json_is_true(json_object_get(object, key));
+}
+
+/* The list ends with NULL. */
+static inline bool isAmong(const char *word, const char *const *list)
+{
+    for (; *list; list++) {
+        if (strcmp(word, *list) == 0)
+            return true;
+    }
+    return false;
 }
 
 #endif

@@ -1,10 +1,11 @@
-/* The drawing of sxc store status. */
+#include "cli/store/status.h"
+
 #include <inttypes.h>
 #include <math.h>
+#include <stdio.h>
 
 #include "base/arithmetic.h"
 #include "cli/store/fields.h"
-#include "cli/store/report.h"
 
 enum {
     barWidth = 30,
@@ -26,7 +27,10 @@ static size_t cellsFor(uint64_t part, uint64_t whole)
     return sxcMin(sxcMax(cells, part > 0), barWidth);
 }
 
-/* A mark of 0 is none. */
+/*
+ * Starts the item's line. Of the whole, "#" is the amount under the key, and "-" the rest of what
+ * is taken. A "|" stands at the mark, which is a percentage or 0 for none.
+ */
 static void printBar(const json_t *item, const char *key, int nameWidth, uint64_t taken,
                      uint64_t whole, uint64_t mark)
 {
@@ -85,7 +89,7 @@ static void printTapes(const json_t *tapes)
     }
 }
 
-/* Of the bin that starts there. */
+/* The tier's bytes in the bin that starts at that importance. */
 static uint64_t bytesAt(const json_t *tier, double importance)
 {
     const json_t *bins = json_object_get(tier, "histogram");
@@ -157,13 +161,13 @@ static void printBacklog(const json_t *status)
 
 void sxcPrintStoreStatus(const json_t *status)
 {
-    const json_t *manager = json_object_get(status, "manager");
+    const json_t *daemon = json_object_get(status, "manager");
     const json_t *admitted = json_object_get(status, "admitted");
     const json_t *notices = json_object_get(status, "notices");
     printf("%" PRIu64 " object%s, %s with all replicas. ", PLURAL(numberOf(status, "objects")),
            sizeOf(status, "bytes").text);
-    if (json_is_object(manager))
-        printf("The manager runs, as process %" PRIu64 ".\n", numberOf(manager, "pid"));
+    if (json_is_object(daemon))
+        printf("The manager runs, as process %" PRIu64 ".\n", numberOf(daemon, "pid"));
     else
         puts("No manager runs.");
     printDisks(json_object_get(status, "disks"));

@@ -1,4 +1,5 @@
-/* From a line of sxc store to its call. */
+/* The verbs of sxc store: each makes its call to the library. */
+#include <assert.h>
 #include <pwd.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -6,233 +7,295 @@
 #include <unistd.h>
 
 #include "base/number.h"
-#include "cli/arguments.h"
+#include "cli/entries.h"
+#include "cli/failure.h"
+#include "cli/signals.h"
 #include "cli/store/detach.h"
 #include "cli/store/report.h"
-#include "cli/verbs.h"
 #include "store/daemon/import.h"
 #include "store/daemon/metrics.h"
 #include "store/daemon/operators.h"
 
-static void fail(SxcStoreReport *report, const SxcError *error)
-{
-    sxcPublishResult(&(SxcResult){0}, error, &report->result);
-}
-
-/* NULL if none runs, and if it does not answer, which is then told. */
-static const SxcCrew *askManager(SxcStoreReport *report, const SxcStore *store, const char *request,
-                                 SxcCrew *crew)
+/* Returns the table, filled; or NULL if no daemon runs or it does not answer, which is reported. */
+static const SxcCrew *askDaemon(SxcStoreReport *report, const SxcStore *store, const char *request,
+                                SxcCrew *table)
 {
     SxcError error = SXC_NO_ERROR;
     if (!sxcHasManager(store))
         return NULL;
-    if (sxcAskManager(store, request, crew, &error))
-        return crew;
-    if (report->line->verb == sxcVerbStop)
-        fail(report, &error);
+    if (sxcAskManager(store, request, table, &error))
+        return table;
+    if (report->options->verb == sxcVerbStoreStop)
+        sxcFailResult(&report->result, &error);
     else
         report->call.onNotice(report, &(SxcStoreNotice){"unreachable", error.message});
     return NULL;
 }
 
-static void admit(SxcStoreReport *report, SxcStore *store)
+static void reportDaemon(SxcStoreReport *report, const SxcStore *store, const char *request)
 {
-    const char *name = report->line->operands[0];
-    const struct passwd *entry = getpwnam(name);
-    uint64_t user = entry ? entry->pw_uid : 0;
-    SxcError error = SXC_NO_ERROR;
-    if (entry ||
-        (!name[strspn(name, "0123456789")] && !sxcParseNumber(name, &user) && user < UINT32_MAX)) {
-        sxcStoreAdmit(store, (uint32_t)user, report->line->verb == sxcVerbAdmit, &report->call);
-    } else {
-        sxcSetError(&error, sxcErrorNotFound, "there is no user \"%s\"", name);
-        fail(report, &error);
-    }
+    SxcCrew table;
+    sxcReportDaemon(report, askDaemon(report, store, request, &table));
 }
 
-static void printMetrics(SxcStoreReport *report, SxcStore *store)
+static void changeSettings(SxcStoreReport *report, SxcStore *store)
 {
-    SxcCrew crew;
+    const char *const *settings = report->options->store.settings.items;
+    if (sxcStoreSet(store, settings, &report->call) != sxcOk)
+        return;
+    SxcCrew table;
+    if (settings[0])
+        askDaemon(report, store, "reload", &table);
+}
+
+static void addDisk(const SxcOptions *options, SxcStore *store, const SxcStoreCall *call)
+{
+    SxcNewDisk disk = {.size = sizeof disk,
+                       .url = options->operands[0],
+                       .name = options->store.name,
+                       .node = options->store.node,
+                       .tier = options->store.tier,
+                       .imageSize = options->store.imageSize};
+    sxcStoreAddDisk(store, &disk, call);
+}
+
+static void addTape(const SxcOptions *options, SxcStore *store, const SxcStoreCall *call)
+{
+    SxcNewTape tape = {.size = sizeof tape,
+                       .url = options->operands[0],
+                       .name = options->store.name,
+                       .capacity = options->store.capacity};
+    sxcStoreAddTape(store, &tape, call);
+}
+
+/* By name, or else by number. */
+static bool findUser(const char *name, uint32_t *user, SxcError *error)
+{
+    const struct passwd *entry = getpwnam(name);
+    if (entry) {
+        *user = entry->pw_uid;
+        return true;
+    }
+    uint64_t number;
+    bool isDecimal = name[strspn(name, "0123456789")] == '\0';
+    if (!isDecimal || sxcParseNumber(name, &number) || number >= UINT32_MAX)
+        return SXC_FAIL(error, sxcErrorNotFound, "there is no user \"%s\"", name);
+    *user = (uint32_t)number;
+    return true;
+}
+
+static void setAdmission(SxcStoreReport *report, SxcStore *store, bool admits)
+{
+    SxcError error = SXC_NO_ERROR;
+    uint32_t user;
+    if (findUser(report->options->operands[0], &user, &error))
+        sxcStoreAdmit(store, user, admits, &report->call);
+    else
+        sxcFailResult(&report->result, &error);
+}
+
+static void writeMetrics(SxcStoreReport *report, SxcStore *store, FILE *stream)
+{
+    SxcCrew table;
+    sxcWriteMetrics(store, askDaemon(report, store, "workers", &table), stream, &report->result);
+}
+
+static bool addMetricsToJson(SxcStoreReport *report, SxcStore *store, SxcError *error)
+{
     char *page = NULL;
     size_t length;
-    FILE *stream = report->line->json ? open_memstream(&page, &length) : stdout;
-    SxcError error = SXC_NO_ERROR;
-    if (stream)
-        sxcWriteMetrics(store, askManager(report, store, "workers", &crew), stream,
-                        &report->result);
-    if (stream != stdout && ((stream && fclose(stream) == 0) || SXC_NO_MEMORY(&error)))
+    FILE *stream = open_memstream(&page, &length);
+    if (!stream)
+        return SXC_NO_MEMORY(error);
+    writeMetrics(report, store, stream);
+    bool isWhole = fclose(stream) == 0;
+    if (isWhole)
         json_object_set_new(report->object, "metrics", sxcJsonText(page));
-    else if (stream != stdout)
-        fail(report, &error);
     free(page);
+    return isWhole || SXC_NO_MEMORY(error);
 }
 
-static void transfer(const SxcStoreLine *line, SxcStore *store, const SxcStoreCall *call)
+static void reportMetrics(SxcStoreReport *report, SxcStore *store)
 {
-    const char *const *words = line->operands;
-    bool isStream = strcmp(words[2], "-") == 0;
-    if (line->verb == sxcVerbPut && isStream)
-        sxcStorePutStream(store, words[0], words[1], STDIN_FILENO, call);
-    else if (line->verb == sxcVerbPut)
-        sxcStorePut(store, words[0], words[1], words[2], call);
-    else if (isStream)
-        sxcStoreGetStream(store, words[0], words[1], STDOUT_FILENO, call);
-    else
-        sxcStoreGet(store, words[0], words[1], words[2], call);
+    SxcError error = SXC_NO_ERROR;
+    if (!report->options->json)
+        writeMetrics(report, store, stdout);
+    else if (!addMetricsToJson(report, store, &error))
+        sxcFailResult(&report->result, &error);
+}
+
+/* Whether the FILE of a put or get is standard input or output. */
+static bool usesStream(const SxcOptions *options)
+{
+    return strcmp(options->operands[2], "-") == 0;
 }
 
 static void callStore(SxcStoreReport *report, SxcStore *store)
 {
-    const SxcStoreLine *line = report->line;
+    const SxcOptions *options = report->options;
     const SxcStoreCall *call = &report->call;
-    const char *const *words = line->operands;
-    SxcCrew crew;
-    switch (line->verb) {
-    case sxcVerbAddDisk:
-        sxcStoreAddDisk(store, &line->disk, call);
+    const char *const *words = options->operands;
+    switch (options->verb) {
+    case sxcVerbStoreAddDisk:
+        addDisk(options, store, call);
         break;
-    case sxcVerbAddTape:
-        sxcStoreAddTape(store, &line->tape, call);
+    case sxcVerbStoreAddTape:
+        addTape(options, store, call);
         break;
-    case sxcVerbPolicy:
+    case sxcVerbStorePolicy:
         sxcStoreSetPolicy(store, words[0], call);
         break;
-    case sxcVerbChange:
+    case sxcVerbStoreChange:
         sxcStoreChange(store, words[0], words[1], call);
         break;
-    case sxcVerbCycle:
+    case sxcVerbStoreCycle:
         sxcStoreCycle(store, call);
         break;
-    case sxcVerbRecall:
+    case sxcVerbStoreRecall:
         sxcStoreRecall(store, words[0], words[1], call);
         break;
-    case sxcVerbShelve:
+    case sxcVerbStoreShelve:
         sxcStoreShelve(store, words[0], call);
         break;
-    case sxcVerbLoad:
+    case sxcVerbStoreLoad:
         sxcStoreLoad(store, words[0], call);
         break;
-    case sxcVerbRepack:
+    case sxcVerbStoreRepack:
         sxcStoreRepack(store, words[0], call);
         break;
-    case sxcVerbSet:
-        if (sxcStoreSet(store, line->settings.items, call) == sxcOk && line->settings.items[0])
-            askManager(report, store, "reload", &crew);
+    case sxcVerbStoreSet:
+        changeSettings(report, store);
         break;
-    case sxcVerbPut:
-    case sxcVerbGet:
-        transfer(line, store, call);
+    case sxcVerbStorePut:
+        if (usesStream(options))
+            sxcStorePutStream(store, words[0], words[1], STDIN_FILENO, call);
+        else
+            sxcStorePut(store, words[0], words[1], words[2], call);
         break;
-    case sxcVerbLs:
+    case sxcVerbStoreGet:
+        if (usesStream(options))
+            sxcStoreGetStream(store, words[0], words[1], STDOUT_FILENO, call);
+        else
+            sxcStoreGet(store, words[0], words[1], words[2], call);
+        break;
+    case sxcVerbStoreLs:
         sxcStoreList(store, words[0], words[1], call);
         break;
-    case sxcVerbStat:
+    case sxcVerbStoreStat:
         sxcStoreStat(store, words[0], words[1], call);
         break;
-    case sxcVerbRm:
+    case sxcVerbStoreRm:
         sxcStoreRemove(store, words[0], words[1], call);
         break;
-    case sxcVerbStatus:
+    case sxcVerbStoreStatus:
         sxcStoreStatus(store, call);
-        sxcReportManager(report, askManager(report, store, "workers", &crew));
+        reportDaemon(report, store, "workers");
         break;
-    case sxcVerbBalance:
+    case sxcVerbStoreBalance:
         sxcStoreBalance(store, call);
         break;
-    case sxcVerbEvacuate:
+    case sxcVerbStoreEvacuate:
         sxcStoreEvacuate(store, words[0], call);
         break;
-    case sxcVerbRemoveDisk:
+    case sxcVerbStoreRemoveDisk:
         sxcStoreRemoveDisk(store, words[0], call);
         break;
-    case sxcVerbPause:
-    case sxcVerbResume:
-        sxcStorePause(store, line->verb == sxcVerbPause, call);
+    case sxcVerbStorePause:
+    case sxcVerbStoreResume:
+        sxcStorePause(store, options->verb == sxcVerbStorePause, call);
         break;
-    case sxcVerbRelocate:
-        sxcStoreRelocate(store, words[0], line->to, call);
+    case sxcVerbStoreRelocate:
+        sxcStoreRelocate(store, words[0], options->store.to, call);
         break;
-    case sxcVerbMoves:
+    case sxcVerbStoreMoves:
         sxcStoreListMoves(store, call);
         break;
-    case sxcVerbCancel:
+    case sxcVerbStoreCancel:
         sxcStoreCancel(store, words[0], call);
         break;
-    case sxcVerbScrub:
+    case sxcVerbStoreScrub:
         sxcStoreScrub(store, call);
         break;
-    case sxcVerbMoveCatalogue:
+    case sxcVerbStoreMoveCatalogue:
         sxcStoreMoveCatalogue(store, words[0], call);
         break;
-    case sxcVerbImport:
+    case sxcVerbStoreImport:
+        /* The kernel sends this when a writer opens a file that the import has leased. */
         signal(SIGIO, SIG_IGN);
         sxcImportOnce(store, call);
         break;
-    case sxcVerbStop:
-        sxcReportManager(report, askManager(report, store, "stop", &crew));
+    case sxcVerbStoreStop:
+        reportDaemon(report, store, "stop");
         break;
-    case sxcVerbMetrics:
-        printMetrics(report, store);
+    case sxcVerbStoreMetrics:
+        reportMetrics(report, store);
+        break;
+    case sxcVerbStoreAdmit:
+    case sxcVerbStoreDismiss:
+        setAdmission(report, store, options->verb == sxcVerbStoreAdmit);
         break;
     default:
-        admit(report, store);
+        assert(!"a verb of the store has no call");
     }
+}
+
+static void openAndCallStore(SxcStoreReport *report)
+{
+    SxcStore *store = NULL;
+    if (sxcStoreOpen(report->options->store.folder, &store, &report->call) == sxcOk)
+        callStore(report, store);
+    sxcStoreClose(store);
 }
 
 static void serve(SxcStoreReport *report)
 {
     SxcError error = SXC_NO_ERROR;
     pid_t process = 0;
-    if (!sxcRunService(report->line, &process, &error))
-        fail(report, &error);
+    if (!sxcRunService(report->options, &process, &error))
+        sxcFailResult(&report->result, &error);
     else if (process)
         json_object_set_new(report->object, "pid", json_integer(process));
 }
 
-/* What only reads, or is over at once, simply dies of a signal. */
-static bool stopsSafely(const SxcStoreLine *line)
+/* A verb that writes nothing, or is over at once, simply dies of a signal. */
+static bool catchesInterrupts(const SxcOptions *options)
 {
-    SxcStoreVerb verb = line->verb;
-    return verb == sxcVerbPut || verb == sxcVerbImport || sxcMovesBytes(verb) ||
-           (verb == sxcVerbGet && strcmp(line->operands[2], "-") != 0);
+    SxcVerb verb = options->verb;
+    if (verb == sxcVerbStoreGet)
+        return !usesStream(options);
+    return verb == sxcVerbStorePut || verb == sxcVerbStoreImport || sxcWorksOnUnits(verb);
 }
 
-static int run(const SxcStoreLine *line)
+int sxcStoreVerb(const SxcOptions *options)
 {
+    const SxcStoreOptions *store = &options->store;
     SxcStoreReport report;
-    SxcStore *store = NULL;
-    sxcBeginStoreReport(&report, line);
-    if (stopsSafely(line)) {
-        SxcCommand command = {0};
-        sxcCancelBySignal(&command);
-        report.call.isCancelled = command.isCancelled;
+    sxcBeginStoreReport(&report, options);
+    if (catchesInterrupts(options)) {
+        sxcCatchInterrupts();
+        report.call.isCancelled = sxcIsInterrupted;
     }
-    if (line->verb == sxcVerbInit)
-        sxcStoreInit(line->folder, line->settings.items, &report.call);
-    else if (line->verb == sxcVerbRebuild)
-        sxcStoreRebuild(line->folder, line->settings.items, line->devices.items, &report.call);
-    else if (line->verb == sxcVerbStart || line->verb == sxcVerbMount)
+    if (options->verb == sxcVerbStoreInit)
+        sxcStoreInit(store->folder, store->settings.items, &report.call);
+    else if (options->verb == sxcVerbStoreRebuild)
+        sxcStoreRebuild(store->folder, store->settings.items, options->operands, &report.call);
+    else if (options->verb == sxcVerbStoreStart || options->verb == sxcVerbStoreMount)
         serve(&report);
-    else if (sxcStoreOpen(line->folder, &store, &report.call) == sxcOk)
-        callStore(&report, store);
-    sxcStoreClose(store);
-    return sxcEndStoreReport(&report);
+    else
+        openAndCallStore(&report);
+    int status = sxcPrintStoreReport(&report);
+    sxcFreeStoreReport(&report);
+    return status;
 }
 
-int sxcStoreVerb(int count, char **arguments)
+bool sxcCompleteStoreOptions(SxcOptions *options, SxcError *error)
 {
-    SxcStoreLine line;
-    SxcError error = SXC_NO_ERROR;
-    int status = sxcExitDone;
-    if (!sxcParseStoreLine(count, arguments, &line, &error)) {
-        status = sxcRefuseFor(&(SxcOptions){.json = line.json}, &error);
-        sxcPointToHelp("sxc store", sxcNameOfStoreVerb(line.verb));
-    } else if (line.help) {
-        sxcPrintStoreHelp(stdout, line.verb);
-    } else {
-        status = run(&line);
-    }
-    free(line.settings.items);
-    free(line.devices.items);
-    return status;
+    SxcStoreOptions *store = &options->store;
+    if (options->json && options->verb == sxcVerbStoreGet && usesStream(options))
+        return SXC_FAIL(error, sxcErrorInvalid, "- and --json both want standard output");
+    if (!store->folder)
+        store->folder = getenv("SXC_STORE");
+    if (!store->folder || !store->folder[0])
+        return SXC_FAIL(error, sxcErrorInvalid, "which store? Give --dir DIR, or set SXC_STORE");
+    return SXC_PUSH(&store->settings, NULL) || SXC_NO_MEMORY(error);
 }

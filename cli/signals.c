@@ -1,4 +1,5 @@
-/* SIGINT, SIGTERM and SIGHUP: the first asks a command or server to stop, and the next kills it. */
+#include "cli/signals.h"
+
 #include <errno.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -7,11 +8,14 @@
 
 #include "base/file.h"
 #include "base/thread.h"
-#include "cli/verbs.h"
+
+enum {
+    echoMilliseconds = 100
+};
 
 static void (*onFirstStop)(int number);
 
-/* A second one kills, unless it is only the echo that timeout(1) sends to its process group. */
+/* A second signal kills. One that follows at once does not: timeout(1) sends each signal twice. */
 static void onStop(int number)
 {
     static atomic_uint_least64_t firstAt;
@@ -19,7 +23,7 @@ static void onStop(int number)
     uint64_t first = 0;
     if (atomic_compare_exchange_strong(&firstAt, &first, now)) {
         onFirstStop(number);
-    } else if (now > first + 100) {
+    } else if (now > first + echoMilliseconds) {
         signal(number, SIG_DFL);
         raise(number);
     }
@@ -50,10 +54,12 @@ static void onServerSignal(int number)
 int sxcPrepareToServe(SxcError *error)
 {
     sxcRaiseFileLimit();
-    if ((stopFd = eventfd(0, EFD_CLOEXEC)) < 0)
+    stopFd = eventfd(0, EFD_CLOEXEC);
+    if (stopFd < 0) {
         sxcSetError(error, sxcErrorResources, "%s", sxcErrnoText(errno));
-    else
-        catchStops(onServerSignal);
+        return -1;
+    }
+    catchStops(onServerSignal);
     return stopFd;
 }
 
@@ -68,14 +74,13 @@ static void onSignal(int number)
     (void)!write(STDERR_FILENO, notice, sizeof notice - 1);
 }
 
-static bool isCancelled(void *context)
+void sxcCatchInterrupts(void)
+{
+    catchStops(onSignal);
+}
+
+bool sxcIsInterrupted(void *context)
 {
     (void)context;
     return interrupted;
-}
-
-void sxcCancelBySignal(SxcCommand *command)
-{
-    catchStops(onSignal);
-    command->isCancelled = isCancelled;
 }

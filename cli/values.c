@@ -1,0 +1,146 @@
+#include "cli/values.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/number.h"
+#include "base/url.h"
+#include "store/classes/calendar.h"
+
+enum {
+    longestTimeout = 7 * 24 * 3600
+};
+
+static void *memberOf(const SxcOptionForm *form, SxcOptions *options)
+{
+    return (char *)options + form->offset;
+}
+
+static bool refuseValue(const SxcOptionForm *form, const char *value, const char *problem,
+                        SxcError *error)
+{
+    return SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", form->name, sxcShownUrl(value).text,
+                    problem);
+}
+
+static bool readNumber(const SxcOptionForm *form, const char *value, uint64_t *number,
+                       SxcError *error)
+{
+    bool isTime = strcmp(form->value, "SECONDS") == 0;
+    const char *problem = isTime ? sxcParseSeconds(value, number) : sxcParseNumber(value, number);
+    if (problem)
+        return refuseValue(form, value, problem, error);
+    if (form->kind == sxcValuePositive && *number == 0)
+        return SXC_FAIL(error, sxcErrorInvalid, "%s must be more than 0", form->name);
+    return true;
+}
+
+static bool readOptional(const SxcOptionForm *form, const char *value, SxcOptionalNumber *number,
+                         SxcError *error)
+{
+    number->isGiven = true;
+    return readNumber(form, value, &number->value, error);
+}
+
+static bool readTimeout(const SxcOptionForm *form, const char *value, uint32_t *timeout,
+                        SxcError *error)
+{
+    uint64_t seconds;
+    if (!readNumber(form, value, &seconds, error))
+        return false;
+    if (seconds == 0 || seconds > longestTimeout)
+        return SXC_FAIL(error, sxcErrorInvalid, "%s must be from 1 to %d seconds", form->name,
+                        longestTimeout);
+    *timeout = (uint32_t)seconds;
+    return true;
+}
+
+static bool readDate(const SxcOptionForm *form, const char *value, int64_t *date, SxcError *error)
+{
+    uint64_t time;
+    bool hasClock;
+    const char *problem = sxcParseDate(value, &time, &hasClock);
+    if (problem)
+        return refuseValue(form, value, problem, error);
+    *date = (int64_t)time + (hasClock ? 0 : sxcDay - 1);
+    return true;
+}
+
+static bool addWord(SxcWords *words, const char *word, SxcError *error)
+{
+    return SXC_PUSH(words, word) || SXC_NO_MEMORY(error);
+}
+
+static bool addSetting(const SxcOptionForm *form, const char *value, SxcWords *settings,
+                       SxcError *error)
+{
+    if (!addWord(settings, form->name + strlen("--"), error))
+        return false;
+    bool isDefault = strcmp(value, "default") == 0;
+    return addWord(settings, isDefault ? "" : value, error);
+}
+
+static bool addServed(SxcDeviceKind kind, const char *value, SxcMoverOptions *mover,
+                      SxcError *error)
+{
+    if (mover->servedCount == SXC_MAX_SERVED)
+        return SXC_FAIL(error, sxcErrorLimit, "there are more than %d LUNs and faults",
+                        SXC_MAX_SERVED);
+    mover->served[mover->servedCount++] = (SxcServed){kind, value};
+    return true;
+}
+
+bool sxcCountsEachUse(const SxcOptionForm *form)
+{
+    return form->kind >= sxcValueList;
+}
+
+bool sxcApplyOption(const SxcOptionForm *form, const char *value, SxcOptions *options,
+                    SxcError *error)
+{
+    void *member = memberOf(form, options);
+    options->command.flags |= form->commandFlag;
+    options->store.call.flags |= form->storeFlag;
+    switch (form->kind) {
+    case sxcValueNone:
+        break;
+    case sxcValueSwitch:
+        *(bool *)member = true;
+        break;
+    case sxcValueText:
+        *(const char **)member = value;
+        break;
+    case sxcValueNumber:
+    case sxcValuePositive:
+        return readNumber(form, value, member, error);
+    case sxcValueOptional:
+        return readOptional(form, value, member, error);
+    case sxcValueTimeout:
+        return readTimeout(form, value, member, error);
+    case sxcValueDate:
+        return readDate(form, value, member, error);
+    case sxcValueSetting:
+        return addSetting(form, value, member, error);
+    case sxcValueList:
+        return addWord(member, value, error);
+    case sxcValueDisk:
+        return addServed(sxcDeviceDisk, value, &options->mover, error);
+    case sxcValueTape:
+        return addServed(sxcDeviceTape, value, &options->mover, error);
+    case sxcValueFault:
+        return addServed(sxcDeviceAny, value, &options->mover, error);
+    }
+    return true;
+}
+
+void sxcFreeValues(SxcOptions *options)
+{
+    for (size_t i = 0; i < sxcOptionFormCount; i++) {
+        const SxcOptionForm *form = &sxcOptionForms[i];
+        if (form->kind != sxcValueList && form->kind != sxcValueSetting)
+            continue;
+        SxcWords *words = memberOf(form, options);
+        free(words->items);
+        *words = (SxcWords){0};
+    }
+}
