@@ -23,7 +23,7 @@ static int setAddress(Endpoint *endpoint, const char *path)
     char *text = endpoint->address.sun_path;
     size_t room = sizeof endpoint->address.sun_path;
     if (strlen(path) < room) {
-        memcpy(text, path, strlen(path));
+        memcpy(text, path, strlen(path) + 1);
         return 0;
     }
     const char *slash = strrchr(path, '/');

@@ -239,7 +239,7 @@ static SxcJoin *openJoin(SxcMeeting *meeting)
     SxcJoin *join =
         sxcOpenJoinWith(&(SxcJoinSpec){sizeof(SxcJoinSpec), command, meeting->grants.items,
                                        meeting->grants.count, onMarker, hasGlue},
-                        &(SxcJoinExtras){.options.connect = sxcConnectIscsi, .vet = vet});
+                        &(SxcJoinOptions){.run.connect = sxcConnectIscsi, .checkDevices = vet});
     /* If they are refused, the sides hear of it as of any failure. */
     if (join && hasGlue)
         sxcAddOrders(join, sxcGlue, meeting->glue.items, meeting->glue.count, true, NULL);

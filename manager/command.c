@@ -1,97 +1,95 @@
-/* The public entry points. A list with an open length becomes a flow; any other is planned whole.
- */
 #include "manager/command.h"
 
 #include <stdlib.h>
 
 #include "aco/limits.h"
 #include "base/sized.h"
+#include "copyagent/series.h"
+#include "manager/flow.h"
 
-typedef struct Whole {
+/* A command that runs as a flow, and all that the flow borrows. */
+typedef struct FlowCommand {
     SxcCommand command;
     SxcRegistry registry;
     SxcGeometry *devices;
-    bool *used;
-    SxcParcel *lists[sxcSideCount];
+    bool *used; /* by device */
+    SxcOrderBatch *lists[sxcSideCount];
     SxcFlow *flow;
-} Whole;
+} FlowCommand;
 
-SxcGeometry *sxcSurveyForFlow(const SxcCommand *command, const SxcRegistry *registry,
-                              SxcError *error)
+/* Makes one batch of the caller's orders, without copying them, and notes their devices. */
+static bool wrapOrders(FlowCommand *job, SxcError *error)
 {
-    static const char what[] = "a transfer, or a job whose lengths show only as it runs,";
-    if (command->journal || (command->flags & sxcResume))
-        sxcSetError(error, sxcErrorInvalid, "%s cannot have a journal", what);
-    else if (command->scratch)
-        sxcSetError(error, sxcErrorInvalid, "%s cannot use a scratch disk", what);
-    else if (registry->count > SXC_MAX_DEVICES - sxcSlotCount)
-        sxcSetError(error, sxcErrorLimit, "%s has a limit of %d devices", what,
-                    SXC_MAX_DEVICES - sxcSlotCount);
-    for (size_t i = 0; error->status == sxcOk && i < registry->count; i++) {
-        if (sxcSizeIsOpen(&registry->handles[i])) {
-            sxcSetError(error, sxcErrorInvalid, "%s has to state the size of a new image", what);
-            sxcAddDeviceContext(registry, i, error);
-        }
+    const SxcCommand *command = &job->command;
+    SxcOrderBatch *batch = sxcNewOrderBatch(0);
+    job->lists[sxcSupplier] = batch;
+    job->used = sxcAllocate(command->deviceCount, sizeof *job->used);
+    if (!batch || !job->used)
+        return SXC_NO_MEMORY(error);
+    batch->orders = command->orders;
+    batch->count = command->orderCount;
+    batch->isLast = true;
+    for (size_t i = 0; i < batch->count; i++) {
+        if (sxcOrderTraits(batch->orders[i].type)->device != sxcDeviceAny)
+            job->used[batch->orders[i].device] = true;
     }
-    if (error->status != sxcOk)
-        return NULL;
-    SxcGeometry *devices = sxcAllocate(registry->count, sizeof *devices);
-    for (size_t i = 0; devices && i < registry->count; i++)
-        devices[i] = sxcGeometryOf(&registry->handles[i]);
-    if (!devices)
-        (void)SXC_NO_MEMORY(error);
-    return devices;
+    return true;
 }
 
-static bool openWhole(Whole *whole, SxcGoal goal, SxcRunOptions options, SxcError *error)
+static bool openFlowCommand(FlowCommand *job, SxcGoal goal, SxcRunOptions options, SxcError *error)
 {
-    const SxcCommand *command = &whole->command;
-    if (!sxcOpenSeries(&whole->registry, command, goal, options, error) ||
-        !(whole->devices = sxcSurveyForFlow(command, &whole->registry, error)))
+    const SxcCommand *command = &job->command;
+    if (!sxcOpenSeries(&job->registry, command, goal, options, error))
         return false;
-    SxcRights rights = {whole->devices, command->deviceCount, .isCommand = true};
+    job->devices = sxcSurveyForFlow(command, &job->registry, error);
+    if (!job->devices)
+        return false;
+    SxcRights rights = {job->devices, command->deviceCount, .isCommand = true};
     if (!sxcAdmitOrders(&rights, sxcSupplier, command->orders, command->orderCount, 0, error))
         return false;
-    SxcParcel *list = whole->lists[sxcSupplier] = sxcNewParcel(0);
-    if (!list || !(whole->used = sxcAllocate(command->deviceCount, sizeof *whole->used)))
-        return SXC_NO_MEMORY(error);
-    list->orders = command->orders;
-    list->count = command->orderCount;
-    list->isLast = true;
-    for (size_t i = 0; i < list->count; i++) {
-        if (sxcOrderTraits(list->orders[i].type)->device != sxcDeviceAny)
-            whole->used[list->orders[i].device] = true;
-    }
-    SxcFlowSetup setup = {*command,
-                          &whole->registry,
-                          rights,
-                          whole->used,
-                          .rehearses = goal == sxcGoalPlan,
-                          .checkpointsOften = options.checkpointsOften};
-    return (whole->flow = sxcOpenFlow(&setup)) || SXC_NO_MEMORY(error);
-}
-
-static bool runWhole(Whole *whole, SxcGoal goal)
-{
-    SxcFlow *flow = whole->flow;
-    uint32_t reason;
-    if (!sxcRehearseFlow(flow, whole->lists))
+    if (!wrapOrders(job, error))
         return false;
-    sxcShowDevices(&whole->command, &whole->registry, goal);
-    bool good =
-        goal == sxcGoalPlan
-            ? sxcNoteStepDown(&flow->report, "guess",
-                              "some lengths show only in a run, so this plan takes each "
-                              "transform to change none, and each tape file to be one record",
-                              &reason) ||
-                  SXC_NO_MEMORY(&flow->error)
-            : sxcCompleteSeries(&whole->registry, &flow->report.totals.started, &flow->error);
-    return good && sxcEnterLists(flow, whole->lists) && sxcDrainFlow(flow);
+    job->flow = sxcOpenFlow(&(SxcFlowSetup){.command = *command,
+                                            .registry = &job->registry,
+                                            .rights = rights,
+                                            .used = job->used,
+                                            .isDryRun = goal == sxcGoalPlan,
+                                            .checkpointsOften = options.checkpointsOften});
+    if (!job->flow)
+        return SXC_NO_MEMORY(error);
+    return true;
 }
 
-static bool hasOpenLength(const SxcCommand *command)
+/* The flow keeps a failure. */
+static void runFlowCommand(FlowCommand *job, SxcGoal goal)
 {
-    for (size_t i = 0; command->orders && i < command->orderCount; i++) {
+    if (!sxcDryRunFlow(job->flow, job->lists))
+        return;
+    sxcShowDevices(&job->command, &job->registry, goal);
+    if (!sxcStartFlow(job->flow))
+        return;
+    if (!sxcEnterLists(job->flow, job->lists))
+        return;
+    sxcDrainFlow(job->flow);
+}
+
+static void closeFlowCommand(FlowCommand *job)
+{
+    sxcCloseFlow(job->flow);
+    sxcReleaseOrderBatch(job->lists[sxcSupplier]);
+    sxcCloseSeries(&job->registry);
+    free(job->devices);
+    free(job->used);
+}
+
+/* Reads the caller's command. If it is malformed, the engine is the one to say so. */
+static bool needsFlow(const SxcCommand *callers, SxcCommand *command)
+{
+    if (!sxcReadSized(callers, command, sizeof *command, "SxcCommand", &SXC_NO_ERROR))
+        return false;
+    if (!command->orders || command->orderCount > SXC_MAX_ORDERS)
+        return false;
+    for (size_t i = 0; i < command->orderCount; i++) {
         if (sxcHasOpenLength(&command->orders[i]))
             return true;
     }
@@ -100,25 +98,17 @@ static bool hasOpenLength(const SxcCommand *command)
 
 SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions options)
 {
-    Whole whole = {0};
-    SxcError error = SXC_NO_ERROR;
-    if (goal == sxcGoalProbe ||
-        !sxcReadSized(command, &whole.command, sizeof whole.command, "SxcCommand", &error) ||
-        whole.command.orderCount > SXC_MAX_ORDERS || !hasOpenLength(&whole.command))
+    FlowCommand job = {0};
+    if (goal == sxcGoalProbe || !needsFlow(command, &job.command))
         return sxcRunCommand(command, goal, options);
     SxcResult totals = {0};
-    if (openWhole(&whole, goal, options, &error)) {
-        runWhole(&whole, goal);
-        sxcConcludeFlow(whole.flow);
-        totals = whole.flow->report.totals;
-        error = whole.flow->error;
+    SxcFlowFailure failure = SXC_NO_FLOW_FAILURE;
+    if (openFlowCommand(&job, goal, options, &failure.error)) {
+        runFlowCommand(&job, goal);
+        sxcConcludeFlow(job.flow, &totals, &failure);
     }
-    sxcCloseFlow(whole.flow);
-    sxcDropParcel(whole.lists[sxcSupplier]);
-    sxcCloseSeries(&whole.registry);
-    free(whole.devices);
-    free(whole.used);
-    return sxcPublishResult(&totals, &error, command->result);
+    closeFlowCommand(&job);
+    return sxcPublishResult(&totals, &failure.error, command->result);
 }
 
 SxcStatus sxcPerformCopy(const SxcCommand *command)

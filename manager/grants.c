@@ -40,22 +40,26 @@ static bool checkGrant(const SxcRights *rights, const SxcGrant *grant, SxcError 
     if (device->isTape && (grant->lba || grant->blocks))
         return SXC_FAIL(error, sxcErrorInvalid, "\"%s\" is a tape, which is granted whole",
                         device->name);
-    return sxcFits(grant->lba, grant->blocks, capacity) ||
-           SXC_FAIL(error, sxcErrorInvalid,
-                    "the grant of lba %" PRIu64 " and blocks %" PRIu64
-                    " runs off the end of disk \"%s\", which has %" PRIu64 " blocks",
-                    grant->lba, grant->blocks, device->name, capacity);
+    if (!sxcFits(grant->lba, grant->blocks, capacity))
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "the grant of lba %" PRIu64 " and blocks %" PRIu64
+                        " runs off the end of disk \"%s\", which has %" PRIu64 " blocks",
+                        grant->lba, grant->blocks, device->name, capacity);
+    return true;
 }
 
 static bool clash(const SxcRights *rights, const SxcGrant *a, const SxcGrant *b)
 {
     const SxcGeometry *device = &rights->devices[a->device];
+    if (device->medium != rights->devices[b->device].medium)
+        return false;
+    bool areOneRight = a->side == b->side && a->writes == b->writes;
+    bool onlyReadDisk = !device->isTape && !a->writes && !b->writes;
+    if (areOneRight || onlyReadDisk)
+        return false;
     Range first = rangeOf(rights, a);
     Range second = rangeOf(rights, b);
-    return device->medium == rights->devices[b->device].medium &&
-           (a->side != b->side || a->writes != b->writes) &&
-           (device->isTape || a->writes || b->writes) && first.start < second.end &&
-           second.start < first.end;
+    return first.start < second.end && second.start < first.end;
 }
 
 bool sxcCheckGrants(const SxcRights *rights, SxcError *error)
@@ -91,8 +95,8 @@ static bool covers(const SxcRights *rights, SxcSide side, uint32_t device, bool 
     for (size_t i = 0; i < rights->grantCount;) {
         const SxcGrant *grant = &rights->grants[i++];
         Range range = rangeOf(rights, grant);
-        if (grant->side != side || grant->device != device || grant->writes != writes ||
-            range.start > wanted.start)
+        bool applies = grant->side == side && grant->device == device && grant->writes == writes;
+        if (!applies || range.start > wanted.start)
             continue;
         if (range.end >= wanted.end)
             return true;
@@ -108,9 +112,9 @@ bool sxcCheckGranted(const SxcRights *rights, SxcSide side, const SxcOrder *orde
                      SxcError *error)
 {
     const SxcOrderTraits *traits = sxcOrderTraits(order->type);
-    /* One who may use a device at all may move or flush it. */
-    if (rights->isCommand || traits->device == sxcDeviceAny ||
-        (traits->role == sxcRoleNone && !traits->writes))
+    /* A side that may use a device at all may position or flush it. */
+    bool touchesNoData = traits->role == sxcRoleNone && !traits->writes;
+    if (rights->isCommand || traits->device == sxcDeviceAny || touchesNoData)
         return true;
     const SxcGeometry *device = &rights->devices[order->device];
     uint64_t start = device->isTape ? 0 : sxcDiskStart(order, device);
@@ -139,9 +143,11 @@ static bool admit(const SxcRights *rights, SxcSide side, const SxcOrder *order, 
         return SXC_FAIL(error, sxcErrorInvalid, "its device is not granted to the %s",
                         sxcSideName(side));
     uint64_t bytes;
-    return sxcCheckShape(order, rights->deviceCount, error) &&
-           sxcMeasureOrder(order, rights->devices, &bytes, error) &&
-           sxcCheckGranted(rights, side, order, bytes, error);
+    if (!sxcCheckShape(order, rights->deviceCount, error))
+        return false;
+    if (!sxcMeasureOrder(order, rights->devices, &bytes, error))
+        return false;
+    return sxcCheckGranted(rights, side, order, bytes, error);
 }
 
 bool sxcAdmitOrders(const SxcRights *rights, SxcSide side, const SxcOrder *orders, size_t count,
@@ -164,7 +170,8 @@ bool sxcGoesUpstream(SxcSide side, const SxcOrder *order)
     SxcFifoRole role = sxcOrderTraits(order->type)->role;
     if (role == sxcRoleSupplies)
         return isNamed(order->fifo, sxcInboundName(side));
-    return (role == sxcRoleRelays && isNamed(order->toFifo, sxcInboundName(side))) ||
-           ((role == sxcRoleRelays || role == sxcRoleConsumes) &&
-            isNamed(order->fifo, outboundName(side)));
+    if (role == sxcRoleRelays && isNamed(order->toFifo, sxcInboundName(side)))
+        return true;
+    bool takes = role == sxcRoleRelays || role == sxcRoleConsumes;
+    return takes && isNamed(order->fifo, outboundName(side));
 }

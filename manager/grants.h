@@ -18,25 +18,28 @@ typedef struct SxcRights {
     bool isCommand; /* one list, which may touch all the devices */
 } SxcRights;
 
+/* The word for the side in messages. */
 const char *sxcSideName(SxcSide side);
 
 /* The FIFO that a side takes another's bytes from, or NULL. */
 const char *sxcInboundName(SxcSide side);
 
-/* Each must lie on its device. What is written must not be read, nor written by another side. */
+/* Each grant must lie on its device. What is written must not be read, nor written by another side.
+ */
 bool sxcCheckGrants(const SxcRights *rights, SxcError *error);
 
+/* Whether the side has any grant of the device. It sets no error. */
 bool sxcIsGranted(const SxcRights *rights, SxcSide side, size_t device);
 
 /* Whether the order may read or write so many bytes. The error does not name the order. */
 bool sxcCheckGranted(const SxcRights *rights, SxcSide side, const SxcOrder *order, uint64_t bytes,
                      SxcError *error);
 
-/* All that can be checked of orders one by one. The first has the index first. */
+/* Checks all that can be checked of orders one by one. Messages number them from first. */
 bool sxcAdmitOrders(const SxcRights *rights, SxcSide side, const SxcOrder *orders, size_t count,
                     size_t first, SxcError *error);
 
-/* Whether it takes from the side's outbound FIFO, or adds to its inbound one. */
+/* Whether the order takes from the side's outbound FIFO, or adds to its inbound one. */
 bool sxcGoesUpstream(SxcSide side, const SxcOrder *order);
 
 #endif

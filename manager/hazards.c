@@ -1,92 +1,106 @@
-/*
- * A slice is read long after its order has run, and a stream cannot be resumed. So nothing that a
- * flow reads may be overwritten by it. Grants see to that between sides, and this within one list.
- */
-#include <search.h>
+#include "manager/hazards.h"
+
 #include <stdlib.h>
 
 #include "base/file.h"
-#include "manager/flow.h"
+#include "base/rangeset.h"
 
-typedef struct Range {
-    uint64_t start;
-    uint64_t end;
-} Range;
+typedef struct SxcMediumReads {
+    bool isWritten;
+    SxcRangeSet ranges; /* of a disk: those that are read */
+    bool wasRead;       /* of a tape, by the orders so far */
+    bool hasGoneBack;   /* since it was read */
+} SxcMediumReads;
 
-/* Those that overlap are equal. */
-static int compareRanges(const void *first, const void *second)
+bool sxcInitHazards(SxcHazards *hazards, const SxcFlowSetup *setup, SxcError *error)
 {
-    const Range *a = first;
-    const Range *b = second;
-    return a->end <= b->start ? -1 : b->end <= a->start;
+    const SxcRegistry *registry = setup->registry;
+    *hazards =
+        (SxcHazards){setup, error, .media = sxcAllocate(registry->count, sizeof *hazards->media)};
+    if (!hazards->media)
+        return SXC_NO_MEMORY(error);
+    for (size_t i = 0; i < registry->count; i++)
+        hazards->media[registry->handles[i].medium].isWritten |= registry->handles[i].written;
+    return true;
 }
 
-bool sxcNoteRead(SxcFlow *flow, const SxcErrand *errand)
+void sxcFreeHazards(SxcHazards *hazards)
 {
-    const SxcOrder *order = errand->order;
-    SxcMediumState *medium = sxcMediumOf(flow, order->device);
-    if (!flow->setup.rights.isCommand || !medium->isWritten || errand->bytes == 0)
+    for (size_t i = 0; hazards->media && i < hazards->setup->rights.deviceCount; i++)
+        sxcClearRangeSet(&hazards->media[i].ranges);
+    free(hazards->media);
+    sxcNamesFree(&hazards->literalFiles);
+    sxcNamesFree(&hazards->outputFiles);
+}
+
+static SxcMediumReads *readsOf(const SxcHazards *hazards, uint32_t device)
+{
+    return &hazards->media[sxcMediumOf(hazards->setup, device)];
+}
+
+bool sxcNoteDiskRead(SxcHazards *hazards, const SxcOrder *order, uint64_t bytes)
+{
+    const SxcRights *rights = &hazards->setup->rights;
+    SxcMediumReads *disk = readsOf(hazards, order->device);
+    if (!rights->isCommand || !disk->isWritten || bytes == 0)
         return true;
-    Range *range = malloc(sizeof *range);
-    if (!range)
-        return SXC_NO_MEMORY(&flow->error);
-    range->start = sxcDiskStart(order, &flow->setup.rights.devices[order->device]);
-    range->end = range->start + errand->bytes;
-    for (Range **found; (found = tsearch(range, &medium->reads, compareRanges));) {
-        Range *other = *found;
-        if (other == range)
-            return true;
-        tdelete(other, &medium->reads, compareRanges);
-        *range = (Range){sxcMin(range->start, other->start), sxcMax(range->end, other->end)};
-        free(other);
-    }
-    free(range);
-    return SXC_NO_MEMORY(&flow->error);
+    uint64_t start = sxcDiskStart(order, &rights->devices[order->device]);
+    if (!sxcAddToRangeSet(&disk->ranges, start, start + bytes))
+        return SXC_NO_MEMORY(hazards->error);
+    return true;
 }
 
-static bool refuseOverwriting(SxcFlow *flow, const char *harm, uint32_t device)
+static bool refuseOverwriting(const SxcHazards *hazards, const char *harm, uint32_t device)
 {
-    return SXC_FAIL(&flow->error, sxcErrorInvalid,
+    return SXC_FAIL(hazards->error, sxcErrorInvalid,
                     "it %s of \"%s\" that the job reads. A job whose lengths show only as it runs "
                     "cannot be resumed, so a failure would lose them; write elsewhere",
-                    harm, flow->setup.rights.devices[device].name);
+                    harm, hazards->setup->rights.devices[device].name);
 }
 
-bool sxcCheckUnread(SxcFlow *flow, const SxcErrand *errand, uint64_t start, uint64_t length)
+bool sxcCheckUnread(const SxcHazards *hazards, uint32_t device, uint64_t start, uint64_t length)
 {
-    uint32_t device = errand->order->device;
-    if (length == 0 ||
-        !tfind(&(Range){start, start + length}, &sxcMediumOf(flow, device)->reads, compareRanges))
-        return true;
-    refuseOverwriting(flow, "would overwrite blocks", device);
-    return sxcBlameOwn(flow, errand->culprit);
+    if (sxcOverlapsRangeSet(&readsOf(hazards, device)->ranges, start, start + length))
+        return refuseOverwriting(hazards, "would overwrite blocks", device);
+    return true;
 }
 
-bool sxcNoteTapeOrder(SxcFlow *flow, const SxcOrder *order)
+static bool noteTapeOrder(SxcHazards *hazards, const SxcOrder *order)
 {
     const SxcOrderTraits *traits = sxcOrderTraits(order->type);
-    if (traits->device != sxcDeviceTape)
-        return true;
-    SxcMediumState *tape = sxcMediumOf(flow, order->device);
-    tape->wasRead |= traits->role == sxcRoleSupplies;
-    tape->hasGoneBack |=
-        tape->wasRead && (order->type == sxcOpRewind || order->type == sxcOpLocate ||
-                          (order->type == sxcOpSpace && order->distance < 0));
-    return !traits->writes || !tape->hasGoneBack ||
-           refuseOverwriting(flow, "could cut off records", order->device);
+    SxcMediumReads *tape = readsOf(hazards, order->device);
+    bool mayGoBack = order->type == sxcOpRewind || order->type == sxcOpLocate ||
+                     (order->type == sxcOpSpace && order->distance < 0);
+    if (traits->role == sxcRoleSupplies)
+        tape->wasRead = true;
+    if (tape->wasRead && mayGoBack)
+        tape->hasGoneBack = true;
+    if (traits->writes && tape->hasGoneBack)
+        return refuseOverwriting(hazards, "could cut off records", order->device);
+    return true;
 }
 
-bool sxcNoteFile(SxcFlow *flow, const SxcOrder *order)
+/* Adds the file to those that are used one way, unless it is among those used the other way. */
+static bool noteFile(const char *path, SxcNames *sameWay, const SxcNames *otherWay, SxcError *error)
 {
-    bool isRead = order->type == sxcOpLiteralToFifo;
     SxcFileIdentity file;
     /* The command that uses a file says what else is wrong with it. */
-    if ((!isRead && order->type != sxcOpFifoToApplication) || !order->path ||
-        sxcIdentifyFile(order->path, &file) != 0)
+    if (!path || sxcIdentifyFile(path, &file) != 0)
         return true;
-    if (sxcNamesFind(isRead ? &flow->outputFiles : &flow->literalFiles, file.key) != SXC_NO_NAME)
-        return SXC_FAIL(&flow->error, sxcErrorInvalid, "%s is both read and written", order->path);
-    return sxcNamesAdd(isRead ? &flow->literalFiles : &flow->outputFiles, file.key) !=
-               SXC_NO_NAME ||
-           SXC_NO_MEMORY(&flow->error);
+    if (sxcNamesFind(otherWay, file.key) != SXC_NO_NAME)
+        return SXC_FAIL(error, sxcErrorInvalid, "%s is both read and written", path);
+    if (sxcNamesAdd(sameWay, file.key) == SXC_NO_NAME)
+        return SXC_NO_MEMORY(error);
+    return true;
+}
+
+bool sxcNoteOrderHazards(SxcHazards *hazards, const SxcOrder *order)
+{
+    if (sxcOrderTraits(order->type)->device == sxcDeviceTape)
+        return noteTapeOrder(hazards, order);
+    if (order->type == sxcOpLiteralToFifo)
+        return noteFile(order->path, &hazards->literalFiles, &hazards->outputFiles, hazards->error);
+    if (order->type == sxcOpFifoToApplication)
+        return noteFile(order->path, &hazards->outputFiles, &hazards->literalFiles, hazards->error);
+    return true;
 }

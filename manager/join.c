@@ -1,47 +1,42 @@
-/* A transfer: the sides leave parcels, and a thread of its own feeds them to a flow. */
+/* A transfer: the sides leave batches of orders, and a thread of its own feeds them to a flow. */
 #include "manager/join.h"
 
 #include <stdlib.h>
 
 #include "aco/limits.h"
+#include "base/arithmetic.h"
 #include "base/sized.h"
 #include "base/thread.h"
-#include "manager/command.h"
+#include "manager/disclosure.h"
+#include "manager/flow.h"
 
-/* A side waits once its parcels weigh the first, unless nothing can go on without it. */
-#define FULL_WEIGHT (16 * SXC_MIB)
-#define MOST_WEIGHT (2 * SXC_GIB)
+/* A side waits once its batches take this much, unless nothing can go on without it. */
+#define WAITING_MEMORY (16 * SXC_MIB)
+/* Past this, it is refused. */
+#define MOST_MEMORY (2 * SXC_GIB)
 
 enum {
     tickMilliseconds = 100,
-    ticksBeforeStaging = 10, /* since a side's next orders may make that needless */
+    millisecondsBeforeStaging = 1000, /* since a side's next orders may make that needless */
     mostGrants = 4096
 };
 
 typedef struct Side {
-    SxcParcel *first;
-    SxcParcel **end;
-    atomic_size_t weight;
+    SxcOrderBatch *first; /* of those that the flow has yet to take */
+    SxcOrderBatch **end;
+    atomic_size_t memoryBytes;
     size_t orderCount;
-    bool hasSpoken;
+    bool hasBegun;
     bool hasEnded;
 } Side;
-
-/* Why a transfer has failed, and who may know. */
-typedef struct Failure {
-    SxcError error;
-    SxcSide owner;
-    SxcSide orderSide;
-    SxcSide deserter;
-    bool countsDiffer;
-} Failure;
 
 struct SxcJoin {
     SxcCommand command;
     SxcRegistry ownRegistry;
     SxcGeometry *devices;
     SxcGrant *grants;
-    bool *flags; /* by device: first whether it is written, and then whether it is used */
+    bool *written; /* by device */
+    bool *used;    /* by device */
     SxcRights rights;
     SxcFlow *flow; /* the thread's */
     pthread_t thread;
@@ -53,18 +48,24 @@ struct SxcJoin {
     Side sides[sxcSideCount];
     SxcSide awaited;
     bool hasEnded;
-    Failure failure;
+    SxcJoinFailure failure;
     SxcResult totals;
 };
 
+/* The batches that the thread takes from the sides at one time. */
+typedef struct NewOrders {
+    SxcOrderBatch *lists[sxcSideCount];
+    bool areLast; /* of every side */
+} NewOrders;
+
 static const SxcOrder moveAll = {sxcOpFifoToFifoMove, sxcOrderAll, .fifo = "out", .toFifo = "in"};
 
-static Failure failureOf(SxcError error, SxcSide side)
+static SxcJoinFailure failureOfSide(SxcError error, SxcSide side)
 {
-    return (Failure){error, side, side, SXC_NO_SIDE, false};
+    return (SxcJoinFailure){{error, .owner = side, .orderSide = side}, SXC_NO_SIDE};
 }
 
-static void fail(SxcJoin *join, const Failure *failure)
+static void abandon(SxcJoin *join, const SxcJoinFailure *failure)
 {
     pthread_mutex_lock(&join->lock);
     if (!join->hasEnded && !join->isAbandoned)
@@ -74,98 +75,106 @@ static void fail(SxcJoin *join, const Failure *failure)
     pthread_mutex_unlock(&join->lock);
 }
 
-/* With the lock held. Until all three have spoken, nothing starts. */
-static bool hasMail(const SxcJoin *join)
+/* With the lock held. Nothing starts until all three sides have begun. */
+static bool hasNewOrders(const SxcJoin *join)
 {
-    bool any = false;
+    bool hasAny = false;
     for (size_t side = 0; side < sxcSideCount; side++) {
-        if (!join->sides[side].hasSpoken)
+        if (!join->sides[side].hasBegun)
             return false;
-        any |= join->sides[side].first != NULL;
+        hasAny |= join->sides[side].first != NULL;
     }
-    return any;
+    return hasAny;
 }
 
-/* Waits a tick for it, if the flow is idle. Returns whether there was any. */
-static bool takeMail(SxcJoin *join, bool isIdle, bool hasStarted, SxcParcel *lists[sxcSideCount],
-                     bool *areWhole)
+/* Returns whether there were any. If the flow is idle, it waits a tick for them, and meanwhile lets
+ * the awaited side add orders however much memory it has taken. */
+static bool takeNewOrders(SxcJoin *join, bool isIdle, SxcSide awaited, NewOrders *orders)
 {
-    SxcSide awaited = isIdle && hasStarted ? sxcAwaitedSide(join->flow) : SXC_NO_SIDE;
     pthread_mutex_lock(&join->lock);
-    join->awaited = hasMail(join) ? SXC_NO_SIDE : awaited;
+    join->awaited = hasNewOrders(join) ? SXC_NO_SIDE : awaited;
     pthread_cond_broadcast(&join->changed);
-    if (isIdle && !hasMail(join) && !join->isAbandoned)
+    if (isIdle && !hasNewOrders(join) && !join->isAbandoned)
         sxcWaitAtMost(&join->changed, &join->lock, tickMilliseconds);
-    bool any = hasMail(join);
-    *areWhole = true;
-    for (size_t i = 0; any && i < sxcSideCount; i++) {
+    bool hasAny = hasNewOrders(join);
+    orders->areLast = true;
+    for (size_t i = 0; hasAny && i < sxcSideCount; i++) {
         Side *side = &join->sides[i];
-        lists[i] = side->first;
+        orders->lists[i] = side->first;
+        orders->areLast &= side->hasEnded;
         side->first = NULL;
         side->end = &side->first;
-        *areWhole &= side->hasEnded;
     }
     pthread_mutex_unlock(&join->lock);
-    return any;
+    return hasAny;
 }
 
-static void dropList(SxcParcel *parcel)
+static void releaseList(SxcOrderBatch *batch)
 {
-    for (SxcParcel *next; parcel; parcel = next) {
-        next = parcel->next;
-        sxcDropParcel(parcel);
+    while (batch) {
+        SxcOrderBatch *next = batch->next;
+        sxcReleaseOrderBatch(batch);
+        batch = next;
     }
 }
 
 /* Lists that are whole before anything has run are checked whole. */
-static bool enter(SxcFlow *flow, SxcParcel *lists[sxcSideCount], bool isFirst, bool areWhole)
+static bool startFlow(SxcFlow *flow, const NewOrders *orders)
 {
-    bool good = !isFirst || ((!areWhole || sxcRehearseFlow(flow, lists)) &&
-                             sxcCompleteSeries(flow->setup.registry, &flow->report.totals.started,
-                                               &flow->error));
-    good = good && sxcEnterLists(flow, lists);
+    if (orders->areLast && !sxcDryRunFlow(flow, orders->lists))
+        return false;
+    return sxcStartFlow(flow);
+}
+
+static bool enterAndRelease(SxcFlow *flow, const NewOrders *orders, bool areFirst)
+{
+    bool good = areFirst ? startFlow(flow, orders) : true;
+    if (good)
+        good = sxcEnterLists(flow, orders->lists);
     for (size_t side = 0; side < sxcSideCount; side++)
-        dropList(lists[side]);
+        releaseList(orders->lists[side]);
     return good;
 }
 
-static bool manage(SxcJoin *join)
+/* The flow keeps a failure. */
+static void driveFlow(SxcJoin *join)
 {
     SxcFlow *flow = join->flow;
     bool hasStarted = false;
     bool advanced = false;
-    for (uint64_t busyAt = 0; !sxcHaveSidesEnded(flow);) {
-        SxcParcel *lists[sxcSideCount];
-        bool areWhole;
-        if (takeMail(join, !advanced, hasStarted, lists, &areWhole)) {
-            if (!enter(flow, lists, !hasStarted, areWhole))
-                return false;
+    uint64_t busyAt = 0;
+    while (!sxcHaveSidesEnded(flow)) {
+        SxcSide awaited = !advanced && hasStarted ? sxcAwaitedSide(flow) : SXC_NO_SIDE;
+        NewOrders orders;
+        if (takeNewOrders(join, !advanced, awaited, &orders)) {
+            if (!enterAndRelease(flow, &orders, !hasStarted))
+                return;
             hasStarted = true;
         }
         if (!sxcAdvanceFlow(flow, &advanced))
-            return false;
-        if (advanced || !hasStarted)
+            return;
+        if (advanced || !hasStarted) {
             busyAt = sxcMilliseconds();
-        else if (sxcMilliseconds() - busyAt > (uint64_t)ticksBeforeStaging * tickMilliseconds &&
-                 !sxcUnblockFlow(flow, &advanced))
-            return false;
+        } else if (sxcMilliseconds() - busyAt > millisecondsBeforeStaging) {
+            if (!sxcUnblockFlow(flow, &advanced))
+                return;
+        }
     }
-    return sxcDrainFlow(flow);
+    sxcDrainFlow(flow);
 }
 
-static void *run(void *argument)
+static void *runThread(void *argument)
 {
     SxcJoin *join = argument;
-    SxcFlow *flow = join->flow;
-    manage(join);
-    sxcConcludeFlow(flow);
-    Failure failure = {flow->error, flow->errorOwner, flow->errorSide, SXC_NO_SIDE,
-                       flow->countsDiffer};
-    SxcResult totals = flow->report.totals;
-    sxcCloseFlow(flow);
+    SxcJoinFailure failure = {.goneSide = SXC_NO_SIDE};
+    SxcResult totals;
+    driveFlow(join);
+    sxcConcludeFlow(join->flow, &totals, &failure.flow);
+    sxcCloseFlow(join->flow);
     sxcLetGo(&join->ownRegistry); /* a side that hears of the end may want its device at once */
     pthread_mutex_lock(&join->lock);
-    if (!join->isAbandoned || failure.error.status != sxcErrorCancelled)
+    bool hasCauseAlready = join->isAbandoned && failure.flow.error.status == sxcErrorCancelled;
+    if (!hasCauseAlready)
         join->failure = failure;
     join->totals = totals;
     join->hasEnded = true;
@@ -176,40 +185,6 @@ static void *run(void *argument)
     return NULL;
 }
 
-static SxcError viewFor(const SxcJoin *join, SxcSide side)
-{
-    const Failure *failure = &join->failure;
-    SxcError view = failure->error;
-    if (view.status == sxcOk || failure->owner == side)
-        return view;
-    if (side == sxcGlue) {
-        if (view.order != SXC_NONE && failure->orderSide != sxcGlue)
-            sxcPrefixError(&view, "the %s", sxcSideName(failure->orderSide));
-        return view;
-    }
-    SxcStatus status = view.status;
-    size_t device = view.device;
-    view = SXC_NO_ERROR;
-    if (failure->deserter != SXC_NO_SIDE) {
-        sxcSetError(&view, sxcErrorOtherSide, "the %s has gone", sxcSideName(failure->deserter));
-    } else if (failure->countsDiffer) {
-        sxcSetError(
-            &view, sxcErrorOtherSide, "the byte counts differ: the %s takes %s than it is given",
-            sxcSideName(failure->owner), failure->error.order == SXC_NONE ? "less" : "more");
-    } else if (device != SXC_NONE && sxcIsGranted(&join->rights, side, device)) {
-        view.device = device;
-        sxcSetError(&view, status, "\"%s\" %s", join->devices[device].name,
-                    status == sxcErrorEndOfTape ? "is full" : "has failed; the manager knows why");
-    } else if (failure->owner != SXC_NO_SIDE) {
-        sxcSetError(&view, sxcErrorOtherSide, "the %s's orders have failed",
-                    sxcSideName(failure->owner));
-    } else {
-        sxcSetError(&view, sxcErrorOtherSide, "the transfer has %s; the manager knows why",
-                    status == sxcErrorCancelled ? "been cancelled" : "failed");
-    }
-    return view;
-}
-
 SxcStatus sxcAwaitJoin(SxcJoin *join, SxcSide side, SxcResult *result)
 {
     pthread_mutex_lock(&join->lock);
@@ -217,17 +192,19 @@ SxcStatus sxcAwaitJoin(SxcJoin *join, SxcSide side, SxcResult *result)
         pthread_cond_wait(&join->changed, &join->lock);
     pthread_mutex_unlock(&join->lock);
     SxcResult totals = join->totals;
-    SxcError view = viewFor(join, side <= sxcConsumer ? side : sxcSupplier);
+    SxcError view =
+        sxcDiscloseFailure(&join->failure, &join->rights, side <= sxcConsumer ? side : sxcSupplier);
     if (side != sxcGlue && totals.hostBytes > 0)
         sxcFormat(totals.hostReason, sizeof totals.hostReason, "%s",
                   "the manager's host carried them, and only the manager knows why");
     return sxcPublishResult(&totals, &view, result);
 }
 
+/* With the lock held. */
 static bool hasRoom(const SxcJoin *join, SxcSide side)
 {
-    return join->hasEnded || join->isAbandoned || join->awaited == side ||
-           join->sides[side].weight < FULL_WEIGHT;
+    bool isOver = join->hasEnded || join->isAbandoned;
+    return isOver || join->awaited == side || join->sides[side].memoryBytes < WAITING_MEMORY;
 }
 
 bool sxcJoinHasRoom(SxcJoin *join, SxcSide side)
@@ -246,92 +223,120 @@ bool sxcJoinHasEnded(SxcJoin *join)
     return has;
 }
 
-static bool checkDirection(const SxcJoin *join, SxcParcel *parcel, SxcError *error)
+/* Only a side's whole list may go upstream. */
+static bool checkDirection(const Side *state, SxcOrderBatch *batch, SxcError *error)
 {
-    for (size_t i = 0; i < parcel->count; i++) {
-        if (!sxcGoesUpstream(parcel->side, &parcel->orders[i]))
+    bool isWholeList = batch->isLast && !state->hasBegun;
+    for (size_t i = 0; i < batch->count; i++) {
+        if (!sxcGoesUpstream(batch->side, &batch->orders[i]))
             continue;
-        if (!(parcel->goesUpstream = parcel->isLast && !join->sides[parcel->side].hasSpoken)) {
+        if (!isWholeList) {
             sxcSetError(error, sxcErrorInvalid,
                         "bytes cannot be taken back from the next side, nor put among those of the "
                         "one before; use another FIFO");
-            return sxcAddOrderContextAt(error, &parcel->orders[i], parcel->first + i);
+            return sxcAddOrderContextAt(error, &batch->orders[i], batch->first + i);
         }
+        batch->goesUpstream = true;
     }
     return true;
 }
 
-static SxcParcel *pack(const SxcJoin *join, SxcSide side, const SxcOrder *orders, size_t count,
-                       bool areLast, SxcError *error)
+static bool checkOrders(const SxcJoin *join, SxcSide side, const SxcOrder *orders, size_t count,
+                        SxcError *error)
 {
     const Side *state = &join->sides[side];
     if (state->hasEnded)
-        sxcSetError(error, sxcErrorInvalid, "the %s has given its last orders", sxcSideName(side));
-    else if (count > SXC_MAX_ORDERS || (count > 0 && !orders))
-        sxcCheckShapes(orders, count, 0, error);
-    else if (state->weight > MOST_WEIGHT)
-        sxcSetError(error, sxcErrorLimit,
-                    "the %s's orders and literals that cannot run yet are past the limit of 2 GiB",
-                    sxcSideName(side));
-    if (error->status != sxcOk ||
-        !sxcAdmitOrders(&join->rights, side, orders, count, state->orderCount, error))
+        return SXC_FAIL(error, sxcErrorInvalid, "the %s has given its last orders",
+                        sxcSideName(side));
+    /* The check of a whole command has the words for these two mistakes. */
+    if (count > SXC_MAX_ORDERS || (count > 0 && !orders))
+        return sxcCheckShapes(orders, count, 0, error);
+    if (state->memoryBytes > MOST_MEMORY)
+        return SXC_FAIL(
+            error, sxcErrorLimit,
+            "the %s's orders and literals that cannot run yet are past the limit of 2 GiB",
+            sxcSideName(side));
+    return sxcAdmitOrders(&join->rights, side, orders, count, state->orderCount, error);
+}
+
+static SxcOrderBatch *makeBatch(const SxcJoin *join, SxcSide side, const SxcOrder *orders,
+                                size_t count, bool areLast, SxcError *error)
+{
+    const Side *state = &join->sides[side];
+    if (!checkOrders(join, side, orders, count, error))
         return NULL;
-    SxcParcel *parcel = sxcPackOrders(orders, count, state->orderCount, error);
-    if (!parcel)
+    SxcOrderBatch *batch = sxcPackOrders(orders, count, state->orderCount, error);
+    if (!batch)
         return NULL;
-    parcel->side = side;
-    parcel->isLast = areLast;
-    if (checkDirection(join, parcel, error))
-        return parcel;
-    sxcDropParcel(parcel);
+    batch->side = side;
+    batch->isLast = areLast;
+    if (checkDirection(state, batch, error))
+        return batch;
+    sxcReleaseOrderBatch(batch);
     return NULL;
+}
+
+/* Returns whether the transfer has been abandoned or has failed meanwhile. */
+static bool waitForRoom(SxcJoin *join, SxcSide side)
+{
+    pthread_mutex_lock(&join->lock);
+    while (!hasRoom(join, side))
+        pthread_cond_wait(&join->changed, &join->lock);
+    bool hasFailed = join->hasEnded && join->failure.flow.error.status != sxcOk;
+    bool isOver = hasFailed || join->isAbandoned;
+    pthread_mutex_unlock(&join->lock);
+    return isOver;
+}
+
+static void leaveBatch(SxcJoin *join, SxcOrderBatch *batch)
+{
+    Side *state = &join->sides[batch->side];
+    sxcChargeOrderBatch(batch, &state->memoryBytes);
+    pthread_mutex_lock(&join->lock);
+    *state->end = batch;
+    state->end = &batch->next;
+    state->orderCount += batch->count;
+    state->hasBegun = true;
+    state->hasEnded = batch->isLast;
+    if (join->awaited == batch->side)
+        join->awaited = SXC_NO_SIDE;
+    pthread_cond_broadcast(&join->changed);
+    pthread_mutex_unlock(&join->lock);
 }
 
 SxcStatus sxcAddOrders(SxcJoin *join, SxcSide side, const SxcOrder *orders, size_t count,
                        bool areLast, SxcResult *result)
 {
     SxcError error = SXC_NO_ERROR;
+    SxcResult totals = {.size = sizeof totals};
     if ((unsigned)side > sxcConsumer) {
         sxcSetError(&error, sxcErrorInvalid, "unknown side %d", (int)side);
-        return sxcPublishResult(&(SxcResult){0}, &error, result);
-    }
-    Side *state = &join->sides[side];
-    pthread_mutex_lock(&join->lock);
-    while (!hasRoom(join, side))
-        pthread_cond_wait(&join->changed, &join->lock);
-    bool isOver = join->isAbandoned || (join->hasEnded && join->failure.error.status != sxcOk);
-    pthread_mutex_unlock(&join->lock);
-    if (isOver && sxcAwaitJoin(join, side, result) != sxcOk)
-        return sxcAwaitJoin(join, side, result);
-
-    SxcParcel *parcel = pack(join, side, orders, count, areLast, &error);
-    if (!parcel) {
-        Failure failure = failureOf(error, side);
-        SxcResult totals = {.size = sizeof totals};
-        fail(join, &failure);
-        sxcAwaitJoin(join, side, &totals);
         return sxcPublishResult(&totals, &error, result);
     }
-    sxcWeighParcel(parcel, &state->weight);
-    pthread_mutex_lock(&join->lock);
-    *state->end = parcel;
-    state->end = &parcel->next;
-    state->orderCount += count;
-    state->hasSpoken = true;
-    state->hasEnded = areLast;
-    join->awaited = join->awaited == side ? SXC_NO_SIDE : join->awaited;
-    pthread_cond_broadcast(&join->changed);
-    pthread_mutex_unlock(&join->lock);
-    return sxcPublishResult(&(SxcResult){0}, &error, result);
+    if (waitForRoom(join, side)) {
+        SxcStatus status = sxcAwaitJoin(join, side, result);
+        if (status != sxcOk)
+            return status;
+    }
+    SxcOrderBatch *batch = makeBatch(join, side, orders, count, areLast, &error);
+    if (batch) {
+        leaveBatch(join, batch);
+    } else {
+        SxcJoinFailure failure = failureOfSide(error, side);
+        abandon(join, &failure);
+        sxcAwaitJoin(join, side, &totals);
+    }
+    return sxcPublishResult(&totals, &error, result);
 }
 
 void sxcAbandonJoin(SxcJoin *join, SxcSide side)
 {
-    side = (unsigned)side <= sxcConsumer ? side : sxcGlue;
-    Failure failure = failureOf(SXC_NO_ERROR, side);
-    failure.deserter = side;
-    sxcSetError(&failure.error, sxcErrorCancelled, "the %s has gone", sxcSideName(side));
-    fail(join, &failure);
+    if ((unsigned)side > sxcConsumer)
+        side = sxcGlue;
+    SxcJoinFailure failure = failureOfSide(SXC_NO_ERROR, side);
+    failure.goneSide = side;
+    sxcSetError(&failure.flow.error, sxcErrorCancelled, "the %s has gone", sxcSideName(side));
+    abandon(join, &failure);
 }
 
 static bool readGrants(SxcJoin *join, const SxcJoinSpec *spec, size_t deviceCount, SxcError *error)
@@ -340,8 +345,9 @@ static bool readGrants(SxcJoin *join, const SxcJoinSpec *spec, size_t deviceCoun
         return SXC_FAIL(error, sxcErrorLimit, "a transfer has a limit of %d grants and %d devices",
                         mostGrants, SXC_MAX_DEVICES - sxcSlotCount);
     join->grants = sxcAllocate(spec->grantCount, sizeof *join->grants);
-    join->flags = sxcAllocate(2 * deviceCount, sizeof *join->flags);
-    if (!join->grants || !join->flags)
+    join->written = sxcAllocate(deviceCount, sizeof *join->written);
+    join->used = sxcAllocate(deviceCount, sizeof *join->used);
+    if (!join->grants || !join->written || !join->used)
         return SXC_NO_MEMORY(error);
     for (size_t i = 0; i < spec->grantCount; i++) {
         SxcGrant *grant = &join->grants[i];
@@ -351,39 +357,64 @@ static bool readGrants(SxcJoin *join, const SxcJoinSpec *spec, size_t deviceCoun
             return false;
         if ((unsigned)grant->side > sxcConsumer || grant->device >= deviceCount)
             return SXC_FAIL(error, sxcErrorInvalid, "grant %zu has an unknown side or device", i);
-        join->flags[grant->device] |= grant->writes;
-        join->flags[deviceCount + grant->device] = true;
+        join->written[grant->device] |= grant->writes;
+        join->used[grant->device] = true;
     }
     return true;
 }
 
-static bool setUp(SxcJoin *join, const SxcJoinSpec *spec, const SxcJoinExtras *extras,
-                  SxcError *error)
+/* Opens the devices unless the options have them, and checks the grants. NULL on failure. */
+static SxcRegistry *openDevices(SxcJoin *join, const SxcJoinSpec *spec,
+                                const SxcJoinOptions *options, SxcError *error)
 {
     const SxcCommand *command = &join->command;
-    SxcRegistry *registry = extras->registry ? extras->registry : &join->ownRegistry;
-    size_t count = extras->registry ? registry->count : command->deviceCount;
-    if (command->orderCount > 0)
-        return SXC_FAIL(error, sxcErrorInvalid, "a transfer's orders come by sxcAddOrders");
+    SxcRegistry *registry = options->registry;
+    size_t count = registry ? registry->count : command->deviceCount;
     if (!readGrants(join, spec, count, error))
-        return false;
-    SxcRunOptions options = extras->options;
-    options.written = join->flags;
-    if ((!extras->registry && !sxcOpenSeries(registry, command, sxcGoalPerform, options, error)) ||
-        (extras->vet && !extras->vet(command->context, registry, error)) ||
-        !(join->devices = sxcSurveyForFlow(command, registry, error)))
-        return false;
+        return NULL;
+    if (!registry) {
+        SxcRunOptions run = options->run;
+        run.written = join->written;
+        registry = &join->ownRegistry;
+        if (!sxcOpenSeries(registry, command, sxcGoalPerform, run, error))
+            return NULL;
+    }
+    if (options->checkDevices && !options->checkDevices(command->context, registry, error))
+        return NULL;
+    join->devices = sxcSurveyForFlow(command, registry, error);
+    if (!join->devices)
+        return NULL;
     join->rights = (SxcRights){join->devices, count, join->grants, spec->grantCount, false};
-    if (!sxcCheckGrants(&join->rights, error))
+    return sxcCheckGrants(&join->rights, error) ? registry : NULL;
+}
+
+/* Sets spec to the caller's, and starts the thread. */
+static bool startJoin(SxcJoin *join, const SxcJoinSpec *callers, SxcJoinSpec *spec,
+                      const SxcJoinOptions *options, SxcError *error)
+{
+    if (!sxcReadSized(callers, spec, sizeof *spec, "SxcJoinSpec", error))
         return false;
-    sxcShowDevices(command, registry, sxcGoalPerform);
-    join->flow = sxcOpenFlow(&(SxcFlowSetup){
-        *command, registry, join->rights, join->flags + count, spec->onMarker, &join->isAbandoned,
-        false, options.checkpointsOften, extras->markersStopAtPipes, extras->changeTape});
+    if (!sxcReadSized(spec->command, &join->command, sizeof join->command, "SxcCommand", error))
+        return false;
+    if (join->command.orderCount > 0)
+        return SXC_FAIL(error, sxcErrorInvalid, "a transfer's orders come by sxcAddOrders");
+    SxcRegistry *registry = openDevices(join, spec, options, error);
+    if (!registry)
+        return false;
+    sxcShowDevices(&join->command, registry, sxcGoalPerform);
+    join->flow = sxcOpenFlow(&(SxcFlowSetup){.command = join->command,
+                                             .registry = registry,
+                                             .rights = join->rights,
+                                             .used = join->used,
+                                             .onMarker = spec->onMarker,
+                                             .isAbandoned = &join->isAbandoned,
+                                             .checkpointsOften = options->run.checkpointsOften,
+                                             .markersStopAtPipes = options->markersStopAtPipes,
+                                             .changeTape = options->changeTape});
     if (!join->flow)
         return SXC_NO_MEMORY(error);
-    join->onEnd = extras->onEnd;
-    if (sxcStartThread(&join->thread, run, join))
+    join->onEnd = options->onEnd;
+    if (sxcStartThread(&join->thread, runThread, join))
         return true;
     sxcCloseFlow(join->flow);
     return SXC_FAIL(error, sxcErrorResources, "cannot start a thread");
@@ -392,55 +423,65 @@ static bool setUp(SxcJoin *join, const SxcJoinSpec *spec, const SxcJoinExtras *e
 static void freeJoin(SxcJoin *join)
 {
     for (size_t side = 0; side < sxcSideCount; side++)
-        dropList(join->sides[side].first);
+        releaseList(join->sides[side].first);
     sxcCloseSeries(&join->ownRegistry);
     pthread_cond_destroy(&join->changed);
     pthread_mutex_destroy(&join->lock);
     free(join->devices);
     free(join->grants);
-    free(join->flags);
+    free(join->written);
+    free(join->used);
     free(join);
 }
 
-static SxcJoin *newJoin(void)
+static SxcJoin *newJoin(SxcError *error)
 {
     SxcJoin *join = calloc(1, sizeof *join);
-    if (!join)
+    if (!join) {
+        (void)SXC_NO_MEMORY(error);
         return NULL;
+    }
     pthread_mutex_init(&join->lock, NULL);
     pthread_cond_init(&join->changed, NULL);
     join->awaited = SXC_NO_SIDE;
-    join->failure = failureOf(SXC_NO_ERROR, SXC_NO_SIDE);
+    join->failure = failureOfSide(SXC_NO_ERROR, SXC_NO_SIDE);
     for (size_t side = 0; side < sxcSideCount; side++)
         join->sides[side].end = &join->sides[side].first;
     return join;
 }
 
-SxcJoin *sxcOpenJoinWith(const SxcJoinSpec *callers, const SxcJoinExtras *extras)
+/* Gives the caller the error. Always NULL. */
+static SxcJoin *refuseJoin(const SxcJoinSpec *callers, const SxcError *error)
+{
+    /* These fields can be read whatever the sizes say, since every release has them. */
+    SxcResult *result = callers && callers->command ? callers->command->result : NULL;
+    sxcPublishResult(&(SxcResult){0}, error, result);
+    return NULL;
+}
+
+SxcJoin *sxcOpenJoinWith(const SxcJoinSpec *callers, const SxcJoinOptions *options)
 {
     SxcError error = SXC_NO_ERROR;
     SxcJoinSpec spec;
-    SxcJoin *join = newJoin();
-    if ((join || SXC_NO_MEMORY(&error)) &&
-        sxcReadSized(callers, &spec, sizeof spec, "SxcJoinSpec", &error) &&
-        sxcReadSized(spec.command, &join->command, sizeof join->command, "SxcCommand", &error) &&
-        setUp(join, &spec, extras, &error)) {
-        if (spec.hasGlue || sxcAddOrders(join, sxcGlue, &moveAll, 1, true, NULL) == sxcOk)
-            return join;
+    SxcJoin *join = newJoin(&error);
+    if (!join)
+        return refuseJoin(callers, &error);
+    if (!startJoin(join, callers, &spec, options, &error)) {
+        freeJoin(join);
+        return refuseJoin(callers, &error);
+    }
+    if (spec.hasGlue)
+        return join;
+    if (sxcAddOrders(join, sxcGlue, &moveAll, 1, true, NULL) != sxcOk) {
         sxcCloseJoin(join);
         return NULL;
     }
-    if (join)
-        freeJoin(join);
-    /* Every release has these fields. */
-    sxcPublishResult(&(SxcResult){0}, &error,
-                     callers && callers->command ? callers->command->result : NULL);
-    return NULL;
+    return join;
 }
 
 SxcJoin *sxcOpenJoin(const SxcJoinSpec *spec)
 {
-    return sxcOpenJoinWith(spec, &(SxcJoinExtras){.options.connect = sxcConnectIscsi});
+    return sxcOpenJoinWith(spec, &(SxcJoinOptions){.run.connect = sxcConnectIscsi});
 }
 
 SxcStatus sxcCloseJoin(SxcJoin *join)

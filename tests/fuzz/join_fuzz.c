@@ -3,7 +3,8 @@
 
 #include "join/channel.h"
 #include "join/terms.h"
-#include "manager/parcel.h"
+#include "manager/batch.h"
+#include "manager/grants.h"
 #include "tests/fuzz/fuzz.h"
 
 static const SxcRequest offered = {.offerCount = 3,
@@ -53,7 +54,7 @@ static void order(SxcMessage message, const SxcTerms *terms)
         assert(
             again.bytes.count == message.length &&
             (message.length == 0 || memcmp(again.bytes.items, message.body, message.length) == 0));
-        sxcDropParcel(sxcPackOrders(orders.items, orders.count, 0, &error));
+        sxcReleaseOrderBatch(sxcPackOrders(orders.items, orders.count, 0, &error));
         free(again.bytes.items);
     }
     free(orders.items);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "tests/support/model.h"
+#include "transform/keys.h"
 
 #define BLOCKS (40 * SXC_MIB / 512 + 3)
 #define BYTES (BLOCKS * 512)

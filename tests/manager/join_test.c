@@ -68,7 +68,7 @@ static bool openWith(Scene *scene, bool hasGlue, const SxcGrant *grants, size_t 
                                   .siteFile = arrays->siteFile, .context = scene};
     scene->join = sxcOpenJoinWith(
         &(SxcJoinSpec){sizeof(SxcJoinSpec), &scene->command, grants, count, onMarker, hasGlue},
-        &(SxcJoinExtras){.options = surroundingsOf(scene->array)});
+        &(SxcJoinOptions){.run = surroundingsOf(scene->array)});
     return scene->join;
 }
 

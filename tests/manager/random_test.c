@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "tests/support/generate.h"
+#include "transform/keys.h"
 
 static Generated current;
 static SxcBytes received;
