@@ -6,8 +6,7 @@
 #include "aco/order.h"
 
 enum {
-    memoryPerOrder = 256, /* about what running one takes */
-    mostTexts = 3
+    memoryPerOrder = 256 /* about what running one takes */
 };
 
 SxcOrderBatch *sxcNewOrderBatch(size_t bytes)
@@ -18,45 +17,48 @@ SxcOrderBatch *sxcNewOrderBatch(size_t bytes)
     return batch;
 }
 
-/* Lists the order's fields that point to text, and returns their count. Its other pointers are
- * ignored, and so may be anything. */
-static size_t findTexts(SxcOrder *order, const char **texts[mostTexts])
+/* Sets the order's pointers to text that it does not use, which may be anything, to NULL. */
+static void clearUnusedTexts(SxcOrder *order)
 {
     SxcFifoRole role = sxcOrderTraits(order->type)->role;
     bool mayHaveName = order->type == sxcOpLiteralToFifo || order->type == sxcOpFifoToApplication ||
                        order->type == sxcOpMarker || order->type == sxcOpFifoTransform;
-    size_t count = 0;
-    if (role != sxcRoleNone)
-        texts[count++] = &order->fifo;
-    if (role == sxcRoleRelays)
-        texts[count++] = &order->toFifo;
-    if (mayHaveName && order->name)
-        texts[count++] = &order->name;
-    return count;
+    if (role == sxcRoleNone)
+        order->fifo = NULL;
+    if (role != sxcRoleRelays)
+        order->toFifo = NULL;
+    if (!mayHaveName)
+        order->name = NULL;
+}
+
+static size_t sizeOfText(const char *text)
+{
+    return text ? strlen(text) + 1 : 0;
 }
 
 static size_t textSize(SxcOrder order)
 {
-    const char **texts[mostTexts];
-    size_t count = findTexts(&order, texts);
-    size_t size = 0;
-    for (size_t i = 0; i < count; i++)
-        size += strlen(*texts[i]) + 1;
-    return size;
+    clearUnusedTexts(&order);
+    return sizeOfText(order.fifo) + sizeOfText(order.toFifo) + sizeOfText(order.name);
 }
 
-/* Points the order at copies of its texts. Returns the end of the copies. */
-static char *copyTexts(SxcOrder *order, char *room)
+/* Returns a copy of the text, or NULL for NULL, and moves room past it. */
+static const char *copyText(const char *text, char **room)
 {
-    const char **texts[mostTexts];
-    size_t count = findTexts(order, texts);
-    for (size_t i = 0; i < count; i++) {
-        size_t size = strlen(*texts[i]) + 1;
-        memcpy(room, *texts[i], size);
-        *texts[i] = room;
-        room += size;
-    }
-    return room;
+    if (!text)
+        return NULL;
+    char *copy = *room;
+    memcpy(copy, text, sizeOfText(text));
+    *room += sizeOfText(text);
+    return copy;
+}
+
+static void copyTexts(SxcOrder *order, char **room)
+{
+    clearUnusedTexts(order);
+    order->fifo = copyText(order->fifo, room);
+    order->toFifo = copyText(order->toFifo, room);
+    order->name = copyText(order->name, room);
 }
 
 static bool hasLiteralBytes(const SxcOrder *order)
@@ -103,7 +105,7 @@ SxcOrderBatch *sxcPackOrders(const SxcOrder *orders, size_t count, size_t first,
     uint8_t *nextLiteral = (uint8_t *)nextText + textBytes;
     for (size_t i = 0; i < count; i++) {
         copies[i] = orders[i];
-        nextText = copyTexts(&copies[i], nextText);
+        copyTexts(&copies[i], &nextText);
         if (!copyLiteral(&copies[i], nextLiteral, error)) {
             free(batch);
             sxcAddOrderContextAt(error, &orders[i], first + i);
