@@ -1,4 +1,5 @@
-/* Encryption and checksums: a header, and chunks that are each proved before they are passed on. */
+#include "transform/chunks.h"
+
 #include <endian.h>
 #include <inttypes.h>
 #include <sodium.h>
@@ -6,8 +7,9 @@
 #include <xxhash.h>
 
 #include "base/arithmetic.h"
-#include "transform/formats.h"
+#include "transform/kinds.h"
 
+#define CHECKSUM_MAGIC "sxc-sum"
 #define LAST_CHUNK (UINT32_C(1) << 31)
 
 enum {
@@ -39,9 +41,9 @@ static size_t overheadOf(const Chunks *chunks)
            (chunks->hasKey ? crypto_secretstream_xchacha20poly1305_ABYTES : sizeof(uint64_t));
 }
 
-static void describe(const Chunks *chunks, uint8_t header[nonceAt])
+static void encodeHeader(const Chunks *chunks, uint8_t header[nonceAt])
 {
-    memcpy(header, chunks->hasKey ? SXC_CIPHER_MAGIC : SXC_CHECKSUM_MAGIC, magicSize);
+    memcpy(header, chunks->hasKey ? SXC_CIPHER_MAGIC : CHECKSUM_MAGIC, magicSize);
     header[magicSize - 1] = version;
     uint64_t fingerprint = chunks->hasKey ? htobe64(sxcKeyFingerprint(&chunks->key)) : 0;
     memcpy(header + magicSize, &fingerprint, sizeof fingerprint);
@@ -60,23 +62,24 @@ static uint64_t nextChecksum(Chunks *chunks, const uint8_t *chunk, size_t length
     return htobe64(chunks->checksum);
 }
 
-static SxcStride seal(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends, SxcError *error)
+static SxcCodecProgress seal(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
+                             SxcError *error)
 {
     Chunks *chunks = (Chunks *)codec;
     if (in->length < chunkSize && !ends)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     size_t length = sxcMin(in->length, chunkSize);
     uint8_t *chunk = sxcQueueRoom(out, cipherHeaderSize + length + overheadOf(chunks));
     if (!chunk)
         return SXC_CODEC_LACKS_MEMORY(error);
     if (!chunks->hasStarted) {
-        describe(chunks, chunk);
+        encodeHeader(chunks, chunk);
         if (chunks->hasKey)
             crypto_secretstream_xchacha20poly1305_init_push(&chunks->cipher, chunk + nonceAt,
                                                             chunks->key.bytes);
         out->length += headerSizeOf(chunks);
         chunks->hasStarted = true;
-        return sxcStrideMade;
+        return sxcCodecAdvanced;
     }
     const uint8_t *plain = length ? sxcQueueFront(in) : chunk;
     codec->isOver = length < chunkSize;
@@ -94,20 +97,20 @@ static SxcStride seal(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends, S
     return sxcSettleInput(codec, in, length);
 }
 
-static SxcStride readHeader(Chunks *chunks, SxcQueue *in, SxcError *error)
+static SxcCodecProgress readHeader(Chunks *chunks, SxcQueue *in, SxcError *error)
 {
     uint8_t expected[nonceAt];
     if (in->length < magicSize)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     const uint8_t *header = sxcQueueFront(in);
-    describe(chunks, expected);
+    encodeHeader(chunks, expected);
     if (memcmp(header, expected, magicSize - 1) != 0)
         return SXC_BAD_DATA(error, "the stream is damaged at its start, or was not made by %s",
                             sxcTransformName(chunks->hasKey ? sxcEncrypt : sxcAddChecksum));
     if (header[magicSize - 1] != version)
         return SXC_BAD_DATA(error, "the stream is damaged, or is from a later release of sxc");
     if (in->length < headerSizeOf(chunks))
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     if (memcmp(header, expected, sxcMin(headerSizeOf(chunks), nonceAt)) != 0)
         return SXC_BAD_DATA(error, "wrong key: the stream's header has another key's fingerprint");
     if (chunks->hasKey)
@@ -117,20 +120,24 @@ static SxcStride readHeader(Chunks *chunks, SxcQueue *in, SxcError *error)
     return sxcSettleInput(&chunks->codec, in, headerSizeOf(chunks));
 }
 
-static bool prove(Chunks *chunks, const uint8_t *chunk, size_t length, bool isLast, uint8_t *plain)
+/* Puts the chunk's bytes into plain. False if it is damaged. */
+static bool openChunk(Chunks *chunks, const uint8_t *chunk, size_t length, bool isLast,
+                      uint8_t *plain)
 {
-    uint8_t tag;
-    if (chunks->hasKey)
-        return crypto_secretstream_xchacha20poly1305_pull(
-                   &chunks->cipher, plain, NULL, &tag, chunk + wordSize,
-                   length + overheadOf(chunks) - wordSize, chunk, wordSize) == 0 &&
-               tag == tagOf(isLast);
+    if (chunks->hasKey) {
+        uint8_t tag;
+        size_t sealedLength = length + overheadOf(chunks) - wordSize;
+        int status = crypto_secretstream_xchacha20poly1305_pull(
+            &chunks->cipher, plain, NULL, &tag, chunk + wordSize, sealedLength, chunk, wordSize);
+        return status == 0 && tag == tagOf(isLast);
+    }
     uint64_t checksum = nextChecksum(chunks, chunk, length);
     memcpy(plain, chunk + wordSize, length);
     return memcmp(chunk + wordSize + length, &checksum, sizeof checksum) == 0;
 }
 
-static SxcStride unseal(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends, SxcError *error)
+static SxcCodecProgress unseal(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
+                               SxcError *error)
 {
     (void)ends;
     Chunks *chunks = (Chunks *)codec;
@@ -138,17 +145,17 @@ static SxcStride unseal(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
         return readHeader(chunks, in, error);
     uint32_t word;
     if (in->length < wordSize)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     memcpy(&word, sxcQueueFront(in), wordSize);
     bool isLast = be32toh(word) & LAST_CHUNK;
     size_t length = be32toh(word) & ~LAST_CHUNK;
-    bool fits = isLast ? length < chunkSize : length == chunkSize;
-    if (fits && in->length < length + overheadOf(chunks))
-        return sxcStrideWaits;
+    bool hasLegalLength = isLast ? length < chunkSize : length == chunkSize;
+    if (hasLegalLength && in->length < length + overheadOf(chunks))
+        return sxcCodecNeedsInput;
     uint8_t *plain = sxcQueueRoom(out, chunkSize);
     if (!plain)
         return SXC_CODEC_LACKS_MEMORY(error);
-    if (!fits || !prove(chunks, sxcQueueFront(in), length, isLast, plain))
+    if (!hasLegalLength || !openChunk(chunks, sxcQueueFront(in), length, isLast, plain))
         return SXC_BAD_DATA(error,
                             "the stream is damaged: the chunk at byte %" PRIu64 " fails its %s",
                             codec->taken, chunks->hasKey ? "authentication" : "checksum");
@@ -164,7 +171,9 @@ static void wipe(SxcCodec *codec)
 
 SxcCodec *sxcOpenChunks(bool seals, const SxcKey *key)
 {
-    Chunks *chunks = sodium_init() < 0 ? NULL : calloc(1, sizeof *chunks);
+    if (sodium_init() < 0)
+        return NULL;
+    Chunks *chunks = calloc(1, sizeof *chunks);
     if (!chunks)
         return NULL;
     chunks->codec = (SxcCodec){seals ? seal : unseal, .close = wipe};

@@ -1,15 +1,11 @@
+#include "transform/codec.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
-#include "transform/formats.h"
-
-const char *sxcTransformName(SxcTransform transform)
-{
-    static const char *const names[] = {NULL,      "compress",     "decompress",     "encrypt",
-                                        "decrypt", "add-checksum", "verify-checksum"};
-    return (size_t)transform < SXC_COUNT(names) ? names[transform] : NULL;
-}
+#include "transform/chunks.h"
+#include "transform/zstd.h"
 
 static bool startsWith(const uint8_t *bytes, size_t length, const char *magic)
 {
@@ -23,21 +19,16 @@ SxcTransform sxcRecogniseStream(const uint8_t *bytes, size_t length)
     return startsWith(bytes, length, SXC_CIPHER_MAGIC "\1") ? sxcDecrypt : 0;
 }
 
-SxcStride sxcSettleInput(SxcCodec *codec, SxcQueue *in, size_t length)
-{
-    sxcQueueDrop(in, length);
-    codec->settled = codec->taken += length;
-    return sxcStrideMade;
-}
-
-static SxcStride passOn(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends, SxcError *error)
+static SxcCodecProgress passOn(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
+                               SxcError *error)
 {
     (void)ends;
     size_t length = sxcMin(in->length, SXC_LONGEST_CODEC_STEP);
     if (length == 0)
-        return sxcStrideWaits;
-    return sxcQueueAppend(out, sxcQueueFront(in), length) ? sxcSettleInput(codec, in, length)
-                                                          : SXC_CODEC_LACKS_MEMORY(error);
+        return sxcCodecNeedsInput;
+    if (!sxcQueueAppend(out, sxcQueueFront(in), length))
+        return SXC_CODEC_LACKS_MEMORY(error);
+    return sxcSettleInput(codec, in, length);
 }
 
 SxcCodec *sxcOpenCodec(SxcTransform transform, const SxcKey *key)
@@ -60,10 +51,10 @@ void sxcCloseCodec(SxcCodec *codec)
     free(codec);
 }
 
-static SxcStride skipPadding(SxcCodec *codec, SxcQueue *in, SxcError *error)
+static SxcCodecProgress skipPadding(SxcCodec *codec, SxcQueue *in, SxcError *error)
 {
     if (in->length == 0)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     if (codec->stopsAtEnd || sxcIsZeros(sxcQueueFront(in), in->length))
         return sxcSettleInput(codec, in, in->length);
     return SXC_BAD_DATA(error, "the stream has ended, but more than zeros follow it");
@@ -72,15 +63,23 @@ static SxcStride skipPadding(SxcCodec *codec, SxcQueue *in, SxcError *error)
 bool sxcPumpCodec(SxcCodec *codec, SxcQueue *in, SxcQueue *out, size_t enough, bool ends,
                   SxcError *error)
 {
-    SxcStride stride = sxcStrideMade;
-    while (stride == sxcStrideMade && out->length < enough)
-        stride = codec->isOver ? skipPadding(codec, in, error)
-                               : codec->step(codec, in, out, ends, error);
-    if (stride != sxcStrideWaits || !ends)
-        return stride != sxcStrideFailed;
+    SxcCodecProgress progress = sxcCodecAdvanced;
+    while (progress == sxcCodecAdvanced && out->length < enough) {
+        if (codec->isOver)
+            progress = skipPadding(codec, in, error);
+        else
+            progress = codec->step(codec, in, out, ends, error);
+    }
+    if (progress == sxcCodecFailed)
+        return false;
+    bool hasRunDry = progress == sxcCodecNeedsInput && ends;
+    if (!hasRunDry)
+        return true;
     codec->isDone = in->length == 0 && (codec->isWhole || codec->isOver);
-    return codec->isDone ||
-           SXC_FAIL(error, sxcErrorBadData,
-                    "the stream is cut off or damaged: it lacks its end after %" PRIu64 " bytes",
-                    codec->taken + in->length);
+    if (!codec->isDone)
+        return SXC_FAIL(error, sxcErrorBadData,
+                        "the stream is cut off or damaged: it lacks its end after %" PRIu64
+                        " bytes",
+                        codec->taken + in->length);
+    return true;
 }

@@ -1,7 +1,10 @@
 /*
- * Ours is a series of small zstd frames, so that each is proved before it is passed on. Skippable
- * frames round them show when one is lost. Other programs' frames are read as they come.
+ * sxc writes a series of small zstd frames, so that each can be checked before it is passed on. An
+ * opening and a closing skippable frame enclose them, and show when one is lost. Frames that other
+ * programs wrote are decompressed as they come.
  */
+#include "transform/zstd.h"
+
 #include <endian.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -10,7 +13,6 @@
 #include <zstd_errors.h>
 
 #include "base/arithmetic.h"
-#include "transform/formats.h"
 
 /* An empty frame puts zstd's own magic first, where other programs look for it. */
 static const char opening[] = SXC_ZSTD_MAGIC "\x20\0\x01\0\0"
@@ -34,7 +36,7 @@ typedef struct Zstd {
     SxcCodec codec;
     ZSTD_CCtx *compressor;
     ZSTD_DCtx *decompressor;
-    bool isInOurs;
+    bool isInOwnStream;
     bool isInForeignFrame;
     uint64_t checksum; /* of the frames since the opening */
 } Zstd;
@@ -46,20 +48,21 @@ static void encodeClosing(const Zstd *zstd, uint8_t bytes[closingSize])
     memcpy(bytes + markSize, &checksum, sizeof checksum);
 }
 
-static SxcStride compress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends, SxcError *error)
+static SxcCodecProgress compress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
+                                 SxcError *error)
 {
     Zstd *zstd = (Zstd *)codec;
     if (in->length < frameSize && !ends)
-        return sxcStrideWaits;
-    size_t length = zstd->isInOurs ? sxcMin(in->length, frameSize) : 0;
+        return sxcCodecNeedsInput;
+    size_t length = zstd->isInOwnStream ? sxcMin(in->length, frameSize) : 0;
     size_t room = ZSTD_compressBound(length) + openingSize;
     uint8_t *frame = sxcQueueRoom(out, room);
     if (!frame)
         return SXC_CODEC_LACKS_MEMORY(error);
-    if (!zstd->isInOurs) {
+    if (!zstd->isInOwnStream) {
         memcpy(frame, opening, openingSize);
         out->length += openingSize;
-        zstd->isInOurs = true;
+        zstd->isInOwnStream = true;
     } else if (length == 0) {
         encodeClosing(zstd, frame);
         out->length += closingSize;
@@ -74,7 +77,7 @@ static SxcStride compress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool end
     return sxcSettleInput(codec, in, length);
 }
 
-static SxcStride refuseFrame(const Zstd *zstd, size_t code, SxcError *error)
+static SxcCodecProgress refuseFrame(const Zstd *zstd, size_t code, SxcError *error)
 {
     ZSTD_ErrorCode kind = ZSTD_getErrorCode(code);
     if (kind == ZSTD_error_memory_allocation)
@@ -89,27 +92,27 @@ static SxcStride refuseFrame(const Zstd *zstd, size_t code, SxcError *error)
                         ZSTD_getErrorName(code));
 }
 
-static SxcStride readClosing(Zstd *zstd, SxcQueue *in, SxcError *error)
+static SxcCodecProgress readClosing(Zstd *zstd, SxcQueue *in, SxcError *error)
 {
     uint8_t expected[closingSize];
     if (in->length < closingSize)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     encodeClosing(zstd, expected);
-    if (!zstd->isInOurs || memcmp(sxcQueueFront(in), expected, closingSize) != 0)
+    if (!zstd->isInOwnStream || memcmp(sxcQueueFront(in), expected, closingSize) != 0)
         return SXC_BAD_DATA(error,
                             "the stream is damaged: its frames fail the checksum at its end");
-    zstd->isInOurs = false;
+    zstd->isInOwnStream = false;
     zstd->codec.isWhole = true;
     zstd->codec.isOver = zstd->codec.stopsAtEnd;
     return sxcSettleInput(&zstd->codec, in, closingSize);
 }
 
-static SxcStride readOwnFrame(Zstd *zstd, SxcQueue *in, SxcQueue *out, SxcError *error)
+static SxcCodecProgress readOwnFrame(Zstd *zstd, SxcQueue *in, SxcQueue *out, SxcError *error)
 {
     const uint8_t *frame = sxcQueueFront(in);
     size_t size = ZSTD_findFrameCompressedSize(frame, sxcMin(in->length, longestFrame));
     if (ZSTD_getErrorCode(size) == ZSTD_error_srcSize_wrong && in->length < longestFrame)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     if (ZSTD_isError(size))
         return refuseFrame(zstd, size, error);
     size_t most = sxcMin(ZSTD_getFrameContentSize(frame, size), frameSize);
@@ -124,14 +127,14 @@ static SxcStride readOwnFrame(Zstd *zstd, SxcQueue *in, SxcQueue *out, SxcError 
     return sxcSettleInput(&zstd->codec, in, size);
 }
 
-static SxcStride readForeignFrame(Zstd *zstd, SxcQueue *in, SxcQueue *out, SxcError *error)
+static SxcCodecProgress readForeignFrame(Zstd *zstd, SxcQueue *in, SxcQueue *out, SxcError *error)
 {
     SxcCodec *codec = &zstd->codec;
     ZSTD_inBuffer input = {sxcQueueFront(in), in->length, 0};
     ZSTD_outBuffer output = {sxcQueueRoom(out, SXC_MIB), SXC_MIB, 0};
     if (!output.dst)
         return SXC_CODEC_LACKS_MEMORY(error);
-    /* It keeps a frame's last byte until it has given all, so no input means no output. */
+    /* zstd leaves a frame's last byte unread until all output is out, so empty input hides none. */
     size_t wanted = ZSTD_decompressStream(zstd->decompressor, &output, &input);
     if (ZSTD_isError(wanted))
         return refuseFrame(zstd, wanted, error);
@@ -140,36 +143,42 @@ static SxcStride readForeignFrame(Zstd *zstd, SxcQueue *in, SxcQueue *out, SxcEr
     codec->taken += input.pos;
     zstd->isInForeignFrame = wanted > 0;
     codec->isWhole = wanted == 0;
-    return wanted == 0 ? sxcSettleInput(codec, in, 0) : sxcStrideMade;
+    if (codec->isWhole)
+        codec->settled = codec->taken;
+    return sxcCodecAdvanced;
 }
 
-static SxcStride decompress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
-                            SxcError *error)
+static SxcCodecProgress decompress(SxcCodec *codec, SxcQueue *in, SxcQueue *out, bool ends,
+                                   SxcError *error)
 {
     Zstd *zstd = (Zstd *)codec;
     if (in->length == 0)
-        return sxcStrideWaits;
+        return sxcCodecNeedsInput;
     const uint8_t *next = sxcQueueFront(in);
     if (zstd->isInForeignFrame)
         return readForeignFrame(zstd, in, out, error);
     if (memcmp(next, closing, sxcMin(in->length, markSize)) == 0)
         return readClosing(zstd, in, error);
-    if (zstd->isInOurs)
+    if (zstd->isInOwnStream)
         return readOwnFrame(zstd, in, out, error);
     if (codec->isWhole && next[0] == 0) {
         codec->isOver = true;
-        return sxcStrideMade;
+        return sxcCodecAdvanced;
     }
-    bool isOurs = memcmp(next, opening, sxcMin(in->length, openingSize)) == 0;
-    if (in->length < openingSize)
-        return isOurs || !ends ? sxcStrideWaits : readForeignFrame(zstd, in, out, error);
-    /* With a wrong length, its skippable frame would take the whole stream with it. */
-    if (!isOurs && memcmp(next + tagStart, opening + tagStart, tagSize) == 0)
+    bool isOwnOpening = memcmp(next, opening, sxcMin(in->length, openingSize)) == 0;
+    if (in->length < openingSize) {
+        bool isShortForeignFrame = ends && !isOwnOpening;
+        if (isShortForeignFrame)
+            return readForeignFrame(zstd, in, out, error);
+        return sxcCodecNeedsInput;
+    }
+    /* Refuses a damaged opening: with a wrong length, zstd would skip the whole stream. */
+    if (!isOwnOpening && memcmp(next + tagStart, opening + tagStart, tagSize) == 0)
         return SXC_BAD_DATA(error,
                             "the stream is damaged at its start, or is from a later release");
-    if (!isOurs)
+    if (!isOwnOpening)
         return readForeignFrame(zstd, in, out, error);
-    zstd->isInOurs = true;
+    zstd->isInOwnStream = true;
     zstd->checksum = 0;
     codec->isWhole = false;
     return sxcSettleInput(codec, in, openingSize);
@@ -181,20 +190,34 @@ static void closeZstd(SxcCodec *codec)
     ZSTD_freeDCtx(((Zstd *)codec)->decompressor);
 }
 
+static bool makeCompressor(Zstd *zstd)
+{
+    zstd->compressor = ZSTD_createCCtx();
+    if (!zstd->compressor)
+        return false;
+    return !ZSTD_isError(ZSTD_CCtx_setParameter(zstd->compressor, ZSTD_c_checksumFlag, 1));
+}
+
+static bool makeDecompressor(Zstd *zstd)
+{
+    zstd->decompressor = ZSTD_createDCtx();
+    if (!zstd->decompressor)
+        return false;
+    return !ZSTD_isError(
+        ZSTD_DCtx_setParameter(zstd->decompressor, ZSTD_d_windowLogMax, largestWindowLog));
+}
+
 SxcCodec *sxcOpenZstd(bool compresses)
 {
     Zstd *zstd = calloc(1, sizeof *zstd);
     if (!zstd)
         return NULL;
     zstd->codec = (SxcCodec){compresses ? compress : decompress, .close = closeZstd};
-    bool good =
-        compresses
-            ? (zstd->compressor = ZSTD_createCCtx()) &&
-                  !ZSTD_isError(ZSTD_CCtx_setParameter(zstd->compressor, ZSTD_c_checksumFlag, 1))
-            : (zstd->decompressor = ZSTD_createDCtx()) &&
-                  !ZSTD_isError(ZSTD_DCtx_setParameter(zstd->decompressor, ZSTD_d_windowLogMax,
-                                                       largestWindowLog));
-    if (!good)
-        sxcCloseCodec(&zstd->codec);
-    return good ? &zstd->codec : NULL;
+    bool isReady = compresses ? makeCompressor(zstd) : makeDecompressor(zstd);
+    if (!isReady) {
+        closeZstd(&zstd->codec);
+        free(zstd);
+        return NULL;
+    }
+    return &zstd->codec;
 }
