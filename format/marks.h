@@ -1,4 +1,4 @@
-/* Knowing sxc's own media at sight, so that one part of it does not overwrite another's. */
+/* Recognises sxc's own media, so that one command does not overwrite what another wrote. */
 #ifndef SXC_FORMAT_MARKS_H
 #define SXC_FORMAT_MARKS_H
 
@@ -9,10 +9,10 @@
 #define SXC_STORE_DISK_MAGIC "SXCDISK\n"
 #define SXC_STORE_TAPE_MAGIC "sxc-store-tape "
 
-/* "a tape image", "a store's disk", or NULL. */
+/* What the file starts like, for a message: "a tape image", "a store's disk", or NULL. */
 const char *sxcRecogniseMedium(int fd);
 
-/* By the start of a tape's first record. */
+/* Whether a tape whose first record starts with these bytes belongs to a store. */
 bool sxcIsStoreTapeLabel(const uint8_t *record, size_t length);
 
 #endif

@@ -31,15 +31,21 @@ _Static_assert(sizeof(Header) == sxcPaxBlock, "a header is a block");
 
 static const char openingWord[] = "comment=sxc-backup ";
 
-/* A million files make printf the largest cost. Writes backward, and returns the first digit. */
+/*
+ * Writes the number so that it ends before end, and returns its first digit. With printf, this
+ * would be the largest cost of saving many small files.
+ */
 static char *putDigits(char *end, uint64_t number, unsigned base, size_t fewest)
 {
-    for (size_t count = 0; number > 0 || count < fewest; count++, number /= base)
-        *--end = (char)('0' + number % base);
-    return end;
+    char *first = end;
+    while (number > 0 || (size_t)(end - first) < fewest) {
+        *--first = (char)('0' + number % base);
+        number /= base;
+    }
+    return first;
 }
 
-/* False, with zeros, if it does not fit. */
+/* If the number does not fit, this writes zeros and returns false. */
 static bool putOctal(char *field, size_t size, uint64_t number)
 {
     bool fits = number >> 3 * (size - 1) == 0;
@@ -49,19 +55,32 @@ static bool putOctal(char *field, size_t size, uint64_t number)
 
 #define PUT(field, number) putOctal(field, sizeof(field), (uint64_t)(number))
 
+static size_t countDigits(size_t number)
+{
+    size_t count = 1;
+    for (; number >= 10; number /= 10)
+        count++;
+    return count;
+}
+
 bool sxcAddPaxRecord(SxcBytes *records, const char *key, const void *value, size_t length)
 {
-    char text[24];
-    char *end = text + sizeof text - 1;
-    *end = ' ';
-    /* The length counts its own digits. */
-    size_t rest = strlen(key) + length + 3;
-    const char *first = putDigits(end, rest, 10, 1);
-    first = putDigits(end, rest + (size_t)(end - first), 10, 1);
-    first = putDigits(end, rest + (size_t)(end - first), 10, 1);
-    return sxcAppend(records, first, (size_t)(end + 1 - first)) &&
-           sxcAppend(records, key, strlen(key)) && sxcAppend(records, "=", 1) &&
-           sxcAppend(records, value, length) && sxcAppend(records, "\n", 1);
+    /* A record starts with its length. That counts its own digits, which may add a digit. */
+    size_t rest = strlen(key) + length + strlen(" =\n");
+    size_t total = rest + countDigits(rest + countDigits(rest));
+    size_t start = records->count;
+    if (!sxcAppend(records, NULL, total))
+        return false;
+
+    char *next = (char *)records->items + start + countDigits(total);
+    putDigits(next, total, 10, 1);
+    *next++ = ' ';
+    next = stpcpy(next, key);
+    *next++ = '=';
+    if (length > 0)
+        memcpy(next, value, length);
+    next[length] = '\n';
+    return true;
 }
 
 static bool addText(SxcBytes *records, const char *key, const char *text)
@@ -77,14 +96,19 @@ static bool addNumber(SxcBytes *records, const char *key, uint64_t number)
 
 static bool addTime(SxcBytes *records, const char *key, struct timespec time)
 {
-    bool borrows = time.tv_sec < 0 && time.tv_nsec > 0;
+    bool isNegative = time.tv_sec < 0;
+    uint64_t seconds = isNegative ? -(uint64_t)time.tv_sec : (uint64_t)time.tv_sec;
+    uint64_t nanoseconds = (uint64_t)time.tv_nsec;
+    /* A timespec's fraction counts forward, but that of a negative decimal counts back. */
+    if (isNegative && nanoseconds > 0) {
+        seconds--;
+        nanoseconds = 1000000000 - nanoseconds;
+    }
     char text[40] = "";
-    char *first = putDigits(text + sizeof text - 1,
-                            (uint64_t)(borrows ? 1000000000 - time.tv_nsec : time.tv_nsec), 10, 9);
+    char *first = putDigits(text + sizeof text - 1, nanoseconds, 10, 9);
     *--first = '.';
-    first = putDigits(
-        first, time.tv_sec < 0 ? -(uint64_t)time.tv_sec - borrows : (uint64_t)time.tv_sec, 10, 1);
-    if (time.tv_sec < 0)
+    first = putDigits(first, seconds, 10, 1);
+    if (isNegative)
         *--first = '-';
     return addText(records, key, first);
 }
@@ -104,8 +128,9 @@ static bool appendHeader(Header *header, char type, SxcBytes *archive)
 
 static bool appendPadded(SxcBytes *archive, const SxcBytes *bytes)
 {
-    return sxcAppend(archive, bytes->items, bytes->count) &&
-           sxcAppend(archive, NULL, sxcGapTo(bytes->count, sxcPaxBlock));
+    if (!sxcAppend(archive, bytes->items, bytes->count))
+        return false;
+    return sxcAppend(archive, NULL, sxcGapTo(bytes->count, sxcPaxBlock));
 }
 
 static bool appendRecords(const SxcBytes *records, char type, SxcBytes *archive)
@@ -113,10 +138,12 @@ static bool appendRecords(const SxcBytes *records, char type, SxcBytes *archive)
     Header header = {"./PaxHeaders/header", "0000644", "0000000", "0000000",
                      .modified = "00000000000"};
     PUT(header.size, records->count);
-    return appendHeader(&header, type, archive) && appendPadded(archive, records);
+    if (!appendHeader(&header, type, archive))
+        return false;
+    return appendPadded(archive, records);
 }
 
-/* False if it is cut short. */
+/* False if the text had to be cut short. */
 static bool putText(char *field, size_t size, const char *text)
 {
     size_t length = strlen(text);
@@ -124,12 +151,14 @@ static bool putText(char *field, size_t size, const char *text)
     return length <= size;
 }
 
-/* A folder's name ends in a slash. */
+/* Splits a long path between prefix and name, and ends a folder's with a slash. False if too long.
+ */
 static bool putPath(Header *header, const char *path, bool isFolder)
 {
     size_t length = strlen(path) + isFolder;
-    const char *slash =
-        length > sizeof header->name ? strchr(path + length - sizeof header->name - 1, '/') : NULL;
+    const char *slash = NULL;
+    if (length > sizeof header->name)
+        slash = strchr(path + length - sizeof header->name - 1, '/');
     if (slash && (size_t)(slash - path) <= sizeof header->prefix) {
         memcpy(header->prefix, path, (size_t)(slash - path));
         path = slash + 1;
@@ -138,15 +167,6 @@ static bool putPath(Header *header, const char *path, bool isFolder)
     if (fits && isFolder)
         header->name[strlen(path)] = '/';
     return fits;
-}
-
-/* Readers take a record for UTF-8, and may refuse or normalise it, unless they are told otherwise.
- */
-static bool addName(SxcBytes *records, const char *key, const char *name, bool *isBinary)
-{
-    for (const char *at = name; *at; at++)
-        *isBinary |= (uint8_t)*at >= 0x80;
-    return addText(records, key, name);
 }
 
 static char typeOf(const SxcMember *member)
@@ -163,67 +183,163 @@ static bool addMapNumber(SxcBytes *map, uint64_t number)
     return sxcAppend(map, text, (size_t)sprintf(text, "%" PRIu64 "\n", number));
 }
 
-/* GNU's format 1.0: the map is the start of the data, and ends with the file's end. */
-static bool describeHoles(const SxcMember *member, Header *header, SxcBytes *map, bool *isBinary)
+static bool addMapEntry(SxcBytes *map, SxcRegion region)
 {
-    const SxcRegions *regions = member->regions;
-    uint64_t size = (uint64_t)member->status->st_size;
-    bool endsInHole =
-        regions->count == 0 || SXC_LAST(regions)->start + SXC_LAST(regions)->length < size;
-    bool good = addMapNumber(map, regions->count + endsInHole);
-    for (size_t i = 0; good && i < regions->count; i++)
-        good = addMapNumber(map, regions->items[i].start) &&
-               addMapNumber(map, regions->items[i].length);
-    snprintf(header->name, sizeof header->name, "./GNUSparseFile.0/%ju",
-             (uintmax_t)member->status->st_ino);
-    return good && (!endsInHole || (addMapNumber(map, size) && addMapNumber(map, 0))) &&
-           addText(member->records, "GNU.sparse.major", "1") &&
-           addText(member->records, "GNU.sparse.minor", "0") &&
-           addName(member->records, "GNU.sparse.name", member->path, isBinary) &&
-           addNumber(member->records, "GNU.sparse.realsize", size);
+    return addMapNumber(map, region.start) && addMapNumber(map, region.length);
 }
 
-static bool describeOwner(const SxcMember *member, Header *header, bool *isBinary)
+/* A member on its way into a header. What does not fit there goes into the member's records. */
+typedef struct Encoder {
+    const SxcMember *member;
+    Header header;
+    SxcBytes map;       /* of a file with holes */
+    bool hasBinaryName; /* a record has a name that is not ASCII */
+} Encoder;
+
+static bool addName(Encoder *encoder, const char *key, const char *name)
 {
-    const struct stat *status = member->status;
-    SxcBytes *records = member->records;
-    return (PUT(header->uid, status->st_uid) || addNumber(records, "uid", status->st_uid)) &&
-           (PUT(header->gid, status->st_gid) || addNumber(records, "gid", status->st_gid)) &&
-           (putText(header->user, sizeof header->user - 1, member->user) ||
-            addName(records, "uname", member->user, isBinary)) &&
-           (putText(header->group, sizeof header->group - 1, member->group) ||
-            addName(records, "gname", member->group, isBinary));
+    for (const char *at = name; *at; at++)
+        encoder->hasBinaryName |= (uint8_t)*at >= 0x80;
+    return addText(encoder->member->records, key, name);
+}
+
+static bool encodeName(Encoder *encoder, char *field, size_t size, const char *key,
+                       const char *name)
+{
+    if (putText(field, size, name))
+        return true;
+    return addName(encoder, key, name);
+}
+
+static bool encodeNumber(Encoder *encoder, char *field, size_t size, const char *key,
+                         uint64_t number)
+{
+    if (putOctal(field, size, number))
+        return true;
+    return addNumber(encoder->member->records, key, number);
+}
+
+static uint64_t dataSizeOf(const SxcMember *member)
+{
+    uint64_t size = 0;
+    for (size_t i = 0; member->regions && i < member->regions->count; i++)
+        size += member->regions->items[i].length;
+    return size;
+}
+
+/* A hole at the file's end is shown by an empty region there. */
+static bool encodeMap(const SxcRegions *regions, uint64_t fileSize, SxcBytes *map)
+{
+    bool endsInHole =
+        regions->count == 0 || SXC_LAST(regions)->start + SXC_LAST(regions)->length < fileSize;
+    if (!addMapNumber(map, regions->count + endsInHole))
+        return false;
+    for (size_t i = 0; i < regions->count; i++) {
+        if (!addMapEntry(map, regions->items[i]))
+            return false;
+    }
+    return !endsInHole || addMapEntry(map, (SxcRegion){fileSize, 0});
+}
+
+/* GNU's sparse format 1.0: the data starts with a map, and the true name and size are records. */
+static bool encodeSparseFile(Encoder *encoder)
+{
+    const SxcMember *member = encoder->member;
+    uint64_t fileSize = (uint64_t)member->status->st_size;
+    snprintf(encoder->header.name, sizeof encoder->header.name, "./GNUSparseFile.0/%ju",
+             (uintmax_t)member->status->st_ino);
+    if (!encodeMap(member->regions, fileSize, &encoder->map))
+        return false;
+    if (!addText(member->records, "GNU.sparse.major", "1"))
+        return false;
+    if (!addText(member->records, "GNU.sparse.minor", "0"))
+        return false;
+    if (!addName(encoder, "GNU.sparse.name", member->path))
+        return false;
+    return addNumber(member->records, "GNU.sparse.realsize", fileSize);
+}
+
+static bool encodePath(Encoder *encoder)
+{
+    const SxcMember *member = encoder->member;
+    bool hasHoles = member->regions && dataSizeOf(member) < (uint64_t)member->status->st_size;
+    if (hasHoles)
+        return encodeSparseFile(encoder);
+    if (putPath(&encoder->header, member->path, S_ISDIR(member->status->st_mode)))
+        return true;
+    return addName(encoder, "path", member->path);
+}
+
+/* The size, with any map's, and the target of a link. */
+static bool encodeContents(Encoder *encoder)
+{
+    const SxcMember *member = encoder->member;
+    Header *header = &encoder->header;
+    uint64_t size = sxcRoundUp(encoder->map.count, sxcPaxBlock) + dataSizeOf(member);
+    if (!encodeNumber(encoder, header->size, sizeof header->size, "size", size))
+        return false;
+    if (!member->target)
+        return true;
+    return encodeName(encoder, header->target, sizeof header->target, "linkpath", member->target);
+}
+
+static bool encodeOwner(Encoder *encoder)
+{
+    const SxcMember *member = encoder->member;
+    Header *header = &encoder->header;
+    if (!encodeNumber(encoder, header->uid, sizeof header->uid, "uid", member->status->st_uid))
+        return false;
+    if (!encodeNumber(encoder, header->gid, sizeof header->gid, "gid", member->status->st_gid))
+        return false;
+    /* Unlike a path, these two names must leave room for a zero. */
+    if (!encodeName(encoder, header->user, sizeof header->user - 1, "uname", member->user))
+        return false;
+    return encodeName(encoder, header->group, sizeof header->group - 1, "gname", member->group);
+}
+
+/* The records that a brief member does without. */
+static bool encodeDetails(Encoder *encoder)
+{
+    const SxcMember *member = encoder->member;
+    if (!addTime(member->records, "mtime", member->status->st_mtim))
+        return false;
+    if (!addTime(member->records, "atime", member->status->st_atim))
+        return false;
+    /* Without this record, readers take names for UTF-8, and may refuse or normalise them. */
+    return !encoder->hasBinaryName || addText(member->records, "hdrcharset", "BINARY");
+}
+
+static bool encodeFields(Encoder *encoder)
+{
+    const struct stat *status = encoder->member->status;
+    PUT(encoder->header.mode, status->st_mode & ALLPERMS);
+    PUT(encoder->header.modified, status->st_mtime);
+    PUT(encoder->header.major, major(status->st_rdev));
+    PUT(encoder->header.minor, minor(status->st_rdev));
+    if (!encodePath(encoder))
+        return false;
+    if (!encodeContents(encoder))
+        return false;
+    if (!encodeOwner(encoder))
+        return false;
+    return encoder->member->isBrief || encodeDetails(encoder);
+}
+
+static bool appendMember(Encoder *encoder, SxcBytes *archive)
+{
+    const SxcBytes *records = encoder->member->records;
+    if (records->count > 0 && !appendRecords(records, 'x', archive))
+        return false;
+    if (!appendHeader(&encoder->header, typeOf(encoder->member), archive))
+        return false;
+    return appendPadded(archive, &encoder->map);
 }
 
 bool sxcEncodeMember(const SxcMember *member, SxcBytes *archive)
 {
-    const struct stat *status = member->status;
-    SxcBytes *records = member->records;
-    Header header = {0};
-    SxcBytes map = {0};
-    bool isBinary = false;
-    uint64_t size = 0;
-    for (size_t i = 0; member->regions && i < member->regions->count; i++)
-        size += member->regions->items[i].length;
-    bool good = member->regions && size < (uint64_t)status->st_size
-                    ? describeHoles(member, &header, &map, &isBinary)
-                    : putPath(&header, member->path, S_ISDIR(status->st_mode)) ||
-                          addName(records, "path", member->path, &isBinary);
-    size += sxcRoundUp(map.count, sxcPaxBlock);
-    PUT(header.mode, status->st_mode & ALLPERMS);
-    PUT(header.modified, status->st_mtime);
-    PUT(header.major, major(status->st_rdev));
-    PUT(header.minor, minor(status->st_rdev));
-    good = good && (PUT(header.size, size) || addNumber(records, "size", size)) &&
-           (!member->target || putText(header.target, sizeof header.target, member->target) ||
-            addName(records, "linkpath", member->target, &isBinary)) &&
-           describeOwner(member, &header, &isBinary) &&
-           (member->isBrief || (addTime(records, "mtime", status->st_mtim) &&
-                                addTime(records, "atime", status->st_atim))) &&
-           (!isBinary || member->isBrief || addText(records, "hdrcharset", "BINARY")) &&
-           (records->count == 0 || appendRecords(records, 'x', archive)) &&
-           appendHeader(&header, typeOf(member), archive) && appendPadded(archive, &map);
-    free(map.items);
+    Encoder encoder = {.member = member};
+    bool good = encodeFields(&encoder) && appendMember(&encoder, archive);
+    free(encoder.map.items);
     return good;
 }
 

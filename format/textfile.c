@@ -18,7 +18,7 @@ enum {
 typedef struct Reader {
     int fd;
     bool ended;
-    bool decided; /* else all so far was ASCII */
+    bool hasEncoding; /* false while every byte has been ASCII */
     bool converts;
     iconv_t converter;
     char encoding[encodingNameSize];
@@ -47,16 +47,17 @@ static void consume(Reader *reader, size_t length)
     memmove(reader->raw, reader->raw + length, reader->rawLength);
 }
 
-static bool decide(Reader *reader, const char *encoding)
+static bool useEncoding(Reader *reader, const char *encoding)
 {
-    reader->decided = true;
+    reader->hasEncoding = true;
     sxcFormat(reader->encoding, sizeof reader->encoding, "%s", encoding);
     if (strcmp(encoding, "UTF-8") == 0)
         return true; /* the XML parser checks it */
     reader->converter = iconv_open("UTF-8", encoding);
     reader->converts = (intptr_t)reader->converter != -1;
-    return reader->converts ||
-           SXC_FAIL(reader->error, sxcErrorInvalid, "unknown encoding \"%s\"", encoding);
+    if (!reader->converts)
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "unknown encoding \"%s\"", encoding);
+    return true;
 }
 
 /* Blanks out the declaration, which is legal only at the very start, and gives its encoding. */
@@ -66,21 +67,23 @@ static void takeDeclaration(char *text, size_t length, char encoding[encodingNam
     char *end = text + length;
     while (text < end && *text && strchr(" \t\r\n", *text))
         text++;
-    if (end - text < 6 || memcmp(text, "<?xml", 5) != 0 || !strchr(" \t\r\n", text[5]))
+    bool isDeclaration =
+        end - text >= 6 && memcmp(text, "<?xml", 5) == 0 && strchr(" \t\r\n", text[5]);
+    if (!isDeclaration)
         return;
     end = memmem(text, (size_t)(end - text), "?>", 2);
     if (!end)
         return;
     *end = '\0';
     const char *name = strstr(text, "encoding");
-    name = name ? strpbrk(name, "\"'") : NULL;
-    if (name)
-        sxcFormat(encoding, encodingNameSize, "%.*s", (int)strcspn(name + 1, "\"'/"), name + 1);
+    const char *quote = name ? strpbrk(name, "\"'") : NULL;
+    if (quote)
+        sxcFormat(encoding, encodingNameSize, "%.*s", (int)strcspn(quote + 1, "\"'/"), quote + 1);
     for (; text < end + 2; text++)
         *text = *text == '\n' ? '\n' : ' ';
 }
 
-static bool decideFromStart(Reader *reader)
+static bool detectEncoding(Reader *reader)
 {
     static const struct {
         const char *mark;
@@ -95,18 +98,20 @@ static bool decideFromStart(Reader *reader)
         if (reader->rawLength >= marks[i].length &&
             memcmp(reader->raw, marks[i].mark, marks[i].length) == 0) {
             consume(reader, marks[i].length);
-            return decide(reader, marks[i].encoding);
+            return useEncoding(reader, marks[i].encoding);
         }
     }
-    if (reader->rawLength >= 2 && !reader->raw[0] != !reader->raw[1])
-        return decide(reader, reader->raw[0] ? "UTF-16LE" : "UTF-16BE");
+    /* In UTF-16, one of the two bytes of an ASCII character is zero. */
+    bool isUtf16 = reader->rawLength >= 2 && (reader->raw[0] == 0) != (reader->raw[1] == 0);
+    if (isUtf16)
+        return useEncoding(reader, reader->raw[0] ? "UTF-16LE" : "UTF-16BE");
 
     char declared[encodingNameSize];
     takeDeclaration(reader->raw, reader->rawLength, declared);
     /* An editor that saves in another encoding leaves these declarations as they were. */
     if (!declared[0] || strncasecmp(declared, "UTF", 3) == 0 || strcasestr(declared, "ASCII"))
         return true;
-    return decide(reader, declared);
+    return useEncoding(reader, declared);
 }
 
 static bool startsUtf8Character(const unsigned char *bytes, size_t available)
@@ -142,12 +147,15 @@ static bool convert(Reader *reader, size_t *length)
 static bool decodeSome(Reader *reader, size_t *length)
 {
     const unsigned char *raw = (const unsigned char *)reader->raw;
-    if (!reader->decided && raw[0] > 127 &&
-        !decide(reader, startsUtf8Character(raw, reader->rawLength) ? "UTF-8" : "WINDOWS-1252"))
-        return false;
+    if (!reader->hasEncoding && raw[0] > 127) {
+        bool isUtf8 = startsUtf8Character(raw, reader->rawLength);
+        if (!useEncoding(reader, isUtf8 ? "UTF-8" : "WINDOWS-1252"))
+            return false;
+    }
     if (reader->converts)
         return convert(reader, length);
-    *length = reader->decided ? reader->rawLength : 0;
+    /* Until the encoding is known, only ASCII is passed on. */
+    *length = reader->hasEncoding ? reader->rawLength : 0;
     while (*length < reader->rawLength && raw[*length] <= 127)
         ++*length;
     memcpy(reader->text, raw, *length);
@@ -157,7 +165,7 @@ static bool decodeSome(Reader *reader, size_t *length)
 
 static bool readAll(Reader *reader, SxcTextHandler handler, void *context)
 {
-    if (!fill(reader) || !decideFromStart(reader))
+    if (!fill(reader) || !detectEncoding(reader))
         return false;
     for (bool first = true; reader->rawLength > 0; first = false) {
         size_t length;

@@ -1,9 +1,10 @@
-/* Reads an XML file as UTF-8, however an editor saved it. */
+/* Reads a text file as UTF-8, however an editor saved it. */
 #ifndef SXC_FORMAT_TEXTFILE_H
 #define SXC_FORMAT_TEXTFILE_H
 
 #include "base/error.h"
 
+/* Takes the next piece of the text. On failure it sets the error that sxcReadXmlText was given. */
 typedef bool (*SxcTextHandler)(void *context, const char *text, size_t length);
 
 /*

@@ -42,8 +42,10 @@ static size_t lineOfTagStart(const Parser *parser)
     const xmlParserInput *input = parser->xml->input;
     size_t line = currentLine(parser);
     const xmlChar *start = memrchr(input->base, '<', (size_t)(input->cur - input->base));
-    while (start && (start = memchr(start + 1, '\n', (size_t)(input->cur - start - 1))))
-        line--;
+    for (const xmlChar *at = start; at && at < input->cur; at++) {
+        if (*at == '\n')
+            line--;
+    }
     return line;
 }
 
@@ -53,35 +55,67 @@ static void stopAt(Parser *parser, size_t line)
     xmlStopParser(parser->xml);
 }
 
-/* Each attribute is five pointers: name, prefix, namespace, and its value's start and end. */
-static bool collectAttributes(Parser *parser, size_t count, const xmlChar **fields,
+/* libxml2 gives each attribute as this many pointers. */
+enum {
+    nameField,
+    prefixField,
+    namespaceField,
+    valueField,
+    valueEndField,
+    fieldCount
+};
+
+static size_t valueLengthOf(const xmlChar **fields)
+{
+    return (size_t)(fields[valueEndField] - fields[valueField]);
+}
+
+/* Such an attribute only tells an editor where the schema is. */
+static bool isSchemaHint(const xmlChar **fields)
+{
+    return xmlStrEqual(fields[namespaceField],
+                       BAD_CAST "http://www.w3.org/2001/XMLSchema-instance");
+}
+
+static bool collectAttributes(Parser *parser, size_t count, const xmlChar **attributes,
                               SxcElement *element)
 {
     size_t room = 0;
     for (size_t i = 0; i < count; i++)
-        room += (size_t)(fields[5 * i + 4] - fields[5 * i + 3]) + 1;
+        room += valueLengthOf(&attributes[fieldCount * i]) + 1;
     if (!SXC_RESERVE(&parser->values, room))
         return SXC_NO_MEMORY(parser->error);
 
     char *value = parser->values.items;
     element->attributeCount = 0;
-    for (size_t i = 0; i < count; i++, fields += 5) {
-        if (fields[2] &&
-            xmlStrEqual(fields[2], BAD_CAST "http://www.w3.org/2001/XMLSchema-instance"))
-            continue; /* it only tells an editor where the schema is */
-        if (fields[1] || element->attributeCount == SXC_MAX_ATTRIBUTES)
+    for (size_t i = 0; i < count; i++) {
+        const xmlChar **fields = &attributes[fieldCount * i];
+        if (isSchemaHint(fields))
+            continue;
+        const char *name = (const char *)fields[nameField];
+        const char *prefix = (const char *)fields[prefixField];
+        if (prefix || element->attributeCount == SXC_MAX_ATTRIBUTES)
             return SXC_FAIL(parser->error, sxcErrorInvalid,
                             "<%s> has an unknown attribute \"%s%s%s\"", element->name,
-                            fields[1] ? (const char *)fields[1] : "", fields[1] ? ":" : "",
-                            (const char *)fields[0]);
-        size_t length = (size_t)(fields[4] - fields[3]);
-        memcpy(value, fields[3], length);
+                            prefix ? prefix : "", prefix ? ":" : "", name);
+        size_t length = valueLengthOf(fields);
+        memcpy(value, fields[valueField], length);
         value[length] = '\0';
-        element->attributes[element->attributeCount++] =
-            (SxcAttribute){(const char *)fields[0], value};
+        element->attributes[element->attributeCount++] = (SxcAttribute){name, value};
         value += length + 1;
     }
     return true;
+}
+
+static bool handleElement(Parser *parser, const char *prefix, size_t attributeCount,
+                          const xmlChar **attributes, SxcElement *element)
+{
+    if (prefix)
+        return SXC_FAIL(parser->error, sxcErrorInvalid, "unknown element <%s:%s>", prefix,
+                        element->name);
+    if (!collectAttributes(parser, attributeCount, attributes, element))
+        return false;
+    return parser->handler(parser->context, element, parser->error);
 }
 
 static void startElement(void *context, const xmlChar *name, const xmlChar *prefix,
@@ -98,11 +132,7 @@ static void startElement(void *context, const xmlChar *name, const xmlChar *pref
     element.depth = parser->depth++;
     element.line = lineOfTagStart(parser);
     parser->sawRoot = true;
-    if (prefix)
-        sxcSetError(parser->error, sxcErrorInvalid, "unknown element <%s:%s>", (const char *)prefix,
-                    element.name);
-    if (prefix || !collectAttributes(parser, (size_t)attributeCount, attributes, &element) ||
-        !parser->handler(parser->context, &element, parser->error))
+    if (!handleElement(parser, (const char *)prefix, (size_t)attributeCount, attributes, &element))
         stopAt(parser, element.line);
 }
 
@@ -121,13 +151,15 @@ static void refuseText(void *context, const xmlChar *text, int length)
         start++;
     if (start == length || parser->failedLine)
         return;
-    /* Only the first word: the text may be a URL with its secret. */
+    /* The message quotes only the first word, since the text may be a URL with its secret. */
     int end = start;
     while (end < length && !strchr(" \t\r\n%:", text[end]))
         end++;
     size_t line = currentLine(parser);
-    for (int i = end; i < length; i++)
-        line -= text[i] == '\n' && line > 1;
+    for (int i = end; i < length && line > 1; i++) {
+        if (text[i] == '\n')
+            line--;
+    }
     sxcSetError(parser->error, sxcErrorInvalid, "stray text \"%.*s\": values belong in attributes",
                 end - start, (const char *)text + start);
     stopAt(parser, line);
@@ -148,13 +180,15 @@ static void refuseEntity(void *context, const xmlChar *name, int type, const xml
 static void noteError(void *context, xmlErrorPtr problem)
 {
     Parser *parser = context;
-    if (parser->failedLine ||
-        (problem->level == XML_ERR_WARNING && problem->code != XML_WAR_UNDECLARED_ENTITY))
+    bool isHarmless =
+        problem->level == XML_ERR_WARNING && problem->code != XML_WAR_UNDECLARED_ENTITY;
+    if (parser->failedLine || isHarmless)
         return;
     const char *message = problem->message ? problem->message : "unknown error";
-    if (problem->code == XML_ERR_DOCUMENT_END && (parser->depth > 0 || !parser->sawRoot))
-        message = parser->sawRoot ? "the file ends before its elements are closed"
-                                  : "the file holds no element";
+    if (problem->code == XML_ERR_DOCUMENT_END && !parser->sawRoot)
+        message = "the file holds no element";
+    else if (problem->code == XML_ERR_DOCUMENT_END && parser->depth > 0)
+        message = "the file ends before its elements are closed";
     /* After a colon, some messages quote the file, where a secret may stand. */
     size_t length = strcspn(message, problem->code == XML_ERR_TAG_NAME_MISMATCH ? "\n" : "\n:");
     sxcSetError(parser->error, sxcErrorInvalid, "malformed XML: %.*s", (int)length, message);
@@ -163,7 +197,8 @@ static void noteError(void *context, xmlErrorPtr problem)
 
 static bool push(Parser *parser, const char *text, size_t length, bool last)
 {
-    if (xmlParseChunk(parser->xml, text, (int)length, last) != XML_ERR_OK && !parser->failedLine) {
+    int status = xmlParseChunk(parser->xml, text, (int)length, last);
+    if (status != XML_ERR_OK && !parser->failedLine) {
         sxcSetError(parser->error, sxcErrorInvalid, "malformed XML");
         parser->failedLine = currentLine(parser);
     }
@@ -251,8 +286,9 @@ static bool refuseAttribute(const SxcElement *element, const char *name, const c
         if (*names != '?')
             known[length++] = *names;
     }
-    return SXC_FAIL(error, sxcErrorInvalid, "<%s> has an unknown attribute \"%s\"; it takes %.*s",
-                    element->name, name, length ? (int)length : 4, length ? known : "none");
+    known[length] = '\0';
+    return SXC_FAIL(error, sxcErrorInvalid, "<%s> has an unknown attribute \"%s\"; it takes %s",
+                    element->name, name, length ? known : "none");
 }
 
 bool sxcExpectAttributes(const SxcElement *element, const char *names, SxcError *error)
@@ -276,8 +312,17 @@ bool sxcExpectAttributes(const SxcElement *element, const char *names, SxcError 
         if (!(expected & 1U << i))
             return refuseAttribute(element, element->attributes[i].name, names, error);
     }
-    return !missing || SXC_FAIL(error, sxcErrorInvalid, "<%s> needs the attribute \"%.*s\"",
-                                element->name, (int)strcspn(missing, " "), missing);
+    if (missing)
+        return SXC_FAIL(error, sxcErrorInvalid, "<%s> needs the attribute \"%.*s\"", element->name,
+                        (int)strcspn(missing, " "), missing);
+    return true;
+}
+
+static bool isFirstVersion(const char *text)
+{
+    uint64_t number;
+    const char *problem = sxcParseNumber(text, &number);
+    return !problem && number == 1;
 }
 
 bool sxcExpectRoot(const SxcElement *element, const char *name, const char *attributes,
@@ -287,8 +332,7 @@ bool sxcExpectRoot(const SxcElement *element, const char *name, const char *attr
         return SXC_FAIL(error, sxcErrorInvalid,
                         "unknown element <%s>: the file must start with <%s>", element->name, name);
     SxcAttribute version = {"version", sxcAttribute(element, "version")};
-    uint64_t number;
-    if (version.value && (sxcParseNumber(version.value, &number) || number != 1))
+    if (version.value && !isFirstVersion(version.value))
         return sxcBadValue(&version, "is unknown: this release reads version 1", error);
     return sxcExpectAttributes(element, attributes, error);
 }
@@ -325,8 +369,11 @@ static bool readSize(const SxcElement *element, const char *name, uint64_t *size
     if (!attribute.value)
         return true;
     const char *problem = sxcParseNumber(attribute.value, size);
-    return (!problem && *size > 0) ||
-           sxcBadValue(&attribute, problem ? problem : "must be more than 0", error);
+    if (problem)
+        return sxcBadValue(&attribute, problem, error);
+    if (*size == 0)
+        return sxcBadValue(&attribute, "must be more than 0", error);
+    return true;
 }
 
 bool sxcValueIs(const SxcAttribute *attribute, const char *word)
@@ -339,37 +386,56 @@ bool sxcValueIs(const SxcAttribute *attribute, const char *word)
 bool sxcReadBoolean(const SxcAttribute *attribute, bool *value, SxcError *error)
 {
     *value = sxcValueIs(attribute, "true") || sxcValueIs(attribute, "1");
-    return *value || sxcValueIs(attribute, "false") || sxcValueIs(attribute, "0") ||
-           sxcBadValue(attribute, "is neither true nor false", error);
+    bool isFalse = sxcValueIs(attribute, "false") || sxcValueIs(attribute, "0");
+    if (!*value && !isFalse)
+        return sxcBadValue(attribute, "is neither true nor false", error);
+    return true;
+}
+
+static bool readSizes(const SxcElement *element, SxcDeviceSpec *spec, SxcError *error)
+{
+    if (!readSize(element, "block-size", &spec->blockSize, error))
+        return false;
+    if (!readSize(element, "size", &spec->imageSize, error))
+        return false;
+    return readSize(element, "capacity", &spec->capacity, error);
+}
+
+static bool readUrl(const SxcElement *element, SxcNames *strings, SxcDeviceSpec *spec,
+                    SxcError *error)
+{
+    SxcAttribute url = {"url", sxcAttribute(element, "url")};
+    if (!url.value)
+        return true;
+    if (!url.value[0])
+        return sxcBadValue(&url, "is empty", error);
+    if (sxcIsPath(url.value))
+        spec->url = sxcKeepPath(strings, element, url.value, error);
+    else
+        spec->url = sxcKeepText(strings, url.value, error);
+    return spec->url != NULL;
 }
 
 bool sxcReadDeviceElement(const SxcElement *element, const char *others, SxcNames *strings,
                           SxcDeviceSpec *spec, SxcError *error)
 {
     *spec = (SxcDeviceSpec){.size = sizeof *spec};
-    if (strcmp(element->name, "disk") == 0)
+    const char *sizes = "";
+    if (strcmp(element->name, "disk") == 0) {
         spec->kind = sxcDeviceDisk;
-    else if (strcmp(element->name, "tape") == 0)
+        sizes = " block-size? size?";
+    } else if (strcmp(element->name, "tape") == 0) {
         spec->kind = sxcDeviceTape;
+        sizes = " capacity?";
+    }
     char names[128];
-    sxcFormat(names, sizeof names, "name url?%s%s%s",
-              spec->kind == sxcDeviceDisk   ? " block-size? size?"
-              : spec->kind == sxcDeviceTape ? " capacity?"
-                                            : "",
-              others[0] ? " " : "", others);
-    if (!sxcExpectAttributes(element, names, error) ||
-        !readSize(element, "block-size", &spec->blockSize, error) ||
-        !readSize(element, "size", &spec->imageSize, error) ||
-        !readSize(element, "capacity", &spec->capacity, error))
+    sxcFormat(names, sizeof names, "name url?%s%s%s", sizes, others[0] ? " " : "", others);
+    if (!sxcExpectAttributes(element, names, error))
         return false;
-
+    if (!readSizes(element, spec, error))
+        return false;
     spec->name = sxcKeepText(strings, sxcAttribute(element, "name"), error);
-    SxcAttribute url = {"url", sxcAttribute(element, "url")};
-    if (!spec->name || !url.value)
-        return spec->name;
-    if (!url.value[0])
-        return sxcBadValue(&url, "is empty", error);
-    spec->url = sxcIsPath(url.value) ? sxcKeepPath(strings, element, url.value, error)
-                                     : sxcKeepText(strings, url.value, error);
-    return spec->url;
+    if (!spec->name)
+        return false;
+    return readUrl(element, strings, spec, error);
 }

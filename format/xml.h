@@ -14,7 +14,7 @@ typedef struct SxcAttribute {
     const char *value;
 } SxcAttribute;
 
-/* Good until the handler returns. */
+/* An element's start tag. What it points to lasts until the handler returns. */
 typedef struct SxcElement {
     const char *file;
     const char *name;
@@ -24,31 +24,36 @@ typedef struct SxcElement {
     SxcAttribute attributes[SXC_MAX_ATTRIBUTES];
 } SxcElement;
 
+/* Takes the next element. If it fails, the reading ends with its error. */
 typedef bool (*SxcElementHandler)(void *context, const SxcElement *element, SxcError *error);
 
-/* "-" is standard input. A failure's message starts with the file and line. */
+/* Hands each element to the handler. "-" is standard input. An error starts with file and line. */
 bool sxcReadXml(const char *path, SxcElementHandler handler, void *context, SxcError *error);
 
-/* NULL if the element lacks it. */
+/* The attribute's value, or NULL if the element lacks it. */
 const char *sxcAttribute(const SxcElement *element, const char *name);
 
-/* Refuses attributes outside a list of names with spaces between. One that ends in '?' may be
- * absent. */
+/*
+ * Checks that the element has just the attributes in names, which has spaces between them. One that
+ * ends in '?' may be absent.
+ */
 bool sxcExpectAttributes(const SxcElement *element, const char *names, SxcError *error);
 
+/* Checks the root element's name and attributes, and that any version is 1. */
 bool sxcExpectRoot(const SxcElement *element, const char *name, const char *attributes,
                    SxcError *error);
 
 /* Refuses the attribute's value, saying what is wrong with it. Always false. */
 bool sxcBadValue(const SxcAttribute *attribute, const char *problem, SxcError *error);
 
-/* A copy that lasts as long as strings. NULL on failure. */
+/* A copy of the text that lasts as long as strings. NULL on failure. */
 const char *sxcKeepText(SxcNames *strings, const char *text, SxcError *error);
 
-/* The same for a path that starts at the folder of the element's file. */
+/* Like sxcKeepText, for a path. A relative one starts at the folder of the element's file. */
 const char *sxcKeepPath(SxcNames *strings, const SxcElement *element, const char *path,
                         SxcError *error);
 
+/* Takes "true", "false", "1" or "0". */
 bool sxcReadBoolean(const SxcAttribute *attribute, bool *value, SxcError *error);
 
 /* Whether the value is this word, with any spaces round it. */
