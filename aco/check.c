@@ -6,7 +6,8 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "base/names.h"
-#include "transform/codec.h"
+#include "transform/keys.h"
+#include "transform/kinds.h"
 
 #define INVALID(error, ...) SXC_FAIL(error, sxcErrorInvalid, __VA_ARGS__)
 
@@ -23,8 +24,8 @@ static bool checkLiteral(const SxcOrder *order, SxcError *error)
         !!order->data + !!order->source + !!order->path + !!(order->flags & sxcOrderZeros);
     if (origins > 1 || (origins == 0 && order->bytes > 0))
         return INVALID(error, "it needs exactly one of data, source, path and sxcOrderZeros");
-    return (!order->data && !order->source) ||
-           atMost("bytes", order->bytes, SXC_MAX_BUFFER_BYTES, error);
+    bool isInMemory = order->data || order->source;
+    return !isInMemory || atMost("bytes", order->bytes, SXC_MAX_BUFFER_BYTES, error);
 }
 
 static bool checkTransform(const SxcOrder *order, SxcError *error)
@@ -32,9 +33,16 @@ static bool checkTransform(const SxcOrder *order, SxcError *error)
     const char *name = sxcTransformName(order->transform);
     if (!name)
         return INVALID(error, "unknown transform %d", (int)order->transform);
-    if (!order->key == sxcNeedsKey(order->transform))
-        return INVALID(error, order->key ? "%s takes no key" : "%s needs the name of a key", name);
-    return !order->key || sxcCheckKeyName(order->key, error);
+    if (!sxcNeedsKey(order->transform))
+        return !order->key || INVALID(error, "%s takes no key", name);
+    if (!order->key)
+        return INVALID(error, "%s needs the name of a key", name);
+    return sxcCheckKeyName(order->key, error);
+}
+
+static uint64_t magnitudeOf(int64_t number)
+{
+    return number < 0 ? -(uint64_t)number : (uint64_t)number;
 }
 
 static bool checkFields(const SxcOrder *order, SxcError *error)
@@ -49,15 +57,15 @@ static bool checkFields(const SxcOrder *order, SxcError *error)
     case sxcOpLiteralToFifo:
         return checkLiteral(order, error);
     case sxcOpFifoToApplication:
-        return !order->sink != !order->path ||
-               INVALID(error, "it needs exactly one of sink and path");
+        if ((order->sink != NULL) == (order->path != NULL))
+            return INVALID(error, "it needs exactly one of sink and path");
+        return true;
     case sxcOpMarker:
         return order->name || INVALID(error, "it has no name");
     case sxcOpWriteFilemarks:
         return atMost("count", order->count, SXC_MAX_FILEMARKS, error);
     case sxcOpSpace:
-        return atMost("distance", order->distance < 0 ? -order->count : order->count, SXC_MAX_SPACE,
-                      error);
+        return atMost("distance", magnitudeOf(order->distance), SXC_MAX_SPACE, error);
     case sxcOpLocate:
         return atMost("position", order->position, SXC_MAX_POSITION, error);
     case sxcOpFifoTransform:
@@ -85,22 +93,24 @@ bool sxcCheckShape(const SxcOrder *order, size_t deviceCount, SxcError *error)
                        order->flags & ~traits->flags);
     if (order->reserved[0] || order->reserved[1])
         return INVALID(error, "its reserved fields are not zero");
-    if ((traits->role != sxcRoleNone && !order->fifo) ||
-        (traits->role == sxcRoleRelays && !order->toFifo))
+    bool lacksFifo = traits->role != sxcRoleNone && !order->fifo;
+    bool lacksToFifo = traits->role == sxcRoleRelays && !order->toFifo;
+    if (lacksFifo || lacksToFifo)
         return INVALID(error, "a FIFO's name is missing");
-    bool concrete = order->type == sxcOpConcrete;
-    if ((traits->device != sxcDeviceAny || concrete) &&
-        !checkDeviceIndex(order->device, deviceCount, error))
+    bool isConcrete = order->type == sxcOpConcrete;
+    bool namesDevice = traits->device != sxcDeviceAny || isConcrete;
+    if (namesDevice && !checkDeviceIndex(order->device, deviceCount, error))
         return false;
-    if (concrete && !checkDeviceIndex(order->toDevice, deviceCount, error))
+    if (isConcrete && !checkDeviceIndex(order->toDevice, deviceCount, error))
         return false;
     return checkFields(order, error);
 }
 
 bool sxcCheckShapes(const SxcOrder *orders, size_t count, size_t deviceCount, SxcError *error)
 {
-    if (!atMost("the order count", count, SXC_MAX_ORDERS, error) ||
-        !atMost("the device count", deviceCount, SXC_MAX_DEVICES, error))
+    if (!atMost("the order count", count, SXC_MAX_ORDERS, error))
+        return false;
+    if (!atMost("the device count", deviceCount, SXC_MAX_DEVICES, error))
         return false;
     if (count > 0 && !orders)
         return INVALID(error, "the command counts orders but points to none");
@@ -149,9 +159,10 @@ static bool statedBytes(const Checker *checker, const SxcOrder *order, uint64_t 
 {
     uint64_t unit = sxcCountedUnit(order, checker->devices);
     *bytes = order->bytes;
-    return unit == 0 || sxcMultiply(order->count, unit, bytes) ||
-           INVALID(checker->error, "%" PRIu64 " times %" PRIu64 " bytes overflows", order->count,
-                   unit);
+    if (unit > 0 && !sxcMultiply(order->count, unit, bytes))
+        return INVALID(checker->error, "%" PRIu64 " times %" PRIu64 " bytes overflows",
+                       order->count, unit);
+    return true;
 }
 
 static bool suppliedBytes(const Checker *checker, const SxcOrder *order, uint64_t *bytes)
@@ -170,7 +181,8 @@ static bool takenBytes(const Checker *checker, const SxcOrder *order, uint64_t h
     bool pads = order->flags & sxcOrderPad;
     if (order->flags & sxcOrderAll) {
         *bytes = held;
-        if (order->type == sxcOpFifoToDisk && !pads && unit && held % unit)
+        bool endsInsideBlock = order->type == sxcOpFifoToDisk && unit > 0 && held % unit != 0;
+        if (endsInsideBlock && !pads)
             return SXC_FAIL_WITH(
                 checker->error, sxcRemedyPad, sxcErrorInvalid,
                 "blocks=\"all\": FIFO \"%s\" holds %" PRIu64 " bytes, which is not a whole "
@@ -250,8 +262,10 @@ static bool checkKind(const Checker *checker, const SxcOrder *order, SxcDeviceKi
 static bool findFifo(Checker *checker, const char *name, uint32_t *fifo)
 {
     *fifo = sxcNamesAdd(&checker->names, name);
-    if (*fifo == SXC_NO_NAME ||
-        (*fifo == checker->fifos.count && !SXC_PUSH(&checker->fifos, (Fifo){0})))
+    if (*fifo == SXC_NO_NAME)
+        return SXC_NO_MEMORY(checker->error);
+    bool isNew = *fifo == checker->fifos.count;
+    if (isNew && !SXC_PUSH(&checker->fifos, (Fifo){0}))
         return SXC_NO_MEMORY(checker->error);
     return true;
 }
@@ -266,7 +280,7 @@ static bool fill(Checker *checker, uint32_t number, uint64_t bytes, size_t index
                    checker->names.texts.items[number]);
 }
 
-/* Bounds every position that the translator will work out. */
+/* Limits the bytes that a command moves, so that no position in the translator can overflow. */
 static bool countMoved(Checker *checker, const SxcOrder *order, uint64_t bytes)
 {
     if (order->type == sxcOpTapePartToFifo)
@@ -280,11 +294,15 @@ static bool countMoved(Checker *checker, const SxcOrder *order, uint64_t bytes)
 static bool checkSupplier(Checker *checker, const SxcOrder *order, size_t index,
                           SxcOrderFacts *facts)
 {
-    bool counts = sxcOrderTraits(order->type)->device == sxcDeviceTape ||
-                  (order->type == sxcOpLiteralToFifo && order->path);
-    return suppliedBytes(checker, order, &facts->bytes) &&
-           fill(checker, facts->fifo, facts->bytes, index) &&
-           (!counts || countMoved(checker, order, facts->bytes));
+    if (!suppliedBytes(checker, order, &facts->bytes))
+        return false;
+    if (!fill(checker, facts->fifo, facts->bytes, index))
+        return false;
+    bool readsTape = sxcOrderTraits(order->type)->device == sxcDeviceTape;
+    bool readsFile = order->type == sxcOpLiteralToFifo && order->path;
+    if (readsTape || readsFile)
+        return countMoved(checker, order, facts->bytes);
+    return true;
 }
 
 static bool checkTaker(Checker *checker, const SxcOrder *order, size_t index, SxcOrderFacts *facts)
@@ -293,11 +311,13 @@ static bool checkTaker(Checker *checker, const SxcOrder *order, size_t index, Sx
         return false;
     if (order->type != sxcOpFifoToFifoCopy)
         checker->fifos.items[facts->fifo].held -= facts->bytes;
-    if (sxcOrderTraits(order->type)->role == sxcRoleRelays)
-        return findFifo(checker, order->toFifo, &facts->toFifo) &&
-               fill(checker, facts->toFifo, facts->bytes, index);
-    if (order->type == sxcOpFifoToApplication && order->sink &&
-        !atMost("a sink's bytes", facts->bytes, SXC_MAX_BUFFER_BYTES, checker->error))
+    if (sxcOrderTraits(order->type)->role == sxcRoleRelays) {
+        if (!findFifo(checker, order->toFifo, &facts->toFifo))
+            return false;
+        return fill(checker, facts->toFifo, facts->bytes, index);
+    }
+    bool hasSink = order->type == sxcOpFifoToApplication && order->sink;
+    if (hasSink && !atMost("a sink's bytes", facts->bytes, SXC_MAX_BUFFER_BYTES, checker->error))
         return false;
     return order->type == sxcOpFifoToDiscard || countMoved(checker, order, facts->bytes);
 }
@@ -316,7 +336,9 @@ static bool checkOrder(Checker *checker, const SxcOrder *order, size_t index, Sx
         return true;
     bool counted = traits->role == sxcRoleSupplies ? checkSupplier(checker, order, index, facts)
                                                    : checkTaker(checker, order, index, facts);
-    return counted && (!namesDevice || checkRange(checker, order, facts->bytes));
+    if (!counted)
+        return false;
+    return !namesDevice || checkRange(checker, order, facts->bytes);
 }
 
 bool sxcMeasureOrder(const SxcOrder *order, const SxcGeometry *devices, uint64_t *bytes,
@@ -330,9 +352,10 @@ bool sxcMeasureOrder(const SxcOrder *order, const SxcGeometry *devices, uint64_t
         return false;
     if (traits->role == sxcRoleNone || traits->role == sxcRoleWatches)
         return true;
-    bool isOpen = (order->flags & sxcOrderAll) && order->type != sxcOpDiskBytesToFifo;
-    return (isOpen || suppliedBytes(&checker, order, bytes)) &&
-           (!namesDevice || checkRange(&checker, order, *bytes));
+    bool hasKnownLength = !(order->flags & sxcOrderAll) || order->type == sxcOpDiskBytesToFifo;
+    if (hasKnownLength && !suppliedBytes(&checker, order, bytes))
+        return false;
+    return !namesDevice || checkRange(&checker, order, *bytes);
 }
 
 bool sxcCheckRange(const SxcOrder *order, const SxcGeometry *devices, uint64_t bytes,

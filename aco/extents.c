@@ -11,120 +11,165 @@
 #include "base/number.h"
 #include "format/textfile.h"
 
+/* Each extent becomes an order, and the other side of the copy needs as many. */
+#define MAX_EXTENTS (SXC_MAX_ORDERS / 2 - 1)
+
 typedef struct Reader {
     SxcBlockExtents *extents;
     SxcError *error;
     bool isHex;
-    bool isInComment;
-    bool hasLba;    /* of an extent that is yet to get its count */
-    bool hasNumber; /* since the last comma or line's start */
-    bool hasBegun;  /* the line has had a number */
-    bool hasBlank;  /* and then an empty field */
+    bool awaitsCount;    /* the last extent has only its LBA so far */
+    bool fieldHasNumber; /* since the last comma, or the start of the line */
+    bool lineHasNumber;
+    bool lineHasEmptyField; /* after a number */
     bool followsReturn;
+    bool isInComment;
     size_t line;
-    size_t length;
+    size_t wordLength;
     char word[40];
-    char comment[16]; /* its start */
+    char comment[16]; /* the start of the present comment */
 } Reader;
 
-static const char *parse(const Reader *reader, uint64_t *number)
+/* Respells ddpt's forms, such as "1Fh" and "4k", for sxcParseNumber. Returns the problem or NULL.
+ */
+static const char *parseWord(const Reader *reader, uint64_t *number)
 {
-    char text[sizeof reader->word + 2];
     const char *word = reader->word;
-    bool hasSuffix = (word[reader->length - 1] | ' ') == 'h';
-    bool needsPrefix = (reader->isHex || hasSuffix) && strncasecmp(word, "0x", 2) != 0;
-    sxcFormat(text, sizeof text, "%s%.*s", needsPrefix ? "0x" : "",
-              (int)(reader->length - hasSuffix), word);
-    char *last = &text[strlen(text) - (text[0] != '\0')];
-    if (strchr("kmgt", *last))
-        *last = (char)(*last & ~' ');
+    size_t length = strlen(word);
+    bool hasHexSuffix = strchr("hH", word[length - 1]);
+    if (hasHexSuffix)
+        length--;
+    bool needsPrefix = (reader->isHex || hasHexSuffix) && strncasecmp(word, "0x", 2) != 0;
+    char text[sizeof reader->word + 2];
+    sxcFormat(text, sizeof text, "%s%.*s", needsPrefix ? "0x" : "", (int)length, word);
+    char *unit = &text[strlen(text) - 1];
+    if (strchr("kmgt", *unit))
+        *unit = (char)(*unit - 'a' + 'A');
     return sxcParseNumber(text, number);
+}
+
+/* Takes the next LBA or count. */
+static bool addNumber(Reader *reader, uint64_t number)
+{
+    SxcBlockExtents *extents = reader->extents;
+    reader->fieldHasNumber = true;
+    reader->lineHasNumber = true;
+    if (reader->awaitsCount) {
+        SXC_LAST(extents)->blocks = number;
+        reader->awaitsCount = false;
+        return true;
+    }
+    if (extents->count == MAX_EXTENTS)
+        return SXC_FAIL(reader->error, sxcErrorLimit, "there are more than the limit of %u extents",
+                        MAX_EXTENTS);
+    if (!SXC_PUSH(extents, ((SxcBlockExtent){number, 0})))
+        return SXC_NO_MEMORY(reader->error);
+    reader->awaitsCount = true;
+    return true;
 }
 
 static bool endWord(Reader *reader)
 {
-    SxcBlockExtents *extents = reader->extents;
-    uint64_t number;
-    if (reader->length == 0)
+    char *word = reader->word;
+    size_t length = reader->wordLength;
+    if (length == 0)
         return true;
-    if (reader->length > 2 && reader->word[0] == '"' && reader->word[reader->length - 1] == '"')
-        memmove(reader->word, reader->word + 1, reader->length -= 2);
-    reader->word[reader->length] = '\0';
-    bool isMark = extents->count == 0 && strcasecmp(reader->word, "HEX") == 0;
-    const char *problem = isMark ? NULL : parse(reader, &number);
-    reader->isHex |= isMark;
-    reader->length = 0;
-    if (isMark || problem)
-        return isMark ||
-               SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" %s", reader->word, problem);
-    if (reader->hasBlank)
-        return SXC_FAIL(reader->error, sxcErrorInvalid, "a number is missing before \"%s\"",
-                        reader->word);
-    reader->hasNumber = reader->hasBegun = true;
-    if (!(reader->hasLba = !reader->hasLba)) {
-        SXC_LAST(extents)->blocks = number;
+    reader->wordLength = 0;
+    bool isQuoted = length > 2 && word[0] == '"' && word[length - 1] == '"';
+    if (isQuoted) {
+        length -= 2;
+        memmove(word, word + 1, length);
+    }
+    word[length] = '\0';
+
+    if (reader->extents->count == 0 && strcasecmp(word, "HEX") == 0) {
+        reader->isHex = true;
         return true;
     }
-    if (extents->count == SXC_MAX_ORDERS / 2 - 1)
-        return SXC_FAIL(reader->error, sxcErrorLimit, "there are more than the limit of %u extents",
-                        SXC_MAX_ORDERS / 2 - 1);
-    return SXC_PUSH(extents, ((SxcBlockExtent){number, 0})) || SXC_NO_MEMORY(reader->error);
+    uint64_t number;
+    const char *problem = parseWord(reader, &number);
+    if (problem)
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" %s", word, problem);
+    if (reader->lineHasEmptyField)
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "a number is missing before \"%s\"", word);
+    return addNumber(reader, number);
 }
 
-/* A number that is missing would pair each count with the next extent's address. */
-static bool endField(Reader *reader, char separator)
+/* Missing numbers are refused: each later count would be paired with the next extent's LBA. */
+static bool endField(Reader *reader)
 {
     if (!endWord(reader))
         return false;
-    if (separator == '\n' && reader->hasLba)
-        return SXC_FAIL(reader->error, sxcErrorInvalid, "an LBA has no count of blocks after it");
-    bool isComma = separator == ',' || separator == ';';
-    if (isComma && !reader->hasNumber && reader->hasLba)
+    if (!reader->fieldHasNumber && reader->awaitsCount)
         return SXC_FAIL(reader->error, sxcErrorInvalid, "a count of blocks is missing");
-    reader->hasBlank |= isComma && !reader->hasNumber && reader->hasBegun;
-    reader->hasNumber &= !isComma;
-    if (separator == '\n') {
-        reader->hasNumber = reader->hasBegun = reader->hasBlank = false;
-        reader->line++;
-    }
+    if (!reader->fieldHasNumber && reader->lineHasNumber)
+        reader->lineHasEmptyField = true;
+    reader->fieldHasNumber = false;
     return true;
 }
 
-/* A spreadsheet's failed cell would hide its line's extent. */
-static bool checkComment(Reader *reader, char next)
+static bool endLine(Reader *reader)
+{
+    if (!endWord(reader))
+        return false;
+    if (reader->awaitsCount)
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "an LBA has no count of blocks after it");
+    reader->fieldHasNumber = false;
+    reader->lineHasNumber = false;
+    reader->lineHasEmptyField = false;
+    reader->isInComment = false;
+    memset(reader->comment, 0, sizeof reader->comment);
+    reader->line++;
+    return true;
+}
+
+/* Such as "#N/A", "#DIV/0!" or "#NAME?". */
+static bool isSpreadsheetError(const char *text)
+{
+    if (strcmp(text, "#N/A") == 0)
+        return true;
+    size_t length = strspn(text, "#/0ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+    return length > 2 && (text[length] == '!' || text[length] == '?');
+}
+
+/* Refuses a spreadsheet's failed cell: taken as a comment, it would hide the extent of its line. */
+static bool addToComment(Reader *reader, char letter)
 {
     char *comment = reader->comment;
     size_t length = strlen(comment);
-    if (!reader->isInComment)
-        memset(comment, 0, sizeof reader->comment);
-    else if (length + 1 < sizeof reader->comment)
-        comment[length] = next;
-    bool isFailure = strcmp(comment, "#N/A") == 0 ||
-                     (length > 2 && (comment[length] == '!' || comment[length] == '?') &&
-                      strspn(comment, "#/0ABCDEFGHIJKLMNOPQRSTUVWXYZ") == length);
-    return !isFailure ||
-           SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" is not a number", comment);
+    reader->isInComment = true;
+    if (length + 1 < sizeof reader->comment)
+        comment[length] = letter;
+    if (isSpreadsheetError(comment))
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "\"%s\" is not a number", comment);
+    return endWord(reader);
 }
 
-static bool take(void *context, const char *text, size_t length)
+static bool takeLetter(Reader *reader, char letter)
+{
+    if (letter == '\n' || letter == '\r')
+        return endLine(reader);
+    if (reader->isInComment || letter == '#')
+        return addToComment(reader, letter);
+    if (letter == ',' || letter == ';')
+        return endField(reader);
+    if (letter == ' ' || letter == '\t')
+        return endWord(reader);
+    bool isControl = (unsigned char)letter < ' ';
+    if (isControl || reader->wordLength + 1 == sizeof reader->word)
+        return SXC_FAIL(reader->error, sxcErrorInvalid, "this is no list of numbers");
+    reader->word[reader->wordLength++] = letter;
+    return true;
+}
+
+static bool takeText(void *context, const char *text, size_t length)
 {
     Reader *reader = context;
-    for (const char *next = text; next < text + length; next++) {
-        bool endsPair = *next == '\n' && reader->followsReturn;
-        reader->followsReturn = *next == '\r';
-        if (endsPair)
-            continue;
-        char letter = (char)(reader->followsReturn ? '\n' : *next);
-        reader->isInComment = letter != '\n' && (reader->isInComment || letter == '#');
-        if (reader->isInComment || (letter && strchr(" \t\n,;", letter))) {
-            if (!checkComment(reader, letter) ||
-                !endField(reader, (char)(reader->isInComment ? ' ' : letter)))
-                return false;
-        } else if (reader->length + 1 < sizeof reader->word && (unsigned char)*next >= ' ') {
-            reader->word[reader->length++] = *next;
-        } else {
-            return SXC_FAIL(reader->error, sxcErrorInvalid, "this is no list of numbers");
-        }
+    for (size_t i = 0; i < length; i++) {
+        bool completesCrLf = text[i] == '\n' && reader->followsReturn;
+        reader->followsReturn = text[i] == '\r';
+        if (!completesCrLf && !takeLetter(reader, text[i]))
+            return false;
     }
     return true;
 }
@@ -136,23 +181,32 @@ static bool readFile(Reader *reader, const char *path)
     if (fd < 0)
         return SXC_FAIL(reader->error, sxcErrorNotReady, "cannot read %s: %s", path,
                         sxcErrnoText(errno));
-    bool good = sxcReadXmlText(fd, take, reader, reader->error) && reader->error->status == sxcOk &&
-                endField(reader, '\n');
+    bool good = sxcReadXmlText(fd, takeText, reader, reader->error) && endLine(reader);
     close(fd);
     if (!good)
         sxcPrefixError(reader->error, "%s:%zu", path, reader->line);
     return good;
 }
 
+static bool readList(Reader *reader, const char *list)
+{
+    if (strcmp(list, "-") == 0)
+        return readFile(reader, list);
+    if (list[0] == '@')
+        return readFile(reader, list + 1);
+    if (strncasecmp(list, "H@", 2) == 0) {
+        reader->isHex = true;
+        return readFile(reader, list + 2);
+    }
+    return takeText(reader, list, strlen(list)) && endLine(reader);
+}
+
 bool sxcReadExtents(const char *list, SxcBlockExtents *extents, SxcError *error)
 {
-    Reader reader = {extents, error, strncasecmp(list, "H@", 2) == 0, .line = 1};
-    const char *path = strcmp(list, "-") == 0 ? list
-                       : list[0] == '@'       ? list + 1
-                       : reader.isHex         ? list + 2
-                                              : NULL;
-    if (!(path ? readFile(&reader, path)
-               : take(&reader, list, strlen(list)) && endField(&reader, '\n')))
+    Reader reader = {extents, error, .line = 1};
+    if (!readList(&reader, list))
         return false;
-    return extents->count > 0 || SXC_FAIL(error, sxcErrorInvalid, "the list has no extent");
+    if (extents->count == 0)
+        return SXC_FAIL(error, sxcErrorInvalid, "the list has no extent");
+    return true;
 }

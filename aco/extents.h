@@ -12,8 +12,10 @@ typedef struct SxcBlockExtent {
 
 typedef SXC_VECTOR(SxcBlockExtent) SxcBlockExtents;
 
-/* The list is "LBA,BLOCKS,...", "@FILE", "H@FILE" for hex, or "-". Free the extents even on
- * failure. */
+/*
+ * Reads a list that is given as "LBA,BLOCKS,...", "@FILE", "H@FILE" for hex, or "-" for standard
+ * input. The caller frees the extents, even on failure.
+ */
 bool sxcReadExtents(const char *list, SxcBlockExtents *extents, SxcError *error);
 
 #endif

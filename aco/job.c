@@ -13,7 +13,7 @@
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "format/xml.h"
-#include "transform/codec.h"
+#include "transform/kinds.h"
 
 struct SxcJob {
     SXC_VECTOR(SxcDeviceSpec) devices;
@@ -75,15 +75,15 @@ static bool readNumber(const Field *field, uint64_t *number)
     return !problem || refuse(field, problem);
 }
 
+/* A number, or "all" if the order takes that. */
 static bool readAmount(const Field *field, uint64_t *number)
 {
-    const char *problem = sxcParseNumber(field->attribute->value, number);
-    if (problem && (sxcOrderTraits(field->order->type)->flags & sxcOrderAll) &&
-        sxcValueIs(field->attribute, "all")) {
+    bool takesAll = sxcOrderTraits(field->order->type)->flags & sxcOrderAll;
+    if (takesAll && sxcValueIs(field->attribute, "all")) {
         field->order->flags |= sxcOrderAll;
         return true;
     }
-    return !problem || refuse(field, problem);
+    return readNumber(field, number);
 }
 
 static bool readName(const Field *field, const char **name)
@@ -131,6 +131,7 @@ static bool readTo(const Field *field)
                                         : readName(field, &order->toFifo);
 }
 
+/* A disk's LBA, or a tape's position, which shares its place in the order. */
 static bool readAddress(const Field *field)
 {
     return readNumber(field, &field->order->lba);
@@ -172,11 +173,14 @@ static bool readRecordSize(const Field *field)
 static bool readPad(const Field *field)
 {
     bool pads;
-    bool good = sxcReadBoolean(field->attribute, &pads, field->error);
-    field->order->flags |= pads ? sxcOrderPad : 0;
-    return good;
+    if (!sxcReadBoolean(field->attribute, &pads, field->error))
+        return false;
+    if (pads)
+        field->order->flags |= sxcOrderPad;
+    return true;
 }
 
+/* A marker's name, or a key's, which shares its place in the order. */
 static bool readOwnName(const Field *field)
 {
     return readName(field, &field->order->name);
@@ -208,8 +212,13 @@ static bool readHex(const Field *field)
 {
     const char *text = field->attribute->value;
     uint8_t *bytes = malloc(strlen(text) / 2 + 1);
+    if (!bytes)
+        return SXC_NO_MEMORY(field->error);
     size_t length = 0;
-    for (; bytes && *(text += strspn(text, " \t\r\n")); text += 2) {
+    for (;; text += 2) {
+        text += strspn(text, " \t\r\n");
+        if (!*text)
+            break;
         int high = sxcHexDigit(text[0]);
         int low = sxcHexDigit(text[1]);
         if (high < 0 || low < 0) {
@@ -227,25 +236,57 @@ static bool refuseFile(const Field *field, int problem)
     return refuse(field, sxcFormat(text, sizeof text, "cannot be read: %s", sxcErrnoText(problem)));
 }
 
+/* Reads to the end, or until the bytes are past the limit of a literal. Returns 0 or an errno
+ * value. */
+static int readToEnd(int fd, SxcBytes *bytes)
+{
+    while (bytes->count <= SXC_MAX_BUFFER_BYTES) {
+        if (!SXC_RESERVE(bytes, bytes->count + 4096))
+            return ENOMEM;
+        ssize_t got =
+            read(fd, bytes->items + bytes->count, sxcMin(bytes->capacity - bytes->count, SXC_MIB));
+        if (got == 0)
+            break;
+        if (got > 0)
+            bytes->count += (size_t)got;
+        else if (errno != EINTR)
+            return errno;
+    }
+    return 0;
+}
+
 /* For a pipe and the like, whose length shows only at its end. */
 static bool readWhole(const Field *field, int fd)
 {
     SxcBytes bytes = {0};
-    int problem = 0;
-    for (ssize_t got = 1; got != 0 && !problem && bytes.count <= SXC_MAX_BUFFER_BYTES;) {
-        if (!SXC_RESERVE(&bytes, bytes.count + 4096)) {
-            problem = ENOMEM;
-            break;
-        }
-        got = read(fd, bytes.items + bytes.count, sxcMin(bytes.capacity - bytes.count, SXC_MIB));
-        problem = got < 0 && errno != EINTR ? errno : 0;
-        bytes.count += got > 0 ? (size_t)got : 0;
-    }
+    int problem = readToEnd(fd, &bytes);
     if (!problem && bytes.count <= SXC_MAX_BUFFER_BYTES)
         return keepLiteral(field, bytes.items, bytes.count);
     free(bytes.items);
-    return problem ? refuseFile(field, problem)
-                   : refuse(field, "is no plain file, and is past the limit of 1 GiB");
+    if (problem)
+        return refuseFile(field, problem);
+    return refuse(field, "is no plain file, and is past the limit of 1 GiB");
+}
+
+/* The files of /proc call themselves plain and empty, whatever they hold. */
+static bool statesItsSize(int fd, const struct stat *status)
+{
+    if (!S_ISREG(status->st_mode))
+        return false;
+    char byte;
+    return status->st_size > 0 || pread(fd, &byte, 1, 0) == 0;
+}
+
+/* A plain file is only measured now, and read when the order runs. */
+static bool measureLiteralFile(const Field *field, int fd)
+{
+    struct stat status;
+    if (fstat(fd, &status) == 0 && statesItsSize(fd, &status)) {
+        field->order->bytes = (uint64_t)status.st_size;
+        return true;
+    }
+    field->order->path = NULL;
+    return readWhole(field, fd);
 }
 
 static bool readFile(const Field *field)
@@ -255,22 +296,15 @@ static bool readFile(const Field *field)
         return refuse(field, "is empty");
     order->path =
         sxcKeepPath(&field->job->strings, field->element, field->attribute->value, field->error);
-    if (!order->path || order->type != sxcOpLiteralToFifo)
-        return order->path;
+    if (!order->path)
+        return false;
+    if (order->type != sxcOpLiteralToFifo)
+        return true;
 
     int fd = open(order->path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return refuseFile(field, errno);
-    struct stat status;
-    bool good = fstat(fd, &status) == 0 || refuseFile(field, errno);
-    char byte;
-    /* The files of /proc call themselves plain and empty, whatever they hold. */
-    if (good && S_ISREG(status.st_mode) && (status.st_size > 0 || pread(fd, &byte, 1, 0) == 0)) {
-        order->bytes = (uint64_t)status.st_size;
-    } else if (good) {
-        order->path = NULL;
-        good = readWhole(field, fd);
-    }
+    bool good = measureLiteralFile(field, fd);
     close(fd);
     return good;
 }
@@ -329,8 +363,9 @@ static bool readOrder(SxcJob *job, const SxcElement *element, SxcError *error)
     if (job->orders.count == SXC_MAX_ORDERS)
         return SXC_FAIL(error, sxcErrorLimit, "the job has more than the limit of %u orders",
                         SXC_MAX_ORDERS);
-    if (!sxcExpectAttributes(element, syntax[order.type].attributes, error) ||
-        !expectOneOf(element, syntax[order.type].exactlyOneOf, error))
+    if (!sxcExpectAttributes(element, syntax[order.type].attributes, error))
+        return false;
+    if (!expectOneOf(element, syntax[order.type].exactlyOneOf, error))
         return false;
 
     for (size_t i = 0; i < element->attributeCount; i++) {
@@ -341,8 +376,9 @@ static bool readOrder(SxcJob *job, const SxcElement *element, SxcError *error)
         if (!readers[reader].read(&field))
             return false;
     }
-    return (SXC_PUSH(&job->orders, order) && SXC_PUSH(&job->orderLines, (uint32_t)element->line)) ||
-           SXC_NO_MEMORY(error);
+    if (!SXC_PUSH(&job->orders, order) || !SXC_PUSH(&job->orderLines, (uint32_t)element->line))
+        return SXC_NO_MEMORY(error);
+    return true;
 }
 
 static bool declareDevice(SxcJob *job, const SxcElement *element, SxcError *error)
@@ -355,10 +391,11 @@ static bool declareDevice(SxcJob *job, const SxcElement *element, SxcError *erro
     if (job->devices.count == SXC_MAX_DEVICES)
         return SXC_FAIL(error, sxcErrorLimit, "the job has more than the limit of %d devices",
                         SXC_MAX_DEVICES);
-    return (sxcNamesAdd(&job->deviceNames, spec.name) != SXC_NO_NAME &&
-            SXC_PUSH(&job->devices, spec) &&
-            SXC_PUSH(&job->deviceLines, (uint32_t)element->line)) ||
-           SXC_NO_MEMORY(error);
+    if (sxcNamesAdd(&job->deviceNames, spec.name) == SXC_NO_NAME)
+        return SXC_NO_MEMORY(error);
+    if (!SXC_PUSH(&job->devices, spec) || !SXC_PUSH(&job->deviceLines, (uint32_t)element->line))
+        return SXC_NO_MEMORY(error);
+    return true;
 }
 
 static bool readElement(void *context, const SxcElement *element, SxcError *error)
@@ -390,16 +427,20 @@ static bool load(SxcJob *job, const char *path, SxcError *error)
 {
     if (!path)
         return SXC_FAIL(error, sxcErrorInvalid, "the job's path is NULL");
-    return sxcReadXml(path, readElement, job, error) &&
-           (job->sawOrders ||
-            SXC_FAIL(error, sxcErrorInvalid, "%s:1: the job has no <orders>", path));
+    if (!job)
+        return SXC_NO_MEMORY(error);
+    if (!sxcReadXml(path, readElement, job, error))
+        return false;
+    if (!job->sawOrders)
+        return SXC_FAIL(error, sxcErrorInvalid, "%s:1: the job has no <orders>", path);
+    return true;
 }
 
 SxcJob *sxcJobLoad(const char *path, SxcResult *result)
 {
     SxcError error = SXC_NO_ERROR;
     SxcJob *job = calloc(1, sizeof *job);
-    if (!(job ? load(job, path, &error) : SXC_NO_MEMORY(&error))) {
+    if (!load(job, path, &error)) {
         sxcJobFree(job);
         job = NULL;
     }

@@ -7,6 +7,7 @@
 
 #include "base/error.h"
 
+/* What an order does with the FIFO that it names. */
 typedef enum SxcFifoRole {
     sxcRoleNone,     /* names no FIFO */
     sxcRoleSupplies, /* appends to its FIFO */
@@ -25,10 +26,10 @@ typedef struct SxcOrderTraits {
 
 #define SXC_LAST_ORDER_TYPE sxcOpFifoTransform
 
-/* NULL for an unknown type. */
+/* The table's row for the type, or NULL for an unknown type. */
 const SxcOrderTraits *sxcOrderTraits(SxcOrderType type);
 
-/* Whether the length of what it puts into a FIFO shows only as it runs. */
+/* Whether the number of bytes that the order puts into a FIFO shows only as it runs. */
 static inline bool sxcHasOpenLength(const SxcOrder *order)
 {
     return order->type == sxcOpFifoTransform ||
@@ -38,7 +39,7 @@ static inline bool sxcHasOpenLength(const SxcOrder *order)
 /* Makes the error name the order, which has this index. Always false. */
 bool sxcAddOrderContextAt(SxcError *error, const SxcOrder *order, size_t index);
 
-/* Makes the error name the order. Always false. */
+/* Makes the error name the order that has this index in the list. Always false. */
 bool sxcAddOrderContext(SxcError *error, const SxcOrder *orders, size_t index);
 
 /* Takes off what sxcAddOrderContext put before a message, for a user who wrote no orders. */
