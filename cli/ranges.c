@@ -1,7 +1,6 @@
 #include "cli/ranges.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 #include "aco/extents.h"
@@ -166,20 +165,23 @@ bool sxcComposeCopy(const SxcOptions *options, SxcRangeCopy *copy, SxcCommand *c
 }
 
 /* NULL unless the two ends differ in length. */
-static const char *describeMisfit(const SxcResult *result)
+static const char *describeMisfit(SxcRemedy remedy)
 {
-    if (strstr(result->cause, "left over in FIFO"))
+    switch (remedy) {
+    case sxcRemedyTakeLeftOver:
         return "the extents of the destination hold less than the source gives";
-    if (strstr(result->cause, "underflow: "))
+    case sxcRemedySupplyMore:
         return "the extents of the destination hold more than the source gives";
-    if (strstr(result->cause, "pad=\"true\""))
+    case sxcRemedyPad:
         return "the source's bytes do not fill the last block of --to-extents";
-    return NULL;
+    default:
+        return NULL;
+    }
 }
 
 void sxcRewordCopy(const SxcOptions *options, const SxcRangeCopy *copy, SxcResult *result)
 {
-    const char *misfit = describeMisfit(result);
+    const char *misfit = describeMisfit(result->remedy);
     End end = result->order < copy->readCount ? source : destination;
     size_t firstOrder = end == source ? 0 : copy->readCount;
     bool isInList = result->order != SXC_NONE && listOf(options, end);
