@@ -56,7 +56,7 @@ int sxcPrepareToServe(SxcError *error)
     sxcRaiseFileLimit();
     stopFd = eventfd(0, EFD_CLOEXEC);
     if (stopFd < 0) {
-        sxcSetError(error, sxcErrorResources, "%s", sxcErrnoText(errno));
+        sxcSetError(error, sxcErrorResources, "cannot watch for signals: %s", sxcErrnoText(errno));
         return -1;
     }
     catchStops(onServerSignal);
