@@ -228,6 +228,9 @@ int sxcWriteDurably(int at, const char *path, const void *bytes, size_t length, 
         problem = sxcWriteAll(file.fd, bytes, length);
     if (!problem)
         problem = sxcCommitTemporary(&file, flags);
+    /* A new file that is not durable is taken back, so that the caller can try again. */
+    if (problem && file.isCommitted && (flags & sxcCommitNoReplace))
+        unlinkat(file.folder, file.finalName, 0);
     int closing = sxcCloseTemporary(&file);
     return problem ? problem : closing;
 }

@@ -46,7 +46,8 @@ int sxcCommitTemporary(SxcTemporaryFile *file, unsigned flags);
 /* Closes the file if it is open, and removes it unless it was committed. */
 int sxcCloseTemporary(SxcTemporaryFile *file);
 
-/* Opens, writes, commits and closes a file without a suffix. */
+/* Opens, writes, commits and closes a file without a suffix. With sxcCommitNoReplace, a failure to
+ * write or flush leaves no file. */
 int sxcWriteDurably(int at, const char *path, const void *bytes, size_t length, mode_t mode,
                     unsigned flags);
 

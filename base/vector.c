@@ -27,6 +27,11 @@ void *sxcGrow(void *items, size_t *capacity, size_t wanted, size_t itemSize)
     return preferHugePages(moved);
 }
 
+bool sxcAppendText(SxcBytes *bytes, const char *text)
+{
+    return sxcAppend(bytes, text, strlen(text) + 1);
+}
+
 void *sxcAllocate(size_t count, size_t itemSize)
 {
     return preferHugePages(calloc(count ? count : 1, itemSize));

@@ -35,6 +35,9 @@ void *sxcGrow(void *items, size_t *capacity, size_t wanted, size_t itemSize);
 /* Appends the bytes, or zeros for NULL. False when memory runs out. */
 bool sxcAppend(SxcBytes *bytes, const void *more, size_t length);
 
+/* Appends the text with its terminator. False when memory runs out. */
+bool sxcAppendText(SxcBytes *bytes, const char *text);
+
 /* calloc, but NULL only ever means failure. */
 void *sxcAllocate(size_t count, size_t itemSize);
 

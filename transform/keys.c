@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "base/file.h"
 
 enum {
@@ -29,8 +30,10 @@ bool sxcCheckKeyName(const char *name, SxcError *error)
     /* The name is not repeated, since a key may have been put in its place. */
     if (length == keyDigits && strspn(name, "0123456789abcdefABCDEF") == length)
         return SXC_FAIL(error, sxcErrorInvalid, "the key's name looks like a key; give its name");
-    return (length > 0 && length <= sxcLongestKeyName && !name[length] && name[0] != '.') ||
-           SXC_FAIL(error, sxcErrorInvalid,
+    bool hasGoodLength = length > 0 && length <= sxcLongestKeyName;
+    if (hasGoodLength && !name[length] && name[0] != '.')
+        return true;
+    return SXC_FAIL(error, sxcErrorInvalid,
                     "a key's name is up to %d letters, digits, dots, dashes and underscores, and "
                     "does not start with a dot",
                     sxcLongestKeyName);
@@ -62,7 +65,7 @@ static bool parse(const char *text, size_t length, SxcKey *key)
     return good;
 }
 
-/* NULL, or what is wrong with it. */
+/* Returns NULL, or what is wrong with the file. */
 static const char *readKey(int fd, SxcKey *key)
 {
     static const char malformed[] = "its file does not hold just 64 hex digits";
@@ -77,7 +80,9 @@ static const char *readKey(int fd, SxcKey *key)
     int problem = sxcReadAt(fd, text, (size_t)status.st_size, 0);
     bool good = !problem && parse(text, (size_t)status.st_size, key);
     sodium_memzero(text, sizeof text);
-    return good ? NULL : problem ? sxcErrnoText(problem) : malformed;
+    if (problem)
+        return sxcErrnoText(problem);
+    return good ? NULL : malformed;
 }
 
 bool sxcLoadKey(const char *folder, const char *name, SxcKey *key, SxcError *error)
@@ -95,16 +100,24 @@ bool sxcLoadKey(const char *folder, const char *name, SxcKey *key, SxcError *err
            SXC_FAIL(error, sxcErrorInvalid, "the key \"%s\" cannot be used: %s", name, problem);
 }
 
-static int writeKey(int fd)
+static int writeKey(const char *path)
 {
     SxcKey key;
     char text[keyDigits + 1];
     randombytes_buf(key.bytes, sizeof key.bytes);
-    sodium_bin2hex(text, sizeof text, key.bytes, sizeof key.bytes)[keyDigits] = '\n';
-    int problem = sxcWriteAll(fd, text, sizeof text);
+    sodium_bin2hex(text, sizeof text, key.bytes, sizeof key.bytes);
+    text[keyDigits] = '\n';
+    int problem = sxcWriteDurably(AT_FDCWD, path, text, sizeof text, 0600, sxcCommitNoReplace);
     sodium_memzero(text, sizeof text);
     sxcWipeKey(&key);
-    return problem || fsync(fd) == 0 ? problem : errno;
+    return problem;
+}
+
+static int ensureFolder(const char *folder)
+{
+    if (mkdir(folder, 0700) != 0)
+        return errno == EEXIST ? 0 : errno;
+    return sxcSyncFolderOf(folder);
 }
 
 bool sxcCreateKey(const char *folder, const char *name, SxcError *error)
@@ -112,17 +125,9 @@ bool sxcCreateKey(const char *folder, const char *name, SxcError *error)
     char path[PATH_MAX];
     if (!findPath(folder, name, path, error))
         return false;
-    int problem = mkdir(folder, 0700) == 0 ? sxcSyncFolderOf(folder) : errno == EEXIST ? 0 : errno;
-    int fd = problem ? -1 : open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    if (fd >= 0) {
-        problem = writeKey(fd);
-        problem = problem ? problem : sxcSyncFolderOf(path);
-        close(fd);
-        if (problem)
-            unlink(path);
-    } else if (!problem) {
-        problem = errno;
-    }
+    int problem = ensureFolder(folder);
+    if (!problem)
+        problem = writeKey(path);
     return !problem ||
            SXC_FAIL(error, sxcErrorNotReady, "cannot create %s: %s", path, sxcErrnoText(problem));
 }

@@ -12,20 +12,22 @@ typedef struct SxcKey {
     uint8_t bytes[32];
 } SxcKey;
 
-/* For NULL: $SXC_KEYS, else the default. */
+/* The folder that was given. For NULL it is $SXC_KEYS, or else the default. */
 const char *sxcKeyFolder(const char *folder);
 
+/* Fails for a name that no key may have. The message never repeats the name. */
 bool sxcCheckKeyName(const char *name, SxcError *error);
 
 /* The status is sxcErrorNotReady only if there is no such key. No message names the folder. */
 bool sxcLoadKey(const char *folder, const char *name, SxcKey *key, SxcError *error);
 
-/* Makes a random one durably, and the folder too if need be. It never replaces one. */
+/* Durably makes a random key, and the folder too if need be. It never replaces a key. */
 bool sxcCreateKey(const char *folder, const char *name, SxcError *error);
 
 /* Tells keys apart, and gives nothing of them away. */
 uint64_t sxcKeyFingerprint(const SxcKey *key);
 
+/* Clears the key from memory. */
 void sxcWipeKey(SxcKey *key);
 
 #endif

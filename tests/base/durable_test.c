@@ -157,6 +157,17 @@ TEST(aPathMustNameAFile)
     CHECK_TEXT(textOf(name + 1), "text");
 }
 
+TEST(aNewFileThatIsNotDurableIsTakenBack)
+{
+    failingKind = "folder";
+    CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, "file", "new", 3, 0600, sxcCommitNoReplace), EIO);
+    CHECK_EQUAL(countFiles(), 0);
+    CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, "file", "new", 3, 0600, 0), EIO);
+    CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, "file", "next", 4, 0600, sxcCommitNoReplace), EEXIST);
+    CHECK_TEXT(textOf("file"), "new");
+    failingKind = "";
+}
+
 TEST(aRenameFlushesTheFolder)
 {
     flushes[0] = '\0';
