@@ -14,7 +14,9 @@ bool sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTot
 bool sxcChargeHost(SxcAccount *account, const char *code, const char *sentence, uint64_t bytes)
 {
     uint32_t reason;
-    if (!(bytes ? sxcAddReason : sxcNoteStepDown)(&account->report, code, sentence, &reason))
+    bool isNoted = bytes ? sxcAddReason(&account->report, code, sentence, &reason)
+                         : sxcNoteStepDown(&account->report, code, sentence, &reason);
+    if (!isNoted)
         return SXC_NO_MEMORY(&account->error);
     account->report.reasons.items[reason].hostBytes += bytes;
     return true;
@@ -41,8 +43,9 @@ void sxcNotify(SxcAccount *account, SxcNotice notice, const char *path, const ch
 bool sxcGoesOn(SxcAccount *account)
 {
     const SxcCommand *command = &account->job->command;
-    return !command->isCancelled || !command->isCancelled(command->context) ||
-           SXC_FAIL(&account->error, sxcErrorCancelled, "cancelled");
+    if (command->isCancelled && command->isCancelled(command->context))
+        return SXC_FAIL(&account->error, sxcErrorCancelled, "cancelled");
+    return true;
 }
 
 void sxcShowProgress(const SxcAccount *account, uint64_t done, uint64_t total)

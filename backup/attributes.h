@@ -13,10 +13,13 @@ typedef struct SxcPlace {
     const char *name;
 } SxcPlace;
 
-/* Appends pax records. */
+/* Appends a pax record for each of the file's attributes and ACLs. */
 int sxcSaveAttributes(SxcPlace place, SxcBytes *records);
 
-/* It goes on after a failure. ACLs and user attributes that the entry lacks are removed. */
+/*
+ * Gives the file the entry's attributes and ACLs, and removes the ACLs and user attributes that the
+ * entry lacks. It goes on after a failure, and returns the first.
+ */
 int sxcRestoreAttributes(SxcPlace place, struct archive_entry *entry);
 
 #endif

@@ -1,5 +1,9 @@
 #include "backup/decoder.h"
 
+#include <string.h>
+
+#include "base/arithmetic.h"
+
 #define REFUSE(decoder, status, ...)                                                               \
     sxcRefuseMedium(&(decoder)->reader.medium, errorOf(decoder), status, __VA_ARGS__)
 
@@ -60,11 +64,12 @@ static bool addCodec(SxcDecoder *decoder, SxcTransform transform)
     if (transform == sxcDecrypt &&
         !sxcLoadKey(sxcKeyFolder(job->command.keyFolder), job->key, &key, errorOf(decoder)))
         return false;
-    SxcCodec *codec = decoder->codecs[decoder->depth++] = sxcOpenCodec(transform, &key);
+    SxcCodec *codec = sxcOpenCodec(transform, &key);
     sxcWipeKey(&key);
     if (!codec)
         return SXC_NO_MEMORY(errorOf(decoder));
-    codec->stopsAtEnd = true; /* a disk goes on */
+    codec->stopsAtEnd = true; /* on a disk, other bytes follow the archive */
+    decoder->codecs[decoder->depth++] = codec;
     return awaitOpening(decoder);
 }
 
@@ -90,27 +95,36 @@ static bool start(SxcDecoder *decoder)
     decoder->hasStarted = true;
     if (!readStored(decoder))
         return false;
-    /* One who expects encryption also trusts the files to be from a holder of the key. */
-    if ((recognise(decoder) == sxcDecrypt) != (key != NULL))
+    bool isEncrypted = recognise(decoder) == sxcDecrypt;
+    /* A caller who gives a key trusts the files to come from a holder of that key. */
+    if (key && !isEncrypted)
         return REFUSE(decoder, sxcErrorInvalid,
-                      key ? "the archive is not encrypted, or is damaged at its start"
-                          : "the archive is encrypted; --encrypt names its key");
-    if ((key && !addCodec(decoder, sxcDecrypt)) ||
-        (recognise(decoder) == sxcDecompress && !addCodec(decoder, sxcDecompress)))
+                      "the archive is not encrypted, or is damaged at its start");
+    if (isEncrypted && !key) {
+        REFUSE(decoder, sxcErrorInvalid, "the archive is encrypted");
+        sxcSetRemedy(errorOf(decoder), sxcRemedyNameKey);
         return false;
+    }
+    if (isEncrypted && !addCodec(decoder, sxcDecrypt))
+        return false;
+    if (recognise(decoder) == sxcDecompress && !addCodec(decoder, sxcDecompress))
+        return false;
+    if (decoder->depth == 0)
+        return true;
     const SxcQueue *last = &decoder->queues[decoder->depth];
-    return decoder->depth == 0 ||
-           (last->length ? sxcReadId(&decoder->reader, sxcQueueFront(last), last->length)
-                         : lacksEnd(decoder));
+    if (last->length == 0)
+        return lacksEnd(decoder);
+    return sxcReadId(&decoder->reader, sxcQueueFront(last), last->length);
 }
 
 bool sxcReadArchive(SxcDecoder *decoder, uint64_t offset, const uint8_t **bytes, size_t *length)
 {
     const SxcReader *reader = &decoder->reader;
-    /* An index that places a member on a later tape spares loading the first. */
+    /* Starting reads the first tape, which a member of a plain archive may not need. */
     if (!decoder->hasStarted && decoder->isPlain && !reader->account->job->key)
         decoder->hasStarted = true;
-    if ((!decoder->hasStarted || offset < decoder->start) && !start(decoder))
+    bool mustStart = !decoder->hasStarted || offset < decoder->start;
+    if (mustStart && !start(decoder))
         return false;
     if (decoder->depth == 0)
         return sxcReadStored(&decoder->reader, offset, bytes, length);
@@ -118,7 +132,8 @@ bool sxcReadArchive(SxcDecoder *decoder, uint64_t offset, const uint8_t **bytes,
         size_t passed = sxcMin(offset - decoder->start, last->length);
         sxcQueueDrop(last, passed);
         decoder->start += passed;
-        if ((*length = last->length) > 0) {
+        if (last->length > 0) {
+            *length = last->length;
             *bytes = sxcQueueFront(last);
             return true;
         }
@@ -127,17 +142,26 @@ bool sxcReadArchive(SxcDecoder *decoder, uint64_t offset, const uint8_t **bytes,
     }
 }
 
-bool sxcCheckEnd(SxcDecoder *decoder, uint64_t offset)
+static bool checkEndMark(SxcDecoder *decoder, uint64_t offset)
 {
     char mark[sxcPaxBlock];
     sxcEncodeMark("end", decoder->reader.id, offset, mark);
-    for (size_t done = 0, length; decoder->reader.id[0] && done < sizeof mark; done += length) {
+    for (size_t done = 0, length; done < sizeof mark; done += length) {
         const uint8_t *bytes;
         if (!sxcReadArchive(decoder, offset + sxcPaxEndSize + done, &bytes, &length))
             return false;
         if (memcmp(bytes, mark + done, sxcMin(length, sizeof mark - done)) != 0)
             return lacksEnd(decoder);
     }
+    return true;
+}
+
+bool sxcCheckEnd(SxcDecoder *decoder, uint64_t offset)
+{
+    bool isOurs = decoder->reader.id[0];
+    if (isOurs && !checkEndMark(decoder, offset))
+        return false;
+    /* Each codec checks its stream only at the end of it. */
     for (size_t queue = decoder->depth; queue > 0; queue--) {
         const SxcCodec *codec = decoder->codecs[queue - 1];
         while (!codec->isOver && !codec->isWhole) {
@@ -146,6 +170,7 @@ bool sxcCheckEnd(SxcDecoder *decoder, uint64_t offset)
                 return false;
         }
     }
+    /* The codecs are spent, so any later read starts again. */
     decoder->start = decoder->depth ? UINT64_MAX : 0;
     return true;
 }

@@ -8,12 +8,12 @@
 /* All zeros to begin with, but for the first two. */
 typedef struct SxcDecoder {
     SxcReader reader;
-    bool isPlain; /* by its index */
+    bool isPlain; /* its index says that it is not transformed */
     bool hasStarted;
-    size_t depth;
+    size_t depth; /* the number of codecs */
     SxcCodec *codecs[2];
     SxcQueue queues[3]; /* before, between and after them */
-    uint64_t stored;    /* that has been read */
+    uint64_t stored;    /* the stored bytes that have been read */
     uint64_t start;     /* of the last queue, in the archive */
 } SxcDecoder;
 
@@ -25,6 +25,7 @@ bool sxcReadArchive(SxcDecoder *decoder, uint64_t offset, const uint8_t **bytes,
 /* Checks all that follows the last member, which ends at this offset. */
 bool sxcCheckEnd(SxcDecoder *decoder, uint64_t offset);
 
+/* Also closes its reader. */
 void sxcCloseDecoder(SxcDecoder *decoder);
 
 #endif

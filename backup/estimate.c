@@ -7,7 +7,8 @@
 #include "base/arithmetic.h"
 
 enum {
-    headerSize = 3 * sxcPaxBlock
+    headerSize = 3 * sxcPaxBlock,
+    openingAndEndSize = 5 * sxcPaxBlock
 };
 
 typedef struct Estimate {
@@ -23,16 +24,19 @@ static bool addEntry(void *context, const char *path, const struct stat *status)
     if (!sxcJudge(&estimate->selection, path, status, &verdict, estimate->error))
         return false;
     estimate->selection.deleted.count = 0;
-    uint64_t data = S_ISREG(status->st_mode)
-                        ? sxcMin((uint64_t)status->st_size, (uint64_t)status->st_blocks * S_BLKSIZE)
-                        : 0;
-    estimate->bytes += verdict == sxcIsAsBefore ? 0 : headerSize + sxcRoundUp(data, sxcPaxBlock);
+    if (verdict == sxcIsAsBefore)
+        return true;
+    estimate->bytes += headerSize;
+    if (S_ISREG(status->st_mode)) {
+        uint64_t allocated = (uint64_t)status->st_blocks * S_BLKSIZE;
+        estimate->bytes += sxcRoundUp(sxcMin((uint64_t)status->st_size, allocated), sxcPaxBlock);
+    }
     return true;
 }
 
 bool sxcEstimateBackup(const SxcBackupJob *job, uint64_t *bytes, SxcError *error)
 {
-    Estimate estimate = {{.job = job}, 5 * sxcPaxBlock, error};
+    Estimate estimate = {{.job = job}, openingAndEndSize, error};
     int root = open(job->archive.directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (root < 0)
         return SXC_FAIL(error, sxcErrorNotReady, "cannot open %s: %s", job->archive.directory,

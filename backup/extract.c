@@ -8,21 +8,24 @@
 #include <unistd.h>
 
 #include "backup/attributes.h"
-#include "backup/walk.h"
+#include "backup/removal.h"
+#include "base/arithmetic.h"
+#include "base/beneath.h"
 #include "base/file.h"
+#include "base/names.h"
 
+/* Each int is 0, an errno value or this, unless it is a descriptor. */
 enum {
-    folderFlags = O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC
+    archiveFailed = -1
 };
-
-/* Each int is 0 or an errno value, unless it is a descriptor. */
 
 static int errnoOf(int status)
 {
     return status < 0 ? errno : 0;
 }
 
-static void tell(SxcExtractor *extractor, const char *path, const char *action, int problem)
+static void reportProblem(SxcExtractor *extractor, const char *path, const char *action,
+                          int problem)
 {
     if (problem)
         sxcNotify(extractor->account, sxcNoticeFailed, path, "cannot %s: %s", action,
@@ -30,26 +33,7 @@ static void tell(SxcExtractor *extractor, const char *path, const char *action, 
                                      : sxcErrnoText(problem));
 }
 
-/* The path, of so many bytes, starts with a dot. Returns a descriptor, or -1 with errno set. */
-static int openFolder(const SxcExtractor *extractor, const char *path, size_t length, bool creates)
-{
-    int fd = openat(extractor->root, ".", O_PATH | folderFlags);
-    for (size_t at = 1, size; fd >= 0 && at < length; at += size + 1) {
-        char name[NAME_MAX + 2];
-        size = strcspn(path + at + 1, "/");
-        snprintf(name, sizeof name, "%.*s", (int)sxcMin(size, NAME_MAX + 1), path + at + 1);
-        int next = openat(fd, name, O_PATH | folderFlags);
-        if (next < 0 && errno == ENOENT && creates && mkdirat(fd, name, ACCESSPERMS) == 0)
-            next = openat(fd, name, O_PATH | folderFlags);
-        int problem = errno;
-        close(fd);
-        fd = next;
-        errno = problem;
-    }
-    return fd;
-}
-
-static void forgetParent(SxcExtractor *extractor)
+static void closeParent(SxcExtractor *extractor)
 {
     if (extractor->parentPath)
         close(extractor->parent);
@@ -57,61 +41,37 @@ static void forgetParent(SxcExtractor *extractor)
     extractor->parentPath = NULL;
 }
 
-static int noteFileSystem(SxcExtractor *extractor, int folder)
+/* Keeps the path's folder open, since the next member is likely to be in it too. */
+static int openParent(SxcExtractor *extractor, const char *path, bool creates)
 {
-    struct stat status;
-    if (fstat(folder, &status) != 0)
-        return errno;
-    for (size_t i = 0; i < extractor->written.count; i++) {
-        if (extractor->written.items[i].device == status.st_dev)
-            return 0;
-    }
-    /* One that cannot be read may still be written to. Its descriptor is then -1. */
-    int fd = openat(folder, ".", O_RDONLY | folderFlags);
-    if (SXC_PUSH(&extractor->written, ((SxcFileSystem){status.st_dev, fd})))
+    size_t length = (size_t)(sxcLastPart(path) - path);
+    const char *open = extractor->parentPath;
+    if (open && strlen(open) == length && strncmp(open, path, length) == 0)
         return 0;
-    if (fd >= 0)
-        close(fd);
-    return ENOMEM;
-}
-
-static int flushFileSystems(SxcExtractor *extractor)
-{
-    int problem = 0;
-    for (size_t i = 0; i < extractor->written.count; i++) {
-        int folder = extractor->written.items[i].folder;
-        if (folder < 0) {
-            sync();
-            continue;
-        }
-        int latest = errnoOf(syncfs(folder));
-        problem = problem ? problem : latest;
-        close(folder);
+    closeParent(extractor);
+    int problem = sxcOpenParentBeneath(extractor->root, path, creates, &extractor->parent);
+    if (problem)
+        return problem;
+    extractor->parentPath = strndup(path, length);
+    if (!extractor->parentPath) {
+        close(extractor->parent);
+        return ENOMEM;
     }
-    free(extractor->written.items);
+    problem = sxcNoteFileSystem(&extractor->written, extractor->parent);
+    if (problem)
+        closeParent(extractor);
     return problem;
 }
 
 /* The place is good until the next call. */
 static int findPlace(SxcExtractor *extractor, const char *path, bool creates, SxcPlace *place)
 {
-    const char *slash = strrchr(path, '/');
-    size_t length = slash ? (size_t)(slash - path) : 1;
-    if (!extractor->parentPath || strncmp(extractor->parentPath, path, length) != 0 ||
-        extractor->parentPath[length]) {
-        forgetParent(extractor);
-        if ((extractor->parent = openFolder(extractor, path, length, creates)) < 0)
-            return errno;
-        int problem = noteFileSystem(extractor, extractor->parent);
-        if (problem || !(extractor->parentPath = strndup(path, length))) {
-            close(extractor->parent);
-            return problem ? problem : ENOMEM;
-        }
-    }
-    *place = (SxcPlace){extractor->parent, slash ? slash + 1 : path};
-    return 0;
+    int problem = openParent(extractor, path, creates);
+    *place = (SxcPlace){extractor->parent, sxcLastPart(path)};
+    return problem;
 }
 
+/* If the owner cannot be set, the mode loses the bits that would lend the wrong one's rights. */
 static int setOwner(SxcExtractor *extractor, SxcPlace place, struct archive_entry *entry,
                     mode_t *mode)
 {
@@ -128,68 +88,87 @@ static int setOwner(SxcExtractor *extractor, SxcPlace place, struct archive_entr
     return problem == EPERM && geteuid() != 0 ? 0 : problem;
 }
 
-/* Changing the owner clears the rest, and attributes need a mode that allows writing. */
+static int setMode(SxcPlace place, struct archive_entry *entry, mode_t mode)
+{
+    struct stat status;
+    if (archive_entry_filetype(entry) == AE_IFLNK)
+        return 0;
+    /* libarchive shows an ACL's owning group in the mode, where the kernel has its mask. */
+    bool hasAcl = archive_entry_acl_count(entry, ARCHIVE_ENTRY_ACL_TYPE_ACCESS) > 0;
+    if (hasAcl && fstatat(place.fd, place.name ? place.name : "", &status,
+                          AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH) == 0)
+        mode = (mode & ~(mode_t)S_IRWXG) | (status.st_mode & S_IRWXG);
+    if (!place.name)
+        return errnoOf(fchmod(place.fd, mode));
+    return errnoOf(fchmodat(place.fd, place.name, mode, AT_SYMLINK_NOFOLLOW));
+}
+
+/* libarchive 3.6 adds the fraction of a time before 1970, where it should subtract it. */
+static struct timespec timeOf(time_t seconds, long nanoseconds)
+{
+    if (archive_version_number() < 3007005 && seconds < 0 && nanoseconds > 0)
+        return (struct timespec){seconds - 1, 1000000000 - nanoseconds};
+    return (struct timespec){seconds, nanoseconds};
+}
+
+static int setTimes(SxcPlace place, struct archive_entry *entry)
+{
+    struct timespec times[] = {{0, UTIME_OMIT},
+                               timeOf(archive_entry_mtime(entry), archive_entry_mtime_nsec(entry))};
+    if (archive_entry_atime_is_set(entry))
+        times[0] = timeOf(archive_entry_atime(entry), archive_entry_atime_nsec(entry));
+    if (!place.name)
+        return errnoOf(futimens(place.fd, times));
+    return errnoOf(utimensat(place.fd, place.name, times, AT_SYMLINK_NOFOLLOW));
+}
+
+/* In this order: changing the owner clears the rest, and attributes need a mode that allows
+ * writing.
+ */
 static void setStatus(SxcExtractor *extractor, const char *path, SxcPlace place,
                       struct archive_entry *entry)
 {
     mode_t mode = archive_entry_perm(entry) & ALLPERMS;
-    struct timespec times[] = {{archive_entry_atime(entry), archive_entry_atime_is_set(entry)
-                                                                ? archive_entry_atime_nsec(entry)
-                                                                : UTIME_OMIT},
-                               {archive_entry_mtime(entry), archive_entry_mtime_nsec(entry)}};
-    /* libarchive 3.6 adds the fraction of a time before 1970, where it should subtract it. */
-    for (size_t i = 0; i < SXC_COUNT(times); i++) {
-        if (archive_version_number() < 3007005 && times[i].tv_sec < 0 && times[i].tv_nsec > 0 &&
-            times[i].tv_nsec != UTIME_OMIT)
-            times[i] = (struct timespec){times[i].tv_sec - 1, 1000000000 - times[i].tv_nsec};
-    }
-    tell(extractor, path, "set its owner", setOwner(extractor, place, entry, &mode));
-    tell(extractor, path, "set its attributes", sxcRestoreAttributes(place, entry));
-    /* libarchive shows an ACL's owning group in the mode, where the kernel has its mask. */
-    struct stat status;
-    if (archive_entry_acl_count(entry, ARCHIVE_ENTRY_ACL_TYPE_ACCESS) > 0 &&
-        fstatat(place.fd, place.name ? place.name : "", &status,
-                AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH) == 0)
-        mode = (mode & ~(mode_t)S_IRWXG) | (status.st_mode & S_IRWXG);
-    if (archive_entry_filetype(entry) != AE_IFLNK)
-        tell(extractor, path, "set its mode",
-             errnoOf(place.name ? fchmodat(place.fd, place.name, mode, AT_SYMLINK_NOFOLLOW)
-                                : fchmod(place.fd, mode)));
-    tell(extractor, path, "set its times",
-         errnoOf(place.name ? utimensat(place.fd, place.name, times, AT_SYMLINK_NOFOLLOW)
-                            : futimens(place.fd, times)));
+    reportProblem(extractor, path, "set its owner", setOwner(extractor, place, entry, &mode));
+    reportProblem(extractor, path, "set its attributes", sxcRestoreAttributes(place, entry));
+    reportProblem(extractor, path, "set its mode", setMode(place, entry, mode));
+    reportProblem(extractor, path, "set its times", setTimes(place, entry));
 }
 
-/* -1 if the archive has failed. */
 static int fill(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
                 int fd)
 {
-    const void *bytes;
-    size_t length;
-    la_int64_t offset;
-    int status;
     uint64_t end = 0;
-    while ((status = archive_read_data_block(archive, &bytes, &length, &offset)) == ARCHIVE_OK) {
+    for (;;) {
+        const void *bytes;
+        size_t length;
+        la_int64_t offset;
+        int status = archive_read_data_block(archive, &bytes, &length, &offset);
+        if (status == ARCHIVE_EOF)
+            break;
+        if (status != ARCHIVE_OK)
+            return archiveFailed;
         int problem = sxcWriteAt(fd, bytes, length, (uint64_t)offset);
         if (problem)
             return problem;
-        end = length ? (uint64_t)offset + length : end;
+        if (length > 0)
+            end = (uint64_t)offset + length;
         extractor->account->totals->fileBytes += length;
     }
-    if (status != ARCHIVE_EOF)
-        return -1;
-    return end == (uint64_t)archive_entry_size(entry)
-               ? 0
-               : errnoOf(ftruncate(fd, archive_entry_size(entry)));
+    if (end == (uint64_t)archive_entry_size(entry))
+        return 0;
+    return errnoOf(ftruncate(fd, archive_entry_size(entry)));
 }
 
-static int makeLink(SxcExtractor *extractor, const char *target, SxcPlace place)
+static int makeHardLink(SxcExtractor *extractor, const char *target, SxcPlace place)
 {
-    const char *slash = strrchr(target, '/');
-    int folder = slash ? openFolder(extractor, target, (size_t)(slash - target), false) : -1;
-    if (folder < 0)
-        return slash ? errno : EISDIR;
-    int problem = errnoOf(linkat(folder, slash + 1, place.fd, place.name, 0));
+    int folder;
+    if (strcmp(target, ".") == 0)
+        return EISDIR;
+    int problem = sxcOpenParentBeneath(extractor->root, target, false, &folder);
+    if (problem)
+        return problem;
+    problem = errnoOf(linkat(folder, sxcLastPart(target), place.fd, place.name, 0));
     close(folder);
     return problem;
 }
@@ -200,92 +179,153 @@ static int create(SxcExtractor *extractor, struct archive_entry *entry, const ch
 {
     mode_t type = archive_entry_filetype(entry);
     if (target)
-        return makeLink(extractor, target, place);
-    if (type == AE_IFLNK)
-        return archive_entry_symlink(entry)
-                   ? errnoOf(symlinkat(archive_entry_symlink(entry), place.fd, place.name))
-                   : EINVAL;
+        return makeHardLink(extractor, target, place);
+    if (type == AE_IFLNK) {
+        const char *text = archive_entry_symlink(entry);
+        return text ? errnoOf(symlinkat(text, place.fd, place.name)) : EINVAL;
+    }
     if (type == AE_IFCHR || type == AE_IFBLK || type == AE_IFIFO)
         return errnoOf(mknodat(place.fd, place.name, type | 0600, archive_entry_rdev(entry)));
-    return errnoOf(*fd =
-                       openat(place.fd, place.name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
+    *fd = openat(place.fd, place.name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    return errnoOf(*fd);
 }
 
-static int replace(SxcPlace draft, const char *name)
+/*
+ * Flushes a file that is about to replace another, since a crash could otherwise leave neither's
+ * bytes. New files are flushed all at once, at the end.
+ */
+static int flushIfReplacing(int fd, SxcPlace place)
 {
-    int problem = errnoOf(renameat(draft.fd, draft.name, draft.fd, name));
-    if (problem == EISDIR && !(problem = errnoOf(unlinkat(draft.fd, name, AT_REMOVEDIR))))
-        problem = errnoOf(renameat(draft.fd, draft.name, draft.fd, name));
+    struct stat old;
+    if (fstatat(place.fd, place.name, &old, AT_SYMLINK_NOFOLLOW) != 0 && errno == ENOENT)
+        return 0;
+    return errnoOf(fsync(fd));
+}
+
+/* The same for a hard link, whose file may be new. Only a plain file has bytes to flush. */
+static int flushLinkIfReplacing(SxcPlace link, SxcPlace place)
+{
+    struct stat status;
+    if (fstatat(link.fd, link.name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        return errno;
+    if (!S_ISREG(status.st_mode))
+        return 0;
+    int fd = openat(link.fd, link.name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return errno == EACCES ? 0 : errno;
+    int problem = flushIfReplacing(fd, place);
+    close(fd);
     return problem;
 }
 
-/* Leaves it under the extractor's draft name. */
-static int makeDraft(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
-                     const char *path, const char *target, SxcPlace place)
+static int fillAndClose(SxcExtractor *extractor, struct archive *archive,
+                        struct archive_entry *entry, const char *path, SxcPlace place, int fd)
 {
-    SxcPlace draft = {place.fd, extractor->draft};
+    int problem = fill(extractor, archive, entry, fd);
+    if (!problem) {
+        setStatus(extractor, path, (SxcPlace){fd, NULL}, entry);
+        problem = flushIfReplacing(fd, place);
+    }
+    int closing = errnoOf(close(fd));
+    return problem ? problem : closing;
+}
+
+/* Makes the extractor's last file. Links and nodes cannot be made without a name, so each has one.
+ */
+static int makeTemporary(SxcExtractor *extractor, struct archive *archive,
+                         struct archive_entry *entry, const char *path, const char *target,
+                         SxcPlace place)
+{
+    SxcUnacceptedFile *last = &extractor->last;
+    SxcPlace temporary = {place.fd, last->temporaryName};
     int fd = -1;
     int problem = EEXIST;
     for (unsigned number = 0; problem == EEXIST; number++) {
-        sxcFormat(extractor->draft, sizeof extractor->draft, ".sxc-draft.%u", number);
-        if (strcmp(draft.name, place.name) != 0)
-            problem = create(extractor, entry, target, draft, &fd);
+        sxcFormat(last->temporaryName, sizeof last->temporaryName, ".sxc-draft.%u", number);
+        if (strcmp(temporary.name, place.name) != 0)
+            problem = create(extractor, entry, target, temporary, &fd);
     }
     if (problem)
         return problem;
-    problem = fd >= 0 ? fill(extractor, archive, entry, fd) : 0;
-    if (!problem && !target)
-        setStatus(extractor, path, fd >= 0 ? (SxcPlace){fd, NULL} : draft, entry);
-    if (fd >= 0 && close(fd) != 0 && !problem)
-        problem = errno;
-    extractor->draftIsLink = target;
-    if (!problem && !(extractor->draftPath = strdup(path)))
-        problem = ENOMEM;
+    if (fd >= 0)
+        problem = fillAndClose(extractor, archive, entry, path, place, fd);
+    else if (target)
+        problem = flushLinkIfReplacing(temporary, place);
+    else
+        setStatus(extractor, path, temporary, entry);
+    if (!problem) {
+        last->isHardLink = target != NULL;
+        last->path = strdup(path);
+        problem = last->path ? 0 : ENOMEM;
+    }
     if (problem)
-        unlinkat(draft.fd, draft.name, 0);
+        unlinkat(temporary.fd, temporary.name, 0);
     return problem;
 }
 
+/* Reports a member's problem. One that every later member would have too ends the restore. */
 static bool conclude(SxcExtractor *extractor, const char *path, int problem)
 {
     if (problem == ENOSPC || problem == EDQUOT || problem == EROFS)
         return SXC_FAIL(&extractor->account->error, sxcErrorIo, "cannot restore %s: %s", path,
                         sxcErrnoText(problem));
-    if (problem < 0)
+    if (problem == archiveFailed)
         return false;
-    tell(extractor, path, "restore it", problem);
+    reportProblem(extractor, path, "restore it", problem);
     return true;
 }
 
-bool sxcAcceptDraft(SxcExtractor *extractor)
+/* An empty folder gives way too. */
+static int replace(int folder, const char *from, const char *to)
 {
-    char *path = extractor->draftPath;
-    if (!path)
+    int problem = errnoOf(renameat(folder, from, folder, to));
+    if (problem != EISDIR)
+        return problem;
+    if (unlinkat(folder, to, AT_REMOVEDIR) != 0)
+        return errno;
+    return errnoOf(renameat(folder, from, folder, to));
+}
+
+bool sxcAcceptLastFile(SxcExtractor *extractor)
+{
+    SxcUnacceptedFile *last = &extractor->last;
+    if (!last->path)
         return true;
-    extractor->draftPath = NULL;
-    int problem = replace((SxcPlace){extractor->parent, extractor->draft}, strrchr(path, '/') + 1);
-    /* Renaming leaves both, if they are links to one file. */
-    if (problem || extractor->draftIsLink)
-        unlinkat(extractor->parent, extractor->draft, 0);
+    int problem = replace(extractor->parent, last->temporaryName, sxcLastPart(last->path));
+    /* Renaming leaves both names, if they are links to one file. */
+    if (problem || last->isHardLink)
+        unlinkat(extractor->parent, last->temporaryName, 0);
     if (!problem)
         sxcCountMember(extractor->account, false);
-    bool good = conclude(extractor, path, problem);
-    free(path);
+    bool good = conclude(extractor, last->path, problem);
+    free(last->path);
+    last->path = NULL;
     return good;
+}
+
+/* Leaves a folder there that its owner can fill. */
+static int ensureFolder(SxcPlace place)
+{
+    struct stat status;
+    bool exists = fstatat(place.fd, place.name, &status, AT_SYMLINK_NOFOLLOW) == 0;
+    if (exists && S_ISDIR(status.st_mode)) {
+        if ((status.st_mode & S_IRWXU) != S_IRWXU)
+            fchmodat(place.fd, place.name, (status.st_mode & ALLPERMS) | S_IRWXU,
+                     AT_SYMLINK_NOFOLLOW);
+        return 0;
+    }
+    if (exists && unlinkat(place.fd, place.name, 0) != 0)
+        return errno;
+    return errnoOf(mkdirat(place.fd, place.name, S_IRWXU));
 }
 
 static int makeFolder(SxcExtractor *extractor, struct archive_entry *entry, const char *path,
                       SxcPlace place)
 {
-    struct stat status;
-    bool exists = fstatat(place.fd, place.name, &status, AT_SYMLINK_NOFOLLOW) == 0;
-    if (exists && S_ISDIR(status.st_mode) && (status.st_mode & S_IRWXU) != S_IRWXU)
-        fchmodat(place.fd, place.name, (status.st_mode & ALLPERMS) | S_IRWXU, AT_SYMLINK_NOFOLLOW);
-    if (!(exists && S_ISDIR(status.st_mode)) &&
-        ((exists && unlinkat(place.fd, place.name, 0) != 0) ||
-         mkdirat(place.fd, place.name, S_IRWXU) != 0))
-        return errno;
-    SxcDeferred folder = {strdup(path), archive_entry_clone(entry)};
+    int problem = ensureFolder(place);
+    if (problem)
+        return problem;
+    SxcDeferredFolder folder = {strdup(path), archive_entry_clone(entry)};
     if (folder.path && folder.entry && SXC_PUSH(&extractor->folders, folder)) {
         sxcCountMember(extractor->account, true);
         return 0;
@@ -295,77 +335,52 @@ static int makeFolder(SxcExtractor *extractor, struct archive_entry *entry, cons
     return ENOMEM;
 }
 
+static int makeMember(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
+                      const char *path, const char *target)
+{
+    SxcPlace place;
+    int problem = findPlace(extractor, path, true, &place);
+    if (problem)
+        return problem;
+    if (!target && archive_entry_filetype(entry) == AE_IFDIR)
+        return makeFolder(extractor, entry, path, place);
+    if (strcmp(path, ".") == 0)
+        return EISDIR;
+    return makeTemporary(extractor, archive, entry, path, target, place);
+}
+
 bool sxcExtract(SxcExtractor *extractor, struct archive *archive, struct archive_entry *entry,
                 const char *path, const char *target)
 {
-    SxcPlace place = {-1, "."};
-    if (!sxcAcceptDraft(extractor))
+    if (!sxcAcceptLastFile(extractor))
         return false;
-    int problem = findPlace(extractor, path, true, &place);
-    if (!problem && !target && archive_entry_filetype(entry) == AE_IFDIR)
-        problem = makeFolder(extractor, entry, path, place);
-    else if (!problem)
-        problem = strcmp(path, ".") == 0
-                      ? EISDIR
-                      : makeDraft(extractor, archive, entry, path, target, place);
+    int problem = makeMember(extractor, archive, entry, path, target);
     return conclude(extractor, path, problem);
-}
-
-/* A bind mount may have its parent's device. */
-static bool isMountPoint(int parent, const char *name)
-{
-    struct statx above;
-    struct statx own;
-    return statx(parent, "", AT_EMPTY_PATH, 0, &above) != 0 ||
-           statx(parent, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, 0, &own) != 0 ||
-           (own.stx_attributes & STATX_ATTR_MOUNT_ROOT) ||
-           own.stx_dev_major != above.stx_dev_major || own.stx_dev_minor != above.stx_dev_minor;
-}
-
-static int removeTree(SxcPlace place)
-{
-    SxcWalk walk = {0};
-    if (!sxcStartWalk(&walk, place.fd))
-        return ENOMEM;
-    walk.name = place.name;
-    SXC_VECTOR(const char *) names = {0}; /* of the open folders */
-    int problem = 0;
-    for (bool more = true; more && !problem; more = sxcWalkOn(&walk)) {
-        problem = errnoOf(unlinkat(walk.parent, walk.name, 0));
-        if (problem == EISDIR && isMountPoint(walk.parent, walk.name))
-            problem = EXDEV;
-        if (problem == EISDIR) {
-            fchmodat(walk.parent, walk.name, S_IRWXU, AT_SYMLINK_NOFOLLOW);
-            int fd = openat(walk.parent, walk.name, O_RDONLY | folderFlags);
-            problem = fd < 0 ? errno : sxcDescend(&walk, fd);
-            if (!problem && !SXC_PUSH(&names, walk.name))
-                problem = ENOMEM;
-        }
-        /* Those that have no entries left are empty now. */
-        for (size_t depth = walk.folders.count; !problem && depth > 0 && names.count > 0; depth--) {
-            const SxcFolder *folder = &walk.folders.items[depth - 1];
-            if (folder->next < folder->names.count)
-                break;
-            problem = errnoOf(unlinkat(depth > 1 ? folder[-1].fd : place.fd,
-                                       names.items[--names.count], AT_REMOVEDIR));
-        }
-    }
-    free(names.items);
-    sxcEndWalk(&walk);
-    return problem;
 }
 
 void sxcRemove(SxcExtractor *extractor, const char *path)
 {
-    SxcPlace place = {-1, "."};
+    SxcPlace place;
     int problem = strcmp(path, ".") == 0 ? EBUSY : findPlace(extractor, path, false, &place);
-    problem = problem ? problem : removeTree(place);
-    extractor->account->totals->deleted += !problem;
-    if (problem == EXDEV)
+    if (!problem)
+        problem = sxcRemoveTree(place.fd, place.name);
+    if (!problem)
+        extractor->account->totals->deleted++;
+    else if (problem == EXDEV)
         sxcNotify(extractor->account, sxcNoticeFailed, path,
                   "cannot delete it: something is mounted there");
-    else
-        tell(extractor, path, "delete it", problem == ENOENT ? 0 : problem);
+    else if (problem != ENOENT)
+        reportProblem(extractor, path, "delete it", problem);
+}
+
+static int openRoot(SxcExtractor *extractor, const char *directory)
+{
+    if (mkdir(directory, ACCESSPERMS) != 0 && errno != EEXIST)
+        return errno;
+    extractor->root = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (extractor->root < 0)
+        return errno;
+    return sxcNoteFileSystem(&extractor->written, extractor->root);
 }
 
 bool sxcOpenExtractor(SxcExtractor *extractor, SxcAccount *account, bool numericOwners)
@@ -376,52 +391,67 @@ bool sxcOpenExtractor(SxcExtractor *extractor, SxcAccount *account, bool numeric
     if (!extractor->owners ||
         archive_write_disk_set_standard_lookup(extractor->owners) != ARCHIVE_OK)
         return SXC_NO_MEMORY(&account->error);
-    if ((mkdir(directory, ACCESSPERMS) != 0 && errno != EEXIST) ||
-        (extractor->root = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+    int problem = openRoot(extractor, directory);
+    if (problem == ENOMEM)
+        return SXC_NO_MEMORY(&account->error);
+    if (problem)
         return SXC_FAIL(&account->error, sxcErrorNotReady, "cannot restore to %s: %s", directory,
-                        sxcErrnoText(errno));
-    return !noteFileSystem(extractor, extractor->root) || SXC_NO_MEMORY(&account->error);
+                        sxcErrnoText(problem));
+    return true;
+}
+
+static int finishFolder(SxcExtractor *extractor, const SxcDeferredFolder *folder)
+{
+    SxcPlace place;
+    int problem = findPlace(extractor, folder->path, false, &place);
+    if (problem)
+        return problem;
+    int fd = openat(place.fd, place.name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (fd < 0)
+        return errno;
+    reportProblem(extractor, folder->path, "flush it", sxcNoteFileSystem(&extractor->written, fd));
+    setStatus(extractor, folder->path, (SxcPlace){fd, NULL}, folder->entry);
+    close(fd);
+    return 0;
 }
 
 /* The last first, so that each is still within reach, and the latest status of each counts. */
 static void finishFolders(SxcExtractor *extractor)
 {
-    SxcNames done = {0};
+    SxcNames finished = {0};
     for (size_t i = extractor->folders.count; i-- > 0;) {
-        SxcDeferred *folder = &extractor->folders.items[i];
-        SxcPlace place = {-1, "."};
-        size_t known = done.texts.count;
-        if (sxcNamesAdd(&done, folder->path) >= known) {
-            int problem = findPlace(extractor, folder->path, false, &place);
-            int fd = problem ? -1 : openat(place.fd, place.name, O_RDONLY | folderFlags);
-            if (fd >= 0) {
-                tell(extractor, folder->path, "flush it", noteFileSystem(extractor, fd));
-                setStatus(extractor, folder->path, (SxcPlace){fd, NULL}, folder->entry);
-                close(fd);
-            }
+        SxcDeferredFolder *folder = &extractor->folders.items[i];
+        int problem = 0;
+        if (sxcNamesFind(&finished, folder->path) == SXC_NO_NAME) {
+            bool isNoted = sxcNamesAdd(&finished, folder->path) != SXC_NO_NAME;
+            problem = isNoted ? finishFolder(extractor, folder) : ENOMEM;
         }
+        /* A later member or note may have taken the folder's place, or deleted it. */
+        if (problem != ENOENT && problem != ENOTDIR)
+            reportProblem(extractor, folder->path, "set its owner, mode and times", problem);
         free(folder->path);
         archive_entry_free(folder->entry);
     }
-    sxcNamesFree(&done);
+    sxcNamesFree(&finished);
+    free(extractor->folders.items);
 }
 
 bool sxcCloseExtractor(SxcExtractor *extractor)
 {
     if (!extractor->account)
         return true;
-    if (extractor->draftPath)
-        unlinkat(extractor->parent, extractor->draft, 0);
-    free(extractor->draftPath);
+    SxcError *error = &extractor->account->error;
+    if (extractor->last.path)
+        unlinkat(extractor->parent, extractor->last.temporaryName, 0);
+    free(extractor->last.path);
     finishFolders(extractor);
-    forgetParent(extractor);
-    free(extractor->folders.items);
+    closeParent(extractor);
     archive_write_free(extractor->owners);
-    if (extractor->root < 0)
-        return true;
-    int problem = flushFileSystems(extractor);
-    close(extractor->root);
-    return !problem || extractor->account->error.status != sxcOk ||
-           SXC_FAIL(&extractor->account->error, sxcErrorIo, "cannot flush %s: %s",
-                    extractor->account->job->directory, sxcErrnoText(problem));
+    int problem = sxcFlushFileSystems(&extractor->written);
+    if (extractor->root >= 0)
+        close(extractor->root);
+    if (problem && error->status == sxcOk)
+        return SXC_FAIL(error, sxcErrorIo, "cannot flush %s: %s",
+                        extractor->account->job->directory, sxcErrnoText(problem));
+    return true;
 }

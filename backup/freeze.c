@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <linux/fs.h>
 #include <poll.h>
 #include <signal.h>
@@ -20,16 +21,16 @@ enum {
     watchMilliseconds = 200
 };
 
+/* Whether the path is a plain file on the device, or would be created there. */
 static bool isOnDevice(const char *path, dev_t device)
 {
     SxcFileIdentity file;
+    struct stat folder;
     if (!path || sxcIdentifyFile(path, &file) != 0)
         return false;
-    char *slash = file.exists ? NULL : strrchr(file.key, '/');
-    if (slash)
-        slash[1] = '\0';
-    return (file.exists ? S_ISREG(file.status.st_mode) : stat(file.key, &file.status) == 0) &&
-           file.status.st_dev == device;
+    if (file.exists)
+        return S_ISREG(file.status.st_mode) && file.status.st_dev == device;
+    return stat(dirname(file.key), &folder) == 0 && folder.st_dev == device;
 }
 
 bool sxcCheckUnfrozen(const char *path, dev_t device, SxcError *error)
@@ -38,10 +39,11 @@ bool sxcCheckUnfrozen(const char *path, dev_t device, SxcError *error)
            SXC_FAIL(error, sxcErrorInvalid, "%s is on the file system that is to be frozen", path);
 }
 
-static int report(int line, int status)
+/* Sends the errno value of a system call that returned this status, and returns it. */
+static int report(int peer, int status)
 {
     int problem = status == 0 ? 0 : errno;
-    send(line, &problem, sizeof problem, MSG_NOSIGNAL);
+    send(peer, &problem, sizeof problem, MSG_NOSIGNAL);
     return problem;
 }
 
@@ -55,15 +57,18 @@ static void closeOthers(unsigned first, unsigned second)
     close_range(high + 1, ~0U, 0);
 }
 
-static bool holdsKill(const char *status, const char *field)
+static bool hasPendingKill(const char *status, const char *field)
 {
     const char *signals = strstr(status, field);
-    return signals && strtoull(signals + strlen(field), NULL, 16) >> (SIGKILL - 1) & 1;
+    if (!signals)
+        return false;
+    uint64_t mask = strtoull(signals + strlen(field), NULL, 16);
+    return mask & UINT64_C(1) << (SIGKILL - 1);
 }
 
 /*
- * A thread that is stuck in a write to the frozen file system cannot die, and keeps the line open.
- * Any fatal signal leaves the first thread dead, dumping core, or with a SIGKILL that waits.
+ * A thread that is stuck in a write to the frozen file system cannot die, and keeps its socket
+ * open. Any fatal signal leaves the first thread dead, dumping core, or with a SIGKILL that waits.
  */
 static bool isBeingKilled(const char *statusPath)
 {
@@ -74,11 +79,12 @@ static bool isBeingKilled(const char *statusPath)
     (void)!read(fd, text, sizeof text - 1);
     close(fd);
     return strstr(text, "\nState:\tZ") || strstr(text, "\nCoreDumping:\t1") ||
-           holdsKill(text, "\nSigPnd:") || holdsKill(text, "\nShdPnd:");
+           hasPendingKill(text, "\nSigPnd:") || hasPendingKill(text, "\nShdPnd:");
 }
 
-/* Neither a signal to its parent's group or name, nor a lack of memory, should end it. */
-static _Noreturn void guard(int folder, int line, const char *parentStatus)
+/* The guard process. It must outlive a signal to its parent's group or name, and a lack of memory.
+ */
+static _Noreturn void guard(int folder, int peer, const char *parentStatus)
 {
     sigset_t all;
     sigfillset(&all);
@@ -86,28 +92,29 @@ static _Noreturn void guard(int folder, int line, const char *parentStatus)
     setsid();
     prctl(PR_SET_NAME, "thaw-guard");
     (void)!write(open("/proc/self/oom_score_adj", O_WRONLY), "-1000", 5);
-    closeOthers((unsigned)folder, (unsigned)line);
-    if (report(line, ioctl(folder, FIFREEZE, 0)) == 0) {
-        while (poll(&(struct pollfd){line, POLLIN, 0}, 1, watchMilliseconds) <= 0 &&
+    closeOthers((unsigned)folder, (unsigned)peer);
+    if (report(peer, ioctl(folder, FIFREEZE, 0)) == 0) {
+        while (poll(&(struct pollfd){peer, POLLIN, 0}, 1, watchMilliseconds) <= 0 &&
                !isBeingKilled(parentStatus))
             continue;
-        report(line, ioctl(folder, FITHAW, 0));
+        report(peer, ioctl(folder, FITHAW, 0));
     }
     _exit(0);
 }
 
-static int hear(int line)
+static int receiveReport(int peer)
 {
     int problem;
     ssize_t got;
-    while ((got = read(line, &problem, sizeof problem)) < 0 && errno == EINTR)
-        continue;
+    do {
+        got = read(peer, &problem, sizeof problem);
+    } while (got < 0 && errno == EINTR);
     return got == sizeof problem ? problem : ECHILD;
 }
 
-static void dismiss(SxcFreeze *freeze)
+static void reapGuard(SxcFreeze *freeze)
 {
-    close(freeze->line);
+    close(freeze->socket);
     while (freeze->guard > 0 && waitpid(freeze->guard, NULL, 0) < 0 && errno == EINTR)
         continue;
     freeze->guard = 0;
@@ -125,8 +132,10 @@ int sxcFreeze(SxcFreeze *freeze, int folder)
         guard(folder, ends[1], status);
     int problem = freeze->guard < 0 ? errno : 0;
     close(ends[1]);
-    if (problem || (problem = hear(freeze->line)))
-        dismiss(freeze);
+    if (!problem)
+        problem = receiveReport(freeze->socket);
+    if (problem)
+        reapGuard(freeze);
     return problem;
 }
 
@@ -134,8 +143,8 @@ int sxcThaw(SxcFreeze *freeze)
 {
     if (!freeze->guard)
         return 0;
-    shutdown(freeze->line, SHUT_WR);
-    int problem = hear(freeze->line);
-    dismiss(freeze);
+    shutdown(freeze->socket, SHUT_WR);
+    int problem = receiveReport(freeze->socket);
+    reapGuard(freeze);
     return problem;
 }

@@ -9,14 +9,17 @@
 /* All zeros is none. */
 typedef struct SxcFreeze {
     pid_t guard;
-    int line;
+    int socket; /* to the guard */
 } SxcFreeze;
 
 /* Fails if writing to the path, which may be NULL, would wait for the device to thaw. */
 bool sxcCheckUnfrozen(const char *path, dev_t device, SxcError *error);
 
-/* Each returns 0 or an errno value. Thawing gives EINVAL if somebody else had done that. */
+/* Freezes the folder's file system. Returns 0 or an errno value. */
 int sxcFreeze(SxcFreeze *freeze, int folder);
+
+/* Thaws it, if it was frozen. Returns 0 or an errno value: EINVAL if somebody else had thawed it.
+ */
 int sxcThaw(SxcFreeze *freeze);
 
 #endif

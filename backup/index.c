@@ -9,7 +9,6 @@
 #include <xxhash.h>
 
 #include "base/arithmetic.h"
-#include "base/file.h"
 #include "base/number.h"
 #include "base/url.h"
 
@@ -48,32 +47,49 @@ static void absorbLine(SxcIndex *index, const SxcLine *line)
     absorb(index, numbers, SXC_COUNT(numbers), line->path);
 }
 
-static bool checkMayReplace(const SxcIndex *index, SxcError *error)
+static bool isIndexOrEmpty(int fd)
 {
     char start[sizeof magic] = "";
     struct stat status;
-    int fd = open(index->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    bool isOther = fd >= 0 && (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode) ||
-                               (read(fd, start, strlen(magic)) != 0 && strcmp(start, magic) != 0));
-    if (fd >= 0)
-        close(fd);
-    return !isOther || refuse(index, "would replace some other file", error);
+    if (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
+        return false;
+    return read(fd, start, strlen(magic)) == 0 || strcmp(start, magic) == 0;
 }
 
-bool sxcDraftIndex(SxcIndex *index, const char *path, SxcError *error)
+static bool checkMayReplace(const SxcIndex *index, SxcError *error)
 {
-    char *draft;
+    int fd = open(index->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return errno == ENOENT || failed(index, "create", errno, error);
+    bool mayReplace = isIndexOrEmpty(fd);
+    close(fd);
+    return mayReplace || refuse(index, "would replace some other file", error);
+}
+
+static int openStream(SxcIndex *index)
+{
+    int fd = fcntl(index->temporary.fd, F_DUPFD_CLOEXEC, 0);
+    if (fd < 0)
+        return errno;
+    index->file = fdopen(fd, "w");
+    if (index->file)
+        return 0;
+    close(fd);
+    return ENOMEM;
+}
+
+bool sxcCreateIndex(SxcIndex *index, const char *path, SxcError *error)
+{
     index->path = path;
     if (!checkMayReplace(index, error))
         return false;
-    if (asprintf(&draft, "%s.sxc-draft", path) < 0)
-        return SXC_NO_MEMORY(error);
-    index->draftPath = draft;
-    /* It shows the names in folders that others may not read. */
-    int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
-    if (fd >= 0 && !(index->file = fdopen(fd, "w")))
-        close(fd);
-    return index->file || failed(index, "create", errno, error);
+    /* The mode is strict because an index shows the names in folders that others may not read. */
+    int problem = sxcOpenTemporary(&index->temporary, AT_FDCWD, path, ".sxc-draft", 0600);
+    if (problem == EWOULDBLOCK)
+        return SXC_FAIL(error, sxcErrorInUse, "another backup is writing the index %s", path);
+    if (!problem)
+        problem = openStream(index);
+    return !problem || failed(index, "create", problem, error);
 }
 
 void sxcWriteIndexHead(SxcIndex *index)
@@ -110,17 +126,14 @@ bool sxcFinishIndex(SxcIndex *index, uint64_t archiveLength, SxcError *error)
     /* A later tape of this very archive may have been made there. */
     if (!checkMayReplace(index, error))
         return false;
-    errno = EIO;
-    if (fflush(index->file) != 0 || ferror(index->file) || fsync(fileno(index->file)) != 0 ||
-        rename(index->draftPath, index->path) != 0)
+    errno = EIO; /* for a write that failed earlier */
+    if (fflush(index->file) != 0 || ferror(index->file))
         return failed(index, "write", errno, error);
-    free(index->draftPath);
-    index->draftPath = NULL;
-    int problem = sxcSyncFolderOf(index->path);
+    int problem = sxcCommitTemporary(&index->temporary, 0);
     return !problem || failed(index, "write", problem, error);
 }
 
-/* Returns what follows them, or NULL. */
+/* Returns the rest of the line after the numbers, or NULL if one is missing. */
 static char *readNumbers(char *text, uint64_t *const *numbers, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -134,28 +147,47 @@ static char *readNumbers(char *text, uint64_t *const *numbers, size_t count)
     return text;
 }
 
+static void unescapePath(char *path)
+{
+    char *to = path;
+    for (const char *from = path; *from; from++) {
+        bool isEscape = *from == '%' && sxcHexDigit(from[1]) >= 0 && sxcHexDigit(from[2]) >= 0;
+        if (isEscape) {
+            *to++ = (char)(sxcHexDigit(from[1]) * 16 + sxcHexDigit(from[2]));
+            from += 2;
+        } else {
+            *to++ = *from;
+        }
+    }
+    *to = '\0';
+}
+
 bool sxcReadLine(SxcIndex *index, SxcError *error)
 {
     SxcLine *line = &index->line;
     uint64_t *const numbers[] = {&line->offset, &line->length, &line->inode, &line->size,
                                  &line->changed};
-    char *path = getline(&index->text, &index->textSize, index->file) > 2
-                     ? readNumbers(index->text + 1, numbers, SXC_COUNT(numbers))
-                     : NULL;
+    ssize_t length = getline(&index->text, &index->textSize, index->file);
+    if (length < 0 && !feof(index->file))
+        return failed(index, "read", errno, error);
+    char *path = length > 2 ? readNumbers(index->text + 1, numbers, SXC_COUNT(numbers)) : NULL;
     if (!path)
-        return ferror(index->file) ? failed(index, "read", errno, error)
-                                   : refuse(index, "is damaged or cut short", error);
+        return refuse(index, "is damaged or cut short", error);
+    unescapePath(path);
     line->kind = (SxcLineKind)index->text[0];
     line->path = path;
-    for (const char *from = path; (*path = *from); path++, from++) {
-        if (*from == '%' && sxcHexDigit(from[1]) >= 0 && sxcHexDigit(from[2]) >= 0) {
-            *path = (char)(sxcHexDigit(from[1]) * 16 + sxcHexDigit(from[2]));
-            from += 2;
-        }
-    }
     if (line->kind == sxcLineEnd)
         return line->changed == index->checksum || refuse(index, "is damaged", error);
     absorbLine(index, line);
+    return true;
+}
+
+bool sxcReadToIndexEnd(SxcIndex *index, SxcError *error)
+{
+    while (index->line.kind != sxcLineEnd) {
+        if (!sxcReadLine(index, error))
+            return false;
+    }
     return true;
 }
 
@@ -165,8 +197,9 @@ bool sxcRewindIndex(SxcIndex *index, SxcError *error)
     uint64_t version = 0;
     uint64_t *const numbers[] = {&version, &head->recordSize, &head->archiveNumber, &head->seek};
     char text[160] = "";
-    if (fseek(index->file, 0, SEEK_SET) != 0 ||
-        (!fgets(text, sizeof text, index->file) && ferror(index->file)))
+    if (fseek(index->file, 0, SEEK_SET) != 0)
+        return failed(index, "read", errno, error);
+    if (!fgets(text, sizeof text, index->file) && ferror(index->file))
         return failed(index, "read", errno, error);
     if (!sxcStartsWith(text, magic))
         return refuse(index, "is some other file", error);
@@ -183,20 +216,18 @@ bool sxcRewindIndex(SxcIndex *index, SxcError *error)
 bool sxcOpenIndex(SxcIndex *index, const char *path, SxcError *error)
 {
     index->path = path;
-    if (!(index->file = fopen(path, "re")))
+    index->file = fopen(path, "re");
+    if (!index->file)
         return failed(index, "open", errno, error);
-    bool good = sxcRewindIndex(index, error);
-    while (good && index->line.kind != sxcLineEnd)
-        good = sxcReadLine(index, error);
-    return good && sxcRewindIndex(index, error);
+    if (!sxcRewindIndex(index, error) || !sxcReadToIndexEnd(index, error))
+        return false;
+    return sxcRewindIndex(index, error);
 }
 
 void sxcCloseIndex(SxcIndex *index)
 {
     if (index->file)
         fclose(index->file);
-    if (index->draftPath)
-        unlink(index->draftPath);
-    free(index->draftPath);
+    sxcCloseTemporary(&index->temporary);
     free(index->text);
 }

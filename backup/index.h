@@ -1,9 +1,13 @@
-/* A backup's index: every file of the tree, and where in the archive it is, if it is there. */
+/*
+ * A backup's index: every file of the tree, and where in the archive it is, if it is there. Each
+ * bool is false with an error that names the file.
+ */
 #ifndef SXC_BACKUP_INDEX_H
 #define SXC_BACKUP_INDEX_H
 
 #include <stdio.h>
 
+#include "base/durable.h"
 #include "base/error.h"
 #include "format/pax.h"
 
@@ -37,7 +41,7 @@ typedef struct SxcIndexHead {
 /* All zeros is one that is not open. */
 typedef struct SxcIndex {
     const char *path;
-    char *draftPath;
+    SxcTemporaryFile temporary; /* of one that is being written */
     FILE *file;
     SxcIndexHead head;
     uint64_t checksum;
@@ -46,23 +50,37 @@ typedef struct SxcIndex {
     SxcLine line; /* the last that was read */
 } SxcIndex;
 
-/* Each bool is false with an error that names the file. Close an index even if opening it fails. */
+/* A file's time of change, as a line holds it. */
+static inline uint64_t sxcChangeOf(const struct stat *status)
+{
+    return (uint64_t)status->st_ctim.tv_sec * 1000000000 + (uint64_t)status->st_ctim.tv_nsec;
+}
 
-/* Under another name, until it is finished. */
-bool sxcDraftIndex(SxcIndex *index, const char *path, SxcError *error);
+/* Starts an index in a temporary file. The path must be free, or hold an index or an empty file. */
+bool sxcCreateIndex(SxcIndex *index, const char *path, SxcError *error);
+
+/* Writes the head that the caller has set, before any line. */
 void sxcWriteIndexHead(SxcIndex *index);
 
-/* Does nothing without a file. A failure shows when it is finished. */
+/* Does nothing unless an index was created. A failure shows when the index is finished. */
 void sxcWriteLine(SxcIndex *index, const SxcLine *line);
+
+/* Writes the end line, and durably gives the index its path. True if none was created. */
 bool sxcFinishIndex(SxcIndex *index, uint64_t archiveLength, SxcError *error);
 
-/* Checks it whole, and reads its first line. */
+/* Checks the whole index, and reads its head and first line. */
 bool sxcOpenIndex(SxcIndex *index, const char *path, SxcError *error);
+
+/* Reads the head and the first line again. */
 bool sxcRewindIndex(SxcIndex *index, SxcError *error);
 
-/* Not past the end line. */
+/* Reads the next line. Do not call it after the end line. */
 bool sxcReadLine(SxcIndex *index, SxcError *error);
 
+/* Reads on until the end line. */
+bool sxcReadToIndexEnd(SxcIndex *index, SxcError *error);
+
+/* Call it even if opening or creating failed. It removes an index that was not finished. */
 void sxcCloseIndex(SxcIndex *index);
 
 #endif

@@ -1,5 +1,4 @@
-/* The devices under a file system: through partitions, loop devices and linear device-mapper
- * tables. */
+/* The devices under a file system: partitions, loop devices and linear device-mapper tables. */
 #ifndef SXC_BACKUP_LAYERS_H
 #define SXC_BACKUP_LAYERS_H
 
@@ -8,21 +7,19 @@
 
 typedef struct SxcLayer {
     char path[PATH_MAX]; /* empty if it has no node */
-    SxcSpots map;        /* of the file system on it, in order */
+    SxcFileExtents map;  /* where the file system lies on it */
 } SxcLayer;
 
 typedef SXC_VECTOR(SxcLayer) SxcLayers;
 
-/* The one that the folder's file system was mounted from. */
+/* The device that the folder's file system was mounted from. */
 dev_t sxcDeviceUnder(int folder);
 
-/* From the file system's own device down, as far as that can be followed. False when memory runs
- * out. */
-bool sxcFindLayers(dev_t device, SxcLayers *layers);
-void sxcFreeLayers(SxcLayers *layers);
-
-/* The first part of the range that lies in one piece. Its length is 0 if the start is not mapped.
+/* Lists the device and those under it, as far as they can be followed. False when memory runs out.
  */
-SxcSpot sxcFollow(const SxcSpots *map, uint64_t start, uint64_t length);
+bool sxcFindLayers(dev_t device, SxcLayers *layers);
+
+/* Call it even if finding them failed. */
+void sxcFreeLayers(SxcLayers *layers);
 
 #endif

@@ -1,119 +1,98 @@
-/* Hard links: a file's first name in an archive has its bytes, and the others refer to that. */
+#include "backup/links.h"
+
 #include <search.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "backup/saver.h"
+#include "backup/index.h"
+#include "backup/walk.h"
 
-typedef struct Link {
+typedef struct LinkedFile {
     dev_t device;
     ino_t inode;
     uint64_t changed;
-    nlink_t left;
-    bool isSplit; /* names before the path were left out, as unchanged */
-    char path[];  /* empty if all so far were */
-} Link;
+    nlink_t namesLeft;
+    bool isSplit;  /* names before the target were left out, as unchanged */
+    char target[]; /* empty if all names so far were */
+} LinkedFile;
 
-static int compareLinks(const void *first, const void *second)
+static int compareFiles(const void *first, const void *second)
 {
-    const Link *a = first;
-    const Link *b = second;
-    return a->inode != b->inode ? (a->inode > b->inode) - (a->inode < b->inode)
-                                : (a->device > b->device) - (a->device < b->device);
+    const LinkedFile *a = first;
+    const LinkedFile *b = second;
+    if (a->inode != b->inode)
+        return (a->inode > b->inode) - (a->inode < b->inode);
+    return (a->device > b->device) - (a->device < b->device);
 }
 
-static Link *findLink(SxcSaver *saver, const struct stat *status)
+static LinkedFile *findFile(const SxcHardLinks *links, const struct stat *status)
 {
-    Link **found =
-        tfind(&(Link){status->st_dev, .inode = status->st_ino}, &saver->links, compareLinks);
+    LinkedFile key = {.device = status->st_dev, .inode = status->st_ino};
+    LinkedFile **found = tfind(&key, &links->tree, compareFiles);
     return found ? *found : NULL;
 }
 
-/* Otherwise it has changed, or its inode is now another file's. */
-static Link *findUnchanged(SxcSaver *saver, const struct stat *status)
+/* Another change time means that the file has changed, or that its inode is now another file's. */
+static LinkedFile *findUnchanged(const SxcHardLinks *links, const struct stat *status)
 {
-    Link *link = findLink(saver, status);
-    return link && link->changed == sxcChangeOf(status) ? link : NULL;
+    LinkedFile *file = findFile(links, status);
+    return file && file->changed == sxcChangeOf(status) ? file : NULL;
 }
 
-void sxcForgetLink(SxcSaver *saver, const struct stat *status)
+const char *sxcFindLinkTarget(const SxcHardLinks *links, const struct stat *status)
 {
-    Link *link = findLink(saver, status);
-    if (link)
-        tdelete(link, &saver->links, compareLinks);
-    free(link);
+    const LinkedFile *file = findUnchanged(links, status);
+    return file && file->target[0] ? file->target : NULL;
 }
 
-static bool rememberLink(SxcSaver *saver, const char *path, const struct stat *status, nlink_t left,
-                         bool isSplit)
+void sxcForgetLinkTarget(SxcHardLinks *links, const struct stat *status)
 {
-    Link *link = malloc(sizeof *link + strlen(path) + 1);
-    if (link) {
-        *link = (Link){status->st_dev, status->st_ino, sxcChangeOf(status), left, isSplit};
-        stpcpy(link->path, path);
-    }
-    if (link && tsearch(link, &saver->links, compareLinks))
+    LinkedFile *file = findFile(links, status);
+    if (file)
+        tdelete(file, &links->tree, compareFiles);
+    free(file);
+}
+
+void sxcCountLinkedName(SxcHardLinks *links, const struct stat *status)
+{
+    LinkedFile *file = findFile(links, status);
+    file->namesLeft--;
+    if (file->namesLeft == 0 && !file->isSplit)
+        sxcForgetLinkTarget(links, status);
+}
+
+bool sxcCountUnlinkedName(SxcHardLinks *links, const char *path, const struct stat *status,
+                          bool isSaved)
+{
+    const LinkedFile *known = findUnchanged(links, status);
+    nlink_t namesLeft = (known ? known->namesLeft : status->st_nlink) - 1;
+    bool isSplit = known && isSaved;
+    links->hasSplitFiles |= isSplit;
+    sxcForgetLinkTarget(links, status);
+    if (namesLeft == 0 && !isSplit)
         return true;
-    free(link);
-    return SXC_NO_MEMORY(&saver->account.error);
-}
-
-bool sxcSaveLink(SxcSaver *saver, const char *path, const struct stat *status, bool mayBeFirst,
-                 bool *linked)
-{
-    Link *link = findUnchanged(saver, status);
-    *linked = link && link->path[0];
-    if (!*linked) {
-        nlink_t left = (link ? link->left : status->st_nlink) - 1;
-        bool isSplit = link && mayBeFirst;
-        saver->hasSplitLinks |= isSplit;
-        sxcForgetLink(saver, status);
-        return (left == 0 && !isSplit) ||
-               rememberLink(saver, mayBeFirst ? path : "", status, left, isSplit);
-    }
-    for (size_t i = 0; i < saver->pending.count; i++) {
-        SxcPending *file = &saver->pending.items[i];
-        if (file->status.st_ino == status->st_ino && file->status.st_dev == status->st_dev &&
-            !sxcAppend(&file->names, path, strlen(path) + 1))
-            return SXC_NO_MEMORY(&saver->account.error);
-    }
-    bool good = sxcAddHeader(saver, (SxcMember){path, link->path, true, .status = status},
-                             (SxcPlace){-1, NULL});
-    if (--link->left == 0 && !link->isSplit)
-        sxcForgetLink(saver, status);
-    return good;
-}
-
-bool sxcLinkAgain(SxcSaver *saver, const char *path, const char *target, const struct stat *status)
-{
-    if (!sxcRepeatFolderOf(saver, path))
+    const char *target = isSaved ? path : "";
+    LinkedFile *file = malloc(sizeof *file + strlen(target) + 1);
+    if (!file)
         return false;
-    uint64_t start = saver->stream.length;
-    if (!sxcAddHeader(saver, (SxcMember){path, target, true, .status = status},
-                      (SxcPlace){-1, NULL}))
-        return false;
-    sxcWriteLine(&saver->index,
-                 &(SxcLine){sxcLineAgain, start, saver->stream.length - start, .path = path});
-    return true;
-}
-
-static bool rejoin(void *context, const char *path, const struct stat *status)
-{
-    SxcSaver *saver = context;
-    const Link *link = findUnchanged(saver, status);
-    if (!link || !link->isSplit || sxcComparePaths(path, link->path) >= 0)
+    *file = (LinkedFile){status->st_dev, status->st_ino, sxcChangeOf(status), namesLeft, isSplit};
+    stpcpy(file->target, target);
+    if (tsearch(file, &links->tree, compareFiles))
         return true;
-    sxcCountMember(&saver->account, false);
-    return sxcLinkAgain(saver, path, link->path, status) && sxcSettleFiles(saver, false);
+    free(file);
+    return false;
 }
 
-/* A second walk finds them, since keeping every unchanged name would take memory. */
-bool sxcRejoinLinks(SxcSaver *saver)
+const char *sxcFindLaterTarget(const SxcHardLinks *links, const char *path,
+                               const struct stat *status)
 {
-    return !saver->hasSplitLinks ||
-           sxcSurvey(&saver->selection, saver->root, rejoin, saver, &saver->account.error);
+    const LinkedFile *file = findUnchanged(links, status);
+    if (!file || !file->isSplit)
+        return NULL;
+    return sxcComparePaths(path, file->target) < 0 ? file->target : NULL;
 }
 
-void sxcForgetLinks(SxcSaver *saver)
+void sxcFreeHardLinks(SxcHardLinks *links)
 {
-    tdestroy(saver->links, free);
+    tdestroy(links->tree, free);
 }

@@ -1,89 +1,145 @@
-/* Headers, and the members that have no file's bytes. */
+#include "backup/members.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
 #include <inttypes.h>
 #include <pwd.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
-#include "backup/saver.h"
+#include "base/arithmetic.h"
+#include "base/beneath.h"
 
-static const char *nameOf(SxcSaver *saver, bool isGroup, uint32_t id)
+static const SxcPlace noAttributes = {-1, NULL};
+
+static const char *lookUpUser(uint32_t id)
 {
-    SxcOwner *owner = &saver->owners[isGroup][id % sxcRememberedOwners];
-    if (!owner->isKnown || owner->id != id) {
-        const struct group *group = isGroup ? getgrgid(id) : NULL;
-        const struct passwd *user = isGroup ? NULL : getpwuid(id);
-        *owner = (SxcOwner){true, id, ""};
-        sxcFormat(owner->name, sizeof owner->name, "%s",
-                  group  ? group->gr_name
-                  : user ? user->pw_name
-                         : "");
+    const struct passwd *user = getpwuid(id);
+    return user ? user->pw_name : "";
+}
+
+static const char *lookUpGroup(uint32_t id)
+{
+    const struct group *group = getgrgid(id);
+    return group ? group->gr_name : "";
+}
+
+static const char *nameOf(SxcOwnerName *cache, uint32_t id, const char *(*lookUp)(uint32_t id))
+{
+    SxcOwnerName *owner = &cache[id % sxcCachedOwners];
+    if (!owner->isCached || owner->id != id) {
+        *owner = (SxcOwnerName){true, id, ""};
+        sxcFormat(owner->name, sizeof owner->name, "%s", lookUp(id));
     }
     return owner->name;
 }
 
-bool sxcAddHeader(SxcSaver *saver, SxcMember member, SxcPlace place)
+bool sxcAddHeader(SxcMemberWriter *writer, SxcMember member, SxcPlace place)
 {
-    saver->records.count = 0;
-    int problem = place.fd < 0 ? 0 : sxcSaveAttributes(place, &saver->records);
+    writer->records.count = 0;
+    int problem = place.fd < 0 ? 0 : sxcSaveAttributes(place, &writer->records);
     if (problem)
-        sxcNotify(&saver->account, sxcNoticeFailed, member.path,
+        sxcNotify(writer->account, sxcNoticeFailed, member.path,
                   "cannot save all its attributes: %s", sxcErrnoText(problem));
-    member.records = &saver->records;
-    member.user = nameOf(saver, false, member.status->st_uid);
-    member.group = member.group ? member.group : nameOf(saver, true, member.status->st_gid);
-    return sxcEncodeMember(&member, &saver->stream.literals) ? sxcPlaceLiterals(&saver->stream)
-                                                             : SXC_NO_MEMORY(&saver->account.error);
+    member.records = &writer->records;
+    member.user = nameOf(writer->users, member.status->st_uid, lookUpUser);
+    if (!member.group)
+        member.group = nameOf(writer->groups, member.status->st_gid, lookUpGroup);
+    if (!sxcEncodeMember(&member, &writer->stream->literals))
+        return SXC_NO_MEMORY(&writer->account->error);
+    return sxcPlaceLiterals(writer->stream);
 }
 
-bool sxcAddNote(SxcSaver *saver, const char *name, const void *paths, size_t length)
+/* Writes the index's line for the member that runs from start to the archive's end. */
+static void indexLastMember(SxcMemberWriter *writer, SxcLineKind kind, uint64_t start,
+                            const char *path)
 {
-    SxcStream *stream = &saver->stream;
+    sxcWriteLine(writer->index,
+                 &(SxcLine){kind, start, writer->stream->length - start, .path = path});
+}
+
+bool sxcAddNote(SxcMemberWriter *writer, const char *kind, const void *paths, size_t length)
+{
     char path[64];
     struct stat status = {
         .st_mode = S_IFREG | 0600, .st_size = (off_t)length, .st_mtim = {time(NULL), 0}};
     SxcRegions whole = {&(SxcRegion){0, length}, 1, 0};
-    uint64_t start = stream->length;
-    sxcFormat(path, sizeof path, "%s%" PRIu64, name, ++saver->notes);
-    if (!sxcAddHeader(
-            saver, (SxcMember){path, .status = &status, .group = SXC_NOTE_GROUP, .regions = &whole},
-            (SxcPlace){-1, NULL}))
+    SxcMember note = {path, .status = &status, .group = SXC_NOTE_GROUP, .regions = &whole};
+    uint64_t start = writer->stream->length;
+    writer->noteCount++;
+    sxcFormat(path, sizeof path, "%s%" PRIu64, kind, writer->noteCount);
+    if (!sxcAddHeader(writer, note, noAttributes))
         return false;
-    if (!sxcAppend(&stream->literals, paths, length) ||
-        !sxcAppend(&stream->literals, NULL, sxcGapTo(length, sxcPaxBlock)))
-        return SXC_NO_MEMORY(&saver->account.error);
-    bool good = sxcPlaceLiterals(stream);
-    sxcWriteLine(&saver->index,
-                 &(SxcLine){sxcLineNote, start, stream->length - start, .path = path});
-    return good;
+    if (!sxcAddLiterals(writer->stream, paths, length) || !sxcPadToBlock(writer->stream))
+        return false;
+    indexLastMember(writer, sxcLineNote, start, path);
+    return true;
 }
 
-bool sxcSaveOther(SxcSaver *saver, const char *path, SxcPlace place, const struct stat *status)
+bool sxcAddSpecialFile(SxcMemberWriter *writer, const char *path, SxcPlace place,
+                       const struct stat *status)
 {
     char target[PATH_MAX] = "";
     bool isLink = S_ISLNK(status->st_mode);
     if (isLink && readlinkat(place.fd, place.name, target, sizeof target - 1) < 0) {
-        sxcNotify(&saver->account, errno == ENOENT ? sxcNoticeSkipped : sxcNoticeFailed, path,
+        sxcNotify(writer->account, errno == ENOENT ? sxcNoticeSkipped : sxcNoticeFailed, path,
                   "cannot read it: %s", sxcErrnoText(errno));
         return true;
     }
-    return sxcAddHeader(saver, (SxcMember){path, isLink ? target : NULL, .status = status}, place);
+    return sxcAddHeader(writer, (SxcMember){path, isLink ? target : NULL, .status = status}, place);
 }
 
-/* GNU tar sets a folder's times when it leaves it, and coming back for a file would spoil them. */
-bool sxcRepeatFolderOf(SxcSaver *saver, const char *path)
+bool sxcAddHardLink(SxcMemberWriter *writer, const char *path, const char *target,
+                    const struct stat *status)
 {
-    char *folder = strndup(path, (size_t)(strrchr(path, '/') - path));
-    int fd =
-        folder ? openat(saver->root, folder, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC) : -1;
+    SxcMember link = {path, target, .isHardLink = true, .status = status};
+    return sxcAddHeader(writer, link, noAttributes);
+}
+
+bool sxcAddLateHardLink(SxcMemberWriter *writer, const char *path, const char *target,
+                        const struct stat *status)
+{
+    if (!sxcRepeatFolderOf(writer, path))
+        return false;
+    uint64_t start = writer->stream->length;
+    if (!sxcAddHardLink(writer, path, target, status))
+        return false;
+    indexLastMember(writer, sxcLineAgain, start, path);
+    return true;
+}
+
+static bool addFolderOf(SxcMemberWriter *writer, const char *path, int fd)
+{
     struct stat status;
-    bool good = fd < 0 || fstat(fd, &status) != 0 ||
-                sxcAddHeader(saver, (SxcMember){folder, .status = &status}, (SxcPlace){fd, NULL});
-    if (fd >= 0)
-        close(fd);
+    if (fstat(fd, &status) != 0)
+        return true;
+    char *folder = strndup(path, (size_t)(strrchr(path, '/') - path));
+    if (!folder)
+        return SXC_NO_MEMORY(&writer->account->error);
+    bool good = sxcAddHeader(writer, (SxcMember){folder, .status = &status}, (SxcPlace){fd, NULL});
     free(folder);
     return good;
+}
+
+/* A folder that has gone since it was saved is not repeated. */
+bool sxcRepeatFolderOf(SxcMemberWriter *writer, const char *path)
+{
+    int parent;
+    if (sxcOpenParentBeneath(writer->root, path, false, &parent) != 0)
+        return true;
+    int fd = openat(parent, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    close(parent);
+    if (fd < 0)
+        return true;
+    bool good = addFolderOf(writer, path, fd);
+    close(fd);
+    return good;
+}
+
+void sxcFreeMemberWriter(SxcMemberWriter *writer)
+{
+    free(writer->records.items);
 }

@@ -1,12 +1,14 @@
-/* Chooses an archive's members, and has libarchive read them: all in turn, or just those by the
- * index. */
+/* Chooses an archive's members, and has libarchive read them. An index lets it skip the others. */
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "backup/decoder.h"
 #include "backup/extract.h"
 #include "backup/index.h"
 #include "backup/walk.h"
+#include "base/arithmetic.h"
+#include "base/names.h"
 #include "base/url.h"
 
 typedef struct Restorer {
@@ -18,14 +20,13 @@ typedef struct Restorer {
     SxcNames wanted;
     bool *found; /* by wanted path */
 
-    /* Files that are not wanted, but that a wanted name is a hard link to. They take a second pass.
-     */
+    /* Unwanted files that a wanted name is a hard link to. They take a second pass. */
     SxcNames targets;
     SXC_VECTOR(SxcBytes) links; /* by target: the names, each with its terminator */
-    bool *fetched;
-    bool fetchesTargets;
+    bool *fetched;              /* by target */
+    bool fetchesTargets;        /* this is the second pass */
 
-    SxcBytes note; /* the last member's paths, if it was one, until it is known to be whole */
+    SxcBytes note; /* if the last member was a note: its paths, until it is known to be whole */
     bool isTornNote;
 
     SxcRegions ranges; /* of the archive, which libarchive is given as if they were all of it */
@@ -40,7 +41,7 @@ static bool noMemory(Restorer *restorer)
     return SXC_NO_MEMORY(&restorer->account.error);
 }
 
-/* With marks, notes that it was found. */
+/* With marks, it also notes which of the wanted paths have been found. */
 static bool isWanted(Restorer *restorer, const char *path, bool marks)
 {
     bool wanted = restorer->wanted.texts.count == 0;
@@ -52,14 +53,30 @@ static bool isWanted(Restorer *restorer, const char *path, bool marks)
     return wanted;
 }
 
+static bool isWantedInThisPass(Restorer *restorer, const char *path)
+{
+    if (restorer->fetchesTargets)
+        return sxcNamesFind(&restorer->targets, path) != SXC_NO_NAME;
+    return isWanted(restorer, path, false);
+}
+
+/* Whether only some ranges of the archive are read. */
+static bool skipsByIndex(const Restorer *restorer)
+{
+    return restorer->index.file && restorer->wanted.texts.count > 0;
+}
+
+/* Gives libarchive the ranges, and then the zeros that end an archive. */
 static la_ssize_t feed(struct archive *archive, void *context, const void **bytes)
 {
     static const uint8_t end[sxcPaxEndSize];
     Restorer *restorer = context;
     (void)archive;
     if (restorer->range >= restorer->ranges.count) {
+        bool hasEnded = restorer->range > restorer->ranges.count;
+        restorer->range++;
         *bytes = end;
-        return restorer->range++ == restorer->ranges.count ? (la_ssize_t)sizeof end : 0;
+        return hasEnded ? 0 : (la_ssize_t)sizeof end;
     }
     const SxcRegion *range = &restorer->ranges.items[restorer->range];
     const uint8_t *found;
@@ -68,9 +85,13 @@ static la_ssize_t feed(struct archive *archive, void *context, const void **byte
         return -1;
     *bytes = found;
     length = sxcMin(length, range->length - restorer->doneInRange);
-    restorer->doneInRange = (restorer->doneInRange + length) % range->length;
-    restorer->range += restorer->doneInRange == 0;
-    sxcShowProgress(&restorer->account, restorer->doneBytes += length, restorer->totalBytes);
+    restorer->doneInRange += length;
+    if (restorer->doneInRange == range->length) {
+        restorer->range++;
+        restorer->doneInRange = 0;
+    }
+    restorer->doneBytes += length;
+    sxcShowProgress(&restorer->account, restorer->doneBytes, restorer->totalBytes);
     return (la_ssize_t)length;
 }
 
@@ -84,36 +105,46 @@ static bool addRange(Restorer *restorer, uint64_t start, uint64_t length)
     return true;
 }
 
-static bool chooseRanges(Restorer *restorer)
+static bool takeIndexLine(Restorer *restorer, const SxcLine *line)
+{
+    if (line->kind == sxcLineTape && !restorer->fetchesTargets)
+        return SXC_PUSH(&restorer->decoder.reader.tapeStarts, line->offset) || noMemory(restorer);
+    bool isRead = line->kind == sxcLineNote || isWantedInThisPass(restorer, line->path);
+    if (!isRead || line->length == 0)
+        return true;
+    restorer->totalBytes += line->length;
+    return !skipsByIndex(restorer) || addRange(restorer, line->offset, line->length);
+}
+
+static bool takeIndex(Restorer *restorer)
 {
     SxcIndex *index = &restorer->index;
-    const SxcLine *line = &index->line;
-    restorer->ranges.count = restorer->range = restorer->doneInRange = restorer->doneBytes = 0;
-    restorer->totalBytes = 0;
-    bool chooses = index->file && restorer->wanted.texts.count > 0;
-    bool good = !index->file || sxcRewindIndex(index, &restorer->account.error);
-    for (; good && index->file && line->kind != sxcLineEnd;
-         good = good && sxcReadLine(index, &restorer->account.error)) {
-        if (line->kind == sxcLineTape && !restorer->fetchesTargets)
-            good =
-                SXC_PUSH(&restorer->decoder.reader.tapeStarts, line->offset) || noMemory(restorer);
-        bool wanted =
-            line->kind == sxcLineNote ||
-            (restorer->fetchesTargets ? sxcNamesFind(&restorer->targets, line->path) != SXC_NO_NAME
-                                      : isWanted(restorer, line->path, false));
-        restorer->totalBytes += wanted ? line->length : 0;
-        if (good && chooses && wanted && line->length > 0)
-            good = addRange(restorer, line->offset, line->length);
+    SxcError *error = &restorer->account.error;
+    if (!sxcRewindIndex(index, error))
+        return false;
+    while (index->line.kind != sxcLineEnd) {
+        if (!takeIndexLine(restorer, &index->line) || !sxcReadLine(index, error))
+            return false;
     }
-    return good && (chooses || addRange(restorer, 0, UINT64_MAX));
+    return true;
+}
+
+static bool chooseRanges(Restorer *restorer)
+{
+    restorer->ranges.count = restorer->range = 0;
+    restorer->doneInRange = restorer->doneBytes = restorer->totalBytes = 0;
+    if (restorer->index.file && !takeIndex(restorer))
+        return false;
+    return skipsByIndex(restorer) || addRange(restorer, 0, UINT64_MAX);
 }
 
 static bool archiveFailed(Restorer *restorer, struct archive *archive)
 {
     const char *cause = archive_error_string(archive);
-    /* The reader's own error says more. */
-    return restorer->account.error.status == sxcOk &&
-           SXC_FAIL(&restorer->account.error, sxcErrorIo,
+    /* An error that is already set says more than libarchive's. */
+    if (restorer->account.error.status != sxcOk)
+        return false;
+    return SXC_FAIL(&restorer->account.error, sxcErrorIo,
                     "the archive is cut off or damaged, or is not one: %s",
                     cause ? cause : "it cannot be read");
 }
@@ -123,15 +154,20 @@ static void list(Restorer *restorer, struct archive_entry *entry, const char *pa
     const char *user = archive_entry_uname(entry);
     const char *group = archive_entry_gname(entry);
     const char *hardLink = archive_entry_hardlink(entry);
-    restorer->job->onListed(restorer->job->archive.command.context,
-                            &(SxcListed){path, hardLink ? hardLink : archive_entry_symlink(entry),
-                                         hardLink, false, archive_entry_strmode(entry),
-                                         user ? user : "", group ? group : "",
-                                         archive_entry_uid(entry), archive_entry_gid(entry),
-                                         archive_entry_size(entry), archive_entry_mtime(entry)});
+    SxcListed member = {.path = path,
+                        .target = hardLink ? hardLink : archive_entry_symlink(entry),
+                        .isHardLink = hardLink != NULL,
+                        .mode = archive_entry_strmode(entry),
+                        .user = user ? user : "",
+                        .group = group ? group : "",
+                        .uid = archive_entry_uid(entry),
+                        .gid = archive_entry_gid(entry),
+                        .size = archive_entry_size(entry),
+                        .modified = archive_entry_mtime(entry)};
+    restorer->job->onListed(restorer->job->archive.command.context, &member);
 }
 
-static void delete (Restorer *restorer, const char *path)
+static void deletePath(Restorer *restorer, const char *path)
 {
     if (restorer->job->onListed) {
         restorer->job->onListed(restorer->job->archive.command.context,
@@ -142,71 +178,95 @@ static void delete (Restorer *restorer, const char *path)
     }
 }
 
-static void heed(Restorer *restorer, const char *path, bool isTorn)
+static void reportTorn(Restorer *restorer, const char *path)
 {
-    uint32_t target = sxcNamesFind(&restorer->targets, path);
-    if (isTorn &&
-        (restorer->fetchesTargets ? target != SXC_NO_NAME : isWanted(restorer, path, false)))
+    if (isWantedInThisPass(restorer, path))
         sxcNotify(&restorer->account, sxcNoticeFailed, path,
                   "it kept changing or could not be read when it was saved, so it may be wrong");
-    if (isTorn || restorer->fetchesTargets)
-        return;
+}
+
+/* Deletes the path if it is wanted, and otherwise the wanted paths below it. */
+static void deleteWanted(Restorer *restorer, const char *path)
+{
     if (isWanted(restorer, path, true)) {
-        delete (restorer, path);
+        deletePath(restorer, path);
         return;
     }
     for (size_t i = 0; i < restorer->wanted.texts.count; i++) {
         if (sxcIsWithin(restorer->wanted.texts.items[i], path)) {
             restorer->found[i] = true;
-            delete (restorer, restorer->wanted.texts.items[i]);
+            deletePath(restorer, restorer->wanted.texts.items[i]);
         }
     }
+}
+
+/* For a name that sxcNormalPath has just refused. */
+static bool refuseName(Restorer *restorer, const char *name)
+{
+    if (errno == ENOMEM)
+        return noMemory(restorer);
+    if (!restorer->fetchesTargets)
+        sxcNotify(&restorer->account, sxcNoticeFailed, name, "it would lead out of the directory");
+    return true;
+}
+
+static bool takeNotedName(Restorer *restorer, const char *name)
+{
+    char *path = sxcNormalPath(name);
+    if (!path)
+        return refuseName(restorer, name);
+    if (restorer->isTornNote)
+        reportTorn(restorer, path);
+    else if (!restorer->fetchesTargets)
+        deleteWanted(restorer, path);
+    free(path);
+    return true;
 }
 
 static bool readNote(Restorer *restorer, struct archive *archive, bool isTorn)
 {
     char chunk[4096];
-    la_ssize_t length;
     restorer->isTornNote = isTorn;
-    while ((length = archive_read_data(archive, chunk, sizeof chunk)) > 0) {
+    for (;;) {
+        la_ssize_t length = archive_read_data(archive, chunk, sizeof chunk);
+        if (length <= 0)
+            return length == 0 || archiveFailed(restorer, archive);
         if (!sxcAppend(&restorer->note, chunk, (size_t)length))
             return noMemory(restorer);
     }
-    return length == 0 || archiveFailed(restorer, archive);
 }
 
-/* A note waits as a file does: a path that is cut short may name a folder above it. */
+/*
+ * Acts on the last member, now that it is known to be whole. A note has to wait as a file does,
+ * since a path that is cut short may name a folder above it.
+ */
 static bool acceptLast(Restorer *restorer)
 {
     SxcBytes *note = &restorer->note;
     for (size_t at = 0; at < note->count && memchr(note->items + at, 0, note->count - at);) {
         const char *name = (const char *)note->items + at;
-        char *path = sxcNormalPath(name);
-        if (path)
-            heed(restorer, path, restorer->isTornNote);
-        else
-            sxcNotify(&restorer->account, sxcNoticeFailed, name,
-                      "it would lead out of the directory");
-        free(path);
+        if (!takeNotedName(restorer, name))
+            return false;
         at += strlen(name) + 1;
     }
     note->count = 0;
-    return sxcAcceptDraft(&restorer->extractor);
+    return sxcAcceptLastFile(&restorer->extractor);
 }
 
+/* Leaves a link to an unwanted file for the second pass. */
 static bool deferLink(Restorer *restorer, const char *path, const char *target)
 {
-    uint32_t number = SXC_RESERVE(&restorer->links, restorer->links.count + 1)
-                          ? sxcNamesAdd(&restorer->targets, target)
-                          : SXC_NO_NAME;
+    if (!SXC_RESERVE(&restorer->links, restorer->links.count + 1))
+        return noMemory(restorer);
+    uint32_t number = sxcNamesAdd(&restorer->targets, target);
+    if (number == SXC_NO_NAME)
+        return noMemory(restorer);
     if (number == restorer->links.count)
         restorer->links.items[restorer->links.count++] = (SxcBytes){0};
-    return (number != SXC_NO_NAME &&
-            sxcAppend(&restorer->links.items[number], path, strlen(path) + 1)) ||
-           noMemory(restorer);
+    return sxcAppendText(&restorer->links.items[number], path) || noMemory(restorer);
 }
 
-/* Under the first of its wanted names. */
+/* Extracts a target under the first of its wanted names, and links the others to that. */
 static bool fetchTarget(Restorer *restorer, struct archive *archive, struct archive_entry *entry,
                         const char *path)
 {
@@ -226,7 +286,8 @@ static bool takeMember(Restorer *restorer, struct archive *archive, struct archi
                        const char *path, const char *target)
 {
     const char *group = archive_entry_gname(entry);
-    if (restorer->decoder.reader.id[0] && group && strcmp(group, SXC_NOTE_GROUP) == 0)
+    bool isOurArchive = restorer->decoder.reader.id[0];
+    if (isOurArchive && group && strcmp(group, SXC_NOTE_GROUP) == 0)
         return readNote(restorer, archive, sxcStartsWith(path, SXC_TORN_NOTE));
     if (restorer->fetchesTargets)
         return fetchTarget(restorer, archive, entry, path);
@@ -249,21 +310,17 @@ static bool takeEntry(Restorer *restorer, struct archive *archive, struct archiv
     const char *link = archive_entry_hardlink(entry);
     char *path = sxcNormalPath(name ? name : "..");
     char *target = path && link ? sxcNormalPath(link) : NULL;
-    bool good = true;
-    if (path && (target || !link))
-        good =
-            takeMember(restorer, archive, entry, path, target) || archiveFailed(restorer, archive);
-    else if (errno == ENOMEM)
-        good = noMemory(restorer);
-    else if (!restorer->fetchesTargets)
-        sxcNotify(&restorer->account, sxcNoticeFailed, name ? name : "",
-                  "it would lead out of the directory");
+    bool good;
+    if (!path || (link && !target))
+        good = refuseName(restorer, name ? name : "");
+    else
+        good = takeMember(restorer, archive, entry, path, target);
     free(path);
     free(target);
-    return good;
+    return good || archiveFailed(restorer, archive);
 }
 
-/* In the C locale it leaves a name as it is, and warns that it could not convert it. */
+/* In the C locale libarchive leaves a name as it is, and warns that it could not convert it. */
 static bool isUsable(struct archive *archive, int status)
 {
     const char *warning = archive_error_string(archive);
@@ -271,42 +328,72 @@ static bool isUsable(struct archive *archive, int status)
            (status == ARCHIVE_WARN && warning && strstr(warning, "converted"));
 }
 
-static bool readThrough(Restorer *restorer)
+static bool takeEntries(Restorer *restorer, struct archive *archive)
+{
+    for (;;) {
+        struct archive_entry *entry;
+        int status = archive_read_next_header(archive, &entry);
+        if (status == ARCHIVE_EOF)
+            return restorer->account.error.status == sxcOk;
+        if (!isUsable(archive, status))
+            return archiveFailed(restorer, archive);
+        if (!acceptLast(restorer) || !takeEntry(restorer, archive, entry))
+            return false;
+        /* A disk never runs out of bytes, so there only what follows a member shows it whole. */
+        bool isOnTape = restorer->decoder.reader.readSize > 0;
+        if (isOnTape && !acceptLast(restorer))
+            return false;
+    }
+}
+
+/* Checks what follows the last member, which ends after so many of the bytes that were fed. */
+static bool checkEnd(Restorer *restorer, uint64_t end)
+{
+    if (!skipsByIndex(restorer))
+        return sxcCheckEnd(&restorer->decoder, end);
+    if (end != restorer->totalBytes)
+        return SXC_FAIL(&restorer->account.error, sxcErrorIo,
+                        "the archive is damaged: it does not agree with its index");
+    return true;
+}
+
+static bool readMembers(Restorer *restorer, struct archive *archive)
+{
+    const SxcRestoreJob *job = restorer->job;
+    if (!chooseRanges(restorer))
+        return false;
+    if (archive_read_support_format_tar(archive) != ARCHIVE_OK)
+        return noMemory(restorer);
+    if (archive_read_open(archive, restorer, NULL, feed, NULL) != ARCHIVE_OK)
+        return archiveFailed(restorer, archive);
+    /* The folder is created only now that there is an archive to restore. */
+    bool needsFolder = !job->onListed && !restorer->fetchesTargets;
+    if (needsFolder &&
+        !sxcOpenExtractor(&restorer->extractor, &restorer->account, job->numericOwners))
+        return false;
+    if (!takeEntries(restorer, archive))
+        return false;
+    uint64_t end = (uint64_t)archive_read_header_position(archive);
+    return checkEnd(restorer, end) && acceptLast(restorer);
+}
+
+static bool runPass(Restorer *restorer)
 {
     struct archive *archive = archive_read_new();
     if (!archive)
         return noMemory(restorer);
-    struct archive_entry *entry;
-    int status = ARCHIVE_OK;
-    bool good = chooseRanges(restorer) &&
-                ((archive_read_support_format_tar(archive) == ARCHIVE_OK &&
-                  archive_read_open(archive, restorer, NULL, feed, NULL) == ARCHIVE_OK) ||
-                 archiveFailed(restorer, archive));
-    if (good && !restorer->job->onListed && !restorer->fetchesTargets)
-        good = sxcOpenExtractor(&restorer->extractor, &restorer->account,
-                                restorer->job->numericOwners);
-    /* A disk never runs out of bytes, so only what follows a member shows that it is whole. */
-    while (good && (status = archive_read_next_header(archive, &entry)) != ARCHIVE_EOF)
-        good = (isUsable(archive, status) || archiveFailed(restorer, archive)) &&
-               acceptLast(restorer) && takeEntry(restorer, archive, entry) &&
-               (!restorer->decoder.reader.readSize || acceptLast(restorer));
-    good = good && restorer->account.error.status == sxcOk;
-    uint64_t end = (uint64_t)archive_read_header_position(archive);
+    bool good = readMembers(restorer, archive);
     archive_read_free(archive);
-    if (!good || !restorer->index.file || restorer->wanted.texts.count == 0)
-        return good && sxcCheckEnd(&restorer->decoder, end) && acceptLast(restorer);
-    return end == restorer->totalBytes
-               ? acceptLast(restorer)
-               : SXC_FAIL(&restorer->account.error, sxcErrorIo,
-                          "the archive is damaged: it does not agree with its index");
+    return good;
 }
 
 static bool fetchTargets(Restorer *restorer)
 {
     restorer->fetchesTargets = true;
-    if (!(restorer->fetched = sxcAllocate(restorer->links.count, sizeof *restorer->fetched)))
+    restorer->fetched = sxcAllocate(restorer->links.count, sizeof *restorer->fetched);
+    if (!restorer->fetched)
         return noMemory(restorer);
-    if (!readThrough(restorer))
+    if (!runPass(restorer))
         return false;
     for (size_t i = 0; i < restorer->links.count; i++) {
         if (!restorer->fetched[i])
@@ -316,12 +403,10 @@ static bool fetchTargets(Restorer *restorer)
     return true;
 }
 
-static bool prepare(Restorer *restorer)
+static bool takeWantedPaths(Restorer *restorer)
 {
     const SxcRestoreJob *job = restorer->job;
-    SxcReader *reader = &restorer->decoder.reader;
     SxcError *error = &restorer->account.error;
-    const SxcIndexHead *head = &restorer->index.head;
     for (size_t i = 0; i < job->pathCount; i++) {
         char *path = sxcNormalPath(job->paths[i]);
         if (!path && errno == EINVAL)
@@ -332,6 +417,16 @@ static bool prepare(Restorer *restorer)
         if (!added)
             return noMemory(restorer);
     }
+    restorer->found = sxcAllocate(job->pathCount, sizeof *restorer->found);
+    return restorer->found || noMemory(restorer);
+}
+
+static bool prepareReader(Restorer *restorer)
+{
+    const SxcRestoreJob *job = restorer->job;
+    SxcReader *reader = &restorer->decoder.reader;
+    SxcError *error = &restorer->account.error;
+    const SxcIndexHead *head = &restorer->index.head;
     if (job->archive.index && !sxcOpenIndex(&restorer->index, job->archive.index, error))
         return false;
     *reader = (SxcReader){&restorer->account,
@@ -342,14 +437,16 @@ static bool prepare(Restorer *restorer)
         restorer->index.file && restorer->index.line.kind != sxcLineTransformed;
     memcpy(reader->id, head->id, sizeof reader->id);
     restorer->account.totals->archiveNumber = reader->archiveNumber;
-    return (restorer->found = sxcAllocate(job->pathCount, sizeof *restorer->found)) ||
-           noMemory(restorer);
+    return true;
 }
 
 static void restore(Restorer *restorer)
 {
-    if (!prepare(restorer) || !readThrough(restorer) ||
-        (restorer->links.count > 0 && !fetchTargets(restorer)))
+    if (!takeWantedPaths(restorer) || !prepareReader(restorer))
+        return;
+    if (!runPass(restorer))
+        return;
+    if (restorer->links.count > 0 && !fetchTargets(restorer))
         return;
     for (size_t i = 0; !restorer->job->mayLackPaths && i < restorer->wanted.texts.count; i++) {
         if (!restorer->found[i])

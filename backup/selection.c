@@ -1,5 +1,6 @@
 #include "backup/selection.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <limits.h>
@@ -13,22 +14,27 @@ static bool isAtEntry(const SxcSelection *selection)
     return selection->since.file && selection->since.line.kind != sxcLineEnd;
 }
 
+static bool isEntryOrEnd(const SxcLine *line)
+{
+    return line->kind == sxcLineFile || line->kind == sxcLineFolder || line->kind == sxcLineEnd;
+}
+
 static bool advance(SxcSelection *selection, SxcError *error)
 {
-    const SxcLine *line = &selection->since.line;
     do {
         if (!sxcReadLine(&selection->since, error))
             return false;
-    } while (line->kind != sxcLineFile && line->kind != sxcLineFolder && line->kind != sxcLineEnd);
+    } while (!isEntryOrEnd(&selection->since.line));
     return true;
 }
 
 bool sxcOpenSelection(SxcSelection *selection, SxcError *error)
 {
-    const SxcLine *line = &selection->since.line;
-    return !selection->job->since ||
-           (sxcOpenIndex(&selection->since, selection->job->since, error) &&
-            (line->kind == sxcLineFolder || line->kind == sxcLineEnd || advance(selection, error)));
+    if (!selection->job->since)
+        return true;
+    if (!sxcOpenIndex(&selection->since, selection->job->since, error))
+        return false;
+    return isEntryOrEnd(&selection->since.line) || advance(selection, error);
 }
 
 void sxcCloseSelection(SxcSelection *selection)
@@ -37,73 +43,109 @@ void sxcCloseSelection(SxcSelection *selection)
     free(selection->deleted.items);
 }
 
+/* A pattern with a slash, other than at its end, is for the whole path. Others are for the name. */
+static bool matches(const char *given, const SxcWalk *walk)
+{
+    char pattern[PATH_MAX];
+    size_t length = strlen(sxcFormat(pattern, sizeof pattern, "%s", given));
+    while (length > 1 && pattern[length - 1] == '/')
+        pattern[--length] = '\0';
+    if (!strchr(pattern, '/'))
+        return fnmatch(pattern, walk->name, 0) == 0;
+    size_t prefixLength = sxcStartsWith(pattern, "./") ? 2 : pattern[0] == '/';
+    return fnmatch(pattern + prefixLength, walk->path.items + strlen("./"), FNM_PATHNAME) == 0;
+}
+
 bool sxcIsExcluded(const SxcSelection *selection, const SxcWalk *walk)
 {
-    for (size_t i = 0; walk->folders.count > 0 && i < selection->job->excludeCount; i++) {
-        char pattern[PATH_MAX];
-        size_t length =
-            strlen(sxcFormat(pattern, sizeof pattern, "%s", selection->job->excludes[i]));
-        while (length > 1 && pattern[length - 1] == '/')
-            pattern[--length] = '\0';
-        const char *relative = pattern + (sxcStartsWith(pattern, "./") ? 2 : pattern[0] == '/');
-        if (strchr(pattern, '/') ? fnmatch(relative, walk->path.items + 2, FNM_PATHNAME) == 0
-                                 : fnmatch(pattern, walk->name, 0) == 0)
+    if (walk->folders.count == 0)
+        return false;
+    for (size_t i = 0; i < selection->job->excludeCount; i++) {
+        if (matches(selection->job->excludes[i], walk))
             return true;
     }
     return false;
+}
+
+typedef struct Survey {
+    const SxcSelection *selection;
+    bool (*visit)(void *context, const char *path, const struct stat *status);
+    void *context;
+    SxcWalk walk;
+    dev_t device; /* of the top folder */
+} Survey;
+
+static bool surveyEntry(Survey *survey, SxcError *error)
+{
+    const SxcBackupJob *job = survey->selection->job;
+    const SxcCommand *command = &job->archive.command;
+    SxcWalk *walk = &survey->walk;
+    struct stat status;
+    if (sxcIsExcluded(survey->selection, walk))
+        return true;
+    if (fstatat(walk->parent, walk->name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        return true;
+    if (walk->folders.count == 0)
+        survey->device = status.st_dev;
+    if (command->isCancelled && command->isCancelled(command->context))
+        return SXC_FAIL(error, sxcErrorCancelled, "cancelled");
+    if (!survey->visit(survey->context, walk->path.items, &status))
+        return false;
+    bool isOutside = job->staysOnFileSystem && status.st_dev != survey->device;
+    if (!S_ISDIR(status.st_mode) || isOutside)
+        return true;
+    int fd = openat(walk->parent, walk->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (fd >= 0 && sxcDescend(walk, fd) == ENOMEM)
+        return SXC_NO_MEMORY(error);
+    return true;
 }
 
 bool sxcSurvey(const SxcSelection *selection, int root,
                bool (*visit)(void *context, const char *path, const struct stat *status),
                void *context, SxcError *error)
 {
-    const SxcCommand *command = &selection->job->archive.command;
-    SxcWalk walk = {0};
-    dev_t device = 0;
-    bool good = sxcStartWalk(&walk, root) || SXC_NO_MEMORY(error);
-    for (bool more = good; more; more = good && sxcWalkOn(&walk)) {
-        struct stat status;
-        if (sxcIsExcluded(selection, &walk) ||
-            fstatat(walk.parent, walk.name, &status, AT_SYMLINK_NOFOLLOW) != 0)
-            continue;
-        device = walk.folders.count == 0 ? status.st_dev : device;
-        good = (!command->isCancelled || !command->isCancelled(command->context) ||
-                SXC_FAIL(error, sxcErrorCancelled, "cancelled")) &&
-               visit(context, walk.path.items, &status);
-        if (S_ISDIR(status.st_mode) &&
-            (status.st_dev == device || !selection->job->staysOnFileSystem)) {
-            int fd =
-                openat(walk.parent, walk.name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-            if (fd >= 0)
-                sxcDescend(&walk, fd);
-        }
-    }
-    sxcEndWalk(&walk);
+    Survey survey = {selection, visit, .context = context};
+    bool good = sxcStartWalk(&survey.walk, root) || SXC_NO_MEMORY(error);
+    for (bool more = true; good && more; more = sxcWalkOn(&survey.walk))
+        good = surveyEntry(&survey, error);
+    sxcEndWalk(&survey.walk);
     return good;
 }
 
-/* The entry that the earlier index is at, with all below it. */
-static bool delete (SxcSelection *selection, SxcError *error)
+/* Counts the entry that the earlier index is at as deleted, with all below it. */
+static bool deleteEntry(SxcSelection *selection, SxcError *error)
 {
     const SxcLine *line = &selection->since.line;
     size_t at = selection->deleted.count;
-    if (!sxcAppend(&selection->deleted, line->path, strlen(line->path) + 1))
+    if (!sxcAppendText(&selection->deleted, line->path))
         return SXC_NO_MEMORY(error);
-    bool good = true;
-    for (; good && isAtEntry(selection) &&
-           sxcIsWithin(line->path, (char *)selection->deleted.items + at);
-         selection->deletedCount++)
-        good = advance(selection, error);
-    return good;
+    const char *top = (const char *)selection->deleted.items + at;
+    while (isAtEntry(selection) && sxcIsWithin(line->path, top)) {
+        selection->deletedCount++;
+        if (!advance(selection, error))
+            return false;
+    }
+    return true;
 }
 
+/* NULL stands for a path after all others. */
 static bool deleteBefore(SxcSelection *selection, const char *path, SxcError *error)
 {
-    bool good = true;
-    while (good && isAtEntry(selection) &&
-           (!path || sxcComparePaths(selection->since.line.path, path) < 0))
-        good = delete (selection, error);
-    return good;
+    while (isAtEntry(selection)) {
+        if (path && sxcComparePaths(selection->since.line.path, path) >= 0)
+            break;
+        if (!deleteEntry(selection, error))
+            return false;
+    }
+    return true;
+}
+
+static bool isUnchangedFile(const SxcLine *old, const struct stat *status)
+{
+    if (old->kind != sxcLineFile || old->changed == 0)
+        return false;
+    return old->inode == status->st_ino && old->size == (uint64_t)status->st_size &&
+           old->changed == sxcChangeOf(status);
 }
 
 bool sxcJudge(SxcSelection *selection, const char *path, const struct stat *status,
@@ -117,11 +159,9 @@ bool sxcJudge(SxcSelection *selection, const char *path, const struct stat *stat
         return true;
     if ((old->kind == sxcLineFolder) != S_ISDIR(status->st_mode)) {
         *verdict = sxcReplacesOtherKind;
-        return delete (selection, error);
+        return deleteEntry(selection, error);
     }
-    if (old->kind == sxcLineFile && old->inode == status->st_ino &&
-        old->size == (uint64_t)status->st_size && old->changed &&
-        old->changed == sxcChangeOf(status))
+    if (isUnchangedFile(old, status))
         *verdict = sxcIsAsBefore;
     return advance(selection, error);
 }

@@ -20,30 +20,33 @@ typedef enum SxcVerdict {
     sxcReplacesOtherKind /* and the old one is among the deleted */
 } SxcVerdict;
 
-/* Each bool is false with the error set. Entries come in the order of a walk. */
+/* Each function with an error is false when it sets that. Entries come in the order of a walk. */
+
+/* Opens the job's earlier index, if it has one. */
 bool sxcOpenSelection(SxcSelection *selection, SxcError *error);
+
+/* Call it even if opening failed. */
 void sxcCloseSelection(SxcSelection *selection);
 
+/* Whether one of the job's patterns matches the walk's entry. The top folder never matches. */
 bool sxcIsExcluded(const SxcSelection *selection, const SxcWalk *walk);
 
-/* Visits each entry that is not excluded and can be seen, and tells of none that cannot. */
+/* Visits each entry that is not excluded. It silently passes over those that cannot be read. */
 bool sxcSurvey(const SxcSelection *selection, int root,
                bool (*visit)(void *context, const char *path, const struct stat *status),
                void *context, SxcError *error);
 
+/* Compares the entry with the earlier index. That index's entries before it have been deleted. */
 bool sxcJudge(SxcSelection *selection, const char *path, const struct stat *status,
               SxcVerdict *verdict, SxcError *error);
 
-/* The entry and all below it are not looked at, so they are not deleted. They stay in the new
- * index. */
+/*
+ * For an entry that is not looked at: carries it and all below it from the earlier index to the new
+ * one, so that they do not count as deleted.
+ */
 bool sxcPassOver(SxcSelection *selection, const char *path, SxcIndex *index, SxcError *error);
 
-/* After the last entry. */
+/* After the last entry: all that is left of the earlier index has been deleted. */
 bool sxcFindLastDeleted(SxcSelection *selection, SxcError *error);
-
-static inline uint64_t sxcChangeOf(const struct stat *status)
-{
-    return (uint64_t)status->st_ctim.tv_sec * 1000000000 + (uint64_t)status->st_ctim.tv_nsec;
-}
 
 #endif

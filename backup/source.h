@@ -7,21 +7,29 @@
 #include "backup/medium.h"
 
 /* All zeros to begin with. */
-typedef struct SxcSource {
+typedef struct SxcSourceDisk {
     SxcLayers layers;
-    const char *url;     /* NULL if there is none */
-    const SxcSpots *map; /* of the file system on it */
-    const char *code;    /* and then why not, as a fallback */
-    char reason[SXC_MESSAGE_SIZE];
-} SxcSource;
+    const char *url;           /* NULL if there is none */
+    const SxcFileExtents *map; /* where the file system lies on it */
 
-/* Fails if the job names a disk that cannot be shown to hold this folder. */
-bool sxcFindSource(SxcSource *source, const SxcBackupJob *job, int folder, SxcError *error);
+    /* If there is none: why the host reads the files. */
+    const char *code;
+    char reason[SXC_MESSAGE_SIZE];
+    SxcRemedy remedy;
+} SxcSourceDisk;
+
+/* Finding none is no failure, unless the job names a disk that cannot be shown to hold the folder.
+ */
+bool sxcFindSourceDisk(SxcSourceDisk *source, const SxcBackupJob *job, int folder, SxcError *error);
+
+/* Has the host read the files after all. The code must be a constant. */
+void sxcDropSourceDisk(SxcSourceDisk *source, const char *code, const char *reason);
+
+/* Call it even if finding the disk failed. */
+void sxcFreeSourceDisk(SxcSourceDisk *source);
 
 /* Fails if the archive's disk is one that holds the folder, whether or not a mover reads it. */
 bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int folder,
                          SxcError *error);
-
-void sxcDropSource(SxcSource *source, const char *code, const char *reason);
 
 #endif

@@ -2,7 +2,9 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "base/arithmetic.h"
 #include "base/file.h"
 
 #define MOST_LITERAL_BYTES (4 * SXC_MIB)
@@ -17,7 +19,7 @@ static bool noMemory(const SxcStream *stream)
     return SXC_NO_MEMORY(&stream->sender.account->error);
 }
 
-/* A transform takes any amount. */
+/* The unit in which bytes are handed over. A transform takes any amount. */
 static uint64_t recordSizeOf(const SxcStream *stream)
 {
     return sxcIsTransformed(stream->sender.job) ? 1 : stream->sender.index->head.recordSize;
@@ -33,7 +35,9 @@ bool sxcPlacePiece(SxcStream *stream, SxcArchivePiece piece)
             return true;
         }
     }
-    return piece.length == 0 || SXC_PUSH(&stream->pieces, piece) || noMemory(stream);
+    if (piece.length == 0)
+        return true;
+    return SXC_PUSH(&stream->pieces, piece) || noMemory(stream);
 }
 
 bool sxcPlaceLiterals(SxcStream *stream)
@@ -41,6 +45,18 @@ bool sxcPlaceLiterals(SxcStream *stream)
     SxcArchivePiece piece = {stream->placed, stream->literals.count - stream->placed, -1, 0};
     stream->placed = stream->literals.count;
     return sxcPlacePiece(stream, piece);
+}
+
+bool sxcAddLiterals(SxcStream *stream, const void *bytes, size_t length)
+{
+    if (!sxcAppend(&stream->literals, bytes, length))
+        return noMemory(stream);
+    return sxcPlaceLiterals(stream);
+}
+
+bool sxcPadToBlock(SxcStream *stream)
+{
+    return sxcAddLiterals(stream, NULL, sxcGapTo(stream->length, sxcPaxBlock));
 }
 
 bool sxcTakeBack(SxcStream *stream, uint64_t length)
@@ -112,8 +128,8 @@ static bool handOver(SxcStream *stream, uint64_t bytes, bool areLast)
 {
     if (!SXC_RESERVE(&stream->orders, stream->pieces.count + 1))
         return noMemory(stream);
-    if (!sxcHandOver(&stream->sender, stream->orders.items, composeOrders(stream, bytes), bytes,
-                     areLast))
+    size_t count = composeOrders(stream, bytes);
+    if (!sxcHandOver(&stream->sender, stream->orders.items, count, bytes, areLast))
         return false;
     dropFirst(stream, bytes);
     return true;
@@ -122,8 +138,9 @@ static bool handOver(SxcStream *stream, uint64_t bytes, bool areLast)
 bool sxcSendRecords(SxcStream *stream, bool waits)
 {
     uint64_t bytes = sxcRoundDown(stream->length - stream->sender.handed, recordSizeOf(stream));
-    return (bytes == 0 || handOver(stream, bytes, false)) &&
-           (!waits || sxcAwaitSent(&stream->sender));
+    if (bytes > 0 && !handOver(stream, bytes, false))
+        return false;
+    return !waits || sxcAwaitSent(&stream->sender);
 }
 
 bool sxcFinishStream(SxcStream *stream)
@@ -132,31 +149,42 @@ bool sxcFinishStream(SxcStream *stream)
            sxcFinishSending(&stream->sender);
 }
 
+/* Fills the buffer with the waiting pieces, and adds those read from files to the count of bytes.
+ */
+static int readPieces(const SxcStream *stream, uint8_t *buffer, uint64_t *bytes)
+{
+    for (size_t i = 0; i < stream->pieces.count; i++) {
+        const SxcArchivePiece *piece = &stream->pieces.items[i];
+        if (piece->fd < 0) {
+            memcpy(buffer, stream->literals.items + piece->start, piece->length);
+        } else {
+            int problem = sxcReadAt(piece->fd, buffer, piece->length, piece->inFile);
+            /* A file that has shrunk will be seen to have changed. */
+            if (problem && problem != ENODATA)
+                return problem;
+            *bytes += piece->length;
+        }
+        buffer += piece->length;
+    }
+    return 0;
+}
+
 bool sxcFetchRest(SxcStream *stream, uint64_t *bytes)
 {
     SxcBytes literals = {0};
     if (!sxcAppend(&literals, NULL, stream->length - stream->sender.handed))
         return noMemory(stream);
-    int problem = 0;
-    uint8_t *next = literals.items;
-    for (size_t i = 0; i < stream->pieces.count; next += stream->pieces.items[i++].length) {
-        const SxcArchivePiece *piece = &stream->pieces.items[i];
-        if (piece->fd < 0) {
-            memcpy(next, stream->literals.items + piece->start, piece->length);
-            continue;
-        }
-        /* A file that has shrunk will be seen to have changed. */
-        int latest = sxcReadAt(piece->fd, next, piece->length, piece->inFile);
-        problem = latest && latest != ENODATA ? latest : problem;
-        *bytes += piece->length;
+    int problem = readPieces(stream, literals.items, bytes);
+    if (problem) {
+        free(literals.items);
+        return SXC_FAIL(&stream->sender.account->error, sxcErrorIo,
+                        "cannot read the last files: %s", sxcErrnoText(problem));
     }
     free(stream->literals.items);
     stream->literals = literals;
     stream->length = stream->sender.handed;
     stream->pieces.count = stream->placed = 0;
-    return sxcPlaceLiterals(stream) &&
-           (!problem || SXC_FAIL(&stream->sender.account->error, sxcErrorIo,
-                                 "cannot read the last files: %s", sxcErrnoText(problem)));
+    return sxcPlaceLiterals(stream);
 }
 
 void sxcCloseStream(SxcStream *stream)

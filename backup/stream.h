@@ -27,11 +27,20 @@ typedef struct SxcStream {
 
 /* Puts what has been appended to the literals at the end of the archive. */
 bool sxcPlaceLiterals(SxcStream *stream);
+
+/* Puts the host's bytes, or zeros for NULL, at the end of the archive. */
+bool sxcAddLiterals(SxcStream *stream, const void *bytes, size_t length);
+
+/* Adds zeros up to the end of the archive's block. */
+bool sxcPadToBlock(SxcStream *stream);
+
+/* Puts a piece at the end of the archive. Its file must stay open until it has been sent. */
 bool sxcPlacePiece(SxcStream *stream, SxcArchivePiece piece);
 
 /* Takes back all after this length of the archive. False, with no error, if that is too late. */
 bool sxcTakeBack(SxcStream *stream, uint64_t length);
 
+/* Whether enough waits that it should be sent before more is added. */
 bool sxcStreamIsFull(const SxcStream *stream);
 
 /* Starts to send all the whole records, and may wait for that to end. */
@@ -43,6 +52,7 @@ bool sxcFetchRest(SxcStream *stream, uint64_t *bytes);
 /* Sends the rest, padded, and a filemark, and flushes. */
 bool sxcFinishStream(SxcStream *stream);
 
+/* Cancels what is still being sent, and frees the stream. */
 void sxcCloseStream(SxcStream *stream);
 
 #endif

@@ -45,35 +45,46 @@ static int compareNames(const void *a, const void *b)
 static int readNames(SxcFolder *folder)
 {
     _Alignas(struct dirent64) char entries[32768];
-    ssize_t length;
-    while ((length = getdents64(folder->fd, entries, sizeof entries)) > 0) {
+    for (;;) {
+        ssize_t length = getdents64(folder->fd, entries, sizeof entries);
+        if (length <= 0)
+            return length < 0 ? errno : 0;
         for (ssize_t at = 0; at < length; at += ((struct dirent64 *)(entries + at))->d_reclen) {
             const char *name = entries + at + offsetof(struct dirent64, d_name);
-            if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
-                !sxcAppend(&folder->text, name, strlen(name) + 1))
+            bool isEntry = strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
+            if (isEntry && !sxcAppendText(&folder->text, name))
                 return ENOMEM;
         }
     }
-    return length < 0 ? errno : 0;
+}
+
+/* Also makes room for each name in the walk's path, so that walking on cannot fail. */
+static bool sortNames(SxcWalk *walk, SxcFolder *folder)
+{
+    for (size_t at = 0, size; at < folder->text.count; at += size) {
+        char *name = (char *)folder->text.items + at;
+        size = strlen(name) + 1;
+        if (!SXC_PUSH(&folder->names, name))
+            return false;
+        if (!SXC_RESERVE(&walk->path, folder->pathLength + 1 + size))
+            return false;
+    }
+    if (folder->names.count > 1)
+        qsort(folder->names.items, folder->names.count, sizeof(char *), compareNames);
+    return true;
 }
 
 int sxcDescend(SxcWalk *walk, int fd)
 {
     SxcFolder folder = {.fd = fd, .pathLength = strlen(walk->path.items)};
     int problem = readNames(&folder);
-    for (size_t at = 0, size; !problem && at < folder.text.count; at += size) {
-        char *name = (char *)folder.text.items + at;
-        size = strlen(name) + 1;
-        if (!SXC_PUSH(&folder.names, name) ||
-            !SXC_RESERVE(&walk->path, folder.pathLength + 1 + size))
-            problem = ENOMEM;
-    }
-    if (!problem && folder.names.count > 1)
-        qsort(folder.names.items, folder.names.count, sizeof(char *), compareNames);
-    if (!problem && SXC_PUSH(&walk->folders, folder))
-        return 0;
-    freeFolder(&folder);
-    return problem ? problem : ENOMEM;
+    if (!problem && !sortNames(walk, &folder))
+        problem = ENOMEM;
+    if (!problem && !SXC_PUSH(&walk->folders, folder))
+        problem = ENOMEM;
+    if (problem)
+        freeFolder(&folder);
+    return problem;
 }
 
 void sxcEndWalk(SxcWalk *walk)
@@ -84,15 +95,20 @@ void sxcEndWalk(SxcWalk *walk)
     free(walk->path.items);
 }
 
+/* A folder's entries come before any name that merely starts with the folder's. */
 static int rankOf(char byte)
 {
-    return byte == '/' ? 1 : byte ? 1 + (unsigned char)byte : 0;
+    if (byte == '\0')
+        return 0;
+    return byte == '/' ? 1 : 1 + (unsigned char)byte;
 }
 
 int sxcComparePaths(const char *a, const char *b)
 {
-    for (; *a && *a == *b; a++)
+    while (*a && *a == *b) {
+        a++;
         b++;
+    }
     return rankOf(*a) - rankOf(*b);
 }
 
@@ -108,8 +124,8 @@ char *sxcNormalPath(const char *path)
     if (!normal)
         return NULL;
     char *end = stpcpy(normal, ".");
-    for (size_t length; *(path += strspn(path, "/")); path += length) {
-        length = strcspn(path, "/");
+    for (path += strspn(path, "/"); *path; path += strspn(path, "/")) {
+        size_t length = strcspn(path, "/");
         if (length == 2 && strncmp(path, "..", 2) == 0) {
             free(normal);
             errno = EINVAL;
@@ -119,6 +135,7 @@ char *sxcNormalPath(const char *path)
             *end++ = '/';
             end = mempcpy(end, path, length);
         }
+        path += length;
     }
     *end = '\0';
     return normal;

@@ -4,9 +4,10 @@
 
 #include "base/vector.h"
 
+/* A folder that the walk is in. */
 typedef struct SxcFolder {
     int fd;
-    SxcBytes text;
+    SxcBytes text; /* the names, each with its terminator */
     SXC_VECTOR(char *) names;
     size_t next;
     size_t pathLength;
@@ -23,12 +24,13 @@ typedef struct SxcWalk {
 /* Its first entry is the folder itself, which it does not take over. False when memory runs out. */
 bool sxcStartWalk(SxcWalk *walk, int root);
 
-/* False at the end. */
+/* Goes to the next entry. False at the end. */
 bool sxcWalkOn(SxcWalk *walk);
 
 /* Makes the entries of the present one come next. It takes over fd. Returns 0 or an errno value. */
 int sxcDescend(SxcWalk *walk, int fd);
 
+/* Closes the folders that are still open, and frees the walk. */
 void sxcEndWalk(SxcWalk *walk);
 
 /* As strcmp, in the order of a walk. */

@@ -4,7 +4,7 @@ file(GLOB supportSources CONFIGURE_DEPENDS support/*.c)
 add_library(support STATIC ${supportSources})
 target_compile_definitions(support PRIVATE SXC_PROGRAM="$<TARGET_FILE:sxc>")
 add_dependencies(support sxc)
-target_link_libraries(support PUBLIC target join store PkgConfig::CUNIT)
+target_link_libraries(support PUBLIC target join backup store PkgConfig::CUNIT)
 
 # The stand-in is called before a sanitizer has started, so it is built without.
 add_library(mishap-state OBJECT support/mishaps/state.c support/mishaps/durable.c)
