@@ -1,39 +1,43 @@
-/* Which dumps are on which tape. While it is open, no other amsxc uses the tapes. */
+/*
+ * Which dumps are on which tape. docs/amanda.md gives its lines, each of which starts with a word
+ * and a tape's name. While it is open, no other amsxc uses the tapes.
+ */
 #ifndef SXC_AMANDA_CATALOGUE_H
 #define SXC_AMANDA_CATALOGUE_H
 
 #include <limits.h>
 
-#include "amanda/settings.h"
+#include "base/error.h"
+#include "base/vector.h"
 
-/* All zeros to begin with. docs/amanda.md gives the lines. */
-typedef struct SxcCatalogue {
-    int folder; /* plus one */
+/* All zeros is one that is not open. */
+typedef struct SxcDumpCatalogue {
+    bool hasFolder;
+    int folder; /* the state folder, which is locked */
     char path[PATH_MAX];
-    SXC_VECTOR(char *) lines;
-} SxcCatalogue;
+    SXC_VECTOR(char *) lines; /* the first is the heading */
+} SxcDumpCatalogue;
 
-/* Each bool is false with the error set. Opening waits for its turn; close it even if that fails.
- */
-bool sxcOpenCatalogue(SxcCatalogue *catalogue, const char *state, SxcError *error);
-void sxcCloseCatalogue(SxcCatalogue *catalogue);
+/* Waits for its turn, and reads it. A missing file is an empty one. Close it even if this fails. */
+bool sxcOpenDumpCatalogue(SxcDumpCatalogue *catalogue, const char *state, SxcError *error);
 
-bool sxcCatalogueSays(const SxcCatalogue *catalogue, const char *word, const char *tape);
+/* Lets the next amsxc have its turn. */
+void sxcCloseDumpCatalogue(SxcDumpCatalogue *catalogue);
 
-/* Durably. The rest may be NULL. */
-bool sxcAddToCatalogue(SxcCatalogue *catalogue, const char *word, const char *tape,
-                       const char *rest, SxcError *error);
+/* What follows the word and the tape on this line. NULL if it has another word or tape. */
+const char *sxcMatchCatalogueLine(const char *line, const char *word, const char *tape);
 
-/* Whether reclaiming would forget some of the configuration's dumps, and the listing has none. */
-bool sxcWouldForgetAll(const SxcCatalogue *catalogue, const char *config, const SxcNames *kept,
-                       const char *before);
+/* Whether some line has this word and tape. */
+bool sxcCatalogueSays(const SxcDumpCatalogue *catalogue, const char *word, const char *tape);
 
-/*
- * Forgets the configuration's dumps from before the timestamp that are not among those kept, and
- * erases each of our own tapes that has none left.
- */
-bool sxcReclaim(SxcCatalogue *catalogue, const SxcAmandaSettings *settings, const char *config,
-                const SxcNames *kept, const char *before, void (*onErased)(const char *tape),
-                SxcError *error);
+/* Adds a line, and saves the catalogue. The rest may be NULL. */
+bool sxcAddCatalogueLine(SxcDumpCatalogue *catalogue, const char *word, const char *tape,
+                         const char *rest, SxcError *error);
+
+/* Removes a line, in memory only. */
+void sxcRemoveCatalogueLine(SxcDumpCatalogue *catalogue, size_t number);
+
+/* Replaces the file durably. */
+bool sxcSaveDumpCatalogue(const SxcDumpCatalogue *catalogue, SxcError *error);
 
 #endif

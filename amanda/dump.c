@@ -1,22 +1,21 @@
-/* The commands that read the files. Amanda gets a manifest: the backup's index, and its tapes'
- * names. */
+#include "amanda/dump.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "amanda/plugin.h"
+#include "amanda/manifest.h"
 #include "backup/medium.h"
 #include "backup/source.h"
+#include "base/arithmetic.h"
+#include "base/durable.h"
 #include "base/number.h"
 
-/* Amanda takes a shorter dump for an empty one. */
-#define SHORTEST_MANIFEST 2048
-
-static FILE *messages;
-
+/* The path of one of this disk's files in the state folder. */
 static char *statePath(const SxcPlugin *plugin, const char *ending, unsigned level,
                        char path[PATH_MAX])
 {
@@ -28,35 +27,46 @@ static char *statePath(const SxcPlugin *plugin, const char *ending, unsigned lev
                      ending);
 }
 
-/* A level saves what has changed since the nearest one below it. Without any, it saves all. */
-static bool describe(SxcPlugin *plugin, unsigned level, char since[PATH_MAX], SxcBackupJob *job)
+/* A level saves what has changed since the nearest one below it. NULL if there is none. */
+static const char *findEarlierIndex(const SxcPlugin *plugin, unsigned level, char path[PATH_MAX])
+{
+    while (level-- > 0) {
+        if (access(statePath(plugin, "index", level, path), F_OK) == 0)
+            return path;
+    }
+    return NULL;
+}
+
+/* The job may refer to since. */
+static bool makeJob(SxcPlugin *plugin, unsigned level, char since[PATH_MAX], SxcBackupJob *job)
 {
     const SxcDirectory *directory =
         sxcFindDirectory(&plugin->settings, plugin->device, &plugin->error);
     if (!directory)
         return false;
-    *job = (SxcBackupJob){{plugin->settings.command, .directory = directory->path},
-                          directory->disk,
-                          NULL,
-                          plugin->excludes.items,
-                          plugin->excludes.count,
-                          plugin->settings.recordSize,
+    *job = (SxcBackupJob){.archive = {plugin->settings.command, .directory = directory->path},
+                          .disk = directory->disk,
+                          .since = findEarlierIndex(plugin, level, since),
+                          .excludes = plugin->excludes.items,
+                          .excludeCount = plugin->excludes.count,
+                          .recordSize = plugin->settings.recordSize,
                           .appends = true,
                           .freezes = directory->freezes,
                           .staysOnFileSystem = true};
-    while (!job->since && level-- > 0)
-        job->since = access(statePath(plugin, "index", level, since), F_OK) == 0 ? since : NULL;
     return true;
 }
 
-/* With blank, one that holds no dump. */
-static bool chooseTape(SxcPlugin *plugin, bool blank, uint32_t *tape)
+/* Finds the first tape that is not full. A dump can be continued only on one that is unused. */
+static bool chooseTape(SxcPlugin *plugin, bool mustBeUnused, uint32_t *tape)
 {
+    const SxcDumpCatalogue *catalogue = &plugin->catalogue;
     for (*tape = 0; *tape < plugin->settings.urls.count; ++*tape) {
         const char *name = plugin->settings.tapes.texts.items[*tape];
-        if (!sxcCatalogueSays(&plugin->catalogue, "full", name) &&
-            !(blank && (sxcCatalogueSays(&plugin->catalogue, "dump", name) ||
-                        sxcCatalogueSays(&plugin->catalogue, "own", name))))
+        if (sxcCatalogueSays(catalogue, "full", name))
+            continue;
+        bool isUsed =
+            sxcCatalogueSays(catalogue, "dump", name) || sxcCatalogueSays(catalogue, "own", name);
+        if (!isUsed || !mustBeUnused)
             return true;
     }
     return SXC_FAIL(&plugin->error, sxcErrorEndOfTape,
@@ -65,17 +75,37 @@ static bool chooseTape(SxcPlugin *plugin, bool blank, uint32_t *tape)
 
 static bool checkDirectory(SxcPlugin *plugin, const SxcBackupJob *job)
 {
-    SxcSource source = {0};
+    SxcSourceDisk source = {0};
     int folder = open(job->archive.directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder < 0)
         return SXC_FAIL(&plugin->error, sxcErrorNotReady, "cannot open %s: %s",
                         job->archive.directory, sxcErrnoText(errno));
-    bool good = sxcFindSource(&source, job, folder, &plugin->error);
+    bool good = sxcFindSourceDisk(&source, job, folder, &plugin->error);
     if (good)
         printf("OK %s%s%s\n", job->archive.directory,
                source.url ? "" : " goes through the host, because ", source.reason);
-    sxcFreeLayers(&source.layers);
+    sxcFreeSourceDisk(&source);
     close(folder);
+    return good;
+}
+
+static bool checkNextTape(SxcPlugin *plugin)
+{
+    const SxcAmandaSettings *settings = &plugin->settings;
+    SxcMedium medium = {0};
+    uint32_t tape;
+    if (!sxcOpenDumpCatalogue(&plugin->catalogue, settings->state, &plugin->error))
+        return false;
+    if (!chooseTape(plugin, false, &tape))
+        return false;
+    /* Amanda gives a check only half a minute, so it does not wait for a drive. */
+    SxcCommand command = settings->command;
+    command.waitSeconds = 0;
+    SxcDeviceSpec spec = sxcArchiveSpec(settings->urls.items[tape]);
+    bool good = sxcOpenMedium(&medium, &command, spec, true, NULL, &plugin->error);
+    if (good)
+        printf("OK tape %s\n", settings->tapes.texts.items[tape]);
+    sxcCloseMedium(&medium);
     return good;
 }
 
@@ -83,21 +113,17 @@ bool sxcSelfCheck(SxcPlugin *plugin)
 {
     char since[PATH_MAX];
     SxcBackupJob job;
-    SxcMedium medium = {0};
-    uint32_t tape;
     if (access(plugin->settings.state, W_OK) != 0)
         return SXC_FAIL(&plugin->error, sxcErrorNotReady, "cannot write to %s: %s",
                         plugin->settings.state, sxcErrnoText(errno));
-    bool good = describe(plugin, 0, since, &job) && checkDirectory(plugin, &job) &&
-                sxcOpenCatalogue(&plugin->catalogue, plugin->settings.state, &plugin->error) &&
-                chooseTape(plugin, false, &tape) &&
-                sxcOpenMedium(&medium, &job.archive.command,
-                              sxcArchiveSpec(plugin->settings.urls.items[tape]), true, NULL,
-                              &plugin->error);
-    if (good)
-        printf("OK tape %s\n", plugin->settings.tapes.texts.items[tape]);
-    sxcCloseMedium(&medium);
-    return good;
+    if (!makeJob(plugin, 0, since, &job))
+        return false;
+    return checkDirectory(plugin, &job) && checkNextTape(plugin);
+}
+
+static uint64_t kibibytesOf(uint64_t bytes)
+{
+    return sxcRoundUp(bytes, SXC_KIB) / SXC_KIB;
 }
 
 bool sxcEstimateLevels(SxcPlugin *plugin)
@@ -106,39 +132,48 @@ bool sxcEstimateLevels(SxcPlugin *plugin)
         char since[PATH_MAX];
         SxcBackupJob job;
         uint64_t bytes;
-        if (!describe(plugin, plugin->levels.items[i], since, &job) ||
-            !sxcEstimateBackup(&job, &bytes, &plugin->error))
+        if (!makeJob(plugin, plugin->levels.items[i], since, &job))
             return false;
-        printf("%u %" PRIu64 " 1\n", plugin->levels.items[i], sxcRoundUp(bytes, SXC_KIB) / SXC_KIB);
+        if (!sxcEstimateBackup(&job, &bytes, &plugin->error))
+            return false;
+        printf("%u %" PRIu64 " 1\n", plugin->levels.items[i], kibibytesOf(bytes));
     }
     return true;
 }
 
-static const char *nameAt(const SxcPlugin *plugin, size_t index)
+/* Adds a line about the dump's latest tape to the catalogue. */
+static bool recordOnTape(SxcPlugin *plugin, const char *word, const char *rest)
 {
-    return plugin->settings.tapes.texts.items[plugin->tapes.items[index]];
+    const char *tape = plugin->settings.tapes.texts.items[*SXC_LAST(&plugin->tapes)];
+    return sxcAddCatalogueLine(&plugin->catalogue, word, tape, rest, &plugin->error);
 }
 
 /* The catalogue knows of a dump before the tape does, so that no crash lets it be reclaimed. */
-static const char *loadTape(void *context, unsigned number)
+static bool takeNextTape(SxcPlugin *plugin)
 {
-    SxcPlugin *plugin = context;
     char dump[PATH_MAX];
     uint32_t tape;
+    bool continues = plugin->tapes.count > 0;
+    if (continues && !recordOnTape(plugin, "full", NULL))
+        return false;
+    if (!chooseTape(plugin, continues, &tape))
+        return false;
+    if (!SXC_PUSH(&plugin->tapes, tape))
+        return SXC_NO_MEMORY(&plugin->error);
     sxcFormat(dump, sizeof dump, "%s %s", plugin->timestamp, plugin->config);
-    bool good =
-        (number == 1 || sxcAddToCatalogue(&plugin->catalogue, "full", nameAt(plugin, number - 2),
-                                          NULL, &plugin->error)) &&
-        chooseTape(plugin, number > 1, &tape) &&
-        (SXC_PUSH(&plugin->tapes, tape) || SXC_NO_MEMORY(&plugin->error)) &&
-        sxcAddToCatalogue(&plugin->catalogue, "dump", nameAt(plugin, number - 1), dump,
-                          &plugin->error);
-    return good ? plugin->settings.urls.items[tape] : NULL;
+    return recordOnTape(plugin, "dump", dump);
+}
+
+static const char *loadTape(void *context, unsigned number)
+{
+    (void)number;
+    SxcPlugin *plugin = context;
+    return takeNextTape(plugin) ? plugin->settings.urls.items[*SXC_LAST(&plugin->tapes)] : NULL;
 }
 
 static void onNotice(void *context, SxcNotice notice, const char *path, const char *text)
 {
-    (void)context;
+    FILE *messages = ((SxcPlugin *)context)->messages;
     fputs(notice == sxcNoticeFailed ? "? " : "| ", messages);
     sxcPrintEscaped(path, messages);
     fprintf(messages, ": %s\n", text);
@@ -146,7 +181,7 @@ static void onNotice(void *context, SxcNotice notice, const char *path, const ch
 
 static void onFallback(void *context, const SxcFallback *fallback)
 {
-    (void)context;
+    FILE *messages = ((SxcPlugin *)context)->messages;
     fprintf(messages, "| %s not offloaded: ", sxcSizeText(fallback->hostBytes).text);
     sxcPrintEscaped(fallback->sentence, messages);
     putc('\n', messages);
@@ -155,98 +190,129 @@ static void onFallback(void *context, const SxcFallback *fallback)
 static bool onTape(void *context, const char *id, bool isFirstOnIt)
 {
     SxcPlugin *plugin = context;
-    const char *tape = nameAt(plugin, plugin->tapes.count - 1);
-    return sxcAddToCatalogue(&plugin->catalogue, "archive", tape, id, &plugin->error) &&
-           (!isFirstOnIt || sxcCatalogueSays(&plugin->catalogue, "own", tape) ||
-            sxcAddToCatalogue(&plugin->catalogue, "own", tape, NULL, &plugin->error));
+    const char *tape = plugin->settings.tapes.texts.items[*SXC_LAST(&plugin->tapes)];
+    if (!recordOnTape(plugin, "archive", id))
+        return false;
+    if (!isFirstOnIt || sxcCatalogueSays(&plugin->catalogue, "own", tape))
+        return true;
+    return recordOnTape(plugin, "own", NULL);
 }
 
-static bool sendManifest(SxcPlugin *plugin, const char *path)
+static bool sendAmandaIndex(SxcIndex *index, SxcError *error)
+{
+    FILE *stream = fdopen(sxcIndexFd, "w");
+    if (!stream)
+        return SXC_FAIL(error, sxcErrorIo, "cannot send the index: %s", sxcErrnoText(errno));
+    bool good = sxcPrintAmandaIndex(index, stream, error);
+    fclose(stream);
+    return good;
+}
+
+static bool sendDump(SxcPlugin *plugin, const char *indexPath)
 {
     SxcIndex index = {0};
-    FILE *names = plugin->wantsIndex ? fdopen(sxcIndexFd, "w") : NULL;
-    bool good = sxcOpenIndex(&index, path, &plugin->error);
-    size_t length = 0;
-    if (good) {
-        rewind(index.file);
-        for (int byte; (byte = getc_unlocked(index.file)) != EOF; length++)
-            putchar_unlocked(byte);
-        for (size_t i = 0; i < plugin->tapes.count; i++)
-            printf("tape %s\n", nameAt(plugin, i));
-        for (; length < SHORTEST_MANIFEST; length++)
-            putchar('\n');
-    }
-    good = good && ((fflush(stdout) == 0 && !ferror(stdout) && !ferror(index.file) &&
-                     (names || !plugin->wantsIndex)) ||
-                    SXC_FAIL(&plugin->error, sxcErrorIo, "cannot send the manifest: %s",
-                             sxcErrnoText(errno)));
-    good = good && (!names || (sxcRewindIndex(&index, &plugin->error) &&
-                               sxcPrintIndex(&index, names, &plugin->error)));
-    if (names)
-        fclose(names);
+    bool good = sxcOpenIndex(&index, indexPath, &plugin->error);
+    if (good)
+        good = sxcSendManifest(&index, &plugin->settings, &plugin->tapes, &plugin->error);
+    if (good && plugin->wantsIndex)
+        good = sendAmandaIndex(&index, &plugin->error);
     sxcCloseIndex(&index);
     return good;
 }
 
-/* Those of higher levels were taken on top of the one that it replaces. */
-static bool record(SxcPlugin *plugin, const char *index, unsigned level)
+/* The indexes of higher levels go too, since they were taken on top of the one that is replaced. */
+static bool recordLevel(SxcPlugin *plugin, const char *indexPath, unsigned level)
 {
     char path[PATH_MAX];
-    bool good = true;
-    for (unsigned higher = sxcMostLevel; good && higher > level; higher--)
-        good = unlink(statePath(plugin, "index", higher, path)) == 0 || errno == ENOENT;
-    return (good && rename(index, statePath(plugin, "index", level, path)) == 0 &&
-            fsync(plugin->catalogue.folder - 1) == 0) ||
-           SXC_FAIL(&plugin->error, sxcErrorIo, "cannot record the level in %s: %s", path,
-                    sxcErrnoText(errno));
+    int problem = 0;
+    for (unsigned higher = sxcMostLevel; !problem && higher > level; higher--) {
+        if (unlink(statePath(plugin, "index", higher, path)) != 0 && errno != ENOENT)
+            problem = errno;
+    }
+    if (!problem)
+        problem = sxcRenameDurably(indexPath, statePath(plugin, "index", level, path));
+    if (problem)
+        return SXC_FAIL(&plugin->error, sxcErrorIo, "cannot record the level in %s: %s", path,
+                        sxcErrnoText(problem));
+    return true;
 }
 
-static bool dump(SxcPlugin *plugin, unsigned level, const char *index)
+static bool saveToTape(SxcPlugin *plugin, unsigned level, const char *indexPath,
+                       SxcArchiveTotals *totals)
 {
     char since[PATH_MAX];
     SxcBackupJob job;
-    SxcArchiveTotals totals;
-    if (!sxcOpenCatalogue(&plugin->catalogue, plugin->settings.state, &plugin->error) ||
-        !describe(plugin, level, since, &job) || !(job.archive.tape = loadTape(plugin, 1)))
+    if (!makeJob(plugin, level, since, &job))
         return false;
-    job.archive.index = index;
+    job.archive.tape = loadTape(plugin, 1);
+    if (!job.archive.tape)
+        return false;
+    job.archive.index = indexPath;
     job.archive.loadTape = loadTape;
     job.archive.onNotice = onNotice;
     job.onTape = onTape;
     job.archive.command.onFallback = onFallback;
     job.archive.command.context = plugin;
-    SxcStatus status = sxcBackUp(&job, &totals);
+    SxcStatus status = sxcBackUp(&job, totals);
+    /* A callback's own error says more than the backup's. */
     if (plugin->error.status != sxcOk)
         return false;
-    if (status != sxcOk && status != sxcErrorIncomplete)
-        return SXC_FAIL(&plugin->error, status, "%s", totals.result.message);
-    if (!sendManifest(plugin, index) || (plugin->records && !record(plugin, index, level)))
+    /* Amanda learns of the files that failed from their messages. */
+    return status == sxcErrorIncomplete || sxcAdoptResult(&plugin->error, &totals->result);
+}
+
+static bool dumpLevel(SxcPlugin *plugin, unsigned level, const char *indexPath)
+{
+    SxcArchiveTotals totals;
+    if (!saveToTape(plugin, level, indexPath, &totals) || !sendDump(plugin, indexPath))
         return false;
-    fprintf(messages,
-            "| %s offloaded, as archive %" PRIu64 " of %s\nsendbackup: size %" PRIu64 "\n",
-            sxcSizeText(totals.result.offloadedBytes).text, totals.archiveNumber, nameAt(plugin, 0),
-            sxcRoundUp(totals.result.bytesWritten, SXC_KIB) / SXC_KIB);
+    if (plugin->records && !recordLevel(plugin, indexPath, level))
+        return false;
+    fprintf(plugin->messages, "| %s offloaded, as archive %" PRIu64 " of %s\n",
+            sxcSizeText(totals.result.offloadedBytes).text, totals.archiveNumber,
+            plugin->settings.tapes.texts.items[plugin->tapes.items[0]]);
+    fprintf(plugin->messages, "sendbackup: size %" PRIu64 "\n",
+            kibibytesOf(totals.result.bytesWritten));
     return true;
+}
+
+static bool dumpInTurn(SxcPlugin *plugin)
+{
+    char indexPath[PATH_MAX];
+    unsigned level = plugin->levels.count ? plugin->levels.items[0] : 0;
+    if (!sxcOpenDumpCatalogue(&plugin->catalogue, plugin->settings.state, &plugin->error))
+        return false;
+    bool good = dumpLevel(plugin, level, statePath(plugin, "new", level, indexPath));
+    unlink(indexPath);
+    return good;
+}
+
+static bool sendMessages(const char *text, size_t length, SxcError *error)
+{
+    int problem = sxcWriteAll(sxcMessageFd, text, length);
+    return !problem || SXC_FAIL(error, sxcErrorIo, "cannot report: %s", sxcErrnoText(problem));
 }
 
 bool sxcDump(SxcPlugin *plugin)
 {
-    char index[PATH_MAX];
-    unsigned level = plugin->levels.count ? plugin->levels.items[0] : 0;
-    if (!plugin->timestamp[0] || plugin->timestamp[strspn(plugin->timestamp, "0123456789")] ||
-        strchr(plugin->config, '\n'))
+    const char *timestamp = plugin->timestamp;
+    bool isNumber = timestamp[0] && !timestamp[strspn(timestamp, "0123456789")];
+    if (!isNumber || strchr(plugin->config, '\n'))
         return SXC_FAIL(&plugin->error, sxcErrorInvalid,
                         "it needs a --timestamp of digits, and a --config of one line");
     /* Amanda does not read messages until the dump has begun, so they must not fill its pipe. */
     char *text = NULL;
     size_t length = 0;
-    if (!(messages = open_memstream(&text, &length)))
+    plugin->messages = open_memstream(&text, &length);
+    if (!plugin->messages)
         return SXC_NO_MEMORY(&plugin->error);
-    bool good = dump(plugin, level, statePath(plugin, "new", level, index));
-    unlink(index);
-    good = (fclose(messages) == 0 || SXC_NO_MEMORY(&plugin->error)) && good;
-    int problem = good ? sxcWriteAll(sxcMessageFd, text, length) : 0;
+    bool good = dumpInTurn(plugin);
+    bool lostMessages = ferror(plugin->messages);
+    lostMessages |= fclose(plugin->messages) != 0;
+    if (good && (lostMessages || !text))
+        good = SXC_NO_MEMORY(&plugin->error);
+    if (good)
+        good = sendMessages(text, length, &plugin->error);
     free(text);
-    return good && (!problem || SXC_FAIL(&plugin->error, sxcErrorIo, "cannot report: %s",
-                                         sxcErrnoText(problem)));
+    return good;
 }

@@ -7,14 +7,21 @@
 #include <string.h>
 #include <sxc/sxc.h>
 #include <sys/syscall.h>
-#include <time.h>
 #include <unistd.h>
 
-#include "amanda/plugin.h"
+#include "amanda/advice.h"
+#include "amanda/dump.h"
+#include "amanda/reclaim.h"
+#include "amanda/restore.h"
 #include "base/arithmetic.h"
 #include "base/file.h"
 #include "base/number.h"
 #include "base/url.h"
+
+enum {
+    defaultHours = 48,
+    failureStatus = 2 /* Amanda takes 1 for success */
+};
 
 static bool support(SxcPlugin *plugin)
 {
@@ -26,62 +33,12 @@ static bool support(SxcPlugin *plugin)
     return true;
 }
 
-static void onErased(const char *tape)
-{
-    printf("Erased %s\n", tape);
-}
-
-/* What "amadmin CONFIG find" prints. If that has failed, every dump would seem to be dropped. */
-static bool readKept(SxcPlugin *plugin, SxcNames *kept)
-{
-    bool isListing = false;
-    char *line = NULL;
-    for (size_t size = 0; plugin->error.status == sxcOk && getline(&line, &size, stdin) > 0;) {
-        char stamp[16];
-        struct tm parts = {0};
-        isListing |= sxcStartsWith(line, "date ") || sxcStartsWith(line, "No dump to list");
-        if (strptime(line, "%F %T", &parts) &&
-            strftime(stamp, sizeof stamp, "%Y%m%d%H%M%S", &parts) &&
-            sxcNamesAdd(kept, stamp) == SXC_NO_NAME)
-            (void)SXC_NO_MEMORY(&plugin->error);
-    }
-    free(line);
-    return plugin->error.status == sxcOk &&
-           ((isListing && !ferror(stdin) && plugin->config[0]) ||
-            SXC_FAIL(&plugin->error, sxcErrorInvalid,
-                     "usage: amadmin CONFIG find | amsxc reclaim --config CONFIG"));
-}
-
-/* A dump that is still running is in no listing, so the newest are left alone. */
-static bool reclaim(SxcPlugin *plugin)
-{
-    SxcNames kept = {0};
-    char before[16] = "";
-    struct tm parts;
-    time_t now = time(NULL);
-    if (localtime_r(&(time_t){now + 1 - (time_t)sxcMin(plugin->hours, (uint64_t)now / 3600) * 3600},
-                    &parts))
-        strftime(before, sizeof before, "%Y%m%d%H%M%S", &parts);
-    bool good = readKept(plugin, &kept) &&
-                sxcOpenCatalogue(&plugin->catalogue, plugin->settings.state, &plugin->error) &&
-                (plugin->forgetsAll ||
-                 !sxcWouldForgetAll(&plugin->catalogue, plugin->config, &kept, before) ||
-                 SXC_FAIL(&plugin->error, sxcErrorInvalid,
-                          "the listing has none of the dumps of \"%s\", so it may be another "
-                          "configuration's; --forget-all takes it as it is",
-                          plugin->config)) &&
-                sxcReclaim(&plugin->catalogue, &plugin->settings, plugin->config, &kept, before,
-                           onErased, &plugin->error);
-    sxcNamesFree(&kept);
-    return good;
-}
-
 typedef struct Command {
     const char *name;
     bool (*run)(SxcPlugin *plugin);
     bool needsSettings;
-    bool readsFiles;
-    int errorFd; /* each has its own way to fail */
+    bool readsFiles; /* and so keeps its capabilities */
+    int errorFd;     /* Amanda looks for each command's failure in another place */
     const char *errorFormat;
 } Command;
 
@@ -90,13 +47,27 @@ static const Command commands[] = {
     {"selfcheck", sxcSelfCheck, true, true, STDOUT_FILENO, "ERROR %s\n"},
     {"estimate", sxcEstimateLevels, true, true, STDOUT_FILENO, "ERROR %s\n"},
     {"backup", sxcDump, true, true, sxcMessageFd, "sendbackup: error [%s]\n"},
-    {"restore", sxcRecall, true, false, STDERR_FILENO, "amsxc: %s\n"},
-    {"validate", sxcValidate, true, false, STDERR_FILENO, "amsxc: %s\n"},
-    {"index", sxcReindex, false, false, STDERR_FILENO, "amsxc: %s\n"},
-    {"reclaim", reclaim, true, false, STDERR_FILENO, "amsxc: %s\n"},
+    {"restore", sxcRestoreDump, true, false, STDERR_FILENO, "amsxc: %s\n"},
+    {"validate", sxcValidateDump, true, false, STDERR_FILENO, "amsxc: %s\n"},
+    {"index", sxcIndexDump, false, false, STDERR_FILENO, "amsxc: %s\n"},
+    {"reclaim", sxcReclaimTapes, true, false, STDERR_FILENO, "amsxc: %s\n"},
 };
 
-/* Properties are ignored, since whoever edits Amanda's files need not be root. */
+static bool refuseValue(SxcPlugin *plugin, const char *name, const char *value)
+{
+    return SXC_FAIL(&plugin->error, sxcErrorInvalid, "%s cannot be \"%s\"", name, value);
+}
+
+static bool readLevel(SxcPlugin *plugin, const char *value)
+{
+    uint64_t level;
+    const char *problem = sxcParseNumber(value, &level);
+    if (problem || level > sxcMostLevel)
+        return refuseValue(plugin, "--level", value);
+    return SXC_PUSH(&plugin->levels, (unsigned)level) || SXC_NO_MEMORY(&plugin->error);
+}
+
+/* Amanda's properties are ignored, since whoever edits Amanda's files need not be root. */
 static bool readOption(SxcPlugin *plugin, const char *name, const char *value)
 {
     const struct {
@@ -106,50 +77,57 @@ static bool readOption(SxcPlugin *plugin, const char *name, const char *value)
                  {"--disk", &plugin->disk},           {"--device", &plugin->device},
                  {"--timestamp", &plugin->timestamp}, {"--target", &plugin->target},
                  {"--directory", &plugin->target}};
-    for (size_t i = 0; i < SXC_COUNT(texts); i++)
-        *texts[i].text = strcmp(name, texts[i].name) == 0 ? value : *texts[i].text;
-    plugin->wantsIndex |= strcmp(name, "--index") == 0;
-    uint64_t level = 0;
-    if ((strcmp(name, "--hours") == 0 && sxcParseNumber(value, &plugin->hours)) ||
-        (strcmp(name, "--level") == 0 && (sxcParseNumber(value, &level) || level > sxcMostLevel)))
-        return SXC_FAIL(&plugin->error, sxcErrorInvalid, "%s cannot be \"%s\"", name, value);
-    return ((strcmp(name, "--level") != 0 || SXC_PUSH(&plugin->levels, (unsigned)level)) &&
-            (strcmp(name, "--exclude-file") != 0 || SXC_PUSH(&plugin->excludes, value))) ||
-           SXC_NO_MEMORY(&plugin->error);
+    for (size_t i = 0; i < SXC_COUNT(texts); i++) {
+        if (strcmp(name, texts[i].name) == 0)
+            *texts[i].text = value;
+    }
+    if (strcmp(name, "--index") == 0)
+        plugin->wantsIndex = true;
+    if (strcmp(name, "--hours") == 0)
+        return sxcParseNumber(value, &plugin->hours) == NULL || refuseValue(plugin, name, value);
+    if (strcmp(name, "--level") == 0)
+        return readLevel(plugin, value);
+    if (strcmp(name, "--exclude-file") == 0)
+        return SXC_PUSH(&plugin->excludes, value) || SXC_NO_MEMORY(&plugin->error);
+    return true;
 }
 
 static bool readArguments(SxcPlugin *plugin, char **words)
 {
-    bool good = true;
-    for (; good && *words; words++) {
+    for (; *words; words++) {
         if (strcmp(*words, "--record") == 0) {
             plugin->records = true;
         } else if (strcmp(*words, "--forget-all") == 0) {
             plugin->forgetsAll = true;
         } else if (!sxcStartsWith(*words, "--")) {
-            good = SXC_PUSH(&plugin->paths, *words) || SXC_NO_MEMORY(&plugin->error);
+            if (!SXC_PUSH(&plugin->paths, *words))
+                return SXC_NO_MEMORY(&plugin->error);
         } else {
-            good = words[1] ? readOption(plugin, words[0], words[1])
-                            : SXC_FAIL(&plugin->error, sxcErrorInvalid, "%s needs a value", *words);
-            words += good;
+            if (!words[1])
+                return SXC_FAIL(&plugin->error, sxcErrorInvalid, "%s needs a value", *words);
+            if (!readOption(plugin, words[0], words[1]))
+                return false;
+            words++;
         }
     }
-    plugin->device = plugin->device[0] ? plugin->device : plugin->disk;
-    return good;
+    if (!plugin->device[0])
+        plugin->device = plugin->disk;
+    return true;
 }
 
 static bool dropCapabilities(SxcPlugin *plugin)
 {
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
     struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {0};
-    return getuid() == 0 ||
-           syscall(SYS_capset, &(struct __user_cap_header_struct){_LINUX_CAPABILITY_VERSION_3, 0},
-                   none) == 0 ||
-           SXC_FAIL(&plugin->error, sxcErrorResources, "cannot give up its capabilities: %s",
-                    sxcErrnoText(errno));
+    if (getuid() != 0 && syscall(SYS_capset, &header, none) != 0)
+        return SXC_FAIL(&plugin->error, sxcErrorResources, "cannot give up its capabilities: %s",
+                        sxcErrnoText(errno));
+    return true;
 }
 
-/* Its caller chose all this, and has less privilege. */
-static bool resetSurroundings(void)
+/* The caller has less privilege, so the limits, descriptors and environment it chose are not
+ * trusted. */
+static bool resetProcess(void)
 {
     sxcRaiseFileLimit();
     signal(SIGPIPE, SIG_IGN);
@@ -160,39 +138,77 @@ static bool resetSurroundings(void)
     return clearenv() == 0;
 }
 
+static const Command *findCommand(const char *name)
+{
+    for (size_t i = 0; i < SXC_COUNT(commands); i++) {
+        if (strcmp(commands[i].name, name) == 0)
+            return &commands[i];
+    }
+    return NULL;
+}
+
+static bool run(SxcPlugin *plugin, const Command *command, char **words)
+{
+    if (!readArguments(plugin, words))
+        return false;
+    if (command->needsSettings && !sxcLoadAmandaSettings(&plugin->settings, &plugin->error))
+        return false;
+    if (!command->readsFiles && !dropCapabilities(plugin))
+        return false;
+    if (!command->run(plugin))
+        return false;
+    if (fflush(stdout) != 0 || ferror(stdout))
+        return SXC_FAIL(&plugin->error, sxcErrorIo, "cannot write: %s", sxcErrnoText(errno));
+    return true;
+}
+
+/* On one line, since Amanda reads each line as a message of its own. */
+static void reportFailure(const Command *command, const SxcError *error)
+{
+    char text[2 * SXC_MESSAGE_SIZE];
+    const char *advice = sxcAdviceForAmanda(error->remedy);
+    sxcFormat(text, sizeof text, "%s%s%s", error->message, advice ? "; " : "",
+              advice ? advice : "");
+    for (char *end = strchr(text, '\n'); end; end = strchr(end, '\n'))
+        *end = ' ';
+    fflush(stdout);
+    dprintf(command->errorFd, command->errorFormat, text);
+}
+
+static void freePlugin(SxcPlugin *plugin)
+{
+    sxcCloseDumpCatalogue(&plugin->catalogue);
+    sxcFreeAmandaSettings(&plugin->settings);
+    free(plugin->levels.items);
+    free(plugin->excludes.items);
+    free(plugin->paths.items);
+    free(plugin->tapes.items);
+}
+
 int main(int count, char **arguments)
 {
+    static const char usage[] = "amsxc is run by Amanda, except for: amadmin CONFIG find | amsxc "
+                                "reclaim --config CONFIG [--hours 48]\n";
     if (count == 2 && strcmp(arguments[1], "--version") == 0)
         return printf("amsxc %s\n", sxcVersion()) < 0;
-    bool asksForHelp = count == 2 && strcmp(arguments[1], "--help") == 0;
-    const Command *command = commands;
-    while (count > 1 && command < commands + SXC_COUNT(commands) &&
-           strcmp(command->name, arguments[1]) != 0)
-        command++;
-    if (count < 2 || command == commands + SXC_COUNT(commands) || !resetSurroundings()) {
-        fputs("amsxc is run by Amanda, except for: amadmin CONFIG find | amsxc reclaim --config "
-              "CONFIG [--hours 48]\n",
-              asksForHelp ? stdout : stderr);
-        return asksForHelp ? 0 : 2;
+    if (count == 2 && strcmp(arguments[1], "--help") == 0)
+        return fputs(usage, stdout) < 0;
+    const Command *command = count > 1 ? findCommand(arguments[1]) : NULL;
+    if (!command || !resetProcess()) {
+        fputs(usage, stderr);
+        return failureStatus;
     }
-    SxcPlugin plugin = {"", "", "", "", "", ".", 48, .error = SXC_NO_ERROR};
-    bool good =
-        readArguments(&plugin, arguments + 2) &&
-        (!command->needsSettings || sxcLoadAmandaSettings(&plugin.settings, &plugin.error)) &&
-        (command->readsFiles || dropCapabilities(&plugin)) && command->run(&plugin);
-    good = (fflush(stdout) == 0 ||
-            SXC_FAIL(&plugin.error, sxcErrorIo, "cannot write: %s", sxcErrnoText(errno))) &&
-           good;
-    for (char *at = plugin.error.message; (at = strchr(at, '\n'));)
-        *at = ' ';
+    SxcPlugin plugin = {.config = "",
+                        .host = "",
+                        .disk = "",
+                        .device = "",
+                        .timestamp = "",
+                        .target = ".",
+                        .hours = defaultHours,
+                        .error = SXC_NO_ERROR};
+    bool good = run(&plugin, command, arguments + 2);
     if (!good)
-        dprintf(command->errorFd, command->errorFormat, plugin.error.message);
-    sxcCloseCatalogue(&plugin.catalogue);
-    sxcFreeAmandaSettings(&plugin.settings);
-    free(plugin.levels.items);
-    free(plugin.excludes.items);
-    free(plugin.paths.items);
-    free(plugin.tapes.items);
-    /* Amanda takes 1 for success. */
-    return good ? 0 : 2;
+        reportFailure(command, &plugin.error);
+    freePlugin(&plugin);
+    return good ? 0 : failureStatus;
 }

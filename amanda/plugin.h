@@ -1,9 +1,11 @@
-/* One run of amsxc, and its commands. Each is false with the error set. */
+/* One run of amsxc: what Amanda asked for, and what its commands share. */
 #ifndef SXC_AMANDA_PLUGIN_H
 #define SXC_AMANDA_PLUGIN_H
 
+#include <stdio.h>
+
 #include "amanda/catalogue.h"
-#include "backup/index.h"
+#include "amanda/settings.h"
 
 enum {
     sxcMostLevel = 9,
@@ -28,24 +30,9 @@ typedef struct SxcPlugin {
 
     SxcError error;
     SxcAmandaSettings settings;
-    SxcCatalogue catalogue;
-    SXC_VECTOR(uint32_t) tapes; /* of the archive, among the settings' */
+    SxcDumpCatalogue catalogue;
+    SxcIndexes tapes; /* of the archive, by their numbers in the settings */
+    FILE *messages;   /* for Amanda, during a dump */
 } SxcPlugin;
-
-/* dump.c */
-bool sxcSelfCheck(SxcPlugin *plugin);
-bool sxcEstimateLevels(SxcPlugin *plugin);
-bool sxcDump(SxcPlugin *plugin);
-
-/* recall.c: each reads a manifest from standard input. */
-bool sxcRecall(SxcPlugin *plugin);
-bool sxcValidate(SxcPlugin *plugin);
-bool sxcReindex(SxcPlugin *plugin);
-
-/* recall.c: the index as Amanda wants it, from ours, which is at its first line. */
-bool sxcPrintIndex(SxcIndex *index, FILE *stream, SxcError *error);
-
-/* recall.c: on one line, as GNU tar lists it. */
-void sxcPrintEscaped(const char *text, FILE *stream);
 
 #endif

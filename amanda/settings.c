@@ -11,43 +11,71 @@
 #include "base/url.h"
 #include "format/xml.h"
 
+/* For another program's use of a drive. It is half of Amanda's default dtimeout. */
+enum {
+    defaultWaitSeconds = 900
+};
+
 static bool keepOptional(SxcAmandaSettings *settings, const SxcElement *element, const char *name,
                          const char **text, SxcError *error)
 {
     const char *value = sxcAttribute(element, name);
-    return !value || (*text = sxcKeepText(&settings->strings, value, error));
+    if (!value)
+        return true;
+    *text = sxcKeepText(&settings->strings, value, error);
+    return *text != NULL;
 }
 
-/* Its caller chooses the working directory. */
+/* Refuses a relative path, since amsxc's caller chooses the working directory. */
 static bool keepPlace(SxcAmandaSettings *settings, const SxcElement *element, const char *name,
                       const char **text, SxcError *error)
 {
-    return keepOptional(settings, element, name, text, error) &&
-           (!*text || !sxcIsPath(*text) || **text == '/' ||
-            sxcBadValue(&(SxcAttribute){name, *text}, "is not an absolute path", error));
+    if (!keepOptional(settings, element, name, text, error))
+        return false;
+    bool isRelative = *text && sxcIsPath(*text) && **text != '/';
+    if (isRelative)
+        return sxcBadValue(&(SxcAttribute){name, *text}, "is not an absolute path", error);
+    return true;
+}
+
+static bool readOptionalNumber(const SxcElement *element, const char *name, uint64_t *number,
+                               SxcError *error)
+{
+    SxcAttribute attribute = {name, sxcAttribute(element, name)};
+    const char *problem = attribute.value ? sxcParseNumber(attribute.value, number) : NULL;
+    return !problem || sxcBadValue(&attribute, problem, error);
 }
 
 static bool readRoot(SxcAmandaSettings *settings, const SxcElement *element, SxcError *error)
 {
-    SxcAttribute size = {"record-size", sxcAttribute(element, "record-size")};
-    const char *problem = size.value ? sxcParseNumber(size.value, &settings->recordSize) : NULL;
-    return sxcExpectRoot(element, "amanda", "version state mover? initiator? record-size?",
-                         error) &&
-           (!problem || sxcBadValue(&size, problem, error)) &&
-           keepPlace(settings, element, "state", &settings->state, error) &&
-           keepOptional(settings, element, "mover", &settings->command.mover, error) &&
-           keepOptional(settings, element, "initiator", &settings->command.initiator, error);
+    SxcCommand *command = &settings->command;
+    if (!sxcExpectRoot(element, "amanda", "version state mover? initiator? record-size? wait?",
+                       error))
+        return false;
+    if (!readOptionalNumber(element, "record-size", &settings->recordSize, error))
+        return false;
+    command->waitSeconds = defaultWaitSeconds;
+    if (!readOptionalNumber(element, "wait", &command->waitSeconds, error))
+        return false;
+    if (!keepPlace(settings, element, "state", &settings->state, error))
+        return false;
+    return keepOptional(settings, element, "mover", &command->mover, error) &&
+           keepOptional(settings, element, "initiator", &command->initiator, error);
 }
 
 static bool readDirectory(SxcAmandaSettings *settings, const SxcElement *element, SxcError *error)
 {
     SxcDirectory directory = {0};
     SxcAttribute freeze = {"freeze", sxcAttribute(element, "freeze")};
-    return sxcExpectAttributes(element, "path disk? freeze?", error) &&
-           keepPlace(settings, element, "path", &directory.path, error) &&
-           keepPlace(settings, element, "disk", &directory.disk, error) &&
-           (!freeze.value || sxcReadBoolean(&freeze, &directory.freezes, error)) &&
-           (SXC_PUSH(&settings->directories, directory) || SXC_NO_MEMORY(error));
+    if (!sxcExpectAttributes(element, "path disk? freeze?", error))
+        return false;
+    if (!keepPlace(settings, element, "path", &directory.path, error))
+        return false;
+    if (!keepPlace(settings, element, "disk", &directory.disk, error))
+        return false;
+    if (freeze.value && !sxcReadBoolean(&freeze, &directory.freezes, error))
+        return false;
+    return SXC_PUSH(&settings->directories, directory) || SXC_NO_MEMORY(error);
 }
 
 static bool readTape(SxcAmandaSettings *settings, const SxcElement *element, SxcError *error)
@@ -59,15 +87,15 @@ static bool readTape(SxcAmandaSettings *settings, const SxcElement *element, Sxc
     SxcAttribute name = {"name", sxcAttribute(element, "name")};
     if (!name.value[0] || strpbrk(name.value, " \t\r\n"))
         return sxcBadValue(&name, "is not one word", error);
-    /* Reclaiming one would erase the other. */
+    /* If two shared a name or a url, reclaiming one would erase the other. */
     for (size_t i = 0; i < settings->urls.count; i++) {
         if (strcmp(settings->urls.items[i], url) == 0 ||
             strcmp(settings->tapes.texts.items[i], name.value) == 0)
             return sxcBadValue(&name, "has the name or the url of an earlier tape", error);
     }
-    return (sxcNamesAdd(&settings->tapes, name.value) != SXC_NO_NAME &&
-            SXC_PUSH(&settings->urls, url)) ||
-           SXC_NO_MEMORY(error);
+    if (sxcNamesAdd(&settings->tapes, name.value) == SXC_NO_NAME)
+        return SXC_NO_MEMORY(error);
+    return SXC_PUSH(&settings->urls, url) || SXC_NO_MEMORY(error);
 }
 
 static bool readElement(void *context, const SxcElement *element, SxcError *error)
@@ -96,9 +124,11 @@ bool sxcLoadAmandaSettings(SxcAmandaSettings *settings, SxcError *error)
             return SXC_FAIL(error, sxcErrorInvalid,
                             "%s must belong to root, and nobody else may write it", paths[i]);
     }
-    return sxcReadXml(SXC_AMANDA_SETTINGS, readElement, settings, error) &&
-           (settings->urls.count > 0 ||
-            SXC_FAIL(error, sxcErrorInvalid, "%s lists no <tape>", SXC_AMANDA_SETTINGS));
+    if (!sxcReadXml(SXC_AMANDA_SETTINGS, readElement, settings, error))
+        return false;
+    if (settings->urls.count == 0)
+        return SXC_FAIL(error, sxcErrorInvalid, "%s lists no <tape>", SXC_AMANDA_SETTINGS);
+    return true;
 }
 
 void sxcFreeAmandaSettings(SxcAmandaSettings *settings)
@@ -109,19 +139,31 @@ void sxcFreeAmandaSettings(SxcAmandaSettings *settings)
     free(settings->urls.items);
 }
 
+/* Returns 0 if the two have the same normal form, ENOMEM, or else EINVAL. */
+static int matchPaths(const char *first, const char *second)
+{
+    char *a = sxcNormalPath(first);
+    char *b = a ? sxcNormalPath(second) : NULL;
+    int problem = b ? 0 : errno;
+    if (b && strcmp(a, b) != 0)
+        problem = EINVAL;
+    free(a);
+    free(b);
+    return problem;
+}
+
 const SxcDirectory *sxcFindDirectory(const SxcAmandaSettings *settings, const char *path,
                                      SxcError *error)
 {
-    const SxcDirectory *found = NULL;
-    char *wanted = sxcNormalPath(path);
-    for (size_t i = 0; wanted && !found && i < settings->directories.count; i++) {
-        char *listed = sxcNormalPath(settings->directories.items[i].path);
-        found = listed && strcmp(listed, wanted) == 0 ? &settings->directories.items[i] : NULL;
-        free(listed);
+    for (size_t i = 0; i < settings->directories.count; i++) {
+        int problem = matchPaths(path, settings->directories.items[i].path);
+        if (!problem)
+            return &settings->directories.items[i];
+        if (problem == ENOMEM) {
+            (void)SXC_NO_MEMORY(error);
+            return NULL;
+        }
     }
-    free(wanted);
-    if (!found)
-        sxcSetError(error, sxcErrorInvalid, "%s is not a <directory> of %s", path,
-                    SXC_AMANDA_SETTINGS);
-    return found;
+    sxcSetError(error, sxcErrorInvalid, "%s is not a <directory> of %s", path, SXC_AMANDA_SETTINGS);
+    return NULL;
 }

@@ -26,11 +26,13 @@ typedef struct SxcAmandaSettings {
     SXC_VECTOR(const char *) urls; /* by tape */
 } SxcAmandaSettings;
 
-/* Free them even if this fails. */
+/* Reads the file, unless others than root could have changed it. */
 bool sxcLoadAmandaSettings(SxcAmandaSettings *settings, SxcError *error);
+
+/* Call it even if loading them failed. */
 void sxcFreeAmandaSettings(SxcAmandaSettings *settings);
 
-/* NULL, with the error set, unless it is listed. */
+/* The listed directory that has this path. NULL, with the error set, if there is none. */
 const SxcDirectory *sxcFindDirectory(const SxcAmandaSettings *settings, const char *path,
                                      SxcError *error);
 
