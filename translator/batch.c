@@ -11,11 +11,12 @@ bool sxcRouteIndex(const SxcPlan *plan, const SxcTransfer *transfer, size_t *ind
     /* A literal can travel to a tape inside the parameter list. */
     bool inlined = sxcIsLiteral(plan, transfer) && sxcIsTapeAt(plan, transfer->target);
     uint16_t stage = sxcHostIndex(plan, sxcHostStage);
-    uint16_t source = inlined || transfer->source == SXC_NO_DEVICE || transfer->source == stage
-                          ? transfer->target
-                          : transfer->source;
-    uint16_t target =
-        transfer->target == SXC_NO_DEVICE || transfer->target == stage ? source : transfer->target;
+    uint16_t source = transfer->source;
+    uint16_t target = transfer->target;
+    if (inlined || source == SXC_NO_DEVICE || source == stage)
+        source = target;
+    if (target == SXC_NO_DEVICE || target == stage)
+        target = source;
     *index = (size_t)source * plan->firstHost + target;
     return source < plan->firstHost && target < plan->firstHost;
 }
@@ -83,9 +84,10 @@ bool sxcAddPart(const SxcPlan *plan, SxcBatch *batch, const SxcPart *part)
     uint16_t devices[2];
     sxcDevicesOfPart(plan, part, devices);
     for (size_t i = 0; i < SXC_COUNT(devices); i++) {
-        if (devices[i] != SXC_NO_DEVICE &&
-            sxcListedAt(plan, batch, devices[i]) == batch->devices.count &&
-            !SXC_PUSH(&batch->devices, devices[i]))
+        if (devices[i] == SXC_NO_DEVICE)
+            continue;
+        bool isListed = sxcListedAt(plan, batch, devices[i]) < batch->devices.count;
+        if (!isListed && !SXC_PUSH(&batch->devices, devices[i]))
             return false;
     }
     batch->bytes += part->length + part->padding;

@@ -85,18 +85,20 @@ typedef struct SxcBatch {
 } SxcBatch;
 
 /*
- * Finds the transfer's index in routes, if it has one. Bytes staged on the host have their
- * device's, since staging is not to blame where no mover reaches that anyway.
+ * Finds the transfer's index in routes, if it has one. A transfer to or from the host's staging
+ * file has the route of its other device. If no mover reaches that, the report then says so, and
+ * not that the bytes were staged.
  */
 bool sxcRouteIndex(const SxcPlan *plan, const SxcTransfer *transfer, size_t *index);
 
-/* Makes a command from the start of the span, which must not be empty. draft is working space. */
+/* Makes a command from the start of the span, which must not be empty. unit is working space. */
 bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *batch,
-                  SxcBatch *draft, SxcError *error);
+                  SxcBatch *unit, SxcError *error);
 
+/* Leaves the batch empty. */
 void sxcFreeBatch(SxcBatch *batch);
 
-/* Then it has just that part, and is no EXTENDED COPY. */
+/* Whether the disk makes the zeros itself. Such a batch has one part, and is no EXTENDED COPY. */
 static inline bool sxcIsZeroing(const SxcBatch *batch)
 {
     return batch->parts.count > 0 && batch->parts.items[0].type == SXC_ZEROING;

@@ -21,8 +21,9 @@ static bool checkEnd(const SxcGeometry *device, SxcEndKind kind, const SxcSegmen
         return true;
     uint64_t capacity = device->size / device->blockSize;
     uint64_t blocks = sxcRoundUp(end->offset + bytes, device->blockSize) / device->blockSize;
-    return (end->offset < device->blockSize && sxcFits(end->lba, blocks, capacity)) ||
-           SXC_FAIL(error, sxcErrorInvalid,
+    if (end->offset < device->blockSize && sxcFits(end->lba, blocks, capacity))
+        return true;
+    return SXC_FAIL(error, sxcErrorInvalid,
                     "the descriptor's range at lba %" PRIu64
                     " leaves disk \"%s\", which has %" PRIu64 " blocks",
                     end->lba, device->name, capacity);

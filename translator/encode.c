@@ -58,8 +58,10 @@ static bool readLiteral(const Encoder *encoder, const SxcTransfer *transfer, con
                         uint8_t *buffer)
 {
     const SxcListSetup *setup = encoder->setup;
-    return !setup->readLiterals || transfer->source == sxcHostIndex(encoder->plan, sxcHostZeros) ||
-           setup->readLiterals(setup->context, buffer, part->length, transfer->from + part->offset,
+    /* The list starts as zeros. */
+    if (!setup->readLiterals || transfer->source == sxcHostIndex(encoder->plan, sxcHostZeros))
+        return true;
+    return setup->readLiterals(setup->context, buffer, part->length, transfer->from + part->offset,
                                encoder->error);
 }
 

@@ -1,8 +1,8 @@
 #include "translator/fences.h"
 
-#include <search.h>
 #include <stdlib.h>
 
+#include "base/rangeset.h"
 #include "translator/footprint.h"
 
 /* Fences are cheap while they are no more than a few, and one for so many bytes. */
@@ -19,17 +19,10 @@ typedef struct Fencer {
     SxcPlan *plan;
     bool verifies;
     Medium *media;
-    void *guarded; /* a tree of ranges that do not touch, which the stretch must not write */
-    size_t rangeCount;
+    SxcRangeSet guarded; /* the bytes that the stretch must not write */
+    size_t rangeCount;   /* added to those */
     uint64_t stretch;
 } Fencer;
-
-static int compareRanges(const void *first, const void *second)
-{
-    const SxcRange *a = first;
-    const SxcRange *b = second;
-    return (a->start >= b->end) - (b->start >= a->end);
-}
 
 static Medium *mediumOf(const Fencer *fencer, uint16_t device)
 {
@@ -45,21 +38,8 @@ static SxcRange rangeOf(const Fencer *fencer, const SxcTransfer *transfer, bool 
 
 static bool guard(Fencer *fencer, SxcRange range)
 {
-    for (SxcRange **found; (found = tfind(&range, &fencer->guarded, compareRanges));) {
-        SxcRange *old = *found;
-        range = (SxcRange){sxcMin(range.start, old->start), sxcMax(range.end, old->end)};
-        tdelete(old, &fencer->guarded, compareRanges);
-        free(old);
-    }
-    SxcRange *kept = malloc(sizeof *kept);
-    if (!kept)
-        return false;
-    *kept = range;
     fencer->rangeCount++;
-    if (tsearch(kept, &fencer->guarded, compareRanges))
-        return true;
-    free(kept);
-    return false;
+    return sxcAddToRangeSet(&fencer->guarded, range.start, range.end);
 }
 
 static bool isDisk(const SxcPlan *plan, uint16_t device)
@@ -81,10 +61,13 @@ static bool remember(Fencer *fencer, const SxcTransfer *transfer)
         mediumOf(fencer, transfer->target)->movedIn = fencer->stretch;
     if (transfer->kind != sxcTransferData)
         return true;
-    return (!isDisk(plan, transfer->source) || !mediumOf(fencer, transfer->source)->written ||
-            guard(fencer, rangeOf(fencer, transfer, false))) &&
-           (!fencer->verifies || !isDisk(plan, transfer->target) ||
-            guard(fencer, rangeOf(fencer, transfer, true)));
+    bool mayBeOverwritten =
+        isDisk(plan, transfer->source) && mediumOf(fencer, transfer->source)->written;
+    if (mayBeOverwritten && !guard(fencer, rangeOf(fencer, transfer, false)))
+        return false;
+    if (fencer->verifies && isDisk(plan, transfer->target))
+        return guard(fencer, rangeOf(fencer, transfer, true));
+    return true;
 }
 
 static bool wasMoved(const Fencer *fencer, uint16_t device)
@@ -95,13 +78,14 @@ static bool wasMoved(const Fencer *fencer, uint16_t device)
 
 static bool clashes(const Fencer *fencer, const SxcTransfer *transfer)
 {
-    if ((wasMoved(fencer, transfer->target) && !moves(fencer->plan, transfer)) ||
-        (fencer->verifies && wasMoved(fencer, transfer->source)))
+    if (wasMoved(fencer, transfer->target) && !moves(fencer->plan, transfer))
+        return true;
+    if (fencer->verifies && wasMoved(fencer, transfer->source))
         return true;
     if (transfer->kind != sxcTransferData || !isDisk(fencer->plan, transfer->target))
         return false;
     SxcRange range = rangeOf(fencer, transfer, true);
-    return tfind(&range, &fencer->guarded, compareRanges);
+    return sxcOverlapsRangeSet(&fencer->guarded, range.start, range.end);
 }
 
 /* A slide, and a concrete order, of which nothing is known, each have a stretch to themselves. */
@@ -112,8 +96,7 @@ static bool standsAlone(const SxcPlan *plan, const SxcTransfer *transfer)
 
 static void startStretch(Fencer *fencer)
 {
-    tdestroy(fencer->guarded, free);
-    fencer->guarded = NULL;
+    sxcClearRangeSet(&fencer->guarded);
     fencer->rangeCount = 0;
     fencer->stretch++;
 }
@@ -147,9 +130,8 @@ static bool placeFences(Fencer *fencer, uint64_t budget, SxcError *error)
     bool holding = false;
     for (size_t i = 0; plan->isFenced && i < plan->transfers.count; i++) {
         SxcTransfer *transfer = &transfers[i];
-        bool due =
-            chain == transfer && (fencer->rangeCount > MOST_RANGES || standsAlone(plan, transfer) ||
-                                  (i > 0 && standsAlone(plan, transfer - 1)));
+        bool isSetApart = standsAlone(plan, transfer) || (i > 0 && standsAlone(plan, transfer - 1));
+        bool due = chain == transfer && (isSetApart || fencer->rangeCount > MOST_RANGES);
         if ((due || clashes(fencer, transfer)) && !fence(fencer, chain, transfer, error))
             return false;
         if (!remember(fencer, transfer))
@@ -157,7 +139,8 @@ static bool placeFences(Fencer *fencer, uint64_t budget, SxcError *error)
         uint64_t distance = sxcSlideDistance(plan, transfer);
         slideSteps += distance ? transfer->length / distance : 0;
         plan->isFenced = fencer->stretch + slideSteps <= budget;
-        chain = sxcJoinsNext(plan, transfer, &holding) ? chain : transfer + 1;
+        if (!sxcJoinsNext(plan, transfer, &holding))
+            chain = transfer + 1;
     }
     return true;
 }
@@ -176,10 +159,10 @@ bool sxcFindFences(SxcPlan *plan, SxcFencing fencing, SxcError *error)
             mediumOf(&fencer, transfer->target)->written = true;
     }
     plan->isFenced = true;
-    bool good = placeFences(
-        &fencer, fencing == sxcFenceIfCheap ? FREE_FENCES + bytes / BYTES_FOR_A_FENCE : UINT64_MAX,
-        error);
-    startStretch(&fencer);
+    uint64_t budget =
+        fencing == sxcFenceIfCheap ? FREE_FENCES + bytes / BYTES_FOR_A_FENCE : UINT64_MAX;
+    bool good = placeFences(&fencer, budget, error);
+    sxcClearRangeSet(&fencer.guarded);
     free(fencer.media);
     return good;
 }

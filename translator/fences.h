@@ -18,7 +18,8 @@ typedef enum SxcFencing {
 /* Sets isFenced, and the transfers' marks. */
 bool sxcFindFences(SxcPlan *plan, SxcFencing fencing, SxcError *error);
 
-/* Each step of a slide overwrites what the one before it read. */
+/* Whether a fence stands at the cursor. One stands before each step of a slide, which overwrites
+ * what the step before it read. */
 static inline bool sxcIsFencedAt(const SxcPlan *plan, SxcCursor at)
 {
     const SxcTransfer *transfer = &plan->transfers.items[at.transfer];

@@ -18,9 +18,10 @@ typedef struct SxcFootprint {
     bool opaque; /* it moves a tape, feeds the application, or is concrete */
 } SxcFootprint;
 
-/* False when memory runs out. */
+/* Replaces the footprint with the batch's. False when memory runs out. */
 bool sxcFindFootprint(const SxcPlan *plan, const SxcBatch *batch, SxcFootprint *footprint);
 
+/* Whether one writes anything that the other reads or writes. */
 bool sxcFootprintsClash(const SxcFootprint *a, const SxcFootprint *b);
 
 /* Whether running the command again, after any part of it, gives the same bytes. */

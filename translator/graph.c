@@ -7,13 +7,13 @@
 
 /* A stretch of disk between two ends of writes. */
 typedef struct Cell {
-    SxcEvent writer;
+    SxcGraphEvent writer;
     uint32_t readers; /* since then: a list in needs */
 } Cell;
 
 typedef struct Medium {
     bool written;
-    SxcEvent last;      /* of a tape or the application, which do one thing at a time */
+    SxcGraphEvent last; /* of a tape or the application, which do one thing at a time */
     uint32_t unflushed; /* a list in needs */
 } Medium;
 
@@ -23,12 +23,12 @@ typedef struct Builder {
     SxcKeyedList reads;  /* by read order */
     SxcKeyedList bounds; /* of the cells */
     Cell *cells;
-    uint32_t
-        *firstCells; /* by transfer that writes; 0 if it has to be looked for, or else plus one */
+    /* By transfer: the first cell that it writes, plus one; or 0 if that has to be looked for. */
+    uint32_t *firstCells;
     Medium *media;
     bool hasFlush;
-    SxcEvent lastFlush;
-    SxcEvent lastCall;
+    SxcGraphEvent lastFlush;
+    SxcGraphEvent lastCall;
     uint64_t visitsLeft;
     SxcError *error;
 } Builder;
@@ -38,7 +38,7 @@ static Medium *mediumOf(const Builder *builder, uint16_t device)
     return &builder->media[builder->plan->devices[device].medium];
 }
 
-static bool prepend(Builder *builder, uint32_t *list, SxcEvent event)
+static bool prepend(Builder *builder, uint32_t *list, SxcGraphEvent event)
 {
     SxcGraph *graph = builder->graph;
     if (!event || (*list && graph->needs.items[*list].event == event))
@@ -51,13 +51,13 @@ static bool prepend(Builder *builder, uint32_t *list, SxcEvent event)
     return true;
 }
 
-static bool need(Builder *builder, SxcEvent event, SxcEvent earlier)
+static bool need(Builder *builder, SxcGraphEvent event, SxcGraphEvent earlier)
 {
     return earlier == event || prepend(builder, &builder->graph->needsOf[event], earlier);
 }
 
 /* Empties the list into the node's needs. A node that overwrites its own source is a slide. */
-static void needAll(Builder *builder, SxcEvent node, uint32_t *list)
+static void needAll(Builder *builder, SxcGraphEvent node, uint32_t *list)
 {
     SxcGraph *graph = builder->graph;
     while (*list) {
@@ -71,10 +71,10 @@ static void needAll(Builder *builder, SxcEvent node, uint32_t *list)
     }
 }
 
-static bool follow(Builder *builder, SxcEvent event, uint16_t device)
+static bool follow(Builder *builder, SxcGraphEvent event, uint16_t device)
 {
     Medium *medium = mediumOf(builder, device);
-    SxcEvent last = medium->last;
+    SxcGraphEvent last = medium->last;
     medium->last = event;
     return need(builder, event, last);
 }
@@ -89,30 +89,33 @@ static void placesOf(const SxcPlan *plan, const SxcTransfer *transfer, bool writ
     *end = *start + (concrete ? SXC_MAX_DISK_BYTES : transfer->length);
 }
 
-static bool touchDisk(Builder *builder, SxcEvent event, const SxcTransfer *transfer, bool writes)
+static bool touchDisk(Builder *builder, SxcGraphEvent event, const SxcTransfer *transfer,
+                      bool writes)
 {
     uint64_t start;
     uint64_t end;
     placesOf(builder->plan, transfer, writes, &start, &end);
     const SxcKeyedList *bounds = &builder->bounds;
     size_t known = writes ? builder->firstCells[transfer - builder->plan->transfers.items] : 0;
-    for (size_t i = (known ? known : sxcMax(sxcFirstAbove(bounds, start), 1)) - 1;
-         i + 1 < bounds->count && bounds->items[i].key < end; i++) {
+    size_t first = known ? known - 1 : sxcMax(sxcFirstAbove(bounds, start), 1) - 1;
+    for (size_t i = first; i + 1 < bounds->count && bounds->items[i].key < end; i++) {
         Cell *cell = &builder->cells[i];
-        if (builder->visitsLeft-- == 0)
+        if (builder->visitsLeft == 0)
             return sxcTooIntricate(builder->error);
-        if (!need(builder, event, cell->writer) ||
-            (!writes && !prepend(builder, &cell->readers, event)))
+        builder->visitsLeft--;
+        if (!need(builder, event, cell->writer))
             return false;
         if (writes) {
             needAll(builder, event, &cell->readers);
             cell->writer = event;
+        } else if (!prepend(builder, &cell->readers, event)) {
+            return false;
         }
     }
     return true;
 }
 
-static bool addRead(Builder *builder, SxcEvent event, const SxcTransfer *transfer)
+static bool addRead(Builder *builder, SxcGraphEvent event, const SxcTransfer *transfer)
 {
     if (sxcIsTapeAt(builder->plan, transfer->source))
         return follow(builder, event, transfer->source);
@@ -124,7 +127,7 @@ static bool addRead(Builder *builder, SxcEvent event, const SxcTransfer *transfe
 static bool addWrite(Builder *builder, uint32_t index)
 {
     const SxcTransfer *transfer = &builder->plan->transfers.items[index];
-    SxcEvent node = sxcNodeEvent(builder->graph->nodeOf[index]);
+    SxcGraphEvent node = sxcNodeEvent(builder->graph->nodeOf[index]);
     if (transfer->kind == sxcTransferCall)
         builder->lastCall = node;
     else if (!need(builder, node, builder->lastFlush))
@@ -143,11 +146,13 @@ static bool addWrite(Builder *builder, uint32_t index)
         builder->lastFlush = node;
         return true;
     }
-    return (!builder->hasFlush || prepend(builder, unflushed, node)) &&
-           touchDisk(builder, node, transfer, true);
+    if (builder->hasFlush && !prepend(builder, unflushed, node))
+        return false;
+    return touchDisk(builder, node, transfer, true);
 }
 
-/* Noting where each write starts spares a search, which among a million misses every cache. */
+/* Also notes the cell where each write starts. That spares a search, which is slow among a million
+ * cells. */
 static bool sortBounds(Builder *builder)
 {
     SxcKeyedList *bounds = &builder->bounds;
@@ -176,15 +181,18 @@ static bool findCells(Builder *builder)
         placesOf(plan, transfer, true, &start, &end);
         mediumOf(builder, transfer->target)->written = true;
         bool continues = builder->bounds.count > 0 && SXC_LAST(&builder->bounds)->key == start;
-        if ((!continues && !sxcPushKeyed(&builder->bounds, start, i + 1)) ||
-            !sxcPushKeyed(&builder->bounds, end, 0))
+        if (!continues && !sxcPushKeyed(&builder->bounds, start, i + 1))
+            return false;
+        if (!sxcPushKeyed(&builder->bounds, end, 0))
             return false;
     }
-    return sortBounds(builder) &&
-           (builder->cells = sxcAllocate(builder->bounds.count, sizeof *builder->cells));
+    if (!sortBounds(builder))
+        return false;
+    builder->cells = sxcAllocate(builder->bounds.count, sizeof *builder->cells);
+    return builder->cells != NULL;
 }
 
-/* Joins to the tape reads those others that can have to wait, or be waited for. */
+/* Adds to the tape reads those other reads that may have to wait, or be waited for. */
 static bool findReads(Builder *builder)
 {
     const SxcPlan *plan = builder->plan;
@@ -230,8 +238,8 @@ static void findTrappedReads(const Builder *builder)
     uint32_t nextRead = SXC_NO_TRANSFER;
     for (uint32_t i = (uint32_t)graph->listedCount; i-- > 0;) {
         SxcTransfer *transfer = &plan->transfers.items[i];
-        if (transfer->kind == sxcTransferData && transfer->holds && nextRead != SXC_NO_TRANSFER &&
-            nextRead != sxcHeldFor(plan, graph, i))
+        bool holdsRecord = transfer->kind == sxcTransferData && transfer->holds;
+        if (holdsRecord && nextRead != SXC_NO_TRANSFER && nextRead != sxcHeldFor(plan, graph, i))
             transfer->mustStage = true;
         if (!sxcCanBeInline(plan, transfer))
             nextRead = i;
@@ -258,20 +266,28 @@ static bool replay(Builder *builder)
     return true;
 }
 
+static bool build(Builder *builder)
+{
+    if (!sxcLinkTapeReads(builder->plan, builder->graph, &builder->reads, builder->error))
+        return false;
+    size_t deviceCount = builder->plan->firstHost + (size_t)sxcHostDeviceCount;
+    builder->media = sxcAllocate(deviceCount, sizeof *builder->media);
+    if (!builder->media || !findCells(builder))
+        return SXC_NO_MEMORY(builder->error);
+    if (!findReads(builder) || !findNodes(builder))
+        return SXC_NO_MEMORY(builder->error);
+    if (!replay(builder))
+        return false;
+    findTrappedReads(builder);
+    return true;
+}
+
 bool sxcBuildGraph(SxcPlan *plan, SxcGraph *graph, SxcError *error)
 {
     *graph = (SxcGraph){.listedCount = plan->transfers.count};
     Builder builder = {
         .plan = plan, .graph = graph, .visitsLeft = 8 * (uint64_t)SXC_MAX_PIECES, .error = error};
-    builder.media =
-        sxcAllocate(plan->firstHost + (size_t)sxcHostDeviceCount, sizeof *builder.media);
-    bool good =
-        sxcLinkTapeReads(plan, graph, &builder.reads, error) &&
-        ((builder.media && findCells(&builder) && findReads(&builder) && findNodes(&builder)) ||
-         SXC_NO_MEMORY(error)) &&
-        replay(&builder);
-    if (good)
-        findTrappedReads(&builder);
+    bool good = build(&builder);
     free(builder.reads.items);
     free(builder.bounds.items);
     free(builder.cells);

@@ -13,10 +13,10 @@
 
 #define SXC_NO_TRANSFER UINT32_MAX
 
-typedef uint32_t SxcEvent; /* 0 is none */
+typedef uint32_t SxcGraphEvent; /* 0 is none */
 
 typedef struct SxcNeed {
-    SxcEvent event;
+    SxcGraphEvent event;
     uint32_t next; /* 0 ends the list */
 } SxcNeed;
 
@@ -29,26 +29,27 @@ typedef struct SxcGraph {
     bool rereadsTape; /* some bytes of a tape are wanted twice */
 } SxcGraph;
 
-static inline SxcEvent sxcReadEvent(uint32_t transfer)
+static inline SxcGraphEvent sxcReadEvent(uint32_t transfer)
 {
     return 2 * transfer + 2;
 }
 
-static inline SxcEvent sxcNodeEvent(uint32_t node)
+static inline SxcGraphEvent sxcNodeEvent(uint32_t node)
 {
     return 2 * node + 3;
 }
 
-static inline bool sxcIsRead(SxcEvent event)
+static inline bool sxcIsRead(SxcGraphEvent event)
 {
     return event % 2 == 0;
 }
 
-static inline uint32_t sxcTransferOf(SxcEvent event)
+static inline uint32_t sxcTransferOf(SxcGraphEvent event)
 {
     return event / 2 - 1;
 }
 
+/* Whether the transfer is a literal that can travel to its tape inside the parameter list. */
 static inline bool sxcCanBeInline(const SxcPlan *plan, const SxcTransfer *transfer)
 {
     return sxcIsLiteral(plan, transfer) && sxcIsTapeAt(plan, transfer->target) &&
@@ -70,8 +71,9 @@ static inline uint32_t sxcHeldFor(const SxcPlan *plan, const SxcGraph *graph, ui
  */
 bool sxcLinkTapeReads(SxcPlan *plan, SxcGraph *graph, SxcKeyedList *reads, SxcError *error);
 
-/* Free the graph even if this fails. */
+/* Builds the graph of the plan's transfers, and adds skips to them. Free it even if this fails. */
 bool sxcBuildGraph(SxcPlan *plan, SxcGraph *graph, SxcError *error);
+
 void sxcFreeGraph(SxcGraph *graph);
 
 #endif

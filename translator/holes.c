@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "translator/passes.h"
-
 /* Less would cost more in commands than it saves. */
 #define SHORTEST_ASKED_ABOUT SXC_MIB
 #define SHORTEST_HOLE (64 * SXC_KIB)
@@ -37,11 +35,13 @@ static bool split(Splitter *splitter, const SxcTransfer *whole)
             return false;
         if (start >= whole->from + whole->length)
             break;
-        /* Both kinds of part then keep to whole blocks, if the transfer does. */
         uint64_t first = sxcMax(start, from) - whole->from;
         uint64_t last = sxcMin(end - whole->from, whole->length);
-        first += first ? sxcGapTo(whole->to + first, unit) : 0;
-        last -= last < whole->length ? sxcMin(last, (whole->to + last) % unit) : 0;
+        /* The hole shrinks to whole blocks, so that all parts keep to them if the transfer does. */
+        if (first > 0)
+            first += sxcGapTo(whole->to + first, unit);
+        if (last < whole->length)
+            last -= sxcMin(last, (whole->to + last) % unit);
         if (last < first + SHORTEST_HOLE)
             continue;
         if (!addPart(splitter, whole, done, first, false) ||
@@ -54,11 +54,16 @@ static bool split(Splitter *splitter, const SxcTransfer *whole)
 
 static bool isCandidate(const SxcPlan *plan, const SxcTransfer *transfer, const bool *isWritten)
 {
-    return transfer->kind == sxcTransferData && transfer->length >= SHORTEST_ASKED_ABOUT &&
-           sxcIsRealDisk(plan, transfer->source) && sxcIsRealDisk(plan, transfer->target) &&
-           transfer->target != plan->stage &&
-           (!isWritten[plan->devices[transfer->source].medium] ||
-            (plan->transfers.count == 1 && sxcSlideDistance(plan, transfer) == 0));
+    if (transfer->kind != sxcTransferData || transfer->length < SHORTEST_ASKED_ABOUT)
+        return false;
+    bool betweenDisks =
+        sxcIsRealDisk(plan, transfer->source) && sxcIsRealDisk(plan, transfer->target);
+    if (!betweenDisks || transfer->target == plan->stage)
+        return false;
+    /* The source's holes must still be there when the transfer runs. */
+    if (!isWritten[plan->devices[transfer->source].medium])
+        return true;
+    return plan->transfers.count == 1 && sxcSlideDistance(plan, transfer) == 0;
 }
 
 bool sxcSkipHoles(SxcPlan *plan, SxcHoleFinder find, void *context, SxcError *error)
@@ -77,7 +82,8 @@ bool sxcSkipHoles(SxcPlan *plan, SxcHoleFinder find, void *context, SxcError *er
                    : sxcAddTransfer(&splitter.transfers, transfer, error);
     }
     free(isWritten);
-    if (!good)
-        free(splitter.transfers.items);
-    return good && sxcRestorePlan(plan, splitter.transfers, plan->stage, plan->stageSize, error);
+    if (good)
+        return sxcRestorePlan(plan, splitter.transfers, plan->stage, plan->stageSize, error);
+    free(splitter.transfers.items);
+    return false;
 }

@@ -9,8 +9,8 @@ typedef struct Lowering {
     const SxcPlan *plan;
     const SxcRouting *routing;
     SxcSpan span;
-    SxcBatch *draft;
-    const SxcCopyLimits *limits; /* of the draft's mover */
+    SxcBatch *unit;
+    const SxcCopyLimits *limits; /* of the unit's mover */
     bool holding;                /* part of a record that was read */
     uint64_t heldAt;             /* the tape address of those bytes */
     uint32_t obstacle;           /* why the last attempt failed */
@@ -69,7 +69,7 @@ static const SxcTransfer *transferAt(const Lowering *lowering, size_t index)
 
 static bool isExternal(const Lowering *lowering)
 {
-    return lowering->draft->mover != SXC_EMBEDDED;
+    return lowering->unit->mover != SXC_EMBEDDED;
 }
 
 static bool fail(Lowering *lowering, uint32_t obstacle)
@@ -80,11 +80,11 @@ static bool fail(Lowering *lowering, uint32_t obstacle)
 
 static bool add(Lowering *lowering, const SxcPart *part)
 {
-    if (!sxcAddPart(lowering->plan, lowering->draft, part)) {
+    if (!sxcAddPart(lowering->plan, lowering->unit, part)) {
         lowering->outOfMemory = true;
         return false;
     }
-    return sxcWithinLimits(lowering->draft, lowering->limits) || fail(lowering, sxcReasonLimits);
+    return sxcWithinLimits(lowering->unit, lowering->limits) || fail(lowering, sxcReasonLimits);
 }
 
 static uint32_t hostReasonOf(const SxcPlan *plan, const SxcTransfer *transfer)
@@ -108,7 +108,7 @@ static const SxcRoute *routeOf(const Lowering *lowering, const SxcTransfer *tran
 
 static bool reaches(Lowering *lowering, const SxcTransfer *transfer)
 {
-    /* A literal's tape is that of the unit's other transfers, or else the route that was chosen. */
+    /* A literal names only its tape, which the mover was chosen to reach. */
     if (!isExternal(lowering) || sxcIsLiteral(lowering->plan, transfer))
         return true;
     const SxcRoute *route = routeOf(lowering, transfer);
@@ -116,7 +116,7 @@ static bool reaches(Lowering *lowering, const SxcTransfer *transfer)
     if (!route || transfer->source == stage || transfer->target == stage)
         return fail(lowering, hostReasonOf(lowering->plan, transfer));
     for (size_t i = 0; i < route->count; i++) {
-        if (route->movers[i] == lowering->draft->mover)
+        if (route->movers[i] == lowering->unit->mover)
             return true;
     }
     return fail(lowering, route->count ? sxcReasonSplit : route->reason);
@@ -126,11 +126,13 @@ static bool takesRecords(Lowering *lowering, const SxcTransfer *transfer)
 {
     const SxcPlan *plan = lowering->plan;
     uint32_t most = lowering->limits->maxRecordBytes;
-    bool tooLong =
-        most &&
-        ((sxcIsTapeAt(plan, transfer->source) && sxcSourceGrid(plan, transfer).unit > most) ||
-         (sxcIsTapeAt(plan, transfer->target) && sxcTargetGrid(plan, transfer).unit > most));
-    return !tooLong || fail(lowering, sxcReasonLimits);
+    if (most == 0)
+        return true;
+    if (sxcIsTapeAt(plan, transfer->source) && sxcSourceGrid(plan, transfer).unit > most)
+        return fail(lowering, sxcReasonLimits);
+    if (sxcIsTapeAt(plan, transfer->target) && sxcTargetGrid(plan, transfer).unit > most)
+        return fail(lowering, sxcReasonLimits);
+    return true;
 }
 
 static bool takesInline(const SxcCopyLimits *limits)
@@ -200,8 +202,9 @@ static uint32_t whyNoType(const Lowering *lowering, const SxcPart *part)
     const SxcPlan *plan = lowering->plan;
     const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
     Shape shape = shapeOf(plan, transfer);
-    if (part->discards || sxcIsLiteral(plan, transfer) ||
-        (!lowering->limits->offers[shape.blocks] && !lowering->limits->offers[shape.bytes]))
+    const bool *offers = lowering->limits->offers;
+    bool offersShape = offers[shape.blocks] || offers[shape.bytes];
+    if (part->discards || sxcIsLiteral(plan, transfer) || !offersShape)
         return sxcReasonDescriptor;
     return cutsOf(lowering, transfer, part->offset).first == UINT64_MAX ? sxcReasonMisaligned
                                                                         : sxcReasonRagged;
@@ -235,12 +238,12 @@ static bool addSegments(Lowering *lowering, SxcPart part)
 /* The PAD bit spares sending the zeros, where the last segment wrote to this record. */
 static bool padByMover(Lowering *lowering, const SxcTransfer *padding)
 {
-    SxcBatch *draft = lowering->draft;
+    SxcBatch *unit = lowering->unit;
     if (!sxcIsTapeAt(lowering->plan, padding->target) || lowering->holding ||
-        draft->parts.count == 0 || SXC_LAST(&draft->parts)->discards)
+        unit->parts.count == 0 || SXC_LAST(&unit->parts)->discards)
         return false;
-    SXC_LAST(&draft->parts)->padding = (uint32_t)padding->length;
-    draft->bytes += padding->length;
+    SXC_LAST(&unit->parts)->padding = (uint32_t)padding->length;
+    unit->bytes += padding->length;
     return true;
 }
 
@@ -253,10 +256,13 @@ static bool addRange(Lowering *lowering, size_t index, uint64_t offset, uint64_t
                     .discards = transfer->kind == sxcTransferSkip};
     if (!reaches(lowering, transfer) || !takesRecords(lowering, transfer))
         return false;
-    if (!sxcIsTapeAt(lowering->plan, transfer->source))
-        return (transfer->isPadding && padByMover(lowering, transfer)) ||
-               addSegments(lowering, part);
+    if (!sxcIsTapeAt(lowering->plan, transfer->source)) {
+        if (transfer->isPadding && padByMover(lowering, transfer))
+            return true;
+        return addSegments(lowering, part);
+    }
 
+    /* The unwanted bytes of its first and last records are discarded. */
     SxcGrid grid = sxcSourceGrid(lowering->plan, transfer);
     SxcPart before = {.transfer = part.transfer, .discards = true};
     SxcPart after = before;
@@ -276,12 +282,12 @@ static uint64_t endOf(const Lowering *lowering, size_t index)
                                                 : transferAt(lowering, index)->length;
 }
 
-/* Drafts a unit that starts with this range of the first transfer. */
+/* Tries to make a unit that starts with this range of the first transfer. */
 static bool attempt(Lowering *lowering, uint64_t offset, uint64_t length)
 {
-    SxcBatch *draft = lowering->draft;
+    SxcBatch *unit = lowering->unit;
     SxcCursor at = lowering->span.start;
-    sxcEmptyBatch(draft, draft->mover);
+    sxcEmptyBatch(unit, unit->mover);
     lowering->holding = false;
     for (;;) {
         const SxcTransfer *transfer = transferAt(lowering, at.transfer);
@@ -301,8 +307,8 @@ static bool attempt(Lowering *lowering, uint64_t offset, uint64_t length)
             length = sxcMin(length, cutsOf(lowering, transfer, 0).first);
     }
     /* With CAT=0 at the end, a slip in this reckoning fails instead of losing bytes. */
-    SXC_LAST(&draft->parts)->cat = false;
-    draft->span = (SxcSpan){lowering->span.start, at};
+    SXC_LAST(&unit->parts)->cat = false;
+    unit->span = (SxcSpan){lowering->span.start, at};
     return true;
 }
 
@@ -320,7 +326,8 @@ static bool lowerData(Lowering *lowering, uint64_t offset, uint64_t *length)
 
     bool endsUnit = at.done + *length < transfer->length ||
                     (!transfer->holds && !sxcEndsInsideRecord(lowering->plan, transfer));
-    if ((cut >= *length || (most == *length && endsUnit)) && attempt(lowering, offset, *length))
+    bool mayTakeAll = cut >= *length || (most == *length && endsUnit);
+    if (mayTakeAll && attempt(lowering, offset, *length))
         return true;
     if (cut < *length && attempt(lowering, offset, cut))
         return true;
@@ -341,7 +348,7 @@ static uint8_t commandType(const SxcOrder *order)
 static bool lowerCommands(Lowering *lowering)
 {
     size_t index = lowering->span.start.transfer;
-    sxcEmptyBatch(lowering->draft, lowering->draft->mover);
+    sxcEmptyBatch(lowering->unit, lowering->unit->mover);
     do {
         const SxcTransfer *transfer = transferAt(lowering, index);
         SxcPart part = {.transfer = (uint32_t)index,
@@ -349,26 +356,27 @@ static bool lowerCommands(Lowering *lowering)
                         .type = commandType(&lowering->plan->orders[transfer->order])};
         if (!lowering->limits->offers[part.type])
             return fail(lowering, sxcReasonDescriptor);
-        if (part.length % lowering->limits->dataGranularity ||
-            (isExternal(lowering) && part.length > segmentCap(lowering->limits)))
+        bool tooLong = isExternal(lowering) && part.length > segmentCap(lowering->limits);
+        if (tooLong || part.length % lowering->limits->dataGranularity)
             return fail(lowering, sxcReasonLimits);
         if (!reaches(lowering, transfer) || !add(lowering, &part))
             return false;
     } while (transferAt(lowering, index++)->holds);
-    lowering->draft->span = (SxcSpan){lowering->span.start, {index, 0}};
+    lowering->unit->span = (SxcSpan){lowering->span.start, {index, 0}};
     return true;
 }
 
 static bool lowerFor(Lowering *lowering, uint16_t mover, uint64_t offset, uint64_t *length)
 {
     uint8_t kind = transferAt(lowering, lowering->span.start.transfer)->kind;
-    lowering->draft->mover = mover;
+    lowering->unit->mover = mover;
     lowering->limits = &lowering->routing->limits[mover];
     return kind == sxcTransferData || kind == sxcTransferSkip ? lowerData(lowering, offset, length)
                                                               : lowerCommands(lowering);
 }
 
-/* A header does not choose the mover for its record; the data behind it does. */
+/* The transfer whose route chooses the mover. A literal that only starts a record leaves that to
+ * the data behind it. */
 static const SxcTransfer *leadOf(const Lowering *lowering)
 {
     const SxcPlan *plan = lowering->plan;
@@ -388,46 +396,50 @@ static const SxcTransfer *leadOf(const Lowering *lowering)
 
 static void giveReasons(const Lowering *lowering, uint32_t reason)
 {
-    for (size_t i = 0; i < lowering->draft->parts.count; i++) {
-        SxcPart *part = &lowering->draft->parts.items[i];
+    for (size_t i = 0; i < lowering->unit->parts.count; i++) {
+        SxcPart *part = &lowering->unit->parts.items[i];
         bool literal = sxcIsLiteral(lowering->plan, sxcTransferOfPart(lowering->plan, part)) ||
                        part->type == sxcSegEmbeddedToStream;
         part->reason = literal && reason != sxcReasonHole ? sxcReasonLiteral : reason;
     }
 }
 
-/* Shortens length to the edge of a block, if the disk could take over from there. */
+/* Has the disk make the zeros itself. If it could only from the next block on, shortens length to
+ * that and returns false. */
 static bool lowerZeros(Lowering *lowering, uint64_t *length)
 {
     const SxcPlan *plan = lowering->plan;
     SxcCursor at = lowering->span.start;
     const SxcTransfer *transfer = transferAt(lowering, at.transfer);
-    if (!lowering->routing->zeroing || transfer->kind != sxcTransferData ||
-        transfer->source != sxcHostIndex(plan, sxcHostZeros) ||
-        !sxcIsRealDisk(plan, transfer->target))
+    bool isZeros =
+        transfer->kind == sxcTransferData && transfer->source == sxcHostIndex(plan, sxcHostZeros);
+    if (!lowering->routing->zeroing || !isZeros || !sxcIsRealDisk(plan, transfer->target))
         return false;
     const SxcZeroing *zeroing = &lowering->routing->zeroing[transfer->target];
     uint64_t blockSize = plan->devices[transfer->target].blockSize;
     uint64_t gap = sxcGapTo(transfer->to + at.done, blockSize);
     uint64_t whole =
         sxcRoundDown(sxcMin(*length - sxcMin(gap, *length), zeroing->mostBytes), blockSize);
-    *length = whole > 0 && gap > 0 ? gap : *length;
-    if (whole == 0 || gap > 0)
+    if (whole == 0)
         return false;
-    SxcBatch *draft = lowering->draft;
+    if (gap > 0) {
+        *length = gap;
+        return false;
+    }
+    SxcBatch *unit = lowering->unit;
     SxcPart part = {(uint32_t)at.transfer, zeroing->isLocal ? sxcReasonZeros : sxcReasonNone,
                     at.done, whole, .type = SXC_ZEROING};
-    sxcEmptyBatch(draft, SXC_EMBEDDED);
-    lowering->outOfMemory = !sxcAddPart(plan, draft, &part);
+    sxcEmptyBatch(unit, SXC_EMBEDDED);
+    lowering->outOfMemory = !sxcAddPart(plan, unit, &part);
     bool ends = at.done + whole == transfer->length;
-    draft->span = (SxcSpan){at, {at.transfer + ends, ends ? 0 : at.done + whole}};
+    unit->span = (SxcSpan){at, {at.transfer + ends, ends ? 0 : at.done + whole}};
     return true;
 }
 
-bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *draft,
+bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *unit,
                   SxcError *error)
 {
-    Lowering lowering = {.plan = plan, .routing = routing, .span = span, .draft = draft};
+    Lowering lowering = {.plan = plan, .routing = routing, .span = span, .unit = unit};
     const SxcTransfer *lead = leadOf(&lowering);
     const SxcRoute *route = routeOf(&lowering, lead);
     uint32_t reason = route ? route->reason : hostReasonOf(plan, lead);
@@ -438,8 +450,8 @@ bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
     if (lowerZeros(&lowering, &length))
         return !lowering.outOfMemory || SXC_NO_MEMORY(error);
     /* Two paths with one designator may yet be two disks, and a mover would see only one. */
-    bool ambiguous = lead->kind == sxcTransferData && lead->from == lead->to &&
-                     sxcIsRealDisk(plan, lead->source) &&
+    bool keepsAddress = lead->kind == sxcTransferData && lead->from == lead->to;
+    bool ambiguous = keepsAddress && sxcIsRealDisk(plan, lead->source) &&
                      plan->devices[lead->source].medium == plan->devices[lead->target].medium;
     if (ambiguous)
         reason = sxcReasonTwins;
@@ -448,7 +460,8 @@ bool sxcLowerUnit(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
             giveReasons(&lowering, sxcReasonNone);
             return true;
         }
-        reason = i == 0 ? lowering.obstacle : reason;
+        if (i == 0)
+            reason = lowering.obstacle;
     }
     if (!lowering.outOfMemory && lowerFor(&lowering, SXC_EMBEDDED, offset, &length)) {
         giveReasons(&lowering, reason);

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "aco/limits.h"
-#include "translator/passes.h"
 
 bool sxcStartWatching(SxcMarkerWatch *watch, SxcPlan *plan, size_t fifoCount, SxcError *error)
 {

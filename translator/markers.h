@@ -6,7 +6,7 @@
 #define SXC_TRANSLATOR_MARKERS_H
 
 #include "translator/pieces.h"
-#include "translator/plan.h"
+#include "translator/transfers.h"
 
 typedef struct SxcWatch {
     uint32_t marker;
@@ -21,21 +21,23 @@ typedef struct SxcMarkerWatch {
     SXC_VECTOR(SxcWatch) watches; /* numbered from 1 */
 } SxcMarkerWatch;
 
-/* Those that return false have set the error. */
+/* Lists the plan's markers. Stop watching even if this fails. */
 bool sxcStartWatching(SxcMarkerWatch *watch, SxcPlan *plan, size_t fifoCount, SxcError *error);
 
-/* Before the pieces join the FIFO. */
+/* Puts pieces that are about to join the FIFO under its next marker's watch. It fails with the
+ * pool's error. */
 bool sxcWatchEntering(SxcMarkerWatch *watch, SxcPiecePool *pool, uint32_t fifo, SxcPieceList list);
 
 /* The piece has left for good, and is done at this output position. */
 void sxcWatchLeaving(SxcMarkerWatch *watch, const SxcPiece *piece, uint64_t position);
 
-/* At the marker's own order. */
+/* Passes the FIFO's next marker, whose own order is at this output position. */
 void sxcWatchMarker(SxcMarkerWatch *watch, uint32_t fifo, uint64_t position);
 
 /* Leaves the plan's markers in firing order. */
 bool sxcSettleMarkers(SxcMarkerWatch *watch, SxcError *error);
 
+/* Frees all but the plan's markers. */
 void sxcStopWatching(SxcMarkerWatch *watch);
 
 #endif

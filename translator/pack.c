@@ -13,14 +13,16 @@ typedef struct Packer {
     uint64_t calledBytes;
 } Packer;
 
-/* Joins the draft's first part to the batch's last, where one segment can do for both. */
+/* Joins the unit's first part to the batch's last, where one segment can do for both. */
 static bool join(const Packer *packer, const SxcPart *last, SxcPart *next)
 {
     const SxcTransfer *transfer = sxcTransferOfPart(packer->plan, last);
-    if (last->transfer != next->transfer || last->discards != next->discards ||
-        last->offset + last->length != next->offset ||
-        sxcSegmentTraits(last->type)->source == sxcEndList ||
-        sxcSlideDistance(packer->plan, transfer) > 0 || last->reason != next->reason)
+    bool adjoins = last->transfer == next->transfer && last->offset + last->length == next->offset;
+    bool isAlike = last->discards == next->discards && last->reason == next->reason;
+    if (!adjoins || !isAlike)
+        return false;
+    bool isInList = sxcSegmentTraits(last->type)->source == sxcEndList;
+    if (isInList || sxcSlideDistance(packer->plan, transfer) > 0)
         return false;
     SxcPart both = *next;
     both.offset = last->offset;
@@ -33,14 +35,14 @@ static bool join(const Packer *packer, const SxcPart *last, SxcPart *next)
     return true;
 }
 
-static bool isModest(const Packer *packer)
+static bool isSmallEnough(const Packer *packer)
 {
     const SxcBatch *batch = packer->batch;
     return batch->bytes <= packer->routing->batchBytes &&
            batch->inlineBytes <= BATCH_INLINE_BYTES && batch->parts.count <= BATCH_SEGMENTS;
 }
 
-static bool meet(uint64_t a, uint64_t b, const SxcPart *ofA, const SxcPart *ofB)
+static bool overlap(uint64_t a, uint64_t b, const SxcPart *ofA, const SxcPart *ofB)
 {
     return a + ofA->offset < b + ofB->offset + ofB->length &&
            b + ofB->offset < a + ofA->offset + ofA->length;
@@ -54,49 +56,53 @@ static bool sharesToken(const SxcPlan *plan, const SxcBatch *batch, const SxcPar
     for (const SxcPart *part = batch->parts.items; part < batch->parts.items + batch->parts.count;
          part++) {
         const SxcTransfer *a = sxcTransferOfPart(plan, part);
-        if (a->source != b->source || a->target != b->target ||
-            meet(a->from, b->from, part, next) || meet(a->to, b->to, part, next) ||
-            (isOneDisk && (meet(a->from, b->to, part, next) || meet(a->to, b->from, part, next))))
+        if (a->source != b->source || a->target != b->target)
+            return false;
+        if (overlap(a->from, b->from, part, next) || overlap(a->to, b->to, part, next))
+            return false;
+        if (isOneDisk &&
+            (overlap(a->from, b->to, part, next) || overlap(a->to, b->from, part, next)))
             return false;
     }
     return true;
 }
 
-static bool canFollow(const Packer *packer, const SxcBatch *draft)
+static bool canFollow(const Packer *packer, const SxcBatch *unit)
 {
     const SxcBatch *batch = packer->batch;
-    if (batch->mover != draft->mover || sxcIsZeroing(batch) || sxcIsZeroing(draft))
+    if (batch->mover != unit->mover || sxcIsZeroing(batch) || sxcIsZeroing(unit))
         return false;
-    for (size_t i = 0;
-         sxcGoesByToken(&packer->routing->limits[batch->mover]) && i < draft->parts.count; i++) {
-        if (!sharesToken(packer->plan, batch, &draft->parts.items[i]))
+    if (!sxcGoesByToken(&packer->routing->limits[batch->mover]))
+        return true;
+    for (size_t i = 0; i < unit->parts.count; i++) {
+        if (!sharesToken(packer->plan, batch, &unit->parts.items[i]))
             return false;
     }
     return true;
 }
 
-/* False when memory runs out. If the draft does not fit, the batch is left as it was. */
-static bool append(const Packer *packer, SxcBatch *draft, bool *fits)
+/* False when memory runs out. If the unit does not fit, the batch is left as it was. */
+static bool append(const Packer *packer, SxcBatch *unit, bool *fits)
 {
     const SxcPlan *plan = packer->plan;
     SxcBatch *batch = packer->batch;
     bool first = batch->parts.count == 0;
-    *fits = first || canFollow(packer, draft);
+    *fits = first || canFollow(packer, unit);
     if (!*fits)
         return true;
-    batch->mover = draft->mover;
+    batch->mover = unit->mover;
     size_t deviceCount = batch->devices.count;
     SxcPart last = first ? (SxcPart){0} : *SXC_LAST(&batch->parts);
-    bool joined = !first && join(packer, &last, &draft->parts.items[0]);
+    bool joined = !first && join(packer, &last, &unit->parts.items[0]);
     if (joined)
         sxcDropPart(plan, batch);
     size_t partCount = batch->parts.count;
-    for (size_t i = 0; i < draft->parts.count; i++) {
-        if (!sxcAddPart(plan, batch, &draft->parts.items[i]))
+    for (size_t i = 0; i < unit->parts.count; i++) {
+        if (!sxcAddPart(plan, batch, &unit->parts.items[i]))
             return false;
     }
-    *fits = first ||
-            (isModest(packer) && sxcWithinLimits(batch, &packer->routing->limits[batch->mover]));
+    *fits = first || (isSmallEnough(packer) &&
+                      sxcWithinLimits(batch, &packer->routing->limits[batch->mover]));
     if (*fits)
         return true;
     while (batch->parts.count > partCount)
@@ -123,7 +129,7 @@ static bool takeAlong(Packer *packer, const SxcTransfer *transfer)
 }
 
 bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, SxcBatch *batch,
-                  SxcBatch *draft, SxcError *error)
+                  SxcBatch *unit, SxcError *error)
 {
     Packer packer = {.plan = plan, .routing = routing, .batch = batch};
     sxcEmptyBatch(batch, SXC_EMBEDDED);
@@ -141,13 +147,15 @@ bool sxcPackBatch(const SxcPlan *plan, const SxcRouting *routing, SxcSpan span, 
             transfer->kind == sxcTransferInPlace) {
             batch->isFlush = alone;
             open = takeAlong(&packer, transfer);
-            at->transfer += open;
+            if (open)
+                at->transfer++;
         } else {
-            if (!sxcLowerUnit(plan, routing, (SxcSpan){*at, span.end}, draft, error))
+            if (!sxcLowerUnit(plan, routing, (SxcSpan){*at, span.end}, unit, error))
                 return false;
-            if (!append(&packer, draft, &open))
+            if (!append(&packer, unit, &open))
                 return SXC_NO_MEMORY(error);
-            *at = open ? draft->span.end : *at;
+            if (open)
+                *at = unit->span.end;
         }
         open = open && !alone;
     }

@@ -2,15 +2,10 @@
 #ifndef SXC_TRANSLATOR_PASSES_H
 #define SXC_TRANSLATOR_PASSES_H
 
-#include "translator/plan.h"
+#include "translator/transfers.h"
 
 /* A literal up to this size may travel inside the parameter list, past bytes held from a tape. */
 #define SXC_SMALL_LITERAL (64 * SXC_KIB)
-
-/* Fails with the limit on pieces. Always false. */
-bool sxcTooIntricate(SxcError *error);
-
-bool sxcAddTransfer(SxcTransfers *transfers, const SxcTransfer *transfer, SxcError *error);
 
 /* Fills origins and markers, and transfers in list order. */
 bool sxcResolve(SxcPlan *plan, size_t fifoCount, SxcError *error);

@@ -1,21 +1,25 @@
 #include "translator/pieces.h"
 
 #include "aco/limits.h"
-#include "translator/passes.h"
+#include "translator/transfers.h"
 
 bool sxcPiecesJoin(const SxcPiecePool *pool, const SxcPiece *a, const SxcPiece *b)
 {
-    return a->device == b->device &&
-           (a->device == pool->zeros ||
-            (a->readOrder == b->readOrder && a->offset + a->length == b->offset));
+    if (a->device != b->device)
+        return false;
+    return a->device == pool->zeros ||
+           (a->readOrder == b->readOrder && a->offset + a->length == b->offset);
 }
 
 bool sxcVisitPiece(SxcPiecePool *pool)
 {
-    return pool->visitsLeft-- > 0 || sxcTooIntricate(pool->error);
+    if (pool->visitsLeft == 0)
+        return sxcTooIntricate(pool->error);
+    pool->visitsLeft--;
+    return true;
 }
 
-/* Returns its index, or 0. */
+/* Puts the piece into the pool. Returns its index, or 0 with the pool's error set. */
 static uint32_t store(SxcPiecePool *pool, SxcPiece piece)
 {
     uint32_t index = pool->firstFree;
@@ -95,7 +99,8 @@ bool sxcTakePieces(SxcPiecePool *pool, SxcPieceList *list, uint64_t bytes, SxcPi
         firstKept = store(pool, rest);
         if (!firstKept)
             return false;
-        list->last = list->last == last ? firstKept : list->last;
+        if (list->last == last)
+            list->last = firstKept;
     }
     pool->pieces.items[last].length = left;
     pool->pieces.items[last].next = 0;

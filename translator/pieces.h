@@ -35,15 +35,20 @@ bool sxcPiecesJoin(const SxcPiecePool *pool, const SxcPiece *a, const SxcPiece *
 /* Counts a visit to a piece. Like all that return false here, it sets the pool's error. */
 bool sxcVisitPiece(SxcPiecePool *pool);
 
+/* Adds the piece to the list, as part of the last one if they join. */
 bool sxcAppendPiece(SxcPiecePool *pool, SxcPieceList *list, SxcPiece piece);
 
-/* These two make a new list of the first bytes, which the list must hold. */
+/* Moves the first bytes, which the list must hold, to a new list. */
 bool sxcTakePieces(SxcPiecePool *pool, SxcPieceList *list, uint64_t bytes, SxcPieceList *taken);
+
+/* Copies the first bytes, which the list must hold, to a new list. */
 bool sxcCopyPieces(SxcPiecePool *pool, const SxcPieceList *list, uint64_t bytes,
                    SxcPieceList *copy);
 
-/* These two use up their last argument. */
+/* Moves all of more to the end of the list. */
 void sxcSplicePieces(SxcPiecePool *pool, SxcPieceList *list, SxcPieceList more);
+
+/* Gives the list's pieces back to the pool. */
 void sxcReleasePieces(SxcPiecePool *pool, SxcPieceList list);
 
 #endif

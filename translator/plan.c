@@ -1,96 +1,8 @@
 #include "translator/plan.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "aco/limits.h"
 #include "translator/passes.h"
-
-_Static_assert(SXC_MAX_DEVICES + 1 + sxcHostDeviceCount <= 1 << 10 &&
-                   SXC_MAX_DISK_BYTES < UINT64_C(1) << 54,
-               "sxcPlace has room for every device and byte");
-
-bool sxcTooIntricate(SxcError *error)
-{
-    return SXC_FAIL(error, sxcErrorLimit,
-                    "the command is cut into more than the limit of %u pieces, or handles them too "
-                    "often; split it",
-                    SXC_MAX_PIECES);
-}
-
-bool sxcAddTransfer(SxcTransfers *transfers, const SxcTransfer *transfer, SxcError *error)
-{
-    if (transfers->count >= SXC_MAX_PIECES)
-        return sxcTooIntricate(error);
-    return SXC_PUSH(transfers, *transfer) || SXC_NO_MEMORY(error);
-}
-
-SxcGrid sxcSourceGrid(const SxcPlan *plan, const SxcTransfer *transfer)
-{
-    if (!sxcIsTapeAt(plan, transfer->source))
-        return (SxcGrid){transfer->from, plan->devices[transfer->source].blockSize};
-    return (SxcGrid){transfer->from - plan->origins[transfer->readOrder],
-                     plan->orders[transfer->readOrder].recordSize};
-}
-
-SxcGrid sxcTargetGrid(const SxcPlan *plan, const SxcTransfer *transfer)
-{
-    if (!sxcIsTapeAt(plan, transfer->target))
-        return (SxcGrid){transfer->to, transfer->target == SXC_NO_DEVICE
-                                           ? 1
-                                           : plan->devices[transfer->target].blockSize};
-    const SxcOrder *order = &plan->orders[transfer->order];
-    uint64_t offset = transfer->to - plan->origins[transfer->order];
-    uint64_t taken = plan->facts[transfer->order].bytes;
-    uint64_t inFullRecords = sxcRoundDown(taken, order->recordSize);
-    if (offset < inFullRecords || (order->flags & sxcOrderPad))
-        return (SxcGrid){offset, order->recordSize};
-    return (SxcGrid){offset - inFullRecords, (uint32_t)(taken - inFullRecords)};
-}
-
-bool sxcEndsInsideRecord(const SxcPlan *plan, const SxcTransfer *transfer)
-{
-    if (transfer->kind != sxcTransferData || !sxcIsTapeAt(plan, transfer->target))
-        return false;
-    SxcGrid grid = sxcTargetGrid(plan, transfer);
-    return (grid.offset + transfer->length) % grid.unit != 0;
-}
-
-bool sxcJoinsNext(const SxcPlan *plan, const SxcTransfer *transfer, bool *holding)
-{
-    if (transfer->kind == sxcTransferConcrete || sxcIsTapeAt(plan, transfer->source))
-        *holding = transfer->holds;
-    return *holding || sxcEndsInsideRecord(plan, transfer);
-}
-
-uint64_t sxcSlideDistance(const SxcPlan *plan, const SxcTransfer *transfer)
-{
-    if (transfer->kind != sxcTransferData || !sxcIsRealDisk(plan, transfer->source) ||
-        plan->devices[transfer->source].medium != plan->devices[transfer->target].medium)
-        return 0;
-    uint64_t distance = sxcMax(transfer->from, transfer->to) - sxcMin(transfer->from, transfer->to);
-    return distance < transfer->length ? distance : 0;
-}
-
-uint64_t sxcNextWindow(const SxcPlan *plan, const SxcTransfer *transfer, uint64_t done,
-                       uint64_t *offset)
-{
-    uint64_t distance = sxcSlideDistance(plan, transfer);
-    *offset = done;
-    if (distance == 0 || transfer->to < transfer->from)
-        return sxcMin(transfer->length - done, distance ? distance : UINT64_MAX);
-
-    /*
-     * A ragged end is a window of its own, so that the others start on blocks. Journals count on
-     * these windows.
-     */
-    uint64_t blockSize = sxcTargetGrid(plan, transfer).unit;
-    uint64_t ragged = distance % blockSize ? 0 : (transfer->to + transfer->length) % blockSize;
-    uint64_t before = done < ragged ? 0 : ragged + sxcRoundDown(done - ragged, distance);
-    uint64_t size = done < ragged ? ragged : sxcMin(distance, transfer->length - before);
-    *offset = transfer->length - before - size + (done - before);
-    return before + size - done;
-}
 
 /* UINT64_MAX for a transfer that puts nothing out. */
 static uint64_t outputPosition(const SxcPlan *plan, const SxcTransfer *transfer)
@@ -137,7 +49,7 @@ static bool findUnsettled(SxcPlan *plan, SxcError *error)
     plan->unsettled = sxcAllocate(count + 1, sizeof *plan->unsettled);
     if (!plan->unsettled || !sxcSortKeyed(&plan->discards))
         return SXC_NO_MEMORY(error);
-    /* Each then has the earliest order of those from it on. */
+    /* Gives each discard the earliest order among it and all later ones. */
     SxcKeyed *discards = plan->discards.items;
     for (size_t i = plan->discards.count; i-- > 1;)
         discards[i - 1].value = (uint32_t)sxcMin(discards[i - 1].value, discards[i].value);
@@ -184,12 +96,18 @@ static bool schedule(const SxcPlanInput *input, SxcPlan *plan, SxcError *error)
 
 bool sxcMakePlan(const SxcPlanInput *input, SxcPlan *plan, SxcError *error)
 {
+    if (!setUp(input, plan, error))
+        return false;
     SxcChecked checked = {0};
-    bool good = setUp(input, plan, error) &&
-                sxcCheckLengths(input->orders, input->orderCount, input->devices, &checked, error);
+    bool good = sxcCheckLengths(input->orders, input->orderCount, input->devices, &checked, error);
     plan->facts = checked.facts;
-    return good && sxcResolve(plan, checked.fifoCount, error) && schedule(input, plan, error) &&
-           (plan->markers.count == 0 || findUnsettled(plan, error));
+    if (!good)
+        return false;
+    if (!sxcResolve(plan, checked.fifoCount, error))
+        return false;
+    if (!schedule(input, plan, error))
+        return false;
+    return plan->markers.count == 0 || findUnsettled(plan, error);
 }
 
 bool sxcRestorePlan(SxcPlan *plan, SxcTransfers transfers, uint16_t stage, uint64_t stageSize,

@@ -9,17 +9,20 @@ SxcPortion sxcPortionOf(const SxcPlan *plan, SxcSpan span, size_t transfer)
 
 static void advance(uint64_t *position, uint64_t objects)
 {
-    *position += *position == UINT64_MAX ? 0 : objects;
+    if (*position != UINT64_MAX)
+        *position += objects;
 }
 
 static void control(const SxcOrder *order, uint64_t *position)
 {
-    if (order->type == sxcOpRewind || order->type == sxcOpLocate)
-        *position = order->type == sxcOpLocate ? order->position : 0;
-    else if (order->flags & sxcOrderFilemarks)
-        *position = order->distance ? UINT64_MAX : *position;
-    else
+    if (order->type == sxcOpRewind)
+        *position = 0;
+    else if (order->type == sxcOpLocate)
+        *position = order->position;
+    else if (!(order->flags & sxcOrderFilemarks))
         advance(position, order->count); /* a negative distance wraps round */
+    else if (order->distance != 0)
+        *position = UINT64_MAX;
 }
 
 uint16_t sxcAdvanceTapes(const SxcPlan *plan, SxcSpan span, uint64_t *positions)
@@ -90,8 +93,8 @@ const SxcTransfer *sxcNextUseOf(const SxcPlan *plan, size_t from, uint16_t tape)
 bool sxcCanChangeTape(const SxcPlan *plan, size_t from, uint16_t tape)
 {
     bool moved = false;
-    for (const SxcTransfer *use; (use = sxcNextUseOf(plan, from, tape));
-         from = (size_t)(use - plan->transfers.items) + 1) {
+    for (const SxcTransfer *use = sxcNextUseOf(plan, from, tape); use;
+         use = sxcNextUseOf(plan, (size_t)(use - plan->transfers.items) + 1, tape)) {
         SxcOrderType type = plan->orders[use->order].type;
         if (moved || type == sxcOpLocate)
             return false;

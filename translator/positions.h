@@ -25,8 +25,8 @@ SxcPortion sxcPortionOf(const SxcPlan *plan, SxcSpan span, size_t transfer);
  */
 uint16_t sxcAdvanceTapes(const SxcPlan *plan, SxcSpan span, uint64_t *positions);
 
-/* The record boundary where a part stands that has left so many bytes unwritten, or all for
- * UINT64_MAX. */
+/* Finds the record boundary at which a part stopped, from the bytes that it left unwritten;
+ * UINT64_MAX means all. False if the residue is impossible. */
 bool sxcFindRecordBoundary(const SxcPlan *plan, const SxcBatch *batch, const SxcPart *part,
                            uint64_t residue, SxcCursor *cursor);
 

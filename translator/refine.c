@@ -42,7 +42,7 @@ static bool cutAll(Refiner *refiner, Cutter cutter)
     return true;
 }
 
-/* A large swap then goes chunk by chunk, and uses the same staging space again. */
+/* Cuts into chunks, so that a large swap uses the same staging space again and again. */
 static uint64_t intoChunks(const Refiner *refiner, const SxcTransfer *transfer)
 {
     const SxcPlan *plan = refiner->plan;
@@ -58,7 +58,8 @@ static uint64_t gapToBound(const SxcKeyedList *bounds, uint64_t key)
     return next < bounds->count ? bounds->items[next].key - key : UINT64_MAX;
 }
 
-/* Each part then waits only for what really touches its bytes. */
+/* Cuts where other transfers' ranges start or end, so that each part waits only for what touches
+ * its bytes. */
 static uint64_t atDiskBounds(const Refiner *refiner, const SxcTransfer *transfer)
 {
     const SxcPlan *plan = refiner->plan;
@@ -72,7 +73,7 @@ static uint64_t atDiskBounds(const Refiner *refiner, const SxcTransfer *transfer
     return length;
 }
 
-/* Parts a record that is shared with others from those that the transfer has to itself. */
+/* Separates a record that is shared with other transfers from those that this one has to itself. */
 static uint64_t apartFromShared(SxcGrid grid, uint64_t length)
 {
     uint64_t gap = sxcGapTo(grid.offset, grid.unit);
@@ -99,50 +100,60 @@ static bool addRange(SxcKeyedList *bounds, uint64_t start, uint64_t length)
     return sxcPushKeyed(bounds, start, 0) && sxcPushKeyed(bounds, start + length, 0);
 }
 
+static bool addDiskBounds(Refiner *refiner, const SxcTransfer *transfer)
+{
+    const SxcPlan *plan = refiner->plan;
+    if (sxcIsRealDisk(plan, transfer->source)) {
+        uint64_t from = sxcPlace(plan, transfer->source, transfer->from);
+        if (!addRange(&refiner->allBounds, from, transfer->length))
+            return false;
+    }
+    if (!sxcIsRealDisk(plan, transfer->target))
+        return true;
+    uint64_t to = sxcPlace(plan, transfer->target, transfer->to);
+    return addRange(&refiner->allBounds, to, transfer->length) &&
+           addRange(&refiner->writeBounds, to, transfer->length);
+}
+
 static bool findDiskBounds(Refiner *refiner)
 {
     const SxcPlan *plan = refiner->plan;
-    bool good = true;
-    for (size_t i = 0; good && i < plan->transfers.count; i++) {
+    for (size_t i = 0; i < plan->transfers.count; i++) {
         const SxcTransfer *transfer = &plan->transfers.items[i];
-        if (transfer->kind != sxcTransferData)
-            continue;
-        if (sxcIsRealDisk(plan, transfer->source))
-            good = addRange(&refiner->allBounds, sxcPlace(plan, transfer->source, transfer->from),
-                            transfer->length);
-        if (good && sxcIsRealDisk(plan, transfer->target)) {
-            uint64_t start = sxcPlace(plan, transfer->target, transfer->to);
-            good = addRange(&refiner->allBounds, start, transfer->length) &&
-                   addRange(&refiner->writeBounds, start, transfer->length);
-        }
+        if (transfer->kind == sxcTransferData && !addDiskBounds(refiner, transfer))
+            return SXC_NO_MEMORY(refiner->error);
     }
-    return (good && sxcSortUnique(&refiner->allBounds) && sxcSortUnique(&refiner->writeBounds)) ||
-           SXC_NO_MEMORY(refiner->error);
+    if (!sxcSortUnique(&refiner->allBounds) || !sxcSortUnique(&refiner->writeBounds))
+        return SXC_NO_MEMORY(refiner->error);
+    return true;
 }
 
-/* The byte that is at the grid's offset, and the edges of its record if it is not at one. */
+/* Adds the address, which is at the grid's offset. If that is inside a record, adds the record's
+ * edges too. */
 static bool addTapeBound(SxcKeyedList *bounds, uint64_t address, SxcGrid grid)
 {
+    if (!sxcPushKeyed(bounds, address, 0))
+        return false;
     uint64_t into = grid.offset % grid.unit;
-    return sxcPushKeyed(bounds, address, 0) &&
-           (into == 0 || addRange(bounds, address - into, grid.unit));
+    return into == 0 || addRange(bounds, address - into, grid.unit);
 }
 
 /* Cutting every use at the same addresses also makes those that overlap equal. */
 static bool findTapeBounds(Refiner *refiner)
 {
     const SxcPlan *plan = refiner->plan;
-    bool good = true;
-    for (size_t i = 0; good && i < plan->transfers.count; i++) {
+    SxcKeyedList *bounds = &refiner->tapeBounds;
+    for (size_t i = 0; i < plan->transfers.count; i++) {
         const SxcTransfer *transfer = &plan->transfers.items[i];
         if (transfer->kind != sxcTransferData || !sxcIsTapeAt(plan, transfer->source))
             continue;
         SxcGrid start = sxcSourceGrid(plan, transfer);
         SxcGrid end = {start.offset + transfer->length, start.unit};
-        good = addTapeBound(&refiner->tapeBounds, transfer->from, start) &&
-               addTapeBound(&refiner->tapeBounds, transfer->from + transfer->length, end);
+        if (!addTapeBound(bounds, transfer->from, start) ||
+            !addTapeBound(bounds, transfer->from + transfer->length, end))
+            return SXC_NO_MEMORY(refiner->error);
     }
-    return (good && sxcSortUnique(&refiner->tapeBounds)) || SXC_NO_MEMORY(refiner->error);
+    return sxcSortUnique(bounds) || SXC_NO_MEMORY(refiner->error);
 }
 
 static uint64_t chunkSize(const SxcPlan *plan)
@@ -155,12 +166,22 @@ static uint64_t chunkSize(const SxcPlan *plan)
     return sxcMax(wanted, sxcRoundUp(total / MOST_CHUNKS, SXC_MIB));
 }
 
+/* Each set of bounds is found among the cuts that have been made so far. */
+static bool cutInEveryWay(Refiner *refiner)
+{
+    if (!cutAll(refiner, intoChunks))
+        return false;
+    if (!findDiskBounds(refiner) || !cutAll(refiner, atDiskBounds))
+        return false;
+    if (!cutAll(refiner, atWrittenRecords))
+        return false;
+    return findTapeBounds(refiner) && cutAll(refiner, atReadRecords);
+}
+
 bool sxcRefine(SxcPlan *plan, SxcError *error)
 {
     Refiner refiner = {.plan = plan, .chunk = chunkSize(plan), .error = error};
-    bool good = cutAll(&refiner, intoChunks) && findDiskBounds(&refiner) &&
-                cutAll(&refiner, atDiskBounds) && cutAll(&refiner, atWrittenRecords) &&
-                findTapeBounds(&refiner) && cutAll(&refiner, atReadRecords);
+    bool good = cutInEveryWay(&refiner);
     free(refiner.writeBounds.items);
     free(refiner.allBounds.items);
     free(refiner.tapeBounds.items);

@@ -58,7 +58,8 @@ static bool placeLiteral(Resolver *resolver, uint32_t index, SxcPiece *piece)
         return true;
     }
     piece->device = sxcHostIndex(plan, sxcHostLiterals);
-    piece->offset = plan->origins[index] = resolver->literalBytes;
+    piece->offset = resolver->literalBytes;
+    plan->origins[index] = resolver->literalBytes;
     resolver->literalBytes += piece->length;
     if (!order->source) {
         piece->readOrder = sameAsRead(resolver, piece->device, index);
@@ -91,9 +92,12 @@ static bool supply(Resolver *resolver, uint32_t index)
         piece.offset = sxcDiskStart(order, &plan->devices[piece.device]);
         piece.readOrder = sameAsRead(resolver, piece.device, index);
     }
+    if (piece.length == 0)
+        return true;
     SxcPieceList list = {0};
-    return piece.length == 0 || (sxcAppendPiece(&resolver->pool, &list, piece) &&
-                                 enter(resolver, plan->facts[index].fifo, list));
+    if (!sxcAppendPiece(&resolver->pool, &list, piece))
+        return false;
+    return enter(resolver, plan->facts[index].fifo, list);
 }
 
 static bool relay(Resolver *resolver, uint32_t index)
@@ -192,7 +196,8 @@ static bool consume(Resolver *resolver, uint32_t index)
     if (!sxcTakePieces(&resolver->pool, &resolver->fifos[facts->fifo], facts->bytes, &list))
         return false;
     bool discards = resolver->plan->orders[index].type == sxcOpFifoToDiscard;
-    if (!(discards ? discard : putAllOut)(resolver, index, list))
+    bool good = discards ? discard(resolver, index, list) : putAllOut(resolver, index, list);
+    if (!good)
         return false;
     sxcReleasePieces(&resolver->pool, list);
     return true;
@@ -235,6 +240,22 @@ static bool resolveOrder(Resolver *resolver, uint32_t index)
     }
 }
 
+static bool resolveAll(Resolver *resolver, size_t fifoCount, size_t deviceCount)
+{
+    SxcPlan *plan = resolver->plan;
+    if (!resolver->fifos || !resolver->firstRead)
+        return SXC_NO_MEMORY(resolver->error);
+    if (!sxcStartWatching(&resolver->markers, plan, fifoCount, resolver->error))
+        return false;
+    for (size_t i = 0; i < deviceCount; i++)
+        resolver->firstRead[i] = NO_ORDER;
+    for (uint32_t i = 0; i < plan->orderCount; i++) {
+        if (!resolveOrder(resolver, i))
+            return sxcAddOrderContext(resolver->error, plan->orders, i);
+    }
+    return sxcSettleMarkers(&resolver->markers, resolver->error);
+}
+
 bool sxcResolve(SxcPlan *plan, size_t fifoCount, SxcError *error)
 {
     size_t deviceCount = plan->firstHost + (size_t)sxcHostDeviceCount;
@@ -247,14 +268,7 @@ bool sxcResolve(SxcPlan *plan, size_t fifoCount, SxcError *error)
         .firstRead = sxcAllocate(deviceCount, sizeof *resolver.firstRead),
         .error = error,
     };
-    bool good = resolver.fifos && resolver.firstRead
-                    ? sxcStartWatching(&resolver.markers, plan, fifoCount, error)
-                    : SXC_NO_MEMORY(error);
-    for (size_t i = 0; good && i < deviceCount; i++)
-        resolver.firstRead[i] = NO_ORDER;
-    for (uint32_t i = 0; good && i < plan->orderCount; i++)
-        good = resolveOrder(&resolver, i) || sxcAddOrderContext(error, plan->orders, i);
-    good = good && sxcSettleMarkers(&resolver.markers, error);
+    bool good = resolveAll(&resolver, fifoCount, deviceCount);
     sxcStopWatching(&resolver.markers);
     free(resolver.pool.pieces.items);
     free(resolver.fifos);

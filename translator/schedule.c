@@ -1,6 +1,6 @@
 /*
  * Takes the nodes in list order, and before each whatever it needs, depth first. A read happens by
- * running its transfer's node. Where that leads in a circle, the smallest read on the circle that
+ * running its transfer's node. Where that leads to a cycle, the smallest read on the cycle that
  * could happen at once is staged instead.
  */
 #include <assert.h>
@@ -23,15 +23,15 @@ typedef struct Scheduler {
     bool cutsAllSlides;
     bool needsStaging;
 
-    SxcIndexes stack;     /* of events, each waiting for the one above it */
-    size_t stackEnd;      /* what lies from here up is no longer waited for */
-    uint32_t *states;     /* by event: 0, its depth on the stack plus one, or DONE */
-    uint32_t *cleared;    /* by node: how many of its transfers are known to be readable */
-    SxcEvent *shortcuts;  /* by event: one that it is known to need, however indirectly */
-    uint32_t heldFor;     /* the transfer that must take the mover's leftover bytes next */
-    SxcIndexes repeaters; /* nodes that wait to fetch staged bytes a second time */
+    SxcIndexes stack;         /* of events, each waiting for the one above it */
+    size_t stackEnd;          /* what lies from here up is no longer waited for */
+    uint32_t *states;         /* by event: 0, its depth on the stack plus one, or DONE */
+    uint32_t *cleared;        /* by node: how many of its transfers are known to be readable */
+    SxcGraphEvent *shortcuts; /* by event: one that it is known to need, however indirectly */
+    uint32_t heldFor;         /* the transfer that must take the mover's leftover bytes next */
+    SxcIndexes repeaters;     /* nodes that wait to fetch staged bytes a second time */
     size_t nextRepeater;
-    uint64_t searchLeft; /* once spent, the first way out of a circle will do */
+    uint64_t searchLeft; /* once spent, the first way out of a cycle will do */
     SxcError *error;
 } Scheduler;
 
@@ -45,12 +45,12 @@ static bool inNode(const Scheduler *scheduler, uint32_t index, uint32_t node)
     return index < scheduler->plan->transfers.count && scheduler->graph.nodeOf[index] == node;
 }
 
-static bool isDone(const Scheduler *scheduler, SxcEvent event)
+static bool isDone(const Scheduler *scheduler, SxcGraphEvent event)
 {
     return scheduler->states[event] == DONE;
 }
 
-static void markDone(Scheduler *scheduler, SxcEvent event)
+static void markDone(Scheduler *scheduler, SxcGraphEvent event)
 {
     uint32_t state = scheduler->states[event];
     if (state != 0 && state != DONE)
@@ -59,7 +59,7 @@ static void markDone(Scheduler *scheduler, SxcEvent event)
 }
 
 /* The first thing that the event still needs, or 0. */
-static SxcEvent firstNeed(Scheduler *scheduler, SxcEvent event)
+static SxcGraphEvent firstNeed(Scheduler *scheduler, SxcGraphEvent event)
 {
     const SxcNeed *needs = scheduler->graph.needs.items;
     uint32_t *list = &scheduler->graph.needsOf[event];
@@ -68,17 +68,19 @@ static SxcEvent firstNeed(Scheduler *scheduler, SxcEvent event)
     return needs[*list].event;
 }
 
-static SxcEvent blockerOf(Scheduler *scheduler, uint32_t node)
+/* The first event that keeps the node from running, or 0. */
+static SxcGraphEvent blockerOf(Scheduler *scheduler, uint32_t node)
 {
-    for (uint32_t index; inNode(scheduler, index = node + scheduler->cleared[node], node);
-         scheduler->cleared[node]++) {
-        SxcEvent read = sxcReadEvent(index);
+    uint32_t *cleared = &scheduler->cleared[node];
+    for (; inNode(scheduler, node + *cleared, node); ++*cleared) {
+        uint32_t index = node + *cleared;
+        SxcGraphEvent read = sxcReadEvent(index);
         if (isDone(scheduler, read))
             continue;
         if (transferAt(scheduler, index)->mustStage)
             return read;
         /* A tape read needs only the one before it, which this node may itself do in time. */
-        SxcEvent need = firstNeed(scheduler, read);
+        SxcGraphEvent need = firstNeed(scheduler, read);
         bool ownEarlierRead =
             need && sxcIsRead(need) && sxcTransferOf(need) >= node && sxcTransferOf(need) < index;
         if (need && !ownEarlierRead)
@@ -106,15 +108,19 @@ static bool stage(Scheduler *scheduler, uint32_t index)
 {
     SxcTransfer *transfer = transferAt(scheduler, index);
     bool fromTape = sxcIsTapeAt(scheduler->plan, transfer->source);
-    if (!permitStaging(scheduler) || !sxcPark(&scheduler->sequence, transfer))
+    if (!permitStaging(scheduler) || !sxcStageSource(&scheduler->sequence, transfer))
         return false;
     noteRead(scheduler, index);
-    sxcFetchParked(&scheduler->sequence, transfer);
-    while (fromTape && (index = scheduler->graph.nextUse[index]) != SXC_NO_TRANSFER &&
-           transferAt(scheduler, index)->repeats) {
-        markDone(scheduler, sxcReadEvent(index));
-        sxcFetchParked(&scheduler->sequence, transferAt(scheduler, index));
-        if (!SXC_PUSH(&scheduler->repeaters, scheduler->graph.nodeOf[index]))
+    sxcFetchStaged(&scheduler->sequence, transfer);
+    if (!fromTape)
+        return true;
+    /* The uses that want the same bytes of the tape fetch them from there too. */
+    const uint32_t *nextUse = scheduler->graph.nextUse;
+    for (uint32_t use = nextUse[index];
+         use != SXC_NO_TRANSFER && transferAt(scheduler, use)->repeats; use = nextUse[use]) {
+        markDone(scheduler, sxcReadEvent(use));
+        sxcFetchStaged(&scheduler->sequence, transferAt(scheduler, use));
+        if (!SXC_PUSH(&scheduler->repeaters, scheduler->graph.nodeOf[use]))
             return SXC_NO_MEMORY(scheduler->error);
     }
     return true;
@@ -140,6 +146,8 @@ static bool runNode(Scheduler *scheduler, uint32_t node)
     return true;
 }
 
+/* Whether the transfer is the first of its node, but for literals that travel in the parameter
+ * list. */
 static bool startsWith(const Scheduler *scheduler, uint32_t node, uint32_t index)
 {
     while (index > node && sxcCanBeInline(scheduler->plan, transferAt(scheduler, index - 1)))
@@ -155,52 +163,56 @@ static bool emptyMover(Scheduler *scheduler)
         uint32_t node = scheduler->graph.nodeOf[index];
         bool canRun = startsWith(scheduler, node, index) && !blockerOf(scheduler, node) &&
                       !sxcEndangersChain(&scheduler->sequence, transferAt(scheduler, index));
-        if (!(canRun ? runNode(scheduler, node) : stage(scheduler, index)))
+        bool good = canRun ? runNode(scheduler, node) : stage(scheduler, index);
+        if (!good)
             return false;
     }
     return true;
 }
 
-/*
- * What stands above the last read that could be staged will need the circle's start whatever is
- * staged. Noting that spares walking a long chain again for each read that it waits for.
- */
+/* The events on the stack above the last read that could be staged will need the cycle's start,
+ * whatever is staged. Noting that spares walking a long chain again for each read that it waits
+ * for. */
 static void noteShortcuts(Scheduler *scheduler, size_t depth)
 {
     for (size_t at = scheduler->stack.count; at-- > depth + 1;) {
-        SxcEvent event = scheduler->stack.items[at];
+        SxcGraphEvent event = scheduler->stack.items[at];
         if (sxcIsRead(event) && !firstNeed(scheduler, event))
             break;
         scheduler->shortcuts[event] = scheduler->stack.items[depth];
     }
 }
 
-/* The circle is the top of the stack, from this depth. */
-static bool breakCircle(Scheduler *scheduler, size_t depth)
+/* The cycle is the top of the stack, from this depth. */
+static bool breakCycle(Scheduler *scheduler, size_t depth)
 {
     if (!permitStaging(scheduler))
         return false;
     noteShortcuts(scheduler, depth);
     uint32_t smallest = SXC_NO_TRANSFER;
-    for (size_t at = scheduler->stack.count;
-         at-- > depth && (smallest == SXC_NO_TRANSFER || scheduler->searchLeft > 0);) {
-        SxcEvent event = scheduler->stack.items[at];
+    for (size_t at = scheduler->stack.count; at-- > depth;) {
+        if (scheduler->searchLeft > 0)
+            scheduler->searchLeft--;
+        else if (smallest != SXC_NO_TRANSFER)
+            break;
+        SxcGraphEvent event = scheduler->stack.items[at];
+        if (!sxcIsRead(event) || firstNeed(scheduler, event))
+            continue;
         uint32_t index = sxcTransferOf(event);
-        scheduler->searchLeft -= scheduler->searchLeft > 0;
-        if (sxcIsRead(event) && !firstNeed(scheduler, event) &&
-            (smallest == SXC_NO_TRANSFER ||
-             transferAt(scheduler, index)->length < transferAt(scheduler, smallest)->length))
+        if (smallest == SXC_NO_TRANSFER ||
+            transferAt(scheduler, index)->length < transferAt(scheduler, smallest)->length)
             smallest = index;
     }
-    /* Needs alone lead ever earlier in the list, so a circle passes from some read to its node. */
+    /* Every need points earlier in the list, so a cycle must have a read that waits only for its
+     * node. */
     assert(smallest != SXC_NO_TRANSFER);
     return stage(scheduler, smallest);
 }
 
-static bool await(Scheduler *scheduler, SxcEvent event)
+static bool await(Scheduler *scheduler, SxcGraphEvent event)
 {
     if (scheduler->states[event] != 0)
-        return breakCircle(scheduler, scheduler->states[event] - 1);
+        return breakCycle(scheduler, scheduler->states[event] - 1);
     if (!SXC_PUSH(&scheduler->stack, event))
         return SXC_NO_MEMORY(scheduler->error);
     scheduler->stackEnd = scheduler->stack.count;
@@ -208,13 +220,14 @@ static bool await(Scheduler *scheduler, SxcEvent event)
     return true;
 }
 
-static bool advance(Scheduler *scheduler, SxcEvent event)
+static bool advance(Scheduler *scheduler, SxcGraphEvent event)
 {
     uint32_t index = sxcTransferOf(event);
-    SxcEvent shortcut = scheduler->mayStage ? scheduler->shortcuts[event] : 0;
+    SxcGraphEvent shortcut = scheduler->mayStage ? scheduler->shortcuts[event] : 0;
     if (shortcut && scheduler->states[shortcut] != 0 && !isDone(scheduler, shortcut))
         return await(scheduler, shortcut);
-    SxcEvent need = sxcIsRead(event) ? firstNeed(scheduler, event) : blockerOf(scheduler, index);
+    SxcGraphEvent need =
+        sxcIsRead(event) ? firstNeed(scheduler, event) : blockerOf(scheduler, index);
     if (need)
         return await(scheduler, need);
     if (!sxcIsRead(event))
@@ -241,7 +254,7 @@ static bool runRepeaters(Scheduler *scheduler)
 
 static bool complete(Scheduler *scheduler, uint32_t index)
 {
-    SxcEvent goal = sxcNodeEvent(scheduler->graph.nodeOf[index]);
+    SxcGraphEvent goal = sxcNodeEvent(scheduler->graph.nodeOf[index]);
     if (!isDone(scheduler, goal) && !await(scheduler, goal))
         return false;
     SxcIndexes *stack = &scheduler->stack;
@@ -262,7 +275,8 @@ static bool completeAll(Scheduler *scheduler)
     uint32_t listedCount = (uint32_t)scheduler->graph.listedCount;
     uint32_t skip = listedCount;
     for (uint32_t index = 0; index < listedCount; index++) {
-        /* A tape that is not as the orders say then stops the writes listed after. */
+        /* Skips keep their place, so that a tape that is not as the orders say stops the later
+         * writes. */
         for (; skip < count &&
                transferAt(scheduler, skip)->order < transferAt(scheduler, index)->order;
              skip++) {
@@ -282,8 +296,9 @@ static bool completeAll(Scheduler *scheduler)
 
 static bool start(Scheduler *scheduler)
 {
-    if (!sxcBuildGraph(scheduler->plan, &scheduler->graph, scheduler->error) ||
-        (scheduler->graph.rereadsTape && !permitStaging(scheduler)))
+    if (!sxcBuildGraph(scheduler->plan, &scheduler->graph, scheduler->error))
+        return false;
+    if (scheduler->graph.rereadsTape && !permitStaging(scheduler))
         return false;
     size_t count = scheduler->plan->transfers.count;
     scheduler->searchLeft = 64 * (uint64_t)count + SXC_MIB;
@@ -291,9 +306,9 @@ static bool start(Scheduler *scheduler)
     scheduler->cleared = sxcAllocate(count, sizeof *scheduler->cleared);
     scheduler->shortcuts = sxcAllocate(scheduler->mayStage ? sxcReadEvent((uint32_t)count) : 0,
                                        sizeof *scheduler->shortcuts);
-    return (scheduler->states && scheduler->cleared && scheduler->shortcuts &&
-            SXC_RESERVE(&scheduler->sequence.transfers, count)) ||
-           SXC_NO_MEMORY(scheduler->error);
+    if (!scheduler->states || !scheduler->cleared || !scheduler->shortcuts)
+        return SXC_NO_MEMORY(scheduler->error);
+    return SXC_RESERVE(&scheduler->sequence.transfers, count) || SXC_NO_MEMORY(scheduler->error);
 }
 
 SxcScheduled sxcSchedule(SxcPlan *plan, bool mayStage, bool cutsAllSlides, SxcError *error)
@@ -313,7 +328,7 @@ SxcScheduled sxcSchedule(SxcPlan *plan, bool mayStage, bool cutsAllSlides, SxcEr
         plan->transfers.count = scheduler.graph.listedCount;
     }
     sxcFreeGraph(&scheduler.graph);
-    free(scheduler.sequence.parked.items);
+    free(scheduler.sequence.staged.items);
     free(scheduler.stack.items);
     free(scheduler.states);
     free(scheduler.cleared);

@@ -1,13 +1,16 @@
 #include "translator/sequence.h"
 
-/* Undoes cuts that turned out to be needless. */
+/* Joins the next transfer to the last, if the cut between them turned out to be needless. */
 static bool extend(const SxcPlan *plan, SxcTransfer *last, const SxcTransfer *next)
 {
-    if (last->kind != sxcTransferData || next->kind != sxcTransferData || next->isPadding ||
-        last->order != next->order || last->readOrder != next->readOrder ||
-        last->source != next->source || last->target != next->target ||
-        last->from + last->length != next->from || last->to + last->length != next->to ||
-        sxcTargetGrid(plan, last).unit != sxcTargetGrid(plan, next).unit)
+    if (last->kind != sxcTransferData || next->kind != sxcTransferData || next->isPadding)
+        return false;
+    bool sameOrders = last->order == next->order && last->readOrder == next->readOrder;
+    bool sameDevices = last->source == next->source && last->target == next->target;
+    bool adjoins = last->from + last->length == next->from && last->to + last->length == next->to;
+    if (!sameOrders || !sameDevices || !adjoins)
+        return false;
+    if (sxcTargetGrid(plan, last).unit != sxcTargetGrid(plan, next).unit)
         return false;
     SxcTransfer both = *last;
     both.length += next->length;
@@ -19,17 +22,17 @@ static bool extend(const SxcPlan *plan, SxcTransfer *last, const SxcTransfer *ne
     return true;
 }
 
-static void releaseParked(SxcSequence *sequence, uint64_t address)
+static void releaseStaged(SxcSequence *sequence, uint64_t address)
 {
     size_t low = 0;
-    for (size_t high = sequence->parked.count; high - low > 1;) {
+    for (size_t high = sequence->staged.count; high - low > 1;) {
         size_t middle = low + (high - low) / 2;
-        if (sequence->parked.items[middle].start <= address)
+        if (sequence->staged.items[middle].start <= address)
             low = middle;
         else
             high = middle;
     }
-    sequence->parked.items[low].readers--;
+    sequence->staged.items[low].readers--;
 }
 
 bool sxcEndangersChain(const SxcSequence *sequence, const SxcTransfer *transfer)
@@ -39,7 +42,8 @@ bool sxcEndangersChain(const SxcSequence *sequence, const SxcTransfer *transfer)
             sequence->chainReads == sequence->plan->devices[transfer->target].medium);
 }
 
-/* Staging space, too, is used again only after the chain that read it. */
+/* Adds the transfer to the chain. Staging space is freed only when the chain that read it has
+ * ended. */
 static void extendChain(SxcSequence *sequence, const SxcTransfer *transfer)
 {
     const SxcPlan *plan = sequence->plan;
@@ -47,29 +51,28 @@ static void extendChain(SxcSequence *sequence, const SxcTransfer *transfer)
         sequence->chainReads = SXC_NO_DEVICE;
     if (sxcIsRealDisk(plan, transfer->source) && transfer->source != plan->stage) {
         uint16_t medium = plan->devices[transfer->source].medium;
-        sequence->chainReads =
-            sequence->chainReads == SXC_NO_DEVICE || sequence->chainReads == medium ? medium
-                                                                                    : SXC_SEVERAL;
+        bool readsOther = sequence->chainReads != SXC_NO_DEVICE && sequence->chainReads != medium;
+        sequence->chainReads = readsOther ? SXC_SEVERAL : medium;
     }
     sequence->joined = sxcJoinsNext(plan, transfer, &sequence->holding);
-    while (!sequence->joined && sequence->parked.count > 0 &&
-           SXC_LAST(&sequence->parked)->readers == 0)
-        sequence->parked.count--;
+    while (!sequence->joined && sequence->staged.count > 0 &&
+           SXC_LAST(&sequence->staged)->readers == 0)
+        sequence->staged.count--;
 }
 
 bool sxcEmit(SxcSequence *sequence, const SxcTransfer *transfer)
 {
     const SxcPlan *plan = sequence->plan;
     SxcTransfer next = *transfer;
-    next.amidStaging = sequence->parked.count > 0;
+    next.amidStaging = sequence->staged.count > 0;
     if (next.source == plan->stage)
-        releaseParked(sequence, next.from);
-    /* Making one of the two would also make one of two chains. */
+        releaseStaged(sequence, next.from);
+    /* Joining this transfer to the last would then also join two chains. */
     bool separates = sequence->lastContinues && !sequence->joined;
     bool continues = sequence->joined;
     extendChain(sequence, &next);
-    if (next.kind == sxcTransferData && next.source == next.target && next.from == next.to &&
-        sxcIsRealDisk(plan, next.source))
+    bool ontoItself = next.source == next.target && next.from == next.to;
+    if (next.kind == sxcTransferData && ontoItself && sxcIsRealDisk(plan, next.source))
         next.kind = sxcTransferInPlace;
     if (sequence->transfers.count > 0 && !separates &&
         extend(plan, SXC_LAST(&sequence->transfers), &next))
@@ -78,28 +81,30 @@ bool sxcEmit(SxcSequence *sequence, const SxcTransfer *transfer)
     return sxcAddTransfer(&sequence->transfers, &next, sequence->error);
 }
 
-bool sxcPark(SxcSequence *sequence, const SxcTransfer *transfer)
+bool sxcStageSource(SxcSequence *sequence, const SxcTransfer *transfer)
 {
     SxcPlan *plan = sequence->plan;
-    /* Lying among blocks as they do on their disk, the bytes suit a mover of whole blocks. */
+    /* The bytes keep their offset within a block, so that a mover of whole blocks can carry them.
+     */
     uint64_t blockSize = plan->devices[plan->stage].blockSize;
     uint64_t phase = sxcIsRealDisk(plan, transfer->source) ? transfer->from
                                                            : sxcTargetGrid(plan, transfer).offset;
-    uint64_t top = sequence->parked.count > 0 ? SXC_LAST(&sequence->parked)->end : 0;
-    SxcTransfer parking = *transfer;
-    parking.target = plan->stage;
-    parking.to = sxcRoundUp(top, blockSize) + phase % blockSize;
-    SxcParked parked = {parking.to, parking.to + parking.length, 0};
-    plan->stageSize = sxcMax(plan->stageSize, parked.end);
-    return sxcEmit(sequence, &parking) &&
-           (SXC_PUSH(&sequence->parked, parked) || SXC_NO_MEMORY(sequence->error));
+    uint64_t top = sequence->staged.count > 0 ? SXC_LAST(&sequence->staged)->end : 0;
+    SxcTransfer staging = *transfer;
+    staging.target = plan->stage;
+    staging.to = sxcRoundUp(top, blockSize) + phase % blockSize;
+    SxcStagedRange staged = {staging.to, staging.to + staging.length, 0};
+    plan->stageSize = sxcMax(plan->stageSize, staged.end);
+    if (!sxcEmit(sequence, &staging))
+        return false;
+    return SXC_PUSH(&sequence->staged, staged) || SXC_NO_MEMORY(sequence->error);
 }
 
-void sxcFetchParked(SxcSequence *sequence, SxcTransfer *transfer)
+void sxcFetchStaged(SxcSequence *sequence, SxcTransfer *transfer)
 {
-    SxcParked *parked = SXC_LAST(&sequence->parked);
-    parked->readers++;
+    SxcStagedRange *staged = SXC_LAST(&sequence->staged);
+    staged->readers++;
     transfer->source = sequence->plan->stage;
-    transfer->from = parked->start;
+    transfer->from = staged->start;
     transfer->holds = false;
 }

@@ -6,16 +6,16 @@
 
 #define SXC_SEVERAL (SXC_NO_DEVICE - 1)
 
-typedef struct SxcParked {
+typedef struct SxcStagedRange {
     uint64_t start;
     uint64_t end;
     size_t readers; /* that have yet to fetch it */
-} SxcParked;
+} SxcStagedRange;
 
 typedef struct SxcSequence {
     SxcPlan *plan;
     SxcTransfers transfers;
-    SXC_VECTOR(SxcParked) parked; /* a stack, by address */
+    SXC_VECTOR(SxcStagedRange) staged; /* a stack, by address */
     /* A chain is the transfers between two points at which a mover holds nothing. */
     bool holding;       /* part of a record that was read */
     bool joined;        /* the next transfer belongs to the chain of the last */
@@ -29,13 +29,13 @@ typedef struct SxcSequence {
  * repeated. */
 bool sxcEndangersChain(const SxcSequence *sequence, const SxcTransfer *transfer);
 
-/* These two are false with the error set. */
+/* Appends the transfer. False with the sequence's error set. */
 bool sxcEmit(SxcSequence *sequence, const SxcTransfer *transfer);
 
-/* Emits a copy of the transfer's source to staging space. */
-bool sxcPark(SxcSequence *sequence, const SxcTransfer *transfer);
+/* Emits a copy of the transfer's source to staging space. It fails as sxcEmit does. */
+bool sxcStageSource(SxcSequence *sequence, const SxcTransfer *transfer);
 
-/* Makes the transfer fetch its bytes from where the last sxcPark put them. */
-void sxcFetchParked(SxcSequence *sequence, SxcTransfer *transfer);
+/* Makes the transfer fetch its bytes from where the last sxcStageSource put them. */
+void sxcFetchStaged(SxcSequence *sequence, SxcTransfer *transfer);
 
 #endif

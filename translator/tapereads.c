@@ -29,8 +29,9 @@ static bool skip(Linker *linker, uint32_t order, uint64_t from, uint64_t to)
                             .order = order,
                             .source = plan->devices[plan->orders[order].device].path,
                             .target = SXC_NO_DEVICE};
-    return sxcAddTransfer(&plan->transfers, &transfer, linker->error) &&
-           addRead(linker, order, plan->transfers.count - 1);
+    if (!sxcAddTransfer(&plan->transfers, &transfer, linker->error))
+        return false;
+    return addRead(linker, order, plan->transfers.count - 1);
 }
 
 static bool linkOrder(Linker *linker, uint32_t order)
@@ -53,8 +54,9 @@ static bool linkOrder(Linker *linker, uint32_t order)
         previous = index;
         if (use->from < usedTo) {
             /* Once refined, uses that overlap are equal. */
-            use->repeats = plan->transfers.items[reader].mustStage = linker->graph->rereadsTape =
-                true;
+            use->repeats = true;
+            plan->transfers.items[reader].mustStage = true;
+            linker->graph->rereadsTape = true;
         } else {
             uint64_t recordStart = start + sxcRoundDown(use->from - start, recordSize);
             uint64_t unread = start + sxcRoundUp(usedTo - start, recordSize);
