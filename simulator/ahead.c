@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "simulator/endpoint.h"
 
 enum {
     slotCount = 8
@@ -96,11 +97,12 @@ bool sxcTakeReadAhead(SxcReadAhead *ahead, SxcCopy *copy, uint64_t length)
         return false;
     }
     if (!handOver(&ahead->slots[ahead->taken % slotCount].source, &copy->buffers->source, length))
-        return sxcAbortCopy(copy, sxcAscInsufficientResources, NULL, "out of memory");
+        return sxcAbortCopyForMemory(copy);
     copy->source.position += length;
     pthread_mutex_lock(&ahead->lock);
+    ahead->taken++;
     /* Waking the thread for each piece would cost as much as the overlap gains. */
-    if (ahead->filled - ++ahead->taken <= slotCount / 2)
+    if (ahead->filled - ahead->taken <= slotCount / 2)
         pthread_cond_signal(&ahead->change);
     pthread_mutex_unlock(&ahead->lock);
     return true;

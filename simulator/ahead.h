@@ -4,7 +4,8 @@
 
 #include "simulator/copy.h"
 
-/* Of the source's next bytes. NULL, and no failure, if there is no thread or memory for it. */
+/* Starts reading so many of the source's next bytes. NULL, and no failure, if there is no thread or
+ * memory for it. */
 SxcReadAhead *sxcStartReadAhead(const SxcCopy *copy, uint64_t bytes);
 
 /* In place of sxcReadSource, for the length that sxcNextPiece gives. */

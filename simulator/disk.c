@@ -41,7 +41,8 @@ static int writeBlocks(SxcDisk *disk, const uint8_t *data, size_t length, uint64
     return !problem && durably ? flush(disk) : problem;
 }
 
-/* The task's data is compared over and over, if it is one block. */
+/* Compares one block with the task's data. If that is a single block, every block is compared with
+ * it. */
 static void compare(SxcTask *task, const uint8_t *block, size_t blockSize, uint64_t offset)
 {
     const uint8_t *expected = task->data + offset % task->length;
@@ -67,11 +68,11 @@ static int verify(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
     uint8_t *buffer = malloc((most + 1) * blockSize);
     int problem = buffer ? 0 : ENOMEM;
     for (uint64_t done = 0; !problem && done < cdb->length && sxcTaskIsGood(task); done++) {
-        if (done % most == 0)
-            problem = sxcAbortWanted(task)
-                          ? ECANCELED
-                          : readBlocks(disk, buffer, sxcMin(most, cdb->length - done) * blockSize,
-                                       cdb->address + done);
+        if (done % most == 0) {
+            size_t length = sxcMin(most, cdb->length - done) * blockSize;
+            problem = sxcAbortWanted(task) ? ECANCELED
+                                           : readBlocks(disk, buffer, length, cdb->address + done);
+        }
         if (!problem && task->length > 0)
             compare(task, buffer + done % most * blockSize, blockSize, done * blockSize);
     }
@@ -176,16 +177,17 @@ static int execute(SxcDisk *disk, SxcTask *task, SxcAction action, const SxcCdb 
     }
 }
 
-/* The ordinary way finds the cause of any failure. */
+/* Reads only if that need not wait. After any failure the command comes again the ordinary way,
+ * which finds the cause. */
 static bool readAtOnce(SxcDisk *disk, const SxcTask *task, const SxcCdb *cdb)
 {
     if (!sxcFits(cdb->address, cdb->length, disk->identity.blockCount) ||
-        pthread_rwlock_tryrdlock(&disk->turn) != 0)
+        pthread_rwlock_tryrdlock(&disk->lock) != 0)
         return false;
     ssize_t got = preadv2(disk->fd, &(struct iovec){task->data, task->length}, 1,
                           (off_t)(cdb->address * disk->identity.blockSize),
                           disk->isInMemory ? 0 : RWF_NOWAIT);
-    pthread_rwlock_unlock(&disk->turn);
+    pthread_rwlock_unlock(&disk->lock);
     return got == (ssize_t)task->length;
 }
 
@@ -200,15 +202,16 @@ static void submit(SxcDevice *device, SxcTask *task)
         task->done(task);
         return;
     }
-    /* Nothing bounds a VERIFY or a flush, and all would queue behind a COMPARE AND WRITE that
-     * waited for it. */
+    /* A VERIFY or a flush takes no lock. It can be very long, and all commands would queue behind a
+     * COMPARE AND WRITE that waited for it. */
     bool locks = form && (form->action == sxcDoRead || (form->traits & sxcChangesMedium));
-    if (locks)
-        (form->action == sxcDoCompareAndWrite ? pthread_rwlock_wrlock
-                                              : pthread_rwlock_rdlock)(&disk->turn);
+    if (locks && form->action == sxcDoCompareAndWrite)
+        pthread_rwlock_wrlock(&disk->lock);
+    else if (locks)
+        pthread_rwlock_rdlock(&disk->lock);
     int problem = form ? execute(disk, task, form->action, &cdb) : 0;
     if (locks)
-        pthread_rwlock_unlock(&disk->turn);
+        pthread_rwlock_unlock(&disk->lock);
     if (problem)
         sxcAnswerFileError(task, (form->traits & sxcChangesMedium) || form->action == sxcDoFlush,
                            problem);
@@ -222,23 +225,22 @@ static void closeDisk(SxcDevice *device)
         close(disk->fd);
     if (disk->directFd >= 0)
         close(disk->directFd);
-    pthread_rwlock_destroy(&disk->turn);
+    pthread_rwlock_destroy(&disk->lock);
     free(disk);
 }
 
 SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing)
 {
     SxcDisk *disk = malloc(sizeof *disk);
-    if (disk)
-        *disk = (SxcDisk){{submit, closeDisk},
-                          *identity,
-                          backing,
-                          -1,
-                          -1,
-                          false,
-                          0,
-                          PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
-    return (SxcDevice *)disk;
+    if (!disk)
+        return NULL;
+    *disk = (SxcDisk){.device = {submit, closeDisk},
+                      .identity = *identity,
+                      .backing = backing,
+                      .fd = -1,
+                      .directFd = -1,
+                      .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
+    return &disk->device;
 }
 
 static int readFile(void *context, void *buffer, size_t length, uint64_t offset)
@@ -250,7 +252,8 @@ static int readFile(void *context, void *buffer, size_t length, uint64_t offset)
     int problem = posix_memalign(&aligned, (size_t)getpagesize(), length);
     if (problem)
         return problem;
-    if (!(problem = sxcReadAt(disk->directFd, aligned, length, offset)))
+    problem = sxcReadAt(disk->directFd, aligned, length, offset);
+    if (!problem)
         memcpy(buffer, aligned, length);
     free(aligned);
     return problem;

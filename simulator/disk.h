@@ -11,10 +11,11 @@ typedef struct SxcBacking {
     int (*write)(void *context, const void *buffer, size_t length, uint64_t offset);
 } SxcBacking;
 
-/* Both return NULL when memory runs out. A missing function refuses its commands. */
+/* Opens a disk on a backing. A missing function refuses its commands. NULL when memory runs out. */
 SxcDevice *sxcOpenBackedDisk(const SxcIdentity *identity, SxcBacking backing);
 
-/* For an image or a plain block device. It takes over fd, even on failure. */
+/* Opens an image or a plain block device. It takes over fd, even on failure. NULL when memory runs
+ * out. */
 SxcDevice *sxcOpenFileDisk(const SxcIdentity *identity, int fd);
 
 #endif

@@ -1,40 +1,10 @@
-/* The executor's commands to its devices, and the sense that it makes of their failures. */
+#include "simulator/endpoint.h"
+
 #include <inttypes.h>
 #include <string.h>
 
 #include "aco/limits.h"
 #include "base/arithmetic.h"
-#include "simulator/copy.h"
-
-void sxcSetResidue(const SxcCopy *copy, SxcSense *sense)
-{
-    /* A tape image has no stated length to fall short of. */
-    if (copy->written == 0 || copy->due == 0)
-        return;
-    const SxcEnd *end = &copy->destination;
-    uint64_t unit =
-        end->kind == sxcEndStream ? sxcMax(end->party->cscd.blockLength, 1) : end->unitBytes;
-    sense->hasInformation = true;
-    sense->information = (int64_t)(sxcRoundUp(copy->due - copy->written, unit) / unit);
-}
-
-static SxcSense abortedSense(const SxcCopy *copy, uint16_t code, const SxcEnd *end)
-{
-    SxcSense sense = {.key = sxcKeyCopyAborted, .code = code, .segment = copy->segmentNumber};
-    if (end && end->party && end->party->listOffset) {
-        sense.hasPointer = true;
-        sense.pointer = end->party->listOffset;
-    }
-    sxcSetResidue(copy, &sense);
-    return sense;
-}
-
-bool sxcAbortCopy(SxcCopy *copy, uint16_t code, const SxcEnd *end, const char *detail)
-{
-    sxcAnswerSense(copy->task, abortedSense(copy, code, end));
-    sxcFormat(copy->task->detail, sizeof copy->task->detail, "%s", detail);
-    return false;
-}
 
 static void explain(const SxcTask *failed, char detail[SXC_DETAIL_SIZE])
 {
@@ -56,8 +26,8 @@ static void explain(const SxcTask *failed, char detail[SXC_DETAIL_SIZE])
 static bool deviceFailed(SxcCopy *copy, const SxcEnd *end, const SxcTask *failed)
 {
     bool answered = failed->outcome == sxcAnswered;
-    SxcSense sense =
-        abortedSense(copy, answered ? sxcAscThirdPartyFailure : sxcAscCopyTargetNotReachable, end);
+    SxcSense sense = sxcAbortedSense(
+        copy, answered ? sxcAscThirdPartyFailure : sxcAscCopyTargetNotReachable, end);
     sense.forwarded = (SxcForwardedSense){answered, end->isDestination, failed->status,
                                           failed->sense, failed->senseLength};
     sxcAnswerSense(copy->task, sense);
@@ -76,15 +46,18 @@ static void countWritten(SxcCopy *copy, uint64_t bytes)
 static bool attempt(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data, size_t length,
                     SxcTask *task)
 {
-    const SxcUnit *unit = end->party->unit;
+    const SxcUnit *unit = end->device->unit;
     const SxcTimeouts *timeouts = &copy->setup->timeouts;
     sxcPrepareTask(task, cdb, data, length,
                    sxcIsTape(&unit->identity) ? timeouts->tape : timeouts->disk);
     task->parent = copy->task;
     task->reflink = copy->reflink;
     task->expectsReset = cdb.opcode == sxcCdbTestUnitReady;
-    if (!sxcAbortWanted(task) && (sxcExecute(unit->device, task) || !sxcAbortWanted(task)))
-        return true;
+    if (!sxcAbortWanted(task)) {
+        bool good = sxcExecute(unit->device, task);
+        if (good || !sxcAbortWanted(task))
+            return true;
+    }
     sxcAnswerStatus(copy->task, sxcScsiTaskAborted);
     return false;
 }
@@ -117,14 +90,14 @@ bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb)
 static bool transferRecord(SxcCopy *copy, const SxcEnd *end, uint8_t *data)
 {
     SxcCdb cdb = {end->isDestination ? sxcCdbWriteRecord : sxcCdbReadRecord,
-                  end->party->cscd.fixed ? sxcRecordFixed : 0, 0, end->transferLength};
+                  end->device->cscd.fixed ? sxcRecordFixed : 0, 0, end->transferLength};
     return command(copy, end, cdb, data, end->unitBytes);
 }
 
 static bool transferBlocks(SxcCopy *copy, const SxcEnd *end, bool write, uint64_t lba,
                            uint64_t blocks, uint8_t *data)
 {
-    const SxcIdentity *disk = &end->party->unit->identity;
+    const SxcIdentity *disk = &end->device->unit->identity;
     uint32_t most = disk->maxTransferBlocks ? disk->maxTransferBlocks : UINT32_MAX;
     for (uint64_t done = 0; done < blocks;) {
         uint32_t count = (uint32_t)sxcMin(blocks - done, most);
@@ -138,19 +111,23 @@ static bool transferBlocks(SxcCopy *copy, const SxcEnd *end, bool write, uint64_
     return true;
 }
 
+/* A read or write that carries a reflink range in place of data. */
+static bool sendReflink(SxcCopy *copy, const SxcEnd *end, uint64_t length)
+{
+    SxcCdb cdb = sxcBlocksCdb(end->isDestination, end->position / end->unitBytes,
+                              (uint32_t)(length / end->unitBytes));
+    return command(copy, end, cdb, NULL, length);
+}
+
 bool sxcShareBlocks(SxcCopy *copy, uint64_t length, bool *isShared)
 {
-    SxcEnd *ends[] = {&copy->source, &copy->destination};
     SxcReflinkRange reflink = {-1, 0, false};
-    bool good = true;
     copy->reflink = &reflink;
-    for (size_t i = 0; good && i < SXC_COUNT(ends); i++)
-        good = command(copy, ends[i],
-                       sxcBlocksCdb(ends[i]->isDestination, ends[i]->position / ends[i]->unitBytes,
-                                    (uint32_t)(length / ends[i]->unitBytes)),
-                       NULL, length);
+    bool good =
+        sendReflink(copy, &copy->source, length) && sendReflink(copy, &copy->destination, length);
     copy->reflink = NULL;
-    if ((*isShared = good && reflink.isShared)) {
+    *isShared = good && reflink.isShared;
+    if (*isShared) {
         copy->source.position += length;
         copy->destination.position += length;
         countWritten(copy, length);
@@ -162,7 +139,7 @@ static uint8_t *roomIn(SxcCopy *copy, SxcQueue *queue, size_t bytes)
 {
     uint8_t *room = sxcQueueRoom(queue, bytes);
     if (!room)
-        sxcAbortCopy(copy, sxcAscInsufficientResources, NULL, "out of memory");
+        sxcAbortCopyForMemory(copy);
     return room;
 }
 
@@ -224,7 +201,8 @@ static uint64_t findRun(const SxcEnd *end, const uint8_t *bytes, uint64_t lba, u
     return run;
 }
 
-/* Sets where the blocks that are like this one end. If the disk will not say, all are mapped. */
+/* Asks whether the destination's block is mapped, and where its extent ends. If the disk will not
+ * say, all is mapped. */
 static bool askIfMapped(SxcCopy *copy, uint64_t lba, bool *mapped, uint64_t *until)
 {
     const SxcEnd *end = &copy->destination;
@@ -239,7 +217,7 @@ static bool askIfMapped(SxcCopy *copy, uint64_t lba, bool *mapped, uint64_t *unt
     uint64_t first = sxcGet64(reply + 8);
     bool told = sxcTaskIsGood(&task) && task.transferred == sizeof reply && first <= lba &&
                 lba - first < sxcGet32(reply + 16);
-    end->party->lacksLbaStatus = !told;
+    end->device->lacksLbaStatus = !told;
     *mapped = !told || (reply[20] & 0xF) != 1;
     *until = told ? first + sxcGet32(reply + 16) : UINT64_MAX;
     return true;
@@ -253,9 +231,8 @@ static bool writeThinly(SxcCopy *copy, uint64_t lba, uint64_t blocks, uint8_t *b
     uint64_t knownUntil = 0;
     bool mapped = true;
     bool zeros = false;
-    for (uint64_t at = 0, run;
-         at < blocks && end->party->unit->identity.isThin && !end->party->lacksLbaStatus;
-         at += run) {
+    bool isThin = end->device->unit->identity.isThin;
+    for (uint64_t at = 0, run; at < blocks && isThin && !end->device->lacksLbaStatus; at += run) {
         run = findRun(end, bytes + at * end->unitBytes, lba + at, blocks - at, &zeros);
         if (!zeros)
             continue;
@@ -316,7 +293,7 @@ static uint32_t largestRecord(const SxcIdentity *tape)
 bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *length, bool *ended)
 {
     const SxcEnd *end = &copy->source;
-    room = (uint32_t)sxcMin(room, largestRecord(&end->party->unit->identity));
+    room = (uint32_t)sxcMin(room, largestRecord(&end->device->unit->identity));
     SxcTask task;
     if (!attempt(copy, end, (SxcCdb){sxcCdbReadRecord, 0, 0, room}, buffer, room, &task))
         return false;
@@ -336,21 +313,24 @@ bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *l
 
 bool sxcCopyTapeImage(SxcCopy *copy, uint32_t filemarks)
 {
-    const SxcEnd *end = &copy->destination;
-    uint8_t *buffer =
-        roomIn(copy, &copy->buffers->block, largestRecord(&copy->source.party->unit->identity));
-    uint32_t length;
-    bool ended;
-    for (uint64_t inRow = 0; filemarks == 0 || inRow < filemarks; inRow = length ? 0 : inRow + 1) {
-        if (!buffer || !sxcReadAnyRecord(copy, buffer, UINT32_MAX, &length, &ended))
+    uint32_t room = largestRecord(&copy->source.device->unit->identity);
+    uint8_t *buffer = roomIn(copy, &copy->buffers->block, room);
+    if (!buffer)
+        return false;
+    uint64_t filemarksInRow = 0;
+    while (filemarks == 0 || filemarksInRow < filemarks) {
+        uint32_t length;
+        bool ended;
+        if (!sxcReadAnyRecord(copy, buffer, room, &length, &ended))
             return false;
         if (ended)
             break;
-        SxcCdb write = {sxcCdbWriteRecord, 0, 0, length};
-        if (!command(copy, end, length ? write : (SxcCdb){sxcCdbWriteFilemarks, 0, 0, 1}, buffer,
-                     length))
+        SxcCdb cdb = length ? (SxcCdb){sxcCdbWriteRecord, 0, 0, length}
+                            : (SxcCdb){sxcCdbWriteFilemarks, 0, 0, 1};
+        if (!command(copy, &copy->destination, cdb, buffer, length))
             return false;
         countWritten(copy, length);
+        filemarksInRow = length ? 0 : filemarksInRow + 1;
     }
     return true;
 }

@@ -5,28 +5,21 @@
 
 #include "base/arithmetic.h"
 #include "base/vector.h"
-#include "simulator/copy.h"
+#include "simulator/endpoint.h"
 #include "simulator/pipes.h"
+#include "simulator/quirks.h"
+#include "simulator/segment.h"
 
 #define LARGEST_TRANSFER (16 * SXC_MIB)
 
 typedef struct List {
     SxcListHeader header;
-    SxcParty *parties; /* and after them, the unit that received the command */
-    size_t partyCount;
-    size_t partiesAt;
+    SxcListedDevice *devices; /* and after them, the unit that received the command */
+    size_t deviceCount;
+    size_t devicesAt;
     size_t segmentsAt;
     size_t segmentsEnd;
 } List;
-
-bool sxcRefuseCopy(SxcCopy *copy, uint16_t code, size_t offset)
-{
-    sxcAnswerSense(copy->task, (SxcSense){.key = sxcKeyIllegalRequest,
-                                          .code = code,
-                                          .hasPointer = offset <= UINT16_MAX,
-                                          .pointer = (uint16_t)offset});
-    return false;
-}
 
 static bool exceeds(uint64_t value, uint32_t limit)
 {
@@ -36,11 +29,22 @@ static bool exceeds(uint64_t value, uint32_t limit)
 bool sxcReadListHeader(const SxcTask *task, SxcListHeader *header, size_t *size)
 {
     bool isLid4 = (task->cdb[1] & sxcActionMask) == sxcActionCopyLid4;
-    if (task->length < (*size = isLid4 ? sxcLid4HeaderSize : sxcListHeaderSize))
+    *size = isLid4 ? sxcLid4HeaderSize : sxcListHeaderSize;
+    if (task->length < *size)
         return false;
-    if (!isLid4)
-        sxcDecodeListHeader(task->data, header);
-    return !isLid4 || sxcDecodeLid4Header(task->data, header);
+    if (isLid4)
+        return sxcDecodeLid4Header(task->data, header);
+    sxcDecodeListHeader(task->data, header);
+    return true;
+}
+
+static bool takesListId(const SxcProfile *profile, const SxcListHeader *header)
+{
+    if (profile->quirks.ignoresListId)
+        return true;
+    if (header->usage == sxcListIdNone)
+        return header->listId == 0 && profile->limits.takesNoListId;
+    return header->usage != sxcListIdReserved && !profile->quirks.needsNoListId;
 }
 
 static bool readHeader(SxcCopy *copy, List *list)
@@ -49,25 +53,23 @@ static bool readHeader(SxcCopy *copy, List *list)
     const SxcCopyLimits *limits = &copy->setup->profile.limits;
     const SxcQuirks *quirks = &copy->setup->profile.quirks;
     const SxcListHeader *header = &list->header;
-    if (!sxcReadListHeader(task, &list->header, &list->partiesAt))
-        return sxcRefuseCopy(
-            copy, task->length < list->partiesAt ? sxcAscListLengthError : sxcAscInvalidListField,
-            0);
-    bool badId = header->usage == sxcListIdNone
-                     ? header->listId != 0 || !limits->takesNoListId
-                     : header->usage == sxcListIdReserved || quirks->needsNoListId;
-    if (badId && !quirks->ignoresListId)
+    if (!sxcReadListHeader(task, &list->header, &list->devicesAt)) {
+        bool isShort = task->length < list->devicesAt;
+        return sxcRefuseCopy(copy, isShort ? sxcAscListLengthError : sxcAscInvalidListField, 0);
+    }
+    if (!takesListId(&copy->setup->profile, header))
         return sxcRefuseCopy(copy, sxcAscInvalidListField, 1);
 
-    list->partyCount = header->cscdBytes / sxcCscdSize;
-    list->segmentsAt = list->partiesAt + (size_t)header->cscdBytes;
+    list->deviceCount = header->cscdBytes / sxcCscdSize;
+    list->segmentsAt = list->devicesAt + (size_t)header->cscdBytes;
     list->segmentsEnd = list->segmentsAt + header->segmentBytes;
-    if (header->cscdBytes % sxcCscdSize ||
-        !sxcFits(list->segmentsEnd, header->inlineBytes, task->length) ||
-        (quirks->refusesTrailingBytes && list->segmentsEnd + header->inlineBytes < task->length) ||
-        exceeds(list->segmentsEnd - list->partiesAt, limits->maxListBytes))
+    bool isWhole = header->cscdBytes % sxcCscdSize == 0 &&
+                   sxcFits(list->segmentsEnd, header->inlineBytes, task->length);
+    bool hasTrailingBytes = list->segmentsEnd + header->inlineBytes < task->length;
+    bool isTooLong = exceeds(list->segmentsEnd - list->devicesAt, limits->maxListBytes);
+    if (!isWhole || isTooLong || (hasTrailingBytes && quirks->refusesTrailingBytes))
         return sxcRefuseCopy(copy, sxcAscListLengthError, 2);
-    if (list->partyCount > limits->maxDevices)
+    if (list->deviceCount > limits->maxDevices)
         return sxcRefuseCopy(copy, sxcAscTooManyTargets, 2);
     if (exceeds(header->segmentBytes, quirks->acceptedSegmentBytes))
         return sxcRefuseCopy(copy, sxcAscTooManySegments, 8);
@@ -87,30 +89,30 @@ const SxcUnit *sxcFindUnit(const SxcMoverSetup *setup, const SxcDesignator *desi
     return NULL;
 }
 
-static bool readParties(SxcCopy *copy, List *list)
+static bool readDevices(SxcCopy *copy, List *list)
 {
-    list->parties = sxcAllocate(list->partyCount + 1, sizeof *list->parties);
-    if (!list->parties)
+    list->devices = sxcAllocate(list->deviceCount + 1, sizeof *list->devices);
+    if (!list->devices)
         return sxcRefuseCopy(copy, sxcAscInsufficientResources, 0);
-    for (size_t i = 0; i < list->partyCount; i++) {
-        SxcParty *party = &list->parties[i];
-        party->listOffset = (uint16_t)(list->partiesAt + i * sxcCscdSize);
-        uint16_t problem = sxcDecodeCscd(copy->task->data + party->listOffset, &party->cscd);
+    for (size_t i = 0; i < list->deviceCount; i++) {
+        SxcListedDevice *device = &list->devices[i];
+        device->listOffset = (uint16_t)(list->devicesAt + i * sxcCscdSize);
+        uint16_t problem = sxcDecodeCscd(copy->task->data + device->listOffset, &device->cscd);
         if (problem)
-            return sxcRefuseCopy(copy, problem, party->listOffset);
-        party->unit = sxcFindUnit(copy->setup, &party->cscd.designator);
-        if (!party->unit) {
-            party->unit = sxcFindPipeUnit(copy->setup->pipes, &party->cscd.designator);
-            party->isPipe = party->unit;
+            return sxcRefuseCopy(copy, problem, device->listOffset);
+        device->unit = sxcFindUnit(copy->setup, &device->cscd.designator);
+        if (!device->unit) {
+            device->unit = sxcFindPipeUnit(copy->setup->pipes, &device->cscd.designator);
+            device->isPipe = device->unit;
         }
-        if (!party->unit && copy->setup->profile.quirks.callsUnknownDeviceInvalid)
-            return sxcRefuseCopy(copy, sxcAscInvalidListField, party->listOffset);
+        if (!device->unit && copy->setup->profile.quirks.callsUnknownDeviceInvalid)
+            return sxcRefuseCopy(copy, sxcAscInvalidListField, device->listOffset);
     }
     if (copy->setup->units && copy->task->lun < copy->setup->unitCount &&
         !copy->setup->profile.quirks.lacksReceiverId) {
         const SxcUnit *receiver = &copy->setup->units[copy->task->lun];
-        list->parties[list->partyCount] =
-            (SxcParty){.cscd.peripheral = receiver->identity.peripheral, .unit = receiver};
+        list->devices[list->deviceCount] =
+            (SxcListedDevice){.cscd.peripheral = receiver->identity.peripheral, .unit = receiver};
     }
     return true;
 }
@@ -123,22 +125,22 @@ static bool bindEnd(SxcCopy *copy, const List *list, SxcEndKind kind, const SxcS
                     .transferLength = stated->transferLength};
     if (!sxcEndHasCscd(kind))
         return true;
-    if (stated->cscd >= list->partyCount && stated->cscd != sxcCscdReceiver)
+    if (stated->cscd >= list->deviceCount && stated->cscd != sxcCscdReceiver)
         return sxcAbortCopy(copy, sxcAscUnreachableCopyTarget, NULL, "");
-    end->party = &list->parties[sxcMin(stated->cscd, list->partyCount)];
-    const SxcCscd *cscd = &end->party->cscd;
-    if (!end->party->unit)
+    end->device = &list->devices[sxcMin(stated->cscd, list->deviceCount)];
+    const SxcCscd *cscd = &end->device->cscd;
+    if (!end->device->unit)
         return sxcAbortCopy(copy, sxcAscCopyTargetNotReachable, end, "");
-    const SxcIdentity *identity = &end->party->unit->identity;
+    const SxcIdentity *identity = &end->device->unit->identity;
     bool tape = sxcIsTape(identity);
     if (cscd->peripheral != identity->peripheral)
         return sxcAbortCopy(copy, sxcAscWrongCopyTargetType, end, "");
     if (kind != sxcEndDevice && tape != (kind == sxcEndStream))
         return copy->movesData
-                   ? sxcRefuseCopy(copy, sxcAscUnsupportedSegment, end->party->listOffset)
+                   ? sxcRefuseCopy(copy, sxcAscUnsupportedSegment, end->device->listOffset)
                    : sxcAbortCopy(copy, sxcAscInvalidCopyOperation, end, "");
-    if (!tape && ((cscd->blockLength && cscd->blockLength != identity->blockSize) ||
-                  stated->offset >= identity->blockSize))
+    bool statesOtherSize = cscd->blockLength && cscd->blockLength != identity->blockSize;
+    if (!tape && (statesOtherSize || stated->offset >= identity->blockSize))
         return sxcAbortCopy(copy, sxcAscInvalidListField, end,
                             "the block length or offset does not suit the disk");
     end->unitBytes =
@@ -166,24 +168,26 @@ static bool transferTooLong(const SxcEnd *end, const SxcCopyLimits *limits)
 static bool claim(SxcCopy *copy, const SxcEnd *end)
 {
     const SxcMoverSetup *setup = copy->setup;
-    SxcParty *party = end->party;
-    if (!setup->claim || !party || party->claimed || party->isPipe || end->kind == sxcEndDevice)
+    SxcListedDevice *device = end->device;
+    bool usesUnit = device && !device->isPipe && end->kind != sxcEndDevice;
+    if (!setup->claim || !usesUnit || device->claimed)
         return true;
-    uint8_t status = setup->claim(setup->context, copy->task, (size_t)(party->unit - setup->units));
-    party->claimed = status == sxcScsiGood;
-    if (!party->claimed)
+    uint8_t status =
+        setup->claim(setup->context, copy->task, (size_t)(device->unit - setup->units));
+    device->claimed = status == sxcScsiGood;
+    if (!device->claimed)
         sxcAnswerStatus(copy->task, status);
-    return party->claimed;
+    return device->claimed;
 }
 
 static bool checkAccess(SxcCopy *copy, const SxcSegment *segment)
 {
-    const SxcParty *source = copy->source.party;
-    const SxcParty *destination = copy->destination.party;
+    const SxcListedDevice *source = copy->source.device;
+    const SxcListedDevice *destination = copy->destination.device;
     bool writes = destination && segment->type != sxcSegSpace && segment->type != sxcSegLocate;
     if (writes && destination->unit->readOnly)
         return sxcRefuseCopy(copy, sxcAscNotAuthorized, destination->listOffset);
-    /* Its first write would erase all that it has yet to read. */
+    /* The first write of a tape copied onto itself would erase all that is yet to be read. */
     if (segment->type == sxcSegTapeImage && source && writes && source->unit == destination->unit)
         return sxcAbortCopy(copy, sxcAscInvalidCopyOperation, &copy->destination, "");
     return claim(copy, &copy->source) && claim(copy, &copy->destination);
@@ -195,11 +199,12 @@ static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segm
     bool worksPipe = sxcSegmentWorksPipe(segment->type);
     if (!limits->offers[segment->type] || (worksPipe && !copy->setup->pipes))
         return sxcRefuseCopy(copy, sxcAscUnsupportedSegment, offset);
-    if ((sxcSegmentHolds(segment->type) || sxcSegmentSums(segment->type) || worksPipe) &&
-        list->header.usage == sxcListIdNone)
+    bool holdsData = sxcSegmentHolds(segment->type) || sxcSegmentSums(segment->type) || worksPipe;
+    if (holdsData && list->header.usage == sxcListIdNone)
         return sxcRefuseCopy(copy, sxcAscInvalidListField, offset);
-    if (!bindEnds(copy, list, segment) || !sxcCheckQuirks(copy, segment) ||
-        !checkAccess(copy, segment))
+    if (!bindEnds(copy, list, segment))
+        return false;
+    if (!sxcCheckQuirks(copy, segment) || !checkAccess(copy, segment))
         return false;
     if (!sxcSegmentTraits(segment->type)->movesData)
         return true;
@@ -210,8 +215,9 @@ static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segm
         return sxcRefuseCopy(copy, sxcAscInvalidListField, offset);
     uint32_t granularity =
         segment->type == sxcSegInlineToStream ? limits->inlineGranularity : limits->dataGranularity;
-    return bytes % granularity == 0 || copy->setup->profile.quirks.ignoresGranularity ||
-           sxcAbortCopy(copy, sxcAscGranularityViolation, NULL, "");
+    if (bytes % granularity != 0 && !copy->setup->profile.quirks.ignoresGranularity)
+        return sxcAbortCopy(copy, sxcAscGranularityViolation, NULL, "");
+    return true;
 }
 
 static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
@@ -271,17 +277,24 @@ static bool visitSegments(SxcCopy *copy, const List *list, SegmentVisitor visit)
     return true;
 }
 
+static bool runList(SxcCopy *copy, List *list)
+{
+    if (!readHeader(copy, list) || !readDevices(copy, list))
+        return false;
+    if (!visitSegments(copy, list, checkSegment))
+        return false;
+    return visitSegments(copy, list, runSegment);
+}
+
 void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,
                     SxcCopyOutput *output)
 {
     SxcCopy copy = {.setup = setup, .task = task, .buffers = buffers, .output = output};
     List list = {0};
-    if (task->length == 0 ||
-        (readHeader(&copy, &list) && readParties(&copy, &list) &&
-         visitSegments(&copy, &list, checkSegment) && visitSegments(&copy, &list, runSegment)))
+    if (task->length == 0 || runList(&copy, &list))
         sxcAnswerGood(task, task->length);
     sxcImitateSense(&setup->profile.quirks, task);
-    free(list.parties);
+    free(list.devices);
     /* What the last segment kept is thrown away, and that is no error. */
     sxcQueueDrop(&buffers->source, buffers->source.length);
     sxcQueueDrop(&buffers->destination, buffers->destination.length);

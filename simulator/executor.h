@@ -21,13 +21,14 @@ typedef struct SxcCopyBuffers {
     SxcQueue block;       /* for changing part of a block */
 } SxcCopyBuffers;
 
-/* NULL if it has none of that name. */
+/* The mover's unit that has the designator, or NULL. */
 const SxcUnit *sxcFindUnit(const SxcMoverSetup *setup, const SxcDesignator *designator);
 
-/* False if the task is too short for one, or it is malformed. The size is the header's own. */
+/* Reads the header of the task's list, in either form, and sets its size. False if it is cut short
+ * or malformed. */
 bool sxcReadListHeader(const SxcTask *task, SxcListHeader *header, size_t *size);
 
-/* Answers the task, but does not call task->done. */
+/* Runs the copy and answers the task, but does not call task->done. */
 void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,
                     SxcCopyOutput *output);
 

@@ -60,7 +60,8 @@ void sxcAnswerModeSense(SxcTask *task, const SxcCdb *cdb, const SxcModes *modes)
     uint8_t reply[160] = {0};
     size_t header = headerSizeOf(task);
     size_t length = header;
-    reply[header / 4 + 1] = !modes->isTape ? takesFua : modes->unbuffered ? 0 : buffered;
+    uint8_t buffering = modes->unbuffered ? 0 : buffered;
+    reply[header / 4 + 1] = modes->isTape ? buffering : takesFua;
     if (!(cdb->mode & noDescriptor)) {
         reply[header - 1] = descriptorSize;
         sxcPut32(reply + length, (uint32_t)sxcMin(modes->blockCount, UINT32_MAX));

@@ -11,6 +11,7 @@ typedef struct SxcModes {
     uint64_t blockCount;
 } SxcModes;
 
+/* Answers MODE SENSE, in either size. */
 void sxcAnswerModeSense(SxcTask *task, const SxcCdb *cdb, const SxcModes *modes);
 
 /* Changes a tape's block size and buffering. If the task is refused, nothing changes. */

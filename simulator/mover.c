@@ -13,13 +13,13 @@
 #define LARGEST_KEPT_BUFFER (4 * SXC_MIB)
 
 enum {
-    mostRecords = 256,
+    mostResults = 256,
     pollMilliseconds = 100,
     mostHolding = 8 /* finished copies whose held data is kept */
 };
 
-/* Each part is given once after the copy has ended. */
-typedef struct Record {
+/* What is kept of one copy. Its status, data and details are each given once after it has ended. */
+typedef struct Result {
     uint32_t listId;
     uint8_t action;
     SxcTask *task; /* while it runs */
@@ -36,7 +36,7 @@ typedef struct Record {
     SxcCopyOutput output;
     size_t senseLength;
     uint8_t sense[SXC_MAX_SENSE];
-} Record;
+} Result;
 
 typedef struct Mover {
     SxcDevice device;
@@ -47,8 +47,8 @@ typedef struct Mover {
     uint64_t finished;
     SxcCopyBuffers buffers[SXC_MOST_COPIES]; /* those from running up are spare */
     pthread_cond_t ended;
-    size_t recordCount;
-    Record records[mostRecords];
+    size_t resultCount;
+    Result results[mostResults];
 } Mover;
 
 static void trimBuffers(SxcCopyBuffers *buffers, size_t kept)
@@ -65,54 +65,68 @@ static bool usesToken(uint8_t action)
     return action == sxcActionPopulateToken || action == sxcActionWriteUsingToken;
 }
 
-/* False for a command that has none. */
+/* False for a command that has no list identifier. */
 static bool findListId(const Mover *mover, const SxcTask *task, const SxcCdb *cdb, uint32_t *listId)
 {
-    SxcListHeader header = {(uint32_t)cdb->address, .usage = sxcListIdHeld};
-    bool hasOne = usesToken(cdb->mode) || (!mover->setup.profile.quirks.ignoresListId &&
-                                           sxcReadListHeader(task, &header, &(size_t){0}));
+    *listId = (uint32_t)cdb->address;
+    if (usesToken(cdb->mode))
+        return true;
+    SxcListHeader header;
+    size_t size;
+    if (mover->setup.profile.quirks.ignoresListId || !sxcReadListHeader(task, &header, &size))
+        return false;
     *listId = header.listId;
-    return hasOne && header.usage != sxcListIdNone;
+    return header.usage != sxcListIdNone;
 }
 
-/* These two need the lock. The second falls back on the oldest that has ended. */
-static Record *findRecord(Mover *mover, uint64_t listId)
+/* With the lock held. NULL if there is none. */
+static Result *findResult(Mover *mover, uint64_t listId)
 {
-    for (Record *record = mover->records; record < mover->records + mover->recordCount; record++) {
-        if (record->listId == listId)
-            return record;
+    for (Result *result = mover->results; result < mover->results + mover->resultCount; result++) {
+        if (result->listId == listId)
+            return result;
     }
     return NULL;
 }
 
-static Record *placeRecord(Mover *mover, uint32_t listId)
+/* With the lock held. Gives the identifier's own entry, a new one, or else the oldest that has
+ * ended. */
+static Result *placeResult(Mover *mover, uint32_t listId)
 {
-    Record *place = findRecord(mover, listId);
-    if (place || mover->recordCount < mostRecords) {
-        place = place ? place : &mover->records[mover->recordCount++];
+    Result *place = findResult(mover, listId);
+    if (place)
+        return place;
+    if (mover->resultCount < mostResults) {
+        place = &mover->results[mover->resultCount++];
         place->listId = listId;
         return place;
     }
-    for (Record *record = mover->records; record < mover->records + mostRecords; record++)
-        place = !record->running && (!place || record->age < place->age) ? record : place;
+    for (Result *result = mover->results; result < mover->results + mostResults; result++) {
+        if (!result->running && (!place || result->age < place->age))
+            place = result;
+    }
     return place;
 }
 
 /* NULL if the task is answered instead. */
-static Record *admit(Mover *mover, SxcTask *task, const SxcCdb *cdb, Record *ifUnidentified,
+static Result *admit(Mover *mover, SxcTask *task, const SxcCdb *cdb, Result *ifUnidentified,
                      SxcCopyBuffers *buffers)
 {
     uint32_t listId;
     bool isIdentified = findListId(mover, task, cdb, &listId);
     pthread_mutex_lock(&mover->lock);
-    Record *record = isIdentified ? placeRecord(mover, listId) : ifUnidentified;
-    bool admitted = !record->running && mover->running < SXC_MOST_COPIES;
+    Result *result = isIdentified ? placeResult(mover, listId) : ifUnidentified;
+    bool admitted = !result->running && mover->running < SXC_MOST_COPIES;
     if (admitted) {
-        free(record->output.held.storage);
-        *record = (Record){listId,          cdb->mode,           task, .hasStatus = true,
-                           .running = true, .hasOperation = true};
+        free(result->output.held.storage);
+        *result = (Result){.listId = listId,
+                           .action = cdb->mode,
+                           .task = task,
+                           .hasStatus = true,
+                           .running = true,
+                           .hasOperation = true};
         *buffers = mover->buffers[mover->running++];
-    } else if (record->running) {
+    } else if (result->running) {
         sxcAnswerIllegal(task, mover->setup.profile.quirks.callsDuplicateIdInvalid
                                    ? sxcAscInvalidListField
                                    : sxcAscOperationInProgress);
@@ -120,19 +134,20 @@ static Record *admit(Mover *mover, SxcTask *task, const SxcCdb *cdb, Record *ifU
         sxcAnswerStatus(task, sxcScsiTaskSetFull);
     }
     pthread_mutex_unlock(&mover->lock);
-    return admitted ? record : NULL;
+    return admitted ? result : NULL;
 }
 
 /* With the lock held. */
 static void limitHeldData(Mover *mover)
 {
-    Record *oldest = NULL;
+    Result *oldest = NULL;
     size_t holding = 0;
-    for (Record *record = mover->records; record < mover->records + mover->recordCount; record++) {
-        if (record->running || !record->output.held.storage)
+    for (Result *result = mover->results; result < mover->results + mover->resultCount; result++) {
+        if (result->running || !result->output.held.storage)
             continue;
         holding++;
-        oldest = !oldest || record->age < oldest->age ? record : oldest;
+        if (!oldest || result->age < oldest->age)
+            oldest = result;
     }
     if (holding > mostHolding) {
         sxcFreeQueue(&oldest->output.held);
@@ -140,22 +155,22 @@ static void limitHeldData(Mover *mover)
     }
 }
 
-static void conclude(Mover *mover, SxcTask *task, Record *record, SxcCopyBuffers *buffers)
+static void conclude(Mover *mover, SxcTask *task, Result *result, SxcCopyBuffers *buffers)
 {
     trimBuffers(buffers, LARGEST_KEPT_BUFFER);
     pthread_mutex_lock(&mover->lock);
     mover->buffers[--mover->running] = *buffers;
-    if (record->wasAborted && !sxcTaskIsGood(task))
+    if (result->wasAborted && !sxcTaskIsGood(task))
         sxcAnswerSense(task, (SxcSense){.key = sxcKeyCopyAborted, .code = sxcAscCommandsCleared});
-    record->running = false;
-    record->task = NULL;
-    record->scsiStatus = task->status;
-    record->failed = !sxcTaskIsGood(task);
-    record->hasData = record->hasDetails = true;
-    record->age = mover->finished++;
-    record->senseLength = task->senseLength;
-    memcpy(record->sense, task->sense, record->senseLength);
-    if (record->output.held.storage)
+    result->running = false;
+    result->task = NULL;
+    result->scsiStatus = task->status;
+    result->failed = !sxcTaskIsGood(task);
+    result->hasData = result->hasDetails = true;
+    result->age = mover->finished++;
+    result->senseLength = task->senseLength;
+    memcpy(result->sense, task->sense, result->senseLength);
+    if (result->output.held.storage)
         limitHeldData(mover);
     pthread_cond_broadcast(&mover->ended);
     pthread_mutex_unlock(&mover->lock);
@@ -163,65 +178,69 @@ static void conclude(Mover *mover, SxcTask *task, Record *record, SxcCopyBuffers
 
 static void runCopy(Mover *mover, SxcTask *task, const SxcCdb *cdb)
 {
-    Record unidentified = {0};
+    Result unidentified = {0};
     SxcCopyBuffers buffers;
-    Record *record = admit(mover, task, cdb, &unidentified, &buffers);
-    if (!record)
+    Result *result = admit(mover, task, cdb, &unidentified, &buffers);
+    if (!result)
         return;
     if (usesToken(cdb->mode))
-        sxcExecuteTokenCommand(&mover->setup, task, &buffers, &record->output, &record->token);
+        sxcExecuteTokenCommand(&mover->setup, task, &buffers, &result->output, &result->token);
     else
-        sxcExecuteCopy(&mover->setup, task, &buffers, &record->output);
-    conclude(mover, task, record, &buffers);
+        sxcExecuteCopy(&mover->setup, task, &buffers, &result->output);
+    conclude(mover, task, result, &buffers);
     free(unidentified.output.held.storage);
 }
 
 /* With the lock held. Once it is answered, no more bytes move. */
-static void abortCopy(Mover *mover, Record *record, SxcTask *task)
+static void abortCopy(Mover *mover, Result *result, SxcTask *task)
 {
-    if (record && record->running) {
-        record->wasAborted = true;
-        record->task->abortWanted = true;
+    if (result && result->running) {
+        result->wasAborted = true;
+        result->task->abortWanted = true;
     }
-    while (record && record->running && record->wasAborted)
+    while (result && result->running && result->wasAborted)
         pthread_cond_wait(&mover->ended, &mover->lock);
     sxcAnswerGood(task, 0);
 }
 
-static size_t encodeOperation(const Record *record, bool hasTail,
+static SxcOperationState finalState(const Result *result)
+{
+    if (result->failed)
+        return result->wasAborted ? sxcOperationTerminated : sxcOperationFailed;
+    return usesToken(result->action) ? result->token.state : sxcOperationGood;
+}
+
+static size_t encodeOperation(const Result *result, bool hasTail,
                               uint8_t reply[sxcLongestTokenReply])
 {
-    SxcOperationStatus status = {record->action, sxcOperationRunning, pollMilliseconds,
-                                 .count = record->output.bytes,
-                                 .segments = (uint16_t)record->output.segments};
-    if (!record->running) {
-        bool byToken = usesToken(record->action);
-        status.state = record->failed
-                           ? (record->wasAborted ? sxcOperationTerminated : sxcOperationFailed)
-                       : byToken ? (uint8_t)record->token.state
-                                 : sxcOperationGood;
+    SxcOperationStatus status = {result->action, sxcOperationRunning, pollMilliseconds,
+                                 .count = result->output.bytes,
+                                 .segments = (uint16_t)result->output.segments};
+    if (!result->running) {
+        bool byToken = usesToken(result->action);
+        status.state = (uint8_t)finalState(result);
         status.pollMilliseconds = 0;
-        status.scsiStatus = record->scsiStatus;
+        status.scsiStatus = result->scsiStatus;
         status.unit = byToken ? SXC_UNIT_BLOCKS : 0;
-        status.count = byToken ? record->token.blocks : status.count;
-        status.sense = record->sense;
-        status.senseLength = record->senseLength;
-        status.token = record->token.hasToken ? record->token.token : NULL;
+        status.count = byToken ? result->token.blocks : status.count;
+        status.sense = result->sense;
+        status.senseLength = result->senseLength;
+        status.token = result->token.hasToken ? result->token.token : NULL;
     }
     return sxcEncodeOperationStatus(&status, hasTail, reply);
 }
 
-static void answerStatus(Record *record, SxcTask *task, const SxcCdb *cdb)
+static void answerStatus(Result *result, SxcTask *task, const SxcCdb *cdb)
 {
     uint8_t reply[SXC_MAX_RESULTS];
-    SxcCopyStatus status = {record->running  ? sxcCopyRunning
-                            : record->failed ? sxcCopyFailed
-                                             : sxcCopyGood,
-                            (uint16_t)atomic_load(&record->output.segments),
-                            atomic_load(&record->output.bytes),
-                            atomic_load(&record->output.droppedHeld)};
+    SxcCopyStatus status = {result->failed ? sxcCopyFailed : sxcCopyGood,
+                            (uint16_t)atomic_load(&result->output.segments),
+                            atomic_load(&result->output.bytes),
+                            atomic_load(&result->output.droppedHeld)};
+    if (result->running)
+        status.state = sxcCopyRunning;
     sxcAnswerData(task, reply, sxcEncodeCopyStatus(&status, reply), cdb->length);
-    record->hasStatus = record->running;
+    result->hasStatus = result->running;
 }
 
 /* A reply that was cut short can be asked for again, unless none of it was wanted. */
@@ -231,11 +250,11 @@ static bool wasDelivered(const SxcTask *task, size_t length)
 }
 
 /* In either form, the reply's head ends in a count of the held bytes. */
-static void answerHeldData(Record *record, SxcTask *task, const SxcCdb *cdb)
+static void answerHeldData(Result *result, SxcTask *task, const SxcCdb *cdb)
 {
-    SxcQueue *held = &record->output.held;
+    SxcQueue *held = &result->output.held;
     uint8_t head[sxcLongestTokenReply];
-    size_t headSize = cdb->mode == sxcActionLid4Data ? encodeOperation(record, true, head) : 4;
+    size_t headSize = cdb->mode == sxcActionLid4Data ? encodeOperation(result, true, head) : 4;
     sxcPut32(head + headSize - 4, (uint32_t)held->length);
     sxcPut32(head, (uint32_t)(headSize - 4 + held->length));
     sxcAnswerData(task, head, headSize, cdb->length);
@@ -243,48 +262,56 @@ static void answerHeldData(Record *record, SxcTask *task, const SxcCdb *cdb)
     if (given)
         memcpy(task->data + headSize, sxcQueueFront(held), given);
     task->transferred += given;
-    record->hasData = !wasDelivered(task, headSize + held->length);
-    if (!record->hasData)
+    result->hasData = !wasDelivered(task, headSize + held->length);
+    if (!result->hasData)
         sxcFreeQueue(held);
 }
 
-static void answerDetails(Record *record, SxcTask *task, const SxcCdb *cdb)
+static void answerDetails(Result *result, SxcTask *task, const SxcCdb *cdb)
 {
     uint8_t reply[SXC_MAX_RESULTS];
     SxcSense sense;
-    bool wasRunning = sxcDecodeSense(record->sense, record->senseLength, &sense) &&
+    bool wasRunning = sxcDecodeSense(result->sense, result->senseLength, &sense) &&
                       sense.key == sxcKeyCopyAborted;
     size_t length =
-        sxcEncodeFailedSegment(record->sense, wasRunning ? record->senseLength : 0, reply);
+        sxcEncodeFailedSegment(result->sense, wasRunning ? result->senseLength : 0, reply);
     sxcAnswerData(task, reply, length, cdb->length);
-    record->hasDetails = !wasDelivered(task, length);
+    result->hasDetails = !wasDelivered(task, length);
+}
+
+/* With the lock held. False if the copy has nothing, or no longer anything, for that question. */
+static bool answerAbout(Result *result, SxcTask *task, const SxcCdb *cdb)
+{
+    uint8_t action = cdb->mode;
+    bool asksForData = action == sxcActionHeldData || action == sxcActionLid4Data;
+    bool asksForToken = action == sxcActionTokenInformation;
+    uint8_t reply[sxcLongestTokenReply];
+    if (action == sxcActionCopyStatus && result->hasStatus)
+        answerStatus(result, task, cdb);
+    else if (asksForData && result->hasData && !usesToken(result->action))
+        answerHeldData(result, task, cdb);
+    else if (action == sxcActionFailedSegment && result->hasDetails)
+        answerDetails(result, task, cdb);
+    else if ((action == sxcActionLid4Status || asksForToken) && result->hasOperation)
+        sxcAnswerData(task, reply, encodeOperation(result, asksForToken, reply), cdb->length);
+    else
+        return false;
+    return true;
 }
 
 static void answerResults(Mover *mover, SxcTask *task, const SxcCdb *cdb)
 {
     uint8_t reply[sxcLongestTokenReply];
-    uint8_t action = cdb->mode;
     pthread_mutex_lock(&mover->lock);
-    Record *record = findRecord(mover, cdb->address);
-    sxcAnswerIllegal(task, sxcAscInvalidCdbField);
+    Result *result = findResult(mover, cdb->address);
     if (cdb->opcode == sxcCdbExtendedCopy)
-        abortCopy(mover, record, task);
-    else if (action == sxcActionOperatingParameters)
+        abortCopy(mover, result, task);
+    else if (cdb->mode == sxcActionOperatingParameters)
         sxcAnswerData(task, reply,
                       sxcEncodeOperatingParameters(&mover->setup.profile.limits, reply),
                       cdb->length);
-    else if (record && action == sxcActionCopyStatus && record->hasStatus)
-        answerStatus(record, task, cdb);
-    else if (record && (action == sxcActionHeldData || action == sxcActionLid4Data) &&
-             record->hasData && !usesToken(record->action))
-        answerHeldData(record, task, cdb);
-    else if (record && action == sxcActionFailedSegment && record->hasDetails)
-        answerDetails(record, task, cdb);
-    else if (record && (action == sxcActionLid4Status || action == sxcActionTokenInformation) &&
-             record->hasOperation)
-        sxcAnswerData(task, reply,
-                      encodeOperation(record, action == sxcActionTokenInformation, reply),
-                      cdb->length);
+    else if (!result || !answerAbout(result, task, cdb))
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
     pthread_mutex_unlock(&mover->lock);
 }
 
@@ -311,8 +338,8 @@ static void closeMover(SxcDevice *device)
     Mover *mover = (Mover *)device;
     for (size_t i = 0; i < SXC_MOST_COPIES; i++)
         trimBuffers(&mover->buffers[i], 0);
-    for (size_t i = 0; i < mover->recordCount; i++)
-        free(mover->records[i].output.held.storage);
+    for (size_t i = 0; i < mover->resultCount; i++)
+        free(mover->results[i].output.held.storage);
     pthread_cond_destroy(&mover->ended);
     pthread_mutex_destroy(&mover->lock);
     free(mover);

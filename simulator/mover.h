@@ -5,7 +5,7 @@
 #include "scsi/commands.h"
 #include "simulator/profile.h"
 
-/* At once. One more gets TASK SET FULL. */
+/* The copies that a mover runs at once. One more gets TASK SET FULL. */
 #define SXC_MOST_COPIES 16
 
 /* A device that the mover can reach, by its designator. */
@@ -31,8 +31,10 @@ typedef struct SxcMoverSetup {
     SxcTokens *tokens; /* needed if the profile has token copy */
 } SxcMoverSetup;
 
-/* Both are NULL when memory runs out. The first runs each copy on the thread that submits it. */
+/* Opens a mover that runs each copy on the thread that submits it. NULL when memory runs out. */
 SxcDevice *sxcOpenBlockingMover(const SxcMoverSetup *setup);
+
+/* Opens a mover with threads of its own. NULL when memory runs out. */
 SxcDevice *sxcOpenMover(const SxcMoverSetup *setup);
 
 #endif

@@ -6,7 +6,7 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "scsi/pipe.h"
-#include "simulator/copy.h"
+#include "simulator/endpoint.h"
 #include "simulator/unit.h"
 
 typedef struct Pipe Pipe;
@@ -39,12 +39,17 @@ static bool holdsOutput(const Pipe *pipe, uint64_t position, uint64_t length)
            sxcFits(position - pipe->outStart, length, pipe->out.length);
 }
 
+static bool writeInlet(Pipe *pipe, const SxcTask *task)
+{
+    if (!pipe->codec || !sxcFits(pipe->in.length, task->length, SXC_INLET_BYTES))
+        return false;
+    return task->length == 0 || sxcQueueAppend(&pipe->in, task->data, task->length);
+}
+
 static bool transfer(Pipe *pipe, bool ofOutlet, SxcAction action, uint64_t position, SxcTask *task)
 {
     if (!ofOutlet)
-        return action == sxcDoWrite && pipe->codec &&
-               sxcFits(pipe->in.length, task->length, SXC_INLET_BYTES) &&
-               (task->length == 0 || sxcQueueAppend(&pipe->in, task->data, task->length));
+        return action == sxcDoWrite && writeInlet(pipe, task);
     if (action != sxcDoRead || !holdsOutput(pipe, position, task->length))
         return false;
     if (task->length > 0)
@@ -87,10 +92,12 @@ static void closePipe(const SxcPipes *pipes, Pipe *pipe)
 static bool openPipe(const SxcPipes *pipes, Pipe *pipe, SxcError *error)
 {
     closePipe(pipes, pipe);
-    pipe->isOpen = !pipes->spare || atomic_fetch_sub(pipes->spare, 1) > 0;
-    if (!pipe->isOpen)
+    if (pipes->spare && atomic_fetch_sub(pipes->spare, 1) <= 0) {
         atomic_fetch_add(pipes->spare, 1);
-    return pipe->isOpen || SXC_FAIL(error, sxcErrorLimit, "it runs as many transforms as it may");
+        return SXC_FAIL(error, sxcErrorLimit, "it runs as many transforms as it may");
+    }
+    pipe->isOpen = true;
+    return true;
 }
 
 static bool begin(const SxcPipes *pipes, Pipe *pipe, const SxcPipeRequest *request,
@@ -144,6 +151,14 @@ static bool fill(SxcCopy *copy, Pipe *pipe, uint32_t longest, SxcPipeReply *repl
     return true;
 }
 
+static void runCodec(Pipe *pipe, bool inputEnds, SxcPipeReply *reply, SxcError *error)
+{
+    sxcPumpCodec(pipe->codec, &pipe->in, &pipe->out, SXC_OUTLET_BYTES, inputEnds, error);
+    reply->isDone = pipe->codec->isDone;
+    reply->settled = pipe->codec->settled;
+}
+
+/* A failure of the pipe itself goes into the reply, and the copy ends well. */
 static bool work(SxcCopy *copy, Pipe *pipe, const SxcPipeRequest *request)
 {
     const SxcPipes *pipes = copy->setup->pipes;
@@ -158,13 +173,11 @@ static bool work(SxcCopy *copy, Pipe *pipe, const SxcPipeRequest *request)
         sxcSetError(&error, sxcErrorIo, "the mover has lost the stream with its connection");
     } else if (request->action == sxcPipeBegin) {
         begin(pipes, pipe, request, &reply, &error);
-    } else if (catchUp(pipe, request, &error) && request->action == sxcPipeFill) {
-        if (!fill(copy, pipe, request->count, &reply, &error))
+    } else if (catchUp(pipe, request, &error)) {
+        if (request->action != sxcPipeFill)
+            runCodec(pipe, request->ends, &reply, &error);
+        else if (!fill(copy, pipe, request->count, &reply, &error))
             return false;
-    } else if (error.status == sxcOk) {
-        sxcPumpCodec(pipe->codec, &pipe->in, &pipe->out, SXC_OUTLET_BYTES, request->ends, &error);
-        reply.isDone = pipe->codec->isDone;
-        reply.settled = pipe->codec->settled;
     }
     if (error.status != sxcOk || reply.isDone)
         endStream(pipe);
@@ -184,20 +197,32 @@ static bool fetch(SxcCopy *copy, const Pipe *pipe, const SxcPipeRequest *request
         copy, sxcQueueFront(&pipe->out) + (request->position - pipe->outStart), request->count);
 }
 
+static bool isValid(const SxcCopy *copy, const SxcSegment *segment, const SxcPipeRequest *request)
+{
+    if (request->pipe >= SXC_MOST_PIPES || request->action < sxcPipeOpen ||
+        request->action > sxcPipeClose)
+        return false;
+    bool fills = request->action == sxcPipeFill;
+    if (fills != (segment->type == sxcSegTapeToPipe))
+        return false;
+    if (fills)
+        return !copy->source.device->isPipe && request->count > 0 &&
+               request->count <= SXC_MAX_RECORD_SIZE;
+    if (request->action == sxcPipeFetch && request->count == 0)
+        return false;
+    return request->count <= SXC_MAX_HELD_BYTES;
+}
+
 bool sxcWorkPipe(SxcCopy *copy, const SxcSegment *segment)
 {
     SxcPipeRequest request;
     sxcDecodePipeRequest(segment->embedded, &request);
-    bool fills = request.action == sxcPipeFill;
-    bool fetches = request.action == sxcPipeFetch;
-    if (request.pipe >= SXC_MOST_PIPES || request.action < sxcPipeOpen ||
-        request.action > sxcPipeClose || fills != (segment->type == sxcSegTapeToPipe) ||
-        (fills && copy->source.party->isPipe) || ((fills || fetches) && request.count == 0) ||
-        request.count > (fills ? SXC_MAX_RECORD_SIZE : SXC_MAX_HELD_BYTES))
+    if (!isValid(copy, segment, &request))
         return sxcAbortCopy(copy, sxcAscInvalidListField, NULL, "");
     Pipe *pipe = &copy->setup->pipes->pipes[request.pipe];
     pthread_mutex_lock(&pipe->lock);
-    bool good = fetches ? fetch(copy, pipe, &request) : work(copy, pipe, &request);
+    bool good =
+        request.action == sxcPipeFetch ? fetch(copy, pipe, &request) : work(copy, pipe, &request);
     pthread_mutex_unlock(&pipe->lock);
     return good;
 }

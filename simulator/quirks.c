@@ -1,9 +1,8 @@
-/* Where the executor departs from the standard, to imitate another mover. */
-#include "simulator/copy.h"
+#include "simulator/quirks.h"
 
 static bool isReceiver(const SxcCopy *copy, const SxcEnd *end)
 {
-    return end->party->unit == &copy->setup->units[copy->task->lun];
+    return end->device->unit == &copy->setup->units[copy->task->lun];
 }
 
 bool sxcCheckQuirks(SxcCopy *copy, const SxcSegment *segment)
@@ -17,8 +16,8 @@ bool sxcCheckQuirks(SxcCopy *copy, const SxcSegment *segment)
     if ((quirks->mustBeAnEnd && receivers == 0) || (quirks->mustBeBothEnds && receivers < 2))
         return sxcAbortCopy(copy, sxcAscCopyTargetNotReachable, NULL, "");
     if (quirks->needsBlockLength &&
-        (!source->party->cscd.blockLength || !destination->party->cscd.blockLength))
-        return sxcRefuseCopy(copy, sxcAscInvalidListField, source->party->listOffset);
+        (!source->device->cscd.blockLength || !destination->device->cscd.blockLength))
+        return sxcRefuseCopy(copy, sxcAscInvalidListField, source->device->listOffset);
     if (!quirks->needsEqualBlockSizes || source->unitBytes == destination->unitBytes)
         return true;
     sxcAnswerSense(copy->task,

@@ -129,10 +129,11 @@ uint16_t sxcBorrowToken(SxcTokens *tokens, const uint8_t token[sxcRodTokenSize],
 {
     lockAndExpire(tokens);
     Rod *rod = findRod(tokens, token);
-    uint16_t problem = !rod ? sxcAscTokenUnknown
-                       : sodium_memcmp(rod->token, token, sizeof rod->token) != 0
-                           ? sxcAscTokenCorrupt
-                           : rod->end;
+    uint16_t problem = sxcAscTokenUnknown;
+    if (rod) {
+        bool isGenuine = sodium_memcmp(rod->token, token, sizeof rod->token) == 0;
+        problem = isGenuine ? rod->end : sxcAscTokenCorrupt;
+    }
     if (rod && !problem) {
         rod->borrowers++;
         *disk = rod->disk;
@@ -172,8 +173,9 @@ void sxcGuardTokens(SxcTokens *tokens, const SxcIdentity *disk, const SxcTask *t
         bool isAtRisk = rod->isPointInTime && sxcSameDesignator(&rod->disk, &disk->designator);
         for (size_t i = 0; isAtRisk && rod->ranges && i < rod->rangeCount; i++) {
             SxcBlockRange range = rod->ranges[i];
-            if (mayChangeAny ||
-                (cdb.address < range.lba + range.blocks && range.lba < cdb.address + cdb.length))
+            bool overlaps =
+                cdb.address < range.lba + range.blocks && range.lba < cdb.address + cdb.length;
+            if (mayChangeAny || overlaps)
                 end(tokens, rod, sxcAscTokenRevoked);
         }
     }

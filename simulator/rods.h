@@ -6,14 +6,15 @@
 
 /* Each returns sxcAscNone, or the sense code for what is wrong. */
 
+/* Makes a token for the request's ranges of the disk, which have so many bytes. */
 uint16_t sxcMakeToken(SxcTokens *tokens, const SxcIdentity *disk, const SxcTokenList *request,
                       uint64_t bytes, uint8_t token[sxcRodTokenSize]);
 
-/* Sets its disk and ranges. Until it is returned, it does not expire. */
+/* Gives the token's disk and ranges. Until it is returned, it does not expire. */
 uint16_t sxcBorrowToken(SxcTokens *tokens, const uint8_t token[sxcRodTokenSize],
                         SxcDesignator *disk, SxcTokenList *ranges);
 
-/* It may have been revoked meanwhile. */
+/* Returns a borrowed token, and may delete it. Fails if it has been revoked meanwhile. */
 uint16_t sxcReturnToken(SxcTokens *tokens, const uint8_t token[sxcRodTokenSize], bool deletes);
 
 #endif

@@ -1,13 +1,11 @@
-/*
- * Moves one segment's bytes through the two queues of SPC-4's model, a piece at a time, so that
- * memory does not depend on the segment's size.
- */
+#include "simulator/segment.h"
+
 #include <string.h>
 #include <xxhash.h>
 
 #include "base/arithmetic.h"
 #include "simulator/ahead.h"
-#include "simulator/copy.h"
+#include "simulator/endpoint.h"
 
 #define READ_AHEAD_BYTES (4 * SXC_MIB) /* less is not worth a thread */
 #define FILE_BLOCK_BYTES 4096
@@ -18,14 +16,9 @@ typedef struct Amounts {
     bool fixesDestination; /* the segment states how much to write */
 } Amounts;
 
-static bool outOfMemory(SxcCopy *copy)
-{
-    return sxcAbortCopy(copy, sxcAscInsufficientResources, NULL, "out of memory");
-}
-
 static bool pads(const SxcCopy *copy, const SxcEnd *end)
 {
-    return end->party && end->party->cscd.pad && !copy->setup->profile.quirks.ignoresPadAndCat;
+    return end->device && end->device->cscd.pad && !copy->setup->profile.quirks.ignoresPadAndCat;
 }
 
 static bool isDisk(const SxcEnd *end)
@@ -36,9 +29,9 @@ static bool isDisk(const SxcEnd *end)
 /* Sets the end's position, unless so many bytes from there would leave the disk. */
 static bool place(SxcCopy *copy, SxcEnd *end, const SxcSegmentEnd *stated, uint64_t bytes)
 {
-    if (!end->party || !isDisk(end))
+    if (!end->device || !isDisk(end))
         return true;
-    uint64_t capacity = end->party->unit->identity.blockCount;
+    uint64_t capacity = end->device->unit->identity.blockCount;
     uint64_t blocks = sxcRoundUp(stated->offset + bytes, end->unitBytes) / end->unitBytes;
     if (!sxcFits(stated->lba, blocks, capacity))
         return sxcAbortCopy(copy, sxcAscNone, end, "the range runs off the end of the disk");
@@ -62,13 +55,13 @@ static bool workOutAmounts(SxcCopy *copy, const SxcSegment *segment, Amounts *am
         amounts->toProcess -= sxcMin(heldDestination, bytes);
     uint64_t missing = amounts->toProcess - sxcMin(heldSource, amounts->toProcess);
     uint64_t arriving = destination->kind == sxcEndNone ? 0 : heldDestination + amounts->toProcess;
-    if ((source->party && missing > 0 && source->unitBytes == 0) ||
-        (arriving > 0 && destination->unitBytes == 0))
+    bool reads = source->device && missing > 0;
+    if ((reads && source->unitBytes == 0) || (arriving > 0 && destination->unitBytes == 0))
         return sxcAbortCopy(copy, sxcAscInvalidListField, NULL, "a stream transfer length is 0");
 
     if (source->kind == sxcEndBytes)
         amounts->toRead = bytes;
-    else if (source->party && missing > 0)
+    else if (reads)
         amounts->toRead = sxcRoundUp(missing, source->unitBytes);
     if (amounts->fixesDestination)
         copy->due = bytes;
@@ -101,8 +94,8 @@ static bool readMore(SxcCopy *copy, Amounts *amounts)
     return copy->ahead ? sxcTakeReadAhead(copy->ahead, copy, length) : sxcReadSource(copy, length);
 }
 
-/* A read failed. What came before it is still written, and the read's sense stands if that works.
- */
+/* After a read has failed, writes what came before it. The read's sense stands if that works.
+ * Always false. */
 static bool salvage(SxcCopy *copy)
 {
     SxcTask *task = copy->task;
@@ -119,23 +112,13 @@ static bool salvage(SxcCopy *copy)
     return false;
 }
 
-bool sxcHoldForInitiator(SxcCopy *copy, const uint8_t *bytes, size_t length)
-{
-    SxcQueue *held = &copy->output->held;
-    size_t kept = sxcMin(length, SXC_MAX_HELD_BYTES);
-    size_t dropped = held->length - sxcMin(held->length, SXC_MAX_HELD_BYTES - kept);
-    if (dropped > 0 || kept < length)
-        atomic_store(&copy->output->droppedHeld, true);
-    sxcQueueDrop(held, dropped);
-    return sxcQueueAppend(held, bytes + length - kept, kept) || outOfMemory(copy);
-}
-
 static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
 {
     SxcQueue *source = &copy->buffers->source;
     SxcQueue *destination = &copy->buffers->destination;
     while (amounts->toProcess > 0 || amounts->toRead > 0) {
-        if ((source->length == 0 || amounts->toProcess == 0) && !readMore(copy, amounts))
+        bool needsMore = source->length == 0 || amounts->toProcess == 0;
+        if (needsMore && !readMore(copy, amounts))
             return salvage(copy);
         size_t length = sxcMin(source->length, amounts->toProcess);
         amounts->toProcess -= length;
@@ -146,11 +129,11 @@ static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
         if (copy->destination.kind == sxcEndNone)
             sxcQueueDrop(source, length);
         else if (!sxcQueueMove(source, destination, length))
-            return outOfMemory(copy);
+            return sxcAbortCopyForMemory(copy);
         /* Small records are gathered into large writes to a disk. */
-        if ((copy->destination.kind == sxcEndStream ||
-             destination->length >= SXC_PIECE_BYTES / 2) &&
-            !drain(copy))
+        bool isDue =
+            copy->destination.kind == sxcEndStream || destination->length >= SXC_PIECE_BYTES / 2;
+        if (isDue && !drain(copy))
             return false;
     }
     return drain(copy);
@@ -158,34 +141,41 @@ static bool pump(SxcCopy *copy, Amounts *amounts, XXH3_state_t *checksum)
 
 static bool mayShare(const SxcEnd *end, uint64_t length)
 {
-    return isDisk(end) && end->party && end->party->unit->identity.sharesBlocks &&
-           end->position % FILE_BLOCK_BYTES == 0 && end->position % end->unitBytes == 0 &&
-           length % end->unitBytes == 0;
+    if (!isDisk(end) || !end->device || !end->device->unit->identity.sharesBlocks)
+        return false;
+    bool isWholeBlocks = end->position % end->unitBytes == 0 && length % end->unitBytes == 0;
+    return isWholeBlocks && end->position % FILE_BLOCK_BYTES == 0;
 }
 
-/* By reflink, as much as can be. Short stretches would only fragment the images. */
+/* Copies by reflink as much as it can. Short stretches are left, since they would only fragment the
+ * images. */
 static bool share(SxcCopy *copy, Amounts *amounts)
 {
-    bool isShared =
-        !copy->holds && copy->buffers->source.length == 0 && copy->buffers->destination.length == 0;
-    for (uint64_t length; isShared && amounts->toProcess >= SXC_MIB;) {
-        length = sxcRoundDown(sxcMin(amounts->toProcess, SXC_GIB), FILE_BLOCK_BYTES);
-        if (length > sxcMin(amounts->toRead, copy->due - copy->written) ||
-            !mayShare(&copy->source, length) || !mayShare(&copy->destination, length))
+    if (copy->holds || copy->buffers->source.length > 0 || copy->buffers->destination.length > 0)
+        return true;
+    while (amounts->toProcess >= SXC_MIB) {
+        uint64_t length = sxcRoundDown(sxcMin(amounts->toProcess, SXC_GIB), FILE_BLOCK_BYTES);
+        if (length > sxcMin(amounts->toRead, copy->due - copy->written))
             break;
+        if (!mayShare(&copy->source, length) || !mayShare(&copy->destination, length))
+            break;
+        bool isShared;
         if (!sxcShareBlocks(copy, length, &isShared))
             return false;
-        amounts->toRead -= isShared ? length : 0;
-        amounts->toProcess -= isShared ? length : 0;
+        if (!isShared)
+            break;
+        amounts->toRead -= length;
+        amounts->toProcess -= length;
     }
     return true;
 }
 
-/* Commands between disks overlap each other, but a tape takes one at a time. A pipe's reads use it
- * up. */
+/* Reads ahead, since a tape takes one command at a time and so cannot overlap two copies. A pipe is
+ * not read ahead, since reading uses its bytes up. */
 static bool pumpToStream(SxcCopy *copy, Amounts *amounts)
 {
-    if (isDisk(&copy->source) && amounts->toRead >= READ_AHEAD_BYTES && !copy->source.party->isPipe)
+    if (isDisk(&copy->source) && amounts->toRead >= READ_AHEAD_BYTES &&
+        !copy->source.device->isPipe)
         copy->ahead = sxcStartReadAhead(copy, amounts->toRead);
     bool good = pump(copy, amounts, NULL);
     if (copy->ahead)
@@ -216,7 +206,7 @@ static bool pumpListData(SxcCopy *copy, const SxcSegment *segment)
     do {
         uint64_t length = sxcMin(segment->count - done, SXC_PIECE_BYTES);
         if (!sxcQueueAppend(&copy->buffers->destination, data + done, length))
-            return outOfMemory(copy);
+            return sxcAbortCopyForMemory(copy);
         if (!drain(copy))
             return false;
         done += length;
@@ -230,7 +220,7 @@ static bool padDestination(SxcCopy *copy)
     size_t zeros = sxcGapTo(queue->length, copy->destination.unitBytes);
     uint8_t *room = sxcQueueRoom(queue, zeros);
     if (!room)
-        return outOfMemory(copy);
+        return sxcAbortCopyForMemory(copy);
     memset(room, 0, zeros);
     queue->length += zeros;
     return drain(copy);
@@ -251,8 +241,9 @@ static bool settleLeftovers(SxcCopy *copy, const Amounts *amounts)
     }
     if (pads(copy, &copy->source))
         sxcQueueDrop(destination, destination->length);
-    return (source->length == 0 && destination->length == 0) ||
-           sxcAbortCopy(copy, sxcAscInexactSegment, NULL, "");
+    if (source->length > 0 || destination->length > 0)
+        return sxcAbortCopy(copy, sxcAscInexactSegment, NULL, "");
+    return true;
 }
 
 /* Whether going forward would overwrite bytes of the source before they are read. */
@@ -260,8 +251,9 @@ static bool overtakesSource(const SxcCopy *copy, const Amounts *amounts)
 {
     const SxcEnd *source = &copy->source;
     const SxcEnd *destination = &copy->destination;
-    if (!isDisk(source) || !isDisk(destination) || !source->party || !destination->party ||
-        source->party->unit != destination->party->unit ||
+    if (!isDisk(source) || !isDisk(destination) || !source->device || !destination->device)
+        return false;
+    if (source->device->unit != destination->device->unit ||
         copy->setup->profile.quirks.corruptsOverlaps)
         return false;
     uint64_t lead = copy->buffers->source.length + copy->buffers->destination.length;
@@ -283,33 +275,38 @@ static bool pumpBackward(SxcCopy *copy, const Amounts *amounts)
         left -= length;
         copy->source.position = from + left;
         copy->destination.position = to + left;
-        if (!sxcReadSource(copy, length) ||
-            !(sxcQueueMove(&buffers->source, &buffers->destination, length) || outOfMemory(copy)) ||
-            !sxcWriteDestination(copy, length))
+        if (!sxcReadSource(copy, length))
+            return false;
+        if (!sxcQueueMove(&buffers->source, &buffers->destination, length))
+            return sxcAbortCopyForMemory(copy);
+        if (!sxcWriteDestination(copy, length))
             return false;
     }
     return true;
 }
 
+static bool moveBytes(SxcCopy *copy, const SxcSegment *segment, Amounts *amounts)
+{
+    if (copy->source.kind == sxcEndList)
+        return pumpListData(copy, segment);
+    if (overtakesSource(copy, amounts))
+        return pumpBackward(copy, amounts);
+    if (copy->destination.kind == sxcEndStream)
+        return pumpToStream(copy, amounts);
+    if (copy->sums)
+        return pumpChecksum(copy, amounts);
+    return share(copy, amounts) && pump(copy, amounts, NULL);
+}
+
 bool sxcMoveSegment(SxcCopy *copy, const SxcSegment *segment)
 {
     const SxcQuirks *quirks = &copy->setup->profile.quirks;
-    if (quirks->copiesNothingWithoutBlockLength && copy->source.party &&
-        copy->source.party->cscd.blockLength == 0)
+    bool lacksBlockLength = copy->source.device && copy->source.device->cscd.blockLength == 0;
+    if (lacksBlockLength && quirks->copiesNothingWithoutBlockLength)
         return true;
     Amounts amounts;
-    if (!workOutAmounts(copy, segment, &amounts))
+    if (!workOutAmounts(copy, segment, &amounts) || !moveBytes(copy, segment, &amounts))
         return false;
-    bool moved;
-    if (copy->source.kind == sxcEndList)
-        moved = pumpListData(copy, segment);
-    else if (overtakesSource(copy, &amounts))
-        moved = pumpBackward(copy, &amounts);
-    else if (copy->destination.kind == sxcEndStream)
-        moved = pumpToStream(copy, &amounts);
-    else
-        moved = copy->sums ? pumpChecksum(copy, &amounts)
-                           : share(copy, &amounts) && pump(copy, &amounts, NULL);
-    return moved &&
-           ((segment->cat && !quirks->ignoresPadAndCat) || settleLeftovers(copy, &amounts));
+    bool keepsLeftovers = segment->cat && !quirks->ignoresPadAndCat;
+    return keepsLeftovers || settleLeftovers(copy, &amounts);
 }

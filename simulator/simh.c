@@ -38,9 +38,10 @@ static int classify(const SxcSimh *tape, uint32_t word, uint64_t start, uint64_t
     int problem = readWord(tape, twinOffset, &twin);
     if (problem || twin != word || (word & ~(LENGTH_MASK | BAD_RECORD_FLAG)))
         return problem;
-    object->kind = word == 0                ? sxcObjectFilemark
-                   : word & BAD_RECORD_FLAG ? sxcObjectBadRecord
-                                            : sxcObjectRecord;
+    if (word == 0)
+        object->kind = sxcObjectFilemark;
+    else
+        object->kind = word & BAD_RECORD_FLAG ? sxcObjectBadRecord : sxcObjectRecord;
     object->length = word & LENGTH_MASK;
     object->dataOffset = start + wordSize;
     return 0;
@@ -77,10 +78,13 @@ static int diagnose(const SxcSimh *tape, uint64_t start, uint32_t word, SxcTapeO
          end < used + wordSize && end <= tape->size; end += 2) {
         uint32_t trailer;
         uint32_t header = 0;
-        if ((problem = readWord(tape, end - wordSize, &trailer)))
+        problem = readWord(tape, end - wordSize, &trailer);
+        if (problem)
             return problem;
         uint64_t extent = sxcSimhExtent(trailer);
-        if (extent <= end - start && (problem = readWord(tape, end - extent, &header)))
+        if (extent <= end - start)
+            problem = readWord(tape, end - extent, &header);
+        if (problem)
             return problem;
         if (trailer && (extent == end - start || header == trailer) && end - start > wordSize)
             return 0;
@@ -171,7 +175,8 @@ int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length)
         resize(tape, tape->offset);
         return problem;
     }
-    tape->size = tape->offset += sxcSimhExtent(length);
+    tape->offset += sxcSimhExtent(length);
+    tape->size = tape->offset;
     tape->position++;
     return 0;
 }

@@ -33,13 +33,21 @@ typedef struct SxcTapeObject {
     uint64_t dataOffset;
 } SxcTapeObject;
 
-/* Each int is 0 or an errno value. The first two move over an object, but not an end or damage. */
+/* Each int is 0 or an errno value. */
+
+/* Moves over the next object, but not over an end or damage. */
 int sxcSimhForward(SxcSimh *tape, SxcTapeObject *object);
+
+/* Moves back over the object before, but not over the beginning or damage. */
 int sxcSimhBack(SxcSimh *tape, SxcTapeObject *object);
 
-/* Whatever followed is gone. A write that fails leaves no torn record. */
+/* Writes a record in place of all that followed. A write that fails leaves no torn record. */
 int sxcSimhWriteRecord(SxcSimh *tape, const void *data, uint32_t length);
+
+/* Writes filemarks in place of all that followed. A count of 0 changes nothing. */
 int sxcSimhWriteFilemarks(SxcSimh *tape, uint32_t count);
+
+/* Erases all that follows. */
 int sxcSimhErase(SxcSimh *tape);
 
 /* The bytes that a record takes in the file, or a filemark for 0. */

@@ -45,10 +45,12 @@ static int fill(const SxcDisk *disk, const SxcTask *task, const uint8_t *block, 
 
 static int punch(const SxcDisk *disk, const SxcTask *task, uint64_t lba, uint64_t count)
 {
+    if (count == 0)
+        return 0;
     uint64_t blockSize = disk->identity.blockSize;
-    if (count == 0 ||
-        (disk->fd >= 0 && fallocate(disk->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                                    (off_t)(lba * blockSize), (off_t)(count * blockSize)) == 0))
+    const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+    if (disk->fd >= 0 &&
+        fallocate(disk->fd, mode, (off_t)(lba * blockSize), (off_t)(count * blockSize)) == 0)
         return 0;
     return fill(disk, task, NULL, lba, count);
 }
@@ -102,7 +104,7 @@ static uint64_t findRun(const SxcDisk *disk, uint64_t lba, bool *mapped)
     uint64_t blockSize = disk->identity.blockSize;
     off_t data = lseek(disk->fd, (off_t)(lba * blockSize), SEEK_DATA);
     if (data < 0 && errno == ENXIO) {
-        /* What was cut off an image is lost, and no hole. */
+        /* Blocks past the end of a truncated image are lost, so they must not pass for zeros. */
         off_t end = lseek(disk->fd, 0, SEEK_END);
         *mapped = end < 0 || (uint64_t)end / blockSize <= lba;
         return *mapped ? UINT64_MAX : (uint64_t)end / blockSize;

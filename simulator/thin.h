@@ -15,14 +15,21 @@ typedef struct SxcDisk {
     int directFd; /* of a block device, for reading; else -1 */
     bool isInMemory;
     atomic_int syncFailure;
-    pthread_rwlock_t turn; /* COMPARE AND WRITE has it alone */
+    pthread_rwlock_t lock; /* COMPARE AND WRITE has it alone */
 } SxcDisk;
 
 /* Each int is 0 or an errno value. A command that is refused has its task answered so. */
+
+/* Runs WRITE SAME on a range that lies within the disk. */
 int sxcWriteSame(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
+
+/* Runs UNMAP, once all its ranges are checked. */
 int sxcUnmap(const SxcDisk *disk, SxcTask *task);
+
+/* Answers GET LBA STATUS. */
 int sxcAnswerLbaStatus(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
 
+/* Answers READ CAPACITY, in either size. */
 void sxcAnswerCapacity(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
 
 /* Answers for the VPD pages of disks, and is false for any other. */

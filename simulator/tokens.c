@@ -26,19 +26,22 @@ static int byLba(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-/* Among the command's ranges and so many of the source's. */
+/* Whether any two overlap, among the command's ranges and so many of the source's. */
 static bool anyOverlap(Command *command, size_t sourceCount)
 {
     SxcBlockRange *sorted = command->sorted;
     size_t count = command->list.rangeCount;
     memcpy(sorted, command->list.ranges, count * sizeof *sorted);
     memcpy(sorted + count, command->source.ranges, sourceCount * sizeof *sorted);
-    qsort(sorted, count += sourceCount, sizeof *sorted, byLba);
+    count += sourceCount;
+    qsort(sorted, count, sizeof *sorted, byLba);
     uint64_t end = 0;
     for (size_t i = 0; i < count; i++) {
-        if (sorted[i].blocks > 0 && sorted[i].lba < end)
+        if (sorted[i].blocks == 0)
+            continue;
+        if (sorted[i].lba < end)
             return true;
-        end = sorted[i].blocks ? sorted[i].lba + sorted[i].blocks : end;
+        end = sorted[i].lba + sorted[i].blocks;
     }
     return false;
 }
@@ -49,27 +52,41 @@ static uint16_t readList(Command *command)
     const SxcTokenList *list = &command->list;
     uint16_t problem = sxcDecodeTokenList(command->task->data, command->task->length,
                                           limits->maxTokenRanges, &command->list);
+    if (problem)
+        return problem;
+    const SxcIdentity *disk = &command->unit->identity;
     uint64_t blocks = 0;
-    for (size_t i = 0; !problem && i < list->rangeCount; i++) {
+    for (size_t i = 0; i < list->rangeCount; i++) {
+        if (!sxcFits(list->ranges[i].lba, list->ranges[i].blocks, disk->blockCount))
+            return sxcAscLbaOutOfRange;
         blocks += list->ranges[i].blocks;
-        if (!sxcFits(list->ranges[i].lba, list->ranges[i].blocks,
-                     command->unit->identity.blockCount))
-            problem = sxcAscLbaOutOfRange;
     }
-    command->bytes = blocks * command->unit->identity.blockSize;
-    if (!problem &&
-        ((limits->maxTokenBlocks && blocks > limits->maxTokenBlocks) || anyOverlap(command, 0)))
+    command->bytes = blocks * disk->blockSize;
+    bool isTooLong = limits->maxTokenBlocks && blocks > limits->maxTokenBlocks;
+    if (isTooLong || anyOverlap(command, 0))
         return sxcAscInvalidListField;
-    return problem;
+    return sxcAscNone;
+}
+
+static bool offersRodType(uint32_t type)
+{
+    switch (type) {
+    case 0: /* the mover chooses */
+    case SXC_ROD_ON_REFERENCE:
+    case SXC_ROD_POINT_IN_TIME:
+    case SXC_ROD_VULNERABLE:
+    case SXC_ROD_ANY_POINT_IN_TIME:
+        return true;
+    default:
+        return false;
+    }
 }
 
 static uint16_t populate(Command *command)
 {
     const SxcIdentity *disk = &command->unit->identity;
-    uint32_t type = command->list.rodType;
     if (command->list.inactivitySeconds > sxcLongestTokenSeconds ||
-        (type && type != SXC_ROD_ON_REFERENCE && type != SXC_ROD_POINT_IN_TIME &&
-         type != SXC_ROD_VULNERABLE && type != SXC_ROD_ANY_POINT_IN_TIME))
+        !offersRodType(command->list.rodType))
         return sxcAscInvalidListField;
     uint16_t problem = sxcMakeToken(command->setup->tokens, disk, &command->list, command->bytes,
                                     command->outcome->token);
@@ -92,29 +109,43 @@ static uint64_t limitWrite(Command *command, uint64_t available)
     return bytes;
 }
 
-/* False with the task answered. */
-static bool zeroSome(Command *command, uint64_t lba, uint32_t *blocks, uint8_t *zeros, bool *bySame)
+/* Zeros the first of so many blocks in one command, and sets how many. False with the failure in
+ * task. */
+static bool sendZeros(const Command *command, uint64_t lba, uint32_t *blocks, uint8_t *zeros,
+                      bool bySame, SxcTask *task)
 {
     const SxcIdentity *disk = &command->unit->identity;
-    for (SxcTask task;; *bySame = false) {
-        uint32_t most = *bySame ? disk->maxSameBlocks : (uint32_t)SXC_MIB / disk->blockSize;
-        *blocks = (uint32_t)sxcMin(*blocks, *bySame || !disk->maxTransferBlocks
-                                                ? most
-                                                : sxcMin(most, disk->maxTransferBlocks));
-        sxcPrepareTask(
-            &task, *bySame ? sxcZeroingCdb(disk, lba, *blocks) : sxcBlocksCdb(true, lba, *blocks),
-            zeros, (size_t)disk->blockSize * (*bySame ? 1 : *blocks),
-            command->setup->timeouts.disk);
-        task.parent = command->task;
-        if (sxcAbortWanted(&task))
-            sxcAnswerStatus(&task, sxcScsiTaskAborted);
-        else if (sxcExecute(command->unit->device, &task))
-            return true;
-        if (!*bySame || sxcTaskSense(&task).key != sxcKeyIllegalRequest) {
-            sxcAdoptOutcome(command->task, &task);
-            return false;
-        }
+    unsigned timeout = command->setup->timeouts.disk;
+    if (bySame) {
+        *blocks = (uint32_t)sxcMin(*blocks, disk->maxSameBlocks);
+        sxcPrepareTask(task, sxcZeroingCdb(disk, lba, *blocks), zeros, disk->blockSize, timeout);
+    } else {
+        *blocks = (uint32_t)sxcMin(*blocks, SXC_MIB / disk->blockSize);
+        if (disk->maxTransferBlocks)
+            *blocks = (uint32_t)sxcMin(*blocks, disk->maxTransferBlocks);
+        sxcPrepareTask(task, sxcBlocksCdb(true, lba, *blocks), zeros,
+                       (size_t)*blocks * disk->blockSize, timeout);
     }
+    task->parent = command->task;
+    if (!sxcAbortWanted(task))
+        return sxcExecute(command->unit->device, task);
+    sxcAnswerStatus(task, sxcScsiTaskAborted);
+    return false;
+}
+
+/* Goes over to plain writes if the disk refuses WRITE SAME. False with the command's task answered.
+ */
+static bool zeroSome(Command *command, uint64_t lba, uint32_t *blocks, uint8_t *zeros, bool *bySame)
+{
+    SxcTask task;
+    bool good = sendZeros(command, lba, blocks, zeros, *bySame, &task);
+    if (!good && *bySame && sxcTaskSense(&task).key == sxcKeyIllegalRequest) {
+        *bySame = false;
+        good = sendZeros(command, lba, blocks, zeros, false, &task);
+    }
+    if (!good)
+        sxcAdoptOutcome(command->task, &task);
+    return good;
 }
 
 static uint16_t writeZeros(Command *command)
@@ -132,7 +163,8 @@ static uint16_t writeZeros(Command *command)
         command->output->bytes += (uint64_t)blocks * blockSize;
         left -= blocks;
         *range = (SxcBlockRange){range->lba + blocks, range->blocks - blocks};
-        range += range->blocks == 0;
+        if (range->blocks == 0)
+            range++;
     }
     free(zeros);
     return sxcAscNone;
@@ -145,11 +177,14 @@ typedef struct Walk {
     uint64_t into;
 } Walk;
 
-/* There has to be a byte there. Returns how many follow it in its range. */
-static uint64_t settle(Walk *walk, SxcSegmentEnd *end)
+/* Points the segment's end at the walk's byte, which must exist. Returns how many bytes its range
+ * has from there. */
+static uint64_t pointAt(Walk *walk, SxcSegmentEnd *end)
 {
-    while (walk->into >= walk->range->blocks * walk->blockSize)
-        walk->into -= walk->range++->blocks * walk->blockSize;
+    while (walk->into >= walk->range->blocks * walk->blockSize) {
+        walk->into -= walk->range->blocks * walk->blockSize;
+        walk->range++;
+    }
     end->lba = walk->range->lba + walk->into / walk->blockSize;
     end->offset = (uint32_t)(walk->into % walk->blockSize);
     return walk->range->blocks * walk->blockSize - walk->into;
@@ -168,7 +203,7 @@ static bool composeList(const Command *command, const SxcIdentity *ends[2], uint
                       list->items + sxcListHeaderSize + i * sxcCscdSize);
     while (bytes > 0) {
         SxcSegment segment = {sxcSegOffsetToOffset, .destination.cscd = 1};
-        uint64_t most = sxcMin(settle(&from, &segment.source), settle(&to, &segment.destination));
+        uint64_t most = sxcMin(pointAt(&from, &segment.source), pointAt(&to, &segment.destination));
         segment.count = (uint32_t)sxcMin(sxcMin(most, bytes), SXC_GIB);
         if (!SXC_RESERVE(list, list->count + sxcSegmentSize(segment.type, 0)))
             return false;
@@ -183,35 +218,42 @@ static bool composeList(const Command *command, const SxcIdentity *ends[2], uint
     return true;
 }
 
+/* Leaves the command's task as it is, unless the copy fails. */
+static void runList(Command *command, const SxcBytes *list)
+{
+    SxcMoverSetup setup = *command->setup;
+    setup.profile = (SxcProfile){.limits = sxcFullLimits()};
+    SxcTask task;
+    SxcCdb cdb = {sxcCdbExtendedCopy, sxcActionCopyLid1, 0, (uint32_t)list->count};
+    sxcPrepareTask(&task, cdb, list->items, list->count, 0);
+    task.parent = command->task;
+    sxcExecuteCopy(&setup, &task, command->buffers, command->output);
+    /* These fields are about our own list, which the initiator has not seen. */
+    SxcSense sense = sxcTaskSense(&task);
+    sense.hasPointer = false;
+    sense.hasInformation = false;
+    sense.segment = 0;
+    if (sense.key)
+        sxcAnswerSense(command->task, sense);
+    else if (!sxcTaskIsGood(&task))
+        sxcAdoptOutcome(command->task, &task);
+}
+
 static uint16_t copyFrom(Command *command, const SxcUnit *source)
 {
     const SxcIdentity *ends[] = {&source->identity, &command->unit->identity};
     uint64_t available = 0;
-    uint64_t offset;
     for (size_t i = 0; i < command->source.rangeCount; i++)
         available += (uint64_t)command->source.ranges[i].blocks * ends[0]->blockSize;
-    if (!sxcMultiply(command->list.offset, ends[1]->blockSize, &offset) || offset >= available ||
-        (source == command->unit && anyOverlap(command, command->source.rangeCount)))
+    uint64_t offset;
+    if (!sxcMultiply(command->list.offset, ends[1]->blockSize, &offset) || offset >= available)
+        return sxcAscInvalidListField;
+    if (source == command->unit && anyOverlap(command, command->source.rangeCount))
         return sxcAscInvalidListField;
     SxcBytes list = {0};
     bool good = composeList(command, ends, offset, limitWrite(command, available - offset), &list);
-    if (good) {
-        SxcMoverSetup setup = *command->setup;
-        SxcTask task;
-        setup.profile = (SxcProfile){.limits = sxcFullLimits()};
-        sxcPrepareTask(&task,
-                       (SxcCdb){sxcCdbExtendedCopy, sxcActionCopyLid1, 0, (uint32_t)list.count},
-                       list.items, list.count, 0);
-        task.parent = command->task;
-        sxcExecuteCopy(&setup, &task, command->buffers, command->output);
-        SxcSense sense = sxcTaskSense(&task);
-        sense.hasPointer = sense.hasInformation = false; /* they are about our own list */
-        sense.segment = 0;
-        if (sense.key)
-            sxcAnswerSense(command->task, sense);
-        else if (!sxcTaskIsGood(&task))
-            sxcAdoptOutcome(command->task, &task);
-    }
+    if (good)
+        runList(command, &list);
     free(list.items);
     return good ? sxcAscNone : sxcAscInsufficientResources;
 }
@@ -253,20 +295,24 @@ void sxcExecuteTokenCommand(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBu
         sxcAnswerIllegal(task, sxcAscInvalidCdbField);
         return;
     }
-    Command *command = task->length ? calloc(1, sizeof *command) : NULL;
-    uint16_t problem = command || task->length == 0 ? sxcAscNone : sxcAscInsufficientResources;
-    if (command) {
-        command->setup = setup;
-        command->unit = &setup->units[task->lun];
-        command->task = task;
-        command->buffers = buffers;
-        command->output = output;
-        command->outcome = outcome;
-        command->list.writes = (task->cdb[1] & sxcActionMask) == sxcActionWriteUsingToken;
-        if (!(problem = readList(command)))
-            problem = command->list.writes ? writeUsingToken(command) : populate(command);
-        outcome->blocks = output->bytes / command->unit->identity.blockSize;
+    if (task->length == 0)
+        return;
+    Command *command = calloc(1, sizeof *command);
+    if (!command) {
+        sxcAnswerIllegal(task, sxcAscInsufficientResources);
+        return;
     }
+    command->setup = setup;
+    command->unit = &setup->units[task->lun];
+    command->task = task;
+    command->buffers = buffers;
+    command->output = output;
+    command->outcome = outcome;
+    command->list.writes = (task->cdb[1] & sxcActionMask) == sxcActionWriteUsingToken;
+    uint16_t problem = readList(command);
+    if (!problem)
+        problem = command->list.writes ? writeUsingToken(command) : populate(command);
+    outcome->blocks = output->bytes / command->unit->identity.blockSize;
     if (problem)
         sxcAnswerIllegal(task, problem);
     free(command);

@@ -5,8 +5,10 @@
 #include "scsi/token.h"
 #include "simulator/executor.h"
 
-/* All that the movers of one target have made. NULL when memory runs out. */
+/* Opens the table of tokens that the movers of one target share. NULL when memory runs out. */
 SxcTokens *sxcOpenTokens(void);
+
+/* It takes NULL too. */
 void sxcCloseTokens(SxcTokens *tokens);
 
 /* Before any command runs on a disk: revokes the tokens whose bytes it may change. */
