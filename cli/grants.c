@@ -103,7 +103,7 @@ static bool addSide(SxcRequest *request, SxcSide side, const SxcSideOptions *opt
     return true;
 }
 
-bool sxcComposeRequest(const SxcJoinOptions *options, SxcRequest *request, SxcError *error)
+bool sxcComposeRequest(const SxcTransferOptions *options, SxcRequest *request, SxcError *error)
 {
     if (options->expires > longestLifetime)
         return SXC_FAIL(error, sxcErrorLimit, "--expires is past the limit of 30 days");

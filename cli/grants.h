@@ -6,7 +6,7 @@
 #include "join/protocol.h"
 
 /* Fills a request that is all zeros. It has to be freed even if this fails. */
-bool sxcComposeRequest(const SxcJoinOptions *options, SxcRequest *request, SxcError *error);
+bool sxcComposeRequest(const SxcTransferOptions *options, SxcRequest *request, SxcError *error);
 
 /* Frees what sxcComposeRequest has put into it. */
 void sxcFreeComposedRequest(SxcRequest *request);

@@ -73,13 +73,13 @@ typedef struct SxcSideOptions {
     SxcWords keys;
 } SxcSideOptions;
 
-typedef struct SxcJoinOptions {
+typedef struct SxcTransferOptions {
     const char *socket;
     const char *token;
     SxcSideOptions supplier;
     SxcSideOptions consumer;
     uint64_t expires;
-} SxcJoinOptions;
+} SxcTransferOptions;
 
 typedef struct SxcStoreOptions {
     const char *folder;
@@ -110,7 +110,7 @@ typedef struct SxcOptions {
     SxcPlanOptions plan;
     SxcMoverOptions mover;
     SxcArchiveOptions archive;
-    SxcJoinOptions join;
+    SxcTransferOptions join;
     SxcStoreOptions store;
 } SxcOptions;
 

@@ -25,26 +25,27 @@
         sxcVerbStoreRebuild
 
 /* The member of SxcOptions that takes the value. One of the wrong type does not compile. */
-// NOLINTNEXTLINE(bugprone-macro-parentheses): a type and a member
+// NOLINTBEGIN(bugprone-macro-parentheses): a type and a member
 #define OFFSET(Type, member)                                                                       \
     _Generic(((SxcOptions *)NULL)->member, Type : offsetof(SxcOptions, member))
+// NOLINTEND(bugprone-macro-parentheses)
 
-#define SWITCH(member) .kind = sxcValueSwitch, .offset = OFFSET(bool, member)
-#define TEXT(member) .kind = sxcValueText, .offset = OFFSET(const char *, member)
-#define LIST(member) .kind = sxcValueList, .offset = OFFSET(SxcWords, member)
-#define NUMBER(member) .kind = sxcValueNumber, .offset = OFFSET(uint64_t, member)
-#define POSITIVE(member) .kind = sxcValuePositive, .offset = OFFSET(uint64_t, member)
-#define OPTIONAL(member) .kind = sxcValueOptional, .offset = OFFSET(SxcOptionalNumber, member)
-#define TIMEOUT(member) .kind = sxcValueTimeout, .offset = OFFSET(uint32_t, member)
-#define DATE(member) .kind = sxcValueDate, .offset = OFFSET(int64_t, member)
-#define SETTING .kind = sxcValueSetting, .offset = OFFSET(SxcWords, store.settings)
+#define SWITCH(member) .kind = sxcReadAsSwitch, .offset = OFFSET(bool, member)
+#define TEXT(member) .kind = sxcReadAsText, .offset = OFFSET(const char *, member)
+#define LIST(member) .kind = sxcReadAsList, .offset = OFFSET(SxcWords, member)
+#define NUMBER(member) .kind = sxcReadAsNumber, .offset = OFFSET(uint64_t, member)
+#define POSITIVE(member) .kind = sxcReadAsPositive, .offset = OFFSET(uint64_t, member)
+#define OPTIONAL(member) .kind = sxcReadAsOptional, .offset = OFFSET(SxcOptionalNumber, member)
+#define TIMEOUT(member) .kind = sxcReadAsTimeout, .offset = OFFSET(uint32_t, member)
+#define DATE(member) .kind = sxcReadAsDate, .offset = OFFSET(int64_t, member)
+#define SETTING .kind = sxcReadAsSetting, .offset = OFFSET(SxcWords, store.settings)
 
 const SxcOptionForm sxcOptionForms[] = {
     /* mover */
     {"--disk", "URL", FOR(sxcVerbMover), "the next LUN; add ,block-size=N ,size=N or ,read-only",
-     .kind = sxcValueDisk},
+     .kind = sxcReadAsDisk},
     {"--tape", "URL", FOR(sxcVerbMover), "the next LUN; add ,capacity=N or ,read-only",
-     .kind = sxcValueTape},
+     .kind = sxcReadAsTape},
     {"--listen", "ADDRESS", FOR(sxcVerbMover), "with :PORT; 127.0.0.1:3260 by default",
      TEXT(mover.listen)},
     {"--target", "IQN", FOR(sxcVerbMover), "the target's name", TEXT(mover.target)},
@@ -55,7 +56,7 @@ const SxcOptionForm sxcOptionForms[] = {
     {"--profile", "NAME", FOR(sxcVerbMover),
      "imitate lio, ctl, scst, tcmu-runner, illumos, pure, lid4 or token", TEXT(mover.profile)},
     {"--fault", "FAULT", FOR(sxcVerbMover), "fail on purpose, as in sense=03/11/00,on=read,after=9",
-     .kind = sxcValueFault},
+     .kind = sxcReadAsFault},
 
     /* backup, restore and list */
     {"--disk", "URL", FOR(sxcVerbBackup), "the file system's disk, as the mover knows it",
@@ -247,7 +248,7 @@ const SxcOptionForm sxcOptionForms[] = {
     /* In every group of commands */
     {"--wait", "SECONDS", FOR(WRITERS, READERS, STORE_TAPE_USERS),
      "wait this long for a tape drive that is in use", NUMBER(command.waitSeconds)},
-    {"--json", NULL, FOR(sxcVerbRoot), "print one JSON object", .kind = sxcValueNone},
+    {"--json", NULL, FOR(sxcVerbRoot), "print one JSON object", .kind = sxcReadAsNothing},
     {"--help", NULL, FOR(sxcVerbRoot), "show this text", SWITCH(help), .skipsChecks = true},
     {"--version", NULL, FOR(sxcVerbRoot), "show the release", SWITCH(version), .skipsChecks = true,
      .notFor = sxcVerbStore},

@@ -11,21 +11,21 @@
 
 /* How a value is read, and the type of the member that takes it. */
 typedef enum SxcValueKind {
-    sxcValueNone,     /* no member */
-    sxcValueSwitch,   /* bool */
-    sxcValueText,     /* const char * */
-    sxcValueNumber,   /* uint64_t: a size, or a time if the help calls the value SECONDS */
-    sxcValuePositive, /* the same, but not 0 */
-    sxcValueOptional, /* SxcOptionalNumber */
-    sxcValueTimeout,  /* uint32_t */
-    sxcValueDate,     /* int64_t: a time, or the end of a day */
-    sxcValueSetting,  /* SxcWords, which gets the name and the value */
+    sxcReadAsNothing,  /* no member */
+    sxcReadAsSwitch,   /* bool */
+    sxcReadAsText,     /* const char * */
+    sxcReadAsNumber,   /* uint64_t: a size, or a time if the help calls the value SECONDS */
+    sxcReadAsPositive, /* the same, but not 0 */
+    sxcReadAsOptional, /* SxcOptionalNumber */
+    sxcReadAsTimeout,  /* uint32_t */
+    sxcReadAsDate,     /* int64_t: a time, or the end of a day */
+    sxcReadAsSetting,  /* SxcWords, which gets the name and the value */
 
     /* Each use of these counts. Of the kinds above, only the last use does. */
-    sxcValueList,  /* SxcWords */
-    sxcValueDisk,  /* the mover's next LUN */
-    sxcValueTape,  /* the mover's next LUN */
-    sxcValueFault, /* the mover's next fault */
+    sxcReadAsList,  /* SxcWords */
+    sxcReadAsDisk,  /* the mover's next LUN */
+    sxcReadAsTape,  /* the mover's next LUN */
+    sxcReadAsFault, /* the mover's next fault */
 } SxcValueKind;
 
 typedef struct SxcOptionForm {

@@ -30,7 +30,7 @@ static bool readNumber(const SxcOptionForm *form, const char *value, uint64_t *n
     const char *problem = isTime ? sxcParseSeconds(value, number) : sxcParseNumber(value, number);
     if (problem)
         return refuseValue(form, value, problem, error);
-    if (form->kind == sxcValuePositive && *number == 0)
+    if (form->kind == sxcReadAsPositive && *number == 0)
         return SXC_FAIL(error, sxcErrorInvalid, "%s must be more than 0", form->name);
     return true;
 }
@@ -92,7 +92,7 @@ static bool addServed(SxcDeviceKind kind, const char *value, SxcMoverOptions *mo
 
 bool sxcCountsEachUse(const SxcOptionForm *form)
 {
-    return form->kind >= sxcValueList;
+    return form->kind >= sxcReadAsList;
 }
 
 bool sxcApplyOption(const SxcOptionForm *form, const char *value, SxcOptions *options,
@@ -102,32 +102,32 @@ bool sxcApplyOption(const SxcOptionForm *form, const char *value, SxcOptions *op
     options->command.flags |= form->commandFlag;
     options->store.call.flags |= form->storeFlag;
     switch (form->kind) {
-    case sxcValueNone:
+    case sxcReadAsNothing:
         break;
-    case sxcValueSwitch:
+    case sxcReadAsSwitch:
         *(bool *)member = true;
         break;
-    case sxcValueText:
+    case sxcReadAsText:
         *(const char **)member = value;
         break;
-    case sxcValueNumber:
-    case sxcValuePositive:
+    case sxcReadAsNumber:
+    case sxcReadAsPositive:
         return readNumber(form, value, member, error);
-    case sxcValueOptional:
+    case sxcReadAsOptional:
         return readOptional(form, value, member, error);
-    case sxcValueTimeout:
+    case sxcReadAsTimeout:
         return readTimeout(form, value, member, error);
-    case sxcValueDate:
+    case sxcReadAsDate:
         return readDate(form, value, member, error);
-    case sxcValueSetting:
+    case sxcReadAsSetting:
         return addSetting(form, value, member, error);
-    case sxcValueList:
+    case sxcReadAsList:
         return addWord(member, value, error);
-    case sxcValueDisk:
+    case sxcReadAsDisk:
         return addServed(sxcDeviceDisk, value, &options->mover, error);
-    case sxcValueTape:
+    case sxcReadAsTape:
         return addServed(sxcDeviceTape, value, &options->mover, error);
-    case sxcValueFault:
+    case sxcReadAsFault:
         return addServed(sxcDeviceAny, value, &options->mover, error);
     }
     return true;
@@ -137,7 +137,7 @@ void sxcFreeValues(SxcOptions *options)
 {
     for (size_t i = 0; i < sxcOptionFormCount; i++) {
         const SxcOptionForm *form = &sxcOptionForms[i];
-        if (form->kind != sxcValueList && form->kind != sxcValueSetting)
+        if (form->kind != sxcReadAsList && form->kind != sxcReadAsSetting)
             continue;
         SxcWords *words = memberOf(form, options);
         free(words->items);

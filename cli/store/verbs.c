@@ -235,7 +235,7 @@ static void callStore(SxcStoreReport *report, SxcStore *store)
         setAdmission(report, store, options->verb == sxcVerbStoreAdmit);
         break;
     default:
-        assert(!"a verb of the store has no call");
+        assert(false); /* a row of the table has no call here */
     }
 }
 
