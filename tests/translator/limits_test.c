@@ -1,0 +1,141 @@
+/*
+ * The limits on a plan's size. Reaching them takes a gigabyte, so most tests start from a list
+ * whose count is already there.
+ */
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#include "aco/limits.h"
+#include "simulator/profile.h"
+#include "tests/support/harness.h"
+#include "tests/support/orders.h"
+#include "translator/batch.h"
+#include "translator/markers.h"
+#include "translator/passes.h"
+
+static const SxcGeometry devices[] = {
+    {.name = "disk", .blockSize = 512, .size = SXC_GIB},
+    {.name = "tape", .isTape = true, .path = 1, .medium = 1},
+    {.name = "other", .isTape = true, .path = 2, .medium = 2},
+};
+
+static bool makePlan(const SxcOrder *orders, size_t count, SxcPlan *plan, SxcError *error)
+{
+    SxcPlanInput input = {orders, count, devices, SXC_COUNT(devices), .scratch = SXC_NO_DEVICE};
+    return sxcMakePlan(&input, plan, error);
+}
+
+static void checkIsPastLimit(const SxcError *error)
+{
+    CHECK_EQUAL(error->status, sxcErrorLimit);
+    CHECK_HAS(error->message, "the limit of 33554432 pieces");
+}
+
+TEST(aFullPlanTakesNoTransfer)
+{
+    SxcError error = SXC_NO_ERROR;
+    SxcTransfers transfers = {.count = SXC_MAX_PIECES};
+    CHECK(!sxcAddTransfer(&transfers, &(SxcTransfer){0}, &error));
+    checkIsPastLimit(&error);
+    CHECK_EQUAL(transfers.count, SXC_MAX_PIECES);
+}
+
+TEST(aFullPoolTakesNoPiece)
+{
+    SxcError error = SXC_NO_ERROR;
+    SxcPiecePool pool = {.pieces.count = SXC_MAX_PIECES + 1, .error = &error};
+    SxcPieceList list = {0};
+    CHECK(!sxcAppendPiece(&pool, &list, (SxcPiece){.length = 1}));
+    checkIsPastLimit(&error);
+    CHECK_EQUAL(list.bytes, 0);
+}
+
+TEST(piecesAreVisitedOnlySoOften)
+{
+    SxcError error = SXC_NO_ERROR;
+    SxcPiecePool pool = {.visitsLeft = 1, .error = &error};
+    SxcPieceList list = {0};
+    SxcPieceList copy;
+    MUST(sxcAppendPiece(&pool, &list, (SxcPiece){.length = 1}));
+    CHECK(sxcCopyPieces(&pool, &list, 1, &copy));
+    CHECK(!sxcCopyPieces(&pool, &list, 1, &copy));
+    checkIsPastLimit(&error);
+    free(pool.pieces.items);
+}
+
+TEST(markersWatchOnlySoManyPieces)
+{
+    SxcError error = SXC_NO_ERROR;
+    SxcPiecePool pool = {.visitsLeft = 1, .error = &error};
+    SxcPieceList list = {0};
+    MUST(sxcAppendPiece(&pool, &list, (SxcPiece){.length = 1}));
+    size_t size = SXC_MAX_PIECES * sizeof(SxcWatch);
+    void *zeros = mmap(NULL, size, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    MUST(zeros != MAP_FAILED);
+    SxcMarkerWatch watch = {.coming = (uint32_t[]){2},
+                            .watches = {zeros, SXC_MAX_PIECES, SXC_MAX_PIECES}};
+    CHECK(!sxcWatchEntering(&watch, &pool, 0, list));
+    checkIsPastLimit(&error);
+    munmap(zeros, size);
+    free(pool.pieces.items);
+}
+
+TEST(markersWaitForOnlySoManyDiscards)
+{
+    SxcError error = SXC_NO_ERROR;
+    SxcPlan plan;
+    const SxcOrder orders[] = {READ_TAPE(1, 1, 100, "0"), DISCARD("0", 100), MARKER("0", "m")};
+    MUST(makePlan(orders, SXC_COUNT(orders), &plan, &error));
+    plan.markers.count = 0;
+    plan.transfers.count = 0;
+    plan.discards.count = SXC_MAX_PIECES;
+    CHECK(!sxcResolve(&plan, 1, &error));
+    checkIsPastLimit(&error);
+    CHECK_EQUAL(error.order, 1);
+    sxcFreePlan(&plan);
+}
+
+/* Small writes cut the disk into cells, and each large write then visits them all. */
+TEST(aCommandThatWouldTakeTooLongToOrderIsRefused)
+{
+    const size_t cells = 16384;
+    const size_t writes = cells / 2 + 8 * (size_t)SXC_MAX_PIECES / (cells - 1) + 1;
+    SxcOrder *orders = calloc(2 * writes, sizeof *orders);
+    MUST(orders);
+    for (size_t i = 0; i < writes; i++) {
+        bool isSmall = i < cells / 2;
+        orders[2 * i] = ZEROS(isSmall ? 1 : cells - 1, "0");
+        orders[2 * i + 1] = WRITE_BYTES("0", 0, isSmall ? 2 * i : 0);
+    }
+    SxcError error = SXC_NO_ERROR;
+    SxcPlan plan;
+    CHECK(!makePlan(orders, 2 * writes, &plan, &error));
+    checkIsPastLimit(&error);
+    sxcFreePlan(&plan);
+    free(orders);
+}
+
+TEST(recordsThatNeverLineUpMustFitOneList)
+{
+    const SxcOrder orders[] = {READ_TAPE(1, 1000, 1001, "0"), WRITE_TAPE("0", 2, 1000)};
+    SxcError error = SXC_NO_ERROR;
+    SxcPlan plan;
+    MUST(makePlan(orders, SXC_COUNT(orders), &plan, &error));
+    SxcCopyLimits limits = sxcFullLimits();
+    limits.maxSegmentBytes = 1001;
+    SxcRoute routes[SXC_COUNT(devices) * SXC_COUNT(devices)] = {0};
+    SxcRouting routing = {&limits, routes, SXC_BATCH_BYTES, NULL};
+    SxcSpan whole = {.end.transfer = plan.transfers.count};
+    SxcBatch batch = {0};
+    SxcBatch unit = {0};
+    limits.maxSegments = 1000;
+    CHECK(sxcPackBatch(&plan, &routing, whole, &batch, &unit, &error));
+    limits.maxSegments = 999;
+    CHECK(!sxcPackBatch(&plan, &routing, whole, &batch, &unit, &error));
+    CHECK_EQUAL(error.status, sxcErrorLimit);
+    CHECK_EQUAL(error.order, 1);
+    CHECK_HAS(error.message, "its records never end where those that it reads do");
+    sxcFreeBatch(&batch);
+    sxcFreeBatch(&unit);
+    sxcFreePlan(&plan);
+}
