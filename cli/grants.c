@@ -30,7 +30,7 @@ static bool readSettingValue(const Setting *setting, const char *text, SxcError 
     return true;
 }
 
-static bool readSetting(SxcOffer *grant, const char *text, SxcError *error)
+static bool readSetting(SxcRequestedGrant *grant, const char *text, SxcError *error)
 {
     const Setting settings[] = {
         {"lba=", &grant->lba, .mayBeZero = true},
@@ -51,7 +51,7 @@ static bool readSetting(SxcOffer *grant, const char *text, SxcError *error)
 }
 
 /* Cuts the settings off the end of the text. What is left is the URL. */
-static bool splitGrant(SxcOffer *grant, char *text, SxcError *error)
+static bool splitGrant(SxcRequestedGrant *grant, char *text, SxcError *error)
 {
     for (;;) {
         char *comma = strrchr(text, ',');
@@ -65,7 +65,7 @@ static bool splitGrant(SxcOffer *grant, char *text, SxcError *error)
     return grant->device.url || SXC_NO_MEMORY(error);
 }
 
-static bool readGrant(SxcOffer *grant, const char *text, SxcError *error)
+static bool readGrant(SxcRequestedGrant *grant, const char *text, SxcError *error)
 {
     char *copy = strdup(text);
     if (!copy)
@@ -75,27 +75,27 @@ static bool readGrant(SxcOffer *grant, const char *text, SxcError *error)
     return isGood;
 }
 
-static SxcOffer *addGrant(SxcRequest *request, SxcSide side, SxcError *error)
+static SxcRequestedGrant *addGrant(SxcJoinRequest *request, SxcSide side, SxcError *error)
 {
-    if (request->offerCount == sxcMostOffers) {
-        sxcSetError(error, sxcErrorLimit, "a transfer has a limit of %d grants", sxcMostOffers);
+    if (request->grantCount == sxcMostJoinGrants) {
+        sxcSetError(error, sxcErrorLimit, "a transfer has a limit of %d grants", sxcMostJoinGrants);
         return NULL;
     }
-    SxcOffer *grant = &request->offers[request->offerCount++];
+    SxcRequestedGrant *grant = &request->grants[request->grantCount++];
     grant->side = side;
     return grant;
 }
 
-static bool addSide(SxcRequest *request, SxcSide side, const SxcSideOptions *options,
+static bool addSide(SxcJoinRequest *request, SxcSide side, const SxcSideOptions *options,
                     SxcError *error)
 {
     for (size_t i = 0; i < options->urls.count; i++) {
-        SxcOffer *grant = addGrant(request, side, error);
+        SxcRequestedGrant *grant = addGrant(request, side, error);
         if (!grant || !readGrant(grant, options->urls.items[i], error))
             return false;
     }
     for (size_t i = 0; i < options->keys.count; i++) {
-        SxcOffer *grant = addGrant(request, side, error);
+        SxcRequestedGrant *grant = addGrant(request, side, error);
         if (!grant)
             return false;
         grant->device.name = options->keys.items[i];
@@ -103,7 +103,7 @@ static bool addSide(SxcRequest *request, SxcSide side, const SxcSideOptions *opt
     return true;
 }
 
-bool sxcComposeRequest(const SxcTransferOptions *options, SxcRequest *request, SxcError *error)
+bool sxcComposeRequest(const SxcTransferOptions *options, SxcJoinRequest *request, SxcError *error)
 {
     if (options->expires > longestLifetime)
         return SXC_FAIL(error, sxcErrorLimit, "--expires is past the limit of 30 days");
@@ -115,8 +115,8 @@ bool sxcComposeRequest(const SxcTransferOptions *options, SxcRequest *request, S
     return addSide(request, sxcConsumer, &options->consumer, error);
 }
 
-void sxcFreeComposedRequest(SxcRequest *request)
+void sxcFreeComposedRequest(SxcJoinRequest *request)
 {
-    for (size_t i = 0; i < request->offerCount; i++)
-        free((char *)request->offers[i].device.url);
+    for (size_t i = 0; i < request->grantCount; i++)
+        free((char *)request->grants[i].device.url);
 }

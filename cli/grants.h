@@ -6,9 +6,9 @@
 #include "join/protocol.h"
 
 /* Fills a request that is all zeros. It has to be freed even if this fails. */
-bool sxcComposeRequest(const SxcTransferOptions *options, SxcRequest *request, SxcError *error);
+bool sxcComposeRequest(const SxcTransferOptions *options, SxcJoinRequest *request, SxcError *error);
 
 /* Frees what sxcComposeRequest has put into it. */
-void sxcFreeComposedRequest(SxcRequest *request);
+void sxcFreeComposedRequest(SxcJoinRequest *request);
 
 #endif

@@ -8,7 +8,6 @@
 #include "cli/grants.h"
 #include "cli/signals.h"
 #include "cli/summary.h"
-#include "join/channel.h"
 #include "join/client.h"
 #include "join/server.h"
 
@@ -19,7 +18,7 @@ int sxcJoinServeVerb(const SxcOptions *options)
     int stopFd = sxcPrepareToServe(&error);
     if (stopFd < 0)
         return sxcRefuseFor(options, &error);
-    int listener = sxcListenAt(socket, &error);
+    int listener = sxcListenForJoins(socket, &error);
     if (listener < 0)
         return sxcRefuseFor(options, &error);
     if (options->json)
@@ -65,7 +64,7 @@ static void printTokens(const SxcOptions *options, char tokens[2][sxcTokenSize])
         printf("%s\n%s\n", tokens[0], tokens[1]);
 }
 
-static int sendRequest(const SxcOptions *options, const SxcRequest *request, const SxcJob *job,
+static int sendRequest(const SxcOptions *options, const SxcJoinRequest *request, const SxcJob *job,
                        const SxcCommand *glue)
 {
     char tokens[2][sxcTokenSize];
@@ -84,7 +83,7 @@ static int sendRequest(const SxcOptions *options, const SxcRequest *request, con
 static int requestTransfer(const SxcOptions *options, const SxcJob *job, const SxcCommand *glue)
 {
     SxcError error = SXC_NO_ERROR;
-    SxcRequest request = {0};
+    SxcJoinRequest request = {0};
     int status;
     if (sxcComposeRequest(&options->join, &request, &error))
         status = sendRequest(options, &request, job, glue);
@@ -164,7 +163,7 @@ static int playSide(const SxcOptions *options, const SxcJob *job, const SxcComma
     played.context = &side;
     played.onMarker = onMarker;
     SxcSide role = options->verb == sxcVerbJoinSupply ? sxcSupplier : sxcConsumer;
-    sxcPlaySide(options->join.socket, role, token, &played);
+    sxcRunJoinSide(options->join.socket, role, token, &played);
     int status = reportSide(&side, job, played.result);
     json_decref(side.markers);
     return status;

@@ -3,33 +3,34 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/arithmetic.h"
-#include "base/socket.h"
 #include "base/thread.h"
 
 enum {
     readSize = 65536,
-    partingMilliseconds = 10000,
+    closingMilliseconds = 10000,
     tickMilliseconds = 100
 };
 
-int sxcListenAt(const char *path, SxcError *error)
-{
-    /* The sides are other users. Their tokens guard the socket, and so does its folder. */
-    return sxcListenOnSocket(path, 0666, 0, error);
-}
-
-bool sxcPost(SxcChannel *channel, SxcWriter *writer, SxcError *error)
+bool sxcPostMessages(SxcChannel *channel, SxcMessageWriter *writer, SxcError *error)
 {
     size_t length = writer->bytes.count;
     writer->bytes.count = 0;
     if (writer->problem)
         return SXC_FAIL(error, sxcErrorLimit, "%s", writer->problem);
-    return length == 0 || channel->isDeaf ||
-           sxcQueueAppend(&channel->unsent, writer->bytes.items, length) || SXC_NO_MEMORY(error);
+    if (length == 0 || channel->cannotSend)
+        return true;
+    if (!sxcQueueAppend(&channel->unsent, writer->bytes.items, length))
+        return SXC_NO_MEMORY(error);
+    return true;
+}
+
+static bool isTransient(int problem)
+{
+    return problem == EAGAIN || problem == EINTR;
 }
 
 static void sendSome(SxcChannel *channel)
@@ -38,70 +39,91 @@ static void sendSome(SxcChannel *channel)
         struct cmsghdr header;
         char room[CMSG_SPACE(sizeof(int))];
     } control = {{CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS}};
-    int token = channel->showsIsLocal ? open("/", O_PATH | O_CLOEXEC) : -1;
-    memcpy(CMSG_DATA(&control.header), &token, sizeof token);
-    struct msghdr message = {
-        .msg_iov = &(struct iovec){sxcQueueFront(&channel->unsent), channel->unsent.length},
-        .msg_iovlen = 1,
-        .msg_control = token >= 0 ? &control : NULL,
-        .msg_controllen = token >= 0 ? sizeof control : 0};
+    struct iovec bytes = {sxcQueueFront(&channel->unsent), channel->unsent.length};
+    struct msghdr message = {.msg_iov = &bytes, .msg_iovlen = 1};
+    int proof = channel->provesIsLocal ? open("/", O_PATH | O_CLOEXEC) : -1;
+    if (proof >= 0) {
+        memcpy(CMSG_DATA(&control.header), &proof, sizeof proof);
+        message.msg_control = &control;
+        message.msg_controllen = sizeof control;
+    }
     ssize_t sent = sendmsg(channel->fd, &message, MSG_DONTWAIT | MSG_NOSIGNAL);
-    channel->isDeaf = sent < 0 && errno != EAGAIN && errno != EINTR;
-    channel->showsIsLocal &= sent <= 0;
-    sxcQueueDrop(&channel->unsent, channel->isDeaf ? channel->unsent.length
-                                   : sent > 0      ? (size_t)sent
-                                                   : 0);
-    if (token >= 0)
-        close(token);
-}
-
-static bool hasMessage(const SxcChannel *channel)
-{
-    const SxcQueue *received = &channel->received;
-    return received->length >= sxcMessageHeaderSize &&
-           received->length >= sxcMessageSize(sxcQueueFront(received));
+    channel->cannotSend = sent < 0 && !isTransient(errno);
+    if (sent > 0) {
+        channel->provesIsLocal = false;
+        sxcQueueDrop(&channel->unsent, (size_t)sent);
+    } else if (channel->cannotSend) {
+        sxcQueueDrop(&channel->unsent, channel->unsent.length);
+    }
+    if (proof >= 0)
+        close(proof);
 }
 
 static void receiveSome(SxcChannel *channel)
 {
-    struct msghdr message = {
-        .msg_iov = &(struct iovec){sxcQueueRoom(&channel->received, readSize), readSize},
-        .msg_iovlen = 1};
-    ssize_t got = message.msg_iov->iov_base ? recvmsg(channel->fd, &message, MSG_DONTWAIT) : 0;
-    channel->isClosed = got == 0 || (got < 0 && errno != EAGAIN && errno != EINTR);
-    /* With no room for descriptors, the kernel closes them and says so. */
-    channel->isPeerLocal |= got > 0 && (message.msg_flags & MSG_CTRUNC);
-    channel->received.length += got > 0 ? (size_t)got : 0;
+    struct iovec room = {sxcQueueRoom(&channel->received, readSize), readSize};
+    struct msghdr message = {.msg_iov = &room, .msg_iovlen = 1};
+    if (!room.iov_base) {
+        channel->isClosed = true;
+        return;
+    }
+    ssize_t got = recvmsg(channel->fd, &message, MSG_DONTWAIT);
+    if (got <= 0) {
+        channel->isClosed = got == 0 || !isTransient(errno);
+        return;
+    }
+    channel->received.length += (size_t)got;
+    /* Given no room for descriptors, the kernel closes them and says so. */
+    if (message.msg_flags & MSG_CTRUNC)
+        channel->isPeerLocal = true;
 }
 
-static void dropGiven(SxcChannel *channel)
+/* 0 until its header has come. */
+static uint64_t sizeOfNextMessage(const SxcChannel *channel)
 {
     const SxcQueue *received = &channel->received;
-    sxcQueueDrop(&channel->received, channel->given);
-    channel->given = 0;
-    channel->isOverlong |= received->length >= sxcMessageHeaderSize &&
-                           sxcMessageSize(sxcQueueFront(received)) > channel->longestMessage;
+    return received->length < sxcMessageHeaderSize ? 0 : sxcMessageSize(sxcQueueFront(received));
 }
 
-void sxcExchange(SxcChannel *channel, int milliseconds)
+static bool hasMessage(const SxcChannel *channel)
 {
-    dropGiven(channel);
+    uint64_t size = sizeOfNextMessage(channel);
+    return size > 0 && channel->received.length >= size;
+}
+
+/* Drops the message that the caller had, and checks the length of the next. */
+static void moveToNextMessage(SxcChannel *channel)
+{
+    sxcQueueDrop(&channel->received, channel->given);
+    channel->given = 0;
+    if (sizeOfNextMessage(channel) > channel->longestMessage)
+        channel->isOverlong = true;
+}
+
+void sxcExchangeMessages(SxcChannel *channel, int milliseconds)
+{
+    moveToNextMessage(channel);
     bool reads = !hasMessage(channel) && !channel->isOverlong && !channel->isClosed;
-    struct pollfd watched = {
-        channel->fd, (short)((reads ? POLLIN : 0) | (channel->unsent.length ? POLLOUT : 0)), 0};
+    bool writes = channel->unsent.length > 0;
+    struct pollfd watched = {.fd = channel->fd};
+    if (reads)
+        watched.events |= POLLIN;
+    if (writes)
+        watched.events |= POLLOUT;
     if (poll(&watched, 1, milliseconds) <= 0)
         return;
-    if (channel->unsent.length)
+    if (writes)
         sendSome(channel);
     if (reads)
         receiveSome(channel);
-    channel->isDeaf |= (watched.revents & (POLLHUP | POLLERR)) != 0;
-    dropGiven(channel);
+    if (watched.revents & (POLLHUP | POLLERR))
+        channel->cannotSend = true;
+    moveToNextMessage(channel);
 }
 
 bool sxcNextMessage(SxcChannel *channel, SxcMessage *message)
 {
-    dropGiven(channel);
+    moveToNextMessage(channel);
     if (!hasMessage(channel) || channel->isOverlong)
         return false;
     *message = sxcMessageAt(sxcQueueFront(&channel->received));
@@ -109,19 +131,27 @@ bool sxcNextMessage(SxcChannel *channel, SxcMessage *message)
     return true;
 }
 
-void sxcCloseChannel(SxcChannel *channel)
+/* It also reads, and discards, until the other end closes: a forwarder that is cut off while it
+ * writes may drop what we sent last. */
+static void sendRest(SxcChannel *channel)
 {
-    uint64_t deadline = sxcMilliseconds() + partingMilliseconds;
-    bool lingers = channel->unsent.length > 0;
-    /* It reads on, since a forwarder that is cut off in its writing may drop our last words. */
-    while (lingers && !channel->isDeaf && sxcMilliseconds() < deadline &&
-           (channel->unsent.length > 0 || !channel->isClosed)) {
+    uint64_t deadline = sxcMilliseconds() + closingMilliseconds;
+    while (!channel->cannotSend && sxcMilliseconds() < deadline) {
+        if (channel->unsent.length == 0) {
+            if (channel->isClosed)
+                return;
+            shutdown(channel->fd, SHUT_WR);
+        }
         channel->given = channel->received.length;
         channel->isOverlong = false;
-        if (channel->unsent.length == 0)
-            shutdown(channel->fd, SHUT_WR);
-        sxcExchange(channel, tickMilliseconds);
+        sxcExchangeMessages(channel, tickMilliseconds);
     }
+}
+
+void sxcCloseChannel(SxcChannel *channel)
+{
+    if (channel->unsent.length > 0)
+        sendRest(channel);
     if (channel->fd >= 0)
         close(channel->fd);
     sxcFreeQueue(&channel->received);

@@ -5,34 +5,31 @@
 #include "base/queue.h"
 #include "join/protocol.h"
 
-/* Set the first two, and leave the rest as zeros. */
+/* Set the first three, and leave the rest as zeros. */
 typedef struct SxcChannel {
     int fd;
     size_t longestMessage;
+    bool provesIsLocal; /* the first bytes go with a descriptor, which no forwarder passes on */
     SxcQueue received;
     size_t given; /* of that, the message that the caller has */
     SxcQueue unsent;
-    bool showsIsLocal; /* the first bytes go with a descriptor, which no forwarder passes on */
-    bool isPeerLocal;
-    bool isDeaf;   /* the other end reads no more */
-    bool isClosed; /* and has no more to say */
-    bool isOverlong;
+    bool isPeerLocal; /* it has sent a descriptor */
+    bool cannotSend;  /* the other end reads no more */
+    bool isClosed;    /* the other end sends no more */
+    bool isOverlong;  /* the next message is longer than longestMessage */
 } SxcChannel;
 
-/* Returns the socket for a server, or -1 with the error set. */
-int sxcListenAt(const char *path, SxcError *error);
-
 /* Queues the writer's messages, and empties it. False with the error set. */
-bool sxcPost(SxcChannel *channel, SxcWriter *writer, SxcError *error);
+bool sxcPostMessages(SxcChannel *channel, SxcMessageWriter *writer, SxcError *error);
 
-/* Sends and receives what it can, waiting at most so long. It reads no more than one message ahead.
- */
-void sxcExchange(SxcChannel *channel, int milliseconds);
+/* Sends and receives what it can, waiting at most so long, or without limit for -1. It reads no
+ * more than one message ahead. */
+void sxcExchangeMessages(SxcChannel *channel, int milliseconds);
 
-/* False if there is none yet. A message is good until the next call of this or of sxcExchange. */
+/* False if no message has come yet. One is good until the next call of this or the one above. */
 bool sxcNextMessage(SxcChannel *channel, SxcMessage *message);
 
-/* Sends what is queued, within reason, and closes the socket. */
+/* Sends what is queued, for up to ten seconds, and closes the socket. */
 void sxcCloseChannel(SxcChannel *channel);
 
 #endif

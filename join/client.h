@@ -8,13 +8,15 @@
  * runs out. */
 char *sxcCanonicalUrl(const char *url);
 
-/*
- * Of a command, these use the devices, orders, context and onMarker, and always fill the result.
- * They read the files of literals themselves.
- */
-SxcStatus sxcRequestJoin(const char *socket, const SxcRequest *request, const SxcCommand *glue,
+/* Asks the server for a transfer, and sets the supplier's and the consumer's token. Of the glue it
+ * uses the orders, whose literals' files it reads itself, and it always fills the result. */
+SxcStatus sxcRequestJoin(const char *socket, const SxcJoinRequest *request, const SxcCommand *glue,
                          char tokens[2][sxcTokenSize]);
-SxcStatus sxcPlaySide(const char *socket, SxcSide side, const char *token,
-                      const SxcCommand *command);
+
+/* Gives a side's orders, and returns once the transfer has ended. Of the command it uses the
+ * devices, orders, context and onMarker. It reads the files of literals itself, and always fills
+ * the result. */
+SxcStatus sxcRunJoinSide(const char *socket, SxcSide side, const char *token,
+                         const SxcCommand *command);
 
 #endif

@@ -10,26 +10,29 @@ enum {
 
 static const char greeting[] = "sxc-join";
 
+/* Once it is broken, it gives only zeros, NULL and empty texts. */
 typedef struct Parser {
     const uint8_t *next;
     size_t left;
     bool isBroken;
 } Parser;
 
-static void putBytes(SxcWriter *writer, const void *bytes, size_t length)
+static void putBytes(SxcMessageWriter *writer, const void *bytes, size_t length)
 {
-    if (!writer->problem && !sxcAppend(&writer->bytes, bytes, length))
+    if (writer->problem)
+        return;
+    if (!sxcAppend(&writer->bytes, bytes, length))
         writer->problem = "out of memory";
 }
 
-static void putNumber(SxcWriter *writer, uint8_t size, uint64_t number)
+static void putNumber(SxcMessageWriter *writer, uint8_t size, uint64_t number)
 {
     uint8_t bytes[sizeof number];
     sxcPut(bytes, (SxcField){0, size}, number);
     putBytes(writer, bytes, size);
 }
 
-static void putText(SxcWriter *writer, const char *text)
+static void putText(SxcMessageWriter *writer, const char *text)
 {
     size_t length = text ? strlen(text) : noText;
     if (text && length > sxcLongestText)
@@ -41,7 +44,8 @@ static void putText(SxcWriter *writer, const char *text)
 
 static const uint8_t *getBytes(Parser *parser, uint64_t length)
 {
-    if ((parser->isBroken |= length > parser->left))
+    parser->isBroken |= length > parser->left;
+    if (parser->isBroken)
         return NULL;
     parser->left -= length;
     parser->next += length;
@@ -71,19 +75,20 @@ static const char *getText(Parser *parser, bool isNeeded)
     return parser->isBroken ? "" : text;
 }
 
-static bool conclude(const Parser *parser, SxcError *error)
+static bool checkParsedWhole(const Parser *parser, SxcError *error)
 {
-    return (!parser->isBroken && parser->left == 0) ||
-           SXC_FAIL(error, sxcErrorInvalid, "a message on the socket is malformed");
+    if (parser->isBroken || parser->left > 0)
+        return SXC_FAIL(error, sxcErrorInvalid, "a message on the socket is malformed");
+    return true;
 }
 
-void sxcBeginMessage(SxcWriter *writer)
+void sxcBeginMessage(SxcMessageWriter *writer)
 {
     writer->start = writer->bytes.count;
     putBytes(writer, NULL, sxcMessageHeaderSize);
 }
 
-void sxcEndMessage(SxcWriter *writer, SxcMessageType type)
+void sxcEndMessage(SxcMessageWriter *writer, SxcMessageType type)
 {
     if (writer->problem)
         return;
@@ -102,7 +107,7 @@ SxcMessage sxcMessageAt(const uint8_t *bytes)
     return (SxcMessage){bytes[0], bytes + sxcMessageHeaderSize, sxcGet32(bytes + 1)};
 }
 
-static void beginGreeting(SxcWriter *writer)
+static void beginGreeting(SxcMessageWriter *writer)
 {
     sxcBeginMessage(writer);
     putBytes(writer, greeting, sizeof greeting - 1);
@@ -115,9 +120,10 @@ static bool getGreeting(Parser *parser, SxcError *error)
     unsigned theirs = (unsigned)getNumber(parser, 2, UINT16_MAX);
     if (parser->isBroken || memcmp(word, greeting, sizeof greeting - 1) != 0)
         return SXC_FAIL(error, sxcErrorInvalid, "this socket is for \"sxc join\"");
-    return theirs == version ||
-           SXC_FAIL(error, sxcErrorInvalid, "the server speaks version %d of the protocol, not %u",
-                    version, theirs);
+    if (theirs != version)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "the server speaks version %d of the protocol, not %u", version, theirs);
+    return true;
 }
 
 bool sxcCheckGreeting(SxcMessage message, SxcError *error)
@@ -125,7 +131,7 @@ bool sxcCheckGreeting(SxcMessage message, SxcError *error)
     return getGreeting(&(Parser){message.body, message.length, false}, error);
 }
 
-static void putDevice(SxcWriter *writer, const SxcDeviceSpec *device)
+static void putDevice(SxcMessageWriter *writer, const SxcDeviceSpec *device)
 {
     putText(writer, device->name);
     putText(writer, device->url);
@@ -154,39 +160,39 @@ static SxcSide getSide(Parser *parser)
     return side;
 }
 
-void sxcPutRequest(SxcWriter *writer, const SxcRequest *request)
+void sxcPutRequest(SxcMessageWriter *writer, const SxcJoinRequest *request)
 {
     beginGreeting(writer);
     putNumber(writer, 4, request->lifetime);
-    putNumber(writer, 2, request->offerCount);
-    for (const SxcOffer *offer = request->offers; offer < request->offers + request->offerCount;
-         offer++) {
-        putNumber(writer, 1, offer->side);
-        putDevice(writer, &offer->device);
-        putNumber(writer, 8, offer->lba);
-        putNumber(writer, 8, offer->blocks);
+    putNumber(writer, 2, request->grantCount);
+    for (size_t i = 0; i < request->grantCount; i++) {
+        const SxcRequestedGrant *grant = &request->grants[i];
+        putNumber(writer, 1, grant->side);
+        putDevice(writer, &grant->device);
+        putNumber(writer, 8, grant->lba);
+        putNumber(writer, 8, grant->blocks);
     }
     sxcEndMessage(writer, sxcMessageNew);
 }
 
-bool sxcGetRequest(SxcMessage message, SxcRequest *request, SxcError *error)
+bool sxcGetRequest(SxcMessage message, SxcJoinRequest *request, SxcError *error)
 {
     Parser parser = {message.body, message.length, false};
     if (!getGreeting(&parser, error))
         return false;
     request->lifetime = (uint32_t)getNumber(&parser, 4, UINT32_MAX);
-    request->offerCount = getNumber(&parser, 2, sxcMostOffers);
-    for (SxcOffer *offer = request->offers; offer < request->offers + request->offerCount;
-         offer++) {
-        offer->side = getSide(&parser);
-        offer->device = getDevice(&parser);
-        offer->lba = get64(&parser);
-        offer->blocks = get64(&parser);
+    request->grantCount = getNumber(&parser, 2, sxcMostJoinGrants);
+    for (size_t i = 0; i < request->grantCount; i++) {
+        SxcRequestedGrant *grant = &request->grants[i];
+        grant->side = getSide(&parser);
+        grant->device = getDevice(&parser);
+        grant->lba = get64(&parser);
+        grant->blocks = get64(&parser);
     }
-    return conclude(&parser, error);
+    return checkParsedWhole(&parser, error);
 }
 
-void sxcPutArrival(SxcWriter *writer, const SxcArrival *arrival)
+void sxcPutArrival(SxcMessageWriter *writer, const SxcArrival *arrival)
 {
     beginGreeting(writer);
     putNumber(writer, 1, arrival->side);
@@ -204,12 +210,12 @@ bool sxcGetArrival(SxcMessage message, SxcArrival *arrival, SxcError *error)
         return false;
     arrival->side = getSide(&parser);
     arrival->token = getText(&parser, true);
-    arrival->deviceCount = getNumber(&parser, 2, sxcMostOffers);
+    arrival->deviceCount = getNumber(&parser, 2, sxcMostJoinGrants);
     for (size_t i = 0; i < arrival->deviceCount; i++) {
         arrival->devices[i] = getDevice(&parser);
         parser.isBroken |= !arrival->devices[i].name;
     }
-    return conclude(&parser, error);
+    return checkParsedWhole(&parser, error);
 }
 
 static bool bringsData(const SxcOrder *order)
@@ -217,7 +223,7 @@ static bool bringsData(const SxcOrder *order)
     return order->type == sxcOpLiteralToFifo && !(order->flags & sxcOrderZeros) && !order->path;
 }
 
-void sxcPutOrder(SxcWriter *writer, const SxcOrder *order)
+void sxcPutOrder(SxcMessageWriter *writer, const SxcOrder *order)
 {
     const uint64_t numbers[] = {order->lba, order->count, order->offset, order->bytes};
     putNumber(writer, 1, order->type);
@@ -252,10 +258,10 @@ bool sxcGetOrders(SxcMessage message, SxcOrders *orders, SxcError *error)
         if (!SXC_PUSH(orders, order))
             return SXC_NO_MEMORY(error);
     }
-    return conclude(&parser, error);
+    return checkParsedWhole(&parser, error);
 }
 
-void sxcPutTokens(SxcWriter *writer, const char *supplier, const char *consumer)
+void sxcPutTokens(SxcMessageWriter *writer, const char *supplier, const char *consumer)
 {
     sxcBeginMessage(writer);
     putText(writer, supplier);
@@ -268,10 +274,10 @@ bool sxcGetTokens(SxcMessage message, const char *tokens[2], SxcError *error)
     Parser parser = {message.body, message.length, message.type != sxcMessageTokens};
     tokens[0] = getText(&parser, true);
     tokens[1] = getText(&parser, true);
-    return conclude(&parser, error);
+    return checkParsedWhole(&parser, error);
 }
 
-void sxcPutMarker(SxcWriter *writer, uint64_t order)
+void sxcPutMarker(SxcMessageWriter *writer, uint64_t order)
 {
     sxcBeginMessage(writer);
     putNumber(writer, 8, order);
@@ -282,7 +288,7 @@ bool sxcGetMarker(SxcMessage message, uint64_t *order, SxcError *error)
 {
     Parser parser = {message.body, message.length, false};
     *order = get64(&parser);
-    return conclude(&parser, error);
+    return checkParsedWhole(&parser, error);
 }
 
 enum {
@@ -298,7 +304,7 @@ static void findCounts(SxcResult *result, uint64_t *counts[countsInResult])
     memcpy(counts, all, sizeof all);
 }
 
-void sxcPutResult(SxcWriter *writer, const SxcResult *result)
+void sxcPutResult(SxcMessageWriter *writer, const SxcResult *result)
 {
     SxcResult copy = *result;
     uint64_t *counts[countsInResult];
@@ -329,5 +335,5 @@ bool sxcGetResult(SxcMessage message, SxcResult *result, SxcError *error)
         *counts[i] = get64(&parser);
     sxcFormat(result->message, sizeof result->message, "%s", getText(&parser, true));
     sxcFormat(result->hostReason, sizeof result->hostReason, "%s", getText(&parser, true));
-    return conclude(&parser, error);
+    return checkParsedWhole(&parser, error);
 }

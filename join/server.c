@@ -5,274 +5,347 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "base/arithmetic.h"
+#include "base/socket.h"
 #include "base/thread.h"
 #include "join/channel.h"
-#include "join/meeting.h"
+#include "join/transfers.h"
 #include "manager/join.h"
 
 #define MOST_GLUE_BYTES (256 * SXC_MIB)
 
 enum {
-    mostGuests = 2048,
-    mostStrangers = 256, /* of one user, who have yet to show a token */
+    mostConnections = 2048,
+    mostUnauthenticated = 256, /* of one user's connections, which have yet to show a token */
     greetingMilliseconds = 10000,
     glueMilliseconds = 120000,
     tickMilliseconds = 10,
     sweepMilliseconds = 200
 };
 
-typedef struct Guest {
-    SxcHall *hall;
+/* Each function here that fails returns false, with the connection's error set. */
+typedef struct Connection {
+    SxcTransferTable *table;
     pthread_t thread;
     uid_t user;
-    atomic_bool isKnown;
-    atomic_bool hasLeft;
+    atomic_bool isAuthenticated;
+    atomic_bool isFinished;
     SxcChannel channel;
-    SxcWriter writer;
+    SxcMessageWriter writer;
     SxcError error;
 
     /* Of a side. */
-    SxcSeat *seat;
+    SxcTransferSide *side;
     SxcJoin *join;
+    SxcBytes ordersMessage; /* the latest, which the orders point into */
     SxcOrders orders;
-    size_t counts[2]; /* of the orders that it has given, and that it has previewed */
-    SxcBytes waiting; /* orders that have passed, until the transfer takes them */
-    bool isWaiting;
-    bool hasEnded;
-} Guest;
+    bool hasWaitingOrders; /* they have passed their check, and the transfer has yet to take them */
+    size_t givenCount;
+    size_t previewedCount;
+    bool hasGivenLast;
+} Connection;
 
-static bool checkChannel(Guest *guest)
+typedef SXC_VECTOR(Connection *) Connections;
+
+static bool checkChannel(Connection *connection)
 {
-    if (guest->channel.isOverlong)
-        return SXC_FAIL(&guest->error, sxcErrorLimit, "a message on the socket is past its limit");
-    return (!guest->channel.isClosed && !guest->channel.isDeaf) ||
-           SXC_FAIL(&guest->error, sxcErrorCancelled, "it has closed its connection");
+    const SxcChannel *channel = &connection->channel;
+    if (channel->isOverlong)
+        return SXC_FAIL(&connection->error, sxcErrorLimit,
+                        "a message on the socket is past its limit");
+    if (channel->isClosed || channel->cannotSend)
+        return SXC_FAIL(&connection->error, sxcErrorCancelled, "it has closed its connection");
+    return true;
 }
 
-static bool awaitMessage(Guest *guest, uint64_t deadline, SxcMessage *message)
+static bool awaitMessage(Connection *connection, uint64_t deadline, SxcMessage *message)
 {
-    while (!sxcNextMessage(&guest->channel, message)) {
-        if (!checkChannel(guest))
+    while (!sxcNextMessage(&connection->channel, message)) {
+        if (!checkChannel(connection))
             return false;
-        if (sxcMilliseconds() >= deadline || guest->hall->isClosing)
-            return SXC_FAIL(&guest->error, sxcErrorCancelled, "the server can wait no longer");
-        sxcExchange(&guest->channel, sweepMilliseconds);
+        if (sxcMilliseconds() >= deadline || connection->table->isClosing)
+            return SXC_FAIL(&connection->error, sxcErrorCancelled, "the server can wait no longer");
+        sxcExchangeMessages(&connection->channel, sweepMilliseconds);
     }
     return true;
 }
 
-static bool refuseType(Guest *guest)
+static bool refuseType(Connection *connection)
 {
-    return SXC_FAIL(&guest->error, sxcErrorInvalid, "a message on the socket is out of place");
+    return SXC_FAIL(&connection->error, sxcErrorInvalid, "a message on the socket is out of place");
 }
 
-static bool keep(Guest *guest, SxcBytes *bytes, SxcMessage message)
+/* Appends the message, with its header, to bytes. */
+static bool keepMessage(Connection *connection, SxcBytes *bytes, SxcMessage message)
 {
-    return sxcAppend(bytes, message.body - sxcMessageHeaderSize,
-                     sxcMessageHeaderSize + message.length) ||
-           SXC_NO_MEMORY(&guest->error);
+    if (!sxcAppend(bytes, message.body - sxcMessageHeaderSize,
+                   sxcMessageHeaderSize + message.length))
+        return SXC_NO_MEMORY(&connection->error);
+    return true;
 }
 
-static bool gatherGlue(Guest *guest, SxcBytes *messages)
+static void markAuthenticated(Connection *connection)
+{
+    connection->isAuthenticated = true;
+    connection->channel.longestMessage = SXC_LONGEST_MESSAGE;
+}
+
+/* Gathers the request, and the glue's orders that follow it. */
+static bool gatherRequest(Connection *connection, SxcMessage request, SxcBytes *messages)
 {
     uint64_t deadline = sxcMilliseconds() + glueMilliseconds;
-    for (SxcMessage message = {0}; message.type != sxcMessageLastOrders;) {
-        if (!awaitMessage(guest, deadline, &message))
+    SxcMessage message = request;
+    if (!keepMessage(connection, messages, request))
+        return false;
+    while (message.type != sxcMessageLastOrders) {
+        if (!awaitMessage(connection, deadline, &message))
             return false;
         if (message.type != sxcMessageOrders && message.type != sxcMessageLastOrders)
-            return refuseType(guest);
+            return refuseType(connection);
         if (messages->count > MOST_GLUE_BYTES)
-            return SXC_FAIL(&guest->error, sxcErrorLimit, "the glue is past the limit of 256 MiB");
-        if (!keep(guest, messages, message))
+            return SXC_FAIL(&connection->error, sxcErrorLimit,
+                            "the glue is past the limit of 256 MiB");
+        if (!keepMessage(connection, messages, message))
             return false;
     }
     return true;
 }
 
-static bool serveOwner(Guest *guest, SxcMessage request)
+static bool serveOwner(Connection *connection, SxcMessage request)
 {
     /* A connection that the owner forwards comes under the owner's name. */
-    if (guest->user != geteuid() || !guest->channel.isPeerLocal)
-        return SXC_FAIL(&guest->error, sxcErrorInvalid,
+    if (connection->user != geteuid() || !connection->channel.isPeerLocal)
+        return SXC_FAIL(&connection->error, sxcErrorInvalid,
                         "only the server's owner may ask for a transfer, and only on its host");
-    guest->isKnown = true;
-    guest->channel.longestMessage = SXC_LONGEST_MESSAGE;
+    markAuthenticated(connection);
     SxcBytes messages = {0};
     char tokens[2][sxcTokenSize];
-    bool good = keep(guest, &messages, request) && gatherGlue(guest, &messages) &&
-                sxcCallMeeting(guest->hall, &messages, tokens, &guest->error);
+    bool good = gatherRequest(connection, request, &messages);
+    if (good)
+        good = sxcRegisterTransfer(connection->table, &messages, tokens, &connection->error);
     free(messages.items);
     if (good)
-        sxcPutTokens(&guest->writer, tokens[0], tokens[1]);
+        sxcPutTokens(&connection->writer, tokens[0], tokens[1]);
     return good;
 }
 
-/* Overreach is refused here, before the other side has come. */
-static bool checkOrders(Guest *guest, SxcMessage message)
+/* Orders that go beyond the grants are refused here, before the other side has come. */
+static bool receiveOrders(Connection *connection, SxcMessage message)
 {
-    bool previews = message.type == sxcMessagePreview;
-    if (guest->hasEnded || message.type < sxcMessagePreview || message.type > sxcMessageLastOrders)
-        return refuseType(guest);
-    guest->orders.count = guest->waiting.count = 0;
-    if (!keep(guest, &guest->waiting, message) ||
-        !sxcGetOrders(sxcMessageAt(guest->waiting.items), &guest->orders, &guest->error) ||
-        !sxcCheckTerms(&guest->seat->terms, &guest->orders, guest->counts[previews], &guest->error))
+    SxcError *error = &connection->error;
+    bool isPreview = message.type == sxcMessagePreview;
+    bool isLast = message.type == sxcMessageLastOrders;
+    bool hasOrders = isPreview || isLast || message.type == sxcMessageOrders;
+    size_t *count = isPreview ? &connection->previewedCount : &connection->givenCount;
+    if (connection->hasGivenLast || !hasOrders)
+        return refuseType(connection);
+    connection->orders.count = connection->ordersMessage.count = 0;
+    if (!keepMessage(connection, &connection->ordersMessage, message))
         return false;
-    guest->counts[previews] += guest->orders.count;
-    guest->isWaiting = !previews;
-    guest->hasEnded = message.type == sxcMessageLastOrders;
+    if (!sxcGetOrders(sxcMessageAt(connection->ordersMessage.items), &connection->orders, error))
+        return false;
+    if (!sxcCheckAccess(&connection->side->access, &connection->orders, *count, error))
+        return false;
+    *count += connection->orders.count;
+    connection->hasWaitingOrders = !isPreview;
+    connection->hasGivenLast = isLast;
     return true;
 }
 
-static void handOver(Guest *guest)
+/* Gives the waiting orders to the transfer, if it has started and has room. */
+static void offerOrders(Connection *connection)
 {
-    SxcSide side = guest->seat->arrival.side;
-    if (!guest->join && !(guest->join = sxcMeet(guest->seat)))
+    SxcOrders *orders = &connection->orders;
+    SxcSide role = connection->side->arrival.side;
+    if (!connection->join)
+        connection->join = sxcStartWhenReady(connection->side);
+    if (!connection->join || !sxcJoinHasRoom(connection->join, role))
         return;
-    if (!sxcJoinHasRoom(guest->join, side))
-        return;
-    for (size_t i = 0; i < guest->orders.count; i++)
-        guest->orders.items[i].device += guest->seat->firstDevice;
+    for (size_t i = 0; i < orders->count; i++)
+        orders->items[i].device += connection->side->firstDevice;
     /* A failure ends the transfer, whose result says why. */
-    sxcAddOrders(guest->join, side, guest->orders.items, guest->orders.count, guest->hasEnded,
+    sxcAddOrders(connection->join, role, orders->items, orders->count, connection->hasGivenLast,
                  NULL);
-    guest->isWaiting = false;
+    connection->hasWaitingOrders = false;
 }
 
-static bool passNews(Guest *guest)
+static bool postMarkers(Connection *connection)
 {
-    sxcTakeNews(guest->seat, &guest->writer);
-    return sxcPost(&guest->channel, &guest->writer, &guest->error);
+    sxcTakeFiredMarkers(connection->side, &connection->writer);
+    return sxcPostMessages(&connection->channel, &connection->writer, &connection->error);
 }
 
-static bool attend(Guest *guest, SxcResult *result)
+/* Passes orders in and markers out, until the transfer ends with this result. */
+static bool relayUntilEnd(Connection *connection, SxcResult *result)
 {
-    uint64_t patience = guest->seat->terms.request->lifetime * UINT64_C(1000);
-    for (uint64_t heardAt = sxcMilliseconds(); !sxcIsMeetingOver(guest->seat, result);) {
+    SxcChannel *channel = &connection->channel;
+    uint64_t longestSilence = connection->side->access.request->lifetime * UINT64_C(1000);
+    uint64_t heardAt = sxcMilliseconds();
+    while (!sxcHasTransferEnded(connection->side, result)) {
         SxcMessage message;
-        bool hasMessage = !guest->isWaiting && sxcNextMessage(&guest->channel, &message);
-        if (hasMessage && !checkOrders(guest, message))
+        bool hasMessage = false;
+        if (!connection->hasWaitingOrders)
+            hasMessage = sxcNextMessage(channel, &message);
+        if (hasMessage && !receiveOrders(connection, message))
             return false;
-        if (hasMessage || guest->isWaiting || guest->hasEnded)
+        if (hasMessage || connection->hasWaitingOrders || connection->hasGivenLast)
             heardAt = sxcMilliseconds();
-        if (sxcMilliseconds() - heardAt > patience)
-            return SXC_FAIL(&guest->error, sxcErrorCancelled,
+        if (sxcMilliseconds() - heardAt > longestSilence)
+            return SXC_FAIL(&connection->error, sxcErrorCancelled,
                             "it fell silent before its last orders");
-        if (guest->isWaiting)
-            handOver(guest);
-        if (guest->channel.unsent.length == 0 && !passNews(guest))
+        if (connection->hasWaitingOrders)
+            offerOrders(connection);
+        if (channel->unsent.length == 0 && !postMarkers(connection))
             return false;
-        sxcExchange(&guest->channel, hasMessage ? 0 : tickMilliseconds);
-        if (!checkChannel(guest))
+        sxcExchangeMessages(channel, hasMessage ? 0 : tickMilliseconds);
+        if (!checkChannel(connection))
             return false;
     }
-    return passNews(guest);
+    return postMarkers(connection);
 }
 
-static bool serveSide(Guest *guest, SxcMessage greeting)
+/* Stops the transfer. Sets the result to its counts, with the connection's own error. */
+static void abandonTransfer(Connection *connection, SxcResult *result)
+{
+    SxcResult counts = {.size = sizeof counts};
+    sxcAbandonTransfer(connection->side, connection->error.message);
+    while (!sxcHasTransferEnded(connection->side, &counts))
+        sxcSleep(tickMilliseconds);
+    sxcPublishResult(&counts, &connection->error, result);
+    connection->writer.problem = NULL;
+}
+
+/* Once the token has been accepted, it answers every failure itself. */
+static bool serveSide(Connection *connection, SxcMessage greeting)
 {
     SxcResult result = {.size = sizeof result};
-    if (!(guest->seat = sxcTakeSeat(guest->hall, greeting, &guest->error)))
+    connection->side = sxcAttachSide(connection->table, greeting, &connection->error);
+    if (!connection->side)
         return false;
-    guest->isKnown = true;
-    guest->channel.longestMessage = SXC_LONGEST_MESSAGE;
-    if (!sxcSettleIn(guest->seat, &guest->error) || !attend(guest, &result)) {
-        sxcWalkOut(guest->seat, guest->error.message);
-        while (!sxcIsMeetingOver(guest->seat, &result))
-            sxcSleep(tickMilliseconds);
-        SxcResult counts = result;
-        sxcPublishResult(&counts, &guest->error, &result);
-        guest->writer.problem = NULL;
-    }
-    sxcLeaveSeat(guest->seat);
-    sxcPutResult(&guest->writer, &result);
+    markAuthenticated(connection);
+    bool good = sxcCheckSideDevices(connection->side, &connection->error);
+    if (good)
+        good = relayUntilEnd(connection, &result);
+    if (!good)
+        abandonTransfer(connection, &result);
+    sxcDetachSide(connection->side);
+    sxcPutResult(&connection->writer, &result);
     return true;
 }
 
-static void *serve(void *argument)
+/* On success the writer has the answer. */
+static bool serveFirstMessage(Connection *connection)
 {
-    Guest *guest = argument;
     SxcMessage first;
-    SxcResult result = {.size = sizeof result};
-    bool isAnswered = awaitMessage(guest, sxcMilliseconds() + greetingMilliseconds, &first) &&
-                      sxcCheckGreeting(first, &guest->error) &&
-                      (first.type == sxcMessageNew      ? serveOwner(guest, first)
-                       : first.type == sxcMessageArrive ? serveSide(guest, first)
-                                                        : refuseType(guest));
-    if (!isAnswered) {
-        sxcPublishResult(&(SxcResult){0}, &guest->error, &result);
-        sxcPutResult(&guest->writer, &result);
+    if (!awaitMessage(connection, sxcMilliseconds() + greetingMilliseconds, &first))
+        return false;
+    if (!sxcCheckGreeting(first, &connection->error))
+        return false;
+    if (first.type == sxcMessageNew)
+        return serveOwner(connection, first);
+    if (first.type == sxcMessageArrive)
+        return serveSide(connection, first);
+    return refuseType(connection);
+}
+
+static void *serveConnection(void *argument)
+{
+    Connection *connection = argument;
+    if (!serveFirstMessage(connection)) {
+        SxcResult result = {.size = sizeof result};
+        sxcPublishResult(&(SxcResult){0}, &connection->error, &result);
+        sxcPutResult(&connection->writer, &result);
     }
-    sxcPost(&guest->channel, &guest->writer, &guest->error);
-    sxcCloseChannel(&guest->channel);
-    free(guest->writer.bytes.items);
-    free(guest->orders.items);
-    free(guest->waiting.items);
-    guest->hasLeft = true;
+    sxcPostMessages(&connection->channel, &connection->writer, &connection->error);
+    sxcCloseChannel(&connection->channel);
+    free(connection->writer.bytes.items);
+    free(connection->orders.items);
+    free(connection->ordersMessage.items);
+    connection->isFinished = true;
     return NULL;
 }
 
-typedef SXC_VECTOR(Guest *) Guests;
-
-static bool hasRoomFor(const Guests *guests, uid_t user)
+static bool hasRoomFor(const Connections *connections, uid_t user)
 {
-    size_t strangers = 0;
-    for (size_t i = 0; i < guests->count; i++)
-        strangers += guests->items[i]->user == user && !guests->items[i]->isKnown;
-    return guests->count < mostGuests && strangers < mostStrangers;
+    size_t unauthenticated = 0;
+    for (size_t i = 0; i < connections->count; i++) {
+        const Connection *connection = connections->items[i];
+        if (connection->user == user && !connection->isAuthenticated)
+            unauthenticated++;
+    }
+    return connections->count < mostConnections && unauthenticated < mostUnauthenticated;
 }
 
-static void admit(SxcHall *hall, Guests *guests, int listener)
+/* Returns whether a thread has taken over the socket. */
+static bool startConnection(SxcTransferTable *table, Connections *connections, int fd)
 {
     struct ucred peer;
-    int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
-    if (fd < 0) {
-        sxcSleep(tickMilliseconds); /* there may be no descriptor to spare */
-        return;
+    socklen_t size = sizeof peer;
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
+        return false;
+    if (!hasRoomFor(connections, peer.uid))
+        return false;
+    if (!SXC_RESERVE(connections, connections->count + 1))
+        return false;
+    Connection *connection = malloc(sizeof *connection);
+    if (!connection)
+        return false;
+    *connection = (Connection){table, .user = peer.uid,
+                               .channel = {.fd = fd, .longestMessage = SXC_LONGEST_GREETING},
+                               .error = SXC_NO_ERROR};
+    if (!sxcStartThread(&connection->thread, serveConnection, connection)) {
+        free(connection);
+        return false;
     }
-    bool isWelcome =
-        getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) == 0 &&
-        hasRoomFor(guests, peer.uid) && SXC_RESERVE(guests, guests->count + 1);
-    Guest *guest = isWelcome ? malloc(sizeof *guest) : NULL;
-    if (guest)
-        *guest = (Guest){hall, .user = peer.uid,
-                         .channel = {.fd = fd, .longestMessage = SXC_LONGEST_GREETING},
-                         .error = SXC_NO_ERROR};
-    if (guest && sxcStartThread(&guest->thread, serve, guest)) {
-        guests->items[guests->count++] = guest;
-    } else {
-        free(guest);
+    connections->items[connections->count++] = connection;
+    return true;
+}
+
+static void acceptConnection(SxcTransferTable *table, Connections *connections, int listener)
+{
+    int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+    if (fd < 0)
+        sxcSleep(tickMilliseconds); /* there may be no descriptor to spare */
+    else if (!startConnection(table, connections, fd))
         close(fd);
+}
+
+static void freeFinished(Connections *connections)
+{
+    for (size_t i = connections->count; i-- > 0;) {
+        Connection *connection = connections->items[i];
+        if (connection->isFinished) {
+            pthread_join(connection->thread, NULL);
+            free(connection);
+            connections->items[i] = *SXC_LAST(connections);
+            connections->count--;
+        }
     }
 }
 
-static void seeOff(Guests *guests)
+int sxcListenForJoins(const char *path, SxcError *error)
 {
-    for (size_t i = guests->count; i-- > 0;) {
-        Guest *guest = guests->items[i];
-        if (guest->hasLeft) {
-            pthread_join(guest->thread, NULL);
-            free(guest);
-            guests->items[i] = guests->items[--guests->count];
-        }
-    }
+    /* The sides are other users. Their tokens guard the socket, and so does its folder. */
+    return sxcListenOnSocket(path, 0666, 0, error);
 }
 
 void sxcServeJoins(int listener, int stopFd, const SxcCommand *settings,
                    void (*log)(const char *line))
 {
-    SxcHall hall = {*settings, log, .lock = PTHREAD_MUTEX_INITIALIZER};
-    Guests guests = {0};
-    while (!hall.isClosing || guests.count > 0) {
+    SxcTransferTable table = {*settings, log, .lock = PTHREAD_MUTEX_INITIALIZER};
+    Connections connections = {0};
+    while (!table.isClosing || connections.count > 0) {
         struct pollfd watched[] = {{listener, POLLIN, 0}, {stopFd, POLLIN, 0}};
-        poll(watched, hall.isClosing ? 0 : SXC_COUNT(watched),
-             hall.isClosing ? tickMilliseconds : sweepMilliseconds);
-        seeOff(&guests);
+        if (table.isClosing)
+            sxcSleep(tickMilliseconds);
+        else
+            poll(watched, SXC_COUNT(watched), sweepMilliseconds);
+        freeFinished(&connections);
         if (watched[1].revents)
-            hall.isClosing = true;
+            table.isClosing = true;
         else if (watched[0].revents)
-            admit(&hall, &guests, listener);
-        sxcSweepHall(&hall);
+            acceptConnection(&table, &connections, listener);
+        sxcSweepTransfers(&table);
     }
-    free(guests.items);
+    free(connections.items);
 }

@@ -4,7 +4,12 @@
 
 #include <sxc/copy.h>
 
-/* Until stopFd can be read. Running transfers are then cancelled, and their sides told. */
+#include "base/error.h"
+
+/* Returns a listening socket that every user may connect to, or -1 with the error set. */
+int sxcListenForJoins(const char *path, SxcError *error);
+
+/* Serves until stopFd can be read. Running transfers are then cancelled, and their sides told. */
 void sxcServeJoins(int listener, int stopFd, const SxcCommand *settings,
                    void (*log)(const char *line));
 
