@@ -70,6 +70,44 @@ TEST(malformedOrdersAreRefused)
                  "past the limit");
 }
 
+TEST(anOrderNeedsWhatItsTypeReads)
+{
+    checkRefused(AFTER_A_WRITE(ORDER(FifoToApplication, .fifo = "f")), 2, "one of sink and path");
+    checkRefused(AFTER_A_WRITE(MARKER("f", NULL)), 2, "it has no name");
+    checkRefused(AFTER_A_WRITE(ORDER(Concrete, .bytes = 28)), 2, "it has no descriptor");
+    checkRefused(AFTER_A_WRITE(MOVE("f", NULL, 0)), 2, "name is missing");
+    checkRefused(NULL, 1, SXC_NONE, "points to none");
+}
+
+TEST(aTransformHasAKeyOnlyIfItNeedsOne)
+{
+    SxcOrder order = ORDER(FifoTransform, .fifo = "f", .toFifo = "g", .transform = 7);
+    checkRefused(&order, 1, 0, "unknown transform 7");
+    order.transform = sxcDecrypt;
+    checkRefused(&order, 1, 0, "decrypt needs the name of a key");
+    order.transform = sxcCompress;
+    order.key = "k";
+    checkRefused(&order, 1, 0, "compress takes no key");
+}
+
+static SxcRemedy remedyFor(const SxcOrder *orders, size_t count)
+{
+    Array *array = newArray(1);
+    addDisk(array, 512, 8);
+    CHECK_EQUAL(runOn(array, orders, count), sxcErrorInvalid);
+    SxcRemedy remedy = array->result.remedy;
+    freeArray(array);
+    return remedy;
+}
+
+TEST(anUnevenFifoHasARemedy)
+{
+    CHECK_EQUAL(remedyFor(ORDERS(TEXT("abc", "f"), DISCARD("f", 4))), sxcRemedySupplyMore);
+    CHECK_EQUAL(remedyFor(ORDERS(TEXT("abc", "f"), DISCARD("f", 2))), sxcRemedyTakeLeftOver);
+    CHECK_EQUAL(remedyFor(ORDERS(TEXT("abc", "f"), WRITE("f", 0, 1))), sxcRemedyPad);
+    CHECK_EQUAL(remedyFor(ORDERS(READ(0, 7, 2, "f"))), sxcRemedyNone);
+}
+
 static void checkDoublings(size_t doublings, size_t blamed, const char *words)
 {
     SxcOrder orders[80] = {TEXT("x", "f")};

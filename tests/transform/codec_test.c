@@ -1,3 +1,4 @@
+#include <limits.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -140,6 +141,34 @@ TEST(aLostChunkOrFrameIsFound)
     free(text.items);
 }
 
+TEST(aLaterVersionIsToldFromAWrongKey)
+{
+    SxcBytes text = makeText(100);
+    for (SxcTransform maker = sxcEncrypt; maker <= sxcAddChecksum; maker += 2) {
+        Outcome made = pass(maker, &key, &text, SXC_MIB);
+        made.bytes.items[7] = 2;
+        isRefused(maker + 1, &made.bytes, &text, "a later release");
+        free(made.bytes.items);
+    }
+    free(text.items);
+}
+
+TEST(zerosMayFollowAnotherProgramsFrame)
+{
+    SxcBytes text = makeText(1000);
+    SxcBytes stream = {0};
+    MUST(sxcAppend(&stream, NULL, 2000));
+    MUST(!ZSTD_isError(ZSTD_compress(stream.items, stream.count, text.items, text.count, 1)));
+    size_t size = ZSTD_findFrameCompressedSize(stream.items, stream.count);
+    memset(stream.items + size, 0, stream.count - size);
+    Outcome back = pass(sxcDecompress, NULL, &stream, SXC_MIB);
+    CHECK_TEXT(back.error.message, "");
+    CHECK(sameBytes(&back.bytes, text.items, text.count));
+    free(back.bytes.items);
+    free(stream.items);
+    free(text.items);
+}
+
 TEST(aWrongKeyIsToldFromDamage)
 {
     SxcBytes text = makeText(10);
@@ -249,4 +278,15 @@ TEST(aKeysNameLeadsNowhereElse)
         CHECK(!sxcCreateKey(".", names[i], &error) && error.status == sxcErrorInvalid);
         CHECK(!strstr(error.message, "abab"));
     }
+}
+
+TEST(aKeyFolderThatLeavesNoRoomForTheNameIsRefused)
+{
+    char folder[PATH_MAX] = "";
+    memset(folder, 'f', sizeof folder - 1);
+    SxcKey loaded;
+    SxcError error = SXC_NO_ERROR;
+    CHECK(!sxcLoadKey(folder, "k", &loaded, &error));
+    CHECK_EQUAL(error.status, sxcErrorInvalid);
+    CHECK_HAS(error.message, "path is too long");
 }
