@@ -48,7 +48,7 @@ foreach(file ${testFiles})
 endforeach()
 
 set_tests_properties(rig-kernel target-conformance backup-disks store-hosts promises-abi
-                     rig-lio rig-store manager-transforms PROPERTIES LABELS optimised)
+                     rig-lio rig-store manager-transforms cli-power store-power PROPERTIES LABELS optimised)
 # These are left to the long run. Each has its twin on the other catalogue in the usual one.
 set_tests_properties(store-cycle store-nodes-postgres store-kills-postgres store-manager-postgres
                      store-mover-postgres store-rebuild-postgres store-tape-postgres

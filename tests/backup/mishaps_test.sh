@@ -39,7 +39,7 @@ judge_backup() {
 	cut_at_worst
 	if cmp -s start/indexes/i disk/indexes/i; then
 		((status != 0)) || fail "the index is the old one"
-		restores_as first --index disk/indexes/i
+		cmp -n "$(stat -c %s start/tapes/t.tap)" start/tapes/t.tap disk/tapes/t.tap
 	elif ((status == 1)) && grep -q ': cannot ' err; then
 		exits 0 sxc list disk/tapes/t.tap --index disk/indexes/i "${reading[@]}"
 	else
@@ -103,10 +103,10 @@ make_increment() {
 
 restore=(sxc restore disk/tapes/t.tap disk/files --index disk/indexes/second)
 
-# A file that was there is the old one or the new.
+# A file that was there is the old one or the new, even where names outlast data.
 judge_restore() {
+	cut_at_worst
 	if ((status == 0)); then
-		cut_power
 		same_files tree disk/files
 		return
 	fi

@@ -13,6 +13,7 @@ judge_key() {
 }
 
 test_a_new_key_is_durable_or_absent() {
+	sweep stop change empty_disk judge_key sxc key new k --keys disk/keys
 	sweep fail file empty_disk judge_key sxc key new k --keys disk/keys
 }
 
