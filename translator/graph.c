@@ -29,7 +29,8 @@ typedef struct Builder {
     bool hasFlush;
     SxcGraphEvent lastFlush;
     SxcGraphEvent lastCall;
-    uint64_t visitsLeft;
+    size_t mostNeeds;
+    uint64_t visitsLeft; /* to cells */
     SxcError *error;
 } Builder;
 
@@ -43,7 +44,7 @@ static bool prepend(Builder *builder, uint32_t *list, SxcGraphEvent event)
     SxcGraph *graph = builder->graph;
     if (!event || (*list && graph->needs.items[*list].event == event))
         return true;
-    if (graph->needs.count >= 4 * (size_t)SXC_MAX_PIECES)
+    if (graph->needs.count >= builder->mostNeeds)
         return sxcTooIntricate(builder->error);
     if (!SXC_PUSH(&graph->needs, ((SxcNeed){event, *list})))
         return SXC_NO_MEMORY(builder->error);
@@ -282,11 +283,14 @@ static bool build(Builder *builder)
     return true;
 }
 
-bool sxcBuildGraph(SxcPlan *plan, SxcGraph *graph, SxcError *error)
+bool sxcBuildGraph(SxcPlan *plan, size_t mostPieces, SxcGraph *graph, SxcError *error)
 {
     *graph = (SxcGraph){.listedCount = plan->transfers.count};
-    Builder builder = {
-        .plan = plan, .graph = graph, .visitsLeft = 8 * (uint64_t)SXC_MAX_PIECES, .error = error};
+    Builder builder = {.plan = plan,
+                       .graph = graph,
+                       .mostNeeds = 4 * mostPieces,
+                       .visitsLeft = 8 * (uint64_t)mostPieces,
+                       .error = error};
     bool good = build(&builder);
     free(builder.reads.items);
     free(builder.bounds.items);

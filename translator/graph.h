@@ -71,8 +71,9 @@ static inline uint32_t sxcHeldFor(const SxcPlan *plan, const SxcGraph *graph, ui
  */
 bool sxcLinkTapeReads(SxcPlan *plan, SxcGraph *graph, SxcKeyedList *reads, SxcError *error);
 
-/* Builds the graph of the plan's transfers, and adds skips to them. Free it even if this fails. */
-bool sxcBuildGraph(SxcPlan *plan, SxcGraph *graph, SxcError *error);
+/* Builds the graph of the plan's transfers, and adds skips to them. It fails rather than take more
+ * memory or time than suits a plan of mostPieces. Free the graph even then. */
+bool sxcBuildGraph(SxcPlan *plan, size_t mostPieces, SxcGraph *graph, SxcError *error);
 
 void sxcFreeGraph(SxcGraph *graph);
 

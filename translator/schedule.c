@@ -6,6 +6,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "aco/limits.h"
 #include "translator/graph.h"
 #include "translator/sequence.h"
 
@@ -296,7 +297,7 @@ static bool completeAll(Scheduler *scheduler)
 
 static bool start(Scheduler *scheduler)
 {
-    if (!sxcBuildGraph(scheduler->plan, &scheduler->graph, scheduler->error))
+    if (!sxcBuildGraph(scheduler->plan, SXC_MAX_PIECES, &scheduler->graph, scheduler->error))
         return false;
     if (scheduler->graph.rereadsTape && !permitStaging(scheduler))
         return false;

@@ -10,8 +10,8 @@
 #include "tests/support/harness.h"
 #include "tests/support/orders.h"
 #include "translator/batch.h"
+#include "translator/graph.h"
 #include "translator/markers.h"
-#include "translator/passes.h"
 
 static const SxcGeometry devices[] = {
     {.name = "disk", .blockSize = 512, .size = SXC_GIB},
@@ -95,24 +95,40 @@ TEST(markersWaitForOnlySoManyDiscards)
     sxcFreePlan(&plan);
 }
 
-/* Small writes cut the disk into cells, and each large write then visits them all. */
-TEST(aCommandThatWouldTakeTooLongToOrderIsRefused)
+/* Ten small writes cut the disk into 19 cells, and ten large reads or writes then visit them all.
+ */
+static void checkGraphLimit(bool reads, size_t leastPieces)
 {
-    const size_t cells = 16384;
-    const size_t writes = cells / 2 + 8 * (size_t)SXC_MAX_PIECES / (cells - 1) + 1;
-    SxcOrder *orders = calloc(2 * writes, sizeof *orders);
-    MUST(orders);
-    for (size_t i = 0; i < writes; i++) {
-        bool isSmall = i < cells / 2;
-        orders[2 * i] = ZEROS(isSmall ? 1 : cells - 1, "0");
-        orders[2 * i + 1] = WRITE_BYTES("0", 0, isSmall ? 2 * i : 0);
+    SxcOrder orders[40];
+    for (size_t i = 0; i < 10; i++) {
+        orders[2 * i] = ZEROS(1, "0");
+        orders[2 * i + 1] = WRITE_BYTES("0", 0, 2 * i);
+        orders[20 + 2 * i] = reads ? READ_BYTES(0, 0, 19, "0") : ZEROS(19, "0");
+        orders[21 + 2 * i] = reads ? WRITE_TAPE("0", 1, 19) : WRITE_BYTES("0", 0, 0);
     }
     SxcError error = SXC_NO_ERROR;
     SxcPlan plan;
-    CHECK(!makePlan(orders, 2 * writes, &plan, &error));
+    SxcGraph graph;
+    MUST(makePlan(orders, SXC_COUNT(orders), &plan, &error));
+    CHECK(sxcBuildGraph(&plan, leastPieces, &graph, &error));
+    sxcFreeGraph(&graph);
+    CHECK(!sxcBuildGraph(&plan, leastPieces - 1, &graph, &error));
     checkIsPastLimit(&error);
+    sxcFreeGraph(&graph);
     sxcFreePlan(&plan);
-    free(orders);
+}
+
+/* There are 200 visits, and a piece allows 8. */
+TEST(orderingTakesOnlySoMuchTime)
+{
+    checkGraphLimit(false, 25);
+}
+
+/* Each read needs 10 writes and is noted in 19 cells. With the tape's 9 and the empty entry that is
+ * 300, and a piece allows 4. */
+TEST(orderingTakesOnlySoMuchMemory)
+{
+    checkGraphLimit(true, 75);
 }
 
 TEST(recordsThatNeverLineUpMustFitOneList)
