@@ -11,12 +11,13 @@
 #define SXC_MIB (UINT64_C(1) << 20)
 #define SXC_GIB (UINT64_C(1) << 30)
 
-/* These two are false on overflow. */
+/* False on overflow. */
 static inline bool sxcAdd(uint64_t a, uint64_t b, uint64_t *sum)
 {
     return !__builtin_add_overflow(a, b, sum);
 }
 
+/* False on overflow. */
 static inline bool sxcMultiply(uint64_t a, uint64_t b, uint64_t *product)
 {
     return !__builtin_mul_overflow(a, b, product);

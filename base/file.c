@@ -76,8 +76,10 @@ char *sxcPathBeside(const char *file, const char *path)
 static int followLinks(char path[PATH_MAX])
 {
     char target[PATH_MAX];
-    ssize_t length;
-    for (int hops = 0; (length = readlink(path, target, sizeof target - 1)) > 0; hops++) {
+    for (int hops = 0;; hops++) {
+        ssize_t length = readlink(path, target, sizeof target - 1);
+        if (length <= 0)
+            return 0;
         if (hops == 40)
             return ELOOP;
         target[length] = '\0';
@@ -89,7 +91,6 @@ static int followLinks(char path[PATH_MAX])
         if (wanted >= PATH_MAX)
             return ENAMETOOLONG;
     }
-    return 0;
 }
 
 static int locateMissing(const char *path, char absolute[PATH_MAX])
@@ -134,16 +135,20 @@ int sxcIdentifyFile(const char *path, SxcFileIdentity *identity)
 
 bool sxcIsFileName(const char *part, size_t length)
 {
-    return length > 0 && length <= NAME_MAX && !(length <= 2 && strspn(part, ".") >= length);
+    bool isDots = length <= 2 && strspn(part, ".") >= length;
+    return length > 0 && length <= NAME_MAX && !isDots;
 }
 
 bool sxcIsPlainPath(const char *path)
 {
-    for (size_t length; sxcIsFileName(path, length = strcspn(path, "/")); path += length + 1) {
+    for (;;) {
+        size_t length = strcspn(path, "/");
+        if (!sxcIsFileName(path, length))
+            return false;
         if (!path[length])
             return true;
+        path += length + 1;
     }
-    return false;
 }
 
 int sxcCanCreate(const char *path)

@@ -9,10 +9,16 @@
 #include <sys/stat.h>
 #include <sys/uio.h>
 
-/* ENODATA if the file ends first. */
+/* Reads all the bytes. ENODATA if the file ends first. */
 int sxcReadAt(int fd, void *buffer, size_t length, uint64_t offset);
+
+/* Writes all the bytes at the offset. */
 int sxcWriteAt(int fd, const void *buffer, size_t length, uint64_t offset);
+
+/* Writes all the parts, one after another, from the offset on. */
 int sxcWriteParts(int fd, const struct iovec *parts, int count, uint64_t offset);
+
+/* Writes all the bytes at the descriptor's position. */
 int sxcWriteAll(int fd, const void *buffer, size_t length);
 
 /* The same for every name of one file, whether or not it exists yet. */
@@ -22,14 +28,16 @@ typedef struct SxcFileIdentity {
     char key[PATH_MAX]; /* of a missing file: the absolute path that it would have */
 } SxcFileIdentity;
 
+/* Follows links. A missing file is no failure if its folder exists. */
 int sxcIdentifyFile(const char *path, SxcFileIdentity *identity);
 
 /* Sets the key of a file that exists. */
 void sxcKeyFromStatus(SxcFileIdentity *identity);
 
-/* Whether a part of a path can name a file, and whether all its parts can: it then stays in its
- * folder. */
+/* Whether a part of a path can name a file: it is not empty, too long, "." or "..". */
 bool sxcIsFileName(const char *part, size_t length);
+
+/* Whether all the path's parts can name files, so that it stays inside its folder. */
 bool sxcIsPlainPath(const char *path);
 
 /* Whether a missing file's folder would let it be created. */

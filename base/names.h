@@ -15,8 +15,10 @@ typedef struct SxcNames {
 /* The name's number, added if new. SXC_NO_NAME when memory runs out. */
 uint32_t sxcNamesAdd(SxcNames *names, const char *text);
 
+/* The name's number, or SXC_NO_NAME. */
 uint32_t sxcNamesFind(const SxcNames *names, const char *text);
 
+/* Frees its memory, and leaves it empty. */
 void sxcNamesFree(SxcNames *names);
 
 #endif

@@ -33,7 +33,10 @@ static const char *parseMagnitude(const char *text, uint64_t *value)
     }
     const char *first = text;
     *value = 0;
-    for (int digit; (digit = sxcHexDigit(*text)) >= 0 && digit < base; text++) {
+    for (;; text++) {
+        int digit = sxcHexDigit(*text);
+        if (digit < 0 || digit >= base)
+            break;
         if (!sxcMultiply(*value, (uint64_t)base, value) || !sxcAdd(*value, (uint64_t)digit, value))
             return tooLarge;
     }
@@ -74,8 +77,9 @@ const char *sxcParseSeconds(const char *text, uint64_t *value)
             : tooLarge;
     if (problem == malformed || *skipSpaces(rest + (unit != NULL)))
         return "is not a time (write 90, 90s, 10m, 2h or 7d)";
-    return problem || !unit || sxcMultiply(*value, seconds[unit - units], value) ? problem
-                                                                                 : tooLarge;
+    if (problem || !unit)
+        return problem;
+    return sxcMultiply(*value, seconds[unit - units], value) ? NULL : tooLarge;
 }
 
 const char *sxcParseSigned(const char *text, int64_t *value)

@@ -7,12 +7,14 @@
 
 /*
  * Decimal or 0x hex, with an optional K M G T or KiB MiB GiB TiB, and spaces round it.
- * Each returns NULL, or what is wrong with the text, such as "is negative".
+ * Returns NULL, or what is wrong with the text, such as "is negative".
  */
 const char *sxcParseNumber(const char *text, uint64_t *value);
+
+/* The same, for a number that may have a minus sign. */
 const char *sxcParseSigned(const char *text, int64_t *value);
 
-/* A whole number, with an optional s, m, h or d. */
+/* The same, for a whole number with an optional s, m, h or d. */
 const char *sxcParseSeconds(const char *text, uint64_t *value);
 
 /* The value of a hex digit, or -1. */

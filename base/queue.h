@@ -21,11 +21,16 @@ static inline uint8_t *sxcQueueFront(const SxcQueue *queue)
 /* Room for more bytes at the back, which count once added to length. NULL when memory runs out. */
 uint8_t *sxcQueueRoom(SxcQueue *queue, size_t bytes);
 
+/* Removes bytes from the front. The queue must hold that many. */
 void sxcQueueDrop(SxcQueue *queue, size_t bytes);
+
+/* Frees its memory, and leaves it empty. */
 void sxcFreeQueue(SxcQueue *queue);
 
-/* These two are false when memory runs out. */
+/* Adds a copy of the bytes at the back. False when memory runs out. */
 bool sxcQueueAppend(SxcQueue *queue, const uint8_t *bytes, size_t length);
+
+/* Moves bytes from one queue's front to another's back. False when memory runs out. */
 bool sxcQueueMove(SxcQueue *from, SxcQueue *to, size_t bytes);
 
 #endif

@@ -11,7 +11,7 @@ typedef struct __attribute__((packed, aligned(4))) SxcKeyed {
 
 typedef SXC_VECTOR(SxcKeyed) SxcKeyedList;
 
-/* Stable. False when memory runs out. */
+/* Sorts by key, and keeps equal keys in their order. False when memory runs out. */
 bool sxcSortKeyed(SxcKeyedList *list);
 
 /* Sorts, and keeps one item for each key. */
@@ -20,6 +20,7 @@ bool sxcSortUnique(SxcKeyedList *list);
 /* In a sorted list, the index of the first key above this one. */
 size_t sxcFirstAbove(const SxcKeyedList *list, uint64_t key);
 
+/* Appends an item. False when memory runs out. */
 static inline bool sxcPushKeyed(SxcKeyedList *list, uint64_t key, size_t value)
 {
     return SXC_PUSH(list, ((SxcKeyed){key, (uint32_t)value}));

@@ -12,9 +12,10 @@
  */
 bool sxcStartThread(pthread_t *thread, void *(*run)(void *), void *argument);
 
-/* From an arbitrary start; never goes back. */
+/* The time from an arbitrary start. It never goes back. */
 uint64_t sxcMilliseconds(void);
 
+/* A signal does not cut it short. */
 void sxcSleep(unsigned milliseconds);
 
 /* pthread_cond_wait, for a limited time. */

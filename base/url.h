@@ -7,6 +7,7 @@
 #define SXC_ISCSI_SCHEME "iscsi://"
 #define SXC_SITE_SCHEME "site:"
 
+/* Whether the text starts with the prefix. Case matters. */
 bool sxcStartsWith(const char *text, const char *prefix);
 
 /* False for a site name and for anything that is, or was meant to be, a network URL. */

@@ -7,7 +7,7 @@
 
 #include "base/arithmetic.h"
 
-/* A large plan spends a third of its time on page faults without them. */
+/* Without huge pages, a large plan spends a third of its time on page faults. */
 static void *preferHugePages(void *block)
 {
     size_t size = malloc_usable_size(block);

@@ -13,17 +13,19 @@
         size_t capacity;                                                                           \
     }
 
-/* These two are false when memory runs out, and then change nothing. */
+/* Makes room for so many items in all. False when memory runs out, and then changes nothing. */
 #define SXC_RESERVE(vector, wanted)                                                                \
     ((wanted) <= (vector)->capacity ||                                                             \
      ((vector)->items = sxcGrow((vector)->items, &(vector)->capacity, wanted,                      \
                                 sizeof(__typeof__(*(vector)->items))),                             \
       (wanted) <= (vector)->capacity))
 
+/* Appends an item. False when memory runs out, and then changes nothing. */
 #define SXC_PUSH(vector, item)                                                                     \
     (SXC_RESERVE(vector, (vector)->count + 1) &&                                                   \
      ((vector)->items[(vector)->count++] = (item), true))
 
+/* The address of the last item, which must exist. */
 #define SXC_LAST(vector) (&(vector)->items[(vector)->count - 1])
 
 typedef SXC_VECTOR(uint8_t) SxcBytes;
@@ -41,13 +43,12 @@ bool sxcAppendText(SxcBytes *bytes, const char *text);
 /* calloc, but NULL only ever means failure. */
 void *sxcAllocate(size_t count, size_t itemSize);
 
-/* On some processors, reading a file to where malloc puts a large block takes three times as long.
- */
+/* On some processors, reading a file is three times as slow at malloc's alignment. */
 enum {
     sxcBufferAlignment = 64
 };
 
-/* So aligned, and not cleared. NULL when memory runs out. */
+/* A buffer with that alignment, which is not cleared. NULL when memory runs out. */
 void *sxcAllocateBuffer(size_t size);
 
 #endif

@@ -7,12 +7,9 @@
 #include "base/error.h"
 #include "base/file.h"
 #include "tests/support/harness.h"
+#include "tests/support/mishaps/mishaps.h"
 
 static const char *const suffixes[] = {NULL, ".new"};
-
-/* The flushes so far, each with what "file" then held: "file:old folder:new ". */
-static char flushes[256];
-static const char *failingKind = "";
 
 static const char *textOf(const char *path)
 {
@@ -26,32 +23,10 @@ static const char *textOf(const char *path)
     return text;
 }
 
-static int noteFlush(const char *kind)
-{
-    size_t used = strlen(flushes);
-    sxcFormat(flushes + used, sizeof flushes - used, "%s:%s ", kind, textOf("file"));
-    errno = EIO;
-    return strcmp(kind, failingKind) == 0 ? -1 : 0;
-}
-
-/* These two take the place of the C library's. */
-int fsync(int fd)
-{
-    struct stat status;
-    MUST(fstat(fd, &status) == 0);
-    return noteFlush(S_ISDIR(status.st_mode) ? "folder" : "file");
-}
-
-int syncfs(int fd)
-{
-    MUST(fcntl(fd, F_GETFD) >= 0);
-    return noteFlush("all");
-}
-
-static size_t countFiles(void)
+static size_t countFiles(const char *path)
 {
     size_t count = 0;
-    DIR *folder = opendir(".");
+    DIR *folder = opendir(path);
     MUST(folder);
     while (readdir(folder))
         count++;
@@ -59,49 +34,93 @@ static size_t countFiles(void)
     return count - 2;
 }
 
-/* Commits "new" as "file", which holds the old text or is missing. */
-static int commitOver(const char *old, const char *suffix, unsigned flags)
+/* The folder "disk" durably holds "file" with the old text, or nothing. */
+static void startWith(const char *old)
+{
+    unlink("disk/file");
+    unlink("disk/file.new");
+    mkdir("disk", 0700);
+    if (old)
+        writeFile("disk/file", old, strlen(old));
+    watchFolder("disk");
+    trackFlushes();
+}
+
+static void cutPower(Share names)
+{
+    planMishap((MishapPlan){0});
+    losePower((Survivors){.names = names, .data = shareNone});
+    restorePower();
+}
+
+static int commitNew(const char *suffix, unsigned flags)
 {
     SxcTemporaryFile file;
-    unlink("file");
-    if (old)
-        writeFile("file", old, strlen(old));
-    flushes[0] = '\0';
-    MUST(sxcOpenTemporary(&file, AT_FDCWD, "file", suffix, 0600) == 0);
-    MUST(sxcWriteAll(file.fd, "new", 3) == 0);
-    int problem = sxcCommitTemporary(&file, flags);
-    CHECK_EQUAL(file.isCommitted, strcmp(textOf("file"), "new") == 0);
+    int problem = sxcOpenTemporary(&file, AT_FDCWD, "disk/file", suffix, 0600);
+    if (!problem)
+        problem = sxcWriteAll(file.fd, "new", 3);
+    if (!problem)
+        problem = sxcCommitTemporary(&file, flags);
     CHECK_EQUAL(sxcCloseTemporary(&file), 0);
     return problem;
 }
 
-TEST(aCommitFlushesTheFileBeforeItsNameAndTheFolderAfter)
+/* Fails each call in turn. A success survives a cut, and a failure leaves the old file or the new.
+ */
+static void sweepCommit(const char *old, const char *suffix, unsigned flags)
 {
-    static const struct {
-        const char *old;
-        const char *failingKind;
-        unsigned flags;
-        int problem;
-        const char *flushes;
-        const char *left;
-    } cases[] = {{NULL, "", 0, 0, "file:none folder:new ", "new"},
-                 {"old", "", 0, 0, "file:old folder:new ", "new"},
-                 {NULL, "", sxcCommitNoReplace, 0, "file:none folder:new ", "new"},
-                 {"old", "", sxcCommitNoReplace, EEXIST, "file:old ", "old"},
-                 {NULL, "", sxcCommitFlushLater, 0, "", "new"},
-                 {"old", "", sxcCommitFlushLater, 0, "file:old ", "new"},
-                 {"old", "file", 0, EIO, "file:old ", "old"},
-                 {"old", "folder", 0, EIO, "file:old folder:new ", "new"}};
-    for (size_t i = 0; i < SXC_COUNT(cases); i++) {
-        for (size_t j = 0; j < SXC_COUNT(suffixes); j++) {
-            failingKind = cases[i].failingKind;
-            CHECK_EQUAL(commitOver(cases[i].old, suffixes[j], cases[i].flags), cases[i].problem);
-            CHECK_TEXT(flushes, cases[i].flushes);
-            CHECK_TEXT(textOf("file"), cases[i].left);
-            CHECK_EQUAL(countFiles(), 1);
+    const char *before = old ? old : "none";
+    for (uint64_t nth = 1;; nth++) {
+        startWith(old);
+        planMishap((MishapPlan){failsOnce, callFile, .nth = nth});
+        int problem = commitNew(suffix, flags);
+        bool wasStruck = struckCall();
+        cutPower(problem ? shareAll : shareNone);
+        const char *left = textOf("disk/file");
+        if (!problem || strcmp(left, "new") != 0)
+            CHECK_TEXT(left, problem ? before : "new");
+        CHECK_EQUAL(countFiles("disk"), strcmp(left, "none") != 0);
+        if (!wasStruck) {
+            CHECK(!problem && nth > 4);
+            return;
         }
     }
-    failingKind = "";
+}
+
+TEST(aCommitIsWholeAndDurableWhicheverCallFails)
+{
+    for (size_t i = 0; i < SXC_COUNT(suffixes); i++) {
+        sweepCommit(NULL, suffixes[i], 0);
+        sweepCommit("old", suffixes[i], 0);
+        sweepCommit(NULL, suffixes[i], sxcCommitNoReplace);
+    }
+}
+
+TEST(aTakenNameIsKeptIfAsked)
+{
+    for (size_t i = 0; i < SXC_COUNT(suffixes); i++) {
+        startWith("old");
+        CHECK_EQUAL(commitNew(suffixes[i], sxcCommitNoReplace), EEXIST);
+        cutPower(shareAll);
+        CHECK_TEXT(textOf("disk/file"), "old");
+        CHECK_EQUAL(countFiles("disk"), 1);
+    }
+}
+
+TEST(flushingLaterStillFlushesAFileThatReplacesOne)
+{
+    for (size_t i = 0; i < SXC_COUNT(suffixes); i++) {
+        startWith("old");
+        CHECK_EQUAL(commitNew(suffixes[i], sxcCommitFlushLater), 0);
+        cutPower(shareAll);
+        CHECK_TEXT(textOf("disk/file"), "new");
+        startWith(NULL);
+        planMishap((MishapPlan){failsOnce, callFlush, .nth = 1});
+        CHECK_EQUAL(commitNew(suffixes[i], sxcCommitFlushLater), 0);
+        CHECK(!struckCall());
+        CHECK_TEXT(textOf("disk/file"), "new");
+        cutPower(shareNone);
+    }
 }
 
 TEST(aFileThatIsNotCommittedLeavesNothing)
@@ -113,7 +132,7 @@ TEST(aFileThatIsNotCommittedLeavesNothing)
         MUST(sxcOpenTemporary(&file, AT_FDCWD, "folder", suffixes[i], 0600) == 0);
         CHECK_EQUAL(sxcCommitTemporary(&file, 0), EISDIR);
         CHECK_EQUAL(sxcCloseTemporary(&file), 0);
-        CHECK_EQUAL(countFiles(), 1);
+        CHECK_EQUAL(countFiles("."), 1);
     }
 }
 
@@ -150,7 +169,7 @@ TEST(aPathMustNameAFile)
     sxcFormat(name, sizeof name, "%0*d", NAME_MAX + 1, 0);
     CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, name, "", 0, 0600, 0), ENAMETOOLONG);
     CHECK_EQUAL(sxcOpenTemporary(&file, AT_FDCWD, name + 1, "x", 0600), ENAMETOOLONG);
-    CHECK_EQUAL(countFiles(), 0);
+    CHECK_EQUAL(countFiles("."), 0);
     CHECK_EQUAL(sxcOpenTemporary(&file, AT_FDCWD, name + 2, "x", 0600), 0);
     sxcCloseTemporary(&file);
     CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, name + 1, "text", 4, 0600, 0), 0);
@@ -159,38 +178,42 @@ TEST(aPathMustNameAFile)
 
 TEST(aNewFileThatIsNotDurableIsTakenBack)
 {
-    failingKind = "folder";
-    CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, "file", "new", 3, 0600, sxcCommitNoReplace), EIO);
-    CHECK_EQUAL(countFiles(), 0);
-    CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, "file", "new", 3, 0600, 0), EIO);
-    CHECK_EQUAL(sxcWriteDurably(AT_FDCWD, "file", "next", 4, 0600, sxcCommitNoReplace), EEXIST);
-    CHECK_TEXT(textOf("file"), "new");
-    failingKind = "";
-}
-
-TEST(aRenameFlushesTheFolder)
-{
-    flushes[0] = '\0';
-    CHECK_EQUAL(sxcRenameDurably("from", "file"), ENOENT);
-    writeFile("from", "new", 3);
-    CHECK_EQUAL(sxcRenameDurably("from", "file"), 0);
-    CHECK_TEXT(flushes, "folder:new ");
-}
-
-TEST(eachFileSystemIsFlushedOnceEvenAfterAFailure)
-{
-    static const char *const folders[] = {".", "/proc", "."};
-    SxcFileSystems written = {0};
-    CHECK_EQUAL(sxcNoteFileSystem(&written, -1), EBADF);
-    for (size_t i = 0; i < SXC_COUNT(folders); i++) {
-        int folder = open(folders[i], O_PATH | O_CLOEXEC);
-        CHECK_EQUAL(sxcNoteFileSystem(&written, folder), 0);
-        close(folder);
+    for (unsigned flags = 0; flags <= sxcCommitNoReplace; flags++) {
+        startWith(NULL);
+        planMishap((MishapPlan){failsOnce, callFlush, .nth = 2});
+        CHECK(sxcWriteDurably(AT_FDCWD, "disk/file", "new", 3, 0600, flags) != 0);
+        CHECK_TEXT(textOf("disk/file"), flags ? "none" : "new");
+        cutPower(shareNone);
     }
-    flushes[0] = '\0';
-    failingKind = "all";
-    CHECK_EQUAL(sxcFlushFileSystems(&written), EIO);
-    CHECK_EQUAL(sxcFlushFileSystems(&written), 0);
-    CHECK_TEXT(flushes, "all:none all:none ");
-    failingKind = "";
+}
+
+TEST(aRenameIsDurable)
+{
+    startWith("old");
+    CHECK_EQUAL(sxcRenameDurably("disk/absent", "disk/file"), ENOENT);
+    CHECK_EQUAL(sxcRenameDurably("disk/file", "disk/renamed"), 0);
+    cutPower(shareNone);
+    CHECK_TEXT(textOf("disk/renamed"), "old");
+}
+
+TEST(eachFileSystemIsNotedOnceAndFlushed)
+{
+    static const char *const folders[] = {"/proc", "disk", "disk"};
+    for (uint64_t nth = 0; nth <= 1; nth++) {
+        SxcFileSystems written = {0};
+        startWith(NULL);
+        CHECK_EQUAL(sxcNoteFileSystem(&written, -1), EBADF);
+        for (size_t i = 0; i < SXC_COUNT(folders); i++) {
+            int folder = open(folders[i], O_PATH | O_CLOEXEC);
+            CHECK_EQUAL(sxcNoteFileSystem(&written, folder), 0);
+            close(folder);
+        }
+        CHECK_EQUAL(written.count, 2);
+        CHECK_EQUAL(commitNew(NULL, sxcCommitFlushLater), 0);
+        planMishap((MishapPlan){failsOnce, callFlush, .nth = nth});
+        CHECK_EQUAL(sxcFlushFileSystems(&written) != 0, nth);
+        CHECK_EQUAL(written.count, 0);
+        cutPower(shareNone);
+        CHECK_TEXT(textOf("disk/file"), nth ? "none" : "new");
+    }
 }
