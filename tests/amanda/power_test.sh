@@ -1,18 +1,7 @@
 #!/bin/bash
 # amsxc's catalogue and levels through power cuts and failed calls. No Amanda server takes part.
-if ((EUID == 0)) && [[ -z ${SXC_TEST_IS_APART-} ]]; then
-	SXC_TEST_IS_APART=1 exec unshare --mount bash "$0" "$@"
-fi
-# shellcheck source=tests/support/mishaps.sh
-source "$(dirname "$0")/../support/mishaps.sh"
-
-need_root
-# The settings have a fixed path, so /etc is covered in this namespace.
-mkdir "$work/cover"
-mount -t tmpfs none "$work/cover"
-defer umount --lazy "$work/cover"
-mkdir "$work"/cover/{upper,work}
-mount -t overlay -o "lowerdir=/etc,upperdir=$work/cover/upper,workdir=$work/cover/work" none /etc
+# shellcheck source=tests/amanda/settings.sh
+source "$(dirname "$0")/settings.sh"
 
 # dump_command DAY LEVEL: sets dump. Amanda reads messages from descriptor 3.
 dump_command() {
@@ -22,8 +11,8 @@ dump_command() {
 
 # ./start has a full dump and an increment.
 set_up() {
-	mkdir -p tree disk/{state,tapes} /etc/sxc
-	install -m 600 /dev/stdin /etc/sxc/amanda.xml <<-END
+	mkdir -p tree disk/{state,tapes}
+	install_settings <<-END
 		<amanda version="1" state="$PWD/disk/state" record-size="4K">
 		  <directory path="$PWD/tree"/><tape name="one" url="$PWD/disk/tapes/1.tap"/>
 		</amanda>

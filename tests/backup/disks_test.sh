@@ -517,4 +517,59 @@ test_a_compressed_and_encrypted_backup_stays_off_the_socket() {
 	same_trees mnt again
 }
 
+test_offload_and_a_freeze_are_refused_where_they_cannot_be_had() {
+	make_file_system ext4
+	mkdir mnt/memory
+	mount -t tmpfs none mnt/memory
+	exits 2 sxc backup mnt/memory t.tap --require-offload --json
+	json '.status == "not-offloaded"' '.error | endswith("because the file system is neither ext4 nor xfs")'
+	exits 2 sxc backup mnt/memory t.tap --freeze
+	has err 'cannot freeze mnt/memory'
+	fsfreeze --freeze mnt
+	defer fsfreeze --unfreeze "$PWD/mnt"
+	# With no disk to prove, it writes nothing to the file system.
+	rm fs.img
+	exits 2 sxc backup mnt t.tap --freeze
+	has err 'cannot freeze mnt: it is frozen already'
+	if is_thawed; then fail "it thawed what another had frozen"; fi
+	exits 2 sxc backup mnt t.tap --require-offload
+	has err 'no SCSI disk or image was found' --disk
+	[[ ! -e t.tap ]]
+}
+
+# host_bytes CODE: of the fallback with that code in ./out.
+host_bytes() {
+	jq --arg code "$1" '[.fallbacks[] | select(.code == $code) | .host_bytes] | add // 0' out
+}
+
+test_the_host_reads_just_the_files_that_a_mover_should_not() {
+	make_file_system ext4
+	local size
+	for size in 511 512 16383 16384; do
+		noise "mnt/a-$size" "$size"
+	done
+	mkdir mnt/other
+	mount -t tmpfs none mnt/other
+	noise mnt/other/file 20000
+	serve_file_system
+	local backup=(sxc backup mnt "$tape" --overwrite --json)
+	exits 0 "${backup[@]}" --record-size 1K
+	equal "$(host_bytes small-files) $(host_bytes file-system)" "$((511 + 512 + 16383)) 20000"
+	json '.offloaded_bytes == 16384' ".file_bytes == $((511 + 512 + 16383 + 16384 + 20000))"
+	exits 0 "${backup[@]}" --record-size 1K --require-offload --one-file-system
+	equal "$(host_bytes small-files) $(host_bytes file-system)" '511 0'
+
+	# Half of the descriptors may be files that wait for their record.
+	for size in {1..25}; do
+		noise "mnt/b-$size" 16K
+	done
+	exits 0 prlimit --nofile=48 "${backup[@]}" --record-size 1M
+	equal "$(host_bytes open-files) $(host_bytes last-record)" "$((2 * 16384)) $((24 * 16384))"
+	exits 0 prlimit --nofile=48 "${backup[@]}" --record-size 1K
+	equal "$(host_bytes open-files)" 0
+	exits 0 sxc restore "$tape" got
+	stop_mover
+	same_trees mnt got
+}
+
 run_tests
