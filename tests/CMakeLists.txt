@@ -39,7 +39,7 @@ foreach(file ${testFiles})
   endif()
   add_test(NAME ${name} COMMAND ${command})
   # Each test that makes a store runs on both catalogues, but for those that are about one.
-  if(name MATCHES "^store-" AND NOT name MATCHES "-(crash|hosts|life|mishaps|placement|planner|postgres|power)$")
+  if(name MATCHES "^store-" AND NOT name MATCHES "-(crash|exits|forged|hosts|life|mishaps|misuse|placement|planner|postgres|power)$")
     add_test(NAME ${name}-postgres COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/support/on-postgres
                                            ${PROJECT_BINARY_DIR} ${command})
     set_tests_properties(${name}-postgres PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS optimised)
@@ -48,7 +48,8 @@ foreach(file ${testFiles})
 endforeach()
 
 set_tests_properties(rig-kernel target-conformance backup-disks store-hosts promises-abi
-                     rig-lio rig-store manager-transforms cli-power store-power PROPERTIES LABELS optimised)
+                     rig-lio rig-store manager-transforms cli-power store-power
+                     store-exits-postgres PROPERTIES LABELS optimised)
 # These are left to the long run. Each has its twin on the other catalogue in the usual one.
 set_tests_properties(store-cycle store-nodes-postgres store-kills-postgres store-manager-postgres
                      store-mover-postgres store-rebuild-postgres store-tape-postgres

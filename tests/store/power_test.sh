@@ -1,5 +1,5 @@
 #!/bin/bash
-# What init and get write on the host, through power cuts and failed calls at each step.
+# What init, import and get do on the host, through power cuts and failed calls at each step.
 # shellcheck source=tests/support/stores.sh
 source "$(dirname "$0")/../support/stores.sh"
 # shellcheck source=tests/support/mishaps.sh
@@ -17,6 +17,30 @@ test_a_new_store_is_durable_or_can_be_made_again() {
 	export SXC_STORE=disk/st
 	sweep stop change empty_disk judge_init sxc store init --extent 64K
 	sweep fail file empty_disk judge_init sxc store init --extent 64K
+}
+
+test_init_lacks_memory_at_each_step() {
+	export SXC_STORE=disk/st
+	stride=${SXC_STORE_STRIDE-1} sweep fail allocation empty_disk judge_init sxc store init --extent 64K
+}
+
+# The file goes only once its object is durable.
+judge_import() {
+	cut_at_worst
+	[[ ! -e disk/st/import/c/file ]] || cmp file disk/st/import/c/file
+	if ((status == 0)) || [[ ! -e disk/st/import/c/file ]]; then store get c file - | cmp file; fi
+}
+
+test_an_import_loses_no_file() {
+	export SXC_STORE=disk/st
+	empty_disk
+	store init --extent 64K --poll 1
+	store add-disk disk/st/a.img --size 256K
+	noise file 5000
+	install -D file disk/st/import/c/file
+	mv disk start
+	stride=$((${SXC_STORE_STRIDE-1} * 10 - 3)) sweep fail allocation from_start judge_import sxc store import
+	sweep stop flush from_start judge_import sxc store import
 }
 
 # The catalogue's first flush would cover the folder too, so the cut comes just before that.

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # Runs commands under the stand-in of mishaps/mishaps.h, which watches the folder ./disk.
 # EFFECT is fail, keep-failing or stop. CALLS is a list with commas of allocation, open, read, write,
-# flush, name, attribute, change (write, flush and name) and file (all but allocation). It may end
-# in @TEXT, for only the files whose paths hold that.
+# flush, name, attribute, close, resource, change (write, flush and name) and file (all calls on files).
+# It may end in @TEXT, for only the paths that hold that.
 # shellcheck source=tests/support/harness.sh
 declare -F run_tests >/dev/null || source "$(dirname "${BASH_SOURCE[0]}")/harness.sh"
 

@@ -20,16 +20,11 @@ typedef struct Word {
 static const Word effects[] = {
     {"fail", failsOnce}, {"keep-failing", failsFromThenOn}, {"stop", stopsProcess}, {0}};
 static const Word shares[] = {{"none", shareNone}, {"some", shareSome}, {"all", shareAll}, {0}};
-static const Word calls[] = {{"allocation", callAllocation},
-                             {"open", callOpen},
-                             {"read", callRead},
-                             {"write", callWrite},
-                             {"flush", callFlush},
-                             {"name", callName},
-                             {"attribute", callAttribute},
-                             {"change", callChange},
-                             {"file", callFile},
-                             {0}};
+static const Word calls[] = {
+    {"allocation", callAllocation}, {"open", callOpen},   {"read", callRead},
+    {"write", callWrite},           {"flush", callFlush}, {"name", callName},
+    {"attribute", callAttribute},   {"close", callClose}, {"resource", callResource},
+    {"change", callChange},         {"file", callFile},   {0}};
 
 static unsigned valueOf(const Word *words, const char *text)
 {

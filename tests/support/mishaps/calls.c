@@ -6,11 +6,14 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fts.h>
 #include <link.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -135,6 +138,16 @@ static bool failsOnFile(unsigned kind, const char *function, int fd, const char 
 
 #define FAILS(kind, fd, name) failsOnFile(kind, __func__, fd, name, NULL, 0)
 
+static bool lacksResource(const char *function)
+{
+    if (!countsCall(callResource) || !strstr(function, mishapState->plan.within))
+        return false;
+    if (!failsCall(function, ""))
+        return false;
+    errno = ENFILE;
+    return true;
+}
+
 static bool isWatched(int fd)
 {
     char room[PATH_MAX];
@@ -167,6 +180,15 @@ STAND_IN(int, pthread_create,
          (pthread_t *thread, const pthread_attr_t *how, void *(*run)(void *), void *argument),
          (thread, how, run, argument), LACKS_MEMORY, EAGAIN)
 
+STAND_IN(int, getentropy, (void *bytes, size_t length), (bytes, length), lacksResource(__func__), -1)
+STAND_IN(int, memfd_create, (const char *name, unsigned flags), (name, flags),
+         lacksResource(__func__), -1)
+STAND_IN(int, signalfd, (int fd, const sigset_t *signals, int flags), (fd, signals, flags),
+         lacksResource(__func__), -1)
+
+STAND_IN(FTS64 *, fts64_open,
+         (char *const *paths, int flags, int (*order)(const FTSENT64 **, const FTSENT64 **)),
+         (paths, flags, order), FAILS(callOpen, AT_FDCWD, paths[0]), NULL)
 STAND_IN(FILE *, fopen64, (const char *path, const char *mode), (path, mode),
          FAILS(callOpen, AT_FDCWD, path), NULL)
 STAND_IN(DIR *, opendir, (const char *path), (path), FAILS(callOpen, AT_FDCWD, path), NULL)
@@ -275,6 +297,25 @@ int openat64(int at, const char *name, int flags, ...)
     int fd = openSeen(at, name, flags, rest);
     va_end(rest);
     return fd;
+}
+
+int fcntl64(int fd, int command, ...)
+{
+    va_list rest;
+    va_start(rest, command);
+    void *argument = va_arg(rest, void *);
+    va_end(rest);
+    if (command == F_OFD_SETLK && FAILS(callOpen, fd, ""))
+        return -1;
+    return NEXT(fcntl64)(fd, command, argument);
+}
+
+int close(int fd)
+{
+    bool fails = countsCall(callClose) && (fcntl64(fd, F_GETFL) & O_ACCMODE) != O_RDONLY &&
+                 FAILS(callClose, fd, "");
+    int result = NEXT(close)(fd);
+    return fails ? -1 : result;
 }
 
 /* Under a plan it writes only the first part, so that a mishap can fall between any two. */

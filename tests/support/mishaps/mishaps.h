@@ -12,15 +12,17 @@
 /* The kinds of calls, as bits. Those on files count only inside the watched folder. */
 enum {
     callAllocation = 1 << 0, /* or the start of a thread; by the program, not by its libraries */
-    callOpen = 1 << 1,
+    callOpen = 1 << 1,       /* or locks a range of a file */
     callRead = 1 << 2,
     callWrite = 1 << 3, /* of SQLite's many writes, only the one that commits */
     callFlush = 1 << 4,
     callName = 1 << 5,      /* makes, renames or removes an entry of a folder */
     callAttribute = 1 << 6, /* sets a mode, an owner or a time */
-    callOfTest = 1 << 7,    /* see meetsMishap */
+    callClose = 1 << 7,     /* of a file that is open for writing; it is closed all the same */
+    callResource = 1 << 8,  /* gets random bytes, a file in memory, or one for signals */
+    callOfTest = 1 << 9,    /* see meetsMishap */
     callChange = callWrite | callFlush | callName,
-    callFile = callOpen | callRead | callChange | callAttribute
+    callFile = callOpen | callRead | callChange | callAttribute | callClose
 };
 
 typedef enum Effect {
@@ -33,7 +35,7 @@ typedef struct MishapPlan {
     Effect effect;
     unsigned calls;
     uint64_t nth;    /* from 1; 0 for no mishap */
-    char within[64]; /* if not empty, only files whose paths hold this count */
+    char within[64]; /* if not empty, only paths, or functions for resources, that hold this */
 } MishapPlan;
 
 /* Starts afresh on this folder, with no plan. The stand-in keeps its state in ./mishaps.state. */
