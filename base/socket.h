@@ -9,7 +9,7 @@
 /*
  * Returns a listening socket with just these permissions, or -1. It replaces a socket that a dead
  * server left behind, but no live one and no other file. Unless timeoutSeconds is 0, it limits each
- * wait on the socket and on the connections that it accepts.
+ * wait for a connection. The connections that it accepts have no timeout.
  */
 int sxcListenOnSocket(const char *path, mode_t mode, int timeoutSeconds, SxcError *error);
 
