@@ -245,7 +245,15 @@ static SxcStatus conclude(Client *client)
     return sxcPublishResult(&counts, &client->error, client->command->result);
 }
 
-/* For an answer that is not a result. */
+/* An owner's answer is the tokens, or else a result that states a failure. */
+static bool isRefusal(SxcMessage answer)
+{
+    SxcResult result;
+    if (!sxcGetResult(answer, &result, &SXC_NO_ERROR))
+        return false;
+    return result.status != sxcOk;
+}
+
 static void takeTokens(Client *client, char tokens[2][sxcTokenSize])
 {
     const char *given[2];
@@ -263,7 +271,7 @@ SxcStatus sxcRequestJoin(const char *socket, const SxcJoinRequest *request, cons
     sxcPutRequest(&client.writer, request);
     if (greetServer(&client, socket))
         sendOrders(&client, false);
-    if (client.hasAnswer && client.answer.type != sxcMessageResult)
+    if (client.hasAnswer && !isRefusal(client.answer))
         takeTokens(&client, tokens);
     return conclude(&client);
 }
