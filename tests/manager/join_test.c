@@ -294,7 +294,7 @@ TEST(soDoesOneThatOnlyReadsDisks)
     give(&scene, sxcConsumer, NULL, 0, false);
     MUST(sxcStartThread(&thread, readWithoutEnd, &scene.actors[sxcSupplier]));
     sxcSleep(1000);
-    /* Each order weighs more than 256 bytes, and a side may be 16 MiB ahead. */
+    /* Each order takes more than 256 bytes, and a side may be 16 MiB ahead. */
     CHECK(scene.actors[sxcGlue].markers <= 32);
     sxcAbandonJoin(scene.join, sxcConsumer);
     pthread_join(thread, NULL);
@@ -534,12 +534,12 @@ TEST(sinksOfTwoSidesGetOnlyTheirOwnBytes)
 }
 
 typedef struct Mishap {
-    atomic_int countdown; /* of the tape's commands, but for INQUIRY, which brings no news */
+    atomic_int countdown; /* of the tape's commands, but for INQUIRY, which reports no error */
     SxcSense sense;
 } Mishap;
 
 /* A reset rewinds the tape. */
-static bool bringNews(Lun *lun, SxcTask *task)
+static bool reportError(Lun *lun, SxcTask *task)
 {
     Mishap *mishap = lun->array->context;
     if (lun != &lun->array->luns[tape] || task->cdb[0] == sxcCdbInquiry || mishap->countdown < 0 ||
@@ -554,7 +554,7 @@ static bool bringNews(Lun *lun, SxcTask *task)
     return true;
 }
 
-/* Two records are written. The mishap comes at that step of the order's round, if it has so many.
+/* Two records are written. The mishap comes at that step of the order's pass, if it has so many.
  */
 static bool meetsMishap(SxcSense sense, int step, bool hasMover, SxcOrder order)
 {
@@ -562,11 +562,11 @@ static bool meetsMishap(SxcSense sense, int step, bool hasMover, SxcOrder order)
     Mishap mishap = {-1, sense};
     SxcProfile profile = profileNamed("sxc");
     prepare(&scene, 0);
-    profile.limits.offers[sxcSegPipe] = false; /* or another session would get the news */
+    profile.limits.offers[sxcSegPipe] = false; /* or another session would get the error */
     if (hasMover)
         addMoverLike(&scene.array->luns[tape], profile, 0xF);
     scene.array->context = &mishap;
-    scene.array->intercept = bringNews;
+    scene.array->intercept = reportError;
     openScene(&scene, false);
     give(&scene, sxcConsumer, ORDERS(WRITE_TAPE("in", tape, 512)), true);
     give(&scene, sxcSupplier, ORDERS(READ(source, 0, 2, "out"), MARKER("out", "S")), false);
@@ -596,12 +596,12 @@ static void sweepMishap(SxcSense sense)
     }
 }
 
-TEST(anErrorDeferredFromAnEarlierRoundFailsTheTransfer)
+TEST(anErrorDeferredFromAnEarlierPassFailsTheTransfer)
 {
     sweepMishap((SxcSense){.key = sxcKeyMediumError, .code = sxcAscWriteError, .deferred = true});
 }
 
-TEST(aResetBetweenRoundsOverwritesNothing)
+TEST(aResetBetweenPassesOverwritesNothing)
 {
     sweepMishap((SxcSense){.key = sxcKeyUnitAttention, .code = sxcAscReset});
 }
