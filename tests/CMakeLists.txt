@@ -53,13 +53,14 @@ set_tests_properties(rig-kernel target-conformance backup-disks store-hosts prom
 # These are left to the long run. Each has its twin on the other catalogue in the usual one.
 set_tests_properties(store-cycle store-nodes-postgres store-kills-postgres store-manager-postgres
                      store-mover-postgres store-rebuild-postgres store-tape-postgres
-                     store-pool-postgres store-objects PROPERTIES LABELS long)
+                     store-pool-postgres store-lies-postgres store-objects PROPERTIES LABELS long)
 
 # The longest start first.
 set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks
                      store-crash store-pool store-objects store-tape store-nodes store-nodes-postgres
                      store-hosts store-postgres target-serve PROPERTIES COST 100)
-set_tests_properties(store-mishaps PROPERTIES TIMEOUT 3600) # when it is not thinned
+# It looks for leaks, and is long when it is not thinned.
+set_tests_properties(store-mishaps PROPERTIES LABELS sanitized TIMEOUT 3600)
 # It forks at every step, and would copy the page tables of all that ASan holds back.
 set_tests_properties(store-crash PROPERTIES ENVIRONMENT ASAN_OPTIONS=quarantine_size_mb=8)
 

@@ -84,7 +84,7 @@ test_each_write_and_flush_of_a_dump_fails() {
 test_a_dump_lacks_memory_at_each_step() {
 	set_up
 	dump_command 3 0
-	stride=$((${SXC_STRIDE-1} * 2 - 1)) sweep fail allocation from_start judge_dump "${dump[@]}"
+	stride=$((${SXC_STRIDE-1} * 3 - 2)) sweep fail allocation from_start judge_dump "${dump[@]}"
 }
 
 # The catalogue never forgets archives that the tape still holds, or they could not be reclaimed.

@@ -1,10 +1,12 @@
 #!/bin/bash
 # Backup, restore and list, with a power cut, a failed call and a lack of memory at each step.
-# With SXC_STRIDE at N, only every Nth allocation fails.
+# SXC_STRIDE thins the sweeps of allocations.
 # shellcheck source=tests/support/mishaps.sh
 source "$(dirname "$0")/../support/mishaps.sh"
 
 export SXC_KEYS=keys
+# Most of a backup's allocations are the engine's, which has a sweep of its own.
+sparser=$((${SXC_STRIDE-1} * 3 - 2))
 
 # ./first is saved as archive 1 of start/tapes/t.tap, and ./tree is what has become of it since.
 make_trees() {
@@ -69,7 +71,7 @@ test_a_backup_to_a_new_image_is_durable() {
 
 test_a_backup_lacks_memory_at_each_step() {
 	make_trees
-	local stride=${SXC_STRIDE-1}
+	local stride=$sparser
 	sweep fail allocation from_start judge_backup "${append[@]}" --verify
 	sweep keep-failing allocation from_start judge_backup "${append[@]}"
 }
@@ -77,7 +79,7 @@ test_a_backup_lacks_memory_at_each_step() {
 test_an_encrypted_backup_lacks_memory_at_each_step() {
 	make_trees
 	sxc key new k --quiet
-	local stride=${SXC_STRIDE-1} reading=(--encrypt k)
+	local stride=$sparser reading=(--encrypt k)
 	sweep fail allocation from_start judge_backup "${append[@]}" --compress --encrypt k
 }
 
@@ -90,7 +92,7 @@ judge_increment() {
 
 test_an_increment_lacks_memory_at_each_step() {
 	make_trees
-	local stride=${SXC_STRIDE-1}
+	local stride=$sparser
 	sweep fail allocation from_start judge_increment "${append[@]}" --since start/indexes/i
 }
 

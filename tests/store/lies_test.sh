@@ -96,7 +96,7 @@ is_copying() {
 
 test_a_drive_is_not_used_while_a_dead_processes_copy_may_run() {
 	make_store
-	put x 100000
+	put x 100000 --storage-class cold
 	store cycle
 	put y 100000
 	restart_mover stall,on=write,lun=2
@@ -108,13 +108,12 @@ test_a_drive_is_not_used_while_a_dead_processes_copy_may_run() {
 	# The drive answers, but without the disk nobody can tell that the copy has ended.
 	stop_relay
 	restart_mover
-	cp t.tap before.tap
-	exits 2 sxc store add-tape "${lun}2" --force --name other
+	! sxc store get c x - >out 2>err || fail "the tape was read"
 	has err "a dead process's copy may still be using"
-	cmp t.tap before.tap
 	store add-disk "${lun}0" --moved
 	store cycle
 	stat_is y .backed_up
+	holds_what_was_put
 	is_sound
 }
 
