@@ -60,8 +60,8 @@ static void runDay(SxcWork *work, unsigned day, unsigned short seed[3])
         if (read % readsAPoll == 0)
             sxcFinishMoves(work);
     }
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    uint64_t fitting = sxcFillOf(outlook.tiers) / sxcGrain;
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
+    uint64_t fitting = sxcFillOf(snapshot.tiers) / sxcGrain;
     double perfect = massUpTo[sxcMin(fitting, objectCount) - 1] / massUpTo[objectCount - 1];
     printf("| %u | %.3f | %.3f | %.3f | %" PRIu64 " |\n", day, (double)hits / readsADay, perfect,
            hits / perfect / readsADay, work->counts.units - movedBefore);

@@ -10,69 +10,71 @@ static const char *orNone(const char *name)
     return name ? name : "none";
 }
 
-static void foreseeStage(const SxcOutlook *outlook, SxcFacts *facts, SxcStage stage, SxcDeed *deed)
+static void foreseeStage(const SxcPolicySnapshot *snapshot, SxcObjectRecord *record, SxcStage stage,
+                         SxcDeed *deed)
 {
-    const char *storage = orNone(facts->classes.of[sxcIsStorageClass]);
-    const SxcDefinition *class = sxcDefinitionOf(&outlook->policy, sxcIsManagementClass,
-                                                 facts->classes.of[sxcIsManagementClass]);
-    const SxcTier *tier = &outlook->tiers[sxcMin(sxcChooseTier(outlook, facts), sxcMostTiers - 1)];
-    size_t present = sxcPlaceOfTier(outlook, facts->tier);
+    const char *storage = orNone(record->classes.of[sxcIsStorageClass]);
+    const SxcDefinition *class = sxcDefinitionOf(&snapshot->policy, sxcIsManagementClass,
+                                                 record->classes.of[sxcIsManagementClass]);
+    const SxcTier *tier =
+        &snapshot->tiers[sxcMin(sxcChooseTier(snapshot, record), sxcMostTiers - 1)];
+    size_t present = sxcPlaceOfTier(snapshot, record->tier);
     if (stage == sxcStageExpire && class) {
-        deed->time = sxcExpiryOf(&outlook->policy, facts);
+        deed->time = sxcExpiryOf(&snapshot->policy, record);
         SAY(deed, "expire", "the management class \"%s\" ends it %s", class->name,
             class->expiry.words);
-        facts->id = 0;
+        record->id = 0;
     } else if (stage == sxcStageMove) {
         bool mayStay =
-            present != SXC_NONE && sxcAllowedTiers(outlook, &facts->classes) & 1U << present;
+            present != SXC_NONE && sxcAllowedTiers(snapshot, &record->classes) & 1U << present;
         SAY(deed, "move", "it belongs in the tier \"%s\", by its %s", tier->name,
             mayStay ? "importance" : "storage class and group");
-        facts->tier = tier->id;
+        record->tier = tier->id;
     } else if (stage == sxcStageRecall) {
         SAY(deed, "recall", "the storage class \"%s\" does not allow its tape's delay", storage);
-        facts->isOffline = false;
-        facts->tier = tier->id;
+        record->isOffline = false;
+        record->tier = tier->id;
     } else if (stage == sxcStageBackUp) {
         bool isAsked = class && class->wantsBackup;
         SAY(deed, "back-up",
             isAsked ? "the management class \"%s\" wants a copy on tape"
                     : "it is idle, and the storage class \"%s\" allows tape",
             isAsked ? class->name : storage);
-        if (facts->isBackupDamaged)
+        if (record->isBackupDamaged)
             SAY(deed, "back-up", "its copy on tape is damaged");
-        facts->backup = 1;
-        facts->isBackupDamaged = false;
+        record->backup = 1;
+        record->isBackupDamaged = false;
     } else {
-        deed->time = sxcOfflineFrom(outlook, facts);
+        deed->time = sxcOfflineFrom(snapshot, record);
         SAY(deed, "go-offline", "it is idle, and the storage class \"%s\" allows tape", storage);
-        facts->isOffline = true;
+        record->isOffline = true;
     }
 }
 
-bool sxcForecast(const SxcOutlook *outlook, SxcFacts *facts, SxcDeed *deed)
+bool sxcForecast(const SxcPolicySnapshot *snapshot, SxcObjectRecord *record, SxcDeed *deed)
 {
-    const SxcDefinition *class = sxcDefinitionOf(&outlook->policy, sxcIsManagementClass,
-                                                 facts->classes.of[sxcIsManagementClass]);
-    SxcOutlook then = *outlook;
-    then.now = deed->time = sxcTransitionOf(&outlook->policy, facts);
-    if (facts->id && class && then.now <= outlook->now && sxcMakeTransitions(&then, facts) > 0) {
+    const SxcDefinition *class = sxcDefinitionOf(&snapshot->policy, sxcIsManagementClass,
+                                                 record->classes.of[sxcIsManagementClass]);
+    SxcPolicySnapshot then = *snapshot;
+    then.now = deed->time = sxcTransitionOf(&snapshot->policy, record);
+    if (record->id && class && then.now <= snapshot->now && sxcMakeTransitions(&then, record) > 0) {
         SAY(deed, "transition",
             "the management class \"%s\" has one %s; the rules give \"%s\" and \"%s\"", class->name,
-            class->transition.words, orNone(facts->classes.of[sxcIsStorageClass]),
-            orNone(facts->classes.of[sxcIsManagementClass]));
+            class->transition.words, orNone(record->classes.of[sxcIsStorageClass]),
+            orNone(record->classes.of[sxcIsManagementClass]));
         return true;
     }
-    SxcStage stage = facts->id ? sxcNextStage(outlook, facts) : sxcStageNone;
-    deed->time = outlook->now;
+    SxcStage stage = record->id ? sxcNextStage(snapshot, record) : sxcStageNone;
+    deed->time = snapshot->now;
     if (stage != sxcStageNone)
-        foreseeStage(outlook, facts, stage, deed);
+        foreseeStage(snapshot, record, stage, deed);
     return stage != sxcStageNone;
 }
 
-bool sxcForecastNext(const SxcOutlook *outlook, SxcFacts facts, SxcDeed *deed)
+bool sxcForecastNext(const SxcPolicySnapshot *snapshot, SxcObjectRecord record, SxcDeed *deed)
 {
-    SxcOutlook then = *outlook;
-    while (then.now != SXC_NEVER && !sxcForecast(&then, &facts, deed))
-        then.now = sxcPendingDate(&then, &facts);
+    SxcPolicySnapshot then = *snapshot;
+    while (then.now != SXC_NEVER && !sxcForecast(&then, &record, deed))
+        then.now = sxcPendingDate(&then, &record);
     return then.now != SXC_NEVER;
 }

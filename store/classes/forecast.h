@@ -10,11 +10,12 @@ typedef struct SxcDeed {
     char reason[SXC_MESSAGE_SIZE];
 } SxcDeed;
 
-/* The first thing that a cycle at the outlook's time would do. It changes the facts as that would.
+/* The first thing that a cycle at the snapshot's time would do. It changes the record as that
+ * would.
  */
-bool sxcForecast(const SxcOutlook *outlook, SxcFacts *facts, SxcDeed *deed);
+bool sxcForecast(const SxcPolicySnapshot *snapshot, SxcObjectRecord *record, SxcDeed *deed);
 
 /* The same for the first cycle that would do anything. */
-bool sxcForecastNext(const SxcOutlook *outlook, SxcFacts facts, SxcDeed *deed);
+bool sxcForecastNext(const SxcPolicySnapshot *snapshot, SxcObjectRecord record, SxcDeed *deed);
 
 #endif

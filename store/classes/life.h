@@ -4,7 +4,7 @@
 
 #include "store/classes/policy.h"
 
-typedef struct SxcFacts {
+typedef struct SxcObjectRecord {
     uint64_t id;
     uint64_t size;
     uint64_t created;
@@ -21,11 +21,11 @@ typedef struct SxcFacts {
     const char *collection;
     const char *name;
     SxcClasses classes;
-} SxcFacts;
+} SxcObjectRecord;
 
-static inline bool sxcIsBackedUp(const SxcFacts *facts)
+static inline bool sxcIsBackedUp(const SxcObjectRecord *record)
 {
-    return facts->backup && !facts->isBackupDamaged;
+    return record->backup && !record->isBackupDamaged;
 }
 
 typedef struct SxcTier {
@@ -46,33 +46,33 @@ static inline uint64_t sxcFillOf(const SxcTier *tier)
 }
 
 /* All that the fate of objects depends on, at one time. */
-typedef struct SxcOutlook {
+typedef struct SxcPolicySnapshot {
     SxcPolicy policy;
     SxcTier tiers[sxcMostTiers]; /* those that have disks, the fastest first */
     size_t tierCount;
     bool hasTapes;
     uint64_t now;
-} SxcOutlook;
+} SxcPolicySnapshot;
 
 /* The first rule that matches has its say, on the asked classes too. Returns it if it rejects. */
-const SxcRule *sxcApplyRules(const SxcPolicy *policy, SxcEvent event, SxcFacts *facts,
+const SxcRule *sxcApplyRules(const SxcPolicy *policy, SxcEvent event, SxcObjectRecord *record,
                              const SxcClasses *asked);
 
 /* Each may be SXC_NEVER. */
-uint64_t sxcExpiryOf(const SxcPolicy *policy, const SxcFacts *facts);
-uint64_t sxcTransitionOf(const SxcPolicy *policy, const SxcFacts *facts);
-uint64_t sxcOfflineFrom(const SxcOutlook *outlook, const SxcFacts *facts);
+uint64_t sxcExpiryOf(const SxcPolicy *policy, const SxcObjectRecord *record);
+uint64_t sxcTransitionOf(const SxcPolicy *policy, const SxcObjectRecord *record);
+uint64_t sxcOfflineFrom(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
 
 /*
  * Makes the transitions that have come, each as if on its day, but none after the expiry. Returns
  * how many.
  */
-unsigned sxcMakeTransitions(const SxcOutlook *outlook, SxcFacts *facts);
+unsigned sxcMakeTransitions(const SxcPolicySnapshot *snapshot, SxcObjectRecord *record);
 
 /* The earliest of those three that is still to come. */
-uint64_t sxcPendingDate(const SxcOutlook *outlook, const SxcFacts *facts);
+uint64_t sxcPendingDate(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
 
-bool sxcAllowsTape(const SxcPolicy *policy, const SxcFacts *facts, bool onShelf);
+bool sxcAllowsTape(const SxcPolicy *policy, const SxcObjectRecord *record, bool onShelf);
 
 /* The numbers are stored. */
 typedef enum SxcStage {
@@ -85,7 +85,7 @@ typedef enum SxcStage {
 } SxcStage;
 
 /* The router: the service that the object needs next. */
-SxcStage sxcNextStage(const SxcOutlook *outlook, const SxcFacts *facts);
+SxcStage sxcNextStage(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
 
 /*
  * Importance is the count of uses, each of which fades by half in a half-life, times one more than
@@ -96,16 +96,17 @@ enum {
     sxcMostValue = 1000000
 };
 
-uint64_t sxcRankOfOne(const SxcOutlook *outlook);
-double sxcImportanceOf(const SxcOutlook *outlook, const SxcFacts *facts);
-void sxcAddUse(const SxcOutlook *outlook, SxcFacts *facts);
-void sxcSetValue(SxcFacts *facts, uint64_t value);
+uint64_t sxcRankOfOne(const SxcPolicySnapshot *snapshot);
+double sxcImportanceOf(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
+void sxcAddUse(const SxcPolicySnapshot *snapshot, SxcObjectRecord *record);
+void sxcSetValue(SxcObjectRecord *record, uint64_t value);
 
-/* A bit for each tier of the outlook. Where none is quick enough, the group's fastest has to do. */
-unsigned sxcAllowedTiers(const SxcOutlook *outlook, const SxcClasses *classes);
+/* A bit for each tier of the snapshot. Where none is quick enough, the group's fastest has to do.
+ */
+unsigned sxcAllowedTiers(const SxcPolicySnapshot *snapshot, const SxcClasses *classes);
 
-/* Places in the outlook, or SXC_NONE. Only the tier monitor moves down what may stay. */
-size_t sxcPlaceOfTier(const SxcOutlook *outlook, uint64_t id);
-size_t sxcChooseTier(const SxcOutlook *outlook, const SxcFacts *facts);
+/* Places in the snapshot, or SXC_NONE. Only the tier monitor moves down what may stay. */
+size_t sxcPlaceOfTier(const SxcPolicySnapshot *snapshot, uint64_t id);
+size_t sxcChooseTier(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
 
 #endif

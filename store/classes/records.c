@@ -31,10 +31,10 @@ void sxcKeepPolicyElement(SxcWork *work, const SxcElement *element, uint64_t num
                    sxcText(element->attributes[i].value));
 }
 
-SxcOutlook sxcFetchOutlook(SxcWork *work)
+SxcPolicySnapshot sxcFetchPolicySnapshot(SxcWork *work)
 {
-    SxcOutlook outlook = {sxcEmptyPolicy(), .now = work->time ? work->time : sxcNow()};
-    fetchPolicy(work, &outlook.policy);
+    SxcPolicySnapshot snapshot = {sxcEmptyPolicy(), .now = work->time ? work->time : sxcNow()};
+    fetchPolicy(work, &snapshot.policy);
     SXC_ROWS rows = SXC_QUERY(
         work->sql,
         "SELECT t.id, delay, fill, overflow, SUM(extents) * $1, SUM(data), "
@@ -44,7 +44,7 @@ SxcOutlook sxcFetchOutlook(SxcWork *work)
         "GROUP BY t.id ORDER BY delay, t.id LIMIT $2",
         sxcNumber(work->settings.extent), sxcNumber(sxcMostTiers));
     for (size_t i = 0; i < rows.count; i++) {
-        SxcTier *tier = &outlook.tiers[outlook.tierCount++];
+        SxcTier *tier = &snapshot.tiers[snapshot.tierCount++];
         uint64_t cut;
         uint64_t *const fields[] = {&tier->id,   &tier->delay, &tier->fill,         &tier->overflow,
                                     &tier->size, &tier->data,  &tier->isInDistress, &cut};
@@ -52,14 +52,14 @@ SxcOutlook sxcFetchOutlook(SxcWork *work)
         tier->cut = (double)cut / sxcCutsInOne;
         sxcFormat(tier->name, sizeof tier->name, "%s", sxcTextAt(&rows, i, SXC_COUNT(fields)));
     }
-    outlook.hasTapes =
+    snapshot.hasTapes =
         SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE end_position > 0 LIMIT 1");
-    return outlook;
+    return snapshot;
 }
 
-void sxcFreeOutlook(SxcOutlook *outlook)
+void sxcFreePolicySnapshot(SxcPolicySnapshot *snapshot)
 {
-    sxcFreePolicy(&outlook->policy);
+    sxcFreePolicy(&snapshot->policy);
 }
 
 static SxcClasses classesAt(const SxcRows *rows, size_t row, size_t column)
@@ -70,35 +70,44 @@ static SxcClasses classesAt(const SxcRows *rows, size_t row, size_t column)
     return classes;
 }
 
-SxcFacts sxcFactsAt(const SxcRows *rows, size_t row)
+SxcObjectRecord sxcFactsAt(const SxcRows *rows, size_t row)
 {
-    SxcFacts facts;
-    uint64_t *const fields[] = {
-        &facts.id,           &facts.size,      &facts.created,        &facts.used, &facts.classed,
-        &facts.transitioned, &facts.value,     &facts.rank,           &facts.tier, &facts.backup,
-        &facts.isOffline,    &facts.isOnShelf, &facts.isBackupDamaged};
+    SxcObjectRecord record;
+    uint64_t *const fields[] = {&record.id,
+                                &record.size,
+                                &record.created,
+                                &record.used,
+                                &record.classed,
+                                &record.transitioned,
+                                &record.value,
+                                &record.rank,
+                                &record.tier,
+                                &record.backup,
+                                &record.isOffline,
+                                &record.isOnShelf,
+                                &record.isBackupDamaged};
     sxcReadRow(rows, row, fields, SXC_COUNT(fields));
-    facts.collection = sxcTextAt(rows, row, SXC_COUNT(fields));
-    facts.name = sxcTextAt(rows, row, SXC_COUNT(fields) + 1);
-    facts.classes = classesAt(rows, row, SXC_COUNT(fields) + 2);
-    return facts;
+    record.collection = sxcTextAt(rows, row, SXC_COUNT(fields));
+    record.name = sxcTextAt(rows, row, SXC_COUNT(fields) + 1);
+    record.classes = classesAt(rows, row, SXC_COUNT(fields) + 2);
+    return record;
 }
 
-SxcRows sxcFetchFacts(SxcWork *work, uint64_t object)
+SxcRows sxcFetchObjectRecord(SxcWork *work, uint64_t object)
 {
     return SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.id = $1", sxcNumber(object));
 }
 
-void sxcSaveFacts(SxcWork *work, const SxcFacts *facts, uint64_t due)
+void sxcSaveObjectRecord(SxcWork *work, const SxcObjectRecord *record, uint64_t due)
 {
     SXC_CHANGE(
         work->sql,
         "UPDATE objects SET used = $2, classed = $3, transitioned = $4, value = $5, rank = $6, "
         "storage_class = $7, management_class = $8, due = $9 WHERE id = $1",
-        sxcNumber(facts->id), sxcNumber(facts->used), sxcNumber(facts->classed),
-        sxcNumber(facts->transitioned), sxcNumber(facts->value), sxcNumber(facts->rank),
-        sxcText(facts->classes.of[sxcIsStorageClass]),
-        sxcText(facts->classes.of[sxcIsManagementClass]), sxcNumber(due));
+        sxcNumber(record->id), sxcNumber(record->used), sxcNumber(record->classed),
+        sxcNumber(record->transitioned), sxcNumber(record->value), sxcNumber(record->rank),
+        sxcText(record->classes.of[sxcIsStorageClass]),
+        sxcText(record->classes.of[sxcIsManagementClass]), sxcNumber(due));
 }
 
 static bool findAsked(SxcWork *work, const SxcPolicy *policy, SxcClasses *asked)
@@ -114,62 +123,62 @@ static bool findAsked(SxcWork *work, const SxcPolicy *policy, SxcClasses *asked)
            SXC_STOP(work, sxcErrorInvalid, "a value must be from 0 to %d", sxcMostValue);
 }
 
-static bool rule(SxcWork *work, const SxcPolicy *policy, SxcEvent event, SxcFacts *facts,
+static bool rule(SxcWork *work, const SxcPolicy *policy, SxcEvent event, SxcObjectRecord *record,
                  const SxcClasses *asked)
 {
-    const SxcRule *rejecting = sxcApplyRules(policy, event, facts, asked);
+    const SxcRule *rejecting = sxcApplyRules(policy, event, record, asked);
     return !rejecting ||
            SXC_STOP(work, sxcErrorRejected, "the policy's line %zu rejects \"%s\" in \"%s\": %s",
-                    rejecting->line, facts->name, facts->collection, rejecting->rejection);
+                    rejecting->line, record->name, record->collection, rejecting->rejection);
 }
 
-bool sxcClassifyNew(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts, SxcRows *collection,
-                    SxcClasses *usual)
+bool sxcClassifyNew(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record,
+                    SxcRows *collection, SxcClasses *usual)
 {
-    const SxcPolicy *policy = &outlook->policy;
+    const SxcPolicy *policy = &snapshot->policy;
     SxcClasses asked;
     if (sxcSaysAnything(policy))
         *collection = SXC_QUERY(work->sql,
                                 "SELECT storage_group, backup_group, storage_class, "
                                 "management_class, is_ruled FROM collections WHERE name = $1",
-                                sxcText(facts->collection));
-    facts->classes = classesAt(collection, 0, 0);
+                                sxcText(record->collection));
+    record->classes = classesAt(collection, 0, 0);
     /* One that is older than its policy meets the rule with its next object. */
     bool isNew = !sxcNumberAt(collection, 0, 4);
     if (!findAsked(work, policy, &asked) ||
-        (isNew && !rule(work, policy, sxcOnNewCollection, facts, &(SxcClasses){0})))
+        (isNew && !rule(work, policy, sxcOnNewCollection, record, &(SxcClasses){0})))
         return false;
-    *usual = facts->classes;
+    *usual = record->classes;
     for (size_t kind = 0; kind < sxcDefinitionKinds; kind++)
-        facts->classes.of[kind] = asked.of[kind] ? asked.of[kind] : facts->classes.of[kind];
-    facts->created = facts->classed = outlook->now;
-    facts->value = sxcHasFlag(work, sxcStoreSetsValue) ? work->call.value : 0;
-    sxcAddUse(outlook, facts);
+        record->classes.of[kind] = asked.of[kind] ? asked.of[kind] : record->classes.of[kind];
+    record->created = record->classed = snapshot->now;
+    record->value = sxcHasFlag(work, sxcStoreSetsValue) ? work->call.value : 0;
+    sxcAddUse(snapshot, record);
     return (!work->call.storageClass && !work->call.managementClass) ||
-           rule(work, policy, sxcOnPut, facts, &asked);
+           rule(work, policy, sxcOnPut, record, &asked);
 }
 
-bool sxcReclassify(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts)
+bool sxcReclassify(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record)
 {
     SxcClasses asked;
-    const char *before = facts->classes.of[sxcIsManagementClass];
-    if (!findAsked(work, &outlook->policy, &asked) ||
-        !rule(work, &outlook->policy, sxcOnChange, facts, &asked))
+    const char *before = record->classes.of[sxcIsManagementClass];
+    if (!findAsked(work, &snapshot->policy, &asked) ||
+        !rule(work, &snapshot->policy, sxcOnChange, record, &asked))
         return false;
-    const char *after = facts->classes.of[sxcIsManagementClass];
+    const char *after = record->classes.of[sxcIsManagementClass];
     if (after && (!before || strcmp(before, after) != 0)) {
-        facts->classed = outlook->now;
-        facts->transitioned = 0;
+        record->classed = snapshot->now;
+        record->transitioned = 0;
     }
     if (sxcHasFlag(work, sxcStoreSetsValue))
-        sxcSetValue(facts, work->call.value);
+        sxcSetValue(record, work->call.value);
     return true;
 }
 
-bool sxcMayStore(SxcWork *work, const SxcOutlook *outlook, const char *collection, const char *name,
-                 uint64_t size)
+bool sxcMayStore(SxcWork *work, const SxcPolicySnapshot *snapshot, const char *collection,
+                 const char *name, uint64_t size)
 {
     SXC_ROWS rows = {0};
-    SxcFacts facts = {.size = size, .collection = collection, .name = name};
-    return sxcClassifyNew(work, outlook, &facts, &rows, &(SxcClasses){0});
+    SxcObjectRecord record = {.size = size, .collection = collection, .name = name};
+    return sxcClassifyNew(work, snapshot, &record, &rows, &(SxcClasses){0});
 }

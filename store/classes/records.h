@@ -1,4 +1,4 @@
-/* The policy and the facts of objects, as the catalogue keeps them. */
+/* The policy and the record of objects, as the catalogue keeps them. */
 #ifndef SXC_STORE_CLASSES_RECORDS_H
 #define SXC_STORE_CLASSES_RECORDS_H
 
@@ -10,10 +10,10 @@ enum {
 };
 
 /* Its time is the work's. */
-SxcOutlook sxcFetchOutlook(SxcWork *work);
-void sxcFreeOutlook(SxcOutlook *outlook);
+SxcPolicySnapshot sxcFetchPolicySnapshot(SxcWork *work);
+void sxcFreePolicySnapshot(SxcPolicySnapshot *snapshot);
 
-#define SXC_OUTLOOK __attribute__((cleanup(sxcFreeOutlook))) SxcOutlook
+#define SXC_POLICY_SNAPSHOT __attribute__((cleanup(sxcFreePolicySnapshot))) SxcPolicySnapshot
 
 /* In a transaction. The catalogue keeps a policy's elements, and reads them again as it read the
  * file. */
@@ -33,24 +33,24 @@ enum {
 };
 
 /* Their texts last as long as the rows. The id is 0 if there is no such row. */
-SxcFacts sxcFactsAt(const SxcRows *rows, size_t row);
-SxcRows sxcFetchFacts(SxcWork *work, uint64_t object);
+SxcObjectRecord sxcFactsAt(const SxcRows *rows, size_t row);
+SxcRows sxcFetchObjectRecord(SxcWork *work, uint64_t object);
 
 /* With its pending action date, of which 0 is today. */
-void sxcSaveFacts(SxcWork *work, const SxcFacts *facts, uint64_t due);
+void sxcSaveObjectRecord(SxcWork *work, const SxcObjectRecord *record, uint64_t due);
 
 /*
- * Completes the facts of a new object, whose collection, name and size are set, by the rules and
+ * Completes the record of a new object, whose collection, name and size are set, by the rules and
  * the call. The collection's own classes last as long as its rows.
  */
-bool sxcClassifyNew(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts, SxcRows *collection,
-                    SxcClasses *usual);
+bool sxcClassifyNew(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record,
+                    SxcRows *collection, SxcClasses *usual);
 
 /* The same for a change. */
-bool sxcReclassify(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts);
+bool sxcReclassify(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record);
 
 /* Fails as that would, and changes nothing. */
-bool sxcMayStore(SxcWork *work, const SxcOutlook *outlook, const char *collection, const char *name,
-                 uint64_t size);
+bool sxcMayStore(SxcWork *work, const SxcPolicySnapshot *snapshot, const char *collection,
+                 const char *name, uint64_t size);
 
 #endif

@@ -44,12 +44,12 @@ static void waitOrGoOn(Archivist *archivist)
 static void update(SxcWork *work, const SxcRows *objects)
 {
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     for (size_t i = 0; i < objects->count; i++) {
-        SXC_ROWS row = sxcFetchFacts(work, sxcNumberAt(objects, i, 0));
-        SxcFacts facts = sxcFactsAt(&row, 0);
-        if (facts.id)
-            sxcRouteObject(work, &outlook, &facts);
+        SXC_ROWS row = sxcFetchObjectRecord(work, sxcNumberAt(objects, i, 0));
+        SxcObjectRecord record = sxcFactsAt(&row, 0);
+        if (record.id)
+            sxcRouteObject(work, &snapshot, &record);
     }
     sxcCommit(work->sql);
 }
@@ -72,12 +72,12 @@ static void archiveAll(Archivist *archivist, const SxcRows *objects, uint64_t le
         const char *group = sxcFactsAt(objects, first).classes.of[sxcIsBackupGroup];
         size_t count = 0;
         for (size_t i = isTaken[first] ? objects->count : first; i < objects->count; i++) {
-            SxcFacts facts = sxcFactsAt(objects, i);
-            if (!isSameGroup(group, facts.classes.of[sxcIsBackupGroup]))
+            SxcObjectRecord record = sxcFactsAt(objects, i);
+            if (!isSameGroup(group, record.classes.of[sxcIsBackupGroup]))
                 continue;
             isTaken[i] = true;
-            if (leftTape ? facts.backup > 0 : !sxcIsBackedUp(&facts))
-                candidates[count++] = (SxcCandidate){facts.id, facts.backup};
+            if (leftTape ? record.backup > 0 : !sxcIsBackedUp(&record))
+                candidates[count++] = (SxcCandidate){record.id, record.backup};
         }
         if (count > 0)
             sxcArchive(work, group, leftTape, candidates, count);
@@ -126,33 +126,33 @@ static void checkWhatGoesOffline(Archivist *archivist)
     }
 }
 
-static void dropFromDisk(SxcPool *pool, SxcFacts *facts)
+static void dropFromDisk(SxcPool *pool, SxcObjectRecord *record)
 {
     SxcWork *work = pool->work;
     SXC_ROWS rows =
         SXC_QUERY(work->sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1",
-                  sxcNumber(facts->id));
-    sxcNoteChange(work, sxcObjectsPlaced, facts->id, facts->id);
-    sxcUncache(pool, facts->id);
+                  sxcNumber(record->id));
+    sxcNoteChange(work, sxcObjectsPlaced, record->id, record->id);
+    sxcUncache(pool, record->id);
     for (size_t i = 0; i < rows.count; i++) {
         SxcReplica replica = sxcReplicaAt(&rows, i);
         sxcRetire(pool, &replica);
     }
     SXC_CHANGE(work->sql, "UPDATE objects SET is_offline = 1, tier = 0 WHERE id = $1",
-               sxcNumber(facts->id));
-    SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(facts->id));
-    facts->isOffline = true;
+               sxcNumber(record->id));
+    SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(record->id));
+    record->isOffline = true;
     work->counts.wentOffline++;
 }
 
-static bool isSafeOnTape(const Archivist *archivist, const SxcFacts *facts)
+static bool isSafeOnTape(const Archivist *archivist, const SxcObjectRecord *record)
 {
     SxcWork *work = archivist->work;
-    return facts->size ==
+    return record->size ==
            SXC_QUERY_NUMBER(work->sql,
                             "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2 "
                             "AND is_damaged = 0 AND checked >= $3 AND checked <= $4",
-                            sxcNumber(facts->id), sxcNumber(facts->backup),
+                            sxcNumber(record->id), sxcNumber(record->backup),
                             sxcNumber(archivist->startedAt), sxcNumber(sxcNow()));
 }
 
@@ -163,16 +163,17 @@ static void goOffline(Archivist *archivist)
     for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(work);) {
         SxcPool pool;
         sxcOpenPool(work, &pool, sxcWriting);
-        SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+        SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
         SXC_ROWS rows = sxcFetchErrands(work, sxcStageOffline, &after);
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
-            SxcFacts facts = sxcFactsAt(&rows, i);
-            if (sxcRouteObject(work, &outlook, &facts) != sxcStageOffline ||
-                !isSafeOnTape(archivist, &facts) || sxcIsLocked(work->store, sxcLockOpen, facts.id))
+            SxcObjectRecord record = sxcFactsAt(&rows, i);
+            if (sxcRouteObject(work, &snapshot, &record) != sxcStageOffline ||
+                !isSafeOnTape(archivist, &record) ||
+                sxcIsLocked(work->store, sxcLockOpen, record.id))
                 continue;
-            dropFromDisk(&pool, &facts);
-            sxcRouteObject(work, &outlook, &facts);
+            dropFromDisk(&pool, &record);
+            sxcRouteObject(work, &snapshot, &record);
         }
         sxcCommitPool(&pool);
         sxcSweep(work);

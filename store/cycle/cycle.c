@@ -28,21 +28,21 @@ void sxcSetClock(SxcWork *work, bool isOperators)
     sxcCommit(work->sql);
 }
 
-SxcStage sxcRouteObject(SxcWork *work, const SxcOutlook *outlook, SxcFacts *facts)
+SxcStage sxcRouteObject(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record)
 {
-    if (sxcMakeTransitions(outlook, facts) > 0) {
+    if (sxcMakeTransitions(snapshot, record) > 0) {
         work->counts.transitions++;
-        sxcNoteObjectChange(work, facts->id);
+        sxcNoteObjectChange(work, record->id);
     }
-    sxcSaveFacts(work, facts, sxcPendingDate(outlook, facts));
-    SxcStage stage = sxcNextStage(outlook, facts);
+    sxcSaveObjectRecord(work, record, sxcPendingDate(snapshot, record));
+    SxcStage stage = sxcNextStage(snapshot, record);
     if (stage == sxcStageNone)
-        SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(facts->id));
+        SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(record->id));
     else
         SXC_CHANGE(work->sql,
                    "INSERT INTO errands (object, stage) VALUES ($1, $2) ON CONFLICT (object) DO "
                    "UPDATE SET stage = $2",
-                   sxcNumber(facts->id), sxcNumber(stage));
+                   sxcNumber(record->id), sxcNumber(stage));
     return stage;
 }
 
@@ -62,23 +62,23 @@ bool sxcSelectDue(SxcWork *work)
 {
     for (size_t count = sxcPageRows; count == sxcPageRows && sxcMayGoOn(work);) {
         sxcBeginTransaction(work->sql, sxcWriting);
-        SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+        SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
         SXC_ROWS rows =
             SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.due <= $1 ORDER BY o.due, o.id LIMIT $2",
-                      sxcNumber(outlook.now), sxcNumber(sxcPageRows));
+                      sxcNumber(snapshot.now), sxcNumber(sxcPageRows));
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
-            SxcFacts facts = sxcFactsAt(&rows, i);
-            sxcRouteObject(work, &outlook, &facts);
+            SxcObjectRecord record = sxcFactsAt(&rows, i);
+            sxcRouteObject(work, &snapshot, &record);
         }
         work->counts.objects += sxcCommit(work->sql) ? count : 0;
     }
     return sxcIsWell(work);
 }
 
-static void expire(SxcWork *work, const SxcFacts *facts)
+static void expire(SxcWork *work, const SxcObjectRecord *record)
 {
-    sxcUnlinkObject(work, facts->id);
+    sxcUnlinkObject(work, record->id);
     sxcAddToCounter(work->sql, "live objects", -1);
     work->counts.expired++;
 }
@@ -88,20 +88,20 @@ static bool servePage(SxcWork *work, SxcStage stage, uint64_t *after)
 {
     SxcStoreCounts before = work->counts;
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SXC_ROWS rows = sxcFetchErrands(work, stage, after);
     for (size_t i = 0; i < rows.count; i++) {
-        SxcFacts facts = sxcFactsAt(&rows, i);
-        if (sxcRouteObject(work, &outlook, &facts) != stage)
+        SxcObjectRecord record = sxcFactsAt(&rows, i);
+        if (sxcRouteObject(work, &snapshot, &record) != stage)
             continue;
         if (stage == sxcStageExpire) {
-            expire(work, &facts);
+            expire(work, &record);
             continue;
         }
-        size_t place = sxcChooseTier(&outlook, &facts);
-        sxcSendToTier(work, &outlook, &facts, place);
-        facts.tier = outlook.tiers[place].id;
-        sxcRouteObject(work, &outlook, &facts);
+        size_t place = sxcChooseTier(&snapshot, &record);
+        sxcSendToTier(work, &snapshot, &record, place);
+        record.tier = snapshot.tiers[place].id;
+        sxcRouteObject(work, &snapshot, &record);
     }
     if (!sxcCommit(work->sql))
         work->counts = before;

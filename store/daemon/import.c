@@ -32,7 +32,7 @@ typedef struct Poll {
     SxcNames own;
     uint64_t room;
     uint64_t roomAtFirst;
-    SxcOutlook outlook;
+    SxcPolicySnapshot snapshot;
 } Poll;
 
 typedef struct Target {
@@ -168,7 +168,7 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
         sighting->isReady = false;
         return;
     }
-    if (!sxcMayStore(work, &poll->outlook, target.collection, target.name,
+    if (!sxcMayStore(work, &poll->snapshot, target.collection, target.name,
                      (uint64_t)sighting->size) &&
         work->error.status == sxcErrorRejected) {
         SxcError cause = sxcSetErrorAside(work);
@@ -296,7 +296,7 @@ static void importReady(Poll *poll)
 
 bool sxcPollImports(SxcWork *work, SxcImporter *importer)
 {
-    Poll poll = {work, .own = sxcFindOwnFiles(work), .outlook = sxcFetchOutlook(work)};
+    Poll poll = {work, .own = sxcFindOwnFiles(work), .snapshot = sxcFetchPolicySnapshot(work)};
     sxcPathInStore(work->store, SXC_IMPORT_FOLDER, poll.folder);
     work->call.flags |= sxcStoreSkipExisting | sxcStoreNoWait;
     look(&poll, importer);
@@ -304,7 +304,7 @@ bool sxcPollImports(SxcWork *work, SxcImporter *importer)
         importReady(&poll);
     sxcUnlink(work->store->links, 0);
     sxcNamesFree(&poll.own);
-    sxcFreeOutlook(&poll.outlook);
+    sxcFreePolicySnapshot(&poll.snapshot);
     sxcFreeImporter(importer);
     *importer = poll.seen;
     return sxcIsWell(work);

@@ -137,8 +137,8 @@ static uint64_t cycle(Shift *shift, SxcWork *work)
     sxcSelectDue(work);
     sxcRunDiskServices(work);
     /* Without distress the cuts would not follow a load that has faded. */
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    if (outlook.now - sxcReadCounter(work->sql, "cut at time") > outlook.policy.halfLife / 4)
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
+    if (snapshot.now - sxcReadCounter(work->sql, "cut at time") > snapshot.policy.halfLife / 4)
         sxcRecut(work);
     if (work->counts.transitions || work->counts.expired)
         say(shift,

@@ -198,7 +198,7 @@ static void writeUnits(SxcLogWriter *writer, uint64_t first, uint64_t last, uint
     writeForm(writer, replicaRow, range);
 }
 
-static void writeFacts(SxcLogWriter *writer, uint64_t first, uint64_t last)
+static void writeRecords(SxcLogWriter *writer, uint64_t first, uint64_t last)
 {
     for (FormId id = objectRow; id <= copyRow; id++)
         writeForm(writer, id, RANGE(sxcNumber(first), sxcNumber(last)));
@@ -221,7 +221,7 @@ static void writeWhole(SxcLogWriter *writer, uint64_t first, uint64_t last)
             units += lastUnit + 1;
             if (i + 1 < count && units + sxcNumberAt(&objects, i + 1, 1) < sxcPageRows)
                 continue;
-            writeFacts(writer, first, id);
+            writeRecords(writer, first, id);
             for (uint64_t unit = 0; unit <= lastUnit; unit += sxcPageRows)
                 writeUnits(writer, first, id, unit, unit + sxcPageRows - 1, true);
             first = id + 1;
@@ -245,7 +245,7 @@ static void writeChange(SxcLogWriter *writer, SxcChangeKind kind, uint64_t first
         writeForm(writer, kind == sxcObjectsRemoved ? forgetObjects : collectionRow,
                   RANGE(sxcNumber(first), sxcNumber(last)));
     else if (kind == sxcObjectsChanged)
-        writeFacts(writer, first, last);
+        writeRecords(writer, first, last);
     else if (kind == sxcObjectsPlaced)
         writeWhole(writer, first, last);
     else

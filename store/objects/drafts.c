@@ -37,13 +37,15 @@ static uint64_t makeCollection(SxcWork *work, const char *name)
     return id;
 }
 
-static void insertObject(SxcWork *work, const SxcOutlook *outlook, const SxcDraft *draft,
+static void insertObject(SxcWork *work, const SxcPolicySnapshot *snapshot, const SxcDraft *draft,
                          uint64_t collection)
 {
     SXC_ROWS rows = {0};
     SxcClasses usual = {0};
-    SxcFacts facts = {draft->id, draft->size, .collection = draft->collection, .name = draft->name};
-    if (sxcClassifyNew(work, outlook, &facts, &rows, &usual) && sxcSaysAnything(&outlook->policy) &&
+    SxcObjectRecord record = {draft->id, draft->size, .collection = draft->collection,
+                              .name = draft->name};
+    if (sxcClassifyNew(work, snapshot, &record, &rows, &usual) &&
+        sxcSaysAnything(&snapshot->policy) &&
         SXC_CHANGE(work->sql,
                    "UPDATE collections SET is_ruled = 1, storage_group = $2, backup_group = $3, "
                    "storage_class = "
@@ -57,10 +59,10 @@ static void insertObject(SxcWork *work, const SxcOutlook *outlook, const SxcDraf
                "rank, tier, storage_class, management_class) VALUES ($1, $2, $3, $4, $5, $5, $5, "
                "$6, $7, $8, $9, $10)",
                sxcNumber(draft->id), sxcNumber(collection), sxcText(draft->name),
-               sxcNumber(draft->size), sxcNumber(facts.created), sxcNumber(facts.value),
-               sxcNumber(facts.rank), sxcNumber(draft->tier),
-               sxcText(facts.classes.of[sxcIsStorageClass]),
-               sxcText(facts.classes.of[sxcIsManagementClass]));
+               sxcNumber(draft->size), sxcNumber(record.created), sxcNumber(record.value),
+               sxcNumber(record.rank), sxcNumber(draft->tier),
+               sxcText(record.classes.of[sxcIsStorageClass]),
+               sxcText(record.classes.of[sxcIsManagementClass]));
     if (draft->isSplit)
         SXC_CHANGE(work->sql, "INSERT INTO sendings (object, is_upward) VALUES ($1, 0)",
                    sxcNumber(draft->id));
@@ -101,7 +103,7 @@ void sxcNameDrafts(SxcWork *work, const SxcDrafts *drafts)
     uint64_t ledgerBytes = 0;
     uint64_t collection = 0;
     noteDrafts(work, drafts);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     for (size_t i = 0; i < drafts->count; i++) {
         const SxcDraft *draft = &drafts->items[i];
         if (draft->isWhole && (!collection || !draft[-1].isWhole ||
@@ -109,7 +111,7 @@ void sxcNameDrafts(SxcWork *work, const SxcDrafts *drafts)
             collection = makeCollection(work, draft->collection);
         if (!makeWay(work, draft, collection, &added))
             continue;
-        insertObject(work, &outlook, draft, collection);
+        insertObject(work, &snapshot, draft, collection);
         ledgerBytes += sxcLedgerBytesOf(&work->settings, strlen(draft->name), draft->size);
     }
     sxcAddToCounter(work->sql, "ledger bytes", (int64_t)ledgerBytes);

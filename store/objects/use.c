@@ -3,10 +3,10 @@
 #include "store/policy/caches.h"
 #include "store/policy/tiers.h"
 
-static bool dependsOnUse(const SxcPolicy *policy, const SxcFacts *facts)
+static bool dependsOnUse(const SxcPolicy *policy, const SxcObjectRecord *record)
 {
     const SxcDefinition *class =
-        sxcDefinitionOf(policy, sxcIsManagementClass, facts->classes.of[sxcIsManagementClass]);
+        sxcDefinitionOf(policy, sxcIsManagementClass, record->classes.of[sxcIsManagementClass]);
     return class &&
            (class->expiry.kind == sxcAfterLastUse || class->transition.kind != sxcAtNoTime);
 }
@@ -15,21 +15,21 @@ void sxcNoteUse(SxcWork *work, uint64_t object)
 {
     if (!sxcIsWell(work))
         return;
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    SXC_ROWS before = sxcFetchFacts(work, object);
-    SxcFacts facts = sxcFactsAt(&before, 0);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
+    SXC_ROWS before = sxcFetchObjectRecord(work, object);
+    SxcObjectRecord record = sxcFactsAt(&before, 0);
     /* A use that a power cut took back could make it expire early. */
     sxcBeginTransaction(work->sql,
-                        dependsOnUse(&outlook.policy, &facts) ? sxcWriting : sxcWritingLazily);
-    SXC_ROWS row = sxcFetchFacts(work, object);
-    facts = sxcFactsAt(&row, 0);
-    sxcAddUse(&outlook, &facts);
-    sxcSaveFacts(work, &facts, 0);
-    if (facts.id)
-        sxcWarmObject(work, facts.id, facts.rank);
-    size_t place = facts.tier ? sxcChooseTier(&outlook, &facts) : SXC_NONE;
-    if (place < sxcPlaceOfTier(&outlook, facts.tier))
-        sxcSendToTier(work, &outlook, &facts, place);
+                        dependsOnUse(&snapshot.policy, &record) ? sxcWriting : sxcWritingLazily);
+    SXC_ROWS row = sxcFetchObjectRecord(work, object);
+    record = sxcFactsAt(&row, 0);
+    sxcAddUse(&snapshot, &record);
+    sxcSaveObjectRecord(work, &record, 0);
+    if (record.id)
+        sxcWarmObject(work, record.id, record.rank);
+    size_t place = record.tier ? sxcChooseTier(&snapshot, &record) : SXC_NONE;
+    if (place < sxcPlaceOfTier(&snapshot, record.tier))
+        sxcSendToTier(work, &snapshot, &record, place);
     /* A catalogue that cannot be written must not keep anyone from their data. */
     if (!sxcCommit(work->sql) && work->error.status != sxcErrorCancelled) {
         SxcError cause = sxcSetErrorAside(work);

@@ -94,19 +94,22 @@ void sxcCloseWriter(SxcWriter *writer)
 }
 
 /* A stream's size is not known yet. If that gives it other classes, its first cycle moves it. */
-static void chooseTiers(SxcWork *work, const SxcOutlook *outlook, SxcDraft *draft, uint64_t size)
+static void chooseTiers(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcDraft *draft,
+                        uint64_t size)
 {
     SXC_ROWS collection = {0};
-    SxcFacts facts = {.size = size == SXC_UNKNOWN_SIZE ? draft->size : size,
-                      .collection = draft->collection,
-                      .name = draft->name};
-    if (sxcIsWell(work) && !sxcClassifyNew(work, outlook, &facts, &collection, &(SxcClasses){0}) &&
+    SxcObjectRecord record = {.size = size == SXC_UNKNOWN_SIZE ? draft->size : size,
+                              .collection = draft->collection,
+                              .name = draft->name};
+    if (sxcIsWell(work) &&
+        !sxcClassifyNew(work, snapshot, &record, &collection, &(SxcClasses){0}) &&
         work->error.status == sxcErrorRejected)
         sxcSetErrorAside(work);
-    draft->tiers = sxcOrderTiers(outlook, &facts);
+    draft->tiers = sxcOrderTiers(snapshot, &record);
 }
 
-static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcOutlook *outlook, Unit *unit)
+static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcPolicySnapshot *snapshot,
+                        Unit *unit)
 {
     const SxcStoreSettings *settings = pool->settings;
     SxcDraft *draft = &writer->drafts.items[unit->draft];
@@ -117,7 +120,7 @@ static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcOutlook *outl
     SxcReplica *replicas = unit->replicas;
     replicas[0] = (SxcReplica){.length = unit->length, .object = draft->id, .unit = unit->number};
     if (unit->number == 0)
-        chooseTiers(writer->work, outlook, draft, size);
+        chooseTiers(writer->work, snapshot, draft, size);
     uint64_t tier = sxcPlaceUnit(pool, &draft->tiers, rest, replicas);
     if (!tier)
         return;
@@ -149,9 +152,9 @@ static bool reserveWindow(SxcWriter *writer, bool isAgain)
     sxcNumberDrafts(work, &writer->drafts);
     sxcCheckSafety(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     for (size_t i = 0; i < writer->units.count && sxcIsWell(work); i++)
-        reserveUnit(writer, &pool, &outlook, &writer->units.items[i]);
+        reserveUnit(writer, &pool, &snapshot, &writer->units.items[i]);
     return sxcCommitPool(&pool);
 }
 

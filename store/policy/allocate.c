@@ -115,15 +115,15 @@ size_t sxcRankZonesFor(SxcPool *pool, const SxcReplica *unit, SxcZone *zones)
     return count;
 }
 
-SxcTierOrder sxcOrderTiers(const SxcOutlook *outlook, const SxcFacts *facts)
+SxcTierOrder sxcOrderTiers(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record)
 {
     SxcTierOrder order = {0};
-    unsigned allowed = sxcAllowedTiers(outlook, &facts->classes);
-    size_t first = sxcChooseTier(outlook, facts);
-    for (size_t i = 0, count = 0; first != SXC_NONE && i < outlook->tierCount; i++) {
-        size_t place = first + i < outlook->tierCount ? first + i : outlook->tierCount - 1 - i;
+    unsigned allowed = sxcAllowedTiers(snapshot, &record->classes);
+    size_t first = sxcChooseTier(snapshot, record);
+    for (size_t i = 0, count = 0; first != SXC_NONE && i < snapshot->tierCount; i++) {
+        size_t place = first + i < snapshot->tierCount ? first + i : snapshot->tierCount - 1 - i;
         if (allowed & 1U << place)
-            order.ids[count++] = outlook->tiers[place].id;
+            order.ids[count++] = snapshot->tiers[place].id;
     }
     return order;
 }

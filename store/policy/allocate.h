@@ -25,7 +25,7 @@ typedef struct SxcTierOrder {
 } SxcTierOrder;
 
 /* Its own, then the slower ones that it may lie on, and then the faster. */
-SxcTierOrder sxcOrderTiers(const SxcOutlook *outlook, const SxcFacts *facts);
+SxcTierOrder sxcOrderTiers(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
 
 /*
  * Takes space for each replica of a unit, on a node of its own, or fails. Rest is the wish's.

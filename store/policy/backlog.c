@@ -177,7 +177,7 @@ void sxcNoteNoRoom(SxcPool *pool, const SxcReplica *replica)
 }
 
 /* On its own node if its disk is only damaged; else on its tier; else on any that it may lie on. */
-static bool queueRescue(SxcPool *pool, const SxcOutlook *outlook, const SxcReplica *replica,
+static bool queueRescue(SxcPool *pool, const SxcPolicySnapshot *snapshot, const SxcReplica *replica,
                         SxcErrand errand)
 {
     const SxcPoolDisk *disk = sxcPoolDiskOf(pool, replica->at.disk);
@@ -187,9 +187,9 @@ static bool queueRescue(SxcPool *pool, const SxcOutlook *outlook, const SxcRepli
          sxcQueueMoveTo(pool, replica, (SxcZone){disk->node, disk->tier, 0}, errand)) ||
         sxcQueueMoveToTier(pool, replica, disk->tier, errand))
         return true;
-    SXC_ROWS row = sxcFetchFacts(pool->work, replica->object);
-    SxcFacts facts = sxcFactsAt(&row, 0);
-    SxcTierOrder tiers = sxcOrderTiers(outlook, &facts);
+    SXC_ROWS row = sxcFetchObjectRecord(pool->work, replica->object);
+    SxcObjectRecord record = sxcFactsAt(&row, 0);
+    SxcTierOrder tiers = sxcOrderTiers(snapshot, &record);
     for (const uint64_t *tier = tiers.ids; *tier; tier++) {
         if (*tier != disk->tier && sxcQueueMoveToTier(pool, replica, *tier, errand))
             return true;
@@ -206,7 +206,7 @@ enum {
 static size_t queuePage(SxcPool *pool, const SxcRows *rows)
 {
     SxcWork *work = pool->work;
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     size_t queued = 0;
     for (size_t i = 0; i < rows->count && sxcIsWell(work); i++) {
         SxcReplica replica = sxcReplicaAt(rows, i);
@@ -221,7 +221,7 @@ static size_t queuePage(SxcPool *pool, const SxcRows *rows)
         if (errand.reason == sxcMoveToBalance)
             queued += onto &&
                       sxcQueueMoveTo(pool, &replica, (SxcZone){onto->node, onto->tier, 0}, errand);
-        else if (queueRescue(pool, &outlook, &replica, (SxcErrand){errand.reason, urgency, 0}))
+        else if (queueRescue(pool, &snapshot, &replica, (SxcErrand){errand.reason, urgency, 0}))
             queued++;
         else
             sxcNoteNoRoom(pool, &replica);

@@ -63,8 +63,8 @@ static void fill(SxcTier *tier, unsigned place, SxcBinCell *cells, size_t count)
     tier->cut = isFilled ? withMargin(least) : 0;
 }
 
-void sxcCutHistogram(SxcOutlook *outlook, SxcBinCell *cells, size_t count)
+void sxcCutHistogram(SxcPolicySnapshot *snapshot, SxcBinCell *cells, size_t count)
 {
-    for (unsigned place = 0; count > 0 && place < outlook->tierCount; place++)
-        fill(&outlook->tiers[place], place, cells, count);
+    for (unsigned place = 0; count > 0 && place < snapshot->tierCount; place++)
+        fill(&snapshot->tiers[place], place, cells, count);
 }

@@ -13,7 +13,7 @@ enum {
 /* The objects of one bin that lie on one tier, and may lie on the same ones. */
 typedef struct SxcBinCell {
     unsigned bin;
-    unsigned tier; /* a place in the outlook */
+    unsigned tier; /* a place in the snapshot */
     unsigned allowed;
     uint64_t bytes;
     uint64_t shares[sxcMostTiers]; /* of those, for each tier */
@@ -23,6 +23,6 @@ typedef struct SxcBinCell {
 double sxcImportanceOfBin(unsigned bin);
 
 /* Sets the cells' shares and the tiers' cuts. It reorders the cells. */
-void sxcCutHistogram(SxcOutlook *outlook, SxcBinCell *cells, size_t count);
+void sxcCutHistogram(SxcPolicySnapshot *snapshot, SxcBinCell *cells, size_t count);
 
 #endif

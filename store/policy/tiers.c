@@ -12,9 +12,9 @@ enum {
     ranksABin = sxcRanksAnOctave / sxcBinsAnOctave
 };
 
-static uint64_t lowestRank(const SxcOutlook *outlook)
+static uint64_t lowestRank(const SxcPolicySnapshot *snapshot)
 {
-    return sxcRankOfOne(outlook) - sxcOctavesBelowOne * sxcRanksAnOctave;
+    return sxcRankOfOne(snapshot) - sxcOctavesBelowOne * sxcRanksAnOctave;
 }
 
 static int byKey(const void *a, const void *b)
@@ -28,7 +28,7 @@ static void sortCells(SxcHistogram *cells)
         qsort(cells->items, cells->count, sizeof *cells->items, byKey);
 }
 
-SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcOutlook *outlook)
+SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcPolicySnapshot *snapshot)
 {
     SXC_ROWS rows = SXC_QUERY(
         work->sql,
@@ -36,15 +36,15 @@ SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcOutlook *outlook)
         "$2 END, "
         "tier, c.storage_group, o.storage_class, SUM((size + $4 - 1) / $4 * $4) FROM objects o "
         "JOIN collections c ON c.id = o.collection WHERE tier > 0 GROUP BY 1, 2, 3, 4",
-        sxcNumber(lowestRank(outlook)), sxcNumber(ranksABin), sxcNumber(sxcLastBin),
+        sxcNumber(lowestRank(snapshot)), sxcNumber(ranksABin), sxcNumber(sxcLastBin),
         sxcNumber(sxcGrain));
     SxcHistogram cells = {0};
     for (size_t i = 0; i < rows.count; i++) {
         SxcClasses classes = {.of[sxcIsStorageGroup] = sxcTextAt(&rows, i, 2),
                               .of[sxcIsStorageClass] = sxcTextAt(&rows, i, 3)};
-        size_t tier = sxcPlaceOfTier(outlook, sxcNumberAt(&rows, i, 1));
+        size_t tier = sxcPlaceOfTier(snapshot, sxcNumberAt(&rows, i, 1));
         SxcBinCell cell = {(unsigned)sxcNumberAt(&rows, i, 0), (unsigned)tier,
-                           sxcAllowedTiers(outlook, &classes),
+                           sxcAllowedTiers(snapshot, &classes),
                            .bytes = sxcNumberAt(&rows, i, 4) * work->settings.replicas};
         if (tier != SXC_NONE && !SXC_PUSH(&cells, cell))
             (void)SXC_STOP_FOR_MEMORY(work);
@@ -61,63 +61,65 @@ SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcOutlook *outlook)
     return cells;
 }
 
-static void send(SxcWork *work, const SxcOutlook *outlook, const SxcFacts *facts, size_t place)
+static void send(SxcWork *work, const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record,
+                 size_t place)
 {
-    SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(facts->id),
-               sxcNumber(outlook->tiers[place].id));
+    SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(record->id),
+               sxcNumber(snapshot->tiers[place].id));
     SXC_CHANGE(work->sql,
                "INSERT INTO sendings (object, is_upward) VALUES ($1, $2) "
                "ON CONFLICT (object) DO UPDATE SET is_upward = $2",
-               sxcNumber(facts->id), sxcNumber(place < sxcPlaceOfTier(outlook, facts->tier)));
+               sxcNumber(record->id), sxcNumber(place < sxcPlaceOfTier(snapshot, record->tier)));
 }
 
-void sxcSendToTier(SxcWork *work, SxcOutlook *outlook, const SxcFacts *facts, size_t place)
+void sxcSendToTier(SxcWork *work, SxcPolicySnapshot *snapshot, const SxcObjectRecord *record,
+                   size_t place)
 {
-    SxcTier *tier = &outlook->tiers[place];
-    send(work, outlook, facts, place);
-    tier->data += sxcSpaceFor(facts->size) * work->settings.replicas;
+    SxcTier *tier = &snapshot->tiers[place];
+    send(work, snapshot, record, place);
+    tier->data += sxcSpaceFor(record->size) * work->settings.replicas;
     /* Others have to make room for it first. */
     if (tier->data / tier->overflow > tier->size / 100)
         sxcSetCounter(work->sql, "cut is wanted", true);
 }
 
 /* Going down it may take more than the share, and going up no more, so no tier ends overfull. */
-static void sendByShare(SxcWork *work, const SxcOutlook *outlook, SxcHistogram *cells,
-                        const SxcFacts *facts)
+static void sendByShare(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcHistogram *cells,
+                        const SxcObjectRecord *record)
 {
-    uint64_t lowest = lowestRank(outlook);
+    uint64_t lowest = lowestRank(snapshot);
     SxcBinCell key = {
-        (unsigned)sxcMin((sxcMax(facts->rank, lowest) - lowest) / ranksABin, sxcLastBin),
-        (unsigned)sxcPlaceOfTier(outlook, facts->tier),
-        .allowed = sxcAllowedTiers(outlook, &facts->classes)};
+        (unsigned)sxcMin((sxcMax(record->rank, lowest) - lowest) / ranksABin, sxcLastBin),
+        (unsigned)sxcPlaceOfTier(snapshot, record->tier),
+        .allowed = sxcAllowedTiers(snapshot, &record->classes)};
     SxcBinCell *cell =
         cells->items ? bsearch(&key, cells->items, cells->count, sizeof key, byKey) : NULL;
-    uint64_t bytes = sxcSpaceFor(facts->size) * work->settings.replicas;
-    for (size_t place = 0; cell && place < outlook->tierCount; place++) {
+    uint64_t bytes = sxcSpaceFor(record->size) * work->settings.replicas;
+    for (size_t place = 0; cell && place < snapshot->tierCount; place++) {
         uint64_t *share = &cell->shares[place];
         if (place != cell->tier && *share >= (place < cell->tier ? bytes : 1)) {
             *share -= sxcMin(*share, bytes);
-            send(work, outlook, facts, place);
+            send(work, snapshot, record, place);
             return;
         }
     }
 }
 
-static uint64_t dataOnTiers(const SxcOutlook *outlook)
+static uint64_t dataOnTiers(const SxcPolicySnapshot *snapshot)
 {
     uint64_t sum = 0;
-    for (size_t i = 0; i + 1 < outlook->tierCount; i++)
-        sum += outlook->tiers[i].data;
+    for (size_t i = 0; i + 1 < snapshot->tierCount; i++)
+        sum += snapshot->tiers[i].data;
     return sum;
 }
 
 static void recut(SxcWork *work, bool isInTransaction)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    if (outlook.tierCount < 2)
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
+    if (snapshot.tierCount < 2)
         return;
-    SxcHistogram cells = sxcFetchHistogram(work, &outlook);
-    sxcCutHistogram(&outlook, cells.items, cells.count);
+    SxcHistogram cells = sxcFetchHistogram(work, &snapshot);
+    sxcCutHistogram(&snapshot, cells.items, cells.count);
     sortCells(&cells);
     bool goesOn = false;
     for (size_t i = 0; i < cells.count; i++)
@@ -126,21 +128,21 @@ static void recut(SxcWork *work, bool isInTransaction)
     do {
         if (!isInTransaction)
             sxcBeginTransaction(work->sql, sxcWritingLazily);
-        for (size_t i = 0; after == 0 && i < outlook.tierCount; i++)
+        for (size_t i = 0; after == 0 && i < snapshot.tierCount; i++)
             SXC_CHANGE(work->sql, "UPDATE tiers SET cut = $2 WHERE id = $1",
-                       sxcNumber(outlook.tiers[i].id),
-                       sxcNumber((uint64_t)ceil(outlook.tiers[i].cut * sxcCutsInOne)));
+                       sxcNumber(snapshot.tiers[i].id),
+                       sxcNumber((uint64_t)ceil(snapshot.tiers[i].cut * sxcCutsInOne)));
         SXC_ROWS rows =
             SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.id > $1 ORDER BY o.id LIMIT $2",
                       sxcNumber(after), sxcNumber(goesOn ? sxcPageRows : 0));
         for (size_t i = 0; i < rows.count; i++) {
-            SxcFacts facts = sxcFactsAt(&rows, i);
-            sendByShare(work, &outlook, &cells, &facts);
-            after = facts.id;
+            SxcObjectRecord record = sxcFactsAt(&rows, i);
+            sendByShare(work, &snapshot, &cells, &record);
+            after = record.id;
         }
         if (!(goesOn = rows.count == sxcPageRows)) {
-            sxcSetCounter(work->sql, "cut at data", dataOnTiers(&outlook));
-            sxcSetCounter(work->sql, "cut at time", outlook.now);
+            sxcSetCounter(work->sql, "cut at data", dataOnTiers(&snapshot));
+            sxcSetCounter(work->sql, "cut at time", snapshot.now);
             sxcSetCounter(work->sql, "cut is wanted", false);
         }
         if (!isInTransaction)
@@ -166,11 +168,12 @@ bool sxcRecut(SxcWork *work)
 
 bool sxcAnswerDistress(SxcWork *work)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     bool isNeeded = false;
-    for (const SxcTier *tier = outlook.tiers; tier + 1 < outlook.tiers + outlook.tierCount; tier++)
+    for (const SxcTier *tier = snapshot.tiers; tier + 1 < snapshot.tiers + snapshot.tierCount;
+         tier++)
         isNeeded |= tier->isInDistress && tier->data > sxcFillOf(tier);
-    isNeeded = isNeeded && sxcReadCounter(work->sql, "cut at data") != dataOnTiers(&outlook);
+    isNeeded = isNeeded && sxcReadCounter(work->sql, "cut at data") != dataOnTiers(&snapshot);
     if ((isNeeded || sxcReadCounter(work->sql, "cut is wanted")) &&
         !SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings WHERE is_upward = 0 LIMIT 1"))
         sxcRecut(work);

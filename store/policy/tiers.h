@@ -9,7 +9,7 @@
 typedef SXC_VECTOR(SxcBinCell) SxcHistogram;
 
 /* Of the objects on disk. It reads every one's row. */
-SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcOutlook *outlook);
+SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcPolicySnapshot *snapshot);
 
 /* Sets the cuts anew, and sends objects to their tiers. The second is inside a transaction. */
 bool sxcRecut(SxcWork *work);
@@ -19,7 +19,8 @@ void sxcRecutNow(SxcWork *work);
 bool sxcAnswerDistress(SxcWork *work);
 
 /* In a transaction. */
-void sxcSendToTier(SxcWork *work, SxcOutlook *outlook, const SxcFacts *facts, size_t place);
+void sxcSendToTier(SxcWork *work, SxcPolicySnapshot *snapshot, const SxcObjectRecord *record,
+                   size_t place);
 
 /* Queues the moves of the next objects that were sent, those that make room first. */
 void sxcQueueTierMoves(SxcPool *pool, bool whole);

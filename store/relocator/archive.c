@@ -35,7 +35,7 @@ static bool judge(SxcWork *work, SxcLink *link, const SxcChain *chain, const Sxc
     return isGood;
 }
 
-static void record(SxcWork *work, const SxcChainMember *member)
+static void recordCopy(SxcWork *work, const SxcChainMember *member)
 {
     const SxcTapeCopy *copy = &member->copy;
     if (!SXC_QUERY_NUMBER(work->sql, "SELECT id FROM objects WHERE id = $1 AND backup = $2",
@@ -86,7 +86,7 @@ static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWriting);
     for (size_t i = 0; i < chain->members.count; i++)
-        record(work, &chain->members.items[i]);
+        recordCopy(work, &chain->members.items[i]);
     SXC_CHANGE(work->sql,
                "UPDATE tapes SET end_position = $2, chains = chains + 1, written = written + $3 "
                "WHERE id = $1",
@@ -172,13 +172,13 @@ static bool isOfGroup(const SxcPolicy *policy, const char *group, const char *ta
 /* In the order of their use. Those that are not the group's have an id of 0. */
 static SxcRows findTapes(SxcWork *work, const char *group, uint64_t except)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SxcRows tapes = SXC_QUERY(work->sql,
                               "SELECT id, name FROM tapes WHERE end_position > 0 AND is_full = 0 "
                               "AND is_shelved = 0 AND id <> $1 ORDER BY chains DESC, id",
                               sxcNumber(except));
     for (size_t i = 0; i < tapes.count; i++) {
-        if (!isOfGroup(&outlook.policy, group, sxcTextAt(&tapes, i, 1)))
+        if (!isOfGroup(&snapshot.policy, group, sxcTextAt(&tapes, i, 1)))
             tapes.cells.items[i * tapes.columns].number = 0;
     }
     return tapes;

@@ -28,22 +28,23 @@ typedef struct Composer {
 } Composer;
 
 /* An object whose name is no path is under its number, with its name in a comment. */
-static bool appendHeader(SxcChain *chain, const SxcFacts *facts, uint64_t offset, uint64_t length)
+static bool appendHeader(SxcChain *chain, const SxcObjectRecord *record, uint64_t offset,
+                         uint64_t length)
 {
     char name[PATH_MAX];
     char path[PATH_MAX];
     char part[40] = "";
     SxcBytes records = {0};
-    if (length < facts->size)
+    if (length < record->size)
         sxcFormat(part, sizeof part, ".sxc-part-%016" PRIx64, offset);
-    sxcFormat(name, sizeof name, "%s/%s", facts->collection, facts->name);
+    sxcFormat(name, sizeof name, "%s/%s", record->collection, record->name);
     bool isPlain =
         sxcIsPlainPath(name) && sxcIsPlainPath(sxcFormat(path, sizeof path, "%s%s", name, part));
     if (!isPlain)
-        sxcFormat(path, sizeof path, ".sxc-objects/%" PRIu64 "%s", facts->id, part);
+        sxcFormat(path, sizeof path, ".sxc-objects/%" PRIu64 "%s", record->id, part);
     struct stat status = {.st_mode = S_IFREG | 0600,
                           .st_size = (off_t)length,
-                          .st_mtime = (time_t)facts->created,
+                          .st_mtime = (time_t)record->created,
                           .st_uid = geteuid(),
                           .st_gid = getegid()};
     SxcRegions whole = {&(SxcRegion){0, length}, 1, 1};
@@ -75,14 +76,14 @@ static bool isAlive(Composer *composer, uint64_t disk)
 
 /* Appends a good replica of each unit from the copy's first, while they fit. False if one has none.
  */
-static bool gather(Composer *composer, const SxcFacts *facts, SxcTapeCopy *copy,
+static bool gather(Composer *composer, const SxcObjectRecord *record, SxcTapeCopy *copy,
                    SxcDiskSet *devices)
 {
     SxcWork *work = composer->work;
     SxcChain *chain = composer->chain;
     uint64_t room =
         composer->most - sxcMin(composer->most, chain->bytes + longestHeader + sxcPaxEndSize);
-    uint64_t rest = facts->size - copy->firstUnit * work->settings.unit;
+    uint64_t rest = record->size - copy->firstUnit * work->settings.unit;
     for (uint64_t unit = copy->firstUnit; copy->length < rest && chain->sources.count < mostUnits;
          unit++) {
         SXC_ROWS row =
@@ -90,7 +91,7 @@ static bool gather(Composer *composer, const SxcFacts *facts, SxcTapeCopy *copy,
                       "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r JOIN units u ON "
                       "u.object = r.object AND u.unit = r.unit WHERE r.object = $1 AND r.unit = $2 "
                       "AND r.is_damaged = 0 ORDER BY r.disk",
-                      sxcNumber(facts->id), sxcNumber(unit));
+                      sxcNumber(record->id), sxcNumber(unit));
         size_t first = 0;
         while (first < row.count && !isAlive(composer, sxcReplicaAt(&row, first).at.disk))
             first++;
@@ -114,38 +115,38 @@ static bool addObject(Composer *composer, SxcCandidate candidate)
     SxcWork *work = composer->work;
     SxcChain *chain = composer->chain;
     sxcAlsoLock(work, &chain->holds, sxcLockReading, candidate.object);
-    SXC_ROWS row = sxcFetchFacts(work, candidate.object);
-    SxcFacts facts = sxcFactsAt(&row, 0);
-    if (!facts.id || facts.backup != candidate.backup)
+    SXC_ROWS row = sxcFetchObjectRecord(work, candidate.object);
+    SxcObjectRecord record = sxcFactsAt(&row, 0);
+    if (!record.id || record.backup != candidate.backup)
         return true;
     uint64_t offset = SXC_QUERY_NUMBER(
         work->sql, "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2",
-        sxcNumber(facts.id), sxcNumber(facts.backup + 1));
+        sxcNumber(record.id), sxcNumber(record.backup + 1));
     bool isFirst = chain->members.count == 0;
-    if (!isFirst && chain->bytes + (facts.size - offset) + longestHeader + sxcPaxEndSize >
+    if (!isFirst && chain->bytes + (record.size - offset) + longestHeader + sxcPaxEndSize >
                         sxcMin(USUAL_BYTES, composer->most))
         return false;
     size_t sourcesBefore = chain->sources.count;
     size_t headersBefore = chain->headers.count;
     SxcDiskSet devices = chain->devices;
     SxcChainMember member = {
-        {facts.id, facts.backup + 1, offset / work->settings.unit, 0, devices.tape, 0},
+        {record.id, record.backup + 1, offset / work->settings.unit, 0, devices.tape, 0},
         0,
         0,
         false};
-    bool isWhole = gather(composer, &facts, &member.copy, &devices);
-    member.isLast = offset + member.copy.length == facts.size;
+    bool isWhole = gather(composer, &record, &member.copy, &devices);
+    member.isLast = offset + member.copy.length == record.size;
     bool mayCut = isFirst && member.copy.length > 0 && (composer->mayCut || offset > 0);
     if (!isWhole)
         sxcGiveNotice(
             work, "damaged",
             "\"%s\" in \"%s\" cannot go to tape, since the disks lack a good replica of a part",
-            facts.name, facts.collection);
+            record.name, record.collection);
     if (!isWhole || !(member.isLast || mayCut)) {
         chain->sources.count = sourcesBefore;
         return !isWhole;
     }
-    if (!appendHeader(chain, &facts, offset, member.copy.length))
+    if (!appendHeader(chain, &record, offset, member.copy.length))
         return SXC_STOP_FOR_MEMORY(work);
     chain->bytes += chain->headers.count - headersBefore;
     member.copy.start = chain->position * sxcTapeRecord + chain->bytes;

@@ -76,7 +76,7 @@ static uint64_t reserve(Batch *batch, size_t most)
     SxcPool pool;
     uint64_t roomless = 0;
     sxcOpenPool(work, &pool, sxcWritingLazily);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SXC_ROWS rows =
         SXC_QUERY(work->sql,
                   "SELECT " SXC_COPY_COLUMNS IS_NEEDED " AND p.tape = $2 ORDER BY p.start LIMIT $3",
@@ -86,9 +86,9 @@ static uint64_t reserve(Batch *batch, size_t most)
     bool goesOn = true;
     for (size_t i = 0; goesOn && i < rows.count && batch->units.count < usualUnits; i++) {
         SxcTapeCopy copy = sxcCopyAt(&rows, i);
-        SXC_ROWS row = sxcFetchFacts(work, copy.object);
-        SxcFacts facts = sxcFactsAt(&row, 0);
-        SxcTierOrder tiers = sxcOrderTiers(&outlook, &facts);
+        SXC_ROWS row = sxcFetchObjectRecord(work, copy.object);
+        SxcObjectRecord record = sxcFactsAt(&row, 0);
+        SxcTierOrder tiers = sxcOrderTiers(&snapshot, &record);
         size_t next = batch->units.count;
         sxcAlsoLock(work, &batch->holds, sxcLockReading, copy.object);
         sxcAddTapeChecks(work, &copy, true, &batch->units);
@@ -274,11 +274,11 @@ static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *
 
 static uint64_t patienceFor(SxcWork *work, uint64_t tape)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     bool waits =
         !sxcHasFlag(work, sxcStoreNoWait) &&
         SXC_QUERY_NUMBER(work->sql, "SELECT is_shelved FROM tapes WHERE id = $1", sxcNumber(tape));
-    return waits ? outlook.policy.shelfDelay * 1000 : 0;
+    return waits ? snapshot.policy.shelfDelay * 1000 : 0;
 }
 
 SxcLock *sxcAwaitTape(SxcWork *work, uint64_t tape)

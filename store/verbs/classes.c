@@ -70,9 +70,10 @@ static void tellOfEmptyTiers(SxcWork *work, const SxcPolicy *policy)
 }
 
 /* Every object keeps its importance, and has its dates worked out by the next cycle. */
-static void reviewObjects(SxcWork *work, const SxcOutlook *old, const SxcPolicy *policy)
+static void reviewObjects(SxcWork *work, const SxcPolicySnapshot *old, const SxcPolicy *policy)
 {
-    uint64_t shift = sxcRankOfOne(&(SxcOutlook){*policy, .now = old->now}) - sxcRankOfOne(old);
+    uint64_t shift =
+        sxcRankOfOne(&(SxcPolicySnapshot){*policy, .now = old->now}) - sxcRankOfOne(old);
     if (shift) {
         SXC_CHANGE(work->sql,
                    "UPDATE objects SET rank = CASE WHEN rank + $1 > 0 THEN rank + $1 ELSE 1 END",
@@ -110,7 +111,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         return sxcEndWork(&work);
     Activation activation = {&work, sxcEmptyPolicy(), 0};
     sxcBeginTransaction(work.sql, sxcWriting);
-    SXC_OUTLOOK old = sxcFetchOutlook(&work);
+    SXC_POLICY_SNAPSHOT old = sxcFetchPolicySnapshot(&work);
     SXC_CHANGE(work.sql, "DELETE FROM policy");
     if (sxcIsWell(&work) && sxcReadXml(path, onElement, &activation, &work.error) &&
         sxcFinishPolicy(&activation.policy, path, &work.error)) {
@@ -131,27 +132,27 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
     return sxcEndWork(&work);
 }
 
-static void change(SxcWork *work, const SxcOutlook *outlook, SxcEntry entry)
+static void change(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcEntry entry)
 {
-    SXC_ROWS row = sxcFetchFacts(work, entry.id);
-    SxcFacts facts = sxcFactsAt(&row, 0);
-    if (!facts.id || !sxcReclassify(work, outlook, &facts))
+    SXC_ROWS row = sxcFetchObjectRecord(work, entry.id);
+    SxcObjectRecord record = sxcFactsAt(&row, 0);
+    if (!record.id || !sxcReclassify(work, snapshot, &record))
         return;
-    sxcSaveFacts(work, &facts, 0);
-    sxcNoteObjectChange(work, facts.id);
+    sxcSaveObjectRecord(work, &record, 0);
+    sxcNoteObjectChange(work, record.id);
     work->counts.objects++;
-    work->counts.bytes += facts.size;
+    work->counts.bytes += record.size;
 }
 
 static void changeAll(SxcWork *work, const char *collection, const char *name)
 {
     char prefix[sxcLongestName + 2];
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SxcListing listing = {sxcNeedCollection(work, collection), .prefix = sxcPrefixOf(name, prefix)};
     SxcEntry entry = sxcFindObject(work, listing.collection, name);
     do
-        change(work, &outlook, entry);
+        change(work, &snapshot, entry);
     while (sxcHasFlag(work, sxcStoreRecursive) && sxcMayGoOn(work) &&
            sxcNextName(work, &listing, &entry));
     sxcEndListing(&listing);
@@ -176,12 +177,12 @@ SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *na
     return sxcEndWork(&work);
 }
 
-static void showDeeds(SxcWork *work, const SxcOutlook *outlook, SxcFacts facts)
+static void showDeeds(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord record)
 {
     SxcStoreCounts *counts = &work->counts;
     counts->objects++;
     bool hasTransition = false;
-    for (SxcDeed deed; sxcForecast(outlook, &facts, &deed);) {
+    for (SxcDeed deed; sxcForecast(snapshot, &record, &deed);) {
         counts->transitions += strcmp(deed.action, "transition") == 0 && !hasTransition;
         hasTransition = true;
         counts->expired += strcmp(deed.action, "expire") == 0;
@@ -190,23 +191,23 @@ static void showDeeds(SxcWork *work, const SxcOutlook *outlook, SxcFacts facts)
         counts->wentOffline += strcmp(deed.action, "go-offline") == 0;
         if (work->call.onAction)
             work->call.onAction(work->call.context,
-                                &(SxcActionInfo){facts.collection, facts.name, deed.action,
+                                &(SxcActionInfo){record.collection, record.name, deed.action,
                                                  (int64_t)deed.time, deed.reason});
     }
 }
 
 static void rehearse(SxcWork *work)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     uint64_t due = 0;
     for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(work);) {
         SXC_ROWS rows = SXC_QUERY(
             work->sql,
             SXC_SELECT_FACTS
             "WHERE o.due <= $1 AND (o.due, o.id) > ($2, $3) ORDER BY o.due, o.id LIMIT $4",
-            sxcNumber(outlook.now), sxcNumber(due), sxcNumber(after), sxcNumber(sxcPageRows));
+            sxcNumber(snapshot.now), sxcNumber(due), sxcNumber(after), sxcNumber(sxcPageRows));
         for (count = 0; count < rows.count; count++) {
-            showDeeds(work, &outlook, sxcFactsAt(&rows, count));
+            showDeeds(work, &snapshot, sxcFactsAt(&rows, count));
             after = sxcNumberAt(&rows, count, 0);
             due = sxcNumberAt(&rows, count, sxcDueColumn);
         }
@@ -216,8 +217,8 @@ static void rehearse(SxcWork *work)
         for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(work);) {
             SXC_ROWS rows = sxcFetchErrands(work, stage, &after);
             for (count = 0; count < rows.count; count++) {
-                if (sxcNumberAt(&rows, count, sxcDueColumn) > outlook.now)
-                    showDeeds(work, &outlook, sxcFactsAt(&rows, count));
+                if (sxcNumberAt(&rows, count, sxcDueColumn) > snapshot.now)
+                    showDeeds(work, &snapshot, sxcFactsAt(&rows, count));
             }
         }
     }
@@ -225,17 +226,17 @@ static void rehearse(SxcWork *work)
 
 static void judge(SxcWork *work)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SXC_ROWS due = SXC_QUERY(
         work->sql, SXC_SELECT_FACTS "WHERE o.due = 0 AND o.tier > 0 ORDER BY o.id LIMIT $1",
         sxcNumber(sxcPageRows));
     for (size_t i = 0; i < due.count; i++) {
-        SxcFacts facts = sxcFactsAt(&due, i);
-        size_t place = sxcPlaceOfTier(&outlook, facts.tier);
-        if (place != SXC_NONE && !(sxcAllowedTiers(&outlook, &facts.classes) & 1U << place))
+        SxcObjectRecord record = sxcFactsAt(&due, i);
+        size_t place = sxcPlaceOfTier(&snapshot, record.tier);
+        if (place != SXC_NONE && !(sxcAllowedTiers(&snapshot, &record.classes) & 1U << place))
             sxcStopWork(work, sxcErrorFull,
                         "the tiers that \"%s\" in \"%s\" may lie on have no room for it",
-                        facts.name, facts.collection);
+                        record.name, record.collection);
     }
     uint64_t left =
         SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM errands WHERE stage IN ($1, $2)",

@@ -54,7 +54,7 @@ enum {
 };
 
 /* The nodes, tiers, disks, containers and tapes that hold it, and its damaged replicas. */
-static SxcRows findPlaces(SxcWork *work, const SxcFacts *facts)
+static SxcRows findPlaces(SxcWork *work, const SxcObjectRecord *record)
 {
     return SXC_QUERY(
         work->sql,
@@ -64,7 +64,7 @@ static SxcRows findPlaces(SxcWork *work, const SxcFacts *facts)
         "d.name, c.number UNION SELECT NULL, CASE WHEN $3 = 1 THEN 'tape' END, NULL, NULL, t.name, "
         "0 FROM copies p JOIN tapes t ON t.id = p.tape WHERE p.object = $1 AND p.generation = $2 "
         "ORDER BY 1, 2, 3, 4, 5",
-        sxcNumber(facts->id), sxcNumber(facts->backup), sxcNumber(facts->isOffline));
+        sxcNumber(record->id), sxcNumber(record->backup), sxcNumber(record->isOffline));
 }
 
 static void gatherNames(SxcWork *work, const SxcRows *rows, size_t column, SxcNames *names)
@@ -81,30 +81,30 @@ static void gatherNames(SxcWork *work, const SxcRows *rows, size_t column, SxcNa
 static void describe(SxcWork *work, const char *collection, const char *name)
 {
     sxcBeginTransaction(work->sql, sxcReading);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
-    SXC_ROWS row = sxcFetchFacts(work, sxcNeedObject(work, collection, name).id);
-    SxcFacts facts = sxcFactsAt(&row, 0);
-    SXC_ROWS places = findPlaces(work, &facts);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
+    SXC_ROWS row = sxcFetchObjectRecord(work, sxcNeedObject(work, collection, name).id);
+    SxcObjectRecord record = sxcFactsAt(&row, 0);
+    SXC_ROWS places = findPlaces(work, &record);
     uint64_t cached = SXC_QUERY_NUMBER(
         work->sql, "SELECT SUM(length) FROM replicas WHERE object = $1 AND is_damaged = 0",
-        sxcNumber(sxcCachedAs(facts.id)));
+        sxcNumber(sxcCachedAs(record.id)));
     sxcRollBack(work->sql);
     SxcDeed deed = {0};
-    bool hasNext = facts.id && sxcForecastNext(&outlook, facts, &deed);
+    bool hasNext = record.id && sxcForecastNext(&snapshot, record, &deed);
     SxcActionInfo next = {collection, name, deed.action, (int64_t)deed.time, deed.reason};
     SxcObjectInfo info = {collection,
                           name,
-                          facts.size,
-                          (int64_t)facts.created,
+                          record.size,
+                          (int64_t)record.created,
                           .units =
-                              sxcRoundUp(facts.size, work->settings.unit) / work->settings.unit,
-                          .storageClass = facts.classes.of[sxcIsStorageClass],
-                          .managementClass = facts.classes.of[sxcIsManagementClass],
-                          .used = (int64_t)facts.used,
-                          .value = facts.value,
-                          .importance = sxcImportanceOf(&outlook, &facts),
-                          .isBackedUp = sxcIsBackedUp(&facts),
-                          .isOffline = facts.isOffline,
+                              sxcRoundUp(record.size, work->settings.unit) / work->settings.unit,
+                          .storageClass = record.classes.of[sxcIsStorageClass],
+                          .managementClass = record.classes.of[sxcIsManagementClass],
+                          .used = (int64_t)record.used,
+                          .value = record.value,
+                          .importance = sxcImportanceOf(&snapshot, &record),
+                          .isBackedUp = sxcIsBackedUp(&record),
+                          .isOffline = record.isOffline,
                           .next = hasNext ? &next : NULL,
                           .cachedBytes = cached};
     const char *const **fields[listCount] = {&info.nodes, &info.tiers, &info.disks,

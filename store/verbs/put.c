@@ -22,7 +22,7 @@ typedef struct Folder {
     const char *path;
     char prefix[sxcLongestName + 2];
     const SxcNames *own;
-    const SxcOutlook *outlook;
+    const SxcPolicySnapshot *snapshot;
     SxcWriter *writer; /* NULL while it is only surveyed */
     uint64_t space;
     uint64_t leftOut;
@@ -80,9 +80,9 @@ static void putOne(SxcWork *work, const char *collection, const char *name, SxcS
     }
     source.isAlone = true;
     work->progress.totalBytes = source.size == SXC_UNKNOWN_SIZE ? 0 : source.size;
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     if (source.size != SXC_UNKNOWN_SIZE)
-        sxcMayStore(work, &outlook, collection, name, source.size);
+        sxcMayStore(work, &snapshot, collection, name, source.size);
     checkRoom(work, sxcSpaceFor(work->progress.totalBytes));
     SxcWriter *writer = sxcOpenWriter(work);
     if (writer && sxcWriteObject(writer, collection, name, &source) && sxcCommitObjects(writer))
@@ -146,7 +146,7 @@ static void visitFile(Folder *folder, const FTSENT *file)
         storeFile(folder, file->fts_path, name);
     } else {
         uint64_t size = (uint64_t)file->fts_statp->st_size;
-        sxcMayStore(work, folder->outlook, folder->collection, name, size);
+        sxcMayStore(work, folder->snapshot, folder->collection, name, size);
         work->progress.totalBytes += size;
         if (!sxcAdd(folder->space, sxcSpaceFor(size), &folder->space))
             sxcStopWork(work, sxcErrorLimit, "%s holds more than 16 EiB", folder->path);
@@ -199,14 +199,14 @@ static void putFolder(Folder *folder, const char *name)
 static void putPath(SxcWork *work, const char *collection, const char *name, const char *path)
 {
     SxcNames own = sxcFindOwnFiles(work);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     struct stat status;
     int fd = -1;
     bool exists = stat(path, &status) == 0;
     if (exists && sxcIsOwnFile(&own, &status))
         sxcStopWork(work, sxcErrorInvalid, "%s is a part of the store", path);
     else if (exists && S_ISDIR(status.st_mode))
-        putFolder(&(Folder){work, collection, .path = path, .own = &own, .outlook = &outlook},
+        putFolder(&(Folder){work, collection, .path = path, .own = &own, .snapshot = &snapshot},
                   name);
     else if (!exists || (fd = open(path, O_RDONLY | O_CLOEXEC)) < 0)
         sxcStopWork(work, sxcErrorNotReady, "cannot read %s: %s", path, sxcErrnoText(errno));

@@ -140,11 +140,11 @@ void sxcShowTapes(SxcWork *work, uint64_t only)
 
 static void showTiers(SxcWork *work)
 {
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SxcHistogram cells =
-        outlook.tierCount > 1 ? sxcFetchHistogram(work, &outlook) : (SxcHistogram){0};
-    for (size_t place = 0; place < outlook.tierCount && sxcIsWell(work); place++) {
-        const SxcTier *tier = &outlook.tiers[place];
+        snapshot.tierCount > 1 ? sxcFetchHistogram(work, &snapshot) : (SxcHistogram){0};
+    for (size_t place = 0; place < snapshot.tierCount && sxcIsWell(work); place++) {
+        const SxcTier *tier = &snapshot.tiers[place];
         uint64_t bins[sxcLastBin / sxcBinsAnOctave + 1] = {0};
         for (size_t i = 0; i < cells.count; i++)
             bins[cells.items[i].bin / sxcBinsAnOctave] +=

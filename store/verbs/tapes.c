@@ -193,7 +193,7 @@ static void setShelved(SxcWork *work, uint64_t tape, bool isShelved)
 static uint64_t wantTheImpatient(SxcWork *work, uint64_t tape)
 {
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    SXC_OUTLOOK outlook = sxcFetchOutlook(work);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     uint64_t count = 0;
     for (uint64_t after = 0, page = 1; page > 0;) {
         SXC_ROWS rows =
@@ -203,10 +203,10 @@ static uint64_t wantTheImpatient(SxcWork *work, uint64_t tape)
                       "WHERE tape = $1) ORDER BY o.id LIMIT $3",
                       sxcNumber(tape), sxcNumber(after), sxcNumber(16 * sxcPageRows));
         for (page = 0; page < rows.count; page++) {
-            SxcFacts facts = sxcFactsAt(&rows, page);
-            after = facts.id;
-            if (!sxcAllowsTape(&outlook.policy, &facts, true) && ++count)
-                sxcWantRecall(work, facts.id);
+            SxcObjectRecord record = sxcFactsAt(&rows, page);
+            after = record.id;
+            if (!sxcAllowsTape(&snapshot.policy, &record, true) && ++count)
+                sxcWantRecall(work, record.id);
         }
     }
     sxcCommit(work->sql);

@@ -72,27 +72,27 @@ TEST(calendarDaysFallWhereTheyShould)
                    sxcTimeText(at(cases[i].next)).text);
 }
 
-static SxcOutlook readPolicy(const char *elements)
+static SxcPolicySnapshot readPolicy(const char *elements)
 {
     char text[2000];
-    SxcOutlook outlook = {sxcEmptyPolicy(), .hasTapes = true};
+    SxcPolicySnapshot snapshot = {sxcEmptyPolicy(), .hasTapes = true};
     sxcFormat(text, sizeof text, "<policy version='1'>%s</policy>", elements);
     writeFile("policy.xml", text, strlen(text));
-    MUST(sxcReadXml("policy.xml", sxcReadPolicyElement, &outlook.policy, &SXC_NO_ERROR));
-    return outlook;
+    MUST(sxcReadXml("policy.xml", sxcReadPolicyElement, &snapshot.policy, &SXC_NO_ERROR));
+    return snapshot;
 }
 
-static SxcFacts bornOn(const char *date, const char *class)
+static SxcObjectRecord bornOn(const char *date, const char *class)
 {
-    return (SxcFacts){1,           1,
-                      at(date),    at(date),
-                      at(date),    .collection = "c",
-                      .name = "x", .classes.of[sxcIsManagementClass] = class};
+    return (SxcObjectRecord){1,           1,
+                             at(date),    at(date),
+                             at(date),    .collection = "c",
+                             .name = "x", .classes.of[sxcIsManagementClass] = class};
 }
 
 TEST(aLateCycleEndsWhereTimelyOnesWould)
 {
-    SxcOutlook outlook = readPolicy(
+    SxcPolicySnapshot snapshot = readPolicy(
         "<management-class name='a' expire-after-creation='P40D'><transition "
         "after-creation='P30D'/></management-class>"
         "<management-class name='b'><transition every='quarter' day='last'/></management-class>"
@@ -103,33 +103,33 @@ TEST(aLateCycleEndsWhereTimelyOnesWould)
         "<rule on='transition' management-class='b' set-management-class='c'/>"
         "<rule on='transition' management-class='c' set-management-class='d'/>"
         "<rule on='transition' management-class='d' set-management-class='b'/>");
-    SxcFacts daily = bornOn("2026-10-12T15:00:00Z", "a");
-    for (outlook.now = daily.created; outlook.now < at("2029-01-01"); outlook.now += sxcDay) {
-        SxcFacts late = bornOn("2026-10-12T15:00:00Z", "a");
-        sxcMakeTransitions(&outlook, &daily);
-        sxcMakeTransitions(&outlook, &late);
-        MUST(memcmp(&late, &daily, offsetof(SxcFacts, collection)) == 0);
-        MUST((sxcNextStage(&outlook, &late) == sxcStageExpire) ==
-             (outlook.now >= at("2027-10-12T15:00:00Z")));
+    SxcObjectRecord daily = bornOn("2026-10-12T15:00:00Z", "a");
+    for (snapshot.now = daily.created; snapshot.now < at("2029-01-01"); snapshot.now += sxcDay) {
+        SxcObjectRecord late = bornOn("2026-10-12T15:00:00Z", "a");
+        sxcMakeTransitions(&snapshot, &daily);
+        sxcMakeTransitions(&snapshot, &late);
+        MUST(memcmp(&late, &daily, offsetof(SxcObjectRecord, collection)) == 0);
+        MUST((sxcNextStage(&snapshot, &late) == sxcStageExpire) ==
+             (snapshot.now >= at("2027-10-12T15:00:00Z")));
     }
     CHECK_TEXT(daily.classes.of[sxcIsManagementClass], "d");
     CHECK_EQUAL(daily.classed, at("2027-01-10"));
-    sxcFreePolicy(&outlook.policy);
+    sxcFreePolicy(&snapshot.policy);
 }
 
 TEST(classesThatLeadInACircleComeToRest)
 {
-    SxcOutlook outlook = readPolicy(
+    SxcPolicySnapshot snapshot = readPolicy(
         "<management-class name='a'><transition after-creation='P1D'/></management-class>"
         "<management-class name='b'><transition after-last-use='PT0S'/></management-class>"
         "<rule on='transition' management-class='a' set-management-class='b'/>"
         "<rule on='transition' management-class='b' set-management-class='a'/>");
-    SxcFacts facts = bornOn("2026-10-12", "a");
-    outlook.now = at("2027-01-01");
-    CHECK(sxcMakeTransitions(&outlook, &facts) > 0);
-    CHECK_EQUAL(sxcMakeTransitions(&outlook, &facts), 0);
-    CHECK_EQUAL(sxcPendingDate(&outlook, &facts), SXC_NEVER);
-    sxcFreePolicy(&outlook.policy);
+    SxcObjectRecord record = bornOn("2026-10-12", "a");
+    snapshot.now = at("2027-01-01");
+    CHECK(sxcMakeTransitions(&snapshot, &record) > 0);
+    CHECK_EQUAL(sxcMakeTransitions(&snapshot, &record), 0);
+    CHECK_EQUAL(sxcPendingDate(&snapshot, &record), SXC_NEVER);
+    sxcFreePolicy(&snapshot.policy);
 }
 
 static bool isNear(double a, double b)
@@ -139,16 +139,16 @@ static bool isNear(double a, double b)
 
 TEST(importanceCountsUsesFadesAndGrowsWithValue)
 {
-    SxcOutlook outlook = {sxcEmptyPolicy(), .now = at("2026-10-12")};
-    SxcFacts facts = {0};
+    SxcPolicySnapshot snapshot = {sxcEmptyPolicy(), .now = at("2026-10-12")};
+    SxcObjectRecord record = {0};
     for (int i = 0; i < 1000; i++)
-        sxcAddUse(&outlook, &facts);
-    CHECK(isNear(sxcImportanceOf(&outlook, &facts), 1000));
-    outlook.now += 14 * sxcDay;
-    CHECK(isNear(sxcImportanceOf(&outlook, &facts), 250));
-    sxcSetValue(&facts, 9);
-    sxcAddUse(&outlook, &facts);
-    CHECK(isNear(sxcImportanceOf(&outlook, &facts), 2510));
+        sxcAddUse(&snapshot, &record);
+    CHECK(isNear(sxcImportanceOf(&snapshot, &record), 1000));
+    snapshot.now += 14 * sxcDay;
+    CHECK(isNear(sxcImportanceOf(&snapshot, &record), 250));
+    sxcSetValue(&record, 9);
+    sxcAddUse(&snapshot, &record);
+    CHECK(isNear(sxcImportanceOf(&snapshot, &record), 2510));
 }
 
 static size_t applyShares(SxcBinCell *cells, size_t count, SxcBinCell *after, uint64_t *moved)
@@ -175,7 +175,7 @@ TEST(cutsFillEachTierAndASecondCutMovesNothing)
     for (uint64_t seed = 1; seed <= 300; seed++) {
         static const unsigned choices[] = {7, 7, 7, 7, 6, 3, 5};
         Random random = {seed};
-        SxcOutlook outlook = {
+        SxcPolicySnapshot snapshot = {
             .tiers = {{.size = 4000, .fill = 75}, {.size = 16000, .fill = 50}, {.size = 1}},
             .tierCount = 3};
         SxcBinCell cells[9 * count] = {0};
@@ -185,14 +185,14 @@ TEST(cutsFillEachTierAndASecondCutMovesNothing)
                 (SxcBinCell){(unsigned)randomBelow(&random, 250), (unsigned)randomBelow(&random, 3),
                              PICK(&random, choices), .bytes = 500 + randomBelow(&random, 500)};
         uint64_t moved = 0;
-        sxcCutHistogram(&outlook, cells, count);
+        sxcCutHistogram(&snapshot, cells, count);
         size_t made = applyShares(cells, count, after, &moved);
         uint64_t fast = 0;
         for (size_t i = 0; i < made; i++)
             fast += after[i].tier == 0 ? after[i].bytes : 0;
-        CHECK(fast >= 2850 && fast <= 3000 && moved > 0 && outlook.tiers[0].cut > 0);
+        CHECK(fast >= 2850 && fast <= 3000 && moved > 0 && snapshot.tiers[0].cut > 0);
         moved = 0;
-        sxcCutHistogram(&outlook, after, made);
+        sxcCutHistogram(&snapshot, after, made);
         applyShares(after, made, cells, &moved);
         if (!CHECK_EQUAL(moved, 0))
             return;
