@@ -10,7 +10,7 @@
 typedef enum SxcLockKind {
     sxcLockOpen,    /* of an object, shared: it is open, so its space outlasts its removal */
     sxcLockReading, /* of an object, shared: the old places of its units may be being read */
-    sxcLockClaim,
+    sxcLockReservation,
     sxcLockDrive, /* by a hash of its URL */
     sxcLockRole,
     sxcLockFolder /* the role of its manager. It is always the kernel's, and its id is 0. */

@@ -41,7 +41,7 @@ static const char *const first[] = {
     "CREATE INDEX replicas_by_unit ON replicas (object, unit)",
     "CREATE INDEX replicas_by_container ON replicas (container, disk, start)",
     "CREATE INDEX damaged_replicas ON replicas (container) WHERE is_damaged = 1",
-    /* One with no claim is the old place of a unit that has moved, and may still be read. */
+    /* One with no reservation is the old place of a unit that has moved, and may still be read. */
     "CREATE TABLE transfers (claim" NUMBER ", disk" NUMBER ", start" NUMBER ", length" NUMBER
     ", container" NUMBER ", object" NUMBER ", unit" NUMBER ", from_disk" ZERO ", stamp" ZERO
     ", PRIMARY KEY (claim, disk, start))",

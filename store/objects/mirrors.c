@@ -20,13 +20,15 @@ bool sxcAddMirror(SxcWork *work, SxcMirrors *mirrors, SxcAddress source, const S
            SXC_STOP_FOR_MEMORY(work);
 }
 
-/* Their space goes to a claim of its own, whose row says how to stop a mover. Returns how many. */
-static size_t lend(SxcWork *work, const SxcMirrors *mirrors, size_t first, const SxcClaim *put,
-                   SxcClaim *claim, SxcDiskSet *disks)
+/* Their space goes to a reservation of its own, whose row says how to stop a mover. Returns how
+ * many. */
+static size_t lend(SxcWork *work, const SxcMirrors *mirrors, size_t first,
+                   const SxcSpaceReservation *put, SxcSpaceReservation *reservation,
+                   SxcDiskSet *disks)
 {
     size_t end = first;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    sxcMakeClaim(work, claim, true);
+    sxcMakeSpaceReservation(work, reservation, true);
     for (; end < mirrors->copies.count && end - first < sxcPageRows &&
            disks->count + 2 <= sxcMostLinked;
          end++) {
@@ -38,44 +40,46 @@ static size_t lend(SxcWork *work, const SxcMirrors *mirrors, size_t first, const
                         "UPDATE transfers SET claim = $4, from_disk = $5 WHERE claim = $1 AND disk "
                         "= $2 AND start = $3",
                         sxcNumber(put->id), sxcNumber(at.disk), sxcNumber(at.start),
-                        sxcNumber(claim->id), sxcNumber(source)))
-            sxcLoseClaim(work);
+                        sxcNumber(reservation->id), sxcNumber(source)))
+            sxcLoseSpaceReservation(work);
     }
     sxcCommit(work->sql);
     return end - first;
 }
 
-static void giveBack(SxcClaimedCopy *copy, const SxcClaim *put, size_t count, uint64_t readBack)
+static void giveBack(SxcReservedCopy *copy, const SxcSpaceReservation *put, size_t count,
+                     uint64_t readBack)
 {
     SxcWork *work = copy->work;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    sxcCheckClaim(work, put);
+    sxcCheckSpaceReservation(work, put);
     if (SXC_CHANGE(work->sql, "UPDATE transfers SET claim = $2, from_disk = 0 WHERE claim = $1",
-                   sxcNumber(copy->claim->id), sxcNumber(put->id)) != count)
-        sxcLoseClaim(work);
-    SXC_CHANGE(work->sql, "DELETE FROM claims WHERE id = $1", sxcNumber(copy->claim->id));
+                   sxcNumber(copy->reservation->id), sxcNumber(put->id)) != count)
+        sxcLoseSpaceReservation(work);
+    SXC_CHANGE(work->sql, "DELETE FROM claims WHERE id = $1", sxcNumber(copy->reservation->id));
     sxcRecordCarriers(work, &copy->result, readBack);
     if (sxcCommit(work->sql))
-        sxcUnlock(&copy->claim->lock);
+        sxcUnlock(&copy->reservation->lock);
 }
 
 /* Returns how many it took on. */
-static size_t fillSome(SxcWork *work, SxcMirrors *mirrors, size_t first, const SxcClaim *put)
+static size_t fillSome(SxcWork *work, SxcMirrors *mirrors, size_t first,
+                       const SxcSpaceReservation *put)
 {
-    SxcClaim claim = {.session = sxcRandomSession()};
-    SxcClaimedCopy copy = sxcBeginClaimedCopy(work, &claim);
+    SxcSpaceReservation reservation = {.session = sxcRandomSession()};
+    SxcReservedCopy copy = sxcBeginReservedCopy(work, &reservation);
     SxcDiskSet disks = {0};
     SxcCheck *checks = mirrors->copies.items + first;
     uint64_t readBefore = work->totals.verifyHostBytes;
-    size_t count = lend(work, mirrors, first, put, &claim, &disks);
+    size_t count = lend(work, mirrors, first, put, &reservation, &disks);
     copy.rate = 0;
-    copy.link = sxcOpenLink(work, &disks, (SxcCaller){claim.session, .writes = true});
+    copy.link = sxcOpenLink(work, &disks, (SxcCaller){reservation.session, .writes = true});
     for (size_t i = 0; copy.link && i < count; i++) {
         uint64_t space = sxcSpaceFor(checks[i].replica.length);
         sxcOrderOnDisk(&copy, sxcOpDiskBytesToFifo, mirrors->sources.items[first + i], space);
         sxcOrderOnDisk(&copy, sxcOpFifoToDiskBytes, checks[i].replica.at, space);
     }
-    if (copy.link && sxcRunClaimedCopy(&copy) && sxcRunChecks(work, copy.link, checks, count)) {
+    if (copy.link && sxcRunReservedCopy(&copy) && sxcRunChecks(work, copy.link, checks, count)) {
         for (size_t i = 0; i < count; i++) {
             work->totals.verifiedBytes += checks[i].replica.length;
             if (!checks[i].isGood)
@@ -84,14 +88,14 @@ static size_t fillSome(SxcWork *work, SxcMirrors *mirrors, size_t first, const S
         }
         giveBack(&copy, put, count, work->totals.verifyHostBytes - readBefore);
     }
-    if (claim.lock)
+    if (reservation.lock)
         sxcStopWork(work, sxcErrorCancelled, "cancelled");
     mirrors->areInVain = copy.result.offloadedBytes == 0;
-    sxcEndClaimedCopy(&copy);
+    sxcEndReservedCopy(&copy);
     return count;
 }
 
-bool sxcFillMirrors(SxcWork *work, SxcMirrors *mirrors, const SxcClaim *put)
+bool sxcFillMirrors(SxcWork *work, SxcMirrors *mirrors, const SxcSpaceReservation *put)
 {
     SxcAside aside = sxcBeginAside(work);
     for (size_t done = 0; done < mirrors->copies.count && sxcIsWell(work);)

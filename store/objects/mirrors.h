@@ -3,7 +3,7 @@
 #define SXC_STORE_OBJECTS_MIRRORS_H
 
 #include "store/pool/checks.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 
 typedef struct SxcMirrors {
     SXC_VECTOR(SxcAddress) sources;
@@ -19,7 +19,7 @@ bool sxcMayOffloadMirror(const SxcWork *work, const SxcMirrors *mirrors, const S
 bool sxcAddMirror(SxcWork *work, SxcMirrors *mirrors, SxcAddress source, const SxcCheck *copy);
 
 /* Copies, flushes and checks all that were added. Their sources have been flushed. */
-bool sxcFillMirrors(SxcWork *work, SxcMirrors *mirrors, const SxcClaim *put);
+bool sxcFillMirrors(SxcWork *work, SxcMirrors *mirrors, const SxcSpaceReservation *put);
 
 void sxcFreeMirrors(SxcMirrors *mirrors);
 

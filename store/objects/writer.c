@@ -15,7 +15,7 @@
 #include "store/policy/safety.h"
 #include "store/pool/checks.h"
 #include "store/pool/health.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 #include "store/relocator/sweep.h"
 
 #define WINDOW_BYTES (8 * SXC_MIB)
@@ -33,7 +33,7 @@ typedef struct Unit {
 struct SxcWriter {
     SxcWork *work;
     SxcLinks links;
-    SxcClaim claim;
+    SxcSpaceReservation reservation;
     SxcDrafts drafts;
     SXC_VECTOR(Unit) units;
     uint8_t *window;
@@ -55,7 +55,7 @@ SxcWriter *sxcOpenWriter(SxcWork *work)
     }
     uint64_t session = sxcRandomSession() | UINT64_C(1) << 62;
     *writer = (SxcWriter){work, .links.caller = {session, .writes = true},
-                          .claim = {.session = session}, .window = window};
+                          .reservation = {.session = session}, .window = window};
     return writer;
 }
 
@@ -84,7 +84,7 @@ void sxcCloseWriter(SxcWriter *writer)
             sxcSuspectDisk(writer->work, writer->links.open.items[i]->disks.ids[0]);
     }
     sxcUnlink(&writer->links, 0);
-    sxcAbandonClaim(writer->work, &writer->claim, mayBeWriting);
+    sxcAbandonSpaceReservation(writer->work, &writer->reservation, mayBeWriting);
     dropDrafts(writer);
     free(writer->drafts.items);
     free(writer->units.items);
@@ -127,7 +127,7 @@ static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcPolicySnapsho
     draft->isSplit |= draft->tier && tier != draft->tier;
     draft->tier = tier;
     for (size_t i = 0; i < settings->replicas; i++)
-        sxcNoteTransfer(pool, writer->claim.id, &replicas[i], 0);
+        sxcNoteTransfer(pool, writer->reservation.id, &replicas[i], 0);
     SXC_CHANGE(
         writer->work->sql,
         "INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
@@ -142,12 +142,12 @@ static bool reserveWindow(SxcWriter *writer, bool isAgain)
     size_t replicas = work->settings.replicas;
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWritingLazily);
-    if (writer->claim.lock)
-        sxcCheckClaim(work, &writer->claim);
+    if (writer->reservation.lock)
+        sxcCheckSpaceReservation(work, &writer->reservation);
     else
-        sxcMakeClaim(work, &writer->claim, false);
+        sxcMakeSpaceReservation(work, &writer->reservation, false);
     for (size_t i = 0; isAgain && i < writer->units.count * replicas; i++)
-        sxcFreeTransfer(&pool, writer->claim.id,
+        sxcFreeTransfer(&pool, writer->reservation.id,
                         &writer->units.items[i / replicas].replicas[i % replicas]);
     sxcNumberDrafts(work, &writer->drafts);
     sxcCheckSafety(&pool);
@@ -215,7 +215,7 @@ static bool makeDurable(SxcWriter *writer)
         if (writer->links.open.items[i]->isDirty)
             sxcFlushLinked(writer->work, writer->links.open.items[i], 0);
     }
-    return sxcFillMirrors(writer->work, &writer->mirrors, &writer->claim);
+    return sxcFillMirrors(writer->work, &writer->mirrors, &writer->reservation);
 }
 
 static bool emptyWindow(SxcWriter *writer)
@@ -302,14 +302,14 @@ bool sxcIsCommitDue(const SxcWriter *writer)
     return writer->drafts.count >= sxcPageRows || writer->uncommitted >= COMMIT_BYTES;
 }
 
-static void makeData(SxcPool *pool, uint64_t claim)
+static void makeData(SxcPool *pool, uint64_t reservation)
 {
-    for (size_t count = sxcPageRows; claim && count == sxcPageRows;) {
-        SXC_ROWS rows = sxcTransfersOf(pool->work, claim);
+    for (size_t count = sxcPageRows; reservation && count == sxcPageRows;) {
+        SXC_ROWS rows = sxcTransfersOf(pool->work, reservation);
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
             SxcReplica replica = sxcReplicaAt(&rows, i);
-            sxcMakeData(pool, claim, &replica);
+            sxcMakeData(pool, reservation, &replica);
         }
     }
 }
@@ -329,14 +329,14 @@ static bool publish(SxcWriter *writer)
 
     sxcOpenPool(work, &pool, sxcWriting);
     sxcNumberDrafts(work, &writer->drafts);
-    if (!writer->claim.lock)
+    if (!writer->reservation.lock)
         sxcCheckSafety(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
     sxcNameDrafts(work, &writer->drafts);
-    if (writer->claim.lock) {
-        sxcCheckClaim(work, &writer->claim);
-        makeData(&pool, writer->claim.id);
-        sxcEndClaim(&pool, writer->claim.id);
+    if (writer->reservation.lock) {
+        sxcCheckSpaceReservation(work, &writer->reservation);
+        makeData(&pool, writer->reservation.id);
+        sxcEndSpaceReservation(&pool, writer->reservation.id);
     }
     return sxcSettlePool(&pool, sxcFitLoosely);
 }
@@ -351,7 +351,7 @@ bool sxcCommitObjects(SxcWriter *writer)
         work->counts = before;
         return false;
     }
-    sxcUnlock(&writer->claim.lock);
+    sxcUnlock(&writer->reservation.lock);
     work->totals.started = true;
     countWritten(work, writer->written[0], "new objects start on the host");
     if (writer->written[1])

@@ -19,12 +19,12 @@ static double withMargin(double importance)
     return 1.5 * importance + 4 * sqrt(importance);
 }
 
-static int byClaim(const void *a, const void *b)
+static int byPriority(const void *a, const void *b)
 {
     const SxcBinCell *first = a;
     const SxcBinCell *second = b;
-    if (first->claim != second->claim)
-        return first->claim < second->claim ? 1 : -1;
+    if (first->priority != second->priority)
+        return first->priority < second->priority ? 1 : -1;
     return (first->tier > second->tier) - (first->tier < second->tier);
 }
 
@@ -40,17 +40,17 @@ static void fill(SxcTier *tier, unsigned place, SxcBinCell *cells, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         double importance = sxcImportanceOfBin(cells[i].bin);
-        cells[i].claim = cells[i].allowed >> place == 1 ? INFINITY
-                         : cells[i].tier <= place       ? withMargin(importance)
-                                                        : importance;
+        cells[i].priority = cells[i].allowed >> place == 1 ? INFINITY
+                            : cells[i].tier <= place       ? withMargin(importance)
+                                                           : importance;
     }
-    qsort(cells, count, sizeof *cells, byClaim);
+    qsort(cells, count, sizeof *cells, byPriority);
     uint64_t wanted = sxcFillOf(tier);
     uint64_t taken = 0;
     double least = INFINITY;
     bool isFilled = false;
     for (SxcBinCell *cell = cells; cell < cells + count; cell++) {
-        bool isBound = cell->claim == INFINITY;
+        bool isBound = cell->priority == INFINITY;
         uint64_t bytes = cell->allowed & 1U << place ? unplaced(cell) : 0;
         /* A little room is left unfilled, since whole objects never fit it exactly. */
         uint64_t most = cell->tier <= place ? wanted : wanted - wanted / 20;

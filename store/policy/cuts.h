@@ -17,7 +17,7 @@ typedef struct SxcBinCell {
     unsigned allowed;
     uint64_t bytes;
     uint64_t shares[sxcMostTiers]; /* of those, for each tier */
-    double claim;                  /* on the tier that is being filled */
+    double priority;               /* on the tier that is being filled */
 } SxcBinCell;
 
 double sxcImportanceOfBin(unsigned bin);

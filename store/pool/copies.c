@@ -62,7 +62,7 @@ void sxcAddTapeChecks(SxcWork *work, const SxcTapeCopy *copy, bool onlyLacking, 
     }
 }
 
-void sxcCondemnCopy(SxcWork *work, const SxcTapeCopy *copy)
+void sxcReportDamagedCopy(SxcWork *work, const SxcTapeCopy *copy)
 {
     SXC_ROWS names = SXC_QUERY(
         work->sql,

@@ -31,7 +31,7 @@ void sxcAddTapeChecks(SxcWork *work, const SxcTapeCopy *copy, bool onlyLacking, 
 
 /* After a bad check. It stays until a good one replaces it: it may have what the disks have lost.
  */
-void sxcCondemnCopy(SxcWork *work, const SxcTapeCopy *copy);
+void sxcReportDamagedCopy(SxcWork *work, const SxcTapeCopy *copy);
 
 /* The objects that have one. */
 uint64_t sxcCountDamagedCopies(SxcWork *work);

@@ -169,13 +169,14 @@ bool sxcTakeGap(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplic
     return true;
 }
 
-void sxcNoteTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica, uint64_t fromDisk)
+void sxcNoteTransfer(SxcPool *pool, uint64_t reservation, const SxcReplica *replica,
+                     uint64_t fromDisk)
 {
     SXC_CHANGE(pool->work->sql,
                "INSERT INTO transfers (disk, start, length, container, object, unit, claim, "
                "from_disk, stamp) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, " SXC_LATEST_STAMP ")",
                AT(replica->at), sxcNumber(replica->length), sxcNumber(replica->container),
-               sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(claim),
+               sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(reservation),
                sxcNumber(fromDisk));
 }
 
@@ -190,11 +191,11 @@ static SxcContainer *afterDeleting(SxcPool *pool, uint64_t rows, const SxcReplic
     return container;
 }
 
-static SxcContainer *endTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica)
+static SxcContainer *endTransfer(SxcPool *pool, uint64_t reservation, const SxcReplica *replica)
 {
     uint64_t rows = SXC_CHANGE(
         pool->work->sql, "DELETE FROM transfers WHERE disk = $1 AND start = $2 AND claim = $3",
-        AT(replica->at), sxcNumber(claim));
+        AT(replica->at), sxcNumber(reservation));
     SxcContainer *container = afterDeleting(pool, rows, replica);
     if (container)
         container->transfer -= sxcSpaceFor(replica->length);
@@ -241,9 +242,9 @@ static SxcContainer *endData(SxcPool *pool, const SxcReplica *replica)
     return container;
 }
 
-void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica)
+void sxcMakeData(SxcPool *pool, uint64_t reservation, const SxcReplica *replica)
 {
-    SxcContainer *container = endTransfer(pool, claim, replica);
+    SxcContainer *container = endTransfer(pool, reservation, replica);
     SxcPoolDisk *disk = sxcPoolDiskOf(pool, replica->at.disk);
     if (!container || !disk)
         return;
@@ -260,9 +261,9 @@ void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica)
     disk->isChanged = true;
 }
 
-void sxcFreeTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica)
+void sxcFreeTransfer(SxcPool *pool, uint64_t reservation, const SxcReplica *replica)
 {
-    SxcContainer *container = endTransfer(pool, claim, replica);
+    SxcContainer *container = endTransfer(pool, reservation, replica);
     if (container)
         sxcAddGap(pool, container, replica->at, sxcSpaceFor(replica->length));
 }

@@ -60,13 +60,14 @@ void sxcSetLeaving(SxcPool *pool, SxcContainer *container, SxcAddress extent);
 bool sxcTakeGap(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplica *replica);
 
 /* Records what that took. The disk is the one that it will be copied from, or 0. */
-void sxcNoteTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica, uint64_t fromDisk);
+void sxcNoteTransfer(SxcPool *pool, uint64_t reservation, const SxcReplica *replica,
+                     uint64_t fromDisk);
 
 /* Each of these two ends a transfer. */
-void sxcMakeData(SxcPool *pool, uint64_t claim, const SxcReplica *replica);
-void sxcFreeTransfer(SxcPool *pool, uint64_t claim, const SxcReplica *replica);
+void sxcMakeData(SxcPool *pool, uint64_t reservation, const SxcReplica *replica);
+void sxcFreeTransfer(SxcPool *pool, uint64_t reservation, const SxcReplica *replica);
 
-/* Data becomes a transfer of no claim, until its readers are done and the ledger knows. */
+/* Data becomes a transfer of no reservation, until its readers are done and the ledger knows. */
 void sxcRetire(SxcPool *pool, const SxcReplica *replica);
 
 void sxcFreeData(SxcPool *pool, const SxcReplica *replica);

@@ -52,7 +52,7 @@ static void recordCopy(SxcWork *work, const SxcChainMember *member)
 }
 
 /* The chain is on tape and flushed. Only what then matches the catalogue's checksums counts. */
-static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
+static bool checkAndCommit(SxcReservedCopy *copy, SxcChain *chain, uint64_t end)
 {
     SxcWork *work = copy->work;
     SxcChecks checks = {0};
@@ -93,10 +93,10 @@ static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
                sxcNumber(chain->devices.tape), sxcNumber(end), sxcNumber(bytes));
     sxcNoteSetupChange(work);
     sxcRecordCarriers(work, &copy->result, work->totals.verifyHostBytes - readBefore);
-    sxcEndClaim(&pool, copy->claim->id);
+    sxcEndSpaceReservation(&pool, copy->reservation->id);
     if (!sxcCommitPool(&pool))
         return false;
-    sxcUnlock(&copy->claim->lock);
+    sxcUnlock(&copy->reservation->lock);
     sxcSaveLedgerIfCan(work);
     work->totals.verifiedBytes += bytes;
     return true;
@@ -105,16 +105,17 @@ static bool checkAndCommit(SxcClaimedCopy *copy, SxcChain *chain, uint64_t end)
 static void writeChain(Archiver *archiver, SxcChain *chain)
 {
     SxcWork *work = archiver->work;
-    SxcClaim claim = {.session = sxcRandomSession()};
-    SxcClaimedCopy copy = sxcBeginClaimedCopy(work, &claim);
+    SxcSpaceReservation reservation = {.session = sxcRandomSession()};
+    SxcReservedCopy copy = sxcBeginReservedCopy(work, &reservation);
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    sxcMakeClaim(work, &claim, true);
-    sxcClaimTape(work, &claim, &chain->devices);
+    sxcMakeSpaceReservation(work, &reservation, true);
+    sxcNoteTapeCopy(work, &reservation, &chain->devices);
     sxcCommit(work->sql);
-    copy.link = sxcOpenLink(work, &chain->devices, (SxcCaller){claim.session, .writesTape = true});
+    copy.link =
+        sxcOpenLink(work, &chain->devices, (SxcCaller){reservation.session, .writesTape = true});
     uint64_t end = copy.link ? sxcOrderChain(chain, &copy) : 0;
     if (copy.link && sxcPositionTape(work, copy.link, chain->position) &&
-        sxcRunClaimedCopy(&copy) && sxcEndTapeFile(work, copy.link) &&
+        sxcRunReservedCopy(&copy) && sxcEndTapeFile(work, copy.link) &&
         checkAndCommit(&copy, chain, end))
         archiver->next += chain->settled;
     /* A shorter chain takes its place, so that the tape does not end in a torn archive. */
@@ -125,7 +126,7 @@ static void writeChain(Archiver *archiver, SxcChain *chain)
     } else {
         archiver->isFull = archiver->room != UINT64_MAX;
     }
-    sxcEndClaimedCopy(&copy);
+    sxcEndReservedCopy(&copy);
 }
 
 static void writeNext(Archiver *archiver)

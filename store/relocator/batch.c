@@ -124,10 +124,11 @@ static void takeMove(Taking *taking, const SxcRows *rows, size_t row)
         return;
     }
     if (batch->moves.count == 0)
-        sxcMakeClaim(work, &batch->claim, true);
-    sxcNoteTransfer(pool, batch->claim.id, &copy.replica, move.source.at.disk);
+        sxcMakeSpaceReservation(work, &batch->reservation, true);
+    sxcNoteTransfer(pool, batch->reservation.id, &copy.replica, move.source.at.disk);
     SXC_CHANGE(work->sql, "UPDATE moves SET claim = $2, target = $3 WHERE id = $1",
-               sxcNumber(move.id), sxcNumber(batch->claim.id), sxcNumber(copy.replica.container));
+               sxcNumber(move.id), sxcNumber(batch->reservation.id),
+               sxcNumber(copy.replica.container));
     sxcAddToDiskSet(&batch->disks, move.source.at.disk);
     sxcAddToDiskSet(&batch->disks, copy.replica.at.disk);
     if (!SXC_PUSH(&batch->moves, move) || !SXC_PUSH(&batch->copies, copy))
@@ -201,7 +202,7 @@ static void switchReference(SxcPool *pool, const SxcMoveBatch *batch, size_t ind
     /* It is gone if its object was removed or replaced, or if it was cancelled. */
     if (!batch->copies.items[index].isGood ||
         !SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves WHERE id = $1 AND claim = $2",
-                          sxcNumber(move->id), sxcNumber(batch->claim.id)))
+                          sxcNumber(move->id), sxcNumber(batch->reservation.id)))
         return;
     SxcContainer *source = sxcContainerOf(pool, move->old.container);
     SxcContainer *target = sxcContainerOf(pool, copy->container);
@@ -216,7 +217,7 @@ static void switchReference(SxcPool *pool, const SxcMoveBatch *batch, size_t ind
     } else {
         retire(pool, move, source, target);
     }
-    sxcMakeData(pool, batch->claim.id, copy);
+    sxcMakeData(pool, batch->reservation.id, copy);
     work->counts.units++;
     work->counts.bytes += copy->length;
 }
@@ -229,11 +230,11 @@ bool sxcCommitMoves(SxcWork *work, SxcMoveBatch *batch, const SxcResult *copied,
     sxcOpenPool(work, &pool, sxcWriting);
     for (size_t i = 0; i < batch->moves.count; i++)
         switchReference(&pool, batch, i, &obstacle);
-    sxcEndClaim(&pool, batch->claim.id);
+    sxcEndSpaceReservation(&pool, batch->reservation.id);
     sxcCountMoves(&pool);
     sxcRecordCarriers(work, copied, readBack);
     if (sxcSettlePool(&pool, sxcFitLoosely))
-        sxcUnlock(&batch->claim.lock);
+        sxcUnlock(&batch->reservation.lock);
     else
         work->counts = before;
     return sxcRestoreError(work, &obstacle);

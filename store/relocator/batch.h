@@ -4,7 +4,7 @@
 
 #include "store/policy/queue.h"
 #include "store/pool/checks.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 
 typedef struct SxcMove {
     uint64_t id;
@@ -14,17 +14,17 @@ typedef struct SxcMove {
 } SxcMove;
 
 typedef struct SxcMoveBatch {
-    SxcClaim claim;
+    SxcSpaceReservation reservation;
     SxcDiskSet disks;
     SXC_VECTOR(SxcMove) moves;
     SxcChecks copies; /* by move */
     uint64_t bytes;
 } SxcMoveBatch;
 
-/* Claims the next moves that are due, if any, and reserves transfer space for them. */
+/* Takes the next moves that are due, if any, and reserves transfer space for them. */
 bool sxcTakeMoves(SxcWork *work, SxcMoveBatch *batch, uint64_t rate);
 
-/* Makes the good copies data, if their moves are still wanted, and ends the claim. */
+/* Makes the good copies data, if their moves are still wanted, and ends the reservation. */
 bool sxcCommitMoves(SxcWork *work, SxcMoveBatch *batch, const SxcResult *copied, uint64_t readBack);
 
 #endif

@@ -166,7 +166,7 @@ void sxcComposeChain(SxcWork *work, SxcChain *chain, const SxcCandidate *candida
         chain->settled++;
 }
 
-uint64_t sxcOrderChain(const SxcChain *chain, SxcClaimedCopy *copy)
+uint64_t sxcOrderChain(const SxcChain *chain, SxcReservedCopy *copy)
 {
     size_t header = 0;
     size_t source = 0;

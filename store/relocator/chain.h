@@ -39,7 +39,7 @@ void sxcComposeChain(SxcWork *work, SxcChain *chain, const SxcCandidate *candida
                      uint64_t most, bool mayCut);
 
 /* For a tape that stands at its position, all but its filemark. Returns the position after that. */
-uint64_t sxcOrderChain(const SxcChain *chain, SxcClaimedCopy *copy);
+uint64_t sxcOrderChain(const SxcChain *chain, SxcReservedCopy *copy);
 
 void sxcFreeChain(SxcChain *chain);
 

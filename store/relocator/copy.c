@@ -6,28 +6,28 @@
 #include "copyagent/series.h"
 #include "store/catalogue/counters.h"
 
-SxcClaimedCopy sxcBeginClaimedCopy(SxcWork *work, SxcClaim *claim)
+SxcReservedCopy sxcBeginReservedCopy(SxcWork *work, SxcSpaceReservation *reservation)
 {
-    return (SxcClaimedCopy){work, claim,
-                            .rate = work->call.bytesPerSecond ? work->call.bytesPerSecond
-                                                              : work->settings.rate,
-                            .result.size = sizeof(SxcResult)};
+    return (SxcReservedCopy){work, reservation,
+                             .rate = work->call.bytesPerSecond ? work->call.bytesPerSecond
+                                                               : work->settings.rate,
+                             .result.size = sizeof(SxcResult)};
 }
 
-static void push(SxcClaimedCopy *copy, SxcOrder order)
+static void push(SxcReservedCopy *copy, SxcOrder order)
 {
     order.fifo = "units";
     if (!SXC_PUSH(&copy->orders, order))
         (void)SXC_STOP_FOR_MEMORY(copy->work);
 }
 
-void sxcAddOrder(SxcClaimedCopy *copy, SxcOrder order)
+void sxcAddOrder(SxcReservedCopy *copy, SxcOrder order)
 {
     order.device = (uint32_t)copy->link->disks.count;
     push(copy, order);
 }
 
-void sxcOrderOnDisk(SxcClaimedCopy *copy, SxcOrderType type, SxcAddress at, uint64_t bytes)
+void sxcOrderOnDisk(SxcReservedCopy *copy, SxcOrderType type, SxcAddress at, uint64_t bytes)
 {
     push(copy, (SxcOrder){type, .device = (uint32_t)sxcPlaceInDiskSet(&copy->link->disks, at.disk),
                           .offset = at.start, .bytes = bytes});
@@ -35,16 +35,16 @@ void sxcOrderOnDisk(SxcClaimedCopy *copy, SxcOrderType type, SxcAddress at, uint
 
 static int onStep(void *context, const SxcStep *step)
 {
-    SxcClaimedCopy *copy = context;
+    SxcReservedCopy *copy = context;
     if (step->external && !copy->hasMover)
-        copy->hasMover = sxcNoteMover(copy->work, copy->claim, copy->link);
+        copy->hasMover = sxcNoteMover(copy->work, copy->reservation, copy->link);
     /* The session with its mover may be new. */
     return step->external ? !sxcConfirmLease(copy->work->sql) : !sxcIsWell(copy->work);
 }
 
 static void onProgress(void *context, const SxcProgress *progress)
 {
-    SxcClaimedCopy *copy = context;
+    SxcReservedCopy *copy = context;
     uint64_t more = progress->doneBytes - sxcMin(progress->doneBytes, copy->shownBytes);
     copy->shownBytes += more;
     sxcCountProgress(copy->work, more);
@@ -52,12 +52,12 @@ static void onProgress(void *context, const SxcProgress *progress)
 
 static void onFallback(void *copy, const SxcFallback *fallback)
 {
-    sxcAddFallback(((SxcClaimedCopy *)copy)->work, fallback);
+    sxcAddFallback(((SxcReservedCopy *)copy)->work, fallback);
 }
 
 static bool isCancelled(void *context)
 {
-    const SxcClaimedCopy *copy = context;
+    const SxcReservedCopy *copy = context;
     return !sxcMayGoOn(copy->work) || (copy->isWanted && !copy->isWanted(copy));
 }
 
@@ -72,7 +72,7 @@ static void addCounts(SxcResult *totals, const SxcResult *part)
     totals->segments += part->segments;
 }
 
-bool sxcRunClaimedCopy(SxcClaimedCopy *copy)
+bool sxcRunReservedCopy(SxcReservedCopy *copy)
 {
     SxcWork *work = copy->work;
     SxcResult *result = &copy->result;
@@ -104,11 +104,11 @@ bool sxcRunClaimedCopy(SxcClaimedCopy *copy)
     return status == sxcOk && sxcIsWell(work);
 }
 
-void sxcEndClaimedCopy(SxcClaimedCopy *copy)
+void sxcEndReservedCopy(SxcReservedCopy *copy)
 {
     sxcCloseLink(copy->link);
     free(copy->orders.items);
-    sxcAbandonClaim(copy->work, copy->claim, copy->mayBeWriting);
+    sxcAbandonSpaceReservation(copy->work, copy->reservation, copy->mayBeWriting);
 }
 
 void sxcRecordCarriers(SxcWork *work, const SxcResult *copied, uint64_t readBack)

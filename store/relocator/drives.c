@@ -5,7 +5,7 @@
 #include "base/thread.h"
 #include "scsi/field.h"
 #include "store/catalogue/locks.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 
 static uint64_t findOrphan(SxcWork *work, const char *url)
 {
@@ -20,11 +20,12 @@ SxcLock *sxcTakeDrive(SxcWork *work, const char *url)
     SxcShownUrl shown = sxcShownUrl(url);
     SxcLock *lock =
         sxcLock(work, sxcLockDrive, sxcGet64(sxcChecksumOf(shown.text, strlen(shown.text)).bytes));
-    uint64_t claim = findOrphan(work, url);
+    uint64_t reservation = findOrphan(work, url);
     /* Another process may be ending it. */
-    while (claim && sxcIsLocked(work->store, sxcLockClaim, claim) && sxcMayGoOn(work))
+    while (reservation && sxcIsLocked(work->store, sxcLockReservation, reservation) &&
+           sxcMayGoOn(work))
         sxcSleep(20);
-    if (claim && sxcReclaim(work) && findOrphan(work, url))
+    if (reservation && sxcReclaim(work) && findOrphan(work, url))
         sxcStopWork(work, sxcErrorInUse, "a dead process's copy may still be using %s", shown.text);
     if (!sxcIsWell(work))
         sxcUnlock(&lock);
@@ -86,7 +87,7 @@ static void judge(SxcWork *work, const SxcRows *copies, const SxcChecks *checks,
     for (size_t i = 0; i < copies->count; i++) {
         SxcTapeCopy copy = sxcCopyAt(copies, i);
         if (!areGood(checks, i ? ends[i - 1] : 0, ends[i]))
-            sxcCondemnCopy(work, &copy);
+            sxcReportDamagedCopy(work, &copy);
     }
 }
 

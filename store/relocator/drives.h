@@ -17,7 +17,7 @@ void sxcRequestTape(SxcWork *work, uint64_t tape);
 
 /*
  * Checks the copies that the rows start with, all of one tape and in its order. It notes the time
- * on the good ones, and condemns the others.
+ * on the good ones, and marks the others damaged.
  */
 bool sxcCheckCopies(SxcWork *work, const SxcRows *copies);
 

@@ -28,8 +28,8 @@ enum {
 
 typedef struct Batch {
     SxcWork *work;
-    SxcClaim claim;
-    SxcClaimedCopy copy;
+    SxcSpaceReservation reservation;
+    SxcReservedCopy copy;
     SxcDiskSet devices;
     SxcChecks units;  /* on the tape, in its order */
     SxcChecks copies; /* on disks: for each of those, its replicas */
@@ -61,7 +61,7 @@ static bool reserveUnit(Batch *batch, SxcPool *pool, const SxcTierOrder *tiers,
         !sxcPlaceUnit(pool, tiers, 0, replicas))
         return false;
     for (size_t i = 0; i < work->settings.replicas; i++) {
-        sxcNoteTransfer(pool, batch->claim.id, &replicas[i], 0);
+        sxcNoteTransfer(pool, batch->reservation.id, &replicas[i], 0);
         sxcAddToDiskSet(&batch->devices, replicas[i].at.disk);
         if (!SXC_PUSH(&batch->copies, ((SxcCheck){replicas[i], unit->expected, false})))
             return SXC_STOP_FOR_MEMORY(work);
@@ -82,7 +82,7 @@ static uint64_t reserve(Batch *batch, size_t most)
                   "SELECT " SXC_COPY_COLUMNS IS_NEEDED " AND p.tape = $2 ORDER BY p.start LIMIT $3",
                   sxcNumber(work->settings.unit), sxcNumber(batch->devices.tape), sxcNumber(most));
     if (rows.count > 0)
-        sxcMakeClaim(work, &batch->claim, true);
+        sxcMakeSpaceReservation(work, &batch->reservation, true);
     bool goesOn = true;
     for (size_t i = 0; goesOn && i < rows.count && batch->units.count < usualUnits; i++) {
         SxcTapeCopy copy = sxcCopyAt(&rows, i);
@@ -98,7 +98,7 @@ static uint64_t reserve(Batch *batch, size_t most)
         batch->units.count = next;
         roomless = work->error.status == sxcErrorFull ? copy.object : 0;
     }
-    sxcClaimTape(work, &batch->claim, &batch->devices);
+    sxcNoteTapeCopy(work, &batch->reservation, &batch->devices);
     if (!sxcCommitPool(&pool))
         batch->units.count = 0;
     return roomless;
@@ -113,7 +113,7 @@ static void discard(Batch *batch, uint64_t bytes)
 /* A unit's other replicas are made from its first. */
 static void order(Batch *batch)
 {
-    SxcClaimedCopy *copy = &batch->copy;
+    SxcReservedCopy *copy = &batch->copy;
     size_t replicas = batch->work->settings.replicas;
     uint64_t reached = 0;
     for (size_t i = 0; i < batch->units.count; i++) {
@@ -145,7 +145,7 @@ static void order(Batch *batch)
     }
 }
 
-static void commitUnit(SxcPool *pool, uint64_t claim, const SxcCheck *copies)
+static void commitUnit(SxcPool *pool, uint64_t reservation, const SxcCheck *copies)
 {
     SxcWork *work = pool->work;
     const SxcReplica *unit = &copies->replica;
@@ -164,7 +164,7 @@ static void commitUnit(SxcPool *pool, uint64_t claim, const SxcCheck *copies)
         sxcRetire(pool, &replica);
     }
     for (size_t i = 0; isGood && i < work->settings.replicas; i++)
-        sxcMakeData(pool, claim, &copies[i].replica);
+        sxcMakeData(pool, reservation, &copies[i].replica);
     work->totals.verifiedBytes += isGood ? unit->length * work->settings.replicas : 0;
 }
 
@@ -192,14 +192,14 @@ static void commit(Batch *batch, uint64_t readBack)
     sxcOpenPool(work, &pool, sxcWriting);
     for (size_t i = 0; i < batch->units.count; i++) {
         uint64_t object = batch->units.items[i].replica.object;
-        commitUnit(&pool, batch->claim.id, &batch->copies.items[i * work->settings.replicas]);
+        commitUnit(&pool, batch->reservation.id, &batch->copies.items[i * work->settings.replicas]);
         if (i + 1 == batch->units.count || batch->units.items[i + 1].replica.object != object)
             finishObject(work, object);
     }
     sxcRecordCarriers(work, &batch->copy.result, readBack);
-    sxcEndClaim(&pool, batch->claim.id);
+    sxcEndSpaceReservation(&pool, batch->reservation.id);
     if (sxcSettlePool(&pool, sxcFitLoosely))
-        sxcUnlock(&batch->claim.lock);
+        sxcUnlock(&batch->reservation.lock);
 }
 
 /* After a bad copy, or a failed one. Takes the objects that the tape has lost off the queue. */
@@ -214,7 +214,7 @@ static bool blameTape(Batch *batch)
         if (batch->units.items[i].isGood || object == last)
             continue;
         giveUp(work, last = object);
-        sxcCondemnCopy(work, &(SxcTapeCopy){object, .tape = batch->devices.tape});
+        sxcReportDamagedCopy(work, &(SxcTapeCopy){object, .tape = batch->devices.tape});
     }
     sxcCloseLink(link);
     return last != 0;
@@ -225,18 +225,18 @@ static void run(Batch *batch)
     SxcWork *work = batch->work;
     uint64_t readBefore = work->totals.verifyHostBytes;
     batch->copy.link =
-        sxcOpenLink(work, &batch->devices, (SxcCaller){batch->claim.session, .writes = true});
+        sxcOpenLink(work, &batch->devices, (SxcCaller){batch->reservation.session, .writes = true});
     if (batch->copy.link)
         order(batch);
     bool isDoubtful =
-        batch->copy.link && !sxcRunClaimedCopy(&batch->copy) && work->error.status == sxcErrorIo;
+        batch->copy.link && !sxcRunReservedCopy(&batch->copy) && work->error.status == sxcErrorIo;
     if (sxcIsWell(work) &&
         sxcRunChecks(work, batch->copy.link, batch->copies.items, batch->copies.count)) {
         commit(batch, work->totals.verifyHostBytes - readBefore);
         for (size_t i = 0; i < batch->copies.count; i++)
             isDoubtful |= !batch->copies.items[i].isGood;
     }
-    sxcEndClaimedCopy(&batch->copy);
+    sxcEndReservedCopy(&batch->copy);
     if (!isDoubtful)
         return;
     sxcStopWork(work, sxcErrorMismatch, "a disk did not keep what was recalled to it");
@@ -252,12 +252,12 @@ static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *
     sxcCheckCatalogueIsCurrent(work);
     for (size_t most = sxcPageRows; sxcMayGoOn(work);) {
         Batch batch = {work, {.session = sxcRandomSession()}, .devices.tape = tape};
-        batch.copy = sxcBeginClaimedCopy(work, &batch.claim);
+        batch.copy = sxcBeginReservedCopy(work, &batch.reservation);
         uint64_t roomless = reserve(&batch, most);
         bool isOver = !roomless && batch.units.count == 0;
         if (batch.units.count > 0)
             run(&batch);
-        sxcUnlock(&batch.claim.lock);
+        sxcUnlock(&batch.reservation.lock);
         sxcUnlock(&batch.holds);
         free(batch.units.items);
         free(batch.copies.items);

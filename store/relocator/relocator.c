@@ -23,14 +23,14 @@ enum {
 typedef struct Relocation {
     SxcWork *work;
     SxcMoveBatch batch;
-    SxcClaimedCopy copy;
+    SxcReservedCopy copy;
 } Relocation;
 
 /* False once all its moves have left the queue. */
-static bool isWanted(const SxcClaimedCopy *copy)
+static bool isWanted(const SxcReservedCopy *copy)
 {
     return SXC_QUERY_NUMBER(copy->work->sql, "SELECT id FROM moves WHERE claim = $1 LIMIT 1",
-                            sxcNumber(copy->claim->id));
+                            sxcNumber(copy->reservation->id));
 }
 
 static bool copy(Relocation *relocation)
@@ -43,7 +43,7 @@ static bool copy(Relocation *relocation)
         sxcOrderOnDisk(&relocation->copy, sxcOpFifoToDiskBytes, batch->copies.items[i].replica.at,
                        space);
     }
-    return sxcRunClaimedCopy(&relocation->copy);
+    return sxcRunReservedCopy(&relocation->copy);
 }
 
 /* A bad copy is no failure if its source is damaged or gone. Returns the first that is one. */
@@ -82,7 +82,7 @@ static void run(Relocation *relocation)
     uint64_t startedAt = sxcMilliseconds();
     uint64_t readBefore = work->totals.verifyHostBytes;
     relocation->copy.link =
-        sxcOpenLink(work, &batch->disks, (SxcCaller){batch->claim.session, .writes = true});
+        sxcOpenLink(work, &batch->disks, (SxcCaller){batch->reservation.session, .writes = true});
     if (!relocation->copy.link || !copy(relocation) ||
         !sxcRunChecks(work, relocation->copy.link, batch->copies.items, batch->copies.count))
         return;
@@ -97,13 +97,13 @@ static void run(Relocation *relocation)
 }
 
 /* Or moves that cannot be made would hold up all behind them. */
-static void postpone(SxcWork *work, const SxcClaim *claim)
+static void postpone(SxcWork *work, const SxcSpaceReservation *reservation)
 {
     SxcError earlier = sxcSetErrorAside(work);
     if (earlier.status != sxcOk && earlier.status != sxcErrorCancelled) {
         sxcBeginTransaction(work->sql, sxcWritingLazily);
         SXC_CHANGE(work->sql, "UPDATE moves SET not_before = $2 WHERE claim = $1",
-                   sxcNumber(claim->id), sxcNumber(sxcNow() + retrySeconds));
+                   sxcNumber(reservation->id), sxcNumber(sxcNow() + retrySeconds));
         sxcCommit(work->sql);
     }
     sxcRestoreError(work, &earlier);
@@ -133,18 +133,18 @@ static void blameDisks(SxcWork *work, const SxcMoveBatch *batch)
 
 bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
 {
-    Relocation relocation = {work, .batch.claim = {.session = sxcRandomSession()}};
+    Relocation relocation = {work, .batch.reservation = {.session = sxcRandomSession()}};
     SxcMoveBatch *batch = &relocation.batch;
-    relocation.copy = sxcBeginClaimedCopy(work, &batch->claim);
+    relocation.copy = sxcBeginReservedCopy(work, &batch->reservation);
     relocation.copy.isWanted = isWanted;
     *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
     if (*wasBusy) {
         run(&relocation);
         blameDisks(work, batch);
     }
-    if (*wasBusy && batch->claim.lock)
-        postpone(work, &batch->claim);
-    sxcEndClaimedCopy(&relocation.copy);
+    if (*wasBusy && batch->reservation.lock)
+        postpone(work, &batch->reservation);
+    sxcEndReservedCopy(&relocation.copy);
     free(batch->moves.items);
     free(batch->copies.items);
     return *wasBusy ? sxcSweep(work) : sxcIsWell(work);
@@ -181,12 +181,12 @@ static bool awaitsOthers(SxcWork *work)
 /* What it is writing into a container or disk that is being emptied will have to move too. */
 static bool awaitsWriter(SxcWork *work)
 {
-    SXC_ROWS claims = SXC_QUERY(
+    SXC_ROWS reservations = SXC_QUERY(
         work->sql, "SELECT id FROM claims c WHERE EXISTS (SELECT 1 FROM transfers WHERE claim = "
                    "c.id AND (container IN (SELECT id FROM containers WHERE heir > 0) OR disk IN "
                    "(SELECT id FROM disks WHERE is_leaving = 1)))");
-    for (size_t i = 0; i < claims.count; i++) {
-        if (sxcIsLocked(work->store, sxcLockClaim, sxcNumberAt(&claims, i, 0)))
+    for (size_t i = 0; i < reservations.count; i++) {
+        if (sxcIsLocked(work->store, sxcLockReservation, sxcNumberAt(&reservations, i, 0)))
             return true;
     }
     return false;

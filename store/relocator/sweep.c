@@ -29,7 +29,7 @@ void sxcUnlinkObject(SxcWork *work, uint64_t object)
 
 /* Each frees about a page of rows from the cursor on, and is false when there are no more. */
 
-static bool sweepRemains(SxcPool *pool, uint64_t *after)
+static bool sweepTombstones(SxcPool *pool, uint64_t *after)
 {
     SxcWork *work = pool->work;
     SXC_ROWS objects =
@@ -91,7 +91,7 @@ bool sxcSweep(SxcWork *work)
     while (goesOn && sxcMayGoOn(work)) {
         SxcPool pool;
         sxcOpenPool(work, &pool, sxcWritingLazily);
-        goesOn = sweepRemains(&pool, &object) || sweepRetired(&pool, &address);
+        goesOn = sweepTombstones(&pool, &object) || sweepRetired(&pool, &address);
         sxcSettlePool(&pool, sxcFitLoosely);
     }
     return sxcIsWell(work);

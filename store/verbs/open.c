@@ -14,7 +14,7 @@
 #include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
 #include "store/pool/link.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 
 enum {
     longestFolder = 480 /* SQLite's limit, less the names of its files */

@@ -13,7 +13,7 @@
 #include "store/objects/writer.h"
 #include "store/policy/monitor.h"
 #include "store/policy/safety.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 
 typedef struct Folder {
     SxcWork *work;

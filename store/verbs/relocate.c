@@ -5,8 +5,8 @@
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"
 #include "store/pool/link.h"
-#include "store/relocator/claims.h"
 #include "store/relocator/relocator.h"
+#include "store/relocator/reservations.h"
 #include "store/verbs/balance.h"
 
 static uint64_t bytesOn(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)

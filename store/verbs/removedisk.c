@@ -2,7 +2,7 @@
 #include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
 #include "store/policy/events.h"
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 #include "store/verbs/balance.h"
 
 static bool checkUnused(SxcPool *pool, const SxcPoolDisk *disk, const char *name)

@@ -10,10 +10,10 @@
 #include "store/pool/audit.h"
 #include "store/pool/checks.h"
 #include "store/pool/health.h"
-#include "store/relocator/claims.h"
 #include "store/relocator/drives.h"
 #include "store/relocator/recall.h"
 #include "store/relocator/relocator.h"
+#include "store/relocator/reservations.h"
 
 enum {
     checksumColumn = sxcReplicaColumns,

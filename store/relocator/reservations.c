@@ -1,4 +1,4 @@
-#include "store/relocator/claims.h"
+#include "store/relocator/reservations.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -10,73 +10,75 @@
 #include "store/ledger/ledger.h"
 #include "store/relocator/sweep.h"
 
-void sxcMakeClaim(SxcWork *work, SxcClaim *claim, bool isMove)
+void sxcMakeSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool isMove)
 {
-    claim->id = sxcTakeIds(work->sql, "claims", 1);
-    claim->lock = sxcLock(work, sxcLockClaim, claim->id);
+    reservation->id = sxcTakeIds(work->sql, "claims", 1);
+    reservation->lock = sxcLock(work, sxcLockReservation, reservation->id);
     SXC_CHANGE(work->sql,
                "INSERT INTO claims (id, session, initiator, site, is_move) "
                "VALUES ($1, $2, $3, $4, $5)",
-               sxcNumber(claim->id), sxcNumber(claim->session), sxcText(work->settings.initiator),
-               sxcText(work->settings.site), sxcNumber(isMove));
+               sxcNumber(reservation->id), sxcNumber(reservation->session),
+               sxcText(work->settings.initiator), sxcText(work->settings.site), sxcNumber(isMove));
 }
 
-bool sxcNoteMover(SxcWork *work, const SxcClaim *claim, const SxcLink *link)
+bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation, const SxcLink *link)
 {
     char *site = link->registry.site.path ? realpath(link->registry.site.path, NULL) : NULL;
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_CHANGE(work->sql, "UPDATE claims SET mover = $2, site = $3 WHERE id = $1",
-               sxcNumber(claim->id), sxcText(work->settings.mover), sxcText(site ? site : ""));
+               sxcNumber(reservation->id), sxcText(work->settings.mover),
+               sxcText(site ? site : ""));
     free(site);
     return sxcCommit(work->sql);
 }
 
-void sxcClaimTape(SxcWork *work, const SxcClaim *claim, const SxcDiskSet *devices)
+void sxcNoteTapeCopy(SxcWork *work, const SxcSpaceReservation *reservation,
+                     const SxcDiskSet *devices)
 {
     char disks[sxcMostLinked * 21 + 1] = "";
     for (size_t i = 0; i < devices->count; i++)
         sxcFormat(disks + strlen(disks), sizeof disks - strlen(disks), "%ju ",
                   (uintmax_t)devices->ids[i]);
     SXC_CHANGE(work->sql, "UPDATE claims SET tape = $2, disks = $3 WHERE id = $1",
-               sxcNumber(claim->id), sxcNumber(devices->tape), sxcText(disks));
+               sxcNumber(reservation->id), sxcNumber(devices->tape), sxcText(disks));
 }
 
-void sxcLoseClaim(SxcWork *work)
+void sxcLoseSpaceReservation(SxcWork *work)
 {
     sxcStopWork(work, sxcErrorInUse, "another process took this one for dead");
 }
 
-void sxcCheckClaim(SxcWork *work, const SxcClaim *claim)
+void sxcCheckSpaceReservation(SxcWork *work, const SxcSpaceReservation *reservation)
 {
     if (!SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1",
-                          sxcNumber(claim->id)))
-        sxcLoseClaim(work);
+                          sxcNumber(reservation->id)))
+        sxcLoseSpaceReservation(work);
 }
 
-SxcRows sxcTransfersOf(SxcWork *work, uint64_t claim)
+SxcRows sxcTransfersOf(SxcWork *work, uint64_t reservation)
 {
     return SXC_QUERY(work->sql,
                      "SELECT " SXC_REPLICA_COLUMNS " FROM transfers r WHERE claim = $1 LIMIT $2",
-                     sxcNumber(claim), sxcNumber(sxcPageRows));
+                     sxcNumber(reservation), sxcNumber(sxcPageRows));
 }
 
-void sxcEndClaim(SxcPool *pool, uint64_t claim)
+void sxcEndSpaceReservation(SxcPool *pool, uint64_t reservation)
 {
     SxcSql sql = pool->work->sql;
     bool isPut =
-        SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1 AND is_move = 0", sxcNumber(claim));
+        SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1 AND is_move = 0", sxcNumber(reservation));
     for (size_t count = sxcPageRows; count == sxcPageRows;) {
-        SXC_ROWS rows = sxcTransfersOf(pool->work, claim);
+        SXC_ROWS rows = sxcTransfersOf(pool->work, reservation);
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
             SxcReplica replica = sxcReplicaAt(&rows, i);
-            sxcFreeTransfer(pool, claim, &replica);
+            sxcFreeTransfer(pool, reservation, &replica);
             if (isPut)
                 SXC_CHANGE(sql, "DELETE FROM units WHERE object = $1", sxcNumber(replica.object));
         }
     }
-    SXC_CHANGE(sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(claim));
-    SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1", sxcNumber(claim));
+    SXC_CHANGE(sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(reservation));
+    SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1", sxcNumber(reservation));
 }
 
 /* A new session of the same name ends the old one's writes. The kernel has no such thing. */
@@ -156,7 +158,7 @@ static bool stopHost(SxcWork *work, SxcCaller caller, const SxcRows *pairs,
 
 static bool stopCommands(SxcWork *work, uint64_t id)
 {
-    SXC_ROWS claim = SXC_QUERY(
+    SXC_ROWS reservation = SXC_QUERY(
         work->sql,
         "SELECT session, initiator, site, is_move, mover, tape, disks FROM claims WHERE id = $1",
         sxcNumber(id));
@@ -166,20 +168,20 @@ static bool stopCommands(SxcWork *work, uint64_t id)
                   "JOIN disks d ON d.id = t.disk WHERE t.claim = $1 "
                   "GROUP BY t.disk, t.from_disk, d.url, d.problem",
                   sxcNumber(id));
-    SxcCaller caller = {sxcNumberAt(&claim, 0, 0),
-                        sxcTextAt(&claim, 0, 1),
-                        sxcTextAt(&claim, 0, 2),
+    SxcCaller caller = {sxcNumberAt(&reservation, 0, 0),
+                        sxcTextAt(&reservation, 0, 1),
+                        sxcTextAt(&reservation, 0, 2),
                         true,
                         true,
                         true,
                         true};
-    const char *mover = sxcTextAt(&claim, 0, 4);
-    if (!sxcNumberAt(&claim, 0, 3) || (pairs.count == 0 && !mover))
+    const char *mover = sxcTextAt(&reservation, 0, 4);
+    if (!sxcNumberAt(&reservation, 0, 3) || (pairs.count == 0 && !mover))
         return stopHost(work, caller, &pairs, NULL);
-    SxcDiskSet disks = {.tape = sxcNumberAt(&claim, 0, 5)};
+    SxcDiskSet disks = {.tape = sxcNumberAt(&reservation, 0, 5)};
     for (size_t i = 0; !disks.tape && i < 2 * pairs.count; i++)
         sxcAddToDiskSet(&disks, sxcNumberAt(&pairs, i / 2, i % 2));
-    for (char *next = (char *)sxcTextAt(&claim, 0, 6); next && strchr(next, ' '); next++)
+    for (char *next = (char *)sxcTextAt(&reservation, 0, 6); next && strchr(next, ' '); next++)
         sxcAddToDiskSet(&disks, strtoull(next, &next, 10));
     if (!mover && !disks.tape)
         return stopHost(work, caller, &pairs, &disks);
@@ -197,7 +199,7 @@ static bool stopCommands(SxcWork *work, uint64_t id)
     return good;
 }
 
-static void keepClaim(SxcWork *work, uint64_t id, const SxcError *cause)
+static void keepReservation(SxcWork *work, uint64_t id, const SxcError *cause)
 {
     uint64_t bytes = SXC_QUERY_NUMBER(
         work->sql, "SELECT SUM(length) FROM transfers WHERE claim = $1", sxcNumber(id));
@@ -217,26 +219,26 @@ static void recover(SxcWork *work, uint64_t id, bool mayBeWriting, SxcFit fit)
     if (mayBeWriting && !stopCommands(work, id)) {
         SxcError cause = sxcSetErrorAside(work);
         if (!sxcHasFlag(work, sxcStoreMoverIsStopped)) {
-            keepClaim(work, id, &cause);
+            keepReservation(work, id, &cause);
             return;
         }
     }
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWritingLazily);
-    sxcEndClaim(&pool, id);
+    sxcEndSpaceReservation(&pool, id);
     sxcSettlePool(&pool, fit);
 }
 
-void sxcAbandonClaim(SxcWork *work, SxcClaim *claim, bool mayBeWriting)
+void sxcAbandonSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool mayBeWriting)
 {
     SxcError earlier = sxcSetErrorAside(work);
     sxcSetPatience(work->sql.catalogue, NULL, NULL);
     /* If its transaction was rolled back, the number may be another's by now. */
-    if (claim->lock &&
+    if (reservation->lock &&
         SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1 AND session = $2",
-                         sxcNumber(claim->id), sxcNumber(claim->session)))
-        recover(work, claim->id, mayBeWriting, sxcFitTightly);
-    sxcUnlock(&claim->lock);
+                         sxcNumber(reservation->id), sxcNumber(reservation->session)))
+        recover(work, reservation->id, mayBeWriting, sxcFitTightly);
+    sxcUnlock(&reservation->lock);
     sxcSetPatience(work->sql.catalogue, work->call.isCancelled, work->call.context);
     sxcRestoreError(work, &earlier);
 }
@@ -244,10 +246,10 @@ void sxcAbandonClaim(SxcWork *work, SxcClaim *claim, bool mayBeWriting)
 bool sxcReclaim(SxcWork *work)
 {
     sxcCheckCatalogueIsCurrent(work);
-    SXC_ROWS claims = SXC_QUERY(work->sql, "SELECT id FROM claims");
-    for (size_t i = 0; i < claims.count; i++) {
-        uint64_t id = sxcNumberAt(&claims, i, 0);
-        SxcLock *lock = sxcTryLock(work, sxcLockClaim, id);
+    SXC_ROWS reservations = SXC_QUERY(work->sql, "SELECT id FROM claims");
+    for (size_t i = 0; i < reservations.count; i++) {
+        uint64_t id = sxcNumberAt(&reservations, i, 0);
+        SxcLock *lock = sxcTryLock(work, sxcLockReservation, id);
         if (lock &&
             SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1", sxcNumber(id)))
             recover(work, id, true, sxcFitLoosely);
