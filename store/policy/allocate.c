@@ -166,13 +166,14 @@ uint64_t sxcPlaceUnit(SxcPool *pool, const SxcTierOrder *tiers, uint64_t rest, S
 
 static bool hasNoUse(const SxcPool *pool, const SxcContainer *container, SxcFit fit)
 {
-    if (container->data || container->transfer || container->serves || container->isHeir)
+    if (container->data || container->transfer || container->serves ||
+        container->isRelocationTarget)
         return false;
-    bool isNeeded = !container->heir && !container->isClosed && fit == sxcFitLoosely;
+    bool isNeeded = !container->relocationTarget && !container->isClosed && fit == sxcFitLoosely;
     for (size_t i = 0; isNeeded && i < pool->containers.count; i++) {
         const SxcContainer *other = pool->containers.items[i];
-        isNeeded = other == container || other->heir || other->node != container->node ||
-                   other->tier != container->tier;
+        isNeeded = other == container || other->relocationTarget ||
+                   other->node != container->node || other->tier != container->tier;
     }
     return !isNeeded;
 }

@@ -178,20 +178,20 @@ void sxcNoteNoRoom(SxcPool *pool, const SxcReplica *replica)
 
 /* On its own node if its disk is only damaged; else on its tier; else on any that it may lie on. */
 static bool queueRescue(SxcPool *pool, const SxcPolicySnapshot *snapshot, const SxcReplica *replica,
-                        SxcErrand errand)
+                        SxcMoveRequest request)
 {
     const SxcPoolDisk *disk = sxcPoolDiskOf(pool, replica->at.disk);
     if (!disk)
         return false;
     if ((sxcIsOpen(disk) &&
-         sxcQueueMoveTo(pool, replica, (SxcZone){disk->node, disk->tier, 0}, errand)) ||
-        sxcQueueMoveToTier(pool, replica, disk->tier, errand))
+         sxcQueueMoveTo(pool, replica, (SxcZone){disk->node, disk->tier, 0}, request)) ||
+        sxcQueueMoveToTier(pool, replica, disk->tier, request))
         return true;
     SXC_ROWS row = sxcFetchObjectRecord(pool->work, replica->object);
     SxcObjectRecord record = sxcFactsAt(&row, 0);
     SxcTierOrder tiers = sxcOrderTiers(snapshot, &record);
     for (const uint64_t *tier = tiers.ids; *tier; tier++) {
-        if (*tier != disk->tier && sxcQueueMoveToTier(pool, replica, *tier, errand))
+        if (*tier != disk->tier && sxcQueueMoveToTier(pool, replica, *tier, request))
             return true;
     }
     return false;
@@ -211,17 +211,18 @@ static size_t queuePage(SxcPool *pool, const SxcRows *rows)
     for (size_t i = 0; i < rows->count && sxcIsWell(work); i++) {
         SxcReplica replica = sxcReplicaAt(rows, i);
         uint64_t urgency = sxcNumberAt(rows, i, urgencyColumn);
-        SxcErrand errand = {reasonOf(urgency), urgency, sxcNumberAt(rows, i, ontoColumn)};
-        const SxcPoolDisk *onto = sxcFindPoolDisk(pool, errand.onto);
+        SxcMoveRequest request = {reasonOf(urgency), urgency, sxcNumberAt(rows, i, ontoColumn)};
+        const SxcPoolDisk *onto = sxcFindPoolDisk(pool, request.onto);
         SXC_CHANGE(work->sql, "DELETE FROM backlog WHERE urgency = $1 AND disk = $2 AND start = $3",
                    sxcNumber(urgency), sxcNumber(replica.at.disk), sxcNumber(replica.at.start));
-        sxcAddToCounter(work->sql, counterOf(errand.reason), -(int64_t)replica.length);
+        sxcAddToCounter(work->sql, counterOf(request.reason), -(int64_t)replica.length);
         if (!replica.container)
             continue;
-        if (errand.reason == sxcMoveToBalance)
+        if (request.reason == sxcMoveToBalance)
             queued += onto &&
-                      sxcQueueMoveTo(pool, &replica, (SxcZone){onto->node, onto->tier, 0}, errand);
-        else if (queueRescue(pool, &snapshot, &replica, (SxcErrand){errand.reason, urgency, 0}))
+                      sxcQueueMoveTo(pool, &replica, (SxcZone){onto->node, onto->tier, 0}, request);
+        else if (queueRescue(pool, &snapshot, &replica,
+                             (SxcMoveRequest){request.reason, urgency, 0}))
             queued++;
         else
             sxcNoteNoRoom(pool, &replica);

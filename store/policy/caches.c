@@ -98,7 +98,7 @@ static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank)
         bool isMirror = i > 0 && sxcReplicaAt(&rows, i - 1).unit == replica.unit;
         queued += disk && !isMirror && makeRoom(pool, disk, sxcSpaceFor(replica.length), rank) &&
                   sxcQueueMoveTo(pool, &replica, (SxcZone){disk->node, disk->tier, 0},
-                                 (SxcErrand){sxcMoveToCache, sxcUsualUrgency, disk->id});
+                                 (SxcMoveRequest){sxcMoveToCache, sxcUsualUrgency, disk->id});
     }
     if (rows.count < sxcPageRows || queued == 0)
         sxcEndCacheFill(pool->work, object, false);

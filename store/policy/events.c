@@ -19,7 +19,7 @@ static bool mayRebalance(SxcPool *pool, SxcRebalancing rebalancing)
     bool isStill =
         !backlog.repairs && !backlog.isPaused && !sxcReadCounter(pool->work->sql, "is hand-placed");
     for (size_t i = 0; i < pool->containers.count; i++)
-        isStill &= !pool->containers.items[i]->heir;
+        isStill &= !pool->containers.items[i]->relocationTarget;
     /* A plan would have to be undone when a disk that is gone comes back, or is lost. */
     for (size_t i = 0; i < pool->disks.count; i++) {
         const SxcPoolDisk *disk = &pool->disks.items[i];

@@ -16,14 +16,14 @@ static uint64_t mostRows(bool whole)
 /* In the order of their extents, so that those come free one by one. */
 static void drain(SxcPool *pool, SxcContainer *container, bool whole)
 {
-    SxcContainer *heir = sxcContainerOf(pool, container->heir);
+    SxcContainer *relocationTarget = sxcContainerOf(pool, container->relocationTarget);
     SXC_ROWS rows = SXC_QUERY(pool->work->sql,
                               "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE container = $1 "
                               "AND" SXC_IS_MOVABLE " ORDER BY disk, start LIMIT $2",
                               sxcNumber(container->id), sxcNumber(mostRows(whole)));
-    for (size_t i = 0; heir && i < rows.count; i++) {
+    for (size_t i = 0; relocationTarget && i < rows.count; i++) {
         SxcReplica replica = sxcReplicaAt(&rows, i);
-        sxcAddMove(pool, &replica, heir, sxcMoveToRelocate);
+        sxcAddMove(pool, &replica, relocationTarget, sxcMoveToRelocate);
     }
 }
 
@@ -143,12 +143,13 @@ void sxcMonitorContainers(SxcPool *pool, bool whole)
         if ((container->outgoing && !whole) || container->restsUntil > sxcNow() ||
             container->isCache)
             continue;
-        if (container->heir)
+        if (container->relocationTarget)
             drain(pool, container, whole);
         else if (sxcIsOverflowing(pool, container))
             relieve(pool, container, whole);
-        if (!container->heir && !container->isHeir && !container->isClosed &&
-            !container->outgoing && !container->serves && shouldShrink(pool, container))
+        if (!container->relocationTarget && !container->isRelocationTarget &&
+            !container->isClosed && !container->outgoing && !container->serves &&
+            shouldShrink(pool, container))
             shrink(pool, container);
     }
     sxcQueueTierMoves(pool, whole);
@@ -202,10 +203,10 @@ void sxcReportContainers(SxcPool *pool, bool mustAct)
     for (size_t i = 0; i < pool->containers.count; i++) {
         const SxcContainer *container = pool->containers.items[i];
         char need[SXC_MESSAGE_SIZE];
-        if (container->outgoing || container->isHeir || container->isCache ||
-            (container->isClosed && !container->heir))
+        if (container->outgoing || container->isRelocationTarget || container->isCache ||
+            (container->isClosed && !container->relocationTarget))
             continue;
-        if (container->heir)
+        if (container->relocationTarget)
             reportDraining(pool, container, mustAct);
         else if (sxcIsOverflowing(pool, container))
             reportOverflow(pool, container, mustAct);
@@ -217,16 +218,16 @@ void sxcReportContainers(SxcPool *pool, bool mustAct)
     }
 }
 
-void sxcNameHeir(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
+void sxcBeginRelocation(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
 {
     sxcDropMovesFrom(pool, container);
     SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE target = $1", sxcNumber(container->id));
     sxcCountMoves(pool);
-    SxcContainer *heir = sxcMakeContainer(pool, disk);
-    if (!heir)
+    SxcContainer *relocationTarget = sxcMakeContainer(pool, disk);
+    if (!relocationTarget)
         return;
-    heir->isHeir = true;
-    container->heir = heir->id;
+    relocationTarget->isRelocationTarget = true;
+    container->relocationTarget = relocationTarget->id;
     container->restsUntil = 0;
     container->isChanged = true;
 }

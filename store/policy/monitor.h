@@ -17,6 +17,6 @@ void sxcMonitorContainers(SxcPool *pool, bool whole);
 void sxcReportContainers(SxcPool *pool, bool mustAct);
 
 /* Begins to relocate it. */
-void sxcNameHeir(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk);
+void sxcBeginRelocation(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk);
 
 #endif

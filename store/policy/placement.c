@@ -85,20 +85,21 @@ static SxcPoolDisk *emptiestDisk(const SxcPool *pool, SxcZone zone, uint64_t onl
 
 SxcPoolDisk *sxcDiskToGrowOn(const SxcPool *pool, const SxcContainer *container)
 {
-    /* An heir has to hold all that comes, even if that packs less well than before. */
-    if (container->heir || container->isClosed ||
-        (container->size >= pool->settings->greatest && !container->isHeir))
+    /* An relocation target has to hold all that comes, even if that packs less well than before. */
+    if (container->relocationTarget || container->isClosed ||
+        (container->size >= pool->settings->greatest && !container->isRelocationTarget))
         return NULL;
     SxcPoolDisk *home = emptiestDisk(pool, sxcZoneOf(container), container->home);
-    return home || container->isHeir || container->isCache
+    return home || container->isRelocationTarget || container->isCache
                ? home
                : emptiestDisk(pool, sxcZoneOf(container), 0);
 }
 
 bool sxcIsOverflowing(const SxcPool *pool, const SxcContainer *container)
 {
-    return !container->heir && !container->isHeir && !container->isClosed && !container->isCache &&
-           container->data >= sxcThreshold(pool->settings) && !sxcDiskToGrowOn(pool, container);
+    return !container->relocationTarget && !container->isRelocationTarget && !container->isClosed &&
+           !container->isCache && container->data >= sxcThreshold(pool->settings) &&
+           !sxcDiskToGrowOn(pool, container);
 }
 
 static uint64_t loadOf(const SxcContainer *container)
@@ -131,8 +132,8 @@ typedef enum Fit {
 
 static Fit fitOf(const SxcPool *pool, const SxcContainer *container, const SxcWish *wish)
 {
-    if (!isIn(wish->zone, container->node, container->tier) || container->heir ||
-        container->isHeir || container->isClosed || container->id == wish->source ||
+    if (!isIn(wish->zone, container->node, container->tier) || container->relocationTarget ||
+        container->isRelocationTarget || container->isClosed || container->id == wish->source ||
         (wish->disk && container->home != wish->disk) ||
         (wish->source && container->serves && container->serves != wish->source) ||
         !hasRoom(pool, container, wish))
@@ -202,8 +203,8 @@ SxcChoice sxcChooseContainer(const SxcPool *pool, const SxcWish *wish)
 int sxcWantedGrowth(const SxcPool *pool, const SxcContainer *container, uint64_t mostSpare)
 {
     const SxcStoreSettings *settings = pool->settings;
-    if (container->heir || container->isClosed || container->size > settings->greatest)
-        return container->isHeir ? 0 : -1;
+    if (container->relocationTarget || container->isClosed || container->size > settings->greatest)
+        return container->isRelocationTarget ? 0 : -1;
     if (container->size < settings->least || sxcAvailable(container) < settings->extent)
         return container->size < settings->greatest && sxcDiskToGrowOn(pool, container) ? 1 : 0;
     return container->size > settings->least && spareOf(container) > mostSpare ? -1 : 0;
@@ -223,7 +224,8 @@ uint64_t sxcRoomInPool(const SxcPool *pool)
                     : 0;
     for (size_t i = 0; i < pool->containers.count; i++) {
         const SxcContainer *container = pool->containers.items[i];
-        room += container->heir || container->isHeir || container->isClosed || container->isCache
+        room += container->relocationTarget || container->isRelocationTarget ||
+                        container->isClosed || container->isCache
                     ? 0
                     : spareOf(container);
     }

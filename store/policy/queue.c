@@ -5,7 +5,8 @@
 #include "store/catalogue/counters.h"
 #include "store/policy/allocate.h"
 
-static void add(SxcPool *pool, const SxcReplica *replica, SxcContainer *target, SxcErrand errand)
+static void add(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
+                SxcMoveRequest request)
 {
     SxcSql sql = pool->work->sql;
     SxcContainer *source = sxcContainerOf(pool, replica->container);
@@ -18,7 +19,7 @@ static void add(SxcPool *pool, const SxcReplica *replica, SxcContainer *target, 
                sxcNumber(sxcTakeIds(sql, "moves", 1)), sxcNumber(replica->at.disk),
                sxcNumber(replica->at.start), sxcNumber(replica->length), sxcNumber(replica->object),
                sxcNumber(replica->unit), sxcNumber(source->id), sxcNumber(target->id),
-               sxcNumber(errand.reason), sxcNumber(errand.urgency), sxcNumber(errand.onto));
+               sxcNumber(request.reason), sxcNumber(request.urgency), sxcNumber(request.onto));
     source->outgoing += sxcSpaceFor(replica->length);
     target->incoming += sxcSpaceFor(replica->length);
     target->serves = source->id;
@@ -27,7 +28,7 @@ static void add(SxcPool *pool, const SxcReplica *replica, SxcContainer *target, 
 void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
                 SxcMoveReason reason)
 {
-    add(pool, replica, target, (SxcErrand){reason, sxcUrgencyOf(reason), 0});
+    add(pool, replica, target, (SxcMoveRequest){reason, sxcUrgencyOf(reason), 0});
 }
 
 /* The nodes that have, or are about to get, other replicas of its unit. */
@@ -44,16 +45,17 @@ static bool isNodeTaken(SxcPool *pool, const SxcReplica *replica, uint64_t node)
                sxcNumber(node), sxcNumber(sxcMoveToCache));
 }
 
-bool sxcQueueMoveTo(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcErrand errand)
+bool sxcQueueMoveTo(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcMoveRequest request)
 {
-    SxcWish wish = {zone, sxcSpaceFor(replica->length), .disk = errand.onto};
-    SxcContainer *target = errand.reason == sxcMoveToCache || !isNodeTaken(pool, replica, zone.node)
-                               ? sxcContainerFor(pool, &wish)
-                               : NULL;
+    SxcWish wish = {zone, sxcSpaceFor(replica->length), .disk = request.onto};
+    SxcContainer *target =
+        request.reason == sxcMoveToCache || !isNodeTaken(pool, replica, zone.node)
+            ? sxcContainerFor(pool, &wish)
+            : NULL;
     SxcPoolDisk *home = target ? sxcFindPoolDisk(pool, target->home) : NULL;
     if (!target)
         return false;
-    add(pool, replica, target, errand);
+    add(pool, replica, target, request);
     sxcGrowForIncoming(pool, target);
     if (home)
         home->incoming += wish.space;
@@ -61,28 +63,30 @@ bool sxcQueueMoveTo(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcE
 }
 
 /* What leaves a whole disk is spread over a node's others, lest it have to move again. */
-static bool queueEvenly(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcErrand errand)
+static bool queueEvenly(SxcPool *pool, const SxcReplica *replica, SxcZone zone,
+                        SxcMoveRequest request)
 {
     const SxcPoolDisk *disk = sxcLeastFullDisk(pool, zone);
-    return disk && ((errand.reason != sxcMoveToTier &&
+    return disk && ((request.reason != sxcMoveToTier &&
                      sxcQueueMoveTo(pool, replica, zone,
-                                    (SxcErrand){errand.reason, errand.urgency, disk->id})) ||
-                    sxcQueueMoveTo(pool, replica, zone, errand));
+                                    (SxcMoveRequest){request.reason, request.urgency, disk->id})) ||
+                    sxcQueueMoveTo(pool, replica, zone, request));
 }
 
-bool sxcQueueMoveToTier(SxcPool *pool, const SxcReplica *replica, uint64_t tier, SxcErrand errand)
+bool sxcQueueMoveToTier(SxcPool *pool, const SxcReplica *replica, uint64_t tier,
+                        SxcMoveRequest request)
 {
     SxcZone *zones = sxcAllocate(pool->disks.count, sizeof *zones);
     if (!zones)
         return SXC_STOP_FOR_MEMORY(pool->work);
     bool isQueued = false;
     for (size_t i = 0, count = sxcRankZonesFor(pool, replica, zones); i < count && !isQueued; i++)
-        isQueued = zones[i].tier == tier && queueEvenly(pool, replica, zones[i], errand);
+        isQueued = zones[i].tier == tier && queueEvenly(pool, replica, zones[i], request);
     free(zones);
     return isQueued;
 }
 
-void sxcEndSending(SxcWork *work, uint64_t object)
+void sxcEndTierMigration(SxcWork *work, uint64_t object)
 {
     SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(object));
     /* The next cycle sees whether it may stay there. */
@@ -102,12 +106,12 @@ void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source)
                               "SELECT DISTINCT object FROM moves WHERE source = $1 AND reason = $2",
                               sxcNumber(source->id), sxcNumber(sxcMoveToTier));
     for (size_t i = 0; i < sent.count; i++)
-        sxcEndSending(pool->work, sxcNumberAt(&sent, i, 0));
+        sxcEndTierMigration(pool->work, sxcNumberAt(&sent, i, 0));
     SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE source = $1", sxcNumber(source->id));
-    SxcContainer *heir = sxcFindContainer(pool, source->heir);
-    if (heir)
-        heir->isHeir = false;
-    source->heir = 0;
+    SxcContainer *relocationTarget = sxcFindContainer(pool, source->relocationTarget);
+    if (relocationTarget)
+        relocationTarget->isRelocationTarget = false;
+    source->relocationTarget = 0;
     sxcSetLeaving(pool, source, (SxcAddress){0});
     sxcCountMoves(pool);
 }

@@ -28,11 +28,11 @@ static inline uint64_t sxcUrgencyOf(SxcMoveReason reason)
     return sxcUsualUrgency + (reason == sxcMoveToEvacuate ? 1 : reason == sxcMoveToBalance ? 2 : 0);
 }
 
-typedef struct SxcErrand {
+typedef struct SxcMoveRequest {
     SxcMoveReason reason;
     uint64_t urgency;
     uint64_t onto; /* the only disk that will do, or 0 */
-} SxcErrand;
+} SxcMoveRequest;
 
 /* For a query of replicas as r: it is not queued yet, and has a good copy to be made from. */
 #define SXC_IS_MOVABLE                                                                             \
@@ -44,11 +44,12 @@ void sxcAddMove(SxcPool *pool, const SxcReplica *replica, SxcContainer *target,
                 SxcMoveReason reason);
 
 /* These two are false if there is no room, on a node that has no other replica of its unit. */
-bool sxcQueueMoveTo(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcErrand errand);
-bool sxcQueueMoveToTier(SxcPool *pool, const SxcReplica *replica, uint64_t tier, SxcErrand errand);
+bool sxcQueueMoveTo(SxcPool *pool, const SxcReplica *replica, SxcZone zone, SxcMoveRequest request);
+bool sxcQueueMoveToTier(SxcPool *pool, const SxcReplica *replica, uint64_t tier,
+                        SxcMoveRequest request);
 
 /* The object has arrived, or will not: its tier is again the slowest that it lies on. */
-void sxcEndSending(SxcWork *work, uint64_t object);
+void sxcEndTierMigration(SxcWork *work, uint64_t object);
 
 /* Also ends its relocation or shrinking. A copy under way is dropped when it is done. */
 void sxcDropMovesFrom(SxcPool *pool, SxcContainer *source);

@@ -193,10 +193,11 @@ static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t 
     for (SxcReplica replica;
          count < rows.count &&
          (replica = sxcReplicaAt(&rows, count),
-         sxcQueueMoveToTier(pool, &replica, tier, (SxcErrand){sxcMoveToTier, sxcUsualUrgency, 0}));)
+         sxcQueueMoveToTier(pool, &replica, tier,
+                            (SxcMoveRequest){sxcMoveToTier, sxcUsualUrgency, 0}));)
         count++;
     if (count == 0)
-        sxcEndSending(work, object);
+        sxcEndTierMigration(work, object);
     return count;
 }
 

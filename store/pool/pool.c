@@ -45,17 +45,21 @@ static void loadContainers(SxcPool *pool)
                               "FROM containers ORDER BY id");
     SxcContainer *next;
     for (size_t i = 0; i < rows.count && (next = addContainer(pool)); i++) {
-        uint64_t *const fields[] = {&next->id,      &next->number,       &next->node,
-                                    &next->tier,    &next->home,         &next->size,
-                                    &next->data,    &next->transfer,     &next->used,
-                                    &next->heir,    &next->leaving.disk, &next->leaving.start,
-                                    &next->stuckAt, &next->restsUntil,   &next->slack};
+        uint64_t *const fields[] = {&next->id,           &next->number,
+                                    &next->node,         &next->tier,
+                                    &next->home,         &next->size,
+                                    &next->data,         &next->transfer,
+                                    &next->used,         &next->relocationTarget,
+                                    &next->leaving.disk, &next->leaving.start,
+                                    &next->stuckAt,      &next->restsUntil,
+                                    &next->slack};
         sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
     }
     for (size_t i = 0; i < pool->containers.count; i++) {
-        SxcContainer *heir = sxcFindContainer(pool, pool->containers.items[i]->heir);
-        if (heir)
-            heir->isHeir = true;
+        SxcContainer *relocationTarget =
+            sxcFindContainer(pool, pool->containers.items[i]->relocationTarget);
+        if (relocationTarget)
+            relocationTarget->isRelocationTarget = true;
         SxcPoolDisk *home = pool->containers.items[i]->transfer
                                 ? sxcFindPoolDisk(pool, pool->containers.items[i]->home)
                                 : NULL;
@@ -143,7 +147,7 @@ void sxcSavePool(SxcPool *pool)
                        "stuck_at = $10, rests_until = $11, home = $12, slack = $13 WHERE id = $1",
                        sxcNumber(one->id), sxcNumber(one->number), sxcNumber(one->size),
                        sxcNumber(one->data), sxcNumber(one->transfer), sxcNumber(one->used),
-                       sxcNumber(one->heir), sxcNumber(one->leaving.disk),
+                       sxcNumber(one->relocationTarget), sxcNumber(one->leaving.disk),
                        sxcNumber(one->leaving.start), sxcNumber(one->stuckAt),
                        sxcNumber(one->restsUntil), sxcNumber(one->home),
                        sxcNumber(sxcMin(one->slack, one->size - sxcMin(one->size, one->data))));
@@ -248,11 +252,11 @@ SxcContainer *sxcMakeContainer(SxcPool *pool, const SxcPoolDisk *home)
 
 void sxcDissolveContainer(SxcPool *pool, SxcContainer *container)
 {
-    SxcContainer *heir = sxcFindContainer(pool, container->heir);
-    if (heir) {
-        heir->number = container->number;
-        heir->isHeir = false;
-        heir->isChanged = true;
+    SxcContainer *relocationTarget = sxcFindContainer(pool, container->relocationTarget);
+    if (relocationTarget) {
+        relocationTarget->number = container->number;
+        relocationTarget->isRelocationTarget = false;
+        relocationTarget->isChanged = true;
     }
     SXC_CHANGE(pool->work->sql, "DELETE FROM containers WHERE id = $1", sxcNumber(container->id));
     SxcContainer **slot = slotOf(pool, container->id);

@@ -47,7 +47,7 @@ typedef struct SxcAddress {
 
 typedef struct SxcContainer {
     uint64_t id;
-    uint64_t number; /* in its name, which its heir takes over */
+    uint64_t number; /* in its name, which its relocation target takes over */
     uint64_t node;
     uint64_t tier;
     uint64_t home; /* the disk that it grows on first */
@@ -55,17 +55,17 @@ typedef struct SxcContainer {
     uint64_t data;
     uint64_t transfer;
     uint64_t used;
-    uint64_t heir;       /* the container that it is being relocated into */
-    SxcAddress leaving;  /* the extent that it is emptying */
-    uint64_t stuckAt;    /* its available space when that last proved impossible */
-    uint64_t restsUntil; /* after its moves were cancelled */
-    uint64_t slack;      /* gaps that a rebalance has left, which are no reason to shrink */
+    uint64_t relocationTarget; /* the container that it is being relocated into */
+    SxcAddress leaving;        /* the extent that it is emptying */
+    uint64_t stuckAt;          /* its available space when that last proved impossible */
+    uint64_t restsUntil;       /* after its moves were cancelled */
+    uint64_t slack;            /* gaps that a rebalance has left, which are no reason to shrink */
 
     /* These follow from the queue, and from the other containers. */
     uint64_t incoming; /* not yet reserved */
     uint64_t outgoing;
     uint64_t serves; /* the source of the moves into it */
-    bool isHeir;
+    bool isRelocationTarget;
     bool isCache;
     bool isClosed; /* it has an extent on a disk that is not open */
 

@@ -50,12 +50,12 @@ static bool hasMirrorOn(SxcWork *work, const SxcReplica *replica, uint64_t node)
 }
 
 /* Writers may have used the room since the move was queued. */
-static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target, SxcErrand errand,
-                      SxcReplica *copy)
+static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target,
+                      SxcMoveRequest request, SxcReplica *copy)
 {
-    SxcMoveReason reason = errand.reason;
+    SxcMoveReason reason = request.reason;
     SxcWish wish = {sxcZoneOf(target), sxcSpaceFor(copy->length), 0,
-                    reason == sxcMoveForThreshold ? source->id : 0, errand.onto};
+                    reason == sxcMoveForThreshold ? source->id : 0, request.onto};
     target->incoming -= sxcMin(target->incoming, wish.space);
     if (reason == sxcMoveToShrink)
         return !target->isClosed && sxcTakeGap(pool, target, 0, copy);
@@ -109,7 +109,7 @@ static void takeMove(Taking *taking, const SxcRows *rows, size_t row)
     if (reason == sxcMoveToCache)
         copy.replica.object = sxcCachedAs(move.old.object);
     if (!takeSpace(pool, source, target,
-                   (SxcErrand){reason, .onto = sxcNumberAt(rows, row, ontoColumn)},
+                   (SxcMoveRequest){reason, .onto = sxcNumberAt(rows, row, ontoColumn)},
                    &copy.replica)) {
         if (sxcIsOfBacklog(reason) || reason == sxcMoveToCache) {
             dropMove(work, &move);

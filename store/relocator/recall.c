@@ -182,7 +182,7 @@ static void finishObject(SxcWork *work, uint64_t object)
                    "u.object = $1 AND NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = $1 AND "
                    "r.unit = u.unit))",
                    sxcNumber(object)))
-        sxcEndSending(work, object);
+        sxcEndTierMigration(work, object);
 }
 
 static void commit(Batch *batch, uint64_t readBack)

@@ -162,7 +162,8 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
     sxcMonitorContainers(&pool, false);
     for (size_t i = 0; i < pool.containers.count; i++) {
         const SxcContainer *container = pool.containers.items[i];
-        *pending += container->heir && container->outgoing ? container->data : container->outgoing;
+        *pending += container->relocationTarget && container->outgoing ? container->data
+                                                                       : container->outgoing;
     }
     *pending += *pending ? sxcListedBytes(work) : 0;
     *pending += *pending == 0 && SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings LIMIT 1");

@@ -260,7 +260,7 @@ static void cancel(SxcPool *pool, SxcContainer *container)
     SXC_ROWS sums =
         SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM moves WHERE source = $1",
                   sxcNumber(container->id));
-    if (!container->outgoing && !container->heir)
+    if (!container->outgoing && !container->relocationTarget)
         return;
     work->counts.units += sxcNumberAt(&sums, 0, 0);
     work->counts.bytes += sxcNumberAt(&sums, 0, 1);

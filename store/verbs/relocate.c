@@ -55,7 +55,7 @@ static bool checkTarget(SxcPool *pool, const SxcContainer *container, const SxcP
     SxcContainerName name = sxcNameOfContainer(container);
     uint64_t room = disk->pooled * pool->settings->extent;
     char need[SXC_MESSAGE_SIZE];
-    if (container->isHeir || container->heir)
+    if (container->isRelocationTarget || container->relocationTarget)
         return SXC_STOP(pool->work, sxcErrorInUse,
                         "%s is part of a relocation; balance finishes that, and cancel ends it",
                         name.text);
@@ -84,14 +84,15 @@ static SxcContainer *resolve(SxcPool *pool, Request *request)
     SxcContainer *container = sxcContainerNamed(pool, request->container);
     if (!container)
         return NULL;
-    const SxcContainer *heir = sxcFindContainer(pool, container->heir);
-    const SxcPoolDisk *disk = request->disk ? sxcNeedNamedDisk(pool, request->disk)
-                              : heir        ? sxcPoolDiskOf(pool, heir->home)
-                                            : chooseDisk(pool, container);
+    const SxcContainer *relocationTarget = sxcFindContainer(pool, container->relocationTarget);
+    const SxcPoolDisk *disk = request->disk      ? sxcNeedNamedDisk(pool, request->disk)
+                              : relocationTarget ? sxcPoolDiskOf(pool, relocationTarget->home)
+                                                 : chooseDisk(pool, container);
     request->id = container->id;
     request->target = 0;
     if (disk &&
-        !(heir ? heir->home == disk->id : bytesOn(pool, container, disk) == container->size) &&
+        !(relocationTarget ? relocationTarget->home == disk->id
+                           : bytesOn(pool, container, disk) == container->size) &&
         checkTarget(pool, container, disk))
         request->target = disk->id;
     return container;
@@ -119,7 +120,7 @@ static void judgeRelocation(SxcWork *work, const Request *request)
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcReading);
     const SxcContainer *container = sxcFindContainer(&pool, request->id);
-    if (container && !container->heir)
+    if (container && !container->relocationTarget)
         sxcStopWork(work, sxcErrorCancelled, "relocating %s was cancelled", request->container);
     sxcReportContainers(&pool, container && container->data > 0);
     sxcDropPool(&pool);
@@ -139,10 +140,10 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
     SxcPoolDisk *target = request.target ? sxcPoolDiskOf(&pool, request.target) : NULL;
     if (found && target) {
         sxcDropBacklog(&pool, sxcMoveToBalance);
-        sxcNameHeir(&pool, found, target);
+        sxcBeginRelocation(&pool, found, target);
         sxcSetCounter(work.sql, "is hand-placed", true);
     }
-    if (!found || !found->heir)
+    if (!found || !found->relocationTarget)
         sxcDropPool(&pool);
     else if (sxcHasFlag(&work, sxcStoreDryRun))
         sxcRehearseMoves(&pool);

@@ -167,8 +167,8 @@ static void showTiers(SxcWork *work)
 
 static const char *stateOf(const SxcPool *pool, const SxcContainer *container)
 {
-    if (container->heir || container->isHeir)
-        return container->heir ? "relocating" : "filling";
+    if (container->relocationTarget || container->isRelocationTarget)
+        return container->relocationTarget ? "relocating" : "filling";
     if (sxcIsOverflowing(pool, container))
         return "overflowing";
     return container->leaving.disk ? "shrinking" : "ok";
