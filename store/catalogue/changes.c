@@ -10,8 +10,8 @@ enum {
 };
 
 /*
- * The last change stays in the table, so stamps never go back. They rise by random steps, so two
- * copies of a catalogue do not give out the same ones.
+ * The last change stays in the table, so sequence numbers never go back. They rise by random steps,
+ * so two copies of a catalogue do not give out the same ones.
  */
 void sxcNoteChange(SxcWork *work, SxcChangeKind kind, uint64_t first, uint64_t last)
 {

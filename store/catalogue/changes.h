@@ -19,7 +19,8 @@ void sxcNoteChange(SxcWork *work, SxcChangeKind kind, uint64_t first, uint64_t l
 void sxcNoteSetupChange(SxcWork *work);
 void sxcNoteObjectChange(SxcWork *work, uint64_t object);
 
-/* For statements. Space is free for reuse only when the ledger has come as far as its stamp. */
+/* For statements. Space is free for reuse only when the ledger has come as far as its sequence
+ * number. */
 #define SXC_LATEST_STAMP "(SELECT MAX(stamp) FROM changes)"
 #define SXC_SAVED_STAMP "(SELECT stamp FROM ledger)"
 

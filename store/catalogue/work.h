@@ -46,7 +46,7 @@ typedef struct SxcWork {
     SxcStoreCounts counts;
     SxcProgress progress;
     uint64_t time;         /* by which policies go; 0 for the clock's */
-    uint64_t ledgerDigest; /* of the end that this call last saw on every keeper, or wrote */
+    uint64_t ledgerDigest; /* of the end that this call last saw on every ledger disk, or wrote */
     SXC_VECTOR(SxcKeptFallback) reasons;
 } SxcWork;
 

@@ -4,7 +4,7 @@
 
 #include "store/ledger/log.h"
 
-/* All that a rebuild needs; or what has changed since a stamp. */
+/* All that a rebuild needs; or what has changed since a sequence number. */
 void sxcWriteSnapshot(SxcLogWriter *writer);
 void sxcWriteChanges(SxcLogWriter *writer, uint64_t after);
 

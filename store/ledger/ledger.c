@@ -5,19 +5,19 @@
 #include "scsi/field.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/ledger/disks.h"
 #include "store/ledger/entries.h"
-#include "store/ledger/keepers.h"
 #include "store/pool/health.h"
 
 typedef struct Scribe {
     SxcWork *work;
     SxcLinks links;
     SxcLogEnd end;
-    SxcDiskSet keepers;
+    SxcDiskSet ledgerDisks;
     SxcLog logs[sxcMostReplicas];
     SxcDiskSet failed;
     SxcError trouble; /* with the first of those */
-    uint64_t lagging; /* a keeper that lacks the log's end, or 0 */
+    uint64_t lagging; /* a ledger disk that lacks the log's end, or 0 */
     uint64_t snapshotBlocks;
     bool needsSnapshot;
     bool isOutdated; /* the catalogue */
@@ -31,7 +31,8 @@ static bool isBehind(SxcWork *work)
 static SxcLogEnd fetchEnd(SxcWork *work)
 {
     SxcLogEnd end;
-    uint64_t *const fields[] = {&end.generation, &end.side, &end.blocks, &end.digest, &end.stamp};
+    uint64_t *const fields[] = {&end.generation, &end.slot, &end.blocks, &end.digest,
+                                &end.sequence};
     SXC_ROWS row =
         SXC_QUERY(work->sql, "SELECT generation, side, blocks, digest, stamp FROM ledger");
     sxcReadRow(&row, 0, fields, SXC_COUNT(fields));
@@ -52,12 +53,12 @@ static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
 }
 
 /* The disks hold only what was committed before, and a change stays until it has been saved. */
-static void judgeStamp(SxcWork *work, uint64_t stamp)
+static void judgeSequence(SxcWork *work, uint64_t sequence)
 {
-    if (!stamp || !SXC_QUERY_NUMBER(work->sql,
-                                    "SELECT 1 WHERE $1 > " SXC_SAVED_STAMP
-                                    " AND NOT EXISTS (SELECT 1 FROM changes WHERE stamp = $1)",
-                                    sxcNumber(stamp)))
+    if (!sequence || !SXC_QUERY_NUMBER(work->sql,
+                                       "SELECT 1 WHERE $1 > " SXC_SAVED_STAMP
+                                       " AND NOT EXISTS (SELECT 1 FROM changes WHERE stamp = $1)",
+                                       sxcNumber(sequence)))
         return;
     sxcBeginTransaction(work->sql, sxcWriting);
     sxcSetCounter(work->sql, "is outdated", true);
@@ -81,15 +82,16 @@ static bool askDisk(SxcWork *work, uint64_t disk, SxcLogEnd end)
 {
     SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0})};
     fetchExtents(work, disk, &log);
-    SxcLogGlimpse glimpse = log.link ? sxcPeekAtLog(work, &log, end) : (SxcLogGlimpse){0};
+    SxcTailCheck tail = log.link ? sxcCheckLogTail(work, &log, end) : (SxcTailCheck){0};
     sxcCloseLink(log.link);
     free(log.extents.items);
     sxcSetErrorAside(work);
-    judgeStamp(work, glimpse.laterStamp);
-    return glimpse.reachesEnd;
+    judgeSequence(work, tail.laterSequence);
+    return tail.reachesEnd;
 }
 
-/* Unless every keeper vouches for it, the ledger may have gone on elsewhere, so all are asked. */
+/* Unless every ledger disk vouches for it, the ledger may have gone on elsewhere, so all are asked.
+ */
 static void askDisks(SxcWork *work)
 {
     SxcLogEnd end = fetchEnd(work);
@@ -136,21 +138,21 @@ static void passOver(Scribe *scribe, uint64_t disk)
 }
 
 /* A batch is of no use after a gap, and must not go over what this catalogue never knew. */
-static bool reachKeeper(Scribe *scribe, uint64_t disk, SxcLog *log)
+static bool reachLedgerDisk(Scribe *scribe, uint64_t disk, SxcLog *log)
 {
     SxcWork *work = scribe->work;
     log->link = sxcLinkTo(work, &scribe->links, disk);
-    SxcLogGlimpse glimpse = {.reachesEnd = true};
+    SxcTailCheck tail = {.reachesEnd = true};
     if (log->link && (scribe->needsSnapshot || scribe->end.digest != work->ledgerDigest)) {
         fetchExtents(work, disk, log);
-        glimpse = sxcPeekAtLog(work, log, scribe->end);
+        tail = sxcCheckLogTail(work, log, scribe->end);
     }
     if (!sxcIsWell(work)) {
         passOver(scribe, disk);
         return false;
     }
-    judgeStamp(work, glimpse.laterStamp);
-    scribe->lagging = glimpse.reachesEnd ? scribe->lagging : disk;
+    judgeSequence(work, tail.laterSequence);
+    scribe->lagging = tail.reachesEnd ? scribe->lagging : disk;
     return true;
 }
 
@@ -165,21 +167,21 @@ static void tellOfLag(SxcWork *work, uint64_t disk)
 }
 
 /* False, and no failure, if they have to be chosen again. */
-static bool findKeepers(Scribe *scribe)
+static bool findLedgerDisks(Scribe *scribe)
 {
     SxcWork *work = scribe->work;
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcReading);
     scribe->snapshotBlocks = sxcMax(scribe->snapshotBlocks, sxcEstimateSnapshot(&pool, 0));
-    scribe->keepers = sxcChooseKeepers(&pool, scribe->snapshotBlocks, &scribe->failed);
-    bool areSame = sxcAreKeepers(&pool, &scribe->keepers);
+    scribe->ledgerDisks = sxcChooseLedgerDisks(&pool, scribe->snapshotBlocks, &scribe->failed);
+    bool areSame = sxcAreLedgerDisks(&pool, &scribe->ledgerDisks);
     sxcDropPool(&pool);
-    if (scribe->keepers.count == 0 && sxcRestoreError(work, &scribe->trouble))
+    if (scribe->ledgerDisks.count == 0 && sxcRestoreError(work, &scribe->trouble))
         sxcStopWork(work, sxcErrorFull, "no disk has room for it");
     scribe->needsSnapshot |= !areSame || scribe->end.blocks == 0;
     scribe->lagging = 0;
-    for (size_t i = 0; i < scribe->keepers.count && sxcIsWell(work); i++) {
-        if (!reachKeeper(scribe, scribe->keepers.ids[i], &scribe->logs[i]))
+    for (size_t i = 0; i < scribe->ledgerDisks.count && sxcIsWell(work); i++) {
+        if (!reachLedgerDisk(scribe, scribe->ledgerDisks.ids[i], &scribe->logs[i]))
             return false;
     }
     scribe->isOutdated = sxcIsWell(work) && !checkNotOutdated(work);
@@ -194,10 +196,11 @@ static void makeRoom(Scribe *scribe)
 {
     SxcPool pool;
     sxcOpenPool(scribe->work, &pool, sxcWriting);
-    /* A snapshot has a stamp of its own, by which an old catalogue knows that it missed it. */
+    /* A snapshot has a sequence number of its own, by which an old catalogue knows that it missed
+     * it. */
     sxcNoteSetupChange(scribe->work);
-    for (size_t i = 0; i < scribe->keepers.count; i++) {
-        SxcPoolDisk *disk = sxcPoolDiskOf(&pool, scribe->keepers.ids[i]);
+    for (size_t i = 0; i < scribe->ledgerDisks.count; i++) {
+        SxcPoolDisk *disk = sxcPoolDiskOf(&pool, scribe->ledgerDisks.ids[i]);
         if (!disk)
             break;
         disk->isChanged |= disk->ledger == sxcHasNoLedger;
@@ -215,12 +218,12 @@ static void record(Scribe *scribe, SxcLogEnd end)
     sxcOpenPool(work, &pool, sxcWriting);
     SXC_CHANGE(work->sql,
                "UPDATE ledger SET generation = $1, side = $2, blocks = $3, digest = $4, stamp = $5",
-               sxcNumber(end.generation), sxcNumber(end.side), sxcNumber(end.blocks),
-               sxcNumber(end.digest), sxcNumber(end.stamp));
-    SXC_CHANGE(work->sql, "DELETE FROM changes WHERE stamp < $1", sxcNumber(end.stamp));
+               sxcNumber(end.generation), sxcNumber(end.slot), sxcNumber(end.blocks),
+               sxcNumber(end.digest), sxcNumber(end.sequence));
+    SXC_CHANGE(work->sql, "DELETE FROM changes WHERE stamp < $1", sxcNumber(end.sequence));
     for (size_t i = 0; scribe->needsSnapshot && i < pool.disks.count; i++) {
         SxcPoolDisk *disk = &pool.disks.items[i];
-        bool keeps = sxcPlaceInDiskSet(&scribe->keepers, disk->id) != SXC_NONE;
+        bool keeps = sxcPlaceInDiskSet(&scribe->ledgerDisks, disk->id) != SXC_NONE;
         if (disk->ledger == sxcHasNoLedger)
             continue;
         disk->ledger = keeps ? sxcKeepsLedger : sxcHasOldLedger;
@@ -235,26 +238,26 @@ static void record(Scribe *scribe, SxcLogEnd end)
 static bool writeBatch(Scribe *scribe)
 {
     SxcWork *work = scribe->work;
-    SxcLogWriter writer = {work, scribe->logs, scribe->keepers.count, .end = scribe->end};
+    SxcLogWriter writer = {work, scribe->logs, scribe->ledgerDisks.count, .end = scribe->end};
     if (scribe->needsSnapshot) {
         makeRoom(scribe);
-        writer.end = (SxcLogEnd){sxcRandomSession(), .side = !scribe->end.side};
+        writer.end = (SxcLogEnd){sxcRandomSession(), .slot = !scribe->end.slot};
     }
     sxcBeginTransaction(work->sql, sxcReading);
-    writer.end.stamp = SXC_QUERY_NUMBER(work->sql, "SELECT " SXC_LATEST_STAMP);
-    for (size_t i = 0; i < scribe->keepers.count; i++)
-        fetchExtents(work, scribe->keepers.ids[i], &scribe->logs[i]);
+    writer.end.sequence = SXC_QUERY_NUMBER(work->sql, "SELECT " SXC_LATEST_STAMP);
+    for (size_t i = 0; i < scribe->ledgerDisks.count; i++)
+        fetchExtents(work, scribe->ledgerDisks.ids[i], &scribe->logs[i]);
     if (scribe->needsSnapshot)
         sxcWriteSnapshot(&writer);
     else
-        sxcWriteChanges(&writer, scribe->end.stamp);
+        sxcWriteChanges(&writer, scribe->end.sequence);
     sxcRollBack(work->sql);
     if (sxcEndBatch(&writer)) {
         record(scribe, writer.end);
         return true;
     }
-    if (writer.culprit)
-        passOver(scribe, scribe->keepers.ids[writer.culprit - scribe->logs]);
+    if (writer.failedLog)
+        passOver(scribe, scribe->ledgerDisks.ids[writer.failedLog - scribe->logs]);
     else if (scribe->needsSnapshot)
         scribe->snapshotBlocks = sxcMax(scribe->snapshotBlocks + 1, writer.end.blocks);
     scribe->needsSnapshot = true;
@@ -301,7 +304,7 @@ static void save(SxcWork *work, bool needsSnapshot)
         !sxcCheckCatalogueIsCurrent(work))
         return;
     for (bool isDone = false; !isDone && sxcIsWell(work);)
-        isDone = findKeepers(&scribe) &&
+        isDone = findLedgerDisks(&scribe) &&
                  (!(scribe.needsSnapshot || isBehind(work)) || writeBatch(&scribe));
     eraseOldLedgers(&scribe);
     sxcUnlink(&scribe.links, 0);
@@ -348,7 +351,7 @@ bool sxcScrubLedger(SxcWork *work)
         SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&disks, i, 0)}, 1, 0},
                                           (SxcCaller){0})};
         bool isBad = log.link &&
-                     sxcReadLog(work, &(SxcLogReader){&log, end.side, .mostBlocks = end.blocks})
+                     sxcReadLog(work, &(SxcLogReader){&log, end.slot, .mostBlocks = end.blocks})
                              .end.digest != end.digest &&
                      sxcIsWell(work);
         if (isBad)

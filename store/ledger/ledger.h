@@ -10,7 +10,7 @@
 
 /*
  * Before anything is changed: an old copy would give out space that is in use. Once a disk has
- * vouched for it, that connection asks only the keepers, when a call saves.
+ * vouched for it, that connection asks only the ledger disks, when a call saves.
  */
 bool sxcCheckCatalogueIsCurrent(SxcWork *work);
 

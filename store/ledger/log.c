@@ -42,15 +42,15 @@ uint64_t sxcLogBlocks(const SxcStoreSettings *settings, uint64_t extents)
     return blocksInGap(settings) + extents * blocksInExtent(settings) - 1;
 }
 
-static uint64_t addressOf(const SxcStoreSettings *settings, const SxcLog *log, uint64_t side,
+static uint64_t addressOf(const SxcStoreSettings *settings, const SxcLog *log, uint64_t slot,
                           uint64_t number)
 {
     uint64_t inGap = blocksInGap(settings);
     uint64_t inExtent = blocksInExtent(settings);
     if (number < inGap)
-        return (1 + side * inGap + number) * sxcGrain;
+        return (1 + slot * inGap + number) * sxcGrain;
     return log->extents.items[(number - inGap) / inExtent] +
-           (side * inExtent + (number - inGap) % inExtent) * sxcGrain;
+           (slot * inExtent + (number - inGap) % inExtent) * sxcGrain;
 }
 
 static uint64_t sealOf(const SxcStoreSettings *settings, const uint8_t *block)
@@ -74,8 +74,8 @@ static void writeTo(SxcLogWriter *writer, const SxcLog *log)
     uint64_t first = writer->end.blocks - count;
     for (uint64_t i = 0, runStart = 0; i < count && sxcIsWell(writer->work); i++) {
         uint8_t *block = writer->blocks.items + i * sxcGrain;
-        uint64_t at = addressOf(settings, log, writer->end.side, first + i);
-        uint64_t next = addressOf(settings, log, writer->end.side, first + i + 1);
+        uint64_t at = addressOf(settings, log, writer->end.slot, first + i);
+        uint64_t next = addressOf(settings, log, writer->end.slot, first + i + 1);
         sxcPut64(block + nextAt, next);
         sxcPut64(block + sealAt, sealOf(settings, block));
         if (next == at + sxcGrain && i + 1 < count)
@@ -83,7 +83,7 @@ static void writeTo(SxcLogWriter *writer, const SxcLog *log)
         uint64_t before = (i - runStart) * sxcGrain;
         if (!sxcWriteLinked(writer->work, log->link, 0, at - before, block - before,
                             before + sxcGrain))
-            writer->culprit = log;
+            writer->failedLog = log;
         runStart = i + 1;
     }
 }
@@ -97,7 +97,7 @@ static void endBlock(SxcLogWriter *writer, bool isLast)
     sxcPut16(block + flagsAt, (writer->hasBegun ? 0 : beginsBatch) | (isLast ? endsBatch : 0));
     sxcPut32(block + lengthAt, (uint32_t)writer->filled);
     sxcPut64(block + generationAt, end->generation);
-    sxcPut64(block + stampAt, end->stamp);
+    sxcPut64(block + stampAt, end->sequence);
     sxcPut64(block + numberAt, end->blocks++);
     sxcPut64(block + digestAt, end->digest = digestOf(block, end->digest));
     writer->hasBegun = true;
@@ -138,7 +138,7 @@ bool sxcEndBatch(SxcLogWriter *writer)
         endBlock(writer, true);
     for (size_t i = 0; i < writer->logCount && sxcIsWell(work) && !writer->isTooLong; i++) {
         if (!sxcFlushLinked(work, writer->logs[i].link, 0))
-            writer->culprit = &writer->logs[i];
+            writer->failedLog = &writer->logs[i];
     }
     free(writer->blocks.items);
     return sxcIsWell(work) && !writer->isTooLong;
@@ -147,8 +147,8 @@ bool sxcEndBatch(SxcLogWriter *writer)
 bool sxcEraseLog(SxcWork *work, SxcLink *link)
 {
     const uint8_t zeros[sxcGrain] = {0};
-    for (uint64_t side = 0; side < 2; side++)
-        sxcWriteLinked(work, link, 0, (1 + side * blocksInGap(&work->settings)) * sxcGrain, zeros,
+    for (uint64_t slot = 0; slot < 2; slot++)
+        sxcWriteLinked(work, link, 0, (1 + slot * blocksInGap(&work->settings)) * sxcGrain, zeros,
                        sizeof zeros);
     return sxcFlushLinked(work, link, 0);
 }
@@ -191,15 +191,15 @@ static const uint8_t *fetchBlock(SxcWork *work, SxcLink *link, Window *window, u
 static uint64_t findLaterBatch(SxcWork *work, SxcLink *link, Window *window, uint64_t at,
                                const SxcLogEnd *reached)
 {
-    uint64_t stamp = 0;
+    uint64_t sequence = 0;
     for (uint64_t skipped = 1; skipped < blocksAWrite && sxcIsWell(work); skipped++) {
         const uint8_t *block = fetchBlock(work, link, window, at + skipped * sxcGrain);
         if (block && sxcGet16(block + flagsAt) & beginsBatch &&
             sxcGet64(block + numberAt) == reached->blocks + skipped &&
             (reached->blocks == 0 || sxcGet64(block + generationAt) == reached->generation))
-            stamp = sxcMax(stamp, sxcGet64(block + stampAt));
+            sequence = sxcMax(sequence, sxcGet64(block + stampAt));
     }
-    return stamp;
+    return sequence;
 }
 
 static void noteExtent(SxcWork *work, const SxcLogReader *reader, uint64_t number, uint64_t at)
@@ -207,23 +207,23 @@ static void noteExtent(SxcWork *work, const SxcLogReader *reader, uint64_t numbe
     uint64_t inGap = blocksInGap(&work->settings);
     uint64_t inExtent = blocksInExtent(&work->settings);
     if (number >= inGap && (number - inGap) % inExtent == 0 &&
-        !SXC_PUSH(&reader->log->extents, at - reader->side * inExtent * sxcGrain))
+        !SXC_PUSH(&reader->log->extents, at - reader->slot * inExtent * sxcGrain))
         (void)SXC_STOP_FOR_MEMORY(work);
 }
 
 /* Of the log up to this block. */
-static SxcLogEnd endAt(const uint8_t *block, uint64_t side)
+static SxcLogEnd endAt(const uint8_t *block, uint64_t slot)
 {
-    return (SxcLogEnd){sxcGet64(block + generationAt), side, sxcGet64(block + numberAt) + 1,
+    return (SxcLogEnd){sxcGet64(block + generationAt), slot, sxcGet64(block + numberAt) + 1,
                        sxcGet64(block + digestAt), sxcGet64(block + stampAt)};
 }
 
 SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
 {
-    SxcLogSurvey survey = {.end.side = reader->side};
+    SxcLogSurvey survey = {.end.slot = reader->slot};
     SxcLogEnd reached = survey.end;
     Window window = {0};
-    uint64_t at = addressOf(&work->settings, reader->log, reader->side, 0);
+    uint64_t at = addressOf(&work->settings, reader->log, reader->slot, 0);
     reader->log->extents.count = 0;
     while ((!reader->mostBlocks || reached.blocks < reader->mostBlocks) && sxcMayGoOn(work)) {
         window.wanted = reader->mostBlocks ? (reader->mostBlocks - reached.blocks) * sxcGrain : 0;
@@ -231,11 +231,11 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
         survey.isNewer = block && sxcGet16(block + versionAt) > version;
         if (!block || survey.isNewer || sxcGet32(block + lengthAt) > sxcLogPayload ||
             sxcGet64(block + digestAt) != digestOf(block, reached.digest)) {
-            survey.lostStamp = findLaterBatch(work, reader->log->link, &window, at, &reached);
+            survey.lostSequence = findLaterBatch(work, reader->log->link, &window, at, &reached);
             break;
         }
         noteExtent(work, reader, reached.blocks, at);
-        reached = endAt(block, reader->side);
+        reached = endAt(block, reader->slot);
         if (sxcGet16(block + flagsAt) & endsBatch)
             survey.end = reached;
         if (reader->onPayload)
@@ -246,50 +246,51 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
 }
 
 /* From one sector, so its seal is not checked. All zeros if no block lies there. */
-static SxcLogEnd peekAtBlock(SxcWork *work, const SxcLog *log, uint64_t side, uint64_t number)
+static SxcLogEnd peekAtBlock(SxcWork *work, const SxcLog *log, uint64_t slot, uint64_t number)
 {
     uint8_t block[sxcGrain];
     uint32_t sector = log->link->registry.handles->identity.blockSize;
     if (!sxcIsWell(work))
         return (SxcLogEnd){0};
-    bool wasRead = sxcReadLinked(work, log->link, 0, addressOf(&work->settings, log, side, number),
+    bool wasRead = sxcReadLinked(work, log->link, 0, addressOf(&work->settings, log, slot, number),
                                  block, sxcMax(sector, sxcLogHeader), true);
     if (log->link->hasBadBlock)
         sxcSetErrorAside(work);
-    return wasRead && memcmp(block, magic, sizeof magic) == 0 ? endAt(block, side) : (SxcLogEnd){0};
+    return wasRead && memcmp(block, magic, sizeof magic) == 0 ? endAt(block, slot) : (SxcLogEnd){0};
 }
 
-/* The highest stamp from the block of that number on, while they are later than the end's. */
-static uint64_t followLater(SxcWork *work, const SxcLog *log, uint64_t side, uint64_t number,
+/* The highest sequence number from the block of that number on, while they are later than the
+ * end's. */
+static uint64_t followLater(SxcWork *work, const SxcLog *log, uint64_t slot, uint64_t number,
                             SxcLogEnd end)
 {
     Window window = {0};
     uint64_t highest = 0;
-    uint64_t at = addressOf(&work->settings, log, side, number);
+    uint64_t at = addressOf(&work->settings, log, slot, number);
     for (const uint8_t *block;
          (block = fetchBlock(work, log->link, &window, at)) &&
-         sxcGet64(block + numberAt) == number++ && sxcGet64(block + stampAt) > end.stamp;
+         sxcGet64(block + numberAt) == number++ && sxcGet64(block + stampAt) > end.sequence;
          at = sxcGet64(block + nextAt))
         highest = sxcMax(highest, sxcGet64(block + stampAt));
     return highest;
 }
 
-SxcLogGlimpse sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end)
+SxcTailCheck sxcCheckLogTail(SxcWork *work, const SxcLog *log, SxcLogEnd end)
 {
-    SxcLogGlimpse glimpse = {0};
+    SxcTailCheck tail = {0};
     bool hasStart = false;
-    for (uint64_t side = 0; side < 2; side++) {
-        SxcLogEnd first = peekAtBlock(work, log, side, 0);
-        hasStart |= side == end.side && first.generation == end.generation;
-        if (first.stamp > end.stamp)
-            glimpse.laterStamp = sxcMax(glimpse.laterStamp, followLater(work, log, side, 0, end));
+    for (uint64_t slot = 0; slot < 2; slot++) {
+        SxcLogEnd first = peekAtBlock(work, log, slot, 0);
+        hasStart |= slot == end.slot && first.generation == end.generation;
+        if (first.sequence > end.sequence)
+            tail.laterSequence = sxcMax(tail.laterSequence, followLater(work, log, slot, 0, end));
     }
     if (end.blocks == 0 || end.blocks > sxcLogBlocks(&work->settings, log->extents.count))
-        return glimpse;
-    glimpse.reachesEnd =
-        hasStart && peekAtBlock(work, log, end.side, end.blocks - 1).digest == end.digest;
-    if (peekAtBlock(work, log, end.side, end.blocks).stamp > end.stamp)
-        glimpse.laterStamp =
-            sxcMax(glimpse.laterStamp, followLater(work, log, end.side, end.blocks, end));
-    return glimpse;
+        return tail;
+    tail.reachesEnd =
+        hasStart && peekAtBlock(work, log, end.slot, end.blocks - 1).digest == end.digest;
+    if (peekAtBlock(work, log, end.slot, end.blocks).sequence > end.sequence)
+        tail.laterSequence =
+            sxcMax(tail.laterSequence, followLater(work, log, end.slot, end.blocks, end));
+    return tail;
 }

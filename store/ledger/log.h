@@ -1,5 +1,5 @@
 /*
- * The ledger as it lies on one disk: two sides, each a chain of blocks. One side holds a snapshot
+ * The ledger as it lies on one disk: two slots, each a chain of blocks. One slot holds a snapshot
  * and the batches that followed, while the next snapshot goes to the other. docs/store-design.md
  * has the format.
  */
@@ -16,19 +16,19 @@ enum {
 /* Where a log ends. It is the same on each disk that keeps it. */
 typedef struct SxcLogEnd {
     uint64_t generation; /* random, for each snapshot */
-    uint64_t side;
+    uint64_t slot;
     uint64_t blocks;
-    uint64_t digest; /* of all its payload */
-    uint64_t stamp;  /* of the last change that it holds */
+    uint64_t digest;   /* of all its payload */
+    uint64_t sequence; /* of the last change that it holds */
 } SxcLogEnd;
 
 typedef struct SxcLog {
     SxcLink *link;
     SXC_VECTOR(uint64_t)
-    extents; /* of which each side has half, after its part of the label's gap */
+    extents; /* of which each slot has half, after its part of the label's gap */
 } SxcLog;
 
-/* Of one side. */
+/* Of one slot. */
 uint64_t sxcLogBlocks(const SxcStoreSettings *settings, uint64_t extents);
 
 /* One batch, to several disks. All zeros but for the first four is a new one. */
@@ -36,13 +36,13 @@ typedef struct SxcLogWriter {
     SxcWork *work;
     const SxcLog *logs;
     size_t logCount;
-    SxcLogEnd end; /* with the batch's stamp */
+    SxcLogEnd end; /* with the batch's sequence number */
 
     SxcBytes blocks; /* not yet written; the last is being filled */
     size_t filled;
     bool hasBegun;
-    bool isTooLong;        /* no failure. It goes on counting blocks, and writes no more. */
-    const SxcLog *culprit; /* of a failure */
+    bool isTooLong;          /* no failure. It goes on counting blocks, and writes no more. */
+    const SxcLog *failedLog; /* of a failure */
 } SxcLogWriter;
 
 void sxcAppendToLog(SxcLogWriter *writer, const void *bytes, size_t length);
@@ -50,18 +50,18 @@ void sxcAppendToLog(SxcLogWriter *writer, const void *bytes, size_t length);
 /* Whether the batch is whole and durable. */
 bool sxcEndBatch(SxcLogWriter *writer);
 
-/* Neither side then holds a log. */
+/* Neither slot then holds a log. */
 bool sxcEraseLog(SxcWork *work, SxcLink *link);
 
 typedef struct SxcLogSurvey {
-    SxcLogEnd end;      /* of its last whole batch; no blocks if there is none */
-    uint64_t lostStamp; /* of a batch that lies past damage, or 0 */
-    bool isNewer;       /* from a later release */
+    SxcLogEnd end;         /* of its last whole batch; no blocks if there is none */
+    uint64_t lostSequence; /* of a batch that lies past damage, or 0 */
+    bool isNewer;          /* from a later release */
 } SxcLogSurvey;
 
 typedef struct SxcLogReader {
     SxcLog *log; /* whose extents it finds */
-    uint64_t side;
+    uint64_t slot;
     uint64_t mostBlocks;                                                   /* 0 for all */
     void (*onPayload)(void *context, const uint8_t *bytes, size_t length); /* or NULL */
     void *context;
@@ -70,12 +70,12 @@ typedef struct SxcLogReader {
 /* It needs nothing of the catalogue but the settings that a label gives. */
 SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader);
 
-typedef struct SxcLogGlimpse {
-    bool reachesEnd;     /* it has the first and the last block that the catalogue knows of */
-    uint64_t laterStamp; /* the highest past that block's, on either side; or 0 */
-} SxcLogGlimpse;
+typedef struct SxcTailCheck {
+    bool reachesEnd;        /* it has the first and the last block that the catalogue knows of */
+    uint64_t laterSequence; /* the highest past that block's, in either slot; or 0 */
+} SxcTailCheck;
 
 /* It reads four sectors, and whatever is later than that end. */
-SxcLogGlimpse sxcPeekAtLog(SxcWork *work, const SxcLog *log, SxcLogEnd end);
+SxcTailCheck sxcCheckLogTail(SxcWork *work, const SxcLog *log, SxcLogEnd end);
 
 #endif

@@ -8,14 +8,14 @@
 #include "store/pool/audit.h"
 #include "store/pool/space.h"
 
-/* Past any stamp that a disk which was not seen may have. */
-#define STAMP_LEAP (UINT64_C(1) << 48)
+/* Past any sequence number that a disk which was not seen may have. */
+#define SEQUENCE_LEAP (UINT64_C(1) << 48)
 
 bool sxcReplayLedger(SxcWork *work, SxcLog *log, SxcLogEnd end)
 {
     SxcReplay replay = {.work = work};
     SxcLogSurvey again =
-        sxcReadLog(work, &(SxcLogReader){log, end.side, end.blocks, sxcReplayEntries, &replay});
+        sxcReadLog(work, &(SxcLogReader){log, end.slot, end.blocks, sxcReplayEntries, &replay});
     if (again.end.digest != end.digest)
         sxcStopWork(work, sxcErrorInUse,
                     "the ledger has changed meanwhile, so the store is in use");
@@ -108,9 +108,9 @@ bool sxcDeriveCatalogue(SxcWork *work, uint64_t disk, const SxcLog *log, SxcLogE
         addExtent(work, disk, log->extents.items[i], -(i + 1));
     SXC_CHANGE(work->sql, "UPDATE disks SET ledger = $2, ledger_extents = $3 WHERE id = $1",
                sxcNumber(disk), sxcNumber(sxcKeepsLedger), sxcNumber(log->extents.count));
-    SXC_CHANGE(work->sql, "UPDATE ledger SET side = $1, stamp = $2", sxcNumber(end.side),
-               sxcNumber(end.stamp + STAMP_LEAP - 1));
-    SXC_CHANGE(work->sql, "UPDATE changes SET stamp = $1", sxcNumber(end.stamp + STAMP_LEAP));
+    SXC_CHANGE(work->sql, "UPDATE ledger SET side = $1, stamp = $2", sxcNumber(end.slot),
+               sxcNumber(end.sequence + SEQUENCE_LEAP - 1));
+    SXC_CHANGE(work->sql, "UPDATE changes SET stamp = $1", sxcNumber(end.sequence + SEQUENCE_LEAP));
     completeObjects(work);
     sxcReloadPool(&pool);
     sxcSetCounter(work->sql, "is allocated", sxcReadCounter(work->sql, "objects") > 0);

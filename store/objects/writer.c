@@ -8,7 +8,7 @@
 #include "base/file.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
-#include "store/ledger/keepers.h"
+#include "store/ledger/disks.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/drafts.h"
 #include "store/objects/mirrors.h"

@@ -4,7 +4,7 @@
 
 #include "store/catalogue/counters.h"
 #include "store/catalogue/schema.h"
-#include "store/ledger/keepers.h"
+#include "store/ledger/disks.h"
 #include "store/ledger/ledger.h"
 #include "store/ledger/restore.h"
 #include "store/policy/events.h"
@@ -24,10 +24,10 @@ typedef struct Device {
 typedef struct Rebuild {
     SxcWork *work;
     SXC_VECTOR(Device) devices;
-    const Device *first;  /* that has a label */
-    const Device *keeper; /* of the newest log */
+    const Device *first;      /* that has a label */
+    const Device *ledgerDisk; /* of the newest log */
     SxcLogEnd end;
-    uint64_t lostStamp;
+    uint64_t lostSequence;
     uint64_t incarnation;
 } Rebuild;
 
@@ -59,16 +59,16 @@ static void checkLabel(Rebuild *rebuild, const Device *device)
 static void surveyLogs(Rebuild *rebuild, Device *device, SxcLink *link)
 {
     SxcLog log = {.link = link};
-    for (uint64_t side = 0; side < 2 && sxcIsWell(rebuild->work); side++) {
-        SxcLogSurvey survey = sxcReadLog(rebuild->work, &(SxcLogReader){&log, .side = side});
+    for (uint64_t slot = 0; slot < 2 && sxcIsWell(rebuild->work); slot++) {
+        SxcLogSurvey survey = sxcReadLog(rebuild->work, &(SxcLogReader){&log, .slot = slot});
         if (survey.isNewer)
             sxcBlameDisk(rebuild->work, link, 0, sxcErrorInvalid,
                          "its ledger is from a newer release of sxc");
-        rebuild->lostStamp = sxcMax(rebuild->lostStamp, survey.lostStamp);
+        rebuild->lostSequence = sxcMax(rebuild->lostSequence, survey.lostSequence);
         device->hasLog |= survey.end.blocks > 0;
-        if (survey.end.blocks > 0 && survey.end.stamp > rebuild->end.stamp) {
+        if (survey.end.blocks > 0 && survey.end.sequence > rebuild->end.sequence) {
             rebuild->end = survey.end;
-            rebuild->keeper = device;
+            rebuild->ledgerDisk = device;
         }
     }
     free(log.extents.items);
@@ -106,11 +106,11 @@ static bool findLedger(Rebuild *rebuild, const char *const *urls)
         survey(rebuild, &rebuild->devices.items[i]);
     for (size_t i = 0; !rebuild->first && i < rebuild->devices.count; i++)
         sxcRestoreError(work, &rebuild->devices.items[i].trouble);
-    if (!rebuild->keeper)
+    if (!rebuild->ledgerDisk)
         return SXC_STOP(work, sxcErrorNotFound, "none of these devices has %s",
                         rebuild->first ? "the store's ledger; name all its disks"
                                        : "the label of a store's disk");
-    return rebuild->lostStamp <= rebuild->end.stamp || sxcHasFlag(work, sxcStoreForce)
+    return rebuild->lostSequence <= rebuild->end.sequence || sxcHasFlag(work, sxcStoreForce)
                ? sxcIsWell(work)
                : SXC_STOP(work, sxcErrorBadData,
                           "the newest ledger is damaged; name another disk that has it, or with "
@@ -161,7 +161,7 @@ static void adoptDevices(Rebuild *rebuild)
                           "%s was left out: it is no disk or tape that the ledger knows",
                           sxcShownUrl(device->url).text);
     }
-    if (missing >= (hasLaterDisk ? 1 : sxcWantedKeepers(&work->settings)) &&
+    if (missing >= (hasLaterDisk ? 1 : sxcWantedLedgerDisks(&work->settings)) &&
         !sxcHasFlag(work, sxcStoreForce))
         sxcStopWork(work, sxcErrorNotReady,
                     "%" PRIu64
@@ -178,8 +178,8 @@ static void adoptDevices(Rebuild *rebuild)
 static void restore(Rebuild *rebuild, const SxcFounding *founding)
 {
     SxcWork *work = rebuild->work;
-    SxcLog log = {.link = openDevice(work, rebuild->keeper->url, sxcDeviceDisk, false)};
-    uint64_t keeper = rebuild->keeper->label.disk;
+    SxcLog log = {.link = openDevice(work, rebuild->ledgerDisk->url, sxcDeviceDisk, false)};
+    uint64_t ledgerDisk = rebuild->ledgerDisk->label.disk;
     if (sxcSchemaVersion(work->sql, sxcMigrations) > 0)
         sxcStopWork(work, sxcErrorExists,
                     "%s has a catalogue; move that away, or give another folder",
@@ -191,7 +191,7 @@ static void restore(Rebuild *rebuild, const SxcFounding *founding)
         sxcSaveSettings(work->sql, &work->settings);
         adoptDevices(rebuild);
         sxcAnchorPaths(work, work->sql);
-        sxcDeriveCatalogue(work, keeper, &log, rebuild->end);
+        sxcDeriveCatalogue(work, ledgerDisk, &log, rebuild->end);
         work->counts.objects = sxcReadCounter(work->sql, "live objects");
         work->counts.bytes = SXC_QUERY_NUMBER(work->sql, "SELECT SUM(size) FROM objects");
     }

@@ -98,9 +98,9 @@ static void showHealth(SxcWork *work, const SxcRows *disks, const bool *areGone)
             disk->goneSince = areGone[i];
         isDegraded |= disk && areGone[i] && disk->data && !disk->isCache;
     }
-    uint64_t keepers = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM disks WHERE ledger = $1",
-                                        sxcNumber(sxcKeepsLedger));
-    isDegraded |= work->counts.objects > 0 && keepers < work->settings.replicas;
+    uint64_t ledgerDisks = SXC_QUERY_NUMBER(
+        work->sql, "SELECT COUNT(*) FROM disks WHERE ledger = $1", sxcNumber(sxcKeepsLedger));
+    isDegraded |= work->counts.objects > 0 && ledgerDisks < work->settings.replicas;
     SxcBacklog backlog = sxcMeasureBacklog(work);
     bool isUnsafe = !sxcCheckSafety(&pool) && work->error.status == sxcErrorUnsafe;
     sxcDropPool(&pool);

@@ -1,11 +1,11 @@
 /* The disks that keep the ledger, and their room for it. */
-#ifndef SXC_STORE_LEDGER_KEEPERS_H
-#define SXC_STORE_LEDGER_KEEPERS_H
+#ifndef SXC_STORE_LEDGER_DISKS_H
+#define SXC_STORE_LEDGER_DISKS_H
 
 #include "store/pool/link.h"
 
 /* Even one replica of the data has two of its ledger, where there are two disks. */
-static inline size_t sxcWantedKeepers(const SxcStoreSettings *settings)
+static inline size_t sxcWantedLedgerDisks(const SxcStoreSettings *settings)
 {
     return sxcMax(settings->replicas, 2);
 }
@@ -14,9 +14,9 @@ static inline size_t sxcWantedKeepers(const SxcStoreSettings *settings)
 uint64_t sxcEstimateSnapshot(const SxcPool *pool, uint64_t moreBytes);
 
 /* Pure. On as many nodes as can be, and on those with a cache first. */
-SxcDiskSet sxcChooseKeepers(const SxcPool *pool, uint64_t blocks, const SxcDiskSet *failed);
+SxcDiskSet sxcChooseLedgerDisks(const SxcPool *pool, uint64_t blocks, const SxcDiskSet *failed);
 
-bool sxcAreKeepers(const SxcPool *pool, const SxcDiskSet *disks);
+bool sxcAreLedgerDisks(const SxcPool *pool, const SxcDiskSet *disks);
 
 /* These are in the pool's transaction. Gives it room to spare for such a snapshot, if it can. */
 void sxcGrowLedger(SxcPool *pool, SxcPoolDisk *disk, uint64_t blocks);

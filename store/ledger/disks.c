@@ -1,4 +1,4 @@
-#include "store/ledger/keepers.h"
+#include "store/ledger/disks.h"
 
 #include "store/catalogue/counters.h"
 #include "store/ledger/log.h"
@@ -44,7 +44,7 @@ static SxcDiskSet choose(const SxcPool *pool, uint64_t blocks, const SxcDiskSet 
                          bool isOpen)
 {
     SxcDiskSet chosen = {0};
-    for (size_t round = 0; round < sxcWantedKeepers(pool->settings); round++) {
+    for (size_t round = 0; round < sxcWantedLedgerDisks(pool->settings); round++) {
         uint64_t best = 0;
         uint64_t bestMerit = 0;
         for (size_t i = 0; i < pool->disks.count; i++) {
@@ -64,13 +64,13 @@ static SxcDiskSet choose(const SxcPool *pool, uint64_t blocks, const SxcDiskSet 
 }
 
 /* A disk that is leaving, or was gone when last seen, is better than none. */
-SxcDiskSet sxcChooseKeepers(const SxcPool *pool, uint64_t blocks, const SxcDiskSet *failed)
+SxcDiskSet sxcChooseLedgerDisks(const SxcPool *pool, uint64_t blocks, const SxcDiskSet *failed)
 {
     SxcDiskSet chosen = choose(pool, blocks, failed, true);
     return chosen.count ? chosen : choose(pool, blocks, failed, false);
 }
 
-bool sxcAreKeepers(const SxcPool *pool, const SxcDiskSet *disks)
+bool sxcAreLedgerDisks(const SxcPool *pool, const SxcDiskSet *disks)
 {
     for (size_t i = 0; i < pool->disks.count; i++) {
         const SxcPoolDisk *disk = &pool->disks.items[i];
