@@ -10,8 +10,8 @@
 #include "store/classes/records.h"
 #include "store/ledger/disks.h"
 #include "store/ledger/ledger.h"
-#include "store/objects/drafts.h"
 #include "store/objects/mirrors.h"
+#include "store/objects/uncommitted.h"
 #include "store/policy/safety.h"
 #include "store/pool/checks.h"
 #include "store/pool/health.h"
@@ -22,7 +22,7 @@
 #define COMMIT_BYTES (256 * SXC_MIB)
 
 typedef struct Unit {
-    size_t draft;
+    size_t object;
     uint64_t number;
     size_t at; /* in the window */
     size_t length;
@@ -34,11 +34,11 @@ struct SxcWriter {
     SxcWork *work;
     SxcLinks links;
     SxcSpaceReservation reservation;
-    SxcDrafts drafts;
+    SxcUncommittedObjects objects;
     SXC_VECTOR(Unit) units;
     uint8_t *window;
     size_t filled;
-    uint64_t uncommitted;
+    uint64_t uncommittedBytes;
     SxcMirrors mirrors;
     uint64_t ledgerBytes; /* of what is not committed */
     uint64_t written[2];  /* by the host, since the last commit: first replicas, and mirrors */
@@ -59,14 +59,14 @@ SxcWriter *sxcOpenWriter(SxcWork *work)
     return writer;
 }
 
-static void dropDrafts(SxcWriter *writer)
+static void dropUncommitted(SxcWriter *writer)
 {
-    for (size_t i = 0; i < writer->drafts.count; i++) {
-        free(writer->drafts.items[i].collection);
-        free(writer->drafts.items[i].name);
+    for (size_t i = 0; i < writer->objects.count; i++) {
+        free(writer->objects.items[i].collection);
+        free(writer->objects.items[i].name);
     }
-    writer->drafts.count = 0;
-    writer->uncommitted = writer->ledgerBytes = writer->written[0] = writer->written[1] = 0;
+    writer->objects.count = 0;
+    writer->uncommittedBytes = writer->ledgerBytes = writer->written[0] = writer->written[1] = 0;
 }
 
 void sxcCloseWriter(SxcWriter *writer)
@@ -85,8 +85,8 @@ void sxcCloseWriter(SxcWriter *writer)
     }
     sxcUnlink(&writer->links, 0);
     sxcAbandonSpaceReservation(writer->work, &writer->reservation, mayBeWriting);
-    dropDrafts(writer);
-    free(writer->drafts.items);
+    dropUncommitted(writer);
+    free(writer->objects.items);
     free(writer->units.items);
     sxcFreeMirrors(&writer->mirrors);
     free(writer->window);
@@ -94,44 +94,44 @@ void sxcCloseWriter(SxcWriter *writer)
 }
 
 /* A stream's size is not known yet. If that gives it other classes, its first cycle moves it. */
-static void chooseTiers(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcDraft *draft,
-                        uint64_t size)
+static void chooseTiers(SxcWork *work, const SxcPolicySnapshot *snapshot,
+                        SxcUncommittedObject *object, uint64_t size)
 {
     SXC_ROWS collection = {0};
-    SxcObjectRecord record = {.size = size == SXC_UNKNOWN_SIZE ? draft->size : size,
-                              .collection = draft->collection,
-                              .name = draft->name};
+    SxcObjectRecord record = {.size = size == SXC_UNKNOWN_SIZE ? object->size : size,
+                              .collection = object->collection,
+                              .name = object->name};
     if (sxcIsWell(work) &&
         !sxcClassifyNew(work, snapshot, &record, &collection, &(SxcClasses){0}) &&
         work->error.status == sxcErrorRejected)
         sxcSetErrorAside(work);
-    draft->tiers = sxcOrderTiers(snapshot, &record);
+    object->tiers = sxcOrderTiers(snapshot, &record);
 }
 
 static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcPolicySnapshot *snapshot,
                         Unit *unit)
 {
     const SxcStoreSettings *settings = pool->settings;
-    SxcDraft *draft = &writer->drafts.items[unit->draft];
-    uint64_t size = draft->isWhole ? draft->size : draft->expected;
-    uint64_t rest = draft->isAlone && size <= settings->greatest
+    SxcUncommittedObject *object = &writer->objects.items[unit->object];
+    uint64_t size = object->isWhole ? object->size : object->expected;
+    uint64_t rest = object->isAlone && size <= settings->greatest
                         ? sxcSpaceFor(size - sxcMin(size, unit->number * settings->unit))
                         : 0;
     SxcReplica *replicas = unit->replicas;
-    replicas[0] = (SxcReplica){.length = unit->length, .object = draft->id, .unit = unit->number};
+    replicas[0] = (SxcReplica){.length = unit->length, .object = object->id, .unit = unit->number};
     if (unit->number == 0)
-        chooseTiers(writer->work, snapshot, draft, size);
-    uint64_t tier = sxcPlaceUnit(pool, &draft->tiers, rest, replicas);
+        chooseTiers(writer->work, snapshot, object, size);
+    uint64_t tier = sxcPlaceUnit(pool, &object->tiers, rest, replicas);
     if (!tier)
         return;
-    draft->isSplit |= draft->tier && tier != draft->tier;
-    draft->tier = tier;
+    object->isSplit |= object->tier && tier != object->tier;
+    object->tier = tier;
     for (size_t i = 0; i < settings->replicas; i++)
         sxcNoteTransfer(pool, writer->reservation.id, &replicas[i], 0);
     SXC_CHANGE(
         writer->work->sql,
         "INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-        sxcNumber(draft->id), sxcNumber(unit->number),
+        sxcNumber(object->id), sxcNumber(unit->number),
         sxcBlob(unit->checksum.bytes, sizeof unit->checksum.bytes));
 }
 
@@ -149,7 +149,7 @@ static bool reserveWindow(SxcWriter *writer, bool isAgain)
     for (size_t i = 0; isAgain && i < writer->units.count * replicas; i++)
         sxcFreeTransfer(&pool, writer->reservation.id,
                         &writer->units.items[i / replicas].replicas[i % replicas]);
-    sxcNumberDrafts(work, &writer->drafts);
+    sxcNumberUncommitted(work, &writer->objects);
     sxcCheckSafety(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
@@ -267,39 +267,39 @@ bool sxcWriteObject(SxcWriter *writer, const char *collection, const char *name,
     struct stat before = {0};
     if (source->fd >= 0 && fstat(source->fd, &before) != 0)
         return SXC_STOP(work, sxcErrorIo, "cannot read %s: %s", source->name, sxcErrnoText(errno));
-    if (!SXC_RESERVE(&writer->drafts, writer->drafts.count + 1))
+    if (!SXC_RESERVE(&writer->objects, writer->objects.count + 1))
         return SXC_STOP_FOR_MEMORY(work);
-    SxcDraft *draft = &writer->drafts.items[writer->drafts.count++];
-    *draft = (SxcDraft){strdup(collection), strdup(name), .expected = source->size,
-                        .isAlone = source->isAlone};
-    if (!draft->collection || !draft->name)
+    SxcUncommittedObject *object = &writer->objects.items[writer->objects.count++];
+    *object = (SxcUncommittedObject){strdup(collection), strdup(name), .expected = source->size,
+                                     .isAlone = source->isAlone};
+    if (!object->collection || !object->name)
         return SXC_STOP_FOR_MEMORY(work);
     uint64_t ledgerBefore = writer->ledgerBytes;
     for (size_t length = unitBytes; length == unitBytes && sxcMayGoOn(work);) {
         if (writer->filled + unitBytes > WINDOW_BYTES && !emptyWindow(writer))
             return false;
         uint8_t *bytes = writer->window + writer->filled;
-        length = readSource(work, source, draft->size, bytes, unitBytes);
+        length = readSource(work, source, object->size, bytes, unitBytes);
         memset(bytes + length, 0, sxcSpaceFor(length) - length);
-        Unit unit = {writer->drafts.count - 1, draft->size / unitBytes, writer->filled, length,
+        Unit unit = {writer->objects.count - 1, object->size / unitBytes, writer->filled, length,
                      .checksum = sxcChecksumOf(bytes, length)};
         if (length > 0 && !SXC_PUSH(&writer->units, unit))
             return SXC_STOP_FOR_MEMORY(work);
         writer->filled += sxcSpaceFor(length);
-        writer->uncommitted += length;
-        draft->size += length;
+        writer->uncommittedBytes += length;
+        object->size += length;
         writer->ledgerBytes =
-            ledgerBefore + sxcLedgerBytesOf(&work->settings, strlen(name), draft->size);
+            ledgerBefore + sxcLedgerBytesOf(&work->settings, strlen(name), object->size);
         sxcCountProgress(work, length);
     }
     if (hasChanged(source->fd, &before))
         sxcStopWork(work, sxcErrorIncomplete, "%s changed while it was read", source->name);
-    return draft->isWhole = sxcIsWell(work);
+    return object->isWhole = sxcIsWell(work);
 }
 
 bool sxcIsCommitDue(const SxcWriter *writer)
 {
-    return writer->drafts.count >= sxcPageRows || writer->uncommitted >= COMMIT_BYTES;
+    return writer->objects.count >= sxcPageRows || writer->uncommittedBytes >= COMMIT_BYTES;
 }
 
 static void makeData(SxcPool *pool, uint64_t reservation)
@@ -328,11 +328,11 @@ static bool publish(SxcWriter *writer)
     SxcPool pool;
 
     sxcOpenPool(work, &pool, sxcWriting);
-    sxcNumberDrafts(work, &writer->drafts);
+    sxcNumberUncommitted(work, &writer->objects);
     if (!writer->reservation.lock)
         sxcCheckSafety(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
-    sxcNameDrafts(work, &writer->drafts);
+    sxcNameUncommitted(work, &writer->objects);
     if (writer->reservation.lock) {
         sxcCheckSpaceReservation(work, &writer->reservation);
         makeData(&pool, writer->reservation.id);
@@ -344,7 +344,7 @@ static bool publish(SxcWriter *writer)
 bool sxcCommitObjects(SxcWriter *writer)
 {
     SxcWork *work = writer->work;
-    if (writer->drafts.count == 0)
+    if (writer->objects.count == 0)
         return sxcSaveLedger(work);
     SxcStoreCounts before = work->counts;
     if (!emptyWindow(writer) || !makeDurable(writer) || !publish(writer)) {
@@ -357,7 +357,7 @@ bool sxcCommitObjects(SxcWriter *writer)
     if (writer->written[1])
         countWritten(work, writer->written[1],
                      "no mover reaches both disks, so the host wrote mirrors too");
-    dropDrafts(writer);
+    dropUncommitted(writer);
     if (sxcSaveLedger(work))
         sxcSweepIfCan(work);
     return sxcIsWell(work);

@@ -1,4 +1,4 @@
-#include "store/objects/drafts.h"
+#include "store/objects/uncommitted.h"
 
 #include "store/catalogue/changes.h"
 #include "store/catalogue/counters.h"
@@ -7,14 +7,14 @@
 #include "store/objects/writer.h"
 #include "store/relocator/sweep.h"
 
-void sxcNumberDrafts(SxcWork *work, SxcDrafts *drafts)
+void sxcNumberUncommitted(SxcWork *work, SxcUncommittedObjects *objects)
 {
-    size_t first = drafts->count;
-    while (first > 0 && !drafts->items[first - 1].id)
+    size_t first = objects->count;
+    while (first > 0 && !objects->items[first - 1].id)
         first--;
-    uint64_t id = sxcTakeIds(work->sql, "objects", drafts->count - first);
-    for (size_t i = first; i < drafts->count; i++)
-        drafts->items[i].id = id++;
+    uint64_t id = sxcTakeIds(work->sql, "objects", objects->count - first);
+    for (size_t i = first; i < objects->count; i++)
+        objects->items[i].id = id++;
 }
 
 bool sxcNameIsTaken(SxcWork *work, const char *collection, const char *name)
@@ -37,13 +37,13 @@ static uint64_t makeCollection(SxcWork *work, const char *name)
     return id;
 }
 
-static void insertObject(SxcWork *work, const SxcPolicySnapshot *snapshot, const SxcDraft *draft,
-                         uint64_t collection)
+static void addObject(SxcWork *work, const SxcPolicySnapshot *snapshot,
+                      const SxcUncommittedObject *object, uint64_t collection)
 {
     SXC_ROWS rows = {0};
     SxcClasses usual = {0};
-    SxcObjectRecord record = {draft->id, draft->size, .collection = draft->collection,
-                              .name = draft->name};
+    SxcObjectRecord record = {object->id, object->size, .collection = object->collection,
+                              .name = object->name};
     if (sxcClassifyNew(work, snapshot, &record, &rows, &usual) &&
         sxcSaysAnything(&snapshot->policy) &&
         SXC_CHANGE(work->sql,
@@ -58,61 +58,62 @@ static void insertObject(SxcWork *work, const SxcPolicySnapshot *snapshot, const
                "INSERT INTO objects (id, collection, name, size, created, used, classed, value, "
                "rank, tier, storage_class, management_class) VALUES ($1, $2, $3, $4, $5, $5, $5, "
                "$6, $7, $8, $9, $10)",
-               sxcNumber(draft->id), sxcNumber(collection), sxcText(draft->name),
-               sxcNumber(draft->size), sxcNumber(record.created), sxcNumber(record.value),
-               sxcNumber(record.rank), sxcNumber(draft->tier),
+               sxcNumber(object->id), sxcNumber(collection), sxcText(object->name),
+               sxcNumber(object->size), sxcNumber(record.created), sxcNumber(record.value),
+               sxcNumber(record.rank), sxcNumber(object->tier),
                sxcText(record.classes.of[sxcIsStorageClass]),
                sxcText(record.classes.of[sxcIsManagementClass]));
-    if (draft->isSplit)
+    if (object->isSplit)
         SXC_CHANGE(work->sql, "INSERT INTO sendings (object, is_upward) VALUES ($1, 0)",
-                   sxcNumber(draft->id));
+                   sxcNumber(object->id));
 }
 
 /* Whether it is to have its name. What is not is swept up like a removed object. */
-static bool makeWay(SxcWork *work, const SxcDraft *draft, uint64_t collection, int64_t *added)
+static bool makeWay(SxcWork *work, const SxcUncommittedObject *object, uint64_t collection,
+                    int64_t *added)
 {
-    uint64_t old = draft->isWhole ? sxcFindObject(work, collection, draft->name).id : 0;
+    uint64_t old = object->isWhole ? sxcFindObject(work, collection, object->name).id : 0;
     bool replaces = old && sxcHasFlag(work, sxcStoreReplace);
     if (old && !sxcHasFlag(work, sxcStoreReplace | sxcStoreSkipExisting))
-        sxcNameIsTaken(work, draft->collection, draft->name);
-    if (old || !draft->isWhole)
-        sxcUnlinkObject(work, replaces ? old : draft->id);
+        sxcNameIsTaken(work, object->collection, object->name);
+    if (old || !object->isWhole)
+        sxcUnlinkObject(work, replaces ? old : object->id);
     work->counts.skipped += old && !replaces;
-    if (!draft->isWhole || (old && !replaces))
+    if (!object->isWhole || (old && !replaces))
         return false;
     work->counts.objects++;
-    work->counts.bytes += draft->size;
+    work->counts.bytes += object->size;
     *added += !replaces;
     return true;
 }
 
-static void noteDrafts(SxcWork *work, const SxcDrafts *drafts)
+static void notePlaced(SxcWork *work, const SxcUncommittedObjects *objects)
 {
-    const SxcDraft *all = drafts->items;
-    for (size_t first = 0, last = 0; last < drafts->count; last++) {
-        if (last + 1 < drafts->count && all[last + 1].id == all[last].id + 1)
+    const SxcUncommittedObject *all = objects->items;
+    for (size_t first = 0, last = 0; last < objects->count; last++) {
+        if (last + 1 < objects->count && all[last + 1].id == all[last].id + 1)
             continue;
         sxcNoteChange(work, sxcObjectsPlaced, all[first].id, all[last].id);
         first = last + 1;
     }
 }
 
-void sxcNameDrafts(SxcWork *work, const SxcDrafts *drafts)
+void sxcNameUncommitted(SxcWork *work, const SxcUncommittedObjects *objects)
 {
     int64_t added = 0;
     uint64_t ledgerBytes = 0;
     uint64_t collection = 0;
-    noteDrafts(work, drafts);
+    notePlaced(work, objects);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    for (size_t i = 0; i < drafts->count; i++) {
-        const SxcDraft *draft = &drafts->items[i];
-        if (draft->isWhole && (!collection || !draft[-1].isWhole ||
-                               strcmp(draft->collection, draft[-1].collection) != 0))
-            collection = makeCollection(work, draft->collection);
-        if (!makeWay(work, draft, collection, &added))
+    for (size_t i = 0; i < objects->count; i++) {
+        const SxcUncommittedObject *object = &objects->items[i];
+        if (object->isWhole && (!collection || !object[-1].isWhole ||
+                                strcmp(object->collection, object[-1].collection) != 0))
+            collection = makeCollection(work, object->collection);
+        if (!makeWay(work, object, collection, &added))
             continue;
-        insertObject(work, &snapshot, draft, collection);
-        ledgerBytes += sxcLedgerBytesOf(&work->settings, strlen(draft->name), draft->size);
+        addObject(work, &snapshot, object, collection);
+        ledgerBytes += sxcLedgerBytesOf(&work->settings, strlen(object->name), object->size);
     }
     sxcAddToCounter(work->sql, "ledger bytes", (int64_t)ledgerBytes);
     sxcAddToCounter(work->sql, "live objects", added);

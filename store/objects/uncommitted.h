@@ -1,10 +1,10 @@
 /* Objects that are being written, and have no name yet. These are in a transaction. */
-#ifndef SXC_STORE_OBJECTS_DRAFTS_H
-#define SXC_STORE_OBJECTS_DRAFTS_H
+#ifndef SXC_STORE_OBJECTS_UNCOMMITTED_H
+#define SXC_STORE_OBJECTS_UNCOMMITTED_H
 
 #include "store/policy/allocate.h"
 
-typedef struct SxcDraft {
+typedef struct SxcUncommittedObject {
     char *collection;
     char *name;
     uint64_t id; /* 0 until a transaction needs it */
@@ -15,14 +15,14 @@ typedef struct SxcDraft {
     bool isSplit;       /* among tiers */
     bool isAlone;
     bool isWhole;
-} SxcDraft;
+} SxcUncommittedObject;
 
-typedef SXC_VECTOR(SxcDraft) SxcDrafts;
+typedef SXC_VECTOR(SxcUncommittedObject) SxcUncommittedObjects;
 
 /* Gives an id to those that lack one. */
-void sxcNumberDrafts(SxcWork *work, SxcDrafts *drafts);
+void sxcNumberUncommitted(SxcWork *work, SxcUncommittedObjects *objects);
 
 /* Makes objects of them, as the call's flags and the policy say. The rest is left to a sweep. */
-void sxcNameDrafts(SxcWork *work, const SxcDrafts *drafts);
+void sxcNameUncommitted(SxcWork *work, const SxcUncommittedObjects *objects);
 
 #endif
