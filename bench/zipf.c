@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "store/catalogue/replicas.h"
 #include "store/objects/reader.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/relocator.h"
@@ -28,6 +29,16 @@ static size_t drawPlace(unsigned short seed[3])
     return place;
 }
 
+static bool isOnFastTier(SxcWork *work, uint64_t object)
+{
+    SXC_SCOPED SxcObjectPlaces places = sxcFetchObjectPlaces(work->sql, object);
+    for (size_t i = 0; i < places.count; i++) {
+        if (strcmp(places.items[i].tier, "fast") == 0)
+            return true;
+    }
+    return false;
+}
+
 /* Whether the fast tier had it. */
 static bool readObject(SxcWork *work, size_t number)
 {
@@ -36,11 +47,7 @@ static bool readObject(SxcWork *work, size_t number)
     sxcFormat(name, sizeof name, "%03zu", number);
     SxcObject *object = sxcOpenNamed(work, "c", name);
     bool wasFast =
-        object && sxcReadObject(work, object, 0, &byte, 1) &&
-        SXC_QUERY_NUMBER(work->sql,
-                         "SELECT COUNT(*) FROM replicas r JOIN disks d ON d.id = r.disk "
-                         "JOIN tiers t ON t.id = d.tier WHERE r.object = $1 AND t.name = 'fast'",
-                         sxcNumber(object->entry.id));
+        object && sxcReadObject(work, object, 0, &byte, 1) && isOnFastTier(work, object->entry.id);
     sxcStoreCloseObject(object);
     return wasFast;
 }

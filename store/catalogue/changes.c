@@ -1,6 +1,7 @@
 #include "store/catalogue/changes.h"
 
 #include "scsi/iscsi.h"
+#include "store/catalogue/clauses.h"
 
 enum {
     objectBytes = 56,
@@ -16,7 +17,7 @@ enum {
 void sxcNoteChange(SxcWork *work, SxcChangeKind kind, uint64_t first, uint64_t last)
 {
     SXC_CHANGE(work->sql,
-               "INSERT INTO changes (stamp, kind, first, last) VALUES (" SXC_LATEST_STAMP
+               "INSERT INTO changes (stamp, kind, first, last) VALUES (" SXC_LATEST_SEQUENCE
                " + $4, $1, $2, $3)",
                sxcNumber(kind), sxcNumber(first), sxcNumber(last),
                sxcNumber(1 + sxcRandomSession() % longestStep));
@@ -30,6 +31,50 @@ void sxcNoteSetupChange(SxcWork *work)
 void sxcNoteObjectChange(SxcWork *work, uint64_t object)
 {
     sxcNoteChange(work, sxcObjectsChanged, object, object);
+}
+
+static void readChange(SxcRow *row, void *item)
+{
+    SxcCatalogueChange *change = item;
+    change->kind = (SxcChangeKind)sxcNextNumber(row);
+    change->first = sxcNextNumber(row);
+    change->last = sxcNextNumber(row);
+}
+
+SxcCatalogueChanges sxcFetchChangesAfter(SxcSql sql, uint64_t sequence)
+{
+    return SXC_QUERY_LIST(sql, SxcCatalogueChanges, readChange,
+                          "SELECT DISTINCT kind, first, last FROM changes WHERE stamp > $1 "
+                          "ORDER BY kind, first, last",
+                          sxcNumber(sequence));
+}
+
+uint64_t sxcFindLatestSequence(SxcSql sql)
+{
+    return SXC_QUERY_NUMBER(sql, "SELECT " SXC_LATEST_SEQUENCE);
+}
+
+bool sxcHasUnsavedChanges(SxcSql sql)
+{
+    return SXC_QUERY_NUMBER(sql, "SELECT 1 WHERE " SXC_LATEST_SEQUENCE " > " SXC_SAVED_SEQUENCE);
+}
+
+bool sxcIsForeignSequence(SxcSql sql, uint64_t sequence)
+{
+    return SXC_QUERY_NUMBER(sql,
+                            "SELECT 1 WHERE $1 > " SXC_SAVED_SEQUENCE
+                            " AND NOT EXISTS (SELECT 1 FROM changes WHERE stamp = $1)",
+                            sxcNumber(sequence));
+}
+
+void sxcRestartChanges(SxcSql sql, uint64_t sequence)
+{
+    SXC_CHANGE(sql, "UPDATE changes SET stamp = $1", sxcNumber(sequence));
+}
+
+void sxcDeleteChangesBefore(SxcSql sql, uint64_t sequence)
+{
+    SXC_CHANGE(sql, "DELETE FROM changes WHERE stamp < $1", sxcNumber(sequence));
 }
 
 uint64_t sxcLedgerBytesOf(const SxcStoreSettings *settings, size_t nameLength, uint64_t size)

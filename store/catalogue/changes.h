@@ -1,4 +1,4 @@
-/* What has changed in the catalogue since the disks' ledger was last written. */
+/* The table "changes": what has changed since the ledger on the disks was last written. */
 #ifndef SXC_STORE_CATALOGUE_CHANGES_H
 #define SXC_STORE_CATALOGUE_CHANGES_H
 
@@ -14,17 +14,41 @@ typedef enum SxcChangeKind {
     sxcUnitMoved          /* an object, and its unit */
 } SxcChangeKind;
 
-/* These are in the transaction that makes the change, which is never lazy. */
+typedef struct SxcCatalogueChange {
+    SxcChangeKind kind;
+    uint64_t first;
+    uint64_t last;
+} SxcCatalogueChange;
+
+typedef SXC_LIST(SxcCatalogueChange) SxcCatalogueChanges;
+
+/* Call it in the transaction that makes the change, which must not be lazy. */
 void sxcNoteChange(SxcWork *work, SxcChangeKind kind, uint64_t first, uint64_t last);
+
+/* The same for sxcSetupChanged. */
 void sxcNoteSetupChange(SxcWork *work);
+
+/* The same for sxcObjectsChanged, of one object. */
 void sxcNoteObjectChange(SxcWork *work, uint64_t object);
 
-/* For statements. Space is free for reuse only when the ledger has come as far as its sequence
- * number. */
-#define SXC_LATEST_STAMP "(SELECT MAX(stamp) FROM changes)"
-#define SXC_SAVED_STAMP "(SELECT stamp FROM ledger)"
+/* Those past a sequence number, each once, by kind and then by range. */
+SxcCatalogueChanges sxcFetchChangesAfter(SxcSql sql, uint64_t sequence);
 
-/* About what an object takes in the ledger. The counter "ledger bytes" sums it up. */
+/* The sequence number of the last change. */
+uint64_t sxcFindLatestSequence(SxcSql sql);
+
+/* Whether there is a change that the ledger lacks. */
+bool sxcHasUnsavedChanges(SxcSql sql);
+
+/* Whether it is past the end of the ledger, and this catalogue never gave it out. */
+bool sxcIsForeignSequence(SxcSql sql, uint64_t sequence);
+
+/* For a rebuild: gives the one change of a new catalogue this sequence number. */
+void sxcRestartChanges(SxcSql sql, uint64_t sequence);
+
+void sxcDeleteChangesBefore(SxcSql sql, uint64_t sequence);
+
+/* About what an object takes in the ledger. A counter sums it up. */
 uint64_t sxcLedgerBytesOf(const SxcStoreSettings *settings, size_t nameLength, uint64_t size);
 
 #endif

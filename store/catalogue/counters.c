@@ -2,66 +2,111 @@
 
 #include <assert.h>
 
-#include "base/arithmetic.h"
-#include "store/catalogue/dialect.h"
+#include "store/db/query.h"
 
-static uint64_t fetch(SxcSql sql, const char *name)
+/* The names are stored. */
+static const char *const names[sxcCounterCount] = {
+    [sxcLastDiskId] = "disks",
+    [sxcLastTapeId] = "tapes",
+    [sxcLastTierId] = "tiers",
+    [sxcLastContainerId] = "containers",
+    [sxcLastCollectionId] = "collections",
+    [sxcLastObjectId] = "objects",
+    [sxcLastMoveId] = "moves",
+    [sxcLastReservationId] = "claims",
+    [sxcCounterLiveObjects] = "live objects",
+    [sxcCounterLedgerBytes] = "ledger bytes",
+    [sxcCounterIsOutdated] = "is outdated",
+    [sxcCounterIsAllocated] = "is allocated",
+    [sxcCounterEvents] = "events",
+    [sxcCounterClock] = "clock",
+    [sxcCounterClockIsHeld] = "clock is held",
+    [sxcCounterCacheDisks] = "caches",
+    [sxcCounterBytesToRepair] = "to repair",
+    [sxcCounterBytesToEvacuate] = "to evacuate",
+    [sxcCounterBytesToBalance] = "to balance",
+    [sxcCounterBytesRebalanced] = "rebalanced",
+    [sxcCounterIsPaused] = "is paused",
+    [sxcCounterRepairLacksRoom] = "repair lacks room",
+    [sxcCounterRescueAfter] = "rescue after",
+    [sxcCounterBalanceAfter] = "balance after",
+    [sxcCounterAwaitsBalance] = "awaits balance",
+    [sxcCounterIsHandPlaced] = "is hand-placed",
+    [sxcCounterCancellations] = "cancellations",
+    [sxcCounterCutIsWanted] = "cut is wanted",
+    [sxcCounterDataAtCut] = "cut at data",
+    [sxcCounterTimeOfCut] = "cut at time",
+    [sxcCounterBytesOffloaded] = "offloaded",
+    [sxcCounterBytesCarried] = "carried",
+    [sxcCounterBytesReadBack] = "read back",
+};
+
+static_assert((int)sxcCounterCount <= (int)sxcMostDeferredNumbers, "each counter has a bit");
+
+static uint64_t fetch(SxcSql sql, SxcCounter counter)
 {
-    return SXC_QUERY_NUMBER(sql, "SELECT value FROM counters WHERE name = $1", sxcText(name));
+    return SXC_QUERY_NUMBER(sql, "SELECT value FROM counters WHERE name = $1",
+                            sxcText(names[counter]));
 }
 
-static SxcCounter *find(SxcSql sql, const char *name)
+static bool isKnown(const SxcDeferredNumbers *deferred, SxcCounter counter)
 {
-    SxcCatalogue *catalogue = sql.catalogue;
-    assert(catalogue->isWriting);
-    for (size_t i = 0; i < catalogue->counterCount; i++) {
-        if (strcmp(catalogue->counters[i].name, name) == 0)
-            return &catalogue->counters[i];
+    return deferred->known >> counter & 1;
+}
+
+static void save(SxcSql sql)
+{
+    const SxcDeferredNumbers *deferred = sxcDeferredNumbersOf(sql);
+    for (SxcCounter counter = 0; counter < sxcCounterCount; counter++) {
+        if (isKnown(deferred, counter) && deferred->values[counter] != deferred->stored[counter])
+            SXC_CHANGE(sql,
+                       "INSERT INTO counters (name, value) VALUES ($1, $2) "
+                       "ON CONFLICT (name) DO UPDATE SET value = $2",
+                       sxcText(names[counter]), sxcNumber(deferred->values[counter]));
     }
-    assert(catalogue->counterCount < SXC_COUNT(catalogue->counters));
-    uint64_t value = fetch(sql, name);
-    if (sql.error->status != sxcOk)
+}
+
+/* Where the transaction keeps it. NULL after a failure. */
+static uint64_t *load(SxcSql sql, SxcCounter counter)
+{
+    if (!sxcIsSqlWell(sql))
         return NULL;
-    catalogue->counters[catalogue->counterCount] = (SxcCounter){name, value, value};
-    return &catalogue->counters[catalogue->counterCount++];
+    SxcDeferredNumbers *deferred = sxcDeferredNumbersOf(sql);
+    assert(deferred);
+    if (isKnown(deferred, counter))
+        return &deferred->values[counter];
+    deferred->values[counter] = deferred->stored[counter] = fetch(sql, counter);
+    if (!sxcIsSqlWell(sql))
+        return NULL;
+    deferred->known |= UINT64_C(1) << counter;
+    deferred->save = save;
+    return &deferred->values[counter];
 }
 
-uint64_t sxcReadCounter(SxcSql sql, const char *counter)
+uint64_t sxcReadCounter(SxcSql sql, SxcCounter counter)
 {
-    if (sql.error->status != sxcOk || !sql.catalogue->isWriting)
+    if (!sxcIsSqlWell(sql) || !sxcDeferredNumbersOf(sql))
         return fetch(sql, counter);
-    const SxcCounter *known = find(sql, counter);
-    return known ? known->value : 0;
+    const uint64_t *kept = load(sql, counter);
+    return kept ? *kept : 0;
 }
 
-void sxcSetCounter(SxcSql sql, const char *counter, uint64_t value)
+void sxcSetCounter(SxcSql sql, SxcCounter counter, uint64_t value)
 {
-    SxcCounter *known = sql.error->status == sxcOk ? find(sql, counter) : NULL;
-    if (known)
-        known->value = value;
+    uint64_t *kept = load(sql, counter);
+    if (kept)
+        *kept = value;
 }
 
-void sxcAddToCounter(SxcSql sql, const char *counter, int64_t amount)
+void sxcAddToCounter(SxcSql sql, SxcCounter counter, int64_t amount)
 {
     if (amount != 0)
         sxcSetCounter(sql, counter, sxcReadCounter(sql, counter) + (uint64_t)amount);
 }
 
-uint64_t sxcTakeIds(SxcSql sql, const char *counter, uint64_t count)
+uint64_t sxcTakeIds(SxcSql sql, SxcCounter lastId, uint64_t count)
 {
-    uint64_t last = sxcReadCounter(sql, counter);
-    sxcSetCounter(sql, counter, last + count);
+    uint64_t last = sxcReadCounter(sql, lastId);
+    sxcSetCounter(sql, lastId, last + count);
     return last + 1;
-}
-
-void sxcSaveCounters(SxcSql sql)
-{
-    for (size_t i = 0; i < sql.catalogue->counterCount; i++) {
-        const SxcCounter *counter = &sql.catalogue->counters[i];
-        if (counter->value != counter->saved)
-            SXC_CHANGE(sql,
-                       "INSERT INTO counters (name, value) VALUES ($1, $2) "
-                       "ON CONFLICT (name) DO UPDATE SET value = $2",
-                       sxcText(counter->name), sxcNumber(counter->value));
-    }
 }

@@ -11,10 +11,16 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/durable.h"
 #include "base/file.h"
 #include "base/url.h"
+#include "store/catalogue/disks.h"
+#include "store/catalogue/forwarding.h"
+#include "store/catalogue/reservations.h"
 #include "store/catalogue/schema.h"
 #include "store/catalogue/tables.h"
+#include "store/catalogue/tapes.h"
+#include "store/db/sqlite.h"
 
 static const char pointerStart[] = "sxc-catalogue 1\n";
 
@@ -43,9 +49,12 @@ bool sxcFindPlace(SxcWork *work, const SxcStore *store, char place[sxcSettingSiz
         close(fd);
     const char *url = isOwn ? SXC_OWN_FILE : text + strlen(pointerStart);
     sxcFormat(place, sxcSettingSize, "%.*s", (int)strcspn(url, "\r\n"), url);
-    return good &&
-           (isOwn || (sxcStartsWith(text, pointerStart) && sxcIsServerUrl(url)) ||
-            SXC_STOP(work, sxcErrorInvalid, "%s is damaged, or from a newer release of sxc", path));
+    if (!good || isOwn)
+        return good;
+    if (!sxcStartsWith(text, pointerStart) || !sxcIsServerUrl(url))
+        return SXC_STOP(work, sxcErrorInvalid, "%s is damaged, or from a newer release of sxc",
+                        path);
+    return true;
 }
 
 SxcCatalogue *sxcOpenPlace(SxcWork *work, const SxcStore *store, const char *place)
@@ -65,21 +74,19 @@ SxcCatalogue *sxcOpenPlace(SxcWork *work, const SxcStore *store, const char *pla
     return NULL;
 }
 
-static int writePointer(const SxcStore *store, const char *path, const char *url)
+/* These two return 0 or an errno value. */
+static int writePointer(const char *path, const char *url)
 {
-    char draft[PATH_MAX];
     char text[sizeof pointerStart + sxcSettingSize];
-    int fd = mkostemp(sxcPathInStore(store, SXC_POINTER_FILE ".XXXXXX", draft), O_CLOEXEC);
-    if (fd < 0)
-        return errno;
     sxcFormat(text, sizeof text, "%s%s\n", pointerStart, url);
-    int problem = sxcWriteAll(fd, text, strlen(text));
-    if (!problem && (fsync(fd) != 0 || rename(draft, path) != 0))
-        problem = errno;
-    if (problem)
-        unlink(draft);
-    close(fd);
-    return problem;
+    return sxcWriteDurably(AT_FDCWD, path, text, strlen(text), 0600, 0);
+}
+
+static int removePointer(const SxcStore *store, const char *path)
+{
+    if (unlink(path) != 0 && errno != ENOENT)
+        return errno;
+    return sxcSyncFolder(AT_FDCWD, store->folder);
 }
 
 bool sxcPointTo(SxcWork *work, const SxcStore *store, const char *place)
@@ -88,31 +95,28 @@ bool sxcPointTo(SxcWork *work, const SxcStore *store, const char *place)
     if (!sxcIsWell(work))
         return false;
     sxcPathInStore(store, SXC_POINTER_FILE, path);
-    int problem = sxcIsServerUrl(place)                  ? writePointer(store, path, place)
-                  : unlink(path) == 0 || errno == ENOENT ? 0
-                                                         : errno;
-    problem = problem ? problem
-                      : sxcSyncFolderOf(sxcPathInStore(store, SXC_LOCKS_FILE, (char[PATH_MAX]){0}));
-    return !problem ||
-           SXC_STOP(work, sxcErrorIo, "cannot write %s: %s", path, sxcErrnoText(problem));
-}
-
-static bool isOfStore(SxcSql sql, const uint8_t *identity)
-{
-    return sxcHasTable(sql, "store") &&
-           SXC_QUERY_NUMBER(sql, "SELECT COUNT(*) FROM store WHERE identity = $1",
-                            sxcBlob(identity, sxcStoreIdentitySize));
+    int problem = sxcIsServerUrl(place) ? writePointer(path, place) : removePointer(store, path);
+    if (problem)
+        return SXC_STOP(work, sxcErrorIo, "cannot write %s: %s", path, sxcErrnoText(problem));
+    return true;
 }
 
 void sxcAnchorPaths(SxcWork *work, SxcSql target)
 {
     if (!sxcIsShared(target.catalogue))
         return;
-    SXC_CHANGE(target, "UPDATE disks SET url = $1 || SUBSTR(url, 2) WHERE url LIKE './%'",
-               sxcText(work->store->folder));
-    SXC_CHANGE(target, "UPDATE tapes SET url = $1 || SUBSTR(url, 2) WHERE url LIKE './%'",
-               sxcText(work->store->folder));
+    sxcAnchorDiskPaths(target, work->store->folder);
+    sxcAnchorTapePaths(target, work->store->folder);
     sxcNoteHost(target);
+}
+
+/* Whether an earlier move of this store has left its copy there. */
+static bool hasUnfinishedCopy(SxcWork *work, SxcSql target)
+{
+    if (!sxcIsOfStore(target, work->settings.identity))
+        return false;
+    SXC_SCOPED SxcSuperblocks found = sxcFetchSuperblock(target);
+    return SXC_FIRST(found).isArriving;
 }
 
 /* Its transaction is left open. The local one of the two says what tables there are. */
@@ -120,16 +124,15 @@ static void copyTo(SxcWork *work, SxcSql target, SxcSql local)
 {
     sxcPrepareCatalogue(target);
     sxcBeginTransaction(target, sxcWriting);
-    if (isOfStore(target, work->settings.identity) &&
-        SXC_QUERY_NUMBER(target, "SELECT is_arriving FROM store"))
+    if (hasUnfinishedCopy(work, target))
         sxcDropTables(target, local);
-    if (sxcHasTable(target, "store"))
+    if (sxcHasSuperblock(target))
         sxcStopWork(work, sxcErrorExists, "there is a store's catalogue there already");
-    sxcDefine(target, "DROP TABLE IF EXISTS moved");
+    sxcDropForwarding(target);
     sxcMigrate(target, sxcMigrations);
 
     sxcCopyTables(work, target, local);
-    SXC_CHANGE(target, "UPDATE store SET is_arriving = 1, folder = NULL, host = NULL");
+    sxcMarkArriving(target);
     sxcAnchorPaths(work, target);
 }
 
@@ -144,14 +147,13 @@ bool sxcMoveCatalogue(SxcWork *work, const char *place)
         return false;
     SxcSql local = sxcIsShared(source.catalogue) ? target : source;
     sxcBeginTransaction(source, sxcWriting);
-    if (SXC_QUERY_NUMBER(source, "SELECT COUNT(*) FROM claims"))
+    SXC_SCOPED SxcNumberList reservations = sxcFetchReservationIds(source);
+    if (reservations.count > 0)
         sxcStopWork(work, sxcErrorInUse, "a put or a move is under way; try again when it is over");
     copyTo(work, target, local);
     work->totals.started = sxcCommit(target);
     sxcDropTables(source, local);
-    sxcDefine(source, "CREATE TABLE moved (place TEXT PRIMARY KEY, identity BYTEA)");
-    SXC_CHANGE(source, "INSERT INTO moved (place, identity) VALUES ($1, $2)", sxcText(place),
-               sxcBlob(work->settings.identity, sxcStoreIdentitySize));
+    sxcLeaveForwarding(source, place, work->settings.identity);
     sxcCommit(source);
     sxcCloseCatalogue(target.catalogue);
     return sxcFollowMove(work, work->store);
@@ -159,21 +161,20 @@ bool sxcMoveCatalogue(SxcWork *work, const char *place)
 
 bool sxcFollowMove(SxcWork *work, SxcStore *store)
 {
-    if (!sxcHasTable(work->sql, "moved"))
+    if (!sxcHasForwarding(work->sql))
         return sxcIsWell(work);
-    uint8_t identity[sxcStoreIdentitySize];
-    SXC_ROWS moved = SXC_QUERY(work->sql, "SELECT place, identity FROM moved");
-    const char *place = moved.count ? sxcTextAt(&moved, 0, 0) : SXC_OWN_FILE;
-    sxcBlobAt(&moved, 0, 1, identity, sizeof identity);
+    SXC_SCOPED SxcForwardings found = sxcFetchForwarding(work->sql);
+    SxcForwarding forwarding = SXC_FIRST(found);
+    const char *place = forwarding.place ? forwarding.place : SXC_OWN_FILE;
     SxcSql target = {sxcOpenPlace(work, store, place), &work->error};
-    if (!isOfStore(target, identity)) {
+    if (!sxcIsOfStore(target, forwarding.identity)) {
         sxcCloseCatalogue(target.catalogue);
         return SXC_STOP(work, sxcErrorNotReady, "the catalogue has been moved to %s",
                         sxcIsServerUrl(place) ? "a database that has lost it"
                                               : "SQLite, in another folder");
     }
     sxcBeginTransaction(target, sxcWriting);
-    SXC_CHANGE(target, "UPDATE store SET is_arriving = 0");
+    sxcMarkArrived(target);
     sxcCommit(target);
     sxcCloseCatalogue(store->catalogue);
     work->sql.catalogue = store->catalogue = target.catalogue;

@@ -3,6 +3,7 @@
 #define SXC_STORE_CATALOGUE_LOCATION_H
 
 #include "store/catalogue/work.h"
+#include "store/db/connect.h"
 
 /* A place is this, or a server's URL. */
 #define SXC_OWN_FILE "sqlite"
@@ -15,7 +16,7 @@ bool sxcFindPlace(SxcWork *work, const SxcStore *store, char place[sxcSettingSiz
 /* The own file is made if need be. NULL on failure. */
 SxcCatalogue *sxcOpenPlace(SxcWork *work, const SxcStore *store, const char *place);
 
-/* Durably. */
+/* Makes the store's folder name that place, durably. */
 bool sxcPointTo(SxcWork *work, const SxcStore *store, const char *place);
 
 /* In a transaction on a catalogue that other folders may use: no path stays relative to this one.

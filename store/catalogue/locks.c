@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "base/thread.h"
-#include "store/catalogue/dialect.h"
-#include "store/catalogue/session.h"
+#include "store/db/postgres.h"
+#include "store/db/session.h"
 
 enum {
     idBits = 56,
@@ -23,7 +23,7 @@ struct SxcLock {
 
 static SxcPqSession *sessionFor(const SxcStore *store, SxcLockKind kind)
 {
-    return kind == sxcLockFolder ? NULL : store->catalogue->session;
+    return kind == sxcLockFolder ? NULL : sxcSessionOf(store->catalogue);
 }
 
 static uint64_t keyOf(const SxcStore *store, SxcLockKind kind, uint64_t id)
@@ -47,9 +47,11 @@ static bool add(SxcWork *work, SxcLock *lock, SxcLockKind kind, uint64_t id)
     bool isShared = kind == sxcLockOpen || kind == sxcLockReading;
     if (!lock->session) {
         struct flock range = rangeOf(key, isShared);
-        return fcntl(lock->file, F_OFD_SETLK, &range) == 0 ||
-               (errno != EAGAIN &&
-                SXC_STOP(work, sxcErrorResources, "cannot take a lock: %s", sxcErrnoText(errno)));
+        if (fcntl(lock->file, F_OFD_SETLK, &range) == 0)
+            return true;
+        if (errno != EAGAIN)
+            sxcStopWork(work, sxcErrorResources, "cannot take a lock: %s", sxcErrnoText(errno));
+        return false;
     }
     if (!SXC_RESERVE(&lock->keys, lock->keys.count + 1))
         return SXC_STOP_FOR_MEMORY(work);
@@ -78,10 +80,12 @@ static SxcLock *newLock(SxcWork *work, SxcLockKind kind)
         return NULL;
     }
     lock->file = -1;
-    if (sessionFor(work->store, kind))
+    if (sessionFor(work->store, kind)) {
         lock->session = sxcKeepPqSession(sessionFor(work->store, kind));
-    else if ((lock->file =
-                  open(sxcPathInStore(work->store, SXC_LOCKS_FILE, path), O_RDWR | O_CLOEXEC)) < 0)
+        return lock;
+    }
+    lock->file = open(sxcPathInStore(work->store, SXC_LOCKS_FILE, path), O_RDWR | O_CLOEXEC);
+    if (lock->file < 0)
         sxcStopWork(work, sxcErrorResources, "cannot lock %s: %s", path, sxcErrnoText(errno));
     if (!sxcIsWell(work))
         sxcUnlock(&lock);
@@ -129,7 +133,7 @@ void sxcUnlock(SxcLock **lock)
 
 bool sxcStillHolds(const SxcWork *work, const SxcLock *lock)
 {
-    return lock && (!lock->session || lock->session == work->sql.catalogue->session);
+    return lock && (!lock->session || lock->session == sxcSessionOf(work->sql.catalogue));
 }
 
 bool sxcIsLocked(const SxcStore *store, SxcLockKind kind, uint64_t id)

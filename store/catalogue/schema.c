@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "store/db/query.h"
+
 #define NUMBER " BIGINT NOT NULL"
 #define ZERO " BIGINT NOT NULL DEFAULT 0"
 

@@ -2,7 +2,7 @@
 #ifndef SXC_STORE_CATALOGUE_SCHEMA_H
 #define SXC_STORE_CATALOGUE_SCHEMA_H
 
-#include "store/catalogue/sql.h"
+#include "store/db/sql.h"
 
 /* Step n leads from version n to the next. Each ends with NULL, and so does the list. */
 typedef const char *const *SxcMigration;

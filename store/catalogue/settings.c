@@ -10,8 +10,10 @@
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
-#include "copyagent/run.h"
+#include "copyagent/engine.h"
+#include "store/catalogue/disks.h"
 #include "store/catalogue/schema.h"
+#include "store/db/query.h"
 
 #define AT(field) offsetof(SxcStoreSettings, field)
 #define ANY_SIZE SXC_MAX_DISK_BYTES
@@ -131,8 +133,10 @@ static bool apply(SxcStoreSettings *settings, const char *const *changes, bool i
         if (form->kind == isFixed && !isFirst)
             return SXC_FAIL(error, sxcErrorInvalid, "%s is fixed when the store is made",
                             form->name);
-        if (!assign(settings, form, changes[1][0] ? changes[1] : form->usual, error) ||
-            (form->at == AT(site) && settings->site[0] && !anchorSite(settings, form, error)))
+        if (!assign(settings, form, changes[1][0] ? changes[1] : form->usual, error))
+            return false;
+        bool namesSite = form->at == AT(site) && settings->site[0];
+        if (namesSite && !anchorSite(settings, form, error))
             return false;
     }
     return true;
@@ -201,7 +205,9 @@ bool sxcChangeSettings(SxcStoreSettings *settings, const char *const *changes, S
 static const char *nameOfHost(char name[sxcSettingSize])
 {
     const char *given = getenv("SXC_HOST");
-    return given ? given : gethostname(name, sxcSettingSize) == 0 ? name : "";
+    if (given)
+        return given;
+    return gethostname(name, sxcSettingSize) == 0 ? name : "";
 }
 
 void sxcNoteHost(SxcSql sql)
@@ -210,10 +216,10 @@ void sxcNoteHost(SxcSql sql)
     bool hasPath = false;
     if (!sxcIsShared(sql.catalogue))
         return;
-    SXC_ROWS urls = SXC_QUERY(sql, "SELECT url FROM disks UNION ALL SELECT url FROM tapes");
+    SXC_SCOPED SxcTextList urls = sxcFetchDeviceUrls(sql);
     for (size_t i = 0; i < urls.count; i++)
-        hasPath |= sxcIsPath(sxcTextAt(&urls, i, 0));
-    SXC_CHANGE(sql, "UPDATE store SET host = $1", sxcText(hasPath ? nameOfHost(name) : NULL));
+        hasPath |= sxcIsPath(urls.items[i]);
+    sxcSetStoreHost(sql, hasPath ? nameOfHost(name) : NULL);
 }
 
 static void checkUsable(SxcSql sql, const char *host, bool isArriving)
@@ -232,25 +238,28 @@ static void checkUsable(SxcSql sql, const char *host, bool isArriving)
 void sxcFetchSettings(SxcSql sql, SxcStoreSettings *settings)
 {
     assignUsual(settings);
-    SXC_ROWS store =
-        SXC_QUERY(sql, "SELECT version, identity, unit, incarnation, host, is_arriving FROM store");
+    SXC_SCOPED SxcSuperblocks found = sxcFetchSuperblock(sql);
+    SxcSuperblock superblock = SXC_FIRST(found);
     /* A newer release may have migrated it since it was opened. */
-    if (sxcNumberAt(&store, 0, 0) != sxcLatestVersion(sxcMigrations))
+    if (superblock.version != sxcLatestVersion(sxcMigrations))
         sxcSchemaVersion(sql, sxcMigrations);
-    sxcBlobAt(&store, 0, 1, settings->identity, sizeof settings->identity);
-    settings->unit = sxcNumberAt(&store, 0, 2);
-    settings->incarnation = sxcNumberAt(&store, 0, 3);
-    if (sql.error->status == sxcOk)
-        checkUsable(sql, sxcTextAt(&store, 0, 4), sxcNumberAt(&store, 0, 5));
+    memcpy(settings->identity, superblock.identity, sizeof settings->identity);
+    settings->unit = superblock.unit;
+    settings->incarnation = superblock.incarnation;
+    if (sxcIsSqlWell(sql))
+        checkUsable(sql, superblock.host, superblock.isArriving);
     SXC_ROWS rows = SXC_QUERY(sql, "SELECT name, value FROM settings");
     for (size_t i = 0; i < rows.count && sql.error->status == sxcOk; i++) {
         const Form *form = findForm(sxcTextAt(&rows, i, 0), sql.error);
         if (form)
             assign(settings, form, sxcTextAt(&rows, i, 1), sql.error);
     }
-    if (sql.error->status == sxcOk &&
-        (!settings->unit || settings->unit > sxcMin(settings->extent, SXC_MIB) ||
-         settings->unit % sxcGrain || !checkTogether(settings, sql.error)))
+    if (!sxcIsSqlWell(sql))
+        return;
+    uint64_t unit = settings->unit;
+    bool isUnitSound =
+        unit > 0 && unit <= sxcMin(settings->extent, SXC_MIB) && unit % sxcGrain == 0;
+    if (!isUnitSound || !checkTogether(settings, sql.error))
         sxcSetError(sql.error, sxcErrorBadData, "the catalogue's settings are damaged");
 }
 
@@ -281,9 +290,7 @@ bool sxcAgreeWithSettings(const SxcStoreSettings *settings, const char *const *c
 
 void sxcSaveSettings(SxcSql sql, const SxcStoreSettings *settings)
 {
-    SXC_CHANGE(sql, "UPDATE store SET identity = $1, unit = $2, incarnation = $3",
-               sxcBlob(settings->identity, sizeof settings->identity), sxcNumber(settings->unit),
-               sxcNumber(settings->incarnation));
+    sxcSetStoreIdentity(sql, settings->identity, settings->unit, settings->incarnation);
     for (size_t i = 0; i < SXC_COUNT(forms); i++) {
         char text[24];
         SXC_CHANGE(sql,

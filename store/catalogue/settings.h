@@ -1,14 +1,13 @@
-/* A store's settings. They lie in its catalogue, so that all who use it agree. */
+/* The table "settings". They lie in the catalogue, so that all who use it agree. */
 #ifndef SXC_STORE_CATALOGUE_SETTINGS_H
 #define SXC_STORE_CATALOGUE_SETTINGS_H
 
-#include "store/catalogue/sql.h"
+#include "store/catalogue/superblock.h"
 
 enum {
     sxcGrain = 4096, /* space is given out in these, so that no two units share a block */
     sxcMostReplicas = 8,
     sxcMostRelocators = 8,
-    sxcStoreIdentitySize = 16,
     sxcSettingSize = 1024
 };
 

@@ -1,7 +1,7 @@
 #include "store/catalogue/tables.h"
 
 #include "base/url.h"
-#include "store/catalogue/dialect.h"
+#include "store/db/query.h"
 
 enum {
     mostColumns = 23,

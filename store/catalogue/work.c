@@ -6,6 +6,8 @@
 #include <time.h>
 
 #include "base/sized.h"
+#include "store/catalogue/forwarding.h"
+#include "store/db/postgres.h"
 
 enum {
     knownFlags = 2 * sxcStoreUndo - 1,
@@ -15,11 +17,12 @@ enum {
 bool sxcStartCall(SxcWork *work, const SxcStoreCall *call)
 {
     *work = (SxcWork){.error = SXC_NO_ERROR, .sql.error = &work->error};
-    return (!call ||
-            sxcReadSized(call, &work->call, sizeof work->call, "SxcStoreCall", &work->error)) &&
-           (work->call.flags <= knownFlags ||
-            SXC_STOP(work, sxcErrorInvalid,
-                     "the call has flags that this release of the library lacks"));
+    if (call && !sxcReadSized(call, &work->call, sizeof work->call, "SxcStoreCall", &work->error))
+        return false;
+    if (work->call.flags > knownFlags)
+        return SXC_STOP(work, sxcErrorInvalid,
+                        "the call has flags that this release of the library lacks");
+    return true;
 }
 
 bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
@@ -32,12 +35,13 @@ bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
     work->sql.catalogue = store->catalogue;
     sxcSetPatience(store->catalogue, work->call.isCancelled, work->call.context);
     sxcFetchSettings(work->sql, &work->settings);
-    /* Never within a call, which would go on as if it still had its locks. */
-    if (store->calls++ == 0 && !sxcIsWell(work) && sxcConnectAgain(work->sql)) {
+    /* An outer call would go on as if it still had its locks, so only the outermost reconnects. */
+    bool isOutermost = store->calls++ == 0;
+    if (isOutermost && !sxcIsWell(work) && sxcConnectAgain(work->sql)) {
         store->isCurrent = false;
         sxcFetchSettings(work->sql, &work->settings);
     }
-    if (!sxcIsWell(work) && sxcHasTable((SxcSql){store->catalogue, &SXC_NO_ERROR}, "moved"))
+    if (!sxcIsWell(work) && sxcHasForwarding((SxcSql){store->catalogue, &SXC_NO_ERROR}))
         sxcSetError(&work->error, sxcErrorNotReady,
                     "the catalogue has been moved; open the store again");
     sxcSetLease(work->sql, work->settings.lease);
@@ -69,15 +73,30 @@ SxcStatus sxcEndWork(SxcWork *work)
     return sxcPublishResult(&work->totals, &work->error, call->result);
 }
 
-void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...)
+static void stop(SxcWork *work, SxcRemedy remedy, SxcStatus status, const char *format,
+                 va_list arguments)
 {
     char text[4 * SXC_MESSAGE_SIZE];
+    if (!sxcIsWell(work))
+        return;
+    vsnprintf(text, sizeof text, format, arguments);
+    (void)SXC_FAIL_WITH(&work->error, remedy, status, "%s", text);
+}
+
+void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    stop(work, sxcRemedyNone, status, format, arguments);
     va_end(arguments);
-    if (sxcIsWell(work))
-        sxcSetError(&work->error, status, "%s", text);
+}
+
+void sxcStopWithRemedy(SxcWork *work, SxcRemedy remedy, SxcStatus status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    stop(work, remedy, status, format, arguments);
+    va_end(arguments);
 }
 
 SxcError sxcSetErrorAside(SxcWork *work)
@@ -110,9 +129,11 @@ void sxcEndAside(SxcWork *work, const SxcAside *aside)
 
 bool sxcMayGoOn(SxcWork *work)
 {
-    return sxcIsWell(work) &&
-           (!work->call.isCancelled || !work->call.isCancelled(work->call.context) ||
-            SXC_STOP(work, sxcErrorCancelled, "cancelled"));
+    if (!sxcIsWell(work))
+        return false;
+    if (work->call.isCancelled && work->call.isCancelled(work->call.context))
+        return SXC_STOP(work, sxcErrorCancelled, "cancelled");
+    return true;
 }
 
 void sxcGiveNotice(const SxcWork *work, const char *code, const char *format, ...)

@@ -6,16 +6,13 @@
 #include <sxc/store.h>
 
 #include "base/arithmetic.h"
+#include "base/vector.h"
 #include "store/catalogue/settings.h"
 
 #define SXC_CATALOGUE_FILE "catalogue.db"
 #define SXC_POINTER_FILE "catalogue.url"
 #define SXC_LOCKS_FILE "locks"
 #define SXC_IMPORT_FOLDER "import"
-
-enum {
-    sxcPageRows = 4096 /* of a query that may be long, and of what one transaction takes on */
-};
 
 typedef struct SxcLinks SxcLinks;
 
@@ -63,6 +60,11 @@ static inline bool sxcIsWell(const SxcWork *work)
 #define SXC_STOP(...) (sxcStopWork(__VA_ARGS__), false)
 #define SXC_STOP_FOR_MEMORY(work) SXC_STOP(work, sxcErrorResources, "out of memory")
 void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...) SXC_PRINTF(3);
+
+/* The same, with the way out that the caller has. */
+#define SXC_STOP_WITH(...) (sxcStopWithRemedy(__VA_ARGS__), false)
+void sxcStopWithRemedy(SxcWork *work, SxcRemedy remedy, SxcStatus status, const char *format, ...)
+    SXC_PRINTF(4);
 
 /* Between these two, work goes on as if nothing had failed. An earlier error then stands again. */
 SxcError sxcSetErrorAside(SxcWork *work);

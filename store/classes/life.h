@@ -2,43 +2,14 @@
 #ifndef SXC_STORE_CLASSES_LIFE_H
 #define SXC_STORE_CLASSES_LIFE_H
 
+#include "store/catalogue/objects.h"
+#include "store/catalogue/tiers.h"
 #include "store/classes/policy.h"
-
-typedef struct SxcObjectRecord {
-    uint64_t id;
-    uint64_t size;
-    uint64_t created;
-    uint64_t used;
-    uint64_t classed;      /* when it got its management class */
-    uint64_t transitioned; /* when that class's transition last came, or 0 */
-    uint64_t value;
-    uint64_t rank;
-    uint64_t tier;   /* where it lies or is going; 0 if it is offline or empty */
-    uint64_t backup; /* the generation of its whole copy on tape, or 0 */
-    uint64_t isOffline;
-    uint64_t isOnShelf;
-    uint64_t isBackupDamaged;
-    const char *collection;
-    const char *name;
-    SxcClasses classes;
-} SxcObjectRecord;
 
 static inline bool sxcIsBackedUp(const SxcObjectRecord *record)
 {
     return record->backup && !record->isBackupDamaged;
 }
-
-typedef struct SxcTier {
-    uint64_t id;
-    uint64_t delay;
-    uint64_t fill;
-    uint64_t overflow;
-    uint64_t size; /* of its disks' extents */
-    uint64_t data;
-    uint64_t isInDistress;
-    double cut; /* the importance above which an object comes up to it */
-    char name[256];
-} SxcTier;
 
 static inline uint64_t sxcFillOf(const SxcTier *tier)
 {
@@ -73,16 +44,6 @@ unsigned sxcMakeTransitions(const SxcPolicySnapshot *snapshot, SxcObjectRecord *
 uint64_t sxcPendingDate(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);
 
 bool sxcAllowsTape(const SxcPolicy *policy, const SxcObjectRecord *record, bool onShelf);
-
-/* The numbers are stored. */
-typedef enum SxcStage {
-    sxcStageNone,
-    sxcStageExpire,
-    sxcStageMove,
-    sxcStageRecall,
-    sxcStageBackUp,
-    sxcStageOffline
-} SxcStage;
 
 /* The router: the service that the object needs next. */
 SxcStage sxcNextStage(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record);

@@ -3,6 +3,7 @@
 #define SXC_STORE_CLASSES_POLICY_H
 
 #include "format/xml.h"
+#include "store/catalogue/collections.h"
 #include "store/classes/calendar.h"
 
 enum {
@@ -10,15 +11,6 @@ enum {
     sxcUsualFill = 75,
     sxcUsualOverflow = 90
 };
-
-typedef enum SxcDefinitionKind {
-    sxcIsTier,
-    sxcIsStorageGroup,
-    sxcIsBackupGroup,
-    sxcIsStorageClass,
-    sxcIsManagementClass,
-    sxcDefinitionKinds
-} SxcDefinitionKind;
 
 /* When a management class has something happen. */
 typedef struct SxcMoment {
@@ -54,11 +46,6 @@ typedef enum SxcEvent {
     sxcOnChange,
     sxcOnTransition
 } SxcEvent;
-
-/* Names by their kind. NULL is none, or in a rule any. */
-typedef struct SxcClasses {
-    const char *of[sxcDefinitionKinds];
-} SxcClasses;
 
 typedef struct SxcRule {
     size_t line;

@@ -1,20 +1,21 @@
 #include "store/classes/records.h"
 
+#include "store/catalogue/policy.h"
+#include "store/catalogue/tapes.h"
+
 static void fetchPolicy(SxcWork *work, SxcPolicy *policy)
 {
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql, "SELECT element, line, depth, tag, attribute, value FROM policy "
-                             "ORDER BY element, attribute");
-    for (size_t row = 0; row < rows.count && sxcIsWell(work);) {
-        SxcElement element = {"the policy", sxcTextAt(&rows, row, 3),
-                              (unsigned)sxcNumberAt(&rows, row, 2),
-                              .line = sxcNumberAt(&rows, row, 1)};
-        for (uint64_t number = sxcNumberAt(&rows, row, 0);
-             row < rows.count && sxcNumberAt(&rows, row, 0) == number &&
-             element.attributeCount < SXC_MAX_ATTRIBUTES;
-             row++)
-            element.attributes[element.attributeCount++] =
-                (SxcAttribute){sxcTextAt(&rows, row, 4), sxcTextAt(&rows, row, 5)};
+    SXC_SCOPED SxcPolicyAttributes attributes = sxcFetchPolicyAttributes(work->sql);
+    for (size_t i = 0; i < attributes.count && sxcIsWell(work);) {
+        const SxcPolicyAttribute *first = &attributes.items[i];
+        SxcElement element = {"the policy", first->tag, (unsigned)first->depth,
+                              .line = first->line};
+        for (; i < attributes.count && element.attributeCount < SXC_MAX_ATTRIBUTES; i++) {
+            const SxcPolicyAttribute *next = &attributes.items[i];
+            if (next->element != first->element)
+                break;
+            element.attributes[element.attributeCount++] = (SxcAttribute){next->name, next->value};
+        }
         if (!sxcReadPolicyElement(policy, &element, &work->error))
             sxcPrefixError(&work->error, "the catalogue's policy is damaged");
     }
@@ -23,91 +24,26 @@ static void fetchPolicy(SxcWork *work, SxcPolicy *policy)
 void sxcKeepPolicyElement(SxcWork *work, const SxcElement *element, uint64_t number)
 {
     for (size_t i = 0; i < element->attributeCount; i++)
-        SXC_CHANGE(work->sql,
-                   "INSERT INTO policy (element, line, depth, tag, attribute, value) VALUES ($1, "
-                   "$2, $3, $4, $5, $6)",
-                   sxcNumber(number), sxcNumber(element->line), sxcNumber(element->depth),
-                   sxcText(element->name), sxcText(element->attributes[i].name),
-                   sxcText(element->attributes[i].value));
+        sxcInsertPolicyAttribute(work->sql,
+                                 &(SxcPolicyAttribute){number, element->line, element->depth,
+                                                       element->name, element->attributes[i].name,
+                                                       element->attributes[i].value});
 }
 
 SxcPolicySnapshot sxcFetchPolicySnapshot(SxcWork *work)
 {
     SxcPolicySnapshot snapshot = {sxcEmptyPolicy(), .now = work->time ? work->time : sxcNow()};
     fetchPolicy(work, &snapshot.policy);
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT t.id, delay, fill, overflow, SUM(extents) * $1, SUM(data), "
-        "MAX(CASE WHEN data / overflow > extents * $1 / 100 THEN 1 ELSE 0 END), cut, t.name "
-        "FROM tiers t JOIN disks d ON d.tier = t.id WHERE extents > 0 AND is_cache + is_lost + "
-        "is_leaving = 0 "
-        "GROUP BY t.id ORDER BY delay, t.id LIMIT $2",
-        sxcNumber(work->settings.extent), sxcNumber(sxcMostTiers));
-    for (size_t i = 0; i < rows.count; i++) {
-        SxcTier *tier = &snapshot.tiers[snapshot.tierCount++];
-        uint64_t cut;
-        uint64_t *const fields[] = {&tier->id,   &tier->delay, &tier->fill,         &tier->overflow,
-                                    &tier->size, &tier->data,  &tier->isInDistress, &cut};
-        sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
-        tier->cut = (double)cut / sxcCutsInOne;
-        sxcFormat(tier->name, sizeof tier->name, "%s", sxcTextAt(&rows, i, SXC_COUNT(fields)));
-    }
-    snapshot.hasTapes =
-        SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE end_position > 0 LIMIT 1");
+    SXC_SCOPED SxcTiers tiers = sxcFetchDataTiers(work->sql, work->settings.extent, sxcMostTiers);
+    for (size_t i = 0; i < tiers.count; i++)
+        snapshot.tiers[snapshot.tierCount++] = tiers.items[i];
+    snapshot.hasTapes = sxcHasTapes(work->sql);
     return snapshot;
 }
 
 void sxcFreePolicySnapshot(SxcPolicySnapshot *snapshot)
 {
     sxcFreePolicy(&snapshot->policy);
-}
-
-static SxcClasses classesAt(const SxcRows *rows, size_t row, size_t column)
-{
-    SxcClasses classes = {0};
-    for (size_t kind = sxcIsStorageGroup; kind < sxcDefinitionKinds; kind++)
-        classes.of[kind] = sxcTextAt(rows, row, column++);
-    return classes;
-}
-
-SxcObjectRecord sxcFactsAt(const SxcRows *rows, size_t row)
-{
-    SxcObjectRecord record;
-    uint64_t *const fields[] = {&record.id,
-                                &record.size,
-                                &record.created,
-                                &record.used,
-                                &record.classed,
-                                &record.transitioned,
-                                &record.value,
-                                &record.rank,
-                                &record.tier,
-                                &record.backup,
-                                &record.isOffline,
-                                &record.isOnShelf,
-                                &record.isBackupDamaged};
-    sxcReadRow(rows, row, fields, SXC_COUNT(fields));
-    record.collection = sxcTextAt(rows, row, SXC_COUNT(fields));
-    record.name = sxcTextAt(rows, row, SXC_COUNT(fields) + 1);
-    record.classes = classesAt(rows, row, SXC_COUNT(fields) + 2);
-    return record;
-}
-
-SxcRows sxcFetchObjectRecord(SxcWork *work, uint64_t object)
-{
-    return SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.id = $1", sxcNumber(object));
-}
-
-void sxcSaveObjectRecord(SxcWork *work, const SxcObjectRecord *record, uint64_t due)
-{
-    SXC_CHANGE(
-        work->sql,
-        "UPDATE objects SET used = $2, classed = $3, transitioned = $4, value = $5, rank = $6, "
-        "storage_class = $7, management_class = $8, due = $9 WHERE id = $1",
-        sxcNumber(record->id), sxcNumber(record->used), sxcNumber(record->classed),
-        sxcNumber(record->transitioned), sxcNumber(record->value), sxcNumber(record->rank),
-        sxcText(record->classes.of[sxcIsStorageClass]),
-        sxcText(record->classes.of[sxcIsManagementClass]), sxcNumber(due));
 }
 
 static bool findAsked(SxcWork *work, const SxcPolicy *policy, SxcClasses *asked)
@@ -133,20 +69,18 @@ static bool rule(SxcWork *work, const SxcPolicy *policy, SxcEvent event, SxcObje
 }
 
 bool sxcClassifyNew(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record,
-                    SxcRows *collection, SxcClasses *usual)
+                    SxcCollections *collection, SxcClasses *usual)
 {
     const SxcPolicy *policy = &snapshot->policy;
     SxcClasses asked;
     if (sxcSaysAnything(policy))
-        *collection = SXC_QUERY(work->sql,
-                                "SELECT storage_group, backup_group, storage_class, "
-                                "management_class, is_ruled FROM collections WHERE name = $1",
-                                sxcText(record->collection));
-    record->classes = classesAt(collection, 0, 0);
+        *collection = sxcFetchCollection(work->sql, record->collection);
+    record->classes = SXC_FIRST(*collection).classes;
     /* One that is older than its policy meets the rule with its next object. */
-    bool isNew = !sxcNumberAt(collection, 0, 4);
-    if (!findAsked(work, policy, &asked) ||
-        (isNew && !rule(work, policy, sxcOnNewCollection, record, &(SxcClasses){0})))
+    bool isNew = !SXC_FIRST(*collection).isRuled;
+    if (!findAsked(work, policy, &asked))
+        return false;
+    if (isNew && !rule(work, policy, sxcOnNewCollection, record, &(SxcClasses){0}))
         return false;
     *usual = record->classes;
     for (size_t kind = 0; kind < sxcDefinitionKinds; kind++)
@@ -178,7 +112,7 @@ bool sxcReclassify(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRe
 bool sxcMayStore(SxcWork *work, const SxcPolicySnapshot *snapshot, const char *collection,
                  const char *name, uint64_t size)
 {
-    SXC_ROWS rows = {0};
+    SXC_SCOPED SxcCollections found = {0};
     SxcObjectRecord record = {.size = size, .collection = collection, .name = name};
-    return sxcClassifyNew(work, snapshot, &record, &rows, &(SxcClasses){0});
+    return sxcClassifyNew(work, snapshot, &record, &found, &(SxcClasses){0});
 }

@@ -3,6 +3,8 @@
 
 #include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/tapes.h"
+#include "store/catalogue/tiermigrations.h"
 #include "store/cycle/cycle.h"
 #include "store/policy/caches.h"
 #include "store/pool/tape.h"
@@ -41,13 +43,13 @@ static void waitOrGoOn(Archivist *archivist)
     goOn(archivist);
 }
 
-static void update(SxcWork *work, const SxcRows *objects)
+static void update(SxcWork *work, const SxcObjectRecords *objects)
 {
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     for (size_t i = 0; i < objects->count; i++) {
-        SXC_ROWS row = sxcFetchObjectRecord(work, sxcNumberAt(objects, i, 0));
-        SxcObjectRecord record = sxcFactsAt(&row, 0);
+        SXC_SCOPED SxcObjectRecords found = sxcFetchObjectRecord(work->sql, objects->items[i].id);
+        SxcObjectRecord record = SXC_FIRST(found);
         if (record.id)
             sxcRouteObject(work, &snapshot, &record);
     }
@@ -60,7 +62,7 @@ static bool isSameGroup(const char *a, const char *b)
 }
 
 /* A group at a time: all that are to leave a tape, or for 0 those that lack a good backup. */
-static void archiveAll(Archivist *archivist, const SxcRows *objects, uint64_t leftTape)
+static void archiveAll(Archivist *archivist, const SxcObjectRecords *objects, uint64_t leftTape)
 {
     SxcWork *work = archivist->work;
     SxcCandidate *candidates = sxcAllocate(objects->count, sizeof *candidates);
@@ -69,10 +71,10 @@ static void archiveAll(Archivist *archivist, const SxcRows *objects, uint64_t le
         (void)SXC_STOP_FOR_MEMORY(work);
     for (size_t first = 0; candidates && isTaken && first < objects->count && sxcIsWell(work);
          first++) {
-        const char *group = sxcFactsAt(objects, first).classes.of[sxcIsBackupGroup];
+        const char *group = objects->items[first].classes.of[sxcIsBackupGroup];
         size_t count = 0;
         for (size_t i = isTaken[first] ? objects->count : first; i < objects->count; i++) {
-            SxcObjectRecord record = sxcFactsAt(objects, i);
+            SxcObjectRecord record = objects->items[i];
             if (!isSameGroup(group, record.classes.of[sxcIsBackupGroup]))
                 continue;
             isTaken[i] = true;
@@ -87,15 +89,15 @@ static void archiveAll(Archivist *archivist, const SxcRows *objects, uint64_t le
     free(isTaken);
 }
 
-static void recallAll(Archivist *archivist, const SxcRows *objects)
+static void recallAll(Archivist *archivist, const SxcObjectRecords *objects)
 {
     SxcWork *work = archivist->work;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     for (size_t i = 0; i < objects->count; i++)
-        sxcWantRecall(work, sxcNumberAt(objects, i, 0));
+        sxcWantRecall(work->sql, objects->items[i].id);
     sxcCommit(work->sql);
     for (size_t i = 0; i < objects->count && sxcIsWell(work); i++)
-        sxcRecall(work, sxcNumberAt(objects, i, 0));
+        sxcRecall(work, objects->items[i].id);
     goOn(archivist);
 }
 
@@ -103,24 +105,15 @@ static void recallAll(Archivist *archivist, const SxcRows *objects)
 static void checkWhatGoesOffline(Archivist *archivist)
 {
     SxcWork *work = archivist->work;
-    SXC_ROWS tapes = SXC_QUERY(work->sql,
-                               "SELECT DISTINCT p.tape FROM errands e JOIN copies p ON p.object = "
-                               "e.object WHERE e.stage = $1",
-                               sxcNumber(sxcStageOffline));
+    SXC_SCOPED SxcNumberList tapes = sxcFetchTapesOfOutgoingObjects(work->sql);
     for (size_t i = 0; i < tapes.count; i++) {
         for (uint64_t after = 0; sxcMayGoOn(work);) {
-            SXC_ROWS copies = SXC_QUERY(
-                work->sql,
-                "SELECT " SXC_COPY_COLUMNS
-                " FROM errands e JOIN copies p ON p.object = e.object WHERE "
-                "e.stage = $1 AND p.tape = $2 AND p.start > $3 AND (p.checked < $4 OR p.checked > "
-                "$5) "
-                "ORDER BY p.start LIMIT $6",
-                sxcNumber(sxcStageOffline), sxcNumber(sxcNumberAt(&tapes, i, 0)), sxcNumber(after),
-                sxcNumber(archivist->startedAt), sxcNumber(sxcNow()), sxcNumber(4 * sxcPageRows));
+            SxcPeriod thisRun = {archivist->startedAt, sxcNow()};
+            SXC_SCOPED SxcTapeCopies copies =
+                sxcFetchUncheckedCopiesOn(work->sql, tapes.items[i], after, thisRun);
             if (copies.count == 0 || !sxcCheckCopies(work, &copies))
                 break;
-            after = sxcCopyAt(&copies, copies.count - 1).start;
+            after = SXC_LAST(&copies)->start;
         }
         waitOrGoOn(archivist);
     }
@@ -129,18 +122,15 @@ static void checkWhatGoesOffline(Archivist *archivist)
 static void dropFromDisk(SxcPool *pool, SxcObjectRecord *record)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1",
-                  sxcNumber(record->id));
+    SXC_SCOPED SxcReplicas rows = sxcFetchObjectReplicas(work->sql, record->id, SXC_ALL_ROWS);
     sxcNoteChange(work, sxcObjectsPlaced, record->id, record->id);
     sxcUncache(pool, record->id);
     for (size_t i = 0; i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
+        SxcReplica replica = rows.items[i];
         sxcRetire(pool, &replica);
     }
-    SXC_CHANGE(work->sql, "UPDATE objects SET is_offline = 1, tier = 0 WHERE id = $1",
-               sxcNumber(record->id));
-    SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(record->id));
+    sxcMarkObjectOffline(work->sql, record->id);
+    sxcDeleteTierMigration(work->sql, record->id);
     record->isOffline = true;
     work->counts.wentOffline++;
 }
@@ -148,12 +138,8 @@ static void dropFromDisk(SxcPool *pool, SxcObjectRecord *record)
 static bool isSafeOnTape(const Archivist *archivist, const SxcObjectRecord *record)
 {
     SxcWork *work = archivist->work;
-    return record->size ==
-           SXC_QUERY_NUMBER(work->sql,
-                            "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2 "
-                            "AND is_damaged = 0 AND checked >= $3 AND checked <= $4",
-                            sxcNumber(record->id), sxcNumber(record->backup),
-                            sxcNumber(archivist->startedAt), sxcNumber(sxcNow()));
+    SxcPeriod thisRun = {archivist->startedAt, sxcNow()};
+    return record->size == sxcMeasureCheckedCopies(work->sql, record->id, record->backup, thisRun);
 }
 
 static void goOffline(Archivist *archivist)
@@ -164,10 +150,11 @@ static void goOffline(Archivist *archivist)
         SxcPool pool;
         sxcOpenPool(work, &pool, sxcWriting);
         SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-        SXC_ROWS rows = sxcFetchErrands(work, sxcStageOffline, &after);
+        SXC_SCOPED SxcObjectRecords rows =
+            sxcFetchQueuedObjects(work->sql, sxcStageOffline, &after);
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
-            SxcObjectRecord record = sxcFactsAt(&rows, i);
+            SxcObjectRecord record = rows.items[i];
             if (sxcRouteObject(work, &snapshot, &record) != sxcStageOffline ||
                 !isSafeOnTape(archivist, &record) ||
                 sxcIsLocked(work->store, sxcLockOpen, record.id))
@@ -184,7 +171,7 @@ static void serve(Archivist *archivist, SxcStage stage)
 {
     SxcWork *work = archivist->work;
     for (uint64_t after = 0; sxcMayGoOn(work);) {
-        SXC_ROWS objects = sxcFetchErrands(work, stage, &after);
+        SXC_SCOPED SxcObjectRecords objects = sxcFetchQueuedObjects(work->sql, stage, &after);
         if (objects.count == 0)
             return;
         if (stage == sxcStageRecall)
@@ -198,46 +185,37 @@ static void serve(Archivist *archivist, SxcStage stage)
 /* The last check is of the copies themselves, with the drive held, and not of a count. */
 static void expireTapes(SxcWork *work)
 {
-    SXC_ROWS tapes = SXC_QUERY(work->sql, "SELECT id, url, name FROM tapes t WHERE chains > 0 AND "
-                                          "NOT EXISTS (SELECT 1 FROM copies WHERE tape = t.id)");
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchEmptiedTapes(work->sql);
     for (size_t i = 0; i < tapes.count; i++) {
-        SxcLock *lock = sxcTakeDrive(work, sxcTextAt(&tapes, i, 1));
+        SxcLock *lock = sxcTakeDrive(work, tapes.items[i].url);
         sxcBeginTransaction(work->sql, sxcWriting);
-        bool hasExpired = SXC_CHANGE(
-            work->sql,
-            "UPDATE tapes SET end_position = $2, chains = 0, written = 0, live = 0, is_full = 0 "
-            "WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM copies WHERE tape = $1)",
-            sxcNumber(sxcNumberAt(&tapes, i, 0)), sxcNumber(sxcFirstChain));
+        bool hasExpired = sxcRecycleTape(work->sql, tapes.items[i].id, sxcFirstChain);
         sxcNoteSetupChange(work);
         if (sxcCommit(work->sql) && hasExpired)
             sxcGiveNotice(work, "tape-expired",
                           "the tape \"%s\" holds nothing any more, and will be written anew",
-                          sxcTextAt(&tapes, i, 2));
+                          tapes.items[i].name);
         sxcUnlock(&lock);
     }
 }
 
 /* The next objects on the tape, of which the offline ones fit on the disks with room to spare. */
-static SxcRows fetchForRepacking(SxcWork *work, uint64_t tape, uint64_t *after)
+static SxcObjectRecords fetchForRepacking(SxcWork *work, uint64_t tape, uint64_t *after)
 {
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcReading);
     uint64_t room = sxcRoomInPool(&pool) / work->settings.replicas / 2;
     sxcDropPool(&pool);
-    SXC_ROWS copies = SXC_QUERY(
-        work->sql,
-        "SELECT p.start, o.size * o.is_offline FROM copies p JOIN objects o ON o.id = p.object "
-        "WHERE p.tape = $1 AND p.start > $2 ORDER BY p.start LIMIT $3",
-        sxcNumber(tape), sxcNumber(*after), sxcNumber(4 * sxcPageRows));
+    SXC_SCOPED SxcRepackCosts costs = sxcFetchRepackCosts(work->sql, tape, *after);
     uint64_t first = *after;
-    for (uint64_t i = 0, bytes = 0;
-         i < copies.count && ((bytes += sxcSpaceFor(sxcNumberAt(&copies, i, 1))) <= room || i == 0);
-         i++)
-        *after = sxcNumberAt(&copies, i, 0);
-    return SXC_QUERY(work->sql,
-                     SXC_SELECT_FACTS "WHERE o.id IN (SELECT object FROM copies WHERE tape = $1 "
-                                      "AND start > $2 AND start <= $3) ORDER BY o.id",
-                     sxcNumber(tape), sxcNumber(first), sxcNumber(*after));
+    uint64_t space = 0;
+    for (size_t i = 0; i < costs.count; i++) {
+        space += sxcSpaceFor(costs.items[i].recalledBytes);
+        if (i > 0 && space > room)
+            break;
+        *after = costs.items[i].start;
+    }
+    return sxcFetchObjectsOnTape(work->sql, tape, first, *after);
 }
 
 /* By way of the disks, so that one drive will do. */
@@ -246,17 +224,16 @@ static void repack(Archivist *archivist, uint64_t tape)
     SxcWork *work = archivist->work;
 
     for (uint64_t after = 0; archivist->trouble.status == sxcOk && sxcMayGoOn(work);) {
-        SXC_ROWS objects = fetchForRepacking(work, tape, &after);
+        SXC_SCOPED SxcObjectRecords objects = fetchForRepacking(work, tape, &after);
         if (objects.count == 0)
             break;
         /* A copy that was begun in parts starts again. */
         sxcBeginTransaction(work->sql, sxcWriting);
         for (size_t i = 0; i < objects.count; i++) {
-            uint64_t object = sxcNumberAt(&objects, i, 0);
-            SXC_ROWS backup =
-                SXC_QUERY(work->sql, "SELECT backup FROM objects WHERE id = $1", sxcNumber(object));
-            if (backup.count > 0)
-                sxcDropCopies(work, object, sxcNumberAt(&backup, 0, 0));
+            uint64_t object = objects.items[i].id;
+            uint64_t backup;
+            if (sxcFindObjectBackup(work->sql, object, &backup))
+                sxcDropCopies(work->sql, object, backup);
             sxcNoteObjectChange(work, object);
         }
         sxcCommit(work->sql);
@@ -271,13 +248,9 @@ static void repack(Archivist *archivist, uint64_t tape)
 
 bool sxcCanRepack(SxcWork *work, uint64_t tape)
 {
-    SXC_ROWS groups =
-        SXC_QUERY(work->sql,
-                  "SELECT DISTINCT c.backup_group FROM copies p JOIN objects o ON o.id = p.object "
-                  "JOIN collections c ON c.id = o.collection WHERE p.tape = $1",
-                  sxcNumber(tape));
+    SXC_SCOPED SxcTextList groups = sxcFetchBackupGroupsOn(work->sql, tape);
     for (size_t i = 0; i < groups.count; i++)
-        sxcCheckOtherTape(work, sxcTextAt(&groups, i, 0), tape);
+        sxcCheckOtherTape(work, groups.items[i], tape);
     return sxcIsWell(work);
 }
 
@@ -291,14 +264,10 @@ bool sxcRepack(SxcWork *work, uint64_t tape)
 static void repackMostlyDead(Archivist *archivist)
 {
     SxcWork *work = archivist->work;
-    SXC_ROWS tapes = SXC_QUERY(
-        work->sql,
-        "SELECT id FROM tapes t WHERE is_full = 1 AND is_shelved = 0 AND live * 100 < written * $1 "
-        "AND EXISTS (SELECT 1 FROM copies WHERE tape = t.id AND is_damaged = 0) ORDER BY live",
-        sxcNumber(work->settings.repack));
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchSparseTapes(work->sql, work->settings.repack);
     for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
-        if (sxcCanRepack(work, sxcNumberAt(&tapes, i, 0)))
-            sxcRepack(work, sxcNumberAt(&tapes, i, 0));
+        if (sxcCanRepack(work, tapes.items[i].id))
+            sxcRepack(work, tapes.items[i].id);
         else if (work->error.status == sxcErrorFull)
             sxcSetErrorAside(work);
         waitOrGoOn(archivist);
@@ -309,9 +278,7 @@ bool sxcRenewDamagedCopies(SxcWork *work)
 {
     Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
     SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleArchivist);
-    SXC_ROWS objects =
-        SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.is_offline = 0 AND o.id IN (SELECT object "
-                                              "FROM copies WHERE is_damaged = 1) ORDER BY o.id");
+    SXC_SCOPED SxcObjectRecords objects = sxcFetchObjectsWithDamagedCopies(work->sql);
     archiveAll(&archivist, &objects, 0);
     sxcUnlock(&lock);
     return sxcRestoreError(work, &archivist.trouble);

@@ -12,7 +12,7 @@ enum {
 void sxcSetClock(SxcWork *work, bool isOperators)
 {
     uint64_t now = sxcNow();
-    uint64_t believed = sxcReadCounter(work->sql, "clock");
+    uint64_t believed = sxcReadCounter(work->sql, sxcCounterClock);
     bool isHeld = !isOperators && now > believed + work->settings.clockJump;
     work->time = isHeld ? sxcMax(believed, 1) : now;
     if (isHeld)
@@ -20,11 +20,12 @@ void sxcSetClock(SxcWork *work, bool isOperators)
                       "the clock has jumped ahead from %s, so expiry and transitions are held "
                       "back; if it is right, run a cycle by hand",
                       sxcTimeText(believed).text);
-    if (isHeld == (sxcReadCounter(work->sql, "clock is held") != 0) && work->time - believed < hour)
+    if (isHeld == (sxcReadCounter(work->sql, sxcCounterClockIsHeld) != 0) &&
+        work->time - believed < hour)
         return;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    sxcSetCounter(work->sql, "clock", work->time);
-    sxcSetCounter(work->sql, "clock is held", isHeld);
+    sxcSetCounter(work->sql, sxcCounterClock, work->time);
+    sxcSetCounter(work->sql, sxcCounterClockIsHeld, isHeld);
     sxcCommit(work->sql);
 }
 
@@ -34,28 +35,10 @@ SxcStage sxcRouteObject(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObj
         work->counts.transitions++;
         sxcNoteObjectChange(work, record->id);
     }
-    sxcSaveObjectRecord(work, record, sxcPendingDate(snapshot, record));
+    sxcSaveObjectRecord(work->sql, record, sxcPendingDate(snapshot, record));
     SxcStage stage = sxcNextStage(snapshot, record);
-    if (stage == sxcStageNone)
-        SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(record->id));
-    else
-        SXC_CHANGE(work->sql,
-                   "INSERT INTO errands (object, stage) VALUES ($1, $2) ON CONFLICT (object) DO "
-                   "UPDATE SET stage = $2",
-                   sxcNumber(record->id), sxcNumber(stage));
+    sxcQueueForService(work->sql, record->id, stage);
     return stage;
-}
-
-SxcRows sxcFetchErrands(SxcWork *work, SxcStage stage, uint64_t *after)
-{
-    SxcRows rows =
-        SXC_QUERY(work->sql,
-                  SXC_SELECT_FACTS "WHERE o.id IN (SELECT object FROM errands WHERE stage = $1 AND "
-                                   "object > $2 ORDER BY object LIMIT $3) ORDER BY o.id",
-                  sxcNumber(stage), sxcNumber(*after), sxcNumber(4 * sxcPageRows));
-    if (rows.count > 0)
-        *after = sxcNumberAt(&rows, rows.count - 1, 0);
-    return rows;
 }
 
 bool sxcSelectDue(SxcWork *work)
@@ -63,12 +46,10 @@ bool sxcSelectDue(SxcWork *work)
     for (size_t count = sxcPageRows; count == sxcPageRows && sxcMayGoOn(work);) {
         sxcBeginTransaction(work->sql, sxcWriting);
         SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-        SXC_ROWS rows =
-            SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.due <= $1 ORDER BY o.due, o.id LIMIT $2",
-                      sxcNumber(snapshot.now), sxcNumber(sxcPageRows));
+        SXC_SCOPED SxcObjectRecords rows = sxcFetchDueObjects(work->sql, snapshot.now, 0, 0);
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
-            SxcObjectRecord record = sxcFactsAt(&rows, i);
+            SxcObjectRecord record = rows.items[i];
             sxcRouteObject(work, &snapshot, &record);
         }
         work->counts.objects += sxcCommit(work->sql) ? count : 0;
@@ -79,7 +60,7 @@ bool sxcSelectDue(SxcWork *work)
 static void expire(SxcWork *work, const SxcObjectRecord *record)
 {
     sxcUnlinkObject(work, record->id);
-    sxcAddToCounter(work->sql, "live objects", -1);
+    sxcAddToCounter(work->sql, sxcCounterLiveObjects, -1);
     work->counts.expired++;
 }
 
@@ -89,9 +70,9 @@ static bool servePage(SxcWork *work, SxcStage stage, uint64_t *after)
     SxcStoreCounts before = work->counts;
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SXC_ROWS rows = sxcFetchErrands(work, stage, after);
+    SXC_SCOPED SxcObjectRecords rows = sxcFetchQueuedObjects(work->sql, stage, after);
     for (size_t i = 0; i < rows.count; i++) {
-        SxcObjectRecord record = sxcFactsAt(&rows, i);
+        SxcObjectRecord record = rows.items[i];
         if (sxcRouteObject(work, &snapshot, &record) != stage)
             continue;
         if (stage == sxcStageExpire) {

@@ -17,9 +17,6 @@ void sxcSetClock(SxcWork *work, bool isOperators);
 /* In a transaction: makes its transitions, saves it, and queues it. Returns where. */
 SxcStage sxcRouteObject(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjectRecord *record);
 
-/* The record of the next page of a service's queue. It sets the cursor. */
-SxcRows sxcFetchErrands(SxcWork *work, SxcStage stage, uint64_t *after);
-
 bool sxcSelectDue(SxcWork *work);
 
 /* Expiring, and sending objects to their tiers. */

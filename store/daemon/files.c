@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "store/catalogue/admitted.h"
 #include "store/objects/reader.h"
 
 /* An object never changes. Its name is looked up each time, and with it who is asking. */
@@ -76,11 +77,11 @@ static bool refuse(Request *request, int problem)
 static bool beginIfAdmitted(Request *request, fuse_req_t fuse)
 {
     uid_t user = fuse_req_ctx(fuse)->uid;
-    return begin(request, fuse) &&
-           (user == geteuid() || user == 0 ||
-            SXC_QUERY_NUMBER(request->work.sql, "SELECT COUNT(*) FROM admitted WHERE uid = $1",
-                             sxcNumber(user)) ||
-            refuse(request, EACCES));
+    if (!begin(request, fuse))
+        return false;
+    if (user == geteuid() || user == 0 || sxcIsUserAdmitted(request->work.sql, user))
+        return true;
+    return refuse(request, EACCES);
 }
 
 /* False if it has been answered, with its failure. */
@@ -108,8 +109,8 @@ static bool findFolder(Request *request, fuse_ino_t inode, Folder *folder)
     size_t length = strcspn(folder->path, "/");
     folder->prefix = folder->path + length + (length > 0);
     folder->collection =
-        sxcFindCollection(&request->work, sxcFormat(collection, sizeof collection, "%.*s",
-                                                    (int)length, folder->path));
+        sxcFindCollection(request->work.sql, sxcFormat(collection, sizeof collection, "%.*s",
+                                                       (int)length, folder->path));
     return true;
 }
 
@@ -151,10 +152,10 @@ static bool findInFolder(SxcWork *work, const Folder *folder, const char *part, 
     char name[longestPath];
     char prefix[sxcLongestName + 2];
     if (!folder->collection)
-        return !sxcFaultOfWord(part) && sxcFindCollection(work, part);
+        return !sxcFaultOfWord(part) && sxcFindCollection(work->sql, part);
     if (sxcFaultOfName(sxcFormat(name, sizeof name, "%s%s", folder->prefix, part)))
         return false;
-    if ((*entry = sxcFindObject(work, folder->collection, name)).id)
+    if ((*entry = sxcFindObject(work->sql, folder->collection, name)).id)
         return true;
     SxcListing listing = {folder->collection, sxcPrefixOf(name, prefix), .pageRows = 1};
     bool hasAny = sxcNextName(work, &listing, &(SxcEntry){0});
@@ -180,7 +181,7 @@ static void onLookup(fuse_req_t fuse, fuse_ino_t parent, const char *part)
 static SxcEntry findEntry(Request *request, fuse_ino_t inode)
 {
     SxcMount *mount = request->mount;
-    SxcEntry entry = sxcFindNumbered(&request->work, inode / 2);
+    SxcEntry entry = sxcFindNumbered(request->work.sql, inode / 2);
     pthread_mutex_lock(&mount->lock);
     for (size_t i = 0; !entry.id && i < mount->files.count; i++) {
         if (mount->files.items[i]->object->entry.id == inode / 2)
@@ -214,10 +215,11 @@ static void addEntry(Request *request, SxcBytes *entries, const char *part, stru
 
 static void listCollections(Request *request, const Folder *root, SxcBytes *entries)
 {
-    SXC_ROWS rows = SXC_QUERY(request->work.sql, "SELECT name FROM collections ORDER BY name");
-    for (size_t i = 0; i < rows.count; i++)
-        addEntry(request, entries, sxcTextAt(&rows, i, 0),
-                 describe(request, root, sxcTextAt(&rows, i, 0), (SxcEntry){0}));
+    SXC_SCOPED SxcCollections collections = sxcFetchCollections(request->work.sql);
+    for (size_t i = 0; i < collections.count; i++) {
+        const char *name = collections.items[i].name;
+        addEntry(request, entries, name, describe(request, root, name, (SxcEntry){0}));
+    }
 }
 
 /* A name that is no path is left out, and so is a folder that has a file's name. */
@@ -233,7 +235,7 @@ static void listFolder(Request *request, const Folder *folder, SxcBytes *entries
         bool isFile = !part[length];
         part[length] = '\0';
         if (sxcIsFileName(part, length) &&
-            (isFile || !sxcFindObject(work, folder->collection, whole).id))
+            (isFile || !sxcFindObject(work->sql, folder->collection, whole).id))
             addEntry(request, entries, part,
                      describe(request, folder, part, isFile ? entry : (SxcEntry){0}));
         if (!isFile) {
@@ -308,8 +310,9 @@ void sxcCloseOpenFiles(SxcMount *mount)
 static void openFile(Request *request, fuse_ino_t inode, SxcOpenFile *file)
 {
     SxcMount *mount = request->mount;
-    *file = (SxcOpenFile){PTHREAD_MUTEX_INITIALIZER,
-                          sxcOpenEntry(&request->work, sxcFindNumbered(&request->work, inode / 2))};
+    *file =
+        (SxcOpenFile){PTHREAD_MUTEX_INITIALIZER,
+                      sxcOpenEntry(&request->work, sxcFindNumbered(request->work.sql, inode / 2))};
     if (!file->object) {
         refuse(request, ESTALE);
         return;
@@ -365,10 +368,16 @@ static void onStatfs(fuse_req_t fuse, fuse_ino_t inode)
     Request request;
     struct statvfs status = {.f_bsize = sxcGrain, .f_frsize = sxcGrain, .f_namemax = NAME_MAX};
     if (beginIfAdmitted(&request, fuse)) {
-        SXC_ROWS sums = SXC_QUERY(request.work.sql, "SELECT SUM(extents), SUM(data) FROM disks");
-        status.f_blocks = sxcNumberAt(&sums, 0, 0) * request.work.settings.extent / sxcGrain;
+        SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(request.work.sql);
+        uint64_t extents = 0;
+        uint64_t data = 0;
+        for (size_t i = 0; i < disks.count; i++) {
+            extents += disks.items[i].extents;
+            data += disks.items[i].data;
+        }
+        status.f_blocks = extents * request.work.settings.extent / sxcGrain;
         status.f_bfree = status.f_bavail =
-            status.f_blocks - sxcMin(status.f_blocks, sxcNumberAt(&sums, 0, 1) / sxcGrain);
+            status.f_blocks - sxcMin(status.f_blocks, data / sxcGrain);
     }
     if (end(&request))
         fuse_reply_statfs(fuse, &status);

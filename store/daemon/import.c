@@ -149,7 +149,7 @@ static int openSighted(Poll *poll, size_t index)
 
 static SxcEntry findObject(SxcWork *work, const Target *target)
 {
-    return sxcFindObject(work, sxcFindCollection(work, target->collection), target->name);
+    return sxcFindObject(work->sql, sxcFindCollection(work->sql, target->collection), target->name);
 }
 
 static void store(Poll *poll, SxcWriter *writer, size_t index)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
+#include "base/vector.h"
 
 typedef enum Family {
     diskUp,

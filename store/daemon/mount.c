@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/url.h"
+#include "store/catalogue/admitted.h"
 #include "store/catalogue/work.h"
 
 /* Each reader that waits for a tape holds one. */
@@ -48,7 +49,8 @@ static bool prepare(const SxcService *service, char point[PATH_MAX], bool *admit
     if (sxcStoreOpen(service->folder, &store, &call) != sxcOk)
         return SXC_FAIL(error, result.status, "%s", result.message);
     SxcSql sql = {store->catalogue, error};
-    *admitsOthers = SXC_QUERY_NUMBER(sql, "SELECT COUNT(*) FROM admitted");
+    SXC_SCOPED SxcNumberList users = sxcFetchAdmittedUsers(sql);
+    *admitsOthers = users.count > 0;
     bool good = error->status == sxcOk && checkPoint(store, service->mountPoint, point, error);
     sxcStoreClose(store);
     return good;

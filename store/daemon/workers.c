@@ -138,7 +138,8 @@ static uint64_t cycle(Shift *shift, SxcWork *work)
     sxcRunDiskServices(work);
     /* Without distress the cuts would not follow a load that has faded. */
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    if (snapshot.now - sxcReadCounter(work->sql, "cut at time") > snapshot.policy.halfLife / 4)
+    if (snapshot.now - sxcReadCounter(work->sql, sxcCounterTimeOfCut) >
+        snapshot.policy.halfLife / 4)
         sxcRecut(work);
     if (work->counts.transitions || work->counts.expired)
         say(shift,

@@ -11,8 +11,8 @@ enum {
 
 uint64_t sxcEstimateSnapshot(const SxcPool *pool, uint64_t moreBytes)
 {
-    uint64_t bytes = sxcReadCounter(pool->work->sql, "ledger bytes") + moreBytes + setupBytes +
-                     bytesADisk * pool->disks.count;
+    uint64_t bytes = sxcReadCounter(pool->work->sql, sxcCounterLedgerBytes) + moreBytes +
+                     setupBytes + bytesADisk * pool->disks.count;
     return bytes / sxcLogPayload + 1;
 }
 
@@ -49,11 +49,11 @@ static SxcDiskSet choose(const SxcPool *pool, uint64_t blocks, const SxcDiskSet 
         uint64_t bestMerit = 0;
         for (size_t i = 0; i < pool->disks.count; i++) {
             const SxcPoolDisk *disk = &pool->disks.items[i];
-            uint64_t merit = sxcIsOpen(disk) == isOpen && hasRoom(pool, disk, blocks) &&
-                                     sxcPlaceInDiskSet(failed, disk->id) == SXC_NONE &&
-                                     sxcPlaceInDiskSet(&chosen, disk->id) == SXC_NONE
-                                 ? meritOf(pool, disk, &chosen)
-                                 : 0;
+            bool isTaken = sxcPlaceInDiskSet(failed, disk->id) != SXC_NONE ||
+                           sxcPlaceInDiskSet(&chosen, disk->id) != SXC_NONE;
+            if (isTaken || sxcIsOpen(disk) != isOpen || !hasRoom(pool, disk, blocks))
+                continue;
+            uint64_t merit = meritOf(pool, disk, &chosen);
             best = merit > bestMerit ? disk->id : best;
             bestMerit = sxcMax(merit, bestMerit);
         }
@@ -85,7 +85,7 @@ void sxcGrowLedger(SxcPool *pool, SxcPoolDisk *disk, uint64_t blocks)
 {
     while (sxcIsWell(pool->work) && disk->pooled > 0 &&
            sxcLogBlocks(pool->settings, disk->ledgerExtents) < blocks + blocks / 2)
-        sxcTakeExtent(pool, disk, -++disk->ledgerExtents);
+        sxcAddLedgerExtent(pool, disk);
 }
 
 void sxcShrinkLedger(SxcPool *pool, SxcPoolDisk *disk, uint64_t blocks)
@@ -95,9 +95,7 @@ void sxcShrinkLedger(SxcPool *pool, SxcPoolDisk *disk, uint64_t blocks)
         kept--;
     if (kept == disk->ledgerExtents)
         return;
-    SXC_CHANGE(pool->work->sql,
-               "UPDATE extents SET container = 0 WHERE container < $2 AND disk = $1",
-               sxcNumber(disk->id), sxcNumber(-kept));
+    sxcReturnLedgerExtents(pool->work->sql, disk->id, kept);
     disk->pooled += disk->ledgerExtents - kept;
     disk->ledgerExtents = kept;
     disk->isChanged = true;
@@ -117,8 +115,8 @@ bool sxcMakeLedgerRoom(SxcPool *pool, uint64_t moreBytes)
         open++;
         roomy += hasRoom(pool, disk, blocks + blocks / 8);
     }
-    return roomy >= sxcMin(open, pool->settings->replicas)
-               ? sxcIsWell(pool->work)
-               : SXC_STOP(pool->work, sxcErrorFull,
-                          "the pool is full: its ledger needs another extent, on any disk");
+    if (roomy < sxcMin(open, pool->settings->replicas))
+        return SXC_STOP(pool->work, sxcErrorFull,
+                        "the pool is full: its ledger needs another extent, on any disk");
+    return sxcIsWell(pool->work);
 }

@@ -1,4 +1,4 @@
-/* The ledger's entries: rows of the catalogue as bytes, and back. Both are in a transaction. */
+/* Which of the catalogue's rows go into the ledger, and their way back. All is in a transaction. */
 #ifndef SXC_STORE_LEDGER_ENTRIES_H
 #define SXC_STORE_LEDGER_ENTRIES_H
 

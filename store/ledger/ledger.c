@@ -23,31 +23,12 @@ typedef struct Scribe {
     bool isOutdated; /* the catalogue */
 } Scribe;
 
-static bool isBehind(SxcWork *work)
-{
-    return SXC_QUERY_NUMBER(work->sql, "SELECT 1 WHERE " SXC_LATEST_STAMP " > " SXC_SAVED_STAMP);
-}
-
-static SxcLogEnd fetchEnd(SxcWork *work)
-{
-    SxcLogEnd end;
-    uint64_t *const fields[] = {&end.generation, &end.slot, &end.blocks, &end.digest,
-                                &end.sequence};
-    SXC_ROWS row =
-        SXC_QUERY(work->sql, "SELECT generation, side, blocks, digest, stamp FROM ledger");
-    sxcReadRow(&row, 0, fields, SXC_COUNT(fields));
-    return end;
-}
-
 static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
 {
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT start FROM extents WHERE container < 0 AND disk + 0 = $1 ORDER BY container DESC",
-        sxcNumber(disk));
+    SXC_SCOPED SxcNumberList starts = sxcFetchLedgerExtents(work->sql, disk);
     log->extents.count = 0;
-    for (size_t i = 0; i < rows.count; i++) {
-        if (!SXC_PUSH(&log->extents, sxcNumberAt(&rows, i, 0)))
+    for (size_t i = 0; i < starts.count; i++) {
+        if (!SXC_PUSH(&log->extents, starts.items[i]))
             (void)SXC_STOP_FOR_MEMORY(work);
     }
 }
@@ -55,13 +36,10 @@ static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
 /* The disks hold only what was committed before, and a change stays until it has been saved. */
 static void judgeSequence(SxcWork *work, uint64_t sequence)
 {
-    if (!sequence || !SXC_QUERY_NUMBER(work->sql,
-                                       "SELECT 1 WHERE $1 > " SXC_SAVED_STAMP
-                                       " AND NOT EXISTS (SELECT 1 FROM changes WHERE stamp = $1)",
-                                       sxcNumber(sequence)))
+    if (!sequence || !sxcIsForeignSequence(work->sql, sequence))
         return;
     sxcBeginTransaction(work->sql, sxcWriting);
-    sxcSetCounter(work->sql, "is outdated", true);
+    sxcSetCounter(work->sql, sxcCounterIsOutdated, true);
     sxcCommit(work->sql);
 }
 
@@ -70,7 +48,7 @@ static bool checkNotOutdated(SxcWork *work)
     if (work->store->wasRebuilt)
         sxcStopWork(work, sxcErrorNotReady,
                     "a disk says that the store has been rebuilt with another catalogue; use that");
-    else if (sxcReadCounter(work->sql, "is outdated"))
+    else if (sxcReadCounter(work->sql, sxcCounterIsOutdated))
         sxcStopWork(work, sxcErrorNotReady,
                     "the disks are newer than this catalogue, which is an old copy; move it away, "
                     "and run rebuild");
@@ -90,22 +68,31 @@ static bool askDisk(SxcWork *work, uint64_t disk, SxcLogEnd end)
     return tail.reachesEnd;
 }
 
-/* Unless every ledger disk vouches for it, the ledger may have gone on elsewhere, so all are asked.
- */
+/* Asks the ledger disks, or else the others. Returns whether there are some, and all vouch. */
+static bool askGroup(SxcWork *work, const SxcPoolDisks *disks, bool ofLedger, SxcLogEnd end)
+{
+    size_t asked = 0;
+    size_t vouching = 0;
+    for (size_t i = 0; i < disks->count && sxcIsWell(work); i++) {
+        const SxcPoolDisk *disk = &disks->items[i];
+        if ((disk->ledger == sxcKeepsLedger) != ofLedger)
+            continue;
+        asked++;
+        if (!disk->goneSince && askDisk(work, disk->id, end))
+            vouching++;
+    }
+    work->store->isCurrent |= vouching > 0;
+    return asked > 0 && vouching == asked;
+}
+
+/* Unless every ledger disk vouches, the ledger may have gone on elsewhere, so all are asked. */
 static void askDisks(SxcWork *work)
 {
-    SxcLogEnd end = fetchEnd(work);
-    SXC_ROWS disks = SXC_QUERY(work->sql,
-                               "SELECT id, gone_since, CASE WHEN ledger = $1 THEN 1 ELSE 0 END "
-                               "FROM disks WHERE extents > 0 ORDER BY 3 DESC, 1",
-                               sxcNumber(sxcKeepsLedger));
-    bool isSure = sxcNumberAt(&disks, 0, 2);
-    for (size_t i = 0; i < disks.count && (!isSure || sxcNumberAt(&disks, i, 2)) && sxcIsWell(work);
-         i++) {
-        bool vouches = !sxcNumberAt(&disks, i, 1) && askDisk(work, sxcNumberAt(&disks, i, 0), end);
-        isSure &= vouches;
-        work->store->isCurrent |= vouches;
-    }
+    SxcLogEnd end = sxcFindLedgerEnd(work->sql);
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    bool isSure = askGroup(work, &disks, true, end);
+    if (!isSure)
+        askGroup(work, &disks, false, end);
     work->store->isCurrent &= sxcIsWell(work);
     work->ledgerDigest = isSure ? end.digest : 0;
 }
@@ -158,12 +145,12 @@ static bool reachLedgerDisk(Scribe *scribe, uint64_t disk, SxcLog *log)
 
 static void tellOfLag(SxcWork *work, uint64_t disk)
 {
-    SXC_ROWS name = SXC_QUERY(work->sql, "SELECT name FROM disks WHERE id = $1", sxcNumber(disk));
-    if (name.count > 0)
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, disk);
+    if (found.count > 0)
         sxcGiveNotice(work, "damaged",
                       "the disk \"%s\" lacks the end of its ledger, and may be an old copy; scrub "
                       "checks its data",
-                      sxcTextAt(&name, 0, 0));
+                      found.items->name);
 }
 
 /* False, and no failure, if they have to be chosen again. */
@@ -216,11 +203,8 @@ static void record(Scribe *scribe, SxcLogEnd end)
     SxcWork *work = scribe->work;
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWriting);
-    SXC_CHANGE(work->sql,
-               "UPDATE ledger SET generation = $1, side = $2, blocks = $3, digest = $4, stamp = $5",
-               sxcNumber(end.generation), sxcNumber(end.slot), sxcNumber(end.blocks),
-               sxcNumber(end.digest), sxcNumber(end.sequence));
-    SXC_CHANGE(work->sql, "DELETE FROM changes WHERE stamp < $1", sxcNumber(end.sequence));
+    sxcSaveLedgerEnd(work->sql, end);
+    sxcDeleteChangesBefore(work->sql, end.sequence);
     for (size_t i = 0; scribe->needsSnapshot && i < pool.disks.count; i++) {
         SxcPoolDisk *disk = &pool.disks.items[i];
         bool keeps = sxcPlaceInDiskSet(&scribe->ledgerDisks, disk->id) != SXC_NONE;
@@ -244,7 +228,7 @@ static bool writeBatch(Scribe *scribe)
         writer.end = (SxcLogEnd){sxcRandomSession(), .slot = !scribe->end.slot};
     }
     sxcBeginTransaction(work->sql, sxcReading);
-    writer.end.sequence = SXC_QUERY_NUMBER(work->sql, "SELECT " SXC_LATEST_STAMP);
+    writer.end.sequence = sxcFindLatestSequence(work->sql);
     for (size_t i = 0; i < scribe->ledgerDisks.count; i++)
         fetchExtents(work, scribe->ledgerDisks.ids[i], &scribe->logs[i]);
     if (scribe->needsSnapshot)
@@ -268,11 +252,11 @@ static bool writeBatch(Scribe *scribe)
 static void eraseOldLedgers(Scribe *scribe)
 {
     SxcWork *work = scribe->work;
-    SXC_ROWS disks =
-        SXC_QUERY(work->sql, "SELECT id FROM disks WHERE ledger = $1 AND gone_since = 0",
-                  sxcNumber(sxcHasOldLedger));
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     for (size_t i = 0; i < disks.count && sxcIsWell(work); i++) {
-        uint64_t id = sxcNumberAt(&disks, i, 0);
+        if (disks.items[i].ledger != sxcHasOldLedger || disks.items[i].goneSince)
+            continue;
+        uint64_t id = disks.items[i].id;
         SxcLink *link = sxcPlaceInDiskSet(&scribe->failed, id) == SXC_NONE
                             ? sxcLinkTo(work, &scribe->links, id)
                             : NULL;
@@ -292,20 +276,37 @@ static void eraseOldLedgers(Scribe *scribe)
     }
 }
 
+static bool hasDataDisk(SxcWork *work)
+{
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    for (size_t i = 0; i < disks.count; i++) {
+        if (!disks.items[i].isCache)
+            return true;
+    }
+    return false;
+}
+
+/* False, and no failure, if it has to be tried again. */
+static bool trySaving(Scribe *scribe)
+{
+    if (!findLedgerDisks(scribe))
+        return false;
+    bool hasWork = scribe->needsSnapshot || sxcHasUnsavedChanges(scribe->work->sql);
+    return !hasWork || writeBatch(scribe);
+}
+
 /* Under the scribe's lock. Each scribe has the same sessions, and so ends the last one's. */
 static void save(SxcWork *work, bool needsSnapshot)
 {
     Scribe scribe = {
         work,
         .links.caller = {sxcGet64(work->settings.identity) | UINT64_C(1) << 62, .writes = true},
-        .end = fetchEnd(work), .trouble = SXC_NO_ERROR, .needsSnapshot = needsSnapshot};
-    if (!SXC_QUERY_NUMBER(work->sql, "SELECT d.id FROM disks d JOIN tiers t ON t.id = d.tier WHERE "
-                                     "extents > 0 AND is_cache = 0 LIMIT 1") ||
-        !sxcCheckCatalogueIsCurrent(work))
+        .end = sxcFindLedgerEnd(work->sql), .trouble = SXC_NO_ERROR,
+        .needsSnapshot = needsSnapshot};
+    if (!hasDataDisk(work) || !sxcCheckCatalogueIsCurrent(work))
         return;
-    for (bool isDone = false; !isDone && sxcIsWell(work);)
-        isDone = findLedgerDisks(&scribe) &&
-                 (!(scribe.needsSnapshot || isBehind(work)) || writeBatch(&scribe));
+    while (sxcIsWell(work) && !trySaving(&scribe))
+        continue;
     eraseOldLedgers(&scribe);
     sxcUnlink(&scribe.links, 0);
     for (size_t i = 0; i < SXC_COUNT(scribe.logs); i++)
@@ -316,8 +317,9 @@ static void save(SxcWork *work, bool needsSnapshot)
 
 bool sxcSaveLedger(SxcWork *work)
 {
-    SxcLock *lock = isBehind(work) ? sxcLock(work, sxcLockRole, sxcRoleScribe) : NULL;
-    if (lock && isBehind(work))
+    SxcLock *lock =
+        sxcHasUnsavedChanges(work->sql) ? sxcLock(work, sxcLockRole, sxcRoleScribe) : NULL;
+    if (lock && sxcHasUnsavedChanges(work->sql))
         save(work, false);
     sxcUnlock(&lock);
     return sxcIsWell(work);
@@ -340,24 +342,29 @@ bool sxcReviewLedger(SxcWork *work)
     return sxcIsWell(work);
 }
 
+/* False too if the disk cannot be read. */
+static bool isLogDamaged(SxcWork *work, SxcLog *log, SxcLogEnd end)
+{
+    SxcLogSurvey survey =
+        sxcReadLog(work, &(SxcLogReader){log, end.slot, .mostBlocks = end.blocks});
+    return survey.end.digest != end.digest && sxcIsWell(work);
+}
+
 bool sxcScrubLedger(SxcWork *work)
 {
     SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleScribe);
-    SxcLogEnd end = fetchEnd(work);
-    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT id, name FROM disks WHERE ledger = $1",
-                               sxcNumber(sxcKeepsLedger));
+    SxcLogEnd end = sxcFindLedgerEnd(work->sql);
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     uint64_t damaged = 0;
     for (size_t i = 0; i < disks.count && end.blocks > 0 && sxcIsWell(work); i++) {
-        SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&disks, i, 0)}, 1, 0},
-                                          (SxcCaller){0})};
-        bool isBad = log.link &&
-                     sxcReadLog(work, &(SxcLogReader){&log, end.slot, .mostBlocks = end.blocks})
-                             .end.digest != end.digest &&
-                     sxcIsWell(work);
-        if (isBad)
-            sxcGiveNotice(work, "damaged", "the ledger on the disk \"%s\" is damaged",
-                          sxcTextAt(&disks, i, 1));
-        damaged += isBad;
+        const SxcPoolDisk *disk = &disks.items[i];
+        if (disk->ledger != sxcKeepsLedger)
+            continue;
+        SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk->id}, 1, 0}, (SxcCaller){0})};
+        if (log.link && isLogDamaged(work, &log, end)) {
+            sxcGiveNotice(work, "damaged", "the ledger on the disk \"%s\" is damaged", disk->name);
+            damaged++;
+        }
         sxcCloseLink(log.link);
         free(log.extents.items);
         /* The check of its replicas tells of a disk that does not answer. */

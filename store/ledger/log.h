@@ -6,21 +6,13 @@
 #ifndef SXC_STORE_LEDGER_LOG_H
 #define SXC_STORE_LEDGER_LOG_H
 
+#include "store/catalogue/ledgerend.h"
 #include "store/pool/link.h"
 
 enum {
     sxcLogHeader = 64,
     sxcLogPayload = sxcGrain - sxcLogHeader
 };
-
-/* Where a log ends. It is the same on each disk that keeps it. */
-typedef struct SxcLogEnd {
-    uint64_t generation; /* random, for each snapshot */
-    uint64_t slot;
-    uint64_t blocks;
-    uint64_t digest;   /* of all its payload */
-    uint64_t sequence; /* of the last change that it holds */
-} SxcLogEnd;
 
 typedef struct SxcLog {
     SxcLink *link;

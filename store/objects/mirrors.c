@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "store/catalogue/reservations.h"
 #include "store/relocator/copy.h"
 
 bool sxcMayOffloadMirror(const SxcWork *work, const SxcMirrors *mirrors, const SxcLink *source,
@@ -36,11 +37,7 @@ static size_t lend(SxcWork *work, const SxcMirrors *mirrors, size_t first,
         uint64_t source = mirrors->sources.items[end].disk;
         sxcAddToDiskSet(disks, at.disk);
         sxcAddToDiskSet(disks, source);
-        if (!SXC_CHANGE(work->sql,
-                        "UPDATE transfers SET claim = $4, from_disk = $5 WHERE claim = $1 AND disk "
-                        "= $2 AND start = $3",
-                        sxcNumber(put->id), sxcNumber(at.disk), sxcNumber(at.start),
-                        sxcNumber(reservation->id), sxcNumber(source)))
+        if (!sxcLendTransfer(work->sql, put->id, at, reservation->id, source))
             sxcLoseSpaceReservation(work);
     }
     sxcCommit(work->sql);
@@ -53,10 +50,9 @@ static void giveBack(SxcReservedCopy *copy, const SxcSpaceReservation *put, size
     SxcWork *work = copy->work;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     sxcCheckSpaceReservation(work, put);
-    if (SXC_CHANGE(work->sql, "UPDATE transfers SET claim = $2, from_disk = 0 WHERE claim = $1",
-                   sxcNumber(copy->reservation->id), sxcNumber(put->id)) != count)
+    if (sxcReturnTransfers(work->sql, copy->reservation->id, put->id) != count)
         sxcLoseSpaceReservation(work);
-    SXC_CHANGE(work->sql, "DELETE FROM claims WHERE id = $1", sxcNumber(copy->reservation->id));
+    sxcDeleteReservation(work->sql, copy->reservation->id);
     sxcRecordCarriers(work, &copy->result, readBack);
     if (sxcCommit(work->sql))
         sxcUnlock(&copy->reservation->lock);

@@ -64,43 +64,14 @@ char *sxcPrefixOf(const char *name, char prefix[sxcLongestName + 2])
                      isTop || name[strlen(name) - 1] == '/' ? "" : "/");
 }
 
-uint64_t sxcFindCollection(SxcWork *work, const char *collection)
-{
-    return SXC_QUERY_NUMBER(work->sql, "SELECT id FROM collections WHERE name = $1",
-                            sxcText(collection));
-}
-
 uint64_t sxcNeedCollection(SxcWork *work, const char *collection)
 {
     uint64_t id =
-        sxcCheckWord(work, "collection", collection) ? sxcFindCollection(work, collection) : 0;
+        sxcCheckWord(work, "collection", collection) ? sxcFindCollection(work->sql, collection) : 0;
     if (!id && collection)
         sxcStopWork(work, sxcErrorNotFound, "there is no collection \"%s\"; ls lists them",
                     collection);
     return id;
-}
-
-static SxcEntry entryAt(const SxcRows *rows, size_t row)
-{
-    return (SxcEntry){sxcNumberAt(rows, row, 0), sxcNumberAt(rows, row, 1),
-                      sxcNumberAt(rows, row, 2), sxcNumberAt(rows, row, 3) != 0};
-}
-
-SxcEntry sxcFindObject(SxcWork *work, uint64_t collection, const char *name)
-{
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT id, size, created, is_offline FROM objects WHERE collection = $1 AND name = $2",
-        sxcNumber(collection), sxcText(name));
-    return entryAt(&rows, 0);
-}
-
-SxcEntry sxcFindNumbered(SxcWork *work, uint64_t id)
-{
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql, "SELECT id, size, created, is_offline FROM objects WHERE id = $1",
-                  sxcNumber(id));
-    return entryAt(&rows, 0);
 }
 
 bool sxcLacksObject(SxcWork *work, const char *collection, const char *name)
@@ -112,12 +83,11 @@ bool sxcLacksObject(SxcWork *work, const char *collection, const char *name)
 bool sxcLacksObjectOrFlag(SxcWork *work, const char *collection, const char *name)
 {
     char prefix[sxcLongestName + 2];
-    SxcListing listing = {sxcFindCollection(work, collection), sxcPrefixOf(name, prefix),
+    SxcListing listing = {sxcFindCollection(work->sql, collection), sxcPrefixOf(name, prefix),
                           .pageRows = 2};
     if (sxcNextName(work, &listing, &(SxcEntry){0}))
-        sxcStopWork(work, sxcErrorNotFound,
-                    "there is no object \"%s\" in \"%s\", but a folder; --recursive takes that",
-                    name, collection);
+        sxcStopWithRemedy(work, sxcRemedyRecurse, sxcErrorNotFound,
+                          "there is no object \"%s\" in \"%s\", but a folder", name, collection);
     sxcEndListing(&listing);
     return sxcLacksObject(work, collection, name);
 }
@@ -127,40 +97,42 @@ SxcEntry sxcNeedObject(SxcWork *work, const char *collection, const char *name)
     uint64_t id = sxcNeedCollection(work, collection);
     if (!id || !sxcCheckName(work, name))
         return (SxcEntry){0};
-    SxcEntry entry = sxcFindObject(work, id, name);
+    SxcEntry entry = sxcFindObject(work->sql, id, name);
     if (!entry.id)
         sxcLacksObject(work, collection, name);
     return entry;
 }
 
+static void turnPage(SxcWork *work, SxcListing *listing)
+{
+    size_t most = listing->pageRows ? listing->pageRows : sxcPageRows;
+    const char *from = listing->from[0] ? listing->from : listing->prefix;
+    sxcFreeList(&listing->page);
+    listing->page = sxcFetchEntriesFrom(work->sql, listing->collection, from, most);
+    listing->next = 0;
+    listing->isLastPage = listing->page.count < most;
+    if (!listing->isLastPage)
+        sxcFormat(listing->from, sizeof listing->from, "%s\x01", SXC_LAST(&listing->page)->name);
+}
+
 const char *sxcNextName(SxcWork *work, SxcListing *listing, SxcEntry *entry)
 {
-    if (listing->next == listing->rows.count && !listing->isLastPage) {
-        size_t most = listing->pageRows ? listing->pageRows : sxcPageRows;
-        sxcFreeRows(&listing->rows);
-        listing->rows = SXC_QUERY(
-            work->sql,
-            "SELECT id, size, created, is_offline, name FROM objects WHERE collection = $1 "
-            "AND name >= $2 ORDER BY name LIMIT $3",
-            sxcNumber(listing->collection),
-            sxcText(listing->from[0] ? listing->from : listing->prefix), sxcNumber(most));
-        listing->next = 0;
-        listing->isLastPage = listing->rows.count < most;
-        if (!listing->isLastPage)
-            sxcFormat(listing->from, sizeof listing->from, "%s\x01",
-                      sxcTextAt(&listing->rows, most - 1, 4));
-    }
-    const char *name = sxcTextAt(&listing->rows, listing->next, 4);
-    if (!name || !sxcStartsWith(name, listing->prefix) || !sxcIsWell(work))
+    if (listing->next == listing->page.count && !listing->isLastPage)
+        turnPage(work, listing);
+    if (listing->next == listing->page.count || !sxcIsWell(work))
         return NULL;
-    *entry = entryAt(&listing->rows, listing->next++);
-    return name;
+    const SxcNamedEntry *next = &listing->page.items[listing->next];
+    if (!sxcStartsWith(next->name, listing->prefix))
+        return NULL;
+    listing->next++;
+    *entry = next->entry;
+    return next->name;
 }
 
 void sxcSkipTo(SxcListing *listing, const char *name)
 {
-    while (listing->next < listing->rows.count &&
-           strcmp(sxcTextAt(&listing->rows, listing->next, 4), name) < 0)
+    while (listing->next < listing->page.count &&
+           strcmp(listing->page.items[listing->next].name, name) < 0)
         listing->next++;
     if (strcmp(listing->from, name) < 0)
         sxcFormat(listing->from, sizeof listing->from, "%s", name);
@@ -168,5 +140,5 @@ void sxcSkipTo(SxcListing *listing, const char *name)
 
 void sxcEndListing(SxcListing *listing)
 {
-    sxcFreeRows(&listing->rows);
+    sxcFreeList(&listing->page);
 }

@@ -2,6 +2,7 @@
 #ifndef SXC_STORE_OBJECTS_NAMES_H
 #define SXC_STORE_OBJECTS_NAMES_H
 
+#include "store/catalogue/objects.h"
 #include "store/catalogue/work.h"
 
 enum {
@@ -19,20 +20,11 @@ bool sxcCheckWord(SxcWork *work, const char *kind, const char *word);
 /* What the names in a folder start with: "NAME/", or nothing for "." or "". Returns prefix. */
 char *sxcPrefixOf(const char *name, char prefix[sxcLongestName + 2]);
 
-typedef struct SxcEntry {
-    uint64_t id; /* 0 if there is none */
-    uint64_t size;
-    uint64_t created;
-    bool isOffline;
-} SxcEntry;
-
-/* The first of each pair gives 0 if there is none, and the second fails too. */
-uint64_t sxcFindCollection(SxcWork *work, const char *collection);
+/* Its id. It fails, and gives 0, if there is none. */
 uint64_t sxcNeedCollection(SxcWork *work, const char *collection);
-SxcEntry sxcFindObject(SxcWork *work, uint64_t collection, const char *name);
-SxcEntry sxcNeedObject(SxcWork *work, const char *collection, const char *name);
 
-SxcEntry sxcFindNumbered(SxcWork *work, uint64_t id);
+/* It fails, and gives zeros, if there is none. */
+SxcEntry sxcNeedObject(SxcWork *work, const char *collection, const char *name);
 
 /* Always false. The second is for a verb that would take a folder with sxcStoreRecursive. */
 bool sxcLacksObject(SxcWork *work, const char *collection, const char *name);
@@ -44,7 +36,7 @@ typedef struct SxcListing {
     const char *prefix;
     size_t pageRows; /* 0 for the usual */
     char from[sxcLongestName + 2];
-    SxcRows rows;
+    SxcNamedEntries page;
     size_t next;
     bool isLastPage;
 } SxcListing;

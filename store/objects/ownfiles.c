@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/file.h"
+#include "store/catalogue/tapes.h"
 #include "store/pool/link.h"
 
 static void add(SxcWork *work, SxcNames *own, const char *path)
@@ -11,6 +12,13 @@ static void add(SxcWork *work, SxcNames *own, const char *path)
     if (path && sxcIsPath(path) && sxcIdentifyFile(path, &file) == 0 && file.exists &&
         sxcNamesAdd(own, file.key) == SXC_NO_NAME)
         (void)SXC_STOP_FOR_MEMORY(work);
+}
+
+static void addDevice(SxcWork *work, SxcNames *own, const char *storedUrl)
+{
+    char *url = sxcResolveUrl(work, storedUrl);
+    add(work, own, url);
+    free(url);
 }
 
 SxcNames sxcFindOwnFiles(SxcWork *work)
@@ -22,13 +30,12 @@ SxcNames sxcFindOwnFiles(SxcWork *work)
     char path[PATH_MAX];
     for (size_t i = 0; i < SXC_COUNT(names); i++)
         add(work, &own, sxcPathInStore(work->store, names[i], path));
-    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT url FROM disks WHERE extents > 0 UNION SELECT "
-                                          "url FROM tapes WHERE end_position > 0");
-    for (size_t i = 0; i < disks.count; i++) {
-        char *url = sxcResolveUrl(work, sxcTextAt(&disks, i, 0));
-        add(work, &own, url);
-        free(url);
-    }
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    for (size_t i = 0; i < disks.count; i++)
+        addDevice(work, &own, disks.items[i].url);
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchTapes(work->sql);
+    for (size_t i = 0; i < tapes.count; i++)
+        addDevice(work, &own, tapes.items[i].url);
     return own;
 }
 

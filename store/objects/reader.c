@@ -13,15 +13,13 @@
 #define NO_UNIT UINT64_MAX
 
 enum {
-    checksumColumn = sxcReplicaColumns,
-    goneColumn,
     shunMilliseconds = 60000
 };
 
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
 {
     SxcLock *lock = sxcLock(work, sxcLockOpen, entry.id);
-    bool isThere = sxcFindNumbered(work, entry.id).id;
+    bool isThere = sxcFindNumbered(work->sql, entry.id).id;
     SxcObject *object = isThere ? malloc(sizeof *object) : NULL;
     if (object)
         *object = (SxcObject){entry, lock, .cachedUnit = NO_UNIT};
@@ -90,12 +88,12 @@ static bool tryReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, bo
     SxcLinks *links = work->store->links;
     bool isDamaged = false;
     if (readReplica(work, check, buffer, &isDamaged)) {
-        work->counts.cachedBytes += sxcIsCached(&check->replica) ? check->replica.length : 0;
+        work->counts.cachedBytes += check->replica.isCached ? check->replica.length : 0;
         return true;
     }
     SxcError error = sxcSetErrorAside(work);
     /* A cache gives up its space without regard to readers. */
-    bool isTold = !isLast && (!isDamaged || sxcIsInPlace(work, &check->replica));
+    bool isTold = !isLast && (!isDamaged || sxcIsReplicaInPlace(work->sql, &check->replica));
     if (isDamaged) {
         work->error = error;
         recordDamage(work, &check->replica, &error);
@@ -116,29 +114,24 @@ static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, 
     uint64_t id = object->entry.id;
     uint64_t length = sxcMin(work->settings.unit, object->entry.size - unit * work->settings.unit);
     SxcLock *lock = sxcLock(work, sxcLockReading, id);
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS ", u.checksum, CASE WHEN r.disk" SXC_IS_NOT_GONE
-                  " THEN 0 ELSE 1 END FROM replicas r, units u WHERE u.object = $1 AND u.unit = $2 "
-                  "AND r.object IN ($1, $4) AND r.unit = $2 AND r.length = $3 "
-                  "ORDER BY r.is_damaged, r.object, r.disk",
-                  sxcNumber(id), sxcNumber(unit), sxcNumber(length), sxcNumber(sxcCachedAs(id)));
+    SXC_SCOPED SxcReplicaStates replicas = sxcFetchReadableReplicas(work->sql, id, unit, length);
     if (sxcMilliseconds() - work->store->links->shunnedAt > shunMilliseconds)
         work->store->links->shunned.count = 0;
     size_t order[2 * sxcMostReplicas];
     size_t count = 0;
-    for (size_t i = 0; i < 2 * rows.count && count < SXC_COUNT(order); i++) {
-        size_t row = i % rows.count;
-        bool isDoubtful = sxcNumberAt(&rows, row, goneColumn) ||
-                          isShunned(work->store->links, sxcReplicaAt(&rows, row).at.disk);
-        if (isDoubtful == (i >= rows.count))
-            order[count++] = row;
+    /* The first pass takes those whose disk should answer, and the second the others. */
+    for (size_t i = 0; i < 2 * replicas.count && count < SXC_COUNT(order); i++) {
+        size_t index = i % replicas.count;
+        const SxcReplicaState *state = &replicas.items[index];
+        bool isDoubtful =
+            state->isOnGoneDisk || isShunned(work->store->links, state->replica.at.disk);
+        if (isDoubtful == (i >= replicas.count))
+            order[count++] = index;
     }
     if (count == 0)
         sxcStopWork(work, sxcErrorBadData, "the disks lack unit %" PRIu64 " of the object", unit);
     for (size_t i = 0; i < count; i++) {
-        SxcCheck check = {sxcReplicaAt(&rows, order[i]), sxcChecksumAt(&rows, 0, checksumColumn),
-                          false};
+        SxcCheck check = sxcCheckOfReplica(&replicas.items[order[i]]);
         if (tryReplica(work, &check, buffer, i + 1 == count))
             break;
     }
@@ -157,20 +150,10 @@ static void leaveTape(SxcObject *object)
     object->reader = (SxcTapeReader){0};
 }
 
-static SxcTapeCopy findCopy(SxcWork *work, uint64_t object, uint64_t unit)
-{
-    SXC_ROWS row = SXC_QUERY(work->sql,
-                             "SELECT " SXC_COPY_COLUMNS
-                             " FROM copies p WHERE object = $1 AND first_unit <= $2 AND ($2 - "
-                             "first_unit) * $3 < length ORDER BY generation LIMIT 1",
-                             sxcNumber(object), sxcNumber(unit), sxcNumber(work->settings.unit));
-    return sxcCopyAt(&row, 0);
-}
-
 /* The drive is kept until the object's end, or until it is closed. */
 static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_t *buffer)
 {
-    SxcTapeCopy copy = findCopy(work, object->entry.id, unit);
+    SxcTapeCopy copy = sxcFindCopyOfUnit(work->sql, work->settings.unit, object->entry.id, unit);
     if (!object->tape || object->tape->disks.tape != copy.tape) {
         leaveTape(object);
         object->drive = sxcAwaitTape(work, copy.tape);
@@ -178,12 +161,11 @@ static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_
     }
     uint64_t into = (unit - copy.firstUnit) * work->settings.unit;
     size_t length = sxcMin(work->settings.unit, copy.length - into);
-    SXC_ROWS sum =
-        SXC_QUERY(work->sql, "SELECT checksum FROM units WHERE object = $1 AND unit = $2",
-                  sxcNumber(copy.object), sxcNumber(unit));
+    SxcStripeUnit expected;
+    sxcFindStripeUnit(work->sql, copy.object, unit, &expected);
     if (!object->tape ||
         !sxcReadTape(work, object->tape, &object->reader, copy.start + into, buffer, length) ||
-        !sxcSameChecksum(sxcChecksumOf(buffer, length), sxcChecksumAt(&sum, 0, 0))) {
+        !sxcSameChecksum(sxcChecksumOf(buffer, length), expected.checksum)) {
         memset(buffer, 0, length);
         sxcStopWork(
             work, sxcErrorBadData,
@@ -197,7 +179,7 @@ static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_
 static bool recall(SxcWork *work, uint64_t object)
 {
     SxcAside aside = sxcBeginAside(work);
-    sxcWantRecall(work, object);
+    sxcWantRecall(work->sql, object);
     sxcRecall(work, object);
     sxcEndAside(work, &aside);
     return sxcIsWell(work);
@@ -212,12 +194,11 @@ static bool readUnit(SxcWork *work, SxcObject *object, uint64_t unit, uint8_t *b
     if (readFromDisk(work, object, unit, buffer) || work->error.status == sxcErrorCancelled)
         return sxcIsWell(work);
     SxcError cause = sxcSetErrorAside(work);
-    if (!findCopy(work, id, unit).object)
+    if (!sxcFindCopyOfUnit(work->sql, work->settings.unit, id, unit).object)
         return sxcRestoreError(work, &cause);
     if (cause.status == sxcErrorBadData) {
-        if (SXC_QUERY_NUMBER(work->sql,
-                             "SELECT COUNT(*) FROM replicas WHERE object = $1 AND unit = $2",
-                             sxcNumber(id), sxcNumber(unit)))
+        SXC_SCOPED SxcReplicas damaged = sxcFetchUnitReplicas(work->sql, id, unit);
+        if (damaged.count > 0)
             sxcGiveNotice(work, "damaged", "%s; restoring them from tape", cause.message);
         if ((recall(work, id) && readFromDisk(work, object, unit, buffer)) ||
             work->error.status == sxcErrorCancelled || work->error.status == sxcErrorNotLoaded)

@@ -2,6 +2,7 @@
 
 #include "store/catalogue/changes.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/tiermigrations.h"
 #include "store/classes/records.h"
 #include "store/objects/names.h"
 #include "store/objects/writer.h"
@@ -12,26 +13,23 @@ void sxcNumberUncommitted(SxcWork *work, SxcUncommittedObjects *objects)
     size_t first = objects->count;
     while (first > 0 && !objects->items[first - 1].id)
         first--;
-    uint64_t id = sxcTakeIds(work->sql, "objects", objects->count - first);
+    uint64_t id = sxcTakeIds(work->sql, sxcLastObjectId, objects->count - first);
     for (size_t i = first; i < objects->count; i++)
         objects->items[i].id = id++;
 }
 
 bool sxcNameIsTaken(SxcWork *work, const char *collection, const char *name)
 {
-    return SXC_STOP(
-        work, sxcErrorExists,
-        "\"%s\" is in \"%s\" already; --replace replaces it, and --skip-existing keeps it", name,
-        collection);
+    return SXC_STOP_WITH(work, sxcRemedyReplaceOrSkip, sxcErrorExists,
+                         "\"%s\" is in \"%s\" already", name, collection);
 }
 
 static uint64_t makeCollection(SxcWork *work, const char *name)
 {
-    uint64_t id = sxcFindCollection(work, name);
+    uint64_t id = sxcFindCollection(work->sql, name);
     if (!id) {
-        id = sxcTakeIds(work->sql, "collections", 1);
-        SXC_CHANGE(work->sql, "INSERT INTO collections (id, name, created) VALUES ($1, $2, $3)",
-                   sxcNumber(id), sxcText(name), sxcNumber(sxcNow()));
+        id = sxcTakeIds(work->sql, sxcLastCollectionId, 1);
+        sxcInsertCollection(work->sql, id, name, sxcNow());
         sxcNoteChange(work, sxcCollectionChanged, id, id);
     }
     return id;
@@ -40,39 +38,25 @@ static uint64_t makeCollection(SxcWork *work, const char *name)
 static void addObject(SxcWork *work, const SxcPolicySnapshot *snapshot,
                       const SxcUncommittedObject *object, uint64_t collection)
 {
-    SXC_ROWS rows = {0};
+    SXC_SCOPED SxcCollections found = {0};
     SxcClasses usual = {0};
     SxcObjectRecord record = {object->id, object->size, .collection = object->collection,
                               .name = object->name};
-    if (sxcClassifyNew(work, snapshot, &record, &rows, &usual) &&
-        sxcSaysAnything(&snapshot->policy) &&
-        SXC_CHANGE(work->sql,
-                   "UPDATE collections SET is_ruled = 1, storage_group = $2, backup_group = $3, "
-                   "storage_class = "
-                   "$4, management_class = $5 WHERE id = $1 AND is_ruled = 0",
-                   sxcNumber(collection), sxcText(usual.of[sxcIsStorageGroup]),
-                   sxcText(usual.of[sxcIsBackupGroup]), sxcText(usual.of[sxcIsStorageClass]),
-                   sxcText(usual.of[sxcIsManagementClass])))
+    if (!sxcClassifyNew(work, snapshot, &record, &found, &usual))
+        return;
+    if (sxcSaysAnything(&snapshot->policy) && sxcRuleCollection(work->sql, collection, &usual))
         sxcNoteChange(work, sxcCollectionChanged, collection, collection);
-    SXC_CHANGE(work->sql,
-               "INSERT INTO objects (id, collection, name, size, created, used, classed, value, "
-               "rank, tier, storage_class, management_class) VALUES ($1, $2, $3, $4, $5, $5, $5, "
-               "$6, $7, $8, $9, $10)",
-               sxcNumber(object->id), sxcNumber(collection), sxcText(object->name),
-               sxcNumber(object->size), sxcNumber(record.created), sxcNumber(record.value),
-               sxcNumber(record.rank), sxcNumber(object->tier),
-               sxcText(record.classes.of[sxcIsStorageClass]),
-               sxcText(record.classes.of[sxcIsManagementClass]));
+    record.tier = object->tier;
+    sxcInsertObject(work->sql, collection, &record);
     if (object->isSplit)
-        SXC_CHANGE(work->sql, "INSERT INTO sendings (object, is_upward) VALUES ($1, 0)",
-                   sxcNumber(object->id));
+        sxcInsertTierMigration(work->sql, object->id, false);
 }
 
 /* Whether it is to have its name. What is not is swept up like a removed object. */
 static bool makeWay(SxcWork *work, const SxcUncommittedObject *object, uint64_t collection,
                     int64_t *added)
 {
-    uint64_t old = object->isWhole ? sxcFindObject(work, collection, object->name).id : 0;
+    uint64_t old = object->isWhole ? sxcFindObject(work->sql, collection, object->name).id : 0;
     bool replaces = old && sxcHasFlag(work, sxcStoreReplace);
     if (old && !sxcHasFlag(work, sxcStoreReplace | sxcStoreSkipExisting))
         sxcNameIsTaken(work, object->collection, object->name);
@@ -115,6 +99,6 @@ void sxcNameUncommitted(SxcWork *work, const SxcUncommittedObjects *objects)
         addObject(work, &snapshot, object, collection);
         ledgerBytes += sxcLedgerBytesOf(&work->settings, strlen(object->name), object->size);
     }
-    sxcAddToCounter(work->sql, "ledger bytes", (int64_t)ledgerBytes);
-    sxcAddToCounter(work->sql, "live objects", added);
+    sxcAddToCounter(work->sql, sxcCounterLedgerBytes, (int64_t)ledgerBytes);
+    sxcAddToCounter(work->sql, sxcCounterLiveObjects, added);
 }

@@ -1,6 +1,6 @@
 /* A read makes an object more important, and may put off what its classes have in store for it. */
+#include "store/catalogue/cacheentries.h"
 #include "store/objects/reader.h"
-#include "store/policy/caches.h"
 #include "store/policy/tiers.h"
 
 static bool dependsOnUse(const SxcPolicy *policy, const SxcObjectRecord *record)
@@ -16,17 +16,17 @@ void sxcNoteUse(SxcWork *work, uint64_t object)
     if (!sxcIsWell(work))
         return;
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SXC_ROWS before = sxcFetchObjectRecord(work, object);
-    SxcObjectRecord record = sxcFactsAt(&before, 0);
+    SXC_SCOPED SxcObjectRecords before = sxcFetchObjectRecord(work->sql, object);
+    SxcObjectRecord record = SXC_FIRST(before);
     /* A use that a power cut took back could make it expire early. */
     sxcBeginTransaction(work->sql,
                         dependsOnUse(&snapshot.policy, &record) ? sxcWriting : sxcWritingLazily);
-    SXC_ROWS row = sxcFetchObjectRecord(work, object);
-    record = sxcFactsAt(&row, 0);
+    SXC_SCOPED SxcObjectRecords found = sxcFetchObjectRecord(work->sql, object);
+    record = SXC_FIRST(found);
     sxcAddUse(&snapshot, &record);
-    sxcSaveObjectRecord(work, &record, 0);
+    sxcSaveObjectRecord(work->sql, &record, 0);
     if (record.id)
-        sxcWarmObject(work, record.id, record.rank);
+        sxcWantCacheEntry(work->sql, (SxcCacheEntry){record.id, record.rank});
     size_t place = record.tier ? sxcChooseTier(&snapshot, &record) : SXC_NONE;
     if (place < sxcPlaceOfTier(&snapshot, record.tier))
         sxcSendToTier(work, &snapshot, &record, place);

@@ -97,7 +97,7 @@ void sxcCloseWriter(SxcWriter *writer)
 static void chooseTiers(SxcWork *work, const SxcPolicySnapshot *snapshot,
                         SxcUncommittedObject *object, uint64_t size)
 {
-    SXC_ROWS collection = {0};
+    SXC_SCOPED SxcCollections collection = {0};
     SxcObjectRecord record = {.size = size == SXC_UNKNOWN_SIZE ? object->size : size,
                               .collection = object->collection,
                               .name = object->name};
@@ -127,12 +127,9 @@ static void reserveUnit(SxcWriter *writer, SxcPool *pool, const SxcPolicySnapsho
     object->isSplit |= object->tier && tier != object->tier;
     object->tier = tier;
     for (size_t i = 0; i < settings->replicas; i++)
-        sxcNoteTransfer(pool, writer->reservation.id, &replicas[i], 0);
-    SXC_CHANGE(
-        writer->work->sql,
-        "INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-        sxcNumber(object->id), sxcNumber(unit->number),
-        sxcBlob(unit->checksum.bytes, sizeof unit->checksum.bytes));
+        sxcInsertTransfer(pool->work->sql, writer->reservation.id, &replicas[i], 0);
+    sxcInsertStripeUnit(writer->work->sql, object->id,
+                        &(SxcStripeUnit){unit->number, unit->checksum});
 }
 
 /* Again, it first gives back the places that it had, to which nothing was written. */
@@ -305,10 +302,10 @@ bool sxcIsCommitDue(const SxcWriter *writer)
 static void makeData(SxcPool *pool, uint64_t reservation)
 {
     for (size_t count = sxcPageRows; reservation && count == sxcPageRows;) {
-        SXC_ROWS rows = sxcTransfersOf(pool->work, reservation);
+        SXC_SCOPED SxcReplicas rows = sxcFetchTransfers(pool->work->sql, reservation);
         count = rows.count;
         for (size_t i = 0; i < count; i++) {
-            SxcReplica replica = sxcReplicaAt(&rows, i);
+            SxcReplica replica = rows.items[i];
             sxcMakeData(pool, reservation, &replica);
         }
     }

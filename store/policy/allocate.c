@@ -4,6 +4,8 @@
 #include <stdlib.h>
 
 #include "base/number.h"
+#include "store/catalogue/nodes.h"
+#include "store/catalogue/shares.h"
 #include "store/policy/safety.h"
 
 bool sxcTakeSpaceIn(SxcPool *pool, SxcContainer *container, uint64_t disk, SxcReplica *replica)
@@ -30,26 +32,22 @@ SxcContainer *sxcContainerFor(SxcPool *pool, const SxcWish *wish)
 
 bool sxcTakeSpaceFor(SxcPool *pool, const SxcWish *wish, SxcReplica *replica)
 {
-    for (SxcContainer *container; (container = sxcContainerFor(pool, wish));) {
-        if (!sxcTakeSpaceIn(pool, container, wish->disk, replica))
-            continue;
-        SxcPoolDisk *disk = sxcPoolDiskOf(pool, replica->at.disk);
-        if (disk)
-            disk->incoming += wish->space;
-        return true;
-    }
-    return false;
+    SxcContainer *container = sxcContainerFor(pool, wish);
+    while (container && !sxcTakeSpaceIn(pool, container, wish->disk, replica))
+        container = sxcContainerFor(pool, wish);
+    if (!container)
+        return false;
+    SxcPoolDisk *disk = sxcPoolDiskOf(pool, replica->at.disk);
+    if (disk)
+        disk->incoming += wish->space;
+    return true;
 }
 
 char *sxcDescribeNeed(SxcPool *pool, SxcZone zone, uint64_t space, char text[SXC_MESSAGE_SIZE])
 {
-    SXC_ROWS names = SXC_QUERY(pool->work->sql,
-                               "SELECT t.name, n.name FROM tiers t, nodes n "
-                               "WHERE t.id = $1 AND n.id = $2",
-                               sxcNumber(zone.tier), sxcNumber(zone.node));
+    SXC_SCOPED SxcZoneNames names = sxcFetchZoneName(pool->work->sql, zone.node, zone.tier);
     return sxcFormat(text, SXC_MESSAGE_SIZE, "the tier \"%s\" on the node \"%s\" needs %s more",
-                     names.count ? sxcTextAt(&names, 0, 0) : "",
-                     names.count ? sxcTextAt(&names, 0, 1) : "",
+                     names.count ? names.items->tier : "", names.count ? names.items->node : "",
                      sxcSizeText(sxcRoundUp(space, pool->settings->extent)).text);
 }
 
@@ -67,11 +65,11 @@ static bool checkNodes(SxcPool *pool)
         return false;
     if (nodes == 0)
         return SXC_STOP(pool->work, sxcErrorFull, "the store has no disk yet; add-disk adds one");
-    return nodes >= pool->settings->replicas ||
-           SXC_STOP(pool->work, sxcErrorFull,
-                    "%" PRIu64 " replicas need disks on as many nodes, and there %s %zu; "
-                    "add-disk --node adds one",
-                    pool->settings->replicas, nodes == 1 ? "is" : "are", nodes);
+    if (nodes < pool->settings->replicas)
+        return SXC_STOP_WITH(pool->work, sxcRemedyAddNode, sxcErrorFull,
+                             "%" PRIu64 " replicas need disks on as many nodes, and there %s %zu",
+                             pool->settings->replicas, nodes == 1 ? "is" : "are", nodes);
+    return true;
 }
 
 bool sxcCheckRoom(SxcPool *pool, uint64_t space)
@@ -87,10 +85,12 @@ bool sxcCheckRoom(SxcPool *pool, uint64_t space)
 
 void sxcGrowForIncoming(SxcPool *pool, SxcContainer *container)
 {
-    for (SxcPoolDisk *disk; sxcIsWell(pool->work) &&
-                            sxcAvailable(container) < container->incoming &&
-                            (disk = sxcDiskToGrowOn(pool, container));)
+    while (sxcIsWell(pool->work) && sxcAvailable(container) < container->incoming) {
+        SxcPoolDisk *disk = sxcDiskToGrowOn(pool, container);
+        if (!disk)
+            return;
         sxcAddExtent(pool, container, disk);
+    }
 }
 
 size_t sxcRankZonesFor(SxcPool *pool, const SxcReplica *unit, SxcZone *zones)
@@ -99,11 +99,9 @@ size_t sxcRankZonesFor(SxcPool *pool, const SxcReplica *unit, SxcZone *zones)
     size_t count = sxcRankZones(pool, vnode, zones);
     if (count <= pool->settings->replicas)
         return count;
-    SXC_ROWS shares =
-        SXC_QUERY(pool->work->sql, "SELECT disk FROM shares WHERE vnode = $1 ORDER BY space, disk",
-                  sxcNumber(vnode));
+    SXC_SCOPED SxcVnodeShares shares = sxcFetchSharesOf(pool->work->sql, vnode);
     for (size_t i = 0; i < shares.count; i++) {
-        const SxcPoolDisk *disk = sxcFindPoolDisk(pool, sxcNumberAt(&shares, i, 0));
+        const SxcPoolDisk *disk = sxcFindPoolDisk(pool, shares.items[i].disk);
         size_t at = 0;
         while (disk && (zones[at].node != disk->node || zones[at].tier != disk->tier))
             at++;

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "store/catalogue/shares.h"
 #include "store/policy/backlog.h"
 #include "store/policy/planner.h"
 
@@ -69,9 +70,10 @@ static int compareSteps(const void *first, const void *second)
 static void listReplicas(SxcPool *pool, const Tier *tier, const Step *steps, size_t stepCount)
 {
     for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(pool->work);) {
-        SXC_ROWS rows = sxcReplicasAfter(pool->work, tier->first[steps->from].id, after);
+        SXC_SCOPED SxcReplicas rows = sxcFetchReplicasAfter(
+            pool->work->sql, (SxcAddress){tier->first[steps->from].id, after});
         for (count = 0; count < rows.count; count++) {
-            SxcReplica replica = sxcReplicaAt(&rows, count);
+            SxcReplica replica = rows.items[count];
             Step key = {steps->from, .vnode = (uint32_t)sxcVnodeOf(replica.object, replica.unit,
                                                                    pool->settings->vnodes)};
             const Step *step = bsearch(&key, steps, stepCount, sizeof key, compareSteps);
@@ -83,7 +85,7 @@ static void listReplicas(SxcPool *pool, const Tier *tier, const Step *steps, siz
 }
 
 /* Fills both, which have room for all the rows. The ids of disks are few and small. */
-static void readShares(Tier *tier, const SxcRows *rows, Step *steps)
+static void readShares(Tier *tier, const SxcVnodeShares *rows, Step *steps)
 {
     SxcBalance *plan = &tier->plan;
     uint64_t most = 0;
@@ -97,11 +99,10 @@ static void readShares(Tier *tier, const SxcRows *rows, Step *steps)
     for (uint32_t i = 0; i < plan->diskCount; i++)
         places[tier->first[i].id] = i + 1;
     for (size_t i = 0; i < rows->count; i++) {
-        uint64_t disk = sxcNumberAt(rows, i, 1);
+        uint64_t disk = rows->items[i].disk;
         if (disk > most || !places[disk])
             continue;
-        SxcShare share = {(uint32_t)sxcNumberAt(rows, i, 0), places[disk] - 1,
-                          sxcNumberAt(rows, i, 2)};
+        SxcShare share = {(uint32_t)rows->items[i].vnode, places[disk] - 1, rows->items[i].space};
         steps[plan->shareCount] = (Step){share.disk, .vnode = share.vnode};
         plan->shares[plan->shareCount++] = share;
     }
@@ -111,14 +112,16 @@ static void readShares(Tier *tier, const SxcRows *rows, Step *steps)
 static void balanceTier(SxcPool *pool, Tier *tier)
 {
     SxcBalance *plan = &tier->plan;
-    SXC_ROWS rows =
-        SXC_QUERY(pool->work->sql, "SELECT vnode, disk, space FROM shares ORDER BY vnode, disk");
+    SXC_SCOPED SxcVnodeShares rows = sxcFetchAllShares(pool->work->sql);
     Step *steps = sxcAllocate(rows.count, sizeof *steps);
     size_t count = 0;
-    if (!(plan->shares = sxcAllocate(rows.count, sizeof *plan->shares)) || !steps ||
-        (readShares(tier, &rows, steps), !sxcPlanBalance(plan)))
+    plan->shares = sxcAllocate(rows.count, sizeof *plan->shares);
+    bool hasMemory = plan->shares && steps;
+    if (hasMemory)
+        readShares(tier, &rows, steps);
+    if (!hasMemory || !sxcPlanBalance(plan))
         (void)SXC_STOP_FOR_MEMORY(pool->work);
-    for (size_t i = 0; steps && plan->shares && i < plan->shareCount; i++) {
+    for (size_t i = 0; hasMemory && i < plan->shareCount; i++) {
         if (plan->shares[i].disk != steps[i].from)
             steps[count++] = (Step){steps[i].from, steps[i].vnode, plan->shares[i].disk};
     }

@@ -1,5 +1,6 @@
 #include "store/policy/caches.h"
 
+#include "store/catalogue/cacheentries.h"
 #include "store/catalogue/counters.h"
 #include "store/policy/placement.h"
 #include "store/policy/queue.h"
@@ -10,71 +11,41 @@ enum {
     objectsAPage = 256
 };
 
-void sxcWarmObject(SxcWork *work, uint64_t object, uint64_t rank)
+static void freeAll(SxcPool *pool, const SxcReplicas *replicas)
 {
-    SXC_CHANGE(
-        work->sql,
-        "INSERT INTO warm (object, rank, is_wanted) SELECT $1, $2, 1 WHERE EXISTS (SELECT 1 FROM "
-        "tiers WHERE is_cache = 1) ON CONFLICT (object) DO UPDATE SET rank = $2, is_wanted = 1",
-        sxcNumber(object), sxcNumber(rank));
-}
-
-static void freeAll(SxcPool *pool, const SxcRows *replicas)
-{
-    for (size_t i = 0; i < replicas->count; i++) {
-        SxcReplica replica = sxcReplicaAt(replicas, i);
-        sxcFreeData(pool, &replica);
-    }
+    for (size_t i = 0; i < replicas->count; i++)
+        sxcFreeData(pool, &replicas->items[i]);
 }
 
 void sxcUncache(SxcPool *pool, uint64_t object)
 {
-    SxcSql sql = pool->work->sql;
-    SXC_ROWS rows =
-        SXC_QUERY(sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1",
-                  sxcNumber(sxcCachedAs(object)));
-    freeAll(pool, &rows);
-    SXC_CHANGE(sql, "DELETE FROM warm WHERE object = $1", sxcNumber(object));
-}
-
-static void forgetIfCold(SxcWork *work, uint64_t object)
-{
-    SXC_CHANGE(work->sql,
-               "DELETE FROM warm WHERE object = $1 AND is_wanted = 0 AND NOT EXISTS (SELECT 1 FROM "
-               "replicas WHERE object = $2)",
-               sxcNumber(object), sxcNumber(sxcCachedAs(object)));
+    SXC_SCOPED SxcReplicas cached = sxcFetchCachedReplicas(pool->work->sql, object);
+    freeAll(pool, &cached);
+    sxcDeleteCacheEntry(pool->work->sql, object);
 }
 
 void sxcEndCacheFill(SxcWork *work, uint64_t object, bool wasMade)
 {
     if (wasMade) {
-        SXC_CHANGE(
-            work->sql,
-            "INSERT INTO warm (object, rank, is_wanted) VALUES ($1, COALESCE((SELECT rank FROM "
-            "objects WHERE id = $1), 0), 0) ON CONFLICT DO NOTHING",
-            sxcNumber(object));
+        sxcEnsureCacheEntry(work->sql, object);
         return;
     }
-    SXC_CHANGE(work->sql, "UPDATE warm SET is_wanted = 0 WHERE object = $1", sxcNumber(object));
-    forgetIfCold(work, object);
+    sxcSetCacheEntryWanted(work->sql, object, false);
+    sxcDeleteEmptyCacheEntry(work->sql, object);
 }
 
 static bool makeRoom(SxcPool *pool, const SxcPoolDisk *disk, uint64_t space, uint64_t rank)
 {
     uint64_t most = disk->extents * pool->settings->extent / 100 * mostPercent;
     while (disk->data + disk->incoming + space > most) {
-        SXC_ROWS victims = SXC_QUERY(pool->work->sql,
-                                     "SELECT " SXC_REPLICA_COLUMNS
-                                     " FROM warm w CROSS JOIN replicas r WHERE w.is_wanted = 0 AND "
-                                     "w.rank < $2 AND r.object = -w.object AND r.disk + 0 = $1 "
-                                     "ORDER BY w.rank, w.object LIMIT $3",
-                                     sxcNumber(disk->id), sxcNumber(rank), sxcNumber(victimsAPage));
+        SXC_SCOPED SxcReplicas victims =
+            sxcFetchEvictionCandidates(pool->work->sql, disk->id, rank, victimsAPage);
         if (victims.count == 0)
             return false;
         for (size_t i = 0; i < victims.count && disk->data + disk->incoming + space > most; i++) {
-            SxcReplica victim = sxcReplicaAt(&victims, i);
+            SxcReplica victim = victims.items[i];
             sxcFreeData(pool, &victim);
-            forgetIfCold(pool->work, sxcCachedAs(victim.object));
+            sxcDeleteEmptyCacheEntry(pool->work->sql, victim.object);
         }
     }
     return sxcIsWell(pool->work);
@@ -83,21 +54,16 @@ static bool makeRoom(SxcPool *pool, const SxcPoolDisk *disk, uint64_t space, uin
 /* Returns how many it queued. */
 static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank)
 {
-    SXC_ROWS rows =
-        SXC_QUERY(pool->work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS
-                  " FROM replicas r WHERE object = $1 AND NOT EXISTS (SELECT 1 FROM "
-                  "replicas c WHERE c.object = $2 AND c.unit = r.unit) AND" SXC_IS_MOVABLE
-                  " ORDER BY unit LIMIT $3",
-                  sxcNumber(object), sxcNumber(sxcCachedAs(object)), sxcNumber(sxcPageRows));
+    SXC_SCOPED SxcReplicas rows = sxcFetchUncachedReplicas(pool->work->sql, object);
     size_t queued = 0;
     for (size_t i = 0; i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
+        SxcReplica replica = rows.items[i];
         const SxcPoolDisk *disk =
             sxcCacheOf(pool, sxcVnodeOf(object, replica.unit, pool->settings->vnodes));
-        bool isMirror = i > 0 && sxcReplicaAt(&rows, i - 1).unit == replica.unit;
-        queued += disk && !isMirror && makeRoom(pool, disk, sxcSpaceFor(replica.length), rank) &&
-                  sxcQueueMoveTo(pool, &replica, (SxcZone){disk->node, disk->tier, 0},
+        bool isMirror = i > 0 && rows.items[i - 1].unit == replica.unit;
+        if (!disk || isMirror || !makeRoom(pool, disk, sxcSpaceFor(replica.length), rank))
+            continue;
+        queued += sxcQueueMoveTo(pool, &replica, (SxcZone){disk->node, disk->tier, 0},
                                  (SxcMoveRequest){sxcMoveToCache, sxcUsualUrgency, disk->id});
     }
     if (rows.count < sxcPageRows || queued == 0)
@@ -108,20 +74,15 @@ static size_t fill(SxcPool *pool, uint64_t object, uint64_t rank)
 void sxcQueueCacheFills(SxcPool *pool)
 {
     SxcSql sql = pool->work->sql;
-    SXC_ROWS damaged = SXC_QUERY(sql, "SELECT " SXC_REPLICA_COLUMNS
-                                      " FROM replicas r WHERE is_damaged = 1 AND object + 0 < 0");
+    SXC_SCOPED SxcReplicas damaged = sxcFetchDamagedCachedReplicas(sql);
     freeAll(pool, &damaged);
     for (size_t i = 0; i < damaged.count; i++)
-        SXC_CHANGE(sql, "UPDATE warm SET is_wanted = 1 WHERE object = $1",
-                   sxcNumber(sxcCachedAs(sxcReplicaAt(&damaged, i).object)));
-    size_t queued = SXC_QUERY_NUMBER(sql, "SELECT COUNT(*) FROM moves WHERE reason = $1",
-                                     sxcNumber(sxcMoveToCache));
+        sxcSetCacheEntryWanted(sql, damaged.items[i].object, true);
+    size_t queued = sxcCountMovesFor(sql, sxcMoveToCache);
     for (size_t count = objectsAPage; queued == 0 && count == objectsAPage;) {
-        SXC_ROWS wanted = SXC_QUERY(
-            sql, "SELECT object, rank FROM warm WHERE is_wanted = 1 ORDER BY rank DESC LIMIT $1",
-            sxcNumber(objectsAPage));
+        SXC_SCOPED SxcCacheEntries wanted = sxcFetchWantedCacheEntries(sql, objectsAPage);
         for (count = 0; count < wanted.count && queued < sxcPageRows; count++)
-            queued += fill(pool, sxcNumberAt(&wanted, count, 0), sxcNumberAt(&wanted, count, 1));
+            queued += fill(pool, wanted.items[count].object, wanted.items[count].rank);
     }
 }
 
@@ -138,25 +99,24 @@ static uint64_t hashOfCaches(const SxcPool *pool)
 
 bool sxcAreCachesAstray(const SxcPool *pool)
 {
-    return hashOfCaches(pool) != sxcReadCounter(pool->work->sql, "caches");
+    return hashOfCaches(pool) != sxcReadCounter(pool->work->sql, sxcCounterCacheDisks);
 }
 
 void sxcMoveCaches(SxcPool *pool)
 {
     SxcSql sql = pool->work->sql;
-    SXC_CHANGE(sql, "DELETE FROM moves WHERE reason = $1", sxcNumber(sxcMoveToCache));
+    sxcDeleteMovesFor(sql, sxcMoveToCache);
     sxcCountMoves(pool);
-    SXC_ROWS rows =
-        SXC_QUERY(sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object < 0");
+    SXC_SCOPED SxcReplicas rows = sxcFetchAllCachedReplicas(sql);
     for (size_t i = 0; i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
-        uint64_t object = sxcCachedAs(replica.object);
+        SxcReplica replica = rows.items[i];
+        uint64_t object = replica.object;
         const SxcPoolDisk *disk =
             sxcCacheOf(pool, sxcVnodeOf(object, replica.unit, pool->settings->vnodes));
         if (disk && disk->id == replica.at.disk)
             continue;
         sxcFreeData(pool, &replica);
-        SXC_CHANGE(sql, "UPDATE warm SET is_wanted = 1 WHERE object = $1", sxcNumber(object));
+        sxcSetCacheEntryWanted(sql, object, true);
     }
-    sxcSetCounter(sql, "caches", hashOfCaches(pool));
+    sxcSetCounter(sql, sxcCounterCacheDisks, hashOfCaches(pool));
 }

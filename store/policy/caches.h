@@ -7,8 +7,6 @@
 
 #include "store/pool/space.h"
 
-void sxcWarmObject(SxcWork *work, uint64_t object, uint64_t rank);
-
 /* Drops what is damaged, makes room, and queues the next copies. */
 void sxcQueueCacheFills(SxcPool *pool);
 

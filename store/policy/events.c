@@ -16,8 +16,8 @@ static bool mayRebalance(SxcPool *pool, SxcRebalancing rebalancing)
 {
     SxcBacklog backlog = sxcMeasureBacklog(pool->work);
     /* What an operator has relocated stays, until the disks change or the operator balances. */
-    bool isStill =
-        !backlog.repairs && !backlog.isPaused && !sxcReadCounter(pool->work->sql, "is hand-placed");
+    bool isStill = !backlog.repairs && !backlog.isPaused &&
+                   !sxcReadCounter(pool->work->sql, sxcCounterIsHandPlaced);
     for (size_t i = 0; i < pool->containers.count; i++)
         isStill &= !pool->containers.items[i]->relocationTarget;
     /* A plan would have to be undone when a disk that is gone comes back, or is lost. */
@@ -45,7 +45,7 @@ static SxcSituation survey(SxcPool *pool, SxcRebalancing rebalancing, bool mayPl
     situation.isUneven = sxcIsPoolUneven(pool, sxcPlanTolerance, isAsked ? 0 : settings->extent);
     situation.isFarFromMean =
         isAsked ? situation.isUneven
-                : sxcReadCounter(pool->work->sql, "balance after") <= sxcNow() &&
+                : sxcReadCounter(pool->work->sql, sxcCounterBalanceAfter) <= sxcNow() &&
                       !sxcMeasureBacklog(pool->work).rest &&
                       sxcIsPoolUneven(pool, 10 * settings->imbalance, settings->extent);
     return situation;
@@ -80,7 +80,7 @@ static bool moveData(SxcPool *pool, SxcPoolEvent event, SxcSituation *situation)
     }
     situation->isUneven = situation->isFarFromMean = false;
     sxcPlanRebalance(pool);
-    sxcSetCounter(work->sql, "balance after", sxcNow() + restSeconds);
+    sxcSetCounter(work->sql, sxcCounterBalanceAfter, sxcNow() + restSeconds);
     return sxcMeasureBacklog(work).rest > 0;
 }
 
@@ -90,7 +90,7 @@ static bool answerEvent(SxcPool *pool, SxcPoolEvent event, SxcSituation *situati
     bool hasNews = event != sxcTimerRang;
     for (SxcAnswer answer; (answer = sxcAnswerEvent(event, situation)) != sxcAnswerNothing;) {
         if (answer == sxcAnswerFirstAllocation)
-            sxcSetCounter(pool->work->sql, "is allocated", situation->isAllocated = true);
+            sxcSetCounter(pool->work->sql, sxcCounterIsAllocated, situation->isAllocated = true);
         if (answer == sxcAnswerMoveCaches) {
             sxcMoveCaches(pool);
             situation->areCachesAstray = false;
@@ -109,22 +109,22 @@ static bool answerEvent(SxcPool *pool, SxcPoolEvent event, SxcSituation *situati
 bool sxcAnswerEvents(SxcPool *pool, SxcRebalancing rebalancing)
 {
     SxcSql sql = pool->work->sql;
-    uint64_t events = sxcReadCounter(sql, "events");
+    uint64_t events = sxcReadCounter(sql, sxcCounterEvents);
     /* Even an unsafe store restores what it can. A plan from before is out of date. */
     if (events & (1U << sxcDiskWasLost | 1U << sxcEvacuationWasAsked))
         sxcDropBacklog(pool, sxcMoveToBalance);
     if (events)
         sxcListRescues(pool);
     if (events || rebalancing == sxcRebalanceAtAll)
-        sxcSetCounter(sql, "is hand-placed", false);
+        sxcSetCounter(sql, sxcCounterIsHandPlaced, false);
     bool mayPlan = mayRebalance(pool, rebalancing);
     SxcSituation situation = survey(pool, rebalancing, mayPlan);
-    bool wasAdded = events & 1U << sxcDiskWasAdded || sxcReadCounter(sql, "awaits balance");
+    bool wasAdded = events & 1U << sxcDiskWasAdded || sxcReadCounter(sql, sxcCounterAwaitsBalance);
     mayPlan &= !situation.hasDataToRescue;
     events |= (uint64_t)(wasAdded && mayPlan) << sxcDiskWasAdded |
               (uint64_t)(rebalancing != sxcRebalanceNot) << sxcTimerRang;
-    sxcSetCounter(sql, "awaits balance", wasAdded && !mayPlan);
-    sxcSetCounter(sql, "events", 0);
+    sxcSetCounter(sql, sxcCounterAwaitsBalance, wasAdded && !mayPlan);
+    sxcSetCounter(sql, sxcCounterEvents, 0);
     bool hasNews = false;
     static const SxcPoolEvent order[] = {sxcDiskWasLost, sxcEvacuationWasAsked, sxcDiskWasAdded,
                                          sxcTimerRang};

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "base/number.h"
+#include "store/catalogue/gaps.h"
 #include "store/policy/backlog.h"
 #include "store/policy/caches.h"
 #include "store/policy/queue.h"
@@ -10,19 +11,17 @@
 
 static uint64_t mostRows(bool whole)
 {
-    return whole ? INT64_MAX : sxcPageRows;
+    return whole ? SXC_ALL_ROWS : sxcPageRows;
 }
 
 /* In the order of their extents, so that those come free one by one. */
 static void drain(SxcPool *pool, SxcContainer *container, bool whole)
 {
     SxcContainer *relocationTarget = sxcContainerOf(pool, container->relocationTarget);
-    SXC_ROWS rows = SXC_QUERY(pool->work->sql,
-                              "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE container = $1 "
-                              "AND" SXC_IS_MOVABLE " ORDER BY disk, start LIMIT $2",
-                              sxcNumber(container->id), sxcNumber(mostRows(whole)));
+    SXC_SCOPED SxcReplicas rows =
+        sxcFetchMovableReplicas(pool->work->sql, container->id, mostRows(whole));
     for (size_t i = 0; relocationTarget && i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
+        SxcReplica replica = rows.items[i];
         sxcAddMove(pool, &replica, relocationTarget, sxcMoveToRelocate);
     }
 }
@@ -35,31 +34,26 @@ static uint64_t excessOf(const SxcPool *pool, const SxcContainer *container)
 }
 
 /* From the container's end, where the gaps that they leave will join. */
-static SxcRows findCandidates(SxcPool *pool, const SxcContainer *container, uint64_t most)
+static SxcReplicas findCandidates(SxcPool *pool, const SxcContainer *container, uint64_t most)
 {
     const SxcStoreSettings *settings = pool->settings;
-    return SXC_QUERY(pool->work->sql,
-                     "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r "
-                     "JOIN objects o ON o.id = r.object WHERE r.container = $1 AND o.size >= $2 "
-                     "AND o.size <= $3 AND o.created <= $4 AND" SXC_IS_MOVABLE
-                     " ORDER BY r.disk DESC, r.start DESC LIMIT $5",
-                     sxcNumber(container->id), sxcNumber(settings->dmin),
-                     sxcNumber(settings->dmax ? settings->dmax : INT64_MAX),
-                     sxcNumber(settings->stability ? sxcNow() - settings->stability : INT64_MAX),
-                     sxcNumber(most));
+    SxcReliefLimits limits = {.leastSize = settings->dmin,
+                              .mostSize = settings->dmax ? settings->dmax : INT64_MAX,
+                              .latestCreation =
+                                  settings->stability ? sxcNow() - settings->stability : INT64_MAX};
+    return sxcFetchReliefCandidates(pool->work->sql, container->id, limits, most);
 }
 
 static void relieve(SxcPool *pool, SxcContainer *container, bool whole)
 {
     uint64_t excess = excessOf(pool, container);
-    SXC_ROWS rows = findCandidates(pool, container, sxcMin(mostRows(whole), excess / sxcGrain + 1));
-    uint64_t moving = SXC_QUERY_NUMBER(pool->work->sql,
-                                       "SELECT COUNT(DISTINCT object) FROM moves WHERE reason = $1",
-                                       sxcNumber(sxcMoveForThreshold));
+    SXC_SCOPED SxcReplicas rows =
+        findCandidates(pool, container, sxcMin(mostRows(whole), excess / sxcGrain + 1));
+    uint64_t moving = sxcCountObjectsMovingFor(pool->work->sql, sxcMoveForThreshold);
     uint64_t most = whole && pool->settings->rmax ? UINT64_MAX : pool->settings->rmax;
     size_t count = 0;
     for (uint64_t picked = 0, last = 0; count < rows.count && picked < excess; count++) {
-        SxcReplica replica = sxcReplicaAt(&rows, count);
+        SxcReplica replica = rows.items[count];
         if (replica.object != last && moving++ >= most)
             break;
         last = replica.object;
@@ -67,7 +61,7 @@ static void relieve(SxcPool *pool, SxcContainer *container, bool whole)
     }
     /* Queued in rising order, so that neighbours are copied as one. */
     for (SxcContainer *target = NULL; count-- > 0;) {
-        SxcReplica replica = sxcReplicaAt(&rows, count);
+        SxcReplica replica = rows.items[count];
         SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(replica.length), .source = container->id};
         if (!target || !sxcCanRelieve(pool, target, &wish))
             target = sxcContainerFor(pool, &wish);
@@ -78,50 +72,38 @@ static void relieve(SxcPool *pool, SxcContainer *container, bool whole)
     }
 }
 
-static bool fitsElsewhere(SxcPool *pool, const SxcContainer *container, const SxcRows *replicas)
+static bool fitsElsewhere(SxcPool *pool, const SxcContainer *container, const SxcReplicas *replicas)
 {
     SxcContainer trial = *container;
     bool fits = true;
     sxcBeginTrial(pool->work->sql);
     for (size_t i = 0; fits && i < replicas->count; i++) {
-        SxcReplica replica = sxcReplicaAt(replicas, i);
-        fits = sxcNumberAt(replicas, i, sxcReplicaColumns) && sxcTakeGap(pool, &trial, 0, &replica);
+        SxcReplica replica = replicas->items[i];
+        fits = sxcTakeGap(pool, &trial, 0, &replica);
     }
     sxcEndTrial(pool->work->sql);
     return fits;
 }
 
-static SxcAddress findEmptiestExtent(SxcPool *pool, const SxcContainer *container)
-{
-    uint64_t first = sxcFirstExtent(pool->settings);
-    SXC_ROWS row =
-        SXC_QUERY(pool->work->sql,
-                  "SELECT disk, (start - $2) / $3 AS extent FROM gaps WHERE container = $1 "
-                  "GROUP BY disk, extent ORDER BY SUM(space) DESC, disk, extent LIMIT 1",
-                  sxcNumber(container->id), sxcNumber(first), sxcNumber(pool->settings->extent));
-    return (SxcAddress){sxcNumberAt(&row, 0, 0),
-                        first + sxcNumberAt(&row, 0, 1) * pool->settings->extent};
-}
-
 /* Empties one extent into the container's other gaps, if those will hold it. */
 static void shrink(SxcPool *pool, SxcContainer *container)
 {
+    SxcSql sql = pool->work->sql;
+    uint64_t size = pool->settings->extent;
     if (!container->leaving.disk)
-        sxcSetLeaving(pool, container, findEmptiestExtent(pool, container));
+        sxcSetLeaving(
+            pool, container,
+            sxcFindEmptiestExtent(sql, container->id, sxcFirstExtent(pool->settings), size));
     SxcAddress extent = container->leaving;
-    SXC_ROWS rows = SXC_QUERY(pool->work->sql,
-                              "SELECT " SXC_REPLICA_COLUMNS ", CASE WHEN" SXC_IS_MOVABLE
-                              " THEN 1 ELSE 0 END FROM replicas r WHERE disk = $1 AND start >= $2 "
-                              "AND start < $3 ORDER BY length DESC, start",
-                              sxcNumber(extent.disk), sxcNumber(extent.start),
-                              sxcNumber(extent.start + pool->settings->extent));
-    if (!extent.disk || !fitsElsewhere(pool, container, &rows)) {
+    SXC_SCOPED SxcReplicas rows = sxcFetchReplicasIn(sql, extent, size);
+    bool isMovable = extent.disk && !sxcHasUnmovableReplicaIn(sql, extent, size);
+    if (!isMovable || !fitsElsewhere(pool, container, &rows)) {
         sxcSetLeaving(pool, container, (SxcAddress){0});
         container->stuckAt = sxcAvailable(container) + 1;
         return;
     }
     for (size_t i = 0; i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
+        SxcReplica replica = rows.items[i];
         sxcAddMove(pool, &replica, container, sxcMoveToShrink);
     }
 }
@@ -147,9 +129,9 @@ void sxcMonitorContainers(SxcPool *pool, bool whole)
             drain(pool, container, whole);
         else if (sxcIsOverflowing(pool, container))
             relieve(pool, container, whole);
-        if (!container->relocationTarget && !container->isRelocationTarget &&
-            !container->isClosed && !container->outgoing && !container->serves &&
-            shouldShrink(pool, container))
+        bool isRelocating = container->relocationTarget || container->isRelocationTarget;
+        bool hasMoves = container->outgoing || container->serves;
+        if (!isRelocating && !hasMoves && !container->isClosed && shouldShrink(pool, container))
             shrink(pool, container);
     }
     sxcQueueTierMoves(pool, whole);
@@ -160,9 +142,9 @@ static void reportOverflow(SxcPool *pool, const SxcContainer *container, bool mu
 {
     SxcWork *work = pool->work;
     SxcContainerName name = sxcNameOfContainer(container);
-    SXC_ROWS candidate = findCandidates(pool, container, 1);
-    SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(sxcReplicaAt(&candidate, 0).length),
-                    .source = container->id};
+    SXC_SCOPED SxcReplicas candidate = findCandidates(pool, container, 1);
+    uint64_t length = candidate.count > 0 ? candidate.items->length : 0;
+    SxcWish wish = {sxcZoneOf(container), sxcSpaceFor(length), .source = container->id};
     SxcChoice choice = sxcChooseContainer(pool, &wish);
     char need[SXC_MESSAGE_SIZE];
     sxcDescribeNeed(pool, wish.zone, excessOf(pool, container), need);
@@ -185,9 +167,7 @@ static void reportOverflow(SxcPool *pool, const SxcContainer *container, bool mu
 static void reportDraining(SxcPool *pool, const SxcContainer *container, bool mustAct)
 {
     SxcContainerName name = sxcNameOfContainer(container);
-    uint64_t stuck = SXC_QUERY_NUMBER(
-        pool->work->sql, "SELECT COUNT(*) FROM replicas WHERE container = $1 AND is_damaged = 1",
-        sxcNumber(container->id));
+    uint64_t stuck = sxcCountDamagedReplicasOf(pool->work->sql, container->id);
     if (stuck && mustAct)
         sxcStopWork(pool->work, sxcErrorBadData,
                     "%s keeps %" PRIu64 " damaged stripe units that have no good replica; scrub "
@@ -221,7 +201,7 @@ void sxcReportContainers(SxcPool *pool, bool mustAct)
 void sxcBeginRelocation(SxcPool *pool, SxcContainer *container, SxcPoolDisk *disk)
 {
     sxcDropMovesFrom(pool, container);
-    SXC_CHANGE(pool->work->sql, "DELETE FROM moves WHERE target = $1", sxcNumber(container->id));
+    sxcDeleteMovesInto(pool->work->sql, container->id);
     sxcCountMoves(pool);
     SxcContainer *relocationTarget = sxcMakeContainer(pool, disk);
     if (!relocationTarget)

@@ -14,10 +14,10 @@ SxcSituation sxcJudgeSafety(const SxcPool *pool)
         const SxcPoolDisk *disk = &pool->disks.items[i];
         hasGoneData |= disk->goneSince && disk->data && !disk->isCache;
     }
-    return (SxcSituation){pool->settings->replicas, sxcCountNodes(pool),
-                          sxcReadCounter(sql, "is allocated"),
-                          .lacksRoom = hasGoneData && (!sxcMirrorsFit(pool) ||
-                                                       sxcReadCounter(sql, "repair lacks room"))};
+    return (SxcSituation){
+        pool->settings->replicas, sxcCountNodes(pool), sxcReadCounter(sql, sxcCounterIsAllocated),
+        .lacksRoom = hasGoneData &&
+                     (!sxcMirrorsFit(pool) || sxcReadCounter(sql, sxcCounterRepairLacksRoom))};
 }
 
 bool sxcCheckSafety(const SxcPool *pool)

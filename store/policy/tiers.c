@@ -1,10 +1,10 @@
 #include "store/policy/tiers.h"
 
-#include <math.h>
 #include <stdlib.h>
 
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/tiermigrations.h"
 #include "store/policy/allocate.h"
 #include "store/policy/queue.h"
 
@@ -30,22 +30,15 @@ static void sortCells(SxcHistogram *cells)
 
 SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcPolicySnapshot *snapshot)
 {
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT CASE WHEN rank < $1 THEN 0 WHEN (rank - $1) / $2 > $3 THEN $3 ELSE (rank - $1) / "
-        "$2 END, "
-        "tier, c.storage_group, o.storage_class, SUM((size + $4 - 1) / $4 * $4) FROM objects o "
-        "JOIN collections c ON c.id = o.collection WHERE tier > 0 GROUP BY 1, 2, 3, 4",
-        sxcNumber(lowestRank(snapshot)), sxcNumber(ranksABin), sxcNumber(sxcLastBin),
-        sxcNumber(sxcGrain));
+    SxcRankScale scale = {lowestRank(snapshot), ranksABin, sxcLastBin};
+    SXC_SCOPED SxcRankTotals totals = sxcFetchRankTotals(work->sql, scale, sxcGrain);
     SxcHistogram cells = {0};
-    for (size_t i = 0; i < rows.count; i++) {
-        SxcClasses classes = {.of[sxcIsStorageGroup] = sxcTextAt(&rows, i, 2),
-                              .of[sxcIsStorageClass] = sxcTextAt(&rows, i, 3)};
-        size_t tier = sxcPlaceOfTier(snapshot, sxcNumberAt(&rows, i, 1));
-        SxcBinCell cell = {(unsigned)sxcNumberAt(&rows, i, 0), (unsigned)tier,
-                           sxcAllowedTiers(snapshot, &classes),
-                           .bytes = sxcNumberAt(&rows, i, 4) * work->settings.replicas};
+    for (size_t i = 0; i < totals.count; i++) {
+        const SxcRankTotal *total = &totals.items[i];
+        size_t tier = sxcPlaceOfTier(snapshot, total->tier);
+        SxcBinCell cell = {(unsigned)total->bin, (unsigned)tier,
+                           sxcAllowedTiers(snapshot, &total->classes),
+                           .bytes = total->space * work->settings.replicas};
         if (tier != SXC_NONE && !SXC_PUSH(&cells, cell))
             (void)SXC_STOP_FOR_MEMORY(work);
     }
@@ -64,12 +57,8 @@ SxcHistogram sxcFetchHistogram(SxcWork *work, const SxcPolicySnapshot *snapshot)
 static void send(SxcWork *work, const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record,
                  size_t place)
 {
-    SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2 WHERE id = $1", sxcNumber(record->id),
-               sxcNumber(snapshot->tiers[place].id));
-    SXC_CHANGE(work->sql,
-               "INSERT INTO sendings (object, is_upward) VALUES ($1, $2) "
-               "ON CONFLICT (object) DO UPDATE SET is_upward = $2",
-               sxcNumber(record->id), sxcNumber(place < sxcPlaceOfTier(snapshot, record->tier)));
+    sxcSetObjectTier(work->sql, record->id, snapshot->tiers[place].id, false);
+    sxcInsertTierMigration(work->sql, record->id, place < sxcPlaceOfTier(snapshot, record->tier));
 }
 
 void sxcSendToTier(SxcWork *work, SxcPolicySnapshot *snapshot, const SxcObjectRecord *record,
@@ -80,7 +69,7 @@ void sxcSendToTier(SxcWork *work, SxcPolicySnapshot *snapshot, const SxcObjectRe
     tier->data += sxcSpaceFor(record->size) * work->settings.replicas;
     /* Others have to make room for it first. */
     if (tier->data / tier->overflow > tier->size / 100)
-        sxcSetCounter(work->sql, "cut is wanted", true);
+        sxcSetCounter(work->sql, sxcCounterCutIsWanted, true);
 }
 
 /* Going down it may take more than the share, and going up no more, so no tier ends overfull. */
@@ -129,21 +118,19 @@ static void recut(SxcWork *work, bool isInTransaction)
         if (!isInTransaction)
             sxcBeginTransaction(work->sql, sxcWritingLazily);
         for (size_t i = 0; after == 0 && i < snapshot.tierCount; i++)
-            SXC_CHANGE(work->sql, "UPDATE tiers SET cut = $2 WHERE id = $1",
-                       sxcNumber(snapshot.tiers[i].id),
-                       sxcNumber((uint64_t)ceil(snapshot.tiers[i].cut * sxcCutsInOne)));
-        SXC_ROWS rows =
-            SXC_QUERY(work->sql, SXC_SELECT_FACTS "WHERE o.id > $1 ORDER BY o.id LIMIT $2",
-                      sxcNumber(after), sxcNumber(goesOn ? sxcPageRows : 0));
+            sxcSaveTierCut(work->sql, &snapshot.tiers[i]);
+        SXC_SCOPED SxcObjectRecords rows =
+            goesOn ? sxcFetchObjectsAfter(work->sql, after) : (SxcObjectRecords){0};
         for (size_t i = 0; i < rows.count; i++) {
-            SxcObjectRecord record = sxcFactsAt(&rows, i);
+            SxcObjectRecord record = rows.items[i];
             sendByShare(work, &snapshot, &cells, &record);
             after = record.id;
         }
-        if (!(goesOn = rows.count == sxcPageRows)) {
-            sxcSetCounter(work->sql, "cut at data", dataOnTiers(&snapshot));
-            sxcSetCounter(work->sql, "cut at time", snapshot.now);
-            sxcSetCounter(work->sql, "cut is wanted", false);
+        goesOn = rows.count == sxcPageRows;
+        if (!goesOn) {
+            sxcSetCounter(work->sql, sxcCounterDataAtCut, dataOnTiers(&snapshot));
+            sxcSetCounter(work->sql, sxcCounterTimeOfCut, snapshot.now);
+            sxcSetCounter(work->sql, sxcCounterCutIsWanted, false);
         }
         if (!isInTransaction)
             sxcCommit(work->sql);
@@ -173,28 +160,21 @@ bool sxcAnswerDistress(SxcWork *work)
     for (const SxcTier *tier = snapshot.tiers; tier + 1 < snapshot.tiers + snapshot.tierCount;
          tier++)
         isNeeded |= tier->isInDistress && tier->data > sxcFillOf(tier);
-    isNeeded = isNeeded && sxcReadCounter(work->sql, "cut at data") != dataOnTiers(&snapshot);
-    if ((isNeeded || sxcReadCounter(work->sql, "cut is wanted")) &&
-        !SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings WHERE is_upward = 0 LIMIT 1"))
+    isNeeded = isNeeded && sxcReadCounter(work->sql, sxcCounterDataAtCut) != dataOnTiers(&snapshot);
+    if ((isNeeded || sxcReadCounter(work->sql, sxcCounterCutIsWanted)) &&
+        !sxcHasDownwardMigrations(work->sql))
         sxcRecut(work);
     return sxcIsWell(work);
 }
 
-/* Returns how many it queued. It is sent no longer when it has arrived, or if there is no room. */
+/* Returns how many it queued. Its migration ends when it has arrived, or if there is no room. */
 static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t most)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r JOIN disks d ON d.id = r.disk "
-        "WHERE r.object = $1 AND d.tier <> $2 AND" SXC_IS_MOVABLE " ORDER BY r.unit LIMIT $3",
-        sxcNumber(object), sxcNumber(tier), sxcNumber(most));
+    SXC_SCOPED SxcReplicas astray = sxcFetchReplicasOffTier(work->sql, object, tier, most);
+    SxcMoveRequest request = {sxcMoveToTier, sxcUsualUrgency, 0};
     size_t count = 0;
-    for (SxcReplica replica;
-         count < rows.count &&
-         (replica = sxcReplicaAt(&rows, count),
-         sxcQueueMoveToTier(pool, &replica, tier,
-                            (SxcMoveRequest){sxcMoveToTier, sxcUsualUrgency, 0}));)
+    while (count < astray.count && sxcQueueMoveToTier(pool, &astray.items[count], tier, request))
         count++;
     if (count == 0)
         sxcEndTierMigration(work, object);
@@ -204,19 +184,13 @@ static size_t queueObject(SxcPool *pool, uint64_t object, uint64_t tier, size_t 
 void sxcQueueTierMoves(SxcPool *pool, bool whole)
 {
     SxcWork *work = pool->work;
-    size_t most = whole ? INT64_MAX : sxcPageRows;
+    size_t most = whole ? SXC_ALL_ROWS : sxcPageRows;
 
-    size_t queued = SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves WHERE reason = $1",
-                                     sxcNumber(sxcMoveToTier));
+    size_t queued = sxcCountMovesFor(work->sql, sxcMoveToTier);
     for (int isUpward = 0; isUpward < 2 && (whole || queued == 0); isUpward++) {
-        SXC_ROWS rows =
-            SXC_QUERY(work->sql,
-                      "SELECT s.object, o.tier FROM sendings s JOIN objects o ON o.id = s.object "
-                      "WHERE s.is_upward = $1 ORDER BY s.object LIMIT $2",
-                      sxcNumber((uint64_t)isUpward), sxcNumber(most));
+        SXC_SCOPED SxcTierMigrations rows = sxcFetchTierMigrations(work->sql, isUpward, most);
         for (size_t i = 0; i < rows.count && queued < most; i++)
-            queued += queueObject(pool, sxcNumberAt(&rows, i, 0), sxcNumberAt(&rows, i, 1),
-                                  most - queued);
+            queued += queueObject(pool, rows.items[i].object, rows.items[i].tier, most - queued);
         if (!whole && rows.count == most)
             break;
     }

@@ -4,9 +4,10 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "copyagent/run.h"
+#include "copyagent/engine.h"
 #include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/objects.h"
 #include "store/pool/tape.h"
 
 #define LONGEST_COMMAND (256 * SXC_MIB)
@@ -38,13 +39,6 @@ SxcChecksum sxcChecksumOf(const void *bytes, size_t length)
     XXH128_canonicalFromHash(&canonical, XXH3_128bits(bytes, length));
     SxcChecksum sum;
     memcpy(sum.bytes, canonical.digest, sizeof sum.bytes);
-    return sum;
-}
-
-SxcChecksum sxcChecksumAt(const SxcRows *rows, size_t row, size_t column)
-{
-    SxcChecksum sum;
-    sxcBlobAt(rows, row, column, sum.bytes, sizeof sum.bytes);
     return sum;
 }
 
@@ -245,34 +239,21 @@ bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count)
     return sxcIsWell(work);
 }
 
-#define IS_THIS_REPLICA " WHERE disk = $1 AND start = $2 AND object = $3 AND unit = $4"
-#define THIS_REPLICA(replica)                                                                      \
-    sxcNumber((replica)->at.disk), sxcNumber((replica)->at.start), sxcNumber((replica)->object),   \
-        sxcNumber((replica)->unit)
-
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged)
 {
     sxcBeginTransaction(work->sql, sxcWriting);
-    if (SXC_CHANGE(work->sql,
-                   "UPDATE replicas SET is_damaged = $5" IS_THIS_REPLICA " AND is_damaged <> $5",
-                   THIS_REPLICA(replica), sxcNumber(isDamaged)) &&
-        !sxcIsCached(replica))
+    bool isNews = sxcSetReplicaDamaged(work->sql, replica, isDamaged);
+    if (isNews && !replica->isCached)
         sxcNoteChange(work, sxcUnitMoved, replica->object, replica->unit);
     sxcCommit(work->sql);
-}
-
-bool sxcIsInPlace(SxcWork *work, const SxcReplica *replica)
-{
-    return SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM replicas" IS_THIS_REPLICA,
-                            THIS_REPLICA(replica));
 }
 
 bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check)
 {
     SxcCheck again = *check;
     SxcLock *reading = sxcLock(work, sxcLockReading, check->replica.object);
-    bool isDamaged =
-        sxcIsInPlace(work, &check->replica) && sxcRunChecks(work, link, &again, 1) && !again.isGood;
+    bool isDamaged = sxcIsReplicaInPlace(work->sql, &check->replica) &&
+                     sxcRunChecks(work, link, &again, 1) && !again.isGood;
     char text[SXC_MESSAGE_SIZE];
     if (isDamaged && !sxcHasFlag(work, sxcStoreDryRun))
         sxcMarkReplica(work, &check->replica, true);
@@ -285,18 +266,14 @@ bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check)
 
 char *sxcDescribeReplica(SxcWork *work, const SxcReplica *replica, char text[SXC_MESSAGE_SIZE])
 {
-    SXC_ROWS disk =
-        SXC_QUERY(work->sql, "SELECT name FROM disks WHERE id = $1", sxcNumber(replica->at.disk));
-    SXC_ROWS object = SXC_QUERY(work->sql,
-                                "SELECT o.name, c.name FROM objects o JOIN collections c "
-                                "ON c.id = o.collection WHERE o.id = ABS($1)",
-                                sxcNumber(replica->object));
+    SXC_SCOPED SxcPoolDisks disk = sxcFetchDisk(work->sql, replica->at.disk);
+    SXC_SCOPED SxcObjectNames object = sxcFetchObjectName(work->sql, replica->object);
     char name[SXC_MESSAGE_SIZE * 3 / 4] = "a removed object";
     if (object.count > 0)
-        sxcFormat(name, sizeof name, "\"%s\" in \"%s\"", sxcTextAt(&object, 0, 0),
-                  sxcTextAt(&object, 0, 1));
+        sxcFormat(name, sizeof name, "\"%s\" in \"%s\"", object.items->name,
+                  object.items->collection);
     uint64_t first = replica->unit * work->settings.unit;
     return sxcFormat(text, SXC_MESSAGE_SIZE,
                      "bytes %" PRIu64 " to %" PRIu64 " of %s, on the disk \"%s\",", first,
-                     first + replica->length - 1, name, disk.count ? sxcTextAt(&disk, 0, 0) : "");
+                     first + replica->length - 1, name, disk.count ? disk.items->name : "");
 }

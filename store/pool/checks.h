@@ -6,12 +6,7 @@
 #include "store/pool/link.h"
 #include "store/pool/space.h"
 
-typedef struct SxcChecksum {
-    uint8_t bytes[sxcChecksumSize];
-} SxcChecksum;
-
 SxcChecksum sxcChecksumOf(const void *bytes, size_t length);
-SxcChecksum sxcChecksumAt(const SxcRows *rows, size_t row, size_t column);
 
 static inline bool sxcSameChecksum(SxcChecksum a, SxcChecksum b)
 {
@@ -26,6 +21,11 @@ typedef struct SxcCheck {
 
 typedef SXC_VECTOR(SxcCheck) SxcChecks;
 
+static inline SxcCheck sxcCheckOfReplica(const SxcReplicaState *state)
+{
+    return (SxcCheck){state->replica, state->checksum, false};
+}
+
 /*
  * Sets isGood: inside a mover that offers checksums, or else by reading. A block that cannot be
  * read is not good, and no failure.
@@ -38,7 +38,7 @@ bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count);
  */
 bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check);
 
-bool sxcIsInPlace(SxcWork *work, const SxcReplica *replica);
+/* Records it in a transaction of its own, for the ledger too. */
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged);
 
 /* As in: bytes 0 to 4095 of "a" in "photos", on the disk "d1". Returns text. */

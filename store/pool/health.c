@@ -12,10 +12,7 @@ SxcError sxcTryDisk(SxcWork *work, uint64_t disk)
 
 static void noteGone(SxcWork *work, uint64_t disk, const char *problem)
 {
-    if (SXC_CHANGE(
-            work->sql,
-            "UPDATE disks SET gone_since = $2, problem = $3 WHERE id = $1 AND gone_since = 0",
-            sxcNumber(disk), sxcNumber(sxcNow()), sxcBlob(problem, strlen(problem))))
+    if (sxcMarkDiskGone(work->sql, disk, sxcNow(), problem))
         sxcGiveNotice(work, "unreachable", "%s", problem);
 }
 
@@ -34,9 +31,7 @@ static void probeWriting(SxcWork *work, uint64_t disk)
     SxcError problem = sxcIsWell(work) ? tryWriting(work, disk) : SXC_NO_ERROR;
     bool isReadOnly = problem.status != sxcOk;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    if (SXC_CHANGE(work->sql,
-                   "UPDATE disks SET is_read_only = $2 WHERE id = $1 AND is_read_only <> $2",
-                   sxcNumber(disk), sxcNumber(isReadOnly))) {
+    if (sxcSetDiskReadOnly(work->sql, disk, isReadOnly)) {
         sxcRaiseEvent(work, isReadOnly ? sxcDiskWasLost : sxcDiskWasAdded);
         if (isReadOnly)
             sxcGiveNotice(work, "unreachable", "%s; nothing new goes there", problem.message);
@@ -50,50 +45,50 @@ static void probeWriting(SxcWork *work, uint64_t disk)
  */
 static void noteReturn(SxcWork *work, uint64_t disk, const char *name)
 {
-    SXC_CHANGE(work->sql,
-               "UPDATE disks SET gone_since = 0, is_lost = 0, problem = NULL WHERE id = $1",
-               sxcNumber(disk));
+    sxcMarkDiskBack(work->sql, disk);
     sxcGiveNotice(work, "returned", "the disk \"%s\" is back", name);
 }
 
-enum {
-    nameColumn,
-    goneColumn,
-    lostColumn,
-    readOnlyColumn,
-    mayGoColumn
-};
-
 /* With one replica, a disk that has data is never given up but by an operator. */
+static bool mayGiveUp(const SxcWork *work, const SxcPoolDisk *disk)
+{
+    return work->settings.replicas > 1 || disk->isLeaving || disk->isCache || disk->data == 0;
+}
+
+/* Of a disk that does not answer now. */
+static bool isPastGrace(const SxcWork *work, const SxcPoolDisk *disk, SxcProbe kind)
+{
+    if (kind != sxcProbeWithGrace)
+        return kind == sxcProbeWithoutGrace;
+    uint64_t now = sxcNow();
+    return now >= (disk->goneSince ? disk->goneSince : now) + work->settings.grace;
+}
+
 static void probe(SxcWork *work, uint64_t disk, SxcProbe kind, bool isInTransaction)
 {
-    SXC_ROWS row =
-        SXC_QUERY(work->sql,
-                  "SELECT d.name, gone_since, is_lost, is_read_only, is_leaving + is_cache + $2 + "
-                  "CASE WHEN data = 0 THEN 1 ELSE 0 END FROM disks d "
-                  "JOIN tiers t ON t.id = d.tier WHERE d.id = $1",
-                  sxcNumber(disk), sxcNumber(work->settings.replicas > 1));
-    uint64_t since = sxcNumberAt(&row, 0, goneColumn);
-    bool wasLost = sxcNumberAt(&row, 0, lostColumn);
-    if (!since && sxcNumberAt(&row, 0, readOnlyColumn) && !isInTransaction)
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, disk);
+    if (found.count == 0)
+        return;
+    const SxcPoolDisk *known = found.items;
+    bool wasGone = known->goneSince > 0;
+    bool wasLost = known->isLost;
+    if (!wasGone && known->isReadOnly && !isInTransaction)
         probeWriting(work, disk);
-    if (!since && (kind == sxcProbeGone || !sxcNumberAt(&row, 0, mayGoColumn)))
+    if (!wasGone && (kind == sxcProbeGone || !mayGiveUp(work, known)))
         return;
     SxcError problem = sxcTryDisk(work, disk);
     bool isGone = problem.status != sxcOk;
-    bool isLost = isGone && (wasLost || kind == sxcProbeWithoutGrace ||
-                             (kind == sxcProbeWithGrace &&
-                              sxcNow() >= (since ? since : sxcNow()) + work->settings.grace));
-    if (isGone == (since > 0) && isLost == wasLost)
+    bool isLost = isGone && (wasLost || isPastGrace(work, known, kind));
+    if (isGone == wasGone && isLost == wasLost)
         return;
     if (!isInTransaction)
         sxcBeginTransaction(work->sql, sxcWritingLazily);
     if (isGone)
         noteGone(work, disk, problem.message);
     else
-        noteReturn(work, disk, sxcTextAt(&row, 0, nameColumn));
+        noteReturn(work, disk, known->name);
     if (isLost)
-        SXC_CHANGE(work->sql, "UPDATE disks SET is_lost = 1 WHERE id = $1", sxcNumber(disk));
+        sxcMarkDiskLost(work->sql, disk);
     if (isLost != wasLost || !isGone)
         sxcRaiseEvent(work, isLost ? sxcDiskWasLost : sxcDiskWasAdded);
     if (!isInTransaction)
@@ -102,9 +97,9 @@ static void probe(SxcWork *work, uint64_t disk, SxcProbe kind, bool isInTransact
 
 static void probeAll(SxcWork *work, SxcProbe kind, bool isInTransaction)
 {
-    SXC_ROWS disks = SXC_QUERY(work->sql, "SELECT id FROM disks WHERE extents > 0 ORDER BY id");
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     for (size_t i = 0; i < disks.count && sxcMayGoOn(work); i++)
-        probe(work, sxcNumberAt(&disks, i, 0), kind, isInTransaction);
+        probe(work, disks.items[i].id, kind, isInTransaction);
 }
 
 bool sxcProbeDisks(SxcWork *work, SxcProbe kind)
@@ -119,16 +114,21 @@ bool sxcProbeDisk(SxcWork *work, uint64_t disk, SxcProbe kind)
     return sxcIsWell(work);
 }
 
+static bool isGoneOrReadOnly(SxcWork *work, uint64_t id)
+{
+    SXC_SCOPED SxcPoolDisks disk = sxcFetchDisk(work->sql, id);
+    return disk.count > 0 && (disk.items->goneSince || disk.items->isReadOnly);
+}
+
 bool sxcSuspectDisk(SxcWork *work, uint64_t disk)
 {
-    static const char isClosed[] = "SELECT gone_since + is_read_only FROM disks WHERE id = $1";
     if (work->error.status == sxcErrorCancelled || work->error.status == sxcErrorResources)
         return false;
     SxcError earlier = sxcSetErrorAside(work);
     probe(work, disk, sxcProbeWithGrace, false);
-    if (work->settings.replicas > 1 && !SXC_QUERY_NUMBER(work->sql, isClosed, sxcNumber(disk)))
+    if (work->settings.replicas > 1 && !isGoneOrReadOnly(work, disk))
         probeWriting(work, disk);
-    bool isAtFault = SXC_QUERY_NUMBER(work->sql, isClosed, sxcNumber(disk));
+    bool isAtFault = isGoneOrReadOnly(work, disk);
     work->error = earlier;
     return isAtFault;
 }

@@ -7,10 +7,6 @@
 
 #include "store/pool/pool.h"
 
-/* For queries: a disk's id is none of these. */
-#define SXC_IS_NOT_GONE " NOT IN (SELECT id FROM disks WHERE gone_since > 0)"
-#define SXC_IS_NOT_LOST " NOT IN (SELECT id FROM disks WHERE gone_since > 0 AND is_lost = 1)"
-
 /* Why it cannot be used; or no error. It records nothing. */
 SxcError sxcTryDisk(SxcWork *work, uint64_t disk);
 

@@ -9,6 +9,8 @@
 
 #include "base/file.h"
 #include "copyagent/series.h"
+#include "store/catalogue/tapes.h"
+#include "store/db/postgres.h"
 #include "store/pool/tape.h"
 
 size_t sxcPlaceInDiskSet(const SxcDiskSet *set, uint64_t disk)
@@ -164,18 +166,16 @@ static bool checkLabel(SxcWork *work, SxcLink *link, size_t disk)
 static void describeTape(SxcWork *work, SxcLink *link, bool writes)
 {
     SxcHandle *handle = &link->registry.handles[link->disks.count];
-    SXC_ROWS tape = SXC_QUERY(work->sql, "SELECT name, url, capacity FROM tapes WHERE id = $1",
-                              sxcNumber(link->disks.tape));
+    SXC_SCOPED SxcPoolTapes tape = sxcFetchTape(work->sql, link->disks.tape);
     if (tape.count == 0) {
         sxcStopWork(work, sxcErrorBadData, "the catalogue is damaged: it lacks a tape");
         return;
     }
     handle->written = writes;
-    handle->spec =
-        (SxcDeviceSpec){.kind = sxcDeviceTape,
-                        .name = own(work, link, strdup(sxcTextAt(&tape, 0, 0))),
-                        .url = own(work, link, sxcResolveUrl(work, sxcTextAt(&tape, 0, 1))),
-                        .capacity = sxcNumberAt(&tape, 0, 2)};
+    handle->spec = (SxcDeviceSpec){.kind = sxcDeviceTape,
+                                   .name = own(work, link, strdup(tape.items->name)),
+                                   .url = own(work, link, sxcResolveUrl(work, tape.items->url)),
+                                   .capacity = tape.items->capacity};
 }
 
 static void guardPath(SxcWork *work, SxcLink *link, size_t place)
@@ -220,8 +220,7 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
     SxcHandle *handles = link->registry.handles;
     link->disks = *disks;
     for (size_t i = 0; i < disks->count; i++) {
-        SXC_ROWS disk = SXC_QUERY(work->sql, "SELECT name, url FROM disks WHERE id = $1",
-                                  sxcNumber(disks->ids[i]));
+        SXC_SCOPED SxcPoolDisks disk = sxcFetchDisk(work->sql, disks->ids[i]);
         if (disk.count == 0) {
             sxcStopWork(work, sxcErrorBadData, "the catalogue is damaged: it lacks disk %" PRIu64,
                         disks->ids[i]);
@@ -229,8 +228,8 @@ SxcLink *sxcOpenLink(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller)
         }
         handles[i].spec =
             (SxcDeviceSpec){.kind = sxcDeviceDisk,
-                            .name = own(work, link, strdup(sxcTextAt(&disk, 0, 0))),
-                            .url = own(work, link, sxcResolveUrl(work, sxcTextAt(&disk, 0, 1)))};
+                            .name = own(work, link, strdup(disk.items->name)),
+                            .url = own(work, link, sxcResolveUrl(work, disk.items->url))};
     }
     if (disks->tape)
         describeTape(work, link, caller.writesTape);

@@ -6,32 +6,16 @@
 
 #include "scsi/field.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/moves.h"
 
-static void loadDisks(SxcPool *pool)
+/* Gives the pool a copy of it. NULL on failure. */
+static SxcContainer *addContainer(SxcPool *pool, const SxcContainer *row)
 {
-    SXC_ROWS rows = SXC_QUERY(
-        pool->work->sql, "SELECT d.id, node, tier, extents, pooled, fresh, used, data, is_cache, "
-                         "gone_since, is_lost, "
-                         "is_leaving, ledger, ledger_extents, is_read_only FROM disks d JOIN tiers "
-                         "t ON t.id = d.tier "
-                         "WHERE extents > 0 ORDER BY delay, tier, node, d.id");
-    for (size_t i = 0; i < rows.count; i++) {
-        SxcPoolDisk disk = {0};
-        uint64_t *const fields[] = {
-            &disk.id,     &disk.node,      &disk.tier,   &disk.extents,       &disk.pooled,
-            &disk.fresh,  &disk.used,      &disk.data,   &disk.isCache,       &disk.goneSince,
-            &disk.isLost, &disk.isLeaving, &disk.ledger, &disk.ledgerExtents, &disk.isReadOnly};
-        sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
-        if (!SXC_PUSH(&pool->disks, disk))
-            (void)SXC_STOP_FOR_MEMORY(pool->work);
-    }
-}
-
-static SxcContainer *addContainer(SxcPool *pool)
-{
-    SxcContainer *container = calloc(1, sizeof *container);
-    if (container && SXC_PUSH(&pool->containers, container))
+    SxcContainer *container = malloc(sizeof *container);
+    if (container && SXC_PUSH(&pool->containers, container)) {
+        *container = *row;
         return container;
+    }
     free(container);
     (void)SXC_STOP_FOR_MEMORY(pool->work);
     return NULL;
@@ -39,32 +23,17 @@ static SxcContainer *addContainer(SxcPool *pool)
 
 static void loadContainers(SxcPool *pool)
 {
-    SXC_ROWS rows = SXC_QUERY(pool->work->sql,
-                              "SELECT id, number, node, tier, home, size, data, transfer, used, "
-                              "heir, leaving_disk, leaving_start, stuck_at, rests_until, slack "
-                              "FROM containers ORDER BY id");
-    SxcContainer *next;
-    for (size_t i = 0; i < rows.count && (next = addContainer(pool)); i++) {
-        uint64_t *const fields[] = {&next->id,           &next->number,
-                                    &next->node,         &next->tier,
-                                    &next->home,         &next->size,
-                                    &next->data,         &next->transfer,
-                                    &next->used,         &next->relocationTarget,
-                                    &next->leaving.disk, &next->leaving.start,
-                                    &next->stuckAt,      &next->restsUntil,
-                                    &next->slack};
-        sxcReadRow(&rows, i, fields, SXC_COUNT(fields));
-    }
+    SXC_SCOPED SxcContainers rows = sxcFetchContainers(pool->work->sql);
+    for (size_t i = 0; i < rows.count && sxcIsWell(pool->work); i++)
+        addContainer(pool, &rows.items[i]);
     for (size_t i = 0; i < pool->containers.count; i++) {
-        SxcContainer *relocationTarget =
-            sxcFindContainer(pool, pool->containers.items[i]->relocationTarget);
-        if (relocationTarget)
-            relocationTarget->isRelocationTarget = true;
-        SxcPoolDisk *home = pool->containers.items[i]->transfer
-                                ? sxcFindPoolDisk(pool, pool->containers.items[i]->home)
-                                : NULL;
+        const SxcContainer *container = pool->containers.items[i];
+        SxcContainer *target = sxcFindContainer(pool, container->relocationTarget);
+        if (target)
+            target->isRelocationTarget = true;
+        SxcPoolDisk *home = container->transfer ? sxcFindPoolDisk(pool, container->home) : NULL;
         if (home)
-            home->incoming += pool->containers.items[i]->transfer;
+            home->incoming += container->transfer;
     }
 }
 
@@ -75,11 +44,8 @@ static void markContainers(SxcPool *pool, const SxcPoolDisk *disk)
         if (container->node != disk->node || container->tier != disk->tier)
             continue;
         container->isCache = disk->isCache;
-        container->isClosed |=
-            !sxcIsOpen(disk) &&
-            SXC_QUERY_NUMBER(pool->work->sql,
-                             "SELECT 1 FROM extents WHERE container = $1 AND disk = $2 LIMIT 1",
-                             sxcNumber(container->id), sxcNumber(disk->id));
+        if (!sxcIsOpen(disk) && sxcHasExtentOn(pool->work->sql, container->id, disk->id))
+            container->isClosed = true;
     }
 }
 
@@ -89,17 +55,15 @@ void sxcCountMoves(SxcPool *pool)
         SxcContainer *container = pool->containers.items[i];
         container->incoming = container->outgoing = container->serves = 0;
     }
-    SXC_ROWS rows = SXC_QUERY(pool->work->sql,
-                              "SELECT source, target, claim, SUM((length + $1 - 1) / $1 * $1) "
-                              "FROM moves GROUP BY source, target, claim",
-                              sxcNumber(sxcGrain));
-    for (size_t i = 0; i < rows.count; i++) {
-        SxcContainer *source = sxcContainerOf(pool, sxcNumberAt(&rows, i, 0));
-        SxcContainer *target = sxcContainerOf(pool, sxcNumberAt(&rows, i, 1));
+    SXC_SCOPED SxcMoveTotals totals = sxcFetchMoveTotals(pool->work->sql, sxcGrain);
+    for (size_t i = 0; i < totals.count; i++) {
+        const SxcMoveTotal *total = &totals.items[i];
+        SxcContainer *source = sxcContainerOf(pool, total->source);
+        SxcContainer *target = sxcContainerOf(pool, total->target);
         if (!source || !target)
             return;
-        source->outgoing += sxcNumberAt(&rows, i, 3);
-        target->incoming += sxcNumberAt(&rows, i, 2) ? 0 : sxcNumberAt(&rows, i, 3);
+        source->outgoing += total->space;
+        target->incoming += total->isRunning ? 0 : total->space;
         target->serves = source->id;
     }
 }
@@ -109,7 +73,7 @@ static void load(SxcWork *work, SxcPool *pool)
     memset(pool, 0, sizeof *pool);
     pool->work = work;
     pool->settings = &work->settings;
-    loadDisks(pool);
+    pool->disks = sxcFetchDisksByTier(work->sql);
     loadContainers(pool);
     for (size_t i = 0; i < pool->disks.count; i++) {
         if (pool->disks.items[i].isCache || !sxcIsOpen(&pool->disks.items[i]))
@@ -130,28 +94,14 @@ void sxcSavePool(SxcPool *pool)
     for (size_t i = 0; i < pool->disks.count; i++) {
         SxcPoolDisk *disk = &pool->disks.items[i];
         if (disk->isChanged)
-            SXC_CHANGE(sql,
-                       "UPDATE disks SET pooled = $2, fresh = $3, used = $4, data = $5, ledger = "
-                       "$6, ledger_extents = $7 WHERE id = $1",
-                       sxcNumber(disk->id), sxcNumber(disk->pooled), sxcNumber(disk->fresh),
-                       sxcNumber(disk->used), sxcNumber(disk->data), sxcNumber(disk->ledger),
-                       sxcNumber(disk->ledgerExtents));
+            sxcSaveDiskAccounts(sql, disk);
         disk->isChanged = false;
     }
     for (size_t i = 0; i < pool->containers.count; i++) {
-        SxcContainer *one = pool->containers.items[i];
-        if (one->isChanged)
-            SXC_CHANGE(sql,
-                       "UPDATE containers SET number = $2, size = $3, data = $4, transfer = $5, "
-                       "used = $6, heir = $7, leaving_disk = $8, leaving_start = $9, "
-                       "stuck_at = $10, rests_until = $11, home = $12, slack = $13 WHERE id = $1",
-                       sxcNumber(one->id), sxcNumber(one->number), sxcNumber(one->size),
-                       sxcNumber(one->data), sxcNumber(one->transfer), sxcNumber(one->used),
-                       sxcNumber(one->relocationTarget), sxcNumber(one->leaving.disk),
-                       sxcNumber(one->leaving.start), sxcNumber(one->stuckAt),
-                       sxcNumber(one->restsUntil), sxcNumber(one->home),
-                       sxcNumber(sxcMin(one->slack, one->size - sxcMin(one->size, one->data))));
-        one->isChanged = false;
+        SxcContainer *container = pool->containers.items[i];
+        if (container->isChanged)
+            sxcSaveContainer(sql, container);
+        container->isChanged = false;
     }
 }
 
@@ -160,7 +110,7 @@ void sxcForgetPool(SxcPool *pool)
     for (size_t i = 0; i < pool->containers.count; i++)
         free(pool->containers.items[i]);
     free(pool->containers.items);
-    free(pool->disks.items);
+    sxcFreeList(&pool->disks);
     *pool = (SxcPool){.work = pool->work};
 }
 
@@ -235,19 +185,14 @@ SxcPoolDisk *sxcPoolDiskOf(const SxcPool *pool, uint64_t id)
 SxcContainer *sxcMakeContainer(SxcPool *pool, const SxcPoolDisk *home)
 {
     SxcSql sql = pool->work->sql;
-    uint64_t id = sxcTakeIds(sql, "containers", 1);
+    uint64_t id = sxcTakeIds(sql, sxcLastContainerId, 1);
     uint64_t number = 1;
     for (size_t i = 0; i < pool->containers.count; i++)
         number = sxcMax(number, pool->containers.items[i]->number + 1);
-    SXC_CHANGE(sql,
-               "INSERT INTO containers (id, number, node, tier, home) VALUES ($1, $2, $3, $4, $5)",
-               sxcNumber(id), sxcNumber(number), sxcNumber(home->node), sxcNumber(home->tier),
-               sxcNumber(home->id));
-    SxcContainer *container = sxcIsWell(pool->work) ? addContainer(pool) : NULL;
-    if (container)
-        *container = (SxcContainer){id,         number,           home->node,
-                                    home->tier, .home = home->id, .isCache = home->isCache};
-    return container;
+    SxcContainer row = {id,         number,           home->node,
+                        home->tier, .home = home->id, .isCache = home->isCache};
+    sxcInsertContainer(sql, &row);
+    return sxcIsWell(pool->work) ? addContainer(pool, &row) : NULL;
 }
 
 void sxcDissolveContainer(SxcPool *pool, SxcContainer *container)
@@ -258,7 +203,7 @@ void sxcDissolveContainer(SxcPool *pool, SxcContainer *container)
         relocationTarget->isRelocationTarget = false;
         relocationTarget->isChanged = true;
     }
-    SXC_CHANGE(pool->work->sql, "DELETE FROM containers WHERE id = $1", sxcNumber(container->id));
+    sxcDeleteContainer(pool->work->sql, container->id);
     SxcContainer **slot = slotOf(pool, container->id);
     size_t after = --pool->containers.count - (size_t)(slot - pool->containers.items);
     memmove(slot, slot + 1, after * sizeof(SxcContainer *));
@@ -285,7 +230,8 @@ SxcContainer *sxcContainerNamed(const SxcPool *pool, const char *name)
 
 void sxcRaiseEvent(SxcWork *work, SxcPoolEvent event)
 {
-    sxcSetCounter(work->sql, "events", sxcReadCounter(work->sql, "events") | 1U << event);
+    sxcSetCounter(work->sql, sxcCounterEvents,
+                  sxcReadCounter(work->sql, sxcCounterEvents) | 1U << event);
 }
 
 uint64_t sxcMix(uint64_t a, uint64_t b)

@@ -5,34 +5,9 @@
 #ifndef SXC_STORE_POOL_POOL_H
 #define SXC_STORE_POOL_POOL_H
 
+#include "store/catalogue/containers.h"
+#include "store/catalogue/disks.h"
 #include "store/catalogue/work.h"
-
-/* The numbers are stored. */
-enum {
-    sxcHasNoLedger,
-    sxcKeepsLedger,
-    sxcHasOldLedger
-};
-
-typedef struct SxcPoolDisk {
-    uint64_t id;
-    uint64_t node;
-    uint64_t tier;
-    uint64_t extents;
-    uint64_t pooled; /* extents that no container has */
-    uint64_t fresh;  /* the first that none has ever had */
-    uint64_t used;
-    uint64_t data;
-    uint64_t isCache;
-    uint64_t goneSince; /* see health.h */
-    uint64_t isLost;
-    uint64_t isLeaving; /* it is being evacuated, or has been */
-    uint64_t ledger;
-    uint64_t ledgerExtents;
-    uint64_t isReadOnly; /* it has failed a test of writing */
-    uint64_t incoming;   /* roughly: transfers, and the moves that this transaction has queued */
-    bool isChanged;
-} SxcPoolDisk;
 
 /* Whether anything new may go there. */
 static inline bool sxcIsOpen(const SxcPoolDisk *disk)
@@ -40,43 +15,10 @@ static inline bool sxcIsOpen(const SxcPoolDisk *disk)
     return !disk->goneSince && !disk->isLeaving && !disk->isReadOnly;
 }
 
-typedef struct SxcAddress {
-    uint64_t disk;
-    uint64_t start;
-} SxcAddress;
-
-typedef struct SxcContainer {
-    uint64_t id;
-    uint64_t number; /* in its name, which its relocation target takes over */
-    uint64_t node;
-    uint64_t tier;
-    uint64_t home; /* the disk that it grows on first */
-    uint64_t size;
-    uint64_t data;
-    uint64_t transfer;
-    uint64_t used;
-    uint64_t relocationTarget; /* the container that it is being relocated into */
-    SxcAddress leaving;        /* the extent that it is emptying */
-    uint64_t stuckAt;          /* its available space when that last proved impossible */
-    uint64_t restsUntil;       /* after its moves were cancelled */
-    uint64_t slack;            /* gaps that a rebalance has left, which are no reason to shrink */
-
-    /* These follow from the queue, and from the other containers. */
-    uint64_t incoming; /* not yet reserved */
-    uint64_t outgoing;
-    uint64_t serves; /* the source of the moves into it */
-    bool isRelocationTarget;
-    bool isCache;
-    bool isClosed; /* it has an extent on a disk that is not open */
-
-    uint64_t tooLong; /* a length that it has no gap for, or 0 */
-    bool isChanged;
-} SxcContainer;
-
 typedef struct SxcPool {
     SxcWork *work;
     const SxcStoreSettings *settings;
-    SXC_VECTOR(SxcPoolDisk) disks;         /* the fastest tier's first */
+    SxcPoolDisks disks;                    /* the fastest tier's first */
     SXC_VECTOR(SxcContainer *) containers; /* by id */
 } SxcPool;
 

@@ -4,6 +4,7 @@
 
 #include "copyagent/series.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/tapes.h"
 #include "store/classes/records.h"
 #include "store/ledger/ledger.h"
 #include "store/pool/tape.h"
@@ -30,7 +31,7 @@ static bool judge(SxcWork *work, SxcLink *link, const SxcChain *chain, const Sxc
         if (sxcConfirmDamage(work, link, &chain->sources.items[i]))
             work->counts.damaged++;
         else
-            *blamesTape |= sxcIsInPlace(work, &chain->sources.items[i].replica);
+            *blamesTape |= sxcIsReplicaInPlace(work->sql, &chain->sources.items[i].replica);
     }
     return isGood;
 }
@@ -38,16 +39,15 @@ static bool judge(SxcWork *work, SxcLink *link, const SxcChain *chain, const Sxc
 static void recordCopy(SxcWork *work, const SxcChainMember *member)
 {
     const SxcTapeCopy *copy = &member->copy;
-    if (!SXC_QUERY_NUMBER(work->sql, "SELECT id FROM objects WHERE id = $1 AND backup = $2",
-                          sxcNumber(copy->object), sxcNumber(copy->generation - 1)))
+    uint64_t backup;
+    if (!sxcFindObjectBackup(work->sql, copy->object, &backup) || backup != copy->generation - 1)
         return;
-    sxcAddCopy(work, copy);
+    sxcAddCopy(work->sql, copy, sxcNow());
     sxcNoteObjectChange(work, copy->object);
     if (!member->isLast)
         return;
-    SXC_CHANGE(work->sql, "UPDATE objects SET backup = $2 WHERE id = $1", sxcNumber(copy->object),
-               sxcNumber(copy->generation));
-    sxcDropCopies(work, copy->object, copy->generation);
+    sxcSetObjectBackup(work->sql, copy->object, copy->generation);
+    sxcDropCopies(work->sql, copy->object, copy->generation);
     work->counts.backedUp++;
 }
 
@@ -87,10 +87,7 @@ static bool checkAndCommit(SxcReservedCopy *copy, SxcChain *chain, uint64_t end)
     sxcOpenPool(work, &pool, sxcWriting);
     for (size_t i = 0; i < chain->members.count; i++)
         recordCopy(work, &chain->members.items[i]);
-    SXC_CHANGE(work->sql,
-               "UPDATE tapes SET end_position = $2, chains = chains + 1, written = written + $3 "
-               "WHERE id = $1",
-               sxcNumber(chain->devices.tape), sxcNumber(end), sxcNumber(bytes));
+    sxcRecordChain(work->sql, chain->devices.tape, end, bytes);
     sxcNoteSetupChange(work);
     sxcRecordCarriers(work, &copy->result, work->totals.verifyHostBytes - readBefore);
     sxcEndSpaceReservation(&pool, copy->reservation->id);
@@ -132,12 +129,12 @@ static void writeChain(Archiver *archiver, SxcChain *chain)
 static void writeNext(Archiver *archiver)
 {
     SxcWork *work = archiver->work;
-    SXC_ROWS row =
-        SXC_QUERY(work->sql, "SELECT end_position, is_full + is_shelved FROM tapes WHERE id = $1",
-                  sxcNumber(archiver->tape));
-    SxcChain chain = {{.tape = archiver->tape}, .position = sxcNumberAt(&row, 0, 0)};
+    SXC_SCOPED SxcPoolTapes found = sxcFetchTape(work->sql, archiver->tape);
+    SxcPoolTape tape = SXC_FIRST(found);
+    SxcChain chain = {{.tape = archiver->tape}, .position = tape.endPosition};
+    archiver->isFull = tape.isClosed || tape.isShelved;
     /* The ledger must not go on naming copies that are about to be overwritten. */
-    if ((archiver->isFull = sxcNumberAt(&row, 0, 1)) || !sxcSaveLedger(work))
+    if (archiver->isFull || !sxcSaveLedger(work))
         return;
     bool hasMetEnd = archiver->room != UINT64_MAX;
     /* An object is cut rather than leave most of a tape unused. */
@@ -155,8 +152,7 @@ static void writeNext(Archiver *archiver)
         sxcCloseLink(link);
     }
     if (archiver->isFull)
-        SXC_CHANGE(work->sql, "UPDATE tapes SET is_full = 1 WHERE id = $1",
-                   sxcNumber(archiver->tape));
+        sxcMarkTapeFull(work->sql, archiver->tape);
     sxcFreeChain(&chain);
 }
 
@@ -170,18 +166,17 @@ static bool isOfGroup(const SxcPolicy *policy, const char *group, const char *ta
     return own ? sxcIsMember(own, tape) : !isTaken;
 }
 
-/* In the order of their use. Those that are not the group's have an id of 0. */
-static SxcRows findTapes(SxcWork *work, const char *group, uint64_t except)
+/* The group's tapes that have room, in the order of their use. */
+static SxcPoolTapes findTapes(SxcWork *work, const char *group, uint64_t except)
 {
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SxcRows tapes = SXC_QUERY(work->sql,
-                              "SELECT id, name FROM tapes WHERE end_position > 0 AND is_full = 0 "
-                              "AND is_shelved = 0 AND id <> $1 ORDER BY chains DESC, id",
-                              sxcNumber(except));
+    SxcPoolTapes tapes = sxcFetchWritableTapes(work->sql, except);
+    size_t kept = 0;
     for (size_t i = 0; i < tapes.count; i++) {
-        if (!isOfGroup(&snapshot.policy, group, sxcTextAt(&tapes, i, 1)))
-            tapes.cells.items[i * tapes.columns].number = 0;
+        if (isOfGroup(&snapshot.policy, group, tapes.items[i].name))
+            tapes.items[kept++] = tapes.items[i];
     }
+    tapes.count = kept;
     return tapes;
 }
 
@@ -197,18 +192,16 @@ static bool lacksRoom(SxcWork *work, const char *group)
 
 bool sxcCheckOtherTape(SxcWork *work, const char *group, uint64_t except)
 {
-    SXC_ROWS tapes = findTapes(work, group, except);
-    for (size_t i = 0; i < tapes.count; i++) {
-        if (sxcNumberAt(&tapes, i, 0))
-            return true;
-    }
+    SXC_SCOPED SxcPoolTapes tapes = findTapes(work, group, except);
+    if (tapes.count > 0)
+        return true;
     return lacksRoom(work, group);
 }
 
 /* Since another tape took the same objects, the fault was its own. */
 static void closeTape(SxcWork *work, uint64_t tape, const SxcError *cause)
 {
-    SXC_CHANGE(work->sql, "UPDATE tapes SET is_full = 1 WHERE id = $1", sxcNumber(tape));
+    sxcMarkTapeFailed(work->sql, tape);
     sxcGiveNotice(work, "damaged", "a tape is written no more, until load is run for it, since %s",
                   cause->message);
 }
@@ -217,13 +210,13 @@ bool sxcArchive(SxcWork *work, const char *group, uint64_t except, const SxcCand
                 size_t count)
 {
     Archiver archiver = {work, candidates, .end = candidates + count};
-    SXC_ROWS tapes = findTapes(work, group, except);
+    SXC_SCOPED SxcPoolTapes tapes = findTapes(work, group, except);
     SxcError trouble = SXC_NO_ERROR;
     uint64_t troubled = 0;
     for (size_t i = 0; i < tapes.count && archiver.next < archiver.end && sxcIsWell(work); i++) {
-        archiver = (Archiver){work,       archiver.next, archiver.end, sxcNumberAt(&tapes, i, 0),
-                              UINT64_MAX, false};
-        SxcLock *lock = archiver.tape ? sxcHoldTape(work, archiver.tape) : NULL;
+        archiver =
+            (Archiver){work, archiver.next, archiver.end, tapes.items[i].id, UINT64_MAX, false};
+        SxcLock *lock = sxcHoldTape(work, archiver.tape);
         while (lock && sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
             writeNext(&archiver);
         sxcUnlock(&lock);

@@ -2,20 +2,13 @@
 
 #include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/objects.h"
 #include "store/policy/backlog.h"
 #include "store/policy/caches.h"
 #include "store/policy/queue.h"
 #include "store/relocator/copy.h"
 
 #define LARGEST_BATCH (256 * SXC_MIB)
-
-enum {
-    idColumn = sxcReplicaColumns,
-    targetColumn,
-    reasonColumn,
-    ontoColumn,
-    checksumColumn
-};
 
 typedef struct Taking {
     SxcPool pool;
@@ -27,26 +20,18 @@ typedef struct Taking {
 /* The replica itself, or else another. False if all are damaged or gone. */
 static bool findSource(SxcWork *work, SxcMove *move)
 {
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1 AND "
-                  "unit = $2 AND is_damaged = 0 AND disk" SXC_IS_NOT_GONE,
-                  sxcNumber(move->old.object), sxcNumber(move->old.unit));
+    SXC_SCOPED SxcReplicas rows =
+        sxcFetchSourceReplicas(work->sql, move->old.object, move->old.unit);
     for (size_t i = 0; i < rows.count; i++) {
-        if (i == 0 || sxcReplicaAt(&rows, i).at.disk == move->old.at.disk)
-            move->source = sxcReplicaAt(&rows, i);
+        if (i == 0 || rows.items[i].at.disk == move->old.at.disk)
+            move->source = rows.items[i];
     }
     return rows.count > 0;
 }
 
 static bool hasMirrorOn(SxcWork *work, const SxcReplica *replica, uint64_t node)
 {
-    return work->settings.replicas > 1 &&
-           SXC_QUERY_NUMBER(work->sql,
-                            "SELECT COUNT(*) FROM replicas r JOIN disks d ON d.id = r.disk "
-                            "WHERE object = $1 AND unit = $2 AND node = $3 AND disk <> $4",
-                            sxcNumber(replica->object), sxcNumber(replica->unit), sxcNumber(node),
-                            sxcNumber(replica->at.disk));
+    return work->settings.replicas > 1 && sxcHasMirrorOn(work->sql, replica, node);
 }
 
 /* Writers may have used the room since the move was queued. */
@@ -61,10 +46,11 @@ static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target,
         return !target->isClosed && sxcTakeGap(pool, target, 0, copy);
     if (reason == sxcMoveToRelocate)
         return !target->isClosed && sxcTakeSpaceIn(pool, target, 0, copy);
-    if ((!target->isClosed &&
-         (reason != sxcMoveForThreshold || sxcCanRelieve(pool, target, &wish)) &&
-         sxcTakeSpaceIn(pool, target, wish.disk, copy)) ||
-        sxcTakeSpaceFor(pool, &wish, copy))
+    bool isTargetFit =
+        !target->isClosed && (reason != sxcMoveForThreshold || sxcCanRelieve(pool, target, &wish));
+    if (isTargetFit && sxcTakeSpaceIn(pool, target, wish.disk, copy))
+        return true;
+    if (sxcTakeSpaceFor(pool, &wish, copy))
         return true;
     wish.disk = 0;
     return (reason == sxcMoveToRepair || reason == sxcMoveToEvacuate) &&
@@ -73,7 +59,7 @@ static bool takeSpace(SxcPool *pool, SxcContainer *source, SxcContainer *target,
 
 static void dropMove(SxcWork *work, const SxcMove *move)
 {
-    SXC_CHANGE(work->sql, "DELETE FROM moves WHERE id = $1", sxcNumber(move->id));
+    sxcDeleteMove(work->sql, move->id);
     if (move->reason == sxcMoveToCache)
         sxcEndCacheFill(work, move->old.object, false);
 }
@@ -92,25 +78,22 @@ static void lackRoom(Taking *taking, SxcContainer *source, SxcContainer *target,
     source->stuckAt = sxcAvailable(source) + 1;
 }
 
-static void takeMove(Taking *taking, const SxcRows *rows, size_t row)
+static void takeMove(Taking *taking, const SxcQueuedMove *queued)
 {
     SxcPool *pool = &taking->pool;
     SxcWork *work = pool->work;
     SxcMoveBatch *batch = taking->batch;
-    SxcMoveReason reason = (SxcMoveReason)sxcNumberAt(rows, row, reasonColumn);
-    SxcMove move = {sxcNumberAt(rows, row, idColumn), reason, .old = sxcReplicaAt(rows, row)};
-    SxcCheck copy = {move.old, sxcChecksumAt(rows, row, checksumColumn), false};
+    SxcMoveReason reason = queued->request.reason;
+    SxcMove move = {queued->id, reason, .old = queued->replica};
+    SxcCheck copy = {move.old, queued->checksum, false};
     SxcContainer *source = sxcContainerOf(pool, move.old.container);
-    SxcContainer *target = sxcContainerOf(pool, sxcNumberAt(rows, row, targetColumn));
+    SxcContainer *target = sxcContainerOf(pool, queued->target);
     if (!source || !target || !findSource(work, &move)) {
         dropMove(work, &move);
         return;
     }
-    if (reason == sxcMoveToCache)
-        copy.replica.object = sxcCachedAs(move.old.object);
-    if (!takeSpace(pool, source, target,
-                   (SxcMoveRequest){reason, .onto = sxcNumberAt(rows, row, ontoColumn)},
-                   &copy.replica)) {
+    copy.replica.isCached = reason == sxcMoveToCache;
+    if (!takeSpace(pool, source, target, queued->request, &copy.replica)) {
         if (sxcIsOfBacklog(reason) || reason == sxcMoveToCache) {
             dropMove(work, &move);
             if (reason == sxcMoveToRepair && !target->isClosed)
@@ -125,10 +108,8 @@ static void takeMove(Taking *taking, const SxcRows *rows, size_t row)
     }
     if (batch->moves.count == 0)
         sxcMakeSpaceReservation(work, &batch->reservation, true);
-    sxcNoteTransfer(pool, batch->reservation.id, &copy.replica, move.source.at.disk);
-    SXC_CHANGE(work->sql, "UPDATE moves SET claim = $2, target = $3 WHERE id = $1",
-               sxcNumber(move.id), sxcNumber(batch->reservation.id),
-               sxcNumber(copy.replica.container));
+    sxcInsertTransfer(pool->work->sql, batch->reservation.id, &copy.replica, move.source.at.disk);
+    sxcReserveMove(work->sql, move.id, batch->reservation.id, copy.replica.container);
     sxcAddToDiskSet(&batch->disks, move.source.at.disk);
     sxcAddToDiskSet(&batch->disks, copy.replica.at.disk);
     if (!SXC_PUSH(&batch->moves, move) || !SXC_PUSH(&batch->copies, copy))
@@ -137,30 +118,17 @@ static void takeMove(Taking *taking, const SxcRows *rows, size_t row)
     taking->isFull = batch->disks.count + 2 > sxcMostLinked;
 }
 
-/* A rate holds for the whole store, so under one the relocators take turns. */
-static SxcRows findDue(SxcWork *work, uint64_t rate)
-{
-    return SXC_QUERY(
-        work->sql,
-        "SELECT m.disk, m.start, m.length, m.source, m.object, m.unit, m.id, m.target, "
-        "m.reason, m.onto, u.checksum FROM moves m "
-        "JOIN units u ON u.object = m.object AND u.unit = m.unit "
-        "WHERE m.claim = 0 AND m.not_before <= $1 AND NOT EXISTS "
-        "(SELECT 1 FROM moves WHERE claim > $2) ORDER BY m.urgency, m.id LIMIT $3 FOR UPDATE OF m "
-        "SKIP LOCKED",
-        sxcNumber(sxcNow()), sxcNumber(rate ? 0 : INT64_MAX), sxcNumber(sxcPageRows));
-}
-
 bool sxcTakeMoves(SxcWork *work, SxcMoveBatch *batch, uint64_t rate)
 {
-    if (!SXC_QUERY_NUMBER(work->sql, "SELECT id FROM moves WHERE claim = 0 LIMIT 1"))
+    if (!sxcHasMovesOf(work->sql, sxcNoReservation))
         return sxcIsWell(work);
     Taking taking = {.batch = batch, .obstacle = SXC_NO_ERROR};
     sxcOpenPool(work, &taking.pool, sxcWritingLazily);
-    SXC_ROWS rows = findDue(work, rate);
+    /* A rate holds for the whole store, so under one the relocators take turns. */
+    SXC_SCOPED SxcQueuedMoves due = sxcFetchDueMoves(work->sql, sxcNow(), rate > 0);
     uint64_t most = rate ? sxcMin(rate, LARGEST_BATCH) : LARGEST_BATCH;
-    for (size_t i = 0; i < rows.count && batch->bytes < most && !taking.isFull; i++)
-        takeMove(&taking, &rows, i);
+    for (size_t i = 0; i < due.count && batch->bytes < most && !taking.isFull; i++)
+        takeMove(&taking, &due.items[i]);
     sxcSettlePool(&taking.pool, sxcFitLoosely);
     return sxcRestoreError(work, &taking.obstacle);
 }
@@ -184,9 +152,8 @@ static void retire(SxcPool *pool, const SxcMove *move, SxcContainer *source,
     sxcNoteChange(work, sxcUnitMoved, move->old.object, move->old.unit);
     sxcRetire(pool, &move->old);
     if (move->reason != sxcMoveToTier && source->tier != target->tier)
-        SXC_CHANGE(work->sql, "UPDATE objects SET tier = $2, due = due * $3 WHERE id = $1",
-                   sxcNumber(move->old.object), sxcNumber(target->tier),
-                   sxcNumber(move->reason == sxcMoveToRelocate));
+        sxcSetObjectTier(work->sql, move->old.object, target->tier,
+                         move->reason != sxcMoveToRelocate);
     if (move->reason == sxcMoveToBalance)
         source->slack += sxcSpaceFor(move->old.length);
     if (sxcIsOfBacklog(move->reason))
@@ -201,15 +168,14 @@ static void switchReference(SxcPool *pool, const SxcMoveBatch *batch, size_t ind
     const SxcReplica *copy = &batch->copies.items[index].replica;
     /* It is gone if its object was removed or replaced, or if it was cancelled. */
     if (!batch->copies.items[index].isGood ||
-        !SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM moves WHERE id = $1 AND claim = $2",
-                          sxcNumber(move->id), sxcNumber(batch->reservation.id)))
+        !sxcIsMoveReserved(work->sql, move->id, batch->reservation.id))
         return;
     SxcContainer *source = sxcContainerOf(pool, move->old.container);
     SxcContainer *target = sxcContainerOf(pool, copy->container);
     if (!source || !target)
         return;
     if (move->reason == sxcMoveToCache) {
-        SXC_CHANGE(work->sql, "DELETE FROM moves WHERE id = $1", sxcNumber(move->id));
+        sxcDeleteMove(work->sql, move->id);
         sxcEndCacheFill(work, move->old.object, true);
     } else if (source->node != target->node && hasMirrorOn(work, &move->old, target->node)) {
         meetMirror(pool, move, source, obstacle);

@@ -15,8 +15,7 @@
 
 enum {
     mostUnits = 1 << 20,
-    longestHeader = 8 * sxcPaxBlock,
-    checksumColumn = sxcReplicaColumns
+    longestHeader = 8 * sxcPaxBlock
 };
 
 typedef struct Composer {
@@ -86,19 +85,13 @@ static bool gather(Composer *composer, const SxcObjectRecord *record, SxcTapeCop
     uint64_t rest = record->size - copy->firstUnit * work->settings.unit;
     for (uint64_t unit = copy->firstUnit; copy->length < rest && chain->sources.count < mostUnits;
          unit++) {
-        SXC_ROWS row =
-            SXC_QUERY(work->sql,
-                      "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r JOIN units u ON "
-                      "u.object = r.object AND u.unit = r.unit WHERE r.object = $1 AND r.unit = $2 "
-                      "AND r.is_damaged = 0 ORDER BY r.disk",
-                      sxcNumber(record->id), sxcNumber(unit));
+        SXC_SCOPED SxcReplicaStates good = sxcFetchGoodReplicas(work->sql, record->id, unit);
         size_t first = 0;
-        while (first < row.count && !isAlive(composer, sxcReplicaAt(&row, first).at.disk))
+        while (first < good.count && !isAlive(composer, good.items[first].replica.at.disk))
             first++;
-        SxcCheck source = {sxcReplicaAt(&row, first), sxcChecksumAt(&row, 0, checksumColumn),
-                           false};
-        if (first == row.count)
+        if (first == good.count)
             return false;
+        SxcCheck source = sxcCheckOfReplica(&good.items[first]);
         if (copy->length + source.replica.length > room ||
             !sxcAddToDiskSet(devices, source.replica.at.disk))
             break;
@@ -115,13 +108,11 @@ static bool addObject(Composer *composer, SxcCandidate candidate)
     SxcWork *work = composer->work;
     SxcChain *chain = composer->chain;
     sxcAlsoLock(work, &chain->holds, sxcLockReading, candidate.object);
-    SXC_ROWS row = sxcFetchObjectRecord(work, candidate.object);
-    SxcObjectRecord record = sxcFactsAt(&row, 0);
+    SXC_SCOPED SxcObjectRecords found = sxcFetchObjectRecord(work->sql, candidate.object);
+    SxcObjectRecord record = SXC_FIRST(found);
     if (!record.id || record.backup != candidate.backup)
         return true;
-    uint64_t offset = SXC_QUERY_NUMBER(
-        work->sql, "SELECT SUM(length) FROM copies WHERE object = $1 AND generation = $2",
-        sxcNumber(record.id), sxcNumber(record.backup + 1));
+    uint64_t offset = sxcMeasureCopies(work->sql, record.id, record.backup + 1);
     bool isFirst = chain->members.count == 0;
     if (!isFirst && chain->bytes + (record.size - offset) + longestHeader + sxcPaxEndSize >
                         sxcMin(USUAL_BYTES, composer->most))

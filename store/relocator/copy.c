@@ -5,6 +5,7 @@
 #include "aco/order.h"
 #include "copyagent/series.h"
 #include "store/catalogue/counters.h"
+#include "store/db/postgres.h"
 
 SxcReservedCopy sxcBeginReservedCopy(SxcWork *work, SxcSpaceReservation *reservation)
 {
@@ -113,7 +114,7 @@ void sxcEndReservedCopy(SxcReservedCopy *copy)
 
 void sxcRecordCarriers(SxcWork *work, const SxcResult *copied, uint64_t readBack)
 {
-    sxcAddToCounter(work->sql, "offloaded", (int64_t)copied->offloadedBytes);
-    sxcAddToCounter(work->sql, "carried", (int64_t)copied->hostBytes);
-    sxcAddToCounter(work->sql, "read back", (int64_t)readBack);
+    sxcAddToCounter(work->sql, sxcCounterBytesOffloaded, (int64_t)copied->offloadedBytes);
+    sxcAddToCounter(work->sql, sxcCounterBytesCarried, (int64_t)copied->hostBytes);
+    sxcAddToCounter(work->sql, sxcCounterBytesReadBack, (int64_t)readBack);
 }

@@ -5,27 +5,21 @@
 #include "base/thread.h"
 #include "scsi/field.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/reservations.h"
+#include "store/catalogue/tapes.h"
 #include "store/relocator/reservations.h"
-
-static uint64_t findOrphan(SxcWork *work, const char *url)
-{
-    return SXC_QUERY_NUMBER(work->sql,
-                            "SELECT c.id FROM claims c JOIN tapes t ON t.id = c.tape "
-                            "WHERE t.url = $1 AND c.mover IS NOT NULL LIMIT 1",
-                            sxcText(url));
-}
 
 SxcLock *sxcTakeDrive(SxcWork *work, const char *url)
 {
     SxcShownUrl shown = sxcShownUrl(url);
     SxcLock *lock =
         sxcLock(work, sxcLockDrive, sxcGet64(sxcChecksumOf(shown.text, strlen(shown.text)).bytes));
-    uint64_t reservation = findOrphan(work, url);
+    uint64_t reservation = sxcFindMoverReservation(work->sql, url);
     /* Another process may be ending it. */
     while (reservation && sxcIsLocked(work->store, sxcLockReservation, reservation) &&
            sxcMayGoOn(work))
         sxcSleep(20);
-    if (reservation && sxcReclaim(work) && findOrphan(work, url))
+    if (reservation && sxcReclaim(work) && sxcFindMoverReservation(work->sql, url))
         sxcStopWork(work, sxcErrorInUse, "a dead process's copy may still be using %s", shown.text);
     if (!sxcIsWell(work))
         sxcUnlock(&lock);
@@ -34,8 +28,8 @@ SxcLock *sxcTakeDrive(SxcWork *work, const char *url)
 
 SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape)
 {
-    SXC_ROWS row = SXC_QUERY(work->sql, "SELECT url FROM tapes WHERE id = $1", sxcNumber(tape));
-    SxcLock *lock = sxcTakeDrive(work, row.count ? sxcTextAt(&row, 0, 0) : "");
+    SXC_SCOPED SxcPoolTapes found = sxcFetchTape(work->sql, tape);
+    SxcLock *lock = sxcTakeDrive(work, found.count ? found.items->url : "");
     if (!lock)
         return NULL;
     sxcCloseLink(sxcOpenLink(work, &(SxcDiskSet){.tape = tape}, (SxcCaller){0}));
@@ -43,9 +37,10 @@ SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape)
         work->error.status = sxcErrorNotLoaded;
         sxcPrefixError(&work->error, "a tape has to be loaded");
     }
-    if (SXC_QUERY_NUMBER(work->sql, "SELECT wanted_since FROM tapes WHERE id = $1",
-                         sxcNumber(tape)))
-        SXC_CHANGE(work->sql, "UPDATE tapes SET wanted_since = 0 WHERE id = $1", sxcNumber(tape));
+    /* It may have been asked for while the drive was waited for. */
+    SXC_SCOPED SxcPoolTapes current = sxcFetchTape(work->sql, tape);
+    if (SXC_FIRST(current).wantedSince)
+        sxcMarkTapeSeen(work->sql, tape);
     if (!sxcIsWell(work))
         sxcUnlock(&lock);
     return lock;
@@ -55,9 +50,7 @@ void sxcRequestTape(SxcWork *work, uint64_t tape)
 {
     SxcError earlier = sxcSetErrorAside(work);
     if (earlier.status == sxcErrorNotLoaded && !sxcHasFlag(work, sxcStoreDryRun))
-        SXC_CHANGE(work->sql,
-                   "UPDATE tapes SET wanted_since = $2 WHERE id = $1 AND wanted_since = 0",
-                   sxcNumber(tape), sxcNumber(sxcNow()));
+        sxcMarkTapeWanted(work->sql, tape, sxcNow());
     sxcRestoreError(work, &earlier);
 }
 
@@ -68,32 +61,29 @@ static bool areGood(const SxcChecks *checks, size_t first, size_t end)
     return first == end;
 }
 
-static void judge(SxcWork *work, const SxcRows *copies, const SxcChecks *checks, const size_t *ends)
+static void judge(SxcWork *work, const SxcTapeCopies *copies, const SxcChecks *checks,
+                  const size_t *ends)
 {
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     for (size_t i = 0; i < copies->count; i++) {
-        SxcTapeCopy copy = sxcCopyAt(copies, i);
+        SxcTapeCopy copy = copies->items[i];
         if (!areGood(checks, i ? ends[i - 1] : 0, ends[i]))
             continue;
         work->totals.verifiedBytes += copy.length;
         if (!sxcHasFlag(work, sxcStoreDryRun))
-            SXC_CHANGE(work->sql,
-                       "UPDATE copies SET checked = $4, is_damaged = 0 WHERE object = $1 AND tape "
-                       "= $2 AND start = $3",
-                       sxcNumber(copy.object), sxcNumber(copy.tape), sxcNumber(copy.start),
-                       sxcNumber(sxcNow()));
+            sxcMarkCopyGood(work->sql, &copy, sxcNow());
     }
     sxcCommit(work->sql);
     for (size_t i = 0; i < copies->count; i++) {
-        SxcTapeCopy copy = sxcCopyAt(copies, i);
+        SxcTapeCopy copy = copies->items[i];
         if (!areGood(checks, i ? ends[i - 1] : 0, ends[i]))
             sxcReportDamagedCopy(work, &copy);
     }
 }
 
-bool sxcCheckCopies(SxcWork *work, const SxcRows *copies)
+bool sxcCheckCopies(SxcWork *work, const SxcTapeCopies *copies)
 {
-    uint64_t tape = sxcCopyAt(copies, 0).tape;
+    uint64_t tape = SXC_FIRST(*copies).tape;
     size_t *ends = sxcAllocate(copies->count, sizeof *ends);
     if (!ends)
         return SXC_STOP_FOR_MEMORY(work);
@@ -102,11 +92,8 @@ bool sxcCheckCopies(SxcWork *work, const SxcRows *copies)
     SxcChecks checks = {0};
     for (size_t i = 0; i < copies->count; i++) {
         /* It may have been repacked, and its tape used again, while the drive was waited for. */
-        SxcTapeCopy copy = sxcCopyAt(copies, i);
-        if (SXC_QUERY_NUMBER(
-                work->sql,
-                "SELECT object FROM copies WHERE tape = $1 AND start = $2 AND object = $3",
-                sxcNumber(tape), sxcNumber(copy.start), sxcNumber(copy.object)))
+        SxcTapeCopy copy = copies->items[i];
+        if (sxcIsCopyInPlace(work->sql, &copy))
             sxcAddTapeChecks(work, &copy, false, &checks);
         ends[i] = checks.count;
     }

@@ -16,9 +16,9 @@ SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape);
 void sxcRequestTape(SxcWork *work, uint64_t tape);
 
 /*
- * Checks the copies that the rows start with, all of one tape and in its order. It notes the time
+ * Checks the copies, which are all of one tape and in its order. It notes the time
  * on the good ones, and marks the others damaged.
  */
-bool sxcCheckCopies(SxcWork *work, const SxcRows *copies);
+bool sxcCheckCopies(SxcWork *work, const SxcTapeCopies *copies);
 
 #endif

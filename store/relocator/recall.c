@@ -5,6 +5,7 @@
 #include "base/thread.h"
 #include "copyagent/series.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/tapes.h"
 #include "store/classes/records.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/queue.h"
@@ -18,14 +19,6 @@ enum {
     probeMilliseconds = 1000
 };
 
-/* For a query of copies as p: it is of a queued object, and has a unit that the disks lack. */
-#define IS_NEEDED                                                                                  \
-    " FROM recalls q JOIN copies p ON p.object = q.object WHERE p.generation = (SELECT "           \
-    "MIN(generation) FROM copies WHERE object = q.object) AND EXISTS (SELECT 1 FROM units u "      \
-    "WHERE u.object = p.object AND u.unit >= p.first_unit AND (u.unit - p.first_unit) * $1 < "     \
-    "p.length AND NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = u.object AND "             \
-    "r.unit = u.unit AND r.is_damaged = 0 AND r.disk" SXC_IS_NOT_LOST "))"
-
 typedef struct Batch {
     SxcWork *work;
     SxcSpaceReservation reservation;
@@ -35,19 +28,6 @@ typedef struct Batch {
     SxcChecks copies; /* on disks: for each of those, its replicas */
     SxcLock *holds;
 } Batch;
-
-void sxcWantRecall(SxcWork *work, uint64_t object)
-{
-    SXC_CHANGE(work->sql,
-               "INSERT INTO recalls (object) SELECT object FROM copies WHERE object = $1 LIMIT 1 "
-               "ON CONFLICT DO NOTHING",
-               sxcNumber(object));
-}
-
-static void giveUp(SxcWork *work, uint64_t object)
-{
-    SXC_CHANGE(work->sql, "DELETE FROM recalls WHERE object = $1", sxcNumber(object));
-}
 
 /* False if the batch is to end here. */
 static bool reserveUnit(Batch *batch, SxcPool *pool, const SxcTierOrder *tiers,
@@ -61,7 +41,7 @@ static bool reserveUnit(Batch *batch, SxcPool *pool, const SxcTierOrder *tiers,
         !sxcPlaceUnit(pool, tiers, 0, replicas))
         return false;
     for (size_t i = 0; i < work->settings.replicas; i++) {
-        sxcNoteTransfer(pool, batch->reservation.id, &replicas[i], 0);
+        sxcInsertTransfer(pool->work->sql, batch->reservation.id, &replicas[i], 0);
         sxcAddToDiskSet(&batch->devices, replicas[i].at.disk);
         if (!SXC_PUSH(&batch->copies, ((SxcCheck){replicas[i], unit->expected, false})))
             return SXC_STOP_FOR_MEMORY(work);
@@ -77,17 +57,15 @@ static uint64_t reserve(Batch *batch, size_t most)
     uint64_t roomless = 0;
     sxcOpenPool(work, &pool, sxcWritingLazily);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT " SXC_COPY_COLUMNS IS_NEEDED " AND p.tape = $2 ORDER BY p.start LIMIT $3",
-                  sxcNumber(work->settings.unit), sxcNumber(batch->devices.tape), sxcNumber(most));
+    SXC_SCOPED SxcTapeCopies rows =
+        sxcFetchCopiesToRecall(work->sql, work->settings.unit, batch->devices.tape, most);
     if (rows.count > 0)
         sxcMakeSpaceReservation(work, &batch->reservation, true);
     bool goesOn = true;
     for (size_t i = 0; goesOn && i < rows.count && batch->units.count < usualUnits; i++) {
-        SxcTapeCopy copy = sxcCopyAt(&rows, i);
-        SXC_ROWS row = sxcFetchObjectRecord(work, copy.object);
-        SxcObjectRecord record = sxcFactsAt(&row, 0);
+        SxcTapeCopy copy = rows.items[i];
+        SXC_SCOPED SxcObjectRecords found = sxcFetchObjectRecord(work->sql, copy.object);
+        SxcObjectRecord record = SXC_FIRST(found);
         SxcTierOrder tiers = sxcOrderTiers(&snapshot, &record);
         size_t next = batch->units.count;
         sxcAlsoLock(work, &batch->holds, sxcLockReading, copy.object);
@@ -149,18 +127,14 @@ static void commitUnit(SxcPool *pool, uint64_t reservation, const SxcCheck *copi
 {
     SxcWork *work = pool->work;
     const SxcReplica *unit = &copies->replica;
-    SXC_ROWS old = SXC_QUERY(
-        work->sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1 AND unit = $2",
-        sxcNumber(unit->object), sxcNumber(unit->unit));
-    bool isGood =
-        SXC_QUERY_NUMBER(work->sql, "SELECT object FROM units WHERE object = $1 AND unit = $2",
-                         sxcNumber(unit->object), sxcNumber(unit->unit));
+    SXC_SCOPED SxcReplicas old = sxcFetchUnitReplicas(work->sql, unit->object, unit->unit);
+    bool isGood = sxcFindStripeUnit(work->sql, unit->object, unit->unit, &(SxcStripeUnit){0});
     for (size_t i = 0; i < work->settings.replicas; i++)
         isGood &= copies[i].isGood;
     if (isGood)
         sxcNoteChange(work, sxcUnitMoved, unit->object, unit->unit);
     for (size_t i = 0; isGood && i < old.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&old, i);
+        SxcReplica replica = old.items[i];
         sxcRetire(pool, &replica);
     }
     for (size_t i = 0; isGood && i < work->settings.replicas; i++)
@@ -170,18 +144,12 @@ static void commitUnit(SxcPool *pool, uint64_t reservation, const SxcCheck *copi
 
 static void finishObject(SxcWork *work, uint64_t object)
 {
-    if (SXC_QUERY_NUMBER(work->sql, "SELECT p.object" IS_NEEDED " AND q.object = $2 LIMIT 1",
-                         sxcNumber(work->settings.unit), sxcNumber(object)))
+    if (sxcIsRecallUnfinished(work->sql, work->settings.unit, object))
         return;
-    giveUp(work, object);
+    sxcDeleteRecall(work->sql, object);
     work->counts.recalled++;
     sxcNoteObjectChange(work, object);
-    if (SXC_CHANGE(work->sql,
-                   "UPDATE objects SET is_offline = 0, due = 0 WHERE id = $1 AND NOT EXISTS "
-                   "(SELECT 1 FROM units u WHERE "
-                   "u.object = $1 AND NOT EXISTS (SELECT 1 FROM replicas r WHERE r.object = $1 AND "
-                   "r.unit = u.unit))",
-                   sxcNumber(object)))
+    if (sxcMarkObjectOnline(work->sql, object))
         sxcEndTierMigration(work, object);
 }
 
@@ -213,7 +181,8 @@ static bool blameTape(Batch *batch)
         uint64_t object = batch->units.items[i].replica.object;
         if (batch->units.items[i].isGood || object == last)
             continue;
-        giveUp(work, last = object);
+        last = object;
+        sxcDeleteRecall(work->sql, object);
         sxcReportDamagedCopy(work, &(SxcTapeCopy){object, .tape = batch->devices.tape});
     }
     sxcCloseLink(link);
@@ -265,7 +234,7 @@ static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *
             return;
         SxcError cause = roomless ? sxcSetErrorAside(work) : SXC_NO_ERROR;
         if (roomless && most == 1) {
-            giveUp(work, roomless);
+            sxcDeleteRecall(work->sql, roomless);
             *shortage = !wanted || wanted == roomless ? cause : *shortage;
         }
         most = roomless ? sxcMax(most / 4, 1) : most;
@@ -275,9 +244,8 @@ static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *
 static uint64_t patienceFor(SxcWork *work, uint64_t tape)
 {
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    bool waits =
-        !sxcHasFlag(work, sxcStoreNoWait) &&
-        SXC_QUERY_NUMBER(work->sql, "SELECT is_shelved FROM tapes WHERE id = $1", sxcNumber(tape));
+    SXC_SCOPED SxcPoolTapes found = sxcFetchTape(work->sql, tape);
+    bool waits = !sxcHasFlag(work, sxcStoreNoWait) && SXC_FIRST(found).isShelved;
     return waits ? snapshot.policy.shelfDelay * 1000 : 0;
 }
 
@@ -310,22 +278,17 @@ bool sxcRecallFrom(SxcWork *work, uint64_t tape)
 bool sxcRecall(SxcWork *work, uint64_t object)
 {
     SxcError trouble = SXC_NO_ERROR;
-    SXC_ROWS tapes = SXC_QUERY(work->sql,
-                               "SELECT DISTINCT p.tape" IS_NEEDED
-                               " AND (q.object = $2 OR $2 = 0) ORDER BY p.tape",
-                               sxcNumber(work->settings.unit), sxcNumber(object));
+    SXC_SCOPED SxcNumberList tapes =
+        sxcFetchTapesToRecallFrom(work->sql, work->settings.unit, object);
     for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
-        SxcLock *lock = sxcAwaitTape(work, sxcNumberAt(&tapes, i, 0));
-        recallFrom(work, sxcNumberAt(&tapes, i, 0), object, &trouble);
+        SxcLock *lock = sxcAwaitTape(work, tapes.items[i]);
+        recallFrom(work, tapes.items[i], object, &trouble);
         sxcUnlock(&lock);
         /* The other tapes need not wait for this one. */
         if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled)
             trouble = sxcSetErrorAside(work);
     }
-    SXC_CHANGE(work->sql,
-               "DELETE FROM recalls WHERE (object = $2 OR $2 = 0) AND object NOT IN (SELECT "
-               "p.object" IS_NEEDED " AND (q.object = $2 OR $2 = 0))",
-               sxcNumber(work->settings.unit), sxcNumber(object));
+    sxcDeleteFinishedRecalls(work->sql, work->settings.unit, object);
     sxcSweep(work);
     return sxcRestoreError(work, &trouble);
 }

@@ -3,11 +3,8 @@
 #define SXC_STORE_RELOCATOR_RECALL_H
 
 #include "store/catalogue/locks.h"
+#include "store/catalogue/recalls.h"
 #include "store/catalogue/work.h"
-
-/* Queues it, if it has a copy on tape. Whoever next has that tape brings back all that are queued.
- */
-void sxcWantRecall(SxcWork *work, uint64_t object);
 
 /*
  * Works the queue, tape by tape: all of it, or for an object that is not 0 only the tapes that it

@@ -5,6 +5,8 @@
 #include "base/thread.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/reservations.h"
+#include "store/catalogue/tiermigrations.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"
 #include "store/policy/monitor.h"
@@ -29,8 +31,7 @@ typedef struct Relocation {
 /* False once all its moves have left the queue. */
 static bool isWanted(const SxcReservedCopy *copy)
 {
-    return SXC_QUERY_NUMBER(copy->work->sql, "SELECT id FROM moves WHERE claim = $1 LIMIT 1",
-                            sxcNumber(copy->reservation->id));
+    return sxcHasMovesOf(copy->work->sql, copy->reservation->id);
 }
 
 static bool copy(Relocation *relocation)
@@ -59,7 +60,7 @@ static const SxcCheck *findBadWrite(Relocation *relocation)
             work->totals.verifiedBytes += made->replica.length;
         else if (sxcConfirmDamage(work, relocation->copy.link, &source))
             work->counts.damaged++;
-        else if (!bad && sxcIsInPlace(work, &source.replica))
+        else if (!bad && sxcIsReplicaInPlace(work->sql, &source.replica))
             bad = made;
     }
     return bad;
@@ -102,8 +103,7 @@ static void postpone(SxcWork *work, const SxcSpaceReservation *reservation)
     SxcError earlier = sxcSetErrorAside(work);
     if (earlier.status != sxcOk && earlier.status != sxcErrorCancelled) {
         sxcBeginTransaction(work->sql, sxcWritingLazily);
-        SXC_CHANGE(work->sql, "UPDATE moves SET not_before = $2 WHERE claim = $1",
-                   sxcNumber(reservation->id), sxcNumber(sxcNow() + retrySeconds));
+        sxcPostponeMoves(work->sql, reservation->id, sxcNow() + retrySeconds);
         sxcCommit(work->sql);
     }
     sxcRestoreError(work, &earlier);
@@ -112,7 +112,8 @@ static void postpone(SxcWork *work, const SxcSpaceReservation *reservation)
 static bool isGone(SxcWork *work, uint64_t disk)
 {
     SxcSql sql = {work->sql.catalogue, &SXC_NO_ERROR};
-    return SXC_QUERY_NUMBER(sql, "SELECT gone_since FROM disks WHERE id = $1", sxcNumber(disk));
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(sql, disk);
+    return SXC_FIRST(found).goneSince > 0;
 }
 
 /* If a disk has gone or turned read-only, that was the failure's cause, and the moves will find
@@ -155,7 +156,7 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
     SxcPool pool;
     *pending = 0;
     sxcReclaim(work);
-    if (sxcReadCounter(work->sql, "events"))
+    if (sxcReadCounter(work->sql, sxcCounterEvents))
         sxcSteer(work, sxcRebalanceNot);
     sxcAnswerDistress(work);
     sxcOpenPool(work, &pool, sxcWritingLazily);
@@ -165,29 +166,19 @@ bool sxcTend(SxcWork *work, uint64_t *pending)
         *pending += container->relocationTarget && container->outgoing ? container->data
                                                                        : container->outgoing;
     }
-    *pending += *pending ? sxcListedBytes(work) : 0;
-    *pending += *pending == 0 && SXC_QUERY_NUMBER(work->sql, "SELECT object FROM sendings LIMIT 1");
+    if (*pending > 0)
+        *pending += sxcListedBytes(work);
+    else if (sxcHasTierMigrations(work->sql))
+        *pending = 1;
     return sxcCommitPool(&pool);
-}
-
-/* A reader, or a put under way, keeps an extent that should be leaving. */
-static bool awaitsOthers(SxcWork *work)
-{
-    return SXC_QUERY_NUMBER(work->sql,
-                            "SELECT (SELECT COUNT(*) FROM containers WHERE transfer > 0 AND (heir "
-                            "> 0 OR leaving_disk > 0)) + (SELECT COUNT(*) FROM transfers WHERE "
-                            "claim = 0 AND disk IN (SELECT id FROM disks WHERE is_leaving = 1))");
 }
 
 /* What it is writing into a container or disk that is being emptied will have to move too. */
 static bool awaitsWriter(SxcWork *work)
 {
-    SXC_ROWS reservations = SXC_QUERY(
-        work->sql, "SELECT id FROM claims c WHERE EXISTS (SELECT 1 FROM transfers WHERE claim = "
-                   "c.id AND (container IN (SELECT id FROM containers WHERE heir > 0) OR disk IN "
-                   "(SELECT id FROM disks WHERE is_leaving = 1)))");
+    SXC_SCOPED SxcNumberList reservations = sxcFetchReservationsInTheWay(work->sql);
     for (size_t i = 0; i < reservations.count; i++) {
-        if (sxcIsLocked(work->store, sxcLockReservation, sxcNumberAt(&reservations, i, 0)))
+        if (sxcIsLocked(work->store, sxcLockReservation, reservations.items[i]))
             return true;
     }
     return false;
@@ -196,7 +187,7 @@ static bool awaitsWriter(SxcWork *work)
 bool sxcFinishMoves(SxcWork *work)
 {
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    SXC_CHANGE(work->sql, "UPDATE moves SET not_before = 0 WHERE not_before > 0");
+    sxcHastenMoves(work->sql);
     sxcCommit(work->sql);
     uint64_t pending;
     bool hadWriter = false;
@@ -210,7 +201,9 @@ bool sxcFinishMoves(SxcWork *work)
         sxcTend(work, &pending);
         work->progress.totalBytes = work->progress.doneBytes + pending;
         pauses += pending == 0;
-        if (pending == 0 && !hasWriter && (!awaitsOthers(work) || pauses > readersPatience))
+        /* A reader, or a put under way, may keep an extent that should be leaving. */
+        bool isIdle = pending == 0 && !hasWriter;
+        if (isIdle && (pauses > readersPatience || !sxcAreTransfersInTheWay(work->sql)))
             break;
         if (pending == 0 && pauses == readersPatience && hasWriter)
             sxcGiveNotice(work, "relocating", "waiting for a put that began before");
@@ -224,12 +217,5 @@ bool sxcRescue(SxcWork *work)
 {
     sxcRetryRescues(work);
     sxcFinishMoves(work);
-    uint64_t wanted = SXC_CHANGE(
-        work->sql,
-        "INSERT INTO recalls (object) SELECT DISTINCT p.object FROM copies p WHERE p.object IN "
-        "(SELECT object FROM "
-        "replicas WHERE is_damaged = 1 UNION SELECT object FROM replicas WHERE disk IN (SELECT id "
-        "FROM "
-        "disks WHERE is_lost = 1)) ON CONFLICT (object) DO UPDATE SET object = excluded.object");
-    return wanted ? sxcRecall(work, 0) : sxcIsWell(work);
+    return sxcWantRecallsOfDamage(work->sql) ? sxcRecall(work, 0) : sxcIsWell(work);
 }

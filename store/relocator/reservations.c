@@ -1,33 +1,36 @@
 #include "store/relocator/reservations.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/number.h"
-#include "copyagent/run.h"
+#include "copyagent/engine.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/moves.h"
+#include "store/catalogue/reservations.h"
 #include "store/ledger/ledger.h"
 #include "store/relocator/sweep.h"
 
+static_assert((int)sxcMostLinked <= (int)sxcMostTapeCopyDisks, "a reservation can name its disks");
+
 void sxcMakeSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool isMove)
 {
-    reservation->id = sxcTakeIds(work->sql, "claims", 1);
+    reservation->id = sxcTakeIds(work->sql, sxcLastReservationId, 1);
     reservation->lock = sxcLock(work, sxcLockReservation, reservation->id);
-    SXC_CHANGE(work->sql,
-               "INSERT INTO claims (id, session, initiator, site, is_move) "
-               "VALUES ($1, $2, $3, $4, $5)",
-               sxcNumber(reservation->id), sxcNumber(reservation->session),
-               sxcText(work->settings.initiator), sxcText(work->settings.site), sxcNumber(isMove));
+    sxcInsertReservation(work->sql, &(SxcReservationRecord){.id = reservation->id,
+                                                            .session = reservation->session,
+                                                            .initiator = work->settings.initiator,
+                                                            .site = work->settings.site,
+                                                            .isMove = isMove});
 }
 
 bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation, const SxcLink *link)
 {
     char *site = link->registry.site.path ? realpath(link->registry.site.path, NULL) : NULL;
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql, "UPDATE claims SET mover = $2, site = $3 WHERE id = $1",
-               sxcNumber(reservation->id), sxcText(work->settings.mover),
-               sxcText(site ? site : ""));
+    sxcSetReservationMover(work->sql, reservation->id, work->settings.mover, site ? site : "");
     free(site);
     return sxcCommit(work->sql);
 }
@@ -35,12 +38,7 @@ bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation, const S
 void sxcNoteTapeCopy(SxcWork *work, const SxcSpaceReservation *reservation,
                      const SxcDiskSet *devices)
 {
-    char disks[sxcMostLinked * 21 + 1] = "";
-    for (size_t i = 0; i < devices->count; i++)
-        sxcFormat(disks + strlen(disks), sizeof disks - strlen(disks), "%ju ",
-                  (uintmax_t)devices->ids[i]);
-    SXC_CHANGE(work->sql, "UPDATE claims SET tape = $2, disks = $3 WHERE id = $1",
-               sxcNumber(reservation->id), sxcNumber(devices->tape), sxcText(disks));
+    sxcSetReservationTape(work->sql, reservation->id, devices->tape, devices->ids, devices->count);
 }
 
 void sxcLoseSpaceReservation(SxcWork *work)
@@ -50,35 +48,24 @@ void sxcLoseSpaceReservation(SxcWork *work)
 
 void sxcCheckSpaceReservation(SxcWork *work, const SxcSpaceReservation *reservation)
 {
-    if (!SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1",
-                          sxcNumber(reservation->id)))
+    if (!sxcHasReservation(work->sql, reservation->id))
         sxcLoseSpaceReservation(work);
-}
-
-SxcRows sxcTransfersOf(SxcWork *work, uint64_t reservation)
-{
-    return SXC_QUERY(work->sql,
-                     "SELECT " SXC_REPLICA_COLUMNS " FROM transfers r WHERE claim = $1 LIMIT $2",
-                     sxcNumber(reservation), sxcNumber(sxcPageRows));
 }
 
 void sxcEndSpaceReservation(SxcPool *pool, uint64_t reservation)
 {
     SxcSql sql = pool->work->sql;
-    bool isPut =
-        SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1 AND is_move = 0", sxcNumber(reservation));
+    bool isPut = sxcDeleteReservation(sql, reservation);
     for (size_t count = sxcPageRows; count == sxcPageRows;) {
-        SXC_ROWS rows = sxcTransfersOf(pool->work, reservation);
-        count = rows.count;
+        SXC_SCOPED SxcReplicas transfers = sxcFetchTransfers(sql, reservation);
+        count = transfers.count;
         for (size_t i = 0; i < count; i++) {
-            SxcReplica replica = sxcReplicaAt(&rows, i);
-            sxcFreeTransfer(pool, reservation, &replica);
+            sxcFreeTransfer(pool, reservation, &transfers.items[i]);
             if (isPut)
-                SXC_CHANGE(sql, "DELETE FROM units WHERE object = $1", sxcNumber(replica.object));
+                sxcDeleteStripeUnits(sql, transfers.items[i].object);
         }
     }
-    SXC_CHANGE(sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(reservation));
-    SXC_CHANGE(sql, "DELETE FROM claims WHERE id = $1", sxcNumber(reservation));
+    sxcReleaseMoves(sql, reservation);
 }
 
 /* A new session of the same name ends the old one's writes. The kernel has no such thing. */
@@ -97,17 +84,19 @@ static bool stopWrites(SxcWork *work, SxcLink *link)
 }
 
 /* The engine finds the same movers for the same pairs of devices. It copies nothing. */
-static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const char *mover)
+static bool stopCopies(SxcWork *work, SxcLink *link, const SxcTransferRoutes *routes,
+                       const char *mover)
 {
     const SxcDiskSet *devices = &link->disks;
-    size_t count = devices->tape ? devices->count : pairs->count;
+    size_t count = devices->tape ? devices->count : routes->count;
     SxcOrder *orders = sxcAllocate(2 * count, sizeof *orders);
     if (!orders)
         return SXC_STOP_FOR_MEMORY(work);
     for (size_t i = 0; i < count; i++) {
-        size_t source = devices->tape ? i : sxcPlaceInDiskSet(devices, sxcNumberAt(pairs, i, 1));
+        SxcTransferRoute route = i < routes->count ? routes->items[i] : (SxcTransferRoute){0};
+        size_t source = devices->tape ? i : sxcPlaceInDiskSet(devices, route.fromDisk);
         size_t target =
-            devices->tape ? devices->count : sxcPlaceInDiskSet(devices, sxcNumberAt(pairs, i, 0));
+            devices->tape ? devices->count : sxcPlaceInDiskSet(devices, route.first.disk);
         orders[2 * i] = (SxcOrder){sxcOpDiskBytesToFifo, .device = (uint32_t)source, .fifo = "unit",
                                    .bytes = sxcGrain};
         orders[2 * i + 1] = (SxcOrder){devices->tape ? sxcOpFifoToTape : sxcOpFifoToDiskBytes,
@@ -115,7 +104,7 @@ static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const
                                        (uint32_t)target,
                                        .recordSize = sxcGrain,
                                        .fifo = "unit",
-                                       .offset = sxcNumberAt(pairs, i, 2)};
+                                       .offset = route.first.start};
     }
     SxcResult result = {.size = sizeof result};
     SxcCommand command = {sizeof command,    .deviceCount = link->registry.count,
@@ -127,25 +116,19 @@ static bool stopCopies(SxcWork *work, SxcLink *link, const SxcRows *pairs, const
     return status == sxcOk || SXC_STOP(work, status, "%s", result.message);
 }
 
-enum {
-    targetColumn,
-    urlColumn = 3,
-    problemColumn
-};
-
 /* Nothing was left to a mover, so only the disks that it wrote count. */
-static bool stopHost(SxcWork *work, SxcCaller caller, const SxcRows *pairs,
+static bool stopHost(SxcWork *work, SxcCaller caller, const SxcTransferRoutes *routes,
                      const SxcDiskSet *together)
 {
-    for (size_t i = 0; i < pairs->count && sxcIsWell(work); i++) {
-        uint64_t disk = sxcNumberAt(pairs, i, targetColumn);
-        const char *url = sxcTextAt(pairs, i, urlColumn);
+    for (size_t i = 0; i < routes->count && sxcIsWell(work); i++) {
+        uint64_t disk = routes->items[i].first.disk;
+        const char *url = routes->items[i].url;
         bool isImage = sxcIsPath(url) && !sxcStartsWith(url, "/dev/");
         /* The writes to an image end with their process, which may outlive only a lease. */
         if (isImage && (!sxcIsShared(work->sql.catalogue) || access(url, F_OK) != 0))
             continue;
-        if (!isImage && sxcTextAt(pairs, i, problemColumn))
-            return SXC_STOP(work, sxcErrorNotReady, "%s", sxcTextAt(pairs, i, problemColumn));
+        if (!isImage && routes->items[i].problem)
+            return SXC_STOP(work, sxcErrorNotReady, "%s", routes->items[i].problem);
         SxcCaller own = caller;
         own.session =
             together ? caller.session + sxcPlaceInDiskSet(together, disk) : caller.session ^ disk;
@@ -156,60 +139,59 @@ static bool stopHost(SxcWork *work, SxcCaller caller, const SxcRows *pairs,
     return sxcIsWell(work);
 }
 
+/* The devices that the process had open together. */
+static SxcDiskSet devicesOf(const SxcReservationRecord *record, const SxcTransferRoutes *routes)
+{
+    SxcDiskSet devices = {.tape = record->tape};
+    for (size_t i = 0; !record->tape && i < routes->count; i++) {
+        sxcAddToDiskSet(&devices, routes->items[i].first.disk);
+        sxcAddToDiskSet(&devices, routes->items[i].fromDisk);
+    }
+    for (size_t i = 0; i < record->diskCount; i++)
+        sxcAddToDiskSet(&devices, record->disks[i]);
+    return devices;
+}
+
 static bool stopCommands(SxcWork *work, uint64_t id)
 {
-    SXC_ROWS reservation = SXC_QUERY(
-        work->sql,
-        "SELECT session, initiator, site, is_move, mover, tape, disks FROM claims WHERE id = $1",
-        sxcNumber(id));
-    SXC_ROWS pairs =
-        SXC_QUERY(work->sql,
-                  "SELECT t.disk, t.from_disk, MIN(t.start), d.url, d.problem FROM transfers t "
-                  "JOIN disks d ON d.id = t.disk WHERE t.claim = $1 "
-                  "GROUP BY t.disk, t.from_disk, d.url, d.problem",
-                  sxcNumber(id));
-    SxcCaller caller = {sxcNumberAt(&reservation, 0, 0),
-                        sxcTextAt(&reservation, 0, 1),
-                        sxcTextAt(&reservation, 0, 2),
-                        true,
-                        true,
-                        true,
-                        true};
-    const char *mover = sxcTextAt(&reservation, 0, 4);
-    if (!sxcNumberAt(&reservation, 0, 3) || (pairs.count == 0 && !mover))
-        return stopHost(work, caller, &pairs, NULL);
-    SxcDiskSet disks = {.tape = sxcNumberAt(&reservation, 0, 5)};
-    for (size_t i = 0; !disks.tape && i < 2 * pairs.count; i++)
-        sxcAddToDiskSet(&disks, sxcNumberAt(&pairs, i / 2, i % 2));
-    for (char *next = (char *)sxcTextAt(&reservation, 0, 6); next && strchr(next, ' '); next++)
-        sxcAddToDiskSet(&disks, strtoull(next, &next, 10));
+    SXC_SCOPED SxcReservationRecords found = sxcFetchReservation(work->sql, id);
+    SXC_SCOPED SxcTransferRoutes routes = sxcFetchTransferRoutes(work->sql, id);
+    SxcReservationRecord record = SXC_FIRST(found);
+    SxcCaller caller = {record.session,      record.initiator,   record.site,
+                        .writes = true,      .writesTape = true, .takesAnyTape = true,
+                        .takesAnyDisk = true};
+    const char *mover = record.mover;
+    if (!record.isMove || (routes.count == 0 && !mover))
+        return stopHost(work, caller, &routes, NULL);
+    SxcDiskSet disks = devicesOf(&record, &routes);
     if (!mover && !disks.tape)
-        return stopHost(work, caller, &pairs, &disks);
-    /* Or every put would wait for it in vain. */
+        return stopHost(work, caller, &routes, &disks);
+    /* A disk that is known to be gone is not tried, or every put would wait for it in vain. */
     for (size_t i = 0; i < disks.count; i++) {
-        SXC_ROWS gone =
-            SXC_QUERY(work->sql, "SELECT problem FROM disks WHERE id = $1 AND gone_since > 0",
-                      sxcNumber(disks.ids[i]));
-        if (gone.count > 0)
-            return SXC_STOP(work, sxcErrorNotReady, "%s", sxcTextAt(&gone, 0, 0));
+        SXC_SCOPED SxcPoolDisks disk = sxcFetchDisk(work->sql, disks.ids[i]);
+        if (SXC_FIRST(disk).goneSince)
+            return SXC_STOP(work, sxcErrorNotReady, "%s", disk.items->problem);
     }
     SxcLink *link = sxcOpenLink(work, &disks, caller);
-    bool good = link && (!mover || stopCopies(work, link, &pairs, mover)) && stopWrites(work, link);
+    if (!link)
+        return false;
+    bool good = !mover || stopCopies(work, link, &routes, mover);
+    if (good)
+        good = stopWrites(work, link);
     sxcCloseLink(link);
     return good;
 }
 
 static void keepReservation(SxcWork *work, uint64_t id, const SxcError *cause)
 {
-    uint64_t bytes = SXC_QUERY_NUMBER(
-        work->sql, "SELECT SUM(length) FROM transfers WHERE claim = $1", sxcNumber(id));
+    uint64_t bytes = sxcMeasureTransfers(work->sql, id);
     sxcGiveNotice(work, "held",
                   "%s of transfer space stay taken, since a dead process's command may still be "
                   "writing there: %s",
                   sxcSizeText(bytes).text, cause->message);
     /* Its moves can go elsewhere meanwhile. */
     sxcBeginTransaction(work->sql, sxcWritingLazily);
-    SXC_CHANGE(work->sql, "UPDATE moves SET claim = 0 WHERE claim = $1", sxcNumber(id));
+    sxcReleaseMoves(work->sql, id);
     sxcCommit(work->sql);
 }
 
@@ -229,14 +211,18 @@ static void recover(SxcWork *work, uint64_t id, bool mayBeWriting, SxcFit fit)
     sxcSettlePool(&pool, fit);
 }
 
+/* If its transaction was rolled back, its number may be another's by now. */
+static bool isStillOurs(SxcWork *work, const SxcSpaceReservation *reservation)
+{
+    SXC_SCOPED SxcReservationRecords found = sxcFetchReservation(work->sql, reservation->id);
+    return found.count > 0 && found.items->session == reservation->session;
+}
+
 void sxcAbandonSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool mayBeWriting)
 {
     SxcError earlier = sxcSetErrorAside(work);
     sxcSetPatience(work->sql.catalogue, NULL, NULL);
-    /* If its transaction was rolled back, the number may be another's by now. */
-    if (reservation->lock &&
-        SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1 AND session = $2",
-                         sxcNumber(reservation->id), sxcNumber(reservation->session)))
+    if (reservation->lock && isStillOurs(work, reservation))
         recover(work, reservation->id, mayBeWriting, sxcFitTightly);
     sxcUnlock(&reservation->lock);
     sxcSetPatience(work->sql.catalogue, work->call.isCancelled, work->call.context);
@@ -246,12 +232,11 @@ void sxcAbandonSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation,
 bool sxcReclaim(SxcWork *work)
 {
     sxcCheckCatalogueIsCurrent(work);
-    SXC_ROWS reservations = SXC_QUERY(work->sql, "SELECT id FROM claims");
+    SXC_SCOPED SxcNumberList reservations = sxcFetchReservationIds(work->sql);
     for (size_t i = 0; i < reservations.count; i++) {
-        uint64_t id = sxcNumberAt(&reservations, i, 0);
+        uint64_t id = reservations.items[i];
         SxcLock *lock = sxcTryLock(work, sxcLockReservation, id);
-        if (lock &&
-            SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM claims WHERE id = $1", sxcNumber(id)))
+        if (lock && sxcHasReservation(work->sql, id))
             recover(work, id, true, sxcFitLoosely);
         sxcUnlock(&lock);
     }

@@ -29,9 +29,6 @@ bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation, const S
 void sxcCheckSpaceReservation(SxcWork *work, const SxcSpaceReservation *reservation);
 void sxcLoseSpaceReservation(SxcWork *work);
 
-/* A page of them, as replicas. */
-SxcRows sxcTransfersOf(SxcWork *work, uint64_t reservation);
-
 /* In a transaction: frees all that it still has, and puts its moves back in the queue. */
 void sxcEndSpaceReservation(SxcPool *pool, uint64_t reservation);
 

@@ -6,6 +6,10 @@
 
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/objects.h"
+#include "store/catalogue/recalls.h"
+#include "store/catalogue/tiermigrations.h"
+#include "store/catalogue/tombstones.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
 #include "store/policy/caches.h"
@@ -13,18 +17,16 @@
 
 void sxcUnlinkObject(SxcWork *work, uint64_t object)
 {
-    SXC_ROWS gone = SXC_QUERY(work->sql, "DELETE FROM objects WHERE id = $1 RETURNING size, name",
-                              sxcNumber(object));
+    SXC_SCOPED SxcNamedEntries gone = sxcDeleteObject(work->sql, object);
     if (gone.count > 0) {
+        uint64_t bytes =
+            sxcLedgerBytesOf(&work->settings, strlen(gone.items->name), gone.items->entry.size);
         sxcNoteChange(work, sxcObjectsRemoved, object, object);
-        sxcAddToCounter(work->sql, "ledger bytes",
-                        -(int64_t)sxcLedgerBytesOf(&work->settings, strlen(sxcTextAt(&gone, 0, 1)),
-                                                   sxcNumberAt(&gone, 0, 0)));
+        sxcAddToCounter(work->sql, sxcCounterLedgerBytes, -(int64_t)bytes);
     }
-    SXC_CHANGE(work->sql, "DELETE FROM errands WHERE object = $1", sxcNumber(object));
-    SXC_CHANGE(work->sql, "DELETE FROM sendings WHERE object = $1", sxcNumber(object));
-    SXC_CHANGE(work->sql, "INSERT INTO remains (object, stamp) VALUES ($1, " SXC_LATEST_STAMP ")",
-               sxcNumber(object));
+    sxcQueueForService(work->sql, object, sxcStageNone);
+    sxcDeleteTierMigration(work->sql, object);
+    sxcInsertTombstone(work->sql, object);
 }
 
 /* Each frees about a page of rows from the cursor on, and is false when there are no more. */
@@ -32,32 +34,25 @@ void sxcUnlinkObject(SxcWork *work, uint64_t object)
 static bool sweepTombstones(SxcPool *pool, uint64_t *after)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS objects =
-        SXC_QUERY(work->sql,
-                  "SELECT object FROM remains WHERE object > $1 AND stamp <= " SXC_SAVED_STAMP
-                  " ORDER BY object LIMIT $2",
-                  sxcNumber(*after), sxcNumber(sxcPageRows));
+    SXC_SCOPED SxcNumberList objects = sxcFetchSavedTombstones(work->sql, *after);
     for (size_t i = 0, freed = 0; i < objects.count && freed < sxcPageRows; i++) {
-        uint64_t object = sxcNumberAt(&objects, i, 0);
+        uint64_t object = objects.items[i];
         if (sxcIsLocked(work->store, sxcLockOpen, object) ||
             sxcIsLocked(work->store, sxcLockReading, object)) {
             *after = object;
             continue;
         }
-        SXC_ROWS rows = SXC_QUERY(
-            work->sql, "SELECT " SXC_REPLICA_COLUMNS " FROM replicas r WHERE object = $1 LIMIT $2",
-            sxcNumber(object), sxcNumber(sxcPageRows));
-        for (size_t row = 0; row < rows.count; row++, freed++) {
-            SxcReplica replica = sxcReplicaAt(&rows, row);
-            sxcFreeData(pool, &replica);
-        }
-        if (rows.count == sxcPageRows)
+        SXC_SCOPED SxcReplicas replicas = sxcFetchObjectReplicas(work->sql, object, sxcPageRows);
+        for (size_t next = 0; next < replicas.count; next++)
+            sxcFreeData(pool, &replicas.items[next]);
+        freed += replicas.count;
+        if (replicas.count == sxcPageRows)
             continue;
         sxcUncache(pool, object);
-        sxcDropCopies(work, object, 0);
-        SXC_CHANGE(work->sql, "DELETE FROM units WHERE object = $1", sxcNumber(object));
-        SXC_CHANGE(work->sql, "DELETE FROM recalls WHERE object = $1", sxcNumber(object));
-        SXC_CHANGE(work->sql, "DELETE FROM remains WHERE object = $1", sxcNumber(object));
+        sxcDropCopies(work->sql, object, 0);
+        sxcDeleteStripeUnits(work->sql, object);
+        sxcDeleteRecall(work->sql, object);
+        sxcDeleteTombstone(work->sql, object);
     }
     return objects.count > 0;
 }
@@ -65,17 +60,12 @@ static bool sweepTombstones(SxcPool *pool, uint64_t *after)
 static bool sweepRetired(SxcPool *pool, SxcAddress *after)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS
-                  " FROM transfers r WHERE claim = 0 AND stamp <= " SXC_SAVED_STAMP " AND "
-                  "(disk, start) > ($1, $2) ORDER BY disk, start LIMIT $3",
-                  sxcNumber(after->disk), sxcNumber(after->start), sxcNumber(sxcPageRows));
+    SXC_SCOPED SxcReplicas rows = sxcFetchRetiredTransfers(work->sql, *after);
     for (size_t i = 0; i < rows.count; i++) {
-        SxcReplica replica = sxcReplicaAt(&rows, i);
+        SxcReplica replica = rows.items[i];
         *after = replica.at;
         if (!sxcIsLocked(work->store, sxcLockReading, replica.object))
-            sxcFreeTransfer(pool, 0, &replica);
+            sxcFreeTransfer(pool, sxcNoReservation, &replica);
     }
     return rows.count == sxcPageRows;
 }
@@ -86,8 +76,7 @@ bool sxcSweep(SxcWork *work)
     SxcAddress address = {0};
     if (sxcIsWell(work))
         sxcSaveLedgerIfCan(work);
-    bool goesOn = SXC_QUERY_NUMBER(work->sql, "SELECT 1 WHERE EXISTS (SELECT 1 FROM remains) OR "
-                                              "EXISTS (SELECT 1 FROM transfers WHERE claim = 0)");
+    bool goesOn = sxcHasSpaceToSweep(work->sql);
     while (goesOn && sxcMayGoOn(work)) {
         SxcPool pool;
         sxcOpenPool(work, &pool, sxcWritingLazily);

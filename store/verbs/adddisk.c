@@ -8,6 +8,8 @@
 #include "base/sized.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/nodes.h"
+#include "store/catalogue/tiers.h"
 #include "store/classes/policy.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/names.h"
@@ -61,10 +63,9 @@ static SxcLabelState readLabel(Joining *joining, char name[sxcLongestWord + 1], 
     SxcLabelState state = sxcDecodeLabel(block, &joining->label);
     bool isHere = state == sxcLabelGood &&
                   memcmp(joining->label.store, work->settings.identity, sxcStoreIdentitySize) == 0;
-    SXC_ROWS row = SXC_QUERY(work->sql, "SELECT name, extents FROM disks WHERE id = $1",
-                             sxcNumber(isHere ? joining->label.disk : 0));
-    *isOurs = row.count > 0;
-    sxcFormat(name, sxcLongestWord + 1, "%s", sxcNumberAt(&row, 0, 1) ? sxcTextAt(&row, 0, 0) : "");
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, isHere ? joining->label.disk : 0);
+    *isOurs = found.count > 0;
+    sxcFormat(name, sxcLongestWord + 1, "%s", SXC_FIRST(found).extents ? found.items->name : "");
     return state;
 }
 
@@ -87,11 +88,19 @@ static bool checkUnused(Joining *joining, bool hasLabel)
 /* A tier's first disk decides. */
 static bool isCache(SxcWork *work, const char *tier)
 {
-    SXC_ROWS row = SXC_QUERY(work->sql,
-                             "SELECT is_cache FROM tiers t WHERE name = $1 AND EXISTS (SELECT 1 "
-                             "FROM disks WHERE tier = t.id AND extents > 0)",
-                             sxcText(tier));
-    return row.count ? sxcNumberAt(&row, 0, 0) : sxcHasFlag(work, sxcStoreCache);
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    for (size_t i = 0; i < disks.count; i++) {
+        if (strcmp(disks.items[i].tierName, tier) == 0)
+            return disks.items[i].isCache;
+    }
+    return sxcHasFlag(work, sxcStoreCache);
+}
+
+/* An unlabelled disk counts only if that is asked for. The name may be NULL. */
+static bool isNameTaken(SxcSql sql, const char *name, bool withUnlabelled)
+{
+    SXC_SCOPED SxcPoolDisks found = sxcFetchNamedDisk(sql, name);
+    return found.count > 0 && (withUnlabelled || found.items->extents > 0);
 }
 
 static void insertRow(Joining *joining, const char *url)
@@ -101,24 +110,20 @@ static void insertRow(Joining *joining, const char *url)
     char usual[24];
     sxcBeginTransaction(sql, sxcWriting);
     /* One that was cut short at this URL may be labelled; its label is overwritten next. */
-    SXC_CHANGE(sql, "DELETE FROM disks WHERE extents = 0 AND name = $1", sxcText(disk->name));
+    sxcDeleteUnlabelledDisk(sql, disk->name);
     do {
-        joining->label.disk = sxcTakeIds(sql, "disks", 1);
+        joining->label.disk = sxcTakeIds(sql, sxcLastDiskId, 1);
         sxcFormat(usual, sizeof usual, "d%" PRIu64, joining->label.disk);
-    } while (!disk->name &&
-             SXC_QUERY_NUMBER(sql, "SELECT id FROM disks WHERE name = $1", sxcText(usual)));
-    SXC_CHANGE(sql, "INSERT INTO nodes (id, name) VALUES ($1, $2) ON CONFLICT DO NOTHING",
-               sxcNumber(joining->label.disk), sxcText(disk->node));
-    SXC_CHANGE(sql,
-               "INSERT INTO tiers (id, name, is_cache) VALUES ($1, $2, $3) ON CONFLICT (name) DO "
-               "UPDATE SET is_cache = $3",
-               sxcNumber(sxcTakeIds(sql, "tiers", 1)), sxcText(disk->tier),
-               sxcNumber(isCache(joining->work, disk->tier)));
-    SXC_CHANGE(sql,
-               "INSERT INTO disks (id, name, url, size, node, tier) VALUES ($1, $2, $3, $4, "
-               "(SELECT id FROM nodes WHERE name = $5), (SELECT id FROM tiers WHERE name = $6))",
-               sxcNumber(joining->label.disk), sxcText(disk->name ? disk->name : usual),
-               sxcText(url), sxcNumber(joining->size), sxcText(disk->node), sxcText(disk->tier));
+    } while (!disk->name && isNameTaken(sql, usual, true));
+    sxcInsertNode(sql, joining->label.disk, disk->node);
+    bool isCachingTier = isCache(joining->work, disk->tier);
+    sxcInsertTier(sql, sxcTakeIds(sql, sxcLastTierId, 1), disk->tier, isCachingTier);
+    sxcInsertDisk(sql, &(SxcPoolDisk){.id = joining->label.disk,
+                                      .name = disk->name ? disk->name : usual,
+                                      .nodeName = disk->node,
+                                      .tierName = disk->tier,
+                                      .url = url,
+                                      .size = joining->size});
     sxcNoteHost(sql);
     sxcCommit(sql);
 }
@@ -146,8 +151,7 @@ static void join(Joining *joining)
         sxcWipeSignatures(work, joining->link);
     sxcWriteLabel(work, joining->link, joining->label.disk, countExtents(joining));
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql, "UPDATE disks SET extents = $2, pooled = $2 WHERE id = $1",
-               sxcNumber(joining->label.disk), sxcNumber(countExtents(joining)));
+    sxcMarkDiskLabelled(work->sql, joining->label.disk, countExtents(joining));
     sxcNoteSetupChange(work);
     sxcRaiseEvent(work, sxcDiskWasAdded);
     sxcCommit(work->sql);
@@ -158,32 +162,33 @@ typedef struct Sample {
     size_t good;
 } Sample;
 
-#define SOME_REPLICAS(order)                                                                       \
-    "SELECT " SXC_REPLICA_COLUMNS ", u.checksum FROM replicas r JOIN units u ON u.object = "       \
-    "ABS(r.object) AND u.unit = r.unit WHERE r.disk = $1 AND r.is_damaged = 0 ORDER BY " order     \
-    " LIMIT $2"
+enum {
+    sampledReplicas = 32
+};
+
+static void addToSample(Joining *joining, const SxcReplicaStates *replicas, Sample *sample)
+{
+    SxcCheck checks[sampledReplicas];
+    for (size_t i = 0; i < replicas->count; i++)
+        checks[i] = sxcCheckOfReplica(&replicas->items[i]);
+    if (!joining->handle->missing)
+        sxcRunChecks(joining->work, joining->link, checks, replicas->count);
+    sample->count += replicas->count;
+    for (size_t i = 0; i < replicas->count; i++)
+        sample->good += checks[i].isGood;
+}
 
 /* Checks the replicas that were written last, as far as that can be told. */
 static Sample sampleData(Joining *joining)
 {
-    SxcWork *work = joining->work;
-    static const char *const queries[] = {SOME_REPLICAS("r.start DESC"),
-                                          SOME_REPLICAS("u.object DESC, u.unit DESC")};
+    SxcSql sql = joining->work->sql;
+    uint64_t disk = joining->label.disk;
     Sample sample = {0};
-    joining->link->disks = (SxcDiskSet){{joining->label.disk}, 1, 0};
-    for (size_t query = 0; query < SXC_COUNT(queries); query++) {
-        SxcCheck checks[32];
-        SXC_ROWS rows = SXC_QUERY(work->sql, queries[query], sxcNumber(joining->label.disk),
-                                  sxcNumber(SXC_COUNT(checks)));
-        for (size_t i = 0; i < rows.count; i++)
-            checks[i] = (SxcCheck){sxcReplicaAt(&rows, i),
-                                   sxcChecksumAt(&rows, i, sxcReplicaColumns), false};
-        if (!joining->handle->missing)
-            sxcRunChecks(work, joining->link, checks, rows.count);
-        sample.count += rows.count;
-        for (size_t i = 0; i < rows.count; i++)
-            sample.good += checks[i].isGood;
-    }
+    joining->link->disks = (SxcDiskSet){{disk}, 1, 0};
+    SXC_SCOPED SxcReplicaStates last = sxcFetchLastReplicasOn(sql, disk, sampledReplicas);
+    addToSample(joining, &last, &sample);
+    SXC_SCOPED SxcReplicaStates newest = sxcFetchNewestReplicasOn(sql, disk, sampledReplicas);
+    addToSample(joining, &newest, &sample);
     return sample;
 }
 
@@ -193,16 +198,15 @@ static bool keepsItsPlace(Joining *joining)
     SxcWork *work = joining->work;
     const char *const given[] = {joining->given.name, joining->given.node, joining->given.tier};
     static const char *const kinds[] = {"name", "node", "tier"};
-    SXC_ROWS row = SXC_QUERY(work->sql,
-                             "SELECT d.name, n.name, t.name FROM disks d JOIN nodes n ON n.id = "
-                             "d.node JOIN tiers t ON t.id = d.tier WHERE d.id = $1",
-                             sxcNumber(joining->label.disk));
-    for (size_t i = 0; row.count > 0 && i < SXC_COUNT(given); i++) {
-        if (given[i] && strcmp(given[i], sxcTextAt(&row, 0, i)) != 0)
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, joining->label.disk);
+    SxcPoolDisk disk = SXC_FIRST(found);
+    const char *const known[] = {disk.name, disk.nodeName, disk.tierName};
+    for (size_t i = 0; found.count > 0 && i < SXC_COUNT(given); i++) {
+        if (given[i] && strcmp(given[i], known[i]) != 0)
             sxcStopWork(work, sxcErrorInvalid,
                         "the %s of the disk \"%s\" is \"%s\"; to change that, evacuate it, "
                         "remove-disk it, and add it again",
-                        kinds[i], sxcTextAt(&row, 0, 0), sxcTextAt(&row, 0, i));
+                        kinds[i], disk.name, known[i]);
     }
     return sxcIsWell(work);
 }
@@ -212,12 +216,12 @@ static bool takeAsBlank(Joining *joining)
 {
     SxcWork *work = joining->work;
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql, "UPDATE replicas SET is_damaged = 1 WHERE disk = $1",
-               sxcNumber(joining->label.disk));
-    SXC_CHANGE(work->sql, "UPDATE disks SET ledger = $2 WHERE id = $1 AND ledger = $3",
-               sxcNumber(joining->label.disk), sxcNumber(sxcHasOldLedger),
-               sxcNumber(sxcKeepsLedger));
-    sxcNoteChange(work, sxcObjectsPlaced, 1, sxcReadCounter(work->sql, "objects"));
+    sxcMarkReplicasDamagedOn(work->sql, joining->label.disk);
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, joining->label.disk);
+    SxcPoolDisk disk = SXC_FIRST(found);
+    if (disk.ledger == sxcKeepsLedger)
+        sxcSetDiskLedger(work->sql, disk.id, sxcHasOldLedger, disk.ledgerExtents);
+    sxcNoteChange(work, sxcObjectsPlaced, 1, sxcReadCounter(work->sql, sxcLastObjectId));
     sxcRaiseEvent(work, sxcDiskWasAdded);
     return sxcCommit(work->sql);
 }
@@ -239,21 +243,21 @@ static bool takeInPlace(Joining *joining, bool hasOtherLabel)
                                       "replacement, which scrub then fills");
 }
 
-static void relabel(Joining *joining, const SxcRows *disks, size_t row, bool hasOtherLabel)
+static void relabel(Joining *joining, const SxcPoolDisk *disk, bool hasOtherLabel)
 {
     SxcWork *work = joining->work;
     char cause[SXC_MESSAGE_SIZE / 2];
-    joining->label.disk = sxcNumberAt(disks, row, 0);
+    joining->label.disk = disk->id;
     if (!sxcHasFlag(work, sxcStoreRelabel))
         refuse(joining, sxcErrorExists,
                sxcFormat(
                    cause, sizeof cause,
                    "the disk \"%s\" has this URL, but not its label; --relabel writes that again",
-                   sxcTextAt(disks, row, 1)));
-    else if (countExtents(joining) < sxcNumberAt(disks, row, 3))
+                   disk->name));
+    else if (countExtents(joining) < disk->extents)
         refuse(joining, sxcErrorInvalid, "it is smaller than the disk that had this URL");
     else if (keepsItsPlace(joining) && takeInPlace(joining, hasOtherLabel))
-        sxcWriteLabel(work, joining->link, joining->label.disk, sxcNumberAt(disks, row, 3));
+        sxcWriteLabel(work, joining->link, joining->label.disk, disk->extents);
 }
 
 /* A copy has the label too, and whoever is told that it will do may wipe the original. */
@@ -274,8 +278,7 @@ static void follow(Joining *joining, const char *name)
                sxcMakePrivate(work, joining->link) &&
                sxcFindLastingUrl(work, joining->disk.url, url)) {
         sxcBeginTransaction(work->sql, sxcWriting);
-        SXC_CHANGE(work->sql, "UPDATE disks SET url = $2 WHERE id = $1",
-                   sxcNumber(joining->label.disk), sxcText(url));
+        sxcSetDiskUrl(work->sql, joining->label.disk, url);
         sxcNoteHost(work->sql);
         sxcNoteSetupChange(work);
         work->totals.started = sxcCommit(work->sql);
@@ -289,10 +292,9 @@ static void consider(Joining *joining)
     char cause[SXC_MESSAGE_SIZE / 2];
     bool isOurs;
     SxcLabelState state = readLabel(joining, name, &isOurs);
-    SXC_ROWS disks =
-        SXC_QUERY(work->sql, "SELECT id, name, url, extents FROM disks WHERE extents > 0");
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     size_t row = 0;
-    while (row < disks.count && !sxcIsSameUrl(work, sxcTextAt(&disks, row, 2), joining->disk.url))
+    while (row < disks.count && !sxcIsSameUrl(work, disks.items[row].url, joining->disk.url))
         row++;
     if (sxcHasFlag(work, sxcStoreMoved))
         follow(joining, name);
@@ -303,17 +305,13 @@ static void consider(Joining *joining)
                          "--moved says so",
                          name));
     else if (row < disks.count)
-        relabel(joining, &disks, row,
+        relabel(joining, &disks.items[row],
                 state != sxcLabelDamaged && state != sxcLabelAbsent && !isOurs);
     else if (sxcHasFlag(work, sxcStoreRelabel))
         refuse(joining, sxcErrorNotFound, "no disk of the store has this URL");
-    else if (SXC_QUERY_NUMBER(work->sql, "SELECT id FROM disks WHERE name = $1 AND extents > 0",
-                              sxcText(joining->disk.name)))
+    else if (isNameTaken(work->sql, joining->disk.name, false))
         sxcStopWork(work, sxcErrorExists, "there is a disk \"%s\" already", joining->disk.name);
-    else if (SXC_QUERY_NUMBER(work->sql,
-                              "SELECT COUNT(DISTINCT tier) FROM disks d JOIN tiers t ON t.id = "
-                              "d.tier WHERE t.name <> $1",
-                              sxcText(joining->disk.tier)) >= sxcMostTiers)
+    else if (sxcCountOtherTiers(work->sql, joining->disk.tier) >= sxcMostTiers)
         sxcStopWork(work, sxcErrorLimit, "a store has at most %d tiers", sxcMostTiers);
     else if (sxcHasFlag(work, sxcStoreCache) && !isCache(work, joining->disk.tier))
         sxcStopWork(work, sxcErrorInvalid,

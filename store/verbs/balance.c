@@ -4,7 +4,9 @@
 #include <inttypes.h>
 
 #include "base/number.h"
+#include "store/catalogue/backlog.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/nodes.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"
@@ -31,12 +33,14 @@ void sxcRehearseMoves(SxcPool *pool)
 static SxcPoolDisk *findNamedDisk(SxcPool *pool, const char *name)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM disks WHERE extents > 0");
-    for (size_t i = 0; name && i < 2 * rows.count; i++) {
-        size_t row = i < rows.count ? i : i - rows.count;
-        if (i < rows.count ? strcmp(sxcTextAt(&rows, row, 1), name) == 0
-                           : sxcIsSameUrl(work, sxcTextAt(&rows, row, 2), name))
-            return sxcPoolDiskOf(pool, sxcNumberAt(&rows, row, 0));
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    for (size_t i = 0; name && i < disks.count; i++) {
+        if (strcmp(disks.items[i].name, name) == 0)
+            return sxcPoolDiskOf(pool, disks.items[i].id);
+    }
+    for (size_t i = 0; name && i < disks.count; i++) {
+        if (sxcIsSameUrl(work, disks.items[i].url, name))
+            return sxcPoolDiskOf(pool, disks.items[i].id);
     }
     return NULL;
 }
@@ -62,9 +66,9 @@ static void wakeContainers(SxcPool *pool)
 /* Fails if an operator has stepped in since there were so many cancellations. */
 static bool isStillWanted(SxcWork *work, uint64_t cancellations)
 {
-    if (sxcReadCounter(work->sql, "is paused"))
+    if (sxcReadCounter(work->sql, sxcCounterIsPaused))
         return SXC_STOP(work, sxcErrorCancelled, "rebalancing is paused; resume lets it go on");
-    return sxcReadCounter(work->sql, "cancellations") == cancellations
+    return sxcReadCounter(work->sql, sxcCounterCancellations) == cancellations
                ? sxcIsWell(work)
                : SXC_STOP(work, sxcErrorCancelled, "the moves were cancelled");
 }
@@ -72,24 +76,15 @@ static bool isStillWanted(SxcWork *work, uint64_t cancellations)
 static void judgeRescue(SxcPool *pool, const SxcPoolDisk *disk)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS name =
-        SXC_QUERY(work->sql, "SELECT name FROM disks WHERE id = $1", sxcNumber(disk->id));
-    SXC_ROWS lost = SXC_QUERY(
-        work->sql,
-        "SELECT DISTINCT o.name, c.name FROM replicas r JOIN objects o ON o.id = r.object JOIN "
-        "collections c ON c.id = o.collection WHERE r.disk = $1 AND NOT (" SXC_IS_MOVABLE
-        ") LIMIT $2",
-        sxcNumber(disk->id), sxcNumber(sxcPageRows));
+    SXC_SCOPED SxcObjectNames lost = sxcFetchObjectsStuckOn(work->sql, disk->id);
     for (size_t i = 0; i < lost.count; i++)
         sxcGiveNotice(work, "damaged",
                       "a part of \"%s\" in \"%s\" has no good replica within reach",
-                      sxcTextAt(&lost, i, 0), sxcTextAt(&lost, i, 1));
-    if (name.count > 0)
-        sxcStopWork(work, lost.count ? sxcErrorBadData : sxcErrorFull,
-                    "the disk \"%s\" still has %s, %s", sxcTextAt(&name, 0, 0),
-                    sxcSizeText(disk->used).text,
-                    lost.count ? "of objects that are lost unless it comes back"
-                               : "for which the other disks have no room");
+                      lost.items[i].name, lost.items[i].collection);
+    sxcStopWork(work, lost.count ? sxcErrorBadData : sxcErrorFull,
+                "the disk \"%s\" still has %s, %s", disk->name, sxcSizeText(disk->used).text,
+                lost.count ? "of objects that are lost unless it comes back"
+                           : "for which the other disks have no room");
 }
 
 static void judge(SxcWork *work, bool withContainers)
@@ -114,8 +109,8 @@ static void judge(SxcWork *work, bool withContainers)
 static void rehearse(SxcPool *pool, SxcRebalancing rebalancing)
 {
     sxcSavePool(pool);
-    sxcSetCounter(pool->work->sql, "is paused", false);
-    sxcSetCounter(pool->work->sql, "rescue after", 0);
+    sxcSetCounter(pool->work->sql, sxcCounterIsPaused, false);
+    sxcSetCounter(pool->work->sql, sxcCounterRescueAfter, 0);
     sxcImagineProbe(pool->work);
     sxcReloadPool(pool);
     sxcAnswerEvents(pool, rebalancing);
@@ -143,7 +138,7 @@ SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWritingLazily);
     wakeContainers(&pool);
-    uint64_t cancellations = sxcReadCounter(work.sql, "cancellations");
+    uint64_t cancellations = sxcReadCounter(work.sql, sxcCounterCancellations);
     if (sxcHasFlag(&work, sxcStoreDryRun)) {
         sxcRecutNow(&work);
         rehearse(&pool, sxcRebalanceAtAll);
@@ -164,13 +159,9 @@ typedef struct Evacuee {
 static Evacuee markLeaving(SxcPool *pool, const char *name, bool isLeaving)
 {
     SxcWork *work = pool->work;
-    uint64_t node = SXC_QUERY_NUMBER(
-        work->sql,
-        "SELECT node FROM disks d JOIN nodes n ON n.id = d.node WHERE n.name = $1 AND extents > 0",
-        sxcText(name));
+    uint64_t node = sxcFindNode(work->sql, name);
     const SxcPoolDisk *disk = node ? NULL : findNamedDisk(pool, name);
-    if (!SXC_CHANGE(work->sql, "UPDATE disks SET is_leaving = $3 WHERE node = $1 OR id = $2",
-                    sxcNumber(node), sxcNumber(disk ? disk->id : 0), sxcNumber(isLeaving)))
+    if (!sxcSetDisksLeaving(work->sql, node, disk ? disk->id : 0, isLeaving))
         sxcStopWork(work, sxcErrorNotFound, "there is no node or disk \"%s\"; status lists them",
                     sxcShownUrl(name ? name : "").text);
     sxcRaiseEvent(work, isLeaving ? sxcEvacuationWasAsked : sxcDiskWasAdded);
@@ -197,13 +188,10 @@ static bool checkEvacuation(const SxcPool *pool)
 
 static bool isStillLeaving(SxcWork *work, Evacuee evacuee)
 {
-    return SXC_QUERY_NUMBER(
-               work->sql,
-               "SELECT COUNT(*) FROM disks WHERE (node = $1 OR id = $2) AND is_leaving = 0",
-               sxcNumber(evacuee.node), sxcNumber(evacuee.disk))
-               ? SXC_STOP(work, sxcErrorCancelled,
-                          "the evacuation was undone, or a disk has joined its node")
-               : sxcIsWell(work);
+    if (sxcIsAnyDiskStaying(work->sql, evacuee.node, evacuee.disk))
+        return SXC_STOP(work, sxcErrorCancelled,
+                        "the evacuation was undone, or a disk has joined its node");
+    return sxcIsWell(work);
 }
 
 SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call)
@@ -214,7 +202,7 @@ SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall
     SxcPool pool;
     bool isUndone = sxcHasFlag(&work, sxcStoreUndo);
     sxcOpenPool(&work, &pool, sxcWriting);
-    uint64_t cancellations = sxcReadCounter(work.sql, "cancellations");
+    uint64_t cancellations = sxcReadCounter(work.sql, sxcCounterCancellations);
     Evacuee evacuee = markLeaving(&pool, name, !isUndone);
     if (isUndone)
         sxcDropBacklog(&pool, sxcMoveToEvacuate);
@@ -240,7 +228,7 @@ SxcStatus sxcStorePause(SxcStore *store, bool pauses, const SxcStoreCall *call)
     if (pauses)
         sxcPauseBacklog(&pool);
     else
-        sxcSetCounter(work.sql, "is paused", false);
+        sxcSetCounter(work.sql, sxcCounterIsPaused, false);
     work.counts.bytes = sxcMeasureBacklog(&work).rest;
     work.totals.started = sxcSettlePool(&pool, sxcFitLoosely);
     return sxcEndWork(&work);
@@ -257,13 +245,11 @@ SxcStatus sxcStoreListMoves(SxcStore *store, const SxcStoreCall *call)
 static void cancel(SxcPool *pool, SxcContainer *container)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS sums =
-        SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM moves WHERE source = $1",
-                  sxcNumber(container->id));
     if (!container->outgoing && !container->relocationTarget)
         return;
-    work->counts.units += sxcNumberAt(&sums, 0, 0);
-    work->counts.bytes += sxcNumberAt(&sums, 0, 1);
+    SxcAmount cancelled = sxcMeasureMovesFrom(work->sql, container->id);
+    work->counts.units += cancelled.count;
+    work->counts.bytes += cancelled.bytes;
     sxcDropMovesFrom(pool, container);
     /* Or the monitor would queue them again at once. */
     container->restsUntil = sxcNow() + restSeconds;
@@ -272,18 +258,17 @@ static void cancel(SxcPool *pool, SxcContainer *container)
 static void cancelRebalancing(SxcPool *pool)
 {
     SxcWork *work = pool->work;
-    SXC_ROWS sums =
-        SXC_QUERY(work->sql, "SELECT COUNT(*), SUM(length) FROM backlog WHERE urgency > $1",
-                  sxcNumber(sxcUsualUrgency));
-    work->counts.units += sxcNumberAt(&sums, 0, 0);
-    work->counts.bytes += sxcNumberAt(&sums, 0, 1);
+    SxcUrgencies ofRebalancing = {sxcUsualUrgency + 1, INT64_MAX};
+    SxcAmount cancelled = sxcMeasureBacklogEntries(work->sql, ofRebalancing);
+    work->counts.units += cancelled.count;
+    work->counts.bytes += cancelled.bytes;
     sxcDropBacklog(pool, sxcMoveToBalance);
     sxcDropBacklog(pool, sxcMoveToEvacuate);
-    SXC_CHANGE(work->sql, "UPDATE disks SET is_leaving = 0 WHERE is_leaving = 1 AND data > 0");
-    sxcSetCounter(work->sql, "is paused", false);
-    sxcSetCounter(work->sql, "awaits balance", false);
-    sxcSetCounter(work->sql, "balance after", sxcNow() + restSeconds);
-    sxcAddToCounter(work->sql, "cancellations", 1);
+    sxcEndEvacuations(work->sql);
+    sxcSetCounter(work->sql, sxcCounterIsPaused, false);
+    sxcSetCounter(work->sql, sxcCounterAwaitsBalance, false);
+    sxcSetCounter(work->sql, sxcCounterBalanceAfter, sxcNow() + restSeconds);
+    sxcAddToCounter(work->sql, sxcCounterCancellations, 1);
 }
 
 SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call)

@@ -1,5 +1,7 @@
 /* The policy, changing classes, and the cycle. */
+#include "store/catalogue/cacheentries.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/policy.h"
 #include "store/classes/forecast.h"
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"
@@ -24,32 +26,31 @@ static bool onElement(void *context, const SxcElement *element, SxcError *error)
 
 static void checkNothingIsDropped(SxcWork *work, const SxcPolicy *policy, const char *path)
 {
-    SXC_ROWS rows = SXC_QUERY(
-        work->sql,
-        "SELECT storage_group, backup_group, storage_class, management_class FROM collections "
-        "UNION SELECT NULL, NULL, storage_class, management_class FROM objects");
-    for (size_t i = 0; i < rows.count * rows.columns; i++) {
-        SxcDefinitionKind kind = (SxcDefinitionKind)(sxcIsStorageGroup + i % rows.columns);
-        const char *name = sxcTextAt(&rows, i / rows.columns, i % rows.columns);
-        if (name && !sxcDefinitionOf(policy, kind, name))
-            sxcStopWork(work, sxcErrorInvalid, "%s:1: it lacks the <%s> \"%s\", which is in use",
-                        path, sxcKindOfDefinition(kind), name);
+    SXC_SCOPED SxcClassesList inUse = sxcFetchClassesInUse(work->sql);
+    for (size_t i = 0; i < inUse.count; i++) {
+        for (SxcDefinitionKind kind = 0; kind < sxcDefinitionKinds; kind++) {
+            const char *name = inUse.items[i].of[kind];
+            if (name && !sxcDefinitionOf(policy, kind, name))
+                sxcStopWork(work, sxcErrorInvalid,
+                            "%s:1: it lacks the <%s> \"%s\", which is in use", path,
+                            sxcKindOfDefinition(kind), name);
+        }
     }
 }
 
 static void defineTiers(SxcWork *work, const SxcPolicy *policy)
 {
-    SXC_CHANGE(work->sql, "UPDATE tiers SET delay = 0, fill = $1, overflow = $2",
-               sxcNumber(sxcUsualFill), sxcNumber(sxcUsualOverflow));
-    for (const SxcDefinition *tier = policy->definitions.items;
-         tier && tier < policy->definitions.items + policy->definitions.count; tier++) {
-        if (tier->kind == sxcIsTier)
-            SXC_CHANGE(
-                work->sql,
-                "INSERT INTO tiers (id, name, delay, fill, overflow) VALUES ($1, $2, $3, $4, $5) "
-                "ON CONFLICT (name) DO UPDATE SET delay = $3, fill = $4, overflow = $5",
-                sxcNumber(sxcTakeIds(work->sql, "tiers", 1)), sxcText(tier->name),
-                sxcNumber(tier->delay), sxcNumber(tier->fill), sxcNumber(tier->overflow));
+    sxcResetTiers(work->sql, sxcUsualFill, sxcUsualOverflow);
+    for (size_t i = 0; i < policy->definitions.count; i++) {
+        const SxcDefinition *definition = &policy->definitions.items[i];
+        if (definition->kind != sxcIsTier)
+            continue;
+        SxcTier tier = {.id = sxcTakeIds(work->sql, sxcLastTierId, 1),
+                        .delay = definition->delay,
+                        .fill = definition->fill,
+                        .overflow = definition->overflow};
+        sxcFormat(tier.name, sizeof tier.name, "%s", definition->name);
+        sxcDefineTier(work->sql, &tier);
     }
 }
 
@@ -58,11 +59,7 @@ static void tellOfEmptyTiers(SxcWork *work, const SxcPolicy *policy)
 {
     for (size_t i = 0; i < policy->definitions.count && sxcIsWell(work); i++) {
         const SxcDefinition *tier = &policy->definitions.items[i];
-        if (tier->kind == sxcIsTier &&
-            !SXC_QUERY_NUMBER(
-                work->sql,
-                "SELECT COUNT(*) FROM disks d JOIN tiers t ON t.id = d.tier WHERE t.name = $1",
-                sxcText(tier->name)))
+        if (tier->kind == sxcIsTier && !sxcTierHasDisk(work->sql, tier->name))
             sxcGiveNotice(work, "empty-tier",
                           "the tier \"%s\" has no disk yet; add-disk --tier gives it one",
                           tier->name);
@@ -75,27 +72,20 @@ static void reviewObjects(SxcWork *work, const SxcPolicySnapshot *old, const Sxc
     uint64_t shift =
         sxcRankOfOne(&(SxcPolicySnapshot){*policy, .now = old->now}) - sxcRankOfOne(old);
     if (shift) {
-        SXC_CHANGE(work->sql,
-                   "UPDATE objects SET rank = CASE WHEN rank + $1 > 0 THEN rank + $1 ELSE 1 END",
-                   sxcNumber(shift));
-        SXC_CHANGE(work->sql, "UPDATE warm SET rank = rank + $1", sxcNumber(shift));
+        sxcShiftObjectRanks(work->sql, (int64_t)shift);
+        sxcShiftCacheRanks(work->sql, (int64_t)shift);
     }
     sxcNoteSetupChange(work);
-    sxcNoteChange(work, sxcObjectsPlaced, 1, sxcReadCounter(work->sql, "objects"));
-    SXC_CHANGE(work->sql, "UPDATE objects SET due = 0 WHERE due > 0");
+    sxcNoteChange(work, sxcObjectsPlaced, 1, sxcReadCounter(work->sql, sxcLastObjectId));
+    sxcMakeAllObjectsDue(work->sql);
     /* A transition that no rule took up meets the new rules. A calendar's comes again anyway. */
     for (size_t i = 0; i < policy->definitions.count; i++) {
         const SxcDefinition *class = &policy->definitions.items[i];
         if (class->transition.kind == sxcAfterCreation || class->transition.kind == sxcAfterLastUse)
-            SXC_CHANGE(work->sql,
-                       "UPDATE objects SET transitioned = 0 WHERE transitioned > 0 AND "
-                       "management_class = $1",
-                       sxcText(class->name));
+            sxcForgetTransitions(work->sql, class->name);
     }
-    sxcSetCounter(work->sql, "cut at data", 0);
-    uint64_t classless = SXC_QUERY_NUMBER(
-        work->sql,
-        "SELECT COUNT(*) FROM objects WHERE storage_class IS NULL AND management_class IS NULL");
+    sxcSetCounter(work->sql, sxcCounterDataAtCut, 0);
+    uint64_t classless = sxcCountClasslessObjects(work->sql);
     if (classless && sxcIsWell(work))
         sxcGiveNotice(
             work, "classless",
@@ -112,7 +102,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
     Activation activation = {&work, sxcEmptyPolicy(), 0};
     sxcBeginTransaction(work.sql, sxcWriting);
     SXC_POLICY_SNAPSHOT old = sxcFetchPolicySnapshot(&work);
-    SXC_CHANGE(work.sql, "DELETE FROM policy");
+    sxcDeletePolicy(work.sql);
     if (sxcIsWell(&work) && sxcReadXml(path, onElement, &activation, &work.error) &&
         sxcFinishPolicy(&activation.policy, path, &work.error)) {
         checkNothingIsDropped(&work, &activation.policy, path);
@@ -120,7 +110,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         tellOfEmptyTiers(&work, &activation.policy);
         reviewObjects(&work, &old, &activation.policy);
         if (!sxcSaysAnything(&old.policy))
-            sxcSetCounter(work.sql, "clock", old.now);
+            sxcSetCounter(work.sql, sxcCounterClock, old.now);
     }
     if (sxcHasFlag(&work, sxcStoreDryRun))
         sxcRollBack(work.sql);
@@ -134,11 +124,11 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
 
 static void change(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcEntry entry)
 {
-    SXC_ROWS row = sxcFetchObjectRecord(work, entry.id);
-    SxcObjectRecord record = sxcFactsAt(&row, 0);
+    SXC_SCOPED SxcObjectRecords found = sxcFetchObjectRecord(work->sql, entry.id);
+    SxcObjectRecord record = SXC_FIRST(found);
     if (!record.id || !sxcReclassify(work, snapshot, &record))
         return;
-    sxcSaveObjectRecord(work, &record, 0);
+    sxcSaveObjectRecord(work->sql, &record, 0);
     sxcNoteObjectChange(work, record.id);
     work->counts.objects++;
     work->counts.bytes += record.size;
@@ -150,7 +140,7 @@ static void changeAll(SxcWork *work, const char *collection, const char *name)
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SxcListing listing = {sxcNeedCollection(work, collection), .prefix = sxcPrefixOf(name, prefix)};
-    SxcEntry entry = sxcFindObject(work, listing.collection, name);
+    SxcEntry entry = sxcFindObject(work->sql, listing.collection, name);
     do
         change(work, &snapshot, entry);
     while (sxcHasFlag(work, sxcStoreRecursive) && sxcMayGoOn(work) &&
@@ -201,24 +191,20 @@ static void rehearse(SxcWork *work)
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     uint64_t due = 0;
     for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(work);) {
-        SXC_ROWS rows = SXC_QUERY(
-            work->sql,
-            SXC_SELECT_FACTS
-            "WHERE o.due <= $1 AND (o.due, o.id) > ($2, $3) ORDER BY o.due, o.id LIMIT $4",
-            sxcNumber(snapshot.now), sxcNumber(due), sxcNumber(after), sxcNumber(sxcPageRows));
+        SXC_SCOPED SxcObjectRecords rows = sxcFetchDueObjects(work->sql, snapshot.now, due, after);
         for (count = 0; count < rows.count; count++) {
-            showDeeds(work, &snapshot, sxcFactsAt(&rows, count));
-            after = sxcNumberAt(&rows, count, 0);
-            due = sxcNumberAt(&rows, count, sxcDueColumn);
+            showDeeds(work, &snapshot, rows.items[count]);
+            after = rows.items[count].id;
+            due = rows.items[count].due;
         }
     }
     /* And those that an earlier cycle left in a queue. */
     for (SxcStage stage = sxcStageExpire; stage <= sxcStageOffline; stage++) {
         for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(work);) {
-            SXC_ROWS rows = sxcFetchErrands(work, stage, &after);
+            SXC_SCOPED SxcObjectRecords rows = sxcFetchQueuedObjects(work->sql, stage, &after);
             for (count = 0; count < rows.count; count++) {
-                if (sxcNumberAt(&rows, count, sxcDueColumn) > snapshot.now)
-                    showDeeds(work, &snapshot, sxcFactsAt(&rows, count));
+                if (rows.items[count].due > snapshot.now)
+                    showDeeds(work, &snapshot, rows.items[count]);
             }
         }
     }
@@ -227,20 +213,17 @@ static void rehearse(SxcWork *work)
 static void judge(SxcWork *work)
 {
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SXC_ROWS due = SXC_QUERY(
-        work->sql, SXC_SELECT_FACTS "WHERE o.due = 0 AND o.tier > 0 ORDER BY o.id LIMIT $1",
-        sxcNumber(sxcPageRows));
+    SXC_SCOPED SxcObjectRecords due = sxcFetchUnsettledObjects(work->sql);
     for (size_t i = 0; i < due.count; i++) {
-        SxcObjectRecord record = sxcFactsAt(&due, i);
+        SxcObjectRecord record = due.items[i];
         size_t place = sxcPlaceOfTier(&snapshot, record.tier);
         if (place != SXC_NONE && !(sxcAllowedTiers(&snapshot, &record.classes) & 1U << place))
             sxcStopWork(work, sxcErrorFull,
                         "the tiers that \"%s\" in \"%s\" may lie on have no room for it",
                         record.name, record.collection);
     }
-    uint64_t left =
-        SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM errands WHERE stage IN ($1, $2)",
-                         sxcNumber(sxcStageRecall), sxcNumber(sxcStageBackUp));
+    uint64_t left = sxcCountQueuedObjects(work->sql, sxcStageRecall) +
+                    sxcCountQueuedObjects(work->sql, sxcStageBackUp);
     if (left > 0)
         sxcStopWork(work, work->counts.damaged ? sxcErrorBadData : sxcErrorIncomplete,
                     "%ju of the objects could not go to tape, or come back", (uintmax_t)left);

@@ -199,7 +199,7 @@ static uint64_t getMembers(Getter *getter, SxcListing *listing, int top)
     uint64_t leftOut = 0;
     for (const char *name; (name = sxcNextName(work, listing, &entry));) {
         /* It may have been replaced since its page was read. */
-        entry = sxcFindObject(work, listing->collection, name);
+        entry = sxcFindObject(work->sql, listing->collection, name);
         if (entry.id)
             getMember(getter, entry, top, name + strlen(listing->prefix));
         if (sxcIsWell(work) || work->error.status == sxcErrorCancelled)
@@ -215,7 +215,7 @@ static void getFolder(Getter *getter, const char *collection, const char *name, 
 {
     SxcWork *work = getter->work;
     char prefix[sxcLongestName + 2];
-    const SxcListing start = {sxcFindCollection(work, collection),
+    const SxcListing start = {sxcFindCollection(work->sql, collection),
                               .prefix = sxcPrefixOf(name, prefix)};
     SxcListing listing = start;
     SxcEntry entry;
@@ -225,7 +225,7 @@ static void getFolder(Getter *getter, const char *collection, const char *name, 
         /* The first of them to be read then brings back all that are on its tape, in that tape's
          * order. */
         if (entry.isOffline)
-            sxcWantRecall(work, entry.id);
+            sxcWantRecall(work->sql, entry.id);
     }
     sxcEndListing(&listing);
     if (isEmpty && prefix[0])
@@ -279,7 +279,7 @@ SxcStatus sxcStoreGet(SxcStore *store, const char *collection, const char *name,
     if (!id || !name || !path || (name[0] && !sxcCheckName(&work, name)))
         return end(&getter, NULL);
     SxcObject *object =
-        sxcFindObject(&work, id, name).id ? sxcOpenNamed(&work, collection, name) : NULL;
+        sxcFindObject(work.sql, id, name).id ? sxcOpenNamed(&work, collection, name) : NULL;
     if (object)
         getOne(&getter, object, path);
     else

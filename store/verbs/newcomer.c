@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "store/catalogue/tapes.h"
 
 /* Whether or not it exists yet. NULL on failure. */
 static const char *findRealPath(SxcWork *work, const char *path, SxcFileIdentity *file)
@@ -14,6 +15,26 @@ static const char *findRealPath(SxcWork *work, const char *path, SxcFileIdentity
         return file->key;
     sxcStopWork(work, sxcErrorNotReady, "%s: %s", path, sxcErrnoText(problem ? problem : errno));
     return NULL;
+}
+
+static bool isUrlOfDisk(SxcWork *work, const char *url)
+{
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    for (size_t i = 0; i < disks.count; i++) {
+        if (sxcIsSameUrl(work, disks.items[i].url, url))
+            return true;
+    }
+    return false;
+}
+
+static bool isUrlOfTape(SxcWork *work, const char *url)
+{
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchTapes(work->sql);
+    for (size_t i = 0; i < tapes.count; i++) {
+        if (sxcIsSameUrl(work, tapes.items[i].url, url))
+            return true;
+    }
+    return false;
 }
 
 bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape)
@@ -26,10 +47,7 @@ bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape)
     bool isTaken = false;
     for (size_t i = 0; path && i < SXC_COUNT(starts); i++)
         isTaken |= sxcStartsWith(path, sxcPathInStore(work->store, starts[i], own));
-    SXC_ROWS others = SXC_QUERY(work->sql, isTape ? "SELECT url FROM disks WHERE extents > 0"
-                                                  : "SELECT url FROM tapes WHERE end_position > 0");
-    for (size_t i = 0; i < others.count; i++)
-        isTaken |= sxcIsSameUrl(work, sxcTextAt(&others, i, 0), url);
+    isTaken |= isTape ? isUrlOfDisk(work, url) : isUrlOfTape(work, url);
     return isTaken ? SXC_STOP(work, sxcErrorInvalid, "the store has another use for %s",
                               sxcShownUrl(url).text)
                    : sxcIsWell(work);

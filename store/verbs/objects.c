@@ -3,6 +3,7 @@
 
 #include "base/names.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/tapes.h"
 #include "store/classes/forecast.h"
 #include "store/classes/records.h"
 #include "store/ledger/ledger.h"
@@ -20,10 +21,11 @@ static void show(SxcWork *work, const SxcObjectInfo *info)
 
 static void listCollections(SxcWork *work)
 {
-    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT name, created FROM collections ORDER BY name");
-    for (size_t i = 0; i < rows.count && sxcMayGoOn(work); i++)
-        show(work, &(SxcObjectInfo){sxcTextAt(&rows, i, 0),
-                                    .created = (int64_t)sxcNumberAt(&rows, i, 1)});
+    SXC_SCOPED SxcCollections collections = sxcFetchCollections(work->sql);
+    for (size_t i = 0; i < collections.count && sxcMayGoOn(work); i++) {
+        const SxcCollection *collection = &collections.items[i];
+        show(work, &(SxcObjectInfo){collection->name, .created = (int64_t)collection->created});
+    }
 }
 
 static void listObjects(SxcWork *work, const char *collection, const char *prefix)
@@ -49,45 +51,68 @@ SxcStatus sxcStoreList(SxcStore *store, const char *collection, const char *pref
     return sxcEndWork(&work);
 }
 
-enum {
-    listCount = 5
-};
+/* The names of all that holds an object, each once. */
+typedef struct Holders {
+    SxcNames nodes;
+    SxcNames tiers;
+    SxcNames disks;
+    SxcNames containers;
+    SxcNames tapes;
+    uint64_t damagedReplicas;
+} Holders;
 
-/* The nodes, tiers, disks, containers and tapes that hold it, and its damaged replicas. */
-static SxcRows findPlaces(SxcWork *work, const SxcObjectRecord *record)
+static void addName(SxcWork *work, SxcNames *names, const char *name)
 {
-    return SXC_QUERY(
-        work->sql,
-        "SELECT n.name, t.name, d.name, 'c' || c.number, NULL, SUM(r.is_damaged) FROM replicas r "
-        "JOIN disks d ON d.id = r.disk JOIN nodes n ON n.id = d.node JOIN tiers t ON t.id = d.tier "
-        "JOIN containers c ON c.id = r.container WHERE r.object = $1 GROUP BY n.name, t.name, "
-        "d.name, c.number UNION SELECT NULL, CASE WHEN $3 = 1 THEN 'tape' END, NULL, NULL, t.name, "
-        "0 FROM copies p JOIN tapes t ON t.id = p.tape WHERE p.object = $1 AND p.generation = $2 "
-        "ORDER BY 1, 2, 3, 4, 5",
-        sxcNumber(record->id), sxcNumber(record->backup), sxcNumber(record->isOffline));
+    if (sxcNamesAdd(names, name) == SXC_NO_NAME)
+        (void)SXC_STOP_FOR_MEMORY(work);
 }
 
-static void gatherNames(SxcWork *work, const SxcRows *rows, size_t column, SxcNames *names)
+static Holders findHolders(SxcWork *work, const SxcObjectRecord *record)
 {
-    bool good = true;
-    for (size_t row = 0; row < rows->count; row++) {
-        const char *name = sxcTextAt(rows, row, column);
-        good &= !name || sxcNamesAdd(names, name) != SXC_NO_NAME;
+    Holders holders = {0};
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchTapesOfObject(work->sql, record->id, record->backup);
+    for (size_t i = 0; i < tapes.count; i++)
+        addName(work, &holders.tapes, tapes.items[i].name);
+    if (record->isOffline && tapes.count > 0)
+        addName(work, &holders.tiers, "tape");
+    SXC_SCOPED SxcObjectPlaces places = sxcFetchObjectPlaces(work->sql, record->id);
+    for (size_t i = 0; i < places.count; i++) {
+        const SxcObjectPlace *place = &places.items[i];
+        addName(work, &holders.nodes, place->node);
+        addName(work, &holders.tiers, place->tier);
+        addName(work, &holders.disks, place->disk);
+        addName(work, &holders.containers, place->container);
+        holders.damagedReplicas += place->damagedReplicas;
     }
-    if (!good || !SXC_PUSH(&names->texts, NULL))
+    return holders;
+}
+
+static void freeHolders(Holders *holders)
+{
+    sxcNamesFree(&holders->nodes);
+    sxcNamesFree(&holders->tiers);
+    sxcNamesFree(&holders->disks);
+    sxcNamesFree(&holders->containers);
+    sxcNamesFree(&holders->tapes);
+}
+
+/* Ends them with NULL, as the public struct has them. */
+static const char *const *endNames(SxcWork *work, SxcNames *names)
+{
+    if (!SXC_PUSH(&names->texts, NULL))
         (void)SXC_STOP_FOR_MEMORY(work);
+    return (const char *const *)names->texts.items;
 }
 
 static void describe(SxcWork *work, const char *collection, const char *name)
 {
     sxcBeginTransaction(work->sql, sxcReading);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SXC_ROWS row = sxcFetchObjectRecord(work, sxcNeedObject(work, collection, name).id);
-    SxcObjectRecord record = sxcFactsAt(&row, 0);
-    SXC_ROWS places = findPlaces(work, &record);
-    uint64_t cached = SXC_QUERY_NUMBER(
-        work->sql, "SELECT SUM(length) FROM replicas WHERE object = $1 AND is_damaged = 0",
-        sxcNumber(sxcCachedAs(record.id)));
+    SXC_SCOPED SxcObjectRecords found =
+        sxcFetchObjectRecord(work->sql, sxcNeedObject(work, collection, name).id);
+    SxcObjectRecord record = SXC_FIRST(found);
+    Holders holders = findHolders(work, &record);
+    uint64_t cached = sxcMeasureCachedReplicas(work->sql, record.id);
     sxcRollBack(work->sql);
     SxcDeed deed = {0};
     bool hasNext = record.id && sxcForecastNext(&snapshot, record, &deed);
@@ -107,19 +132,15 @@ static void describe(SxcWork *work, const char *collection, const char *name)
                           .isOffline = record.isOffline,
                           .next = hasNext ? &next : NULL,
                           .cachedBytes = cached};
-    const char *const **fields[listCount] = {&info.nodes, &info.tiers, &info.disks,
-                                             &info.containers, &info.tapes};
-    SxcNames lists[listCount] = {0};
-    for (size_t i = 0; i < places.count; i++)
-        info.damagedReplicas += sxcNumberAt(&places, i, listCount);
-    for (size_t list = 0; list < listCount; list++) {
-        gatherNames(work, &places, list, &lists[list]);
-        *fields[list] = (const char *const *)lists[list].texts.items;
-    }
+    info.nodes = endNames(work, &holders.nodes);
+    info.tiers = endNames(work, &holders.tiers);
+    info.disks = endNames(work, &holders.disks);
+    info.containers = endNames(work, &holders.containers);
+    info.tapes = endNames(work, &holders.tapes);
+    info.damagedReplicas = holders.damagedReplicas;
     if (sxcIsWell(work))
         show(work, &info);
-    for (size_t list = 0; list < listCount; list++)
-        sxcNamesFree(&lists[list]);
+    freeHolders(&holders);
 }
 
 SxcStatus sxcStoreStat(SxcStore *store, const char *collection, const char *name,
@@ -138,7 +159,7 @@ static bool removeSome(SxcWork *work, uint64_t collection, const char *name, con
     uint64_t bytes = 0;
     SxcListing listing = {collection, .prefix = prefix};
     sxcBeginTransaction(work->sql, sxcWriting);
-    SxcEntry entry = sxcFindObject(work, collection, name);
+    SxcEntry entry = sxcFindObject(work->sql, collection, name);
     while (entry.id || (prefix && objects < sxcPageRows && sxcNextName(work, &listing, &entry))) {
         sxcUnlinkObject(work, entry.id);
         objects++;
@@ -146,7 +167,7 @@ static bool removeSome(SxcWork *work, uint64_t collection, const char *name, con
         entry.id = 0;
     }
     sxcEndListing(&listing);
-    sxcAddToCounter(work->sql, "live objects", -(int64_t)objects);
+    sxcAddToCounter(work->sql, sxcCounterLiveObjects, -(int64_t)objects);
     if (!sxcCommit(work->sql))
         return false;
     work->totals.started |= objects > 0;

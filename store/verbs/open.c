@@ -8,9 +8,12 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "store/catalogue/admitted.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/forwarding.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/schema.h"
+#include "store/db/sqlite.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
 #include "store/pool/link.h"
@@ -91,21 +94,29 @@ static bool holdsSameStore(SxcWork *work, const SxcStore *store, const char *fol
     return memcmp(theirs.identity, work->settings.identity, sizeof theirs.identity) == 0;
 }
 
+static bool hasDeviceOutside(SxcWork *work)
+{
+    SXC_SCOPED SxcTextList urls = sxcFetchDeviceUrls(work->sql);
+    for (size_t i = 0; i < urls.count; i++) {
+        if (!sxcStartsWith(urls.items[i], "./"))
+            return true;
+    }
+    return false;
+}
+
 /* Two catalogues would each give out the same space of a disk that lies outside their folders. */
 static void checkIsNoCopy(SxcWork *work, const SxcStore *store)
 {
-    SXC_ROWS row = SXC_QUERY(work->sql, "SELECT folder FROM store");
-    const char *known = sxcTextAt(&row, 0, 0);
+    SXC_SCOPED SxcSuperblocks found = sxcFetchSuperblock(work->sql);
+    const char *known = SXC_FIRST(found).folder;
     if (known && strcmp(known, store->folder) == 0)
         return;
-    if (known && holdsSameStore(work, store, known) &&
-        SXC_QUERY_NUMBER(work->sql, "SELECT id FROM disks WHERE url NOT LIKE './%' UNION SELECT id "
-                                    "FROM tapes WHERE url NOT LIKE './%'"))
+    if (known && holdsSameStore(work, store, known) && hasDeviceOutside(work))
         sxcStopWork(
             work, sxcErrorInUse,
             "this is a copy of the store in %s, and has the same disks; remove one of the two",
             known);
-    SXC_CHANGE(work->sql, "UPDATE store SET folder = $1", sxcText(store->folder));
+    sxcSetStoreFolder(work->sql, store->folder);
 }
 
 static bool openIn(SxcWork *work, SxcStore *store, const char *folder)
@@ -195,7 +206,7 @@ SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
     if (connectTo(work, store, founding->place)) {
         sxcPrepareCatalogue(work->sql);
         sxcBeginTransaction(work->sql, sxcWriting);
-        if (sxcHasTable(work->sql, "moved"))
+        if (sxcHasForwarding(work->sql))
             sxcStopWork(work, sxcErrorExists, "a store's catalogue was there, and has been moved");
     }
     if (sxcIsWell(work))
@@ -241,7 +252,7 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
     if (sxcSchemaVersion(work.sql, sxcMigrations) == 0) {
         sxcMigrate(work.sql, sxcMigrations);
         sxcSaveSettings(work.sql, &work.settings);
-        sxcSetCounter(work.sql, "clock", sxcNow());
+        sxcSetCounter(work.sql, sxcCounterClock, sxcNow());
     } else if (founding.wasStore) {
         sxcStopWork(&work, sxcErrorExists, "%s is a store already", founding.folder);
     } else {
@@ -292,9 +303,8 @@ SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcSt
         return sxcEndWork(&work);
     sxcBeginTransaction(work.sql, sxcWriting);
     if (admits)
-        SXC_CHANGE(work.sql, "INSERT INTO admitted (uid) VALUES ($1) ON CONFLICT DO NOTHING",
-                   sxcNumber(user));
-    else if (!SXC_CHANGE(work.sql, "DELETE FROM admitted WHERE uid = $1", sxcNumber(user)))
+        sxcAdmitUser(work.sql, user);
+    else if (!sxcDismissUser(work.sql, user))
         sxcStopWork(&work, sxcErrorNotFound, "the user %u is not admitted", user);
     sxcNoteSetupChange(&work);
     if ((work.totals.started = sxcCommit(work.sql)))

@@ -45,7 +45,7 @@ static void tellOfContainers(SxcWork *work)
     SxcError earlier = sxcSetErrorAside(work);
     sxcOpenPool(work, &pool, sxcReading);
     sxcReportContainers(&pool, false);
-    uint64_t believed = sxcReadCounter(work->sql, "clock");
+    uint64_t believed = sxcReadCounter(work->sql, sxcCounterClock);
     if (sxcNow() + work->settings.clockJump < believed)
         sxcGiveNotice(
             work, "clock",
@@ -58,7 +58,7 @@ static void tellOfContainers(SxcWork *work)
 /* False also if it is to be passed over. */
 static bool isNameFree(SxcWork *work, const char *collection, uint64_t id, const char *name)
 {
-    if (!id || sxcHasFlag(work, sxcStoreReplace) || !sxcFindObject(work, id, name).id)
+    if (!id || sxcHasFlag(work, sxcStoreReplace) || !sxcFindObject(work->sql, id, name).id)
         return sxcIsWell(work);
     return !sxcHasFlag(work, sxcStoreSkipExisting) && sxcNameIsTaken(work, collection, name);
 }
@@ -74,7 +74,7 @@ static void putOne(SxcWork *work, const char *collection, const char *name, SxcS
 {
     if (!sxcCheckName(work, name))
         return;
-    if (!isNameFree(work, collection, sxcFindCollection(work, collection), name)) {
+    if (!isNameFree(work, collection, sxcFindCollection(work->sql, collection), name)) {
         work->counts.skipped = sxcSaveLedger(work);
         return;
     }
@@ -181,7 +181,7 @@ static bool walk(Folder *folder)
 static void putFolder(Folder *folder, const char *name)
 {
     SxcWork *work = folder->work;
-    folder->collectionId = sxcFindCollection(work, folder->collection);
+    folder->collectionId = sxcFindCollection(work->sql, folder->collection);
     if (!name || (name[0] && !sxcCheckName(work, name))) {
         sxcCheckName(work, name);
         return;

@@ -3,7 +3,9 @@
 #include <stdlib.h>
 
 #include "store/catalogue/counters.h"
+#include "store/catalogue/objects.h"
 #include "store/catalogue/schema.h"
+#include "store/catalogue/tapes.h"
 #include "store/ledger/disks.h"
 #include "store/ledger/ledger.h"
 #include "store/ledger/restore.h"
@@ -124,35 +126,48 @@ static bool adoptTape(SxcWork *work, const char *given, const char *url)
     SxcTapeLabel label = link ? sxcReadTapeLabel(work, link) : (SxcTapeLabel){0};
     sxcCloseLink(link);
     sxcSetErrorAside(work);
-    return label.isOurs && SXC_CHANGE(work->sql, "UPDATE tapes SET url = $2 WHERE id = $1",
-                                      sxcNumber(label.tape), sxcText(url));
+    return label.isOurs && sxcSetTapeUrl(work->sql, label.tape, url);
+}
+
+/* False if the ledger does not know it. */
+static bool adoptDevice(SxcWork *work, const Device *device)
+{
+    char url[PATH_MAX];
+    uint64_t disk = device->label.disk;
+    bool isThere = sxcFindLastingUrl(work, device->url, url);
+    sxcSetErrorAside(work);
+    if (!isThere)
+        return false;
+    if (!disk)
+        return adoptTape(work, device->url, url);
+    sxcSetDiskLedger(work->sql, disk, device->hasLog ? sxcHasOldLedger : sxcHasNoLedger, 0);
+    return sxcSetDiskUrl(work->sql, disk, url);
+}
+
+/* Counts the disks that are no cache, and were not adopted. */
+static uint64_t countMissing(const Rebuild *rebuild)
+{
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(rebuild->work->sql);
+    uint64_t missing = 0;
+    for (size_t i = 0; i < disks.count; i++) {
+        bool isAdopted = false;
+        for (size_t device = 0; device < rebuild->devices.count; device++)
+            isAdopted |= rebuild->devices.items[device].label.disk == disks.items[i].id;
+        missing += !isAdopted && !disks.items[i].isCache;
+    }
+    return missing;
 }
 
 /* A ledger that was left behind on a disk looks as good as the newest. */
 static void adoptDevices(Rebuild *rebuild)
 {
     SxcWork *work = rebuild->work;
-    uint64_t missing = SXC_QUERY_NUMBER(
-        work->sql, "SELECT COUNT(*) FROM disks d JOIN tiers t ON t.id = d.tier WHERE is_cache = 0");
     bool hasLaterDisk = false;
     for (size_t i = 0; i < rebuild->devices.count && sxcIsWell(work); i++) {
         Device *device = &rebuild->devices.items[i];
-        char url[PATH_MAX];
-        uint64_t disk = device->label.disk;
-        bool isThere = sxcFindLastingUrl(work, device->url, url);
-        sxcSetErrorAside(work);
-        if (isThere &&
-            (disk ? SXC_CHANGE(work->sql, "UPDATE disks SET url = $2, ledger = $3 WHERE id = $1",
-                               sxcNumber(disk), sxcText(url),
-                               sxcNumber(device->hasLog ? sxcHasOldLedger : sxcHasNoLedger))
-                  : adoptTape(work, device->url, url))) {
-            missing -= SXC_QUERY_NUMBER(work->sql,
-                                        "SELECT COUNT(*) FROM disks d JOIN tiers t ON t.id = "
-                                        "d.tier WHERE is_cache = 0 AND d.id = $1",
-                                        sxcNumber(disk));
+        if (adoptDevice(work, device))
             continue;
-        }
-        hasLaterDisk |= disk > sxcReadCounter(work->sql, "disks");
+        hasLaterDisk |= device->label.disk > sxcReadCounter(work->sql, sxcLastDiskId);
         device->label.disk = 0;
         if (device->trouble.status != sxcOk)
             sxcGiveNotice(work, "left-out", "%s", device->trouble.message);
@@ -161,6 +176,7 @@ static void adoptDevices(Rebuild *rebuild)
                           "%s was left out: it is no disk or tape that the ledger knows",
                           sxcShownUrl(device->url).text);
     }
+    uint64_t missing = countMissing(rebuild);
     if (missing >= (hasLaterDisk ? 1 : sxcWantedLedgerDisks(&work->settings)) &&
         !sxcHasFlag(work, sxcStoreForce))
         sxcStopWork(work, sxcErrorNotReady,
@@ -192,8 +208,8 @@ static void restore(Rebuild *rebuild, const SxcFounding *founding)
         adoptDevices(rebuild);
         sxcAnchorPaths(work, work->sql);
         sxcDeriveCatalogue(work, ledgerDisk, &log, rebuild->end);
-        work->counts.objects = sxcReadCounter(work->sql, "live objects");
-        work->counts.bytes = SXC_QUERY_NUMBER(work->sql, "SELECT SUM(size) FROM objects");
+        work->counts.objects = sxcReadCounter(work->sql, sxcCounterLiveObjects);
+        work->counts.bytes = sxcMeasureObjects(work->sql);
     }
     sxcCloseLink(log.link);
     free(log.extents.items);

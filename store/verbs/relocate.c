@@ -11,20 +11,13 @@
 
 static uint64_t bytesOn(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
 {
-    return pool->settings->extent *
-           SXC_QUERY_NUMBER(pool->work->sql,
-                            "SELECT COUNT(*) FROM extents WHERE container = $1 AND disk = $2",
-                            sxcNumber(container->id), sxcNumber(disk->id));
+    return pool->settings->extent * sxcCountExtentsOn(pool->work->sql, container->id, disk->id);
 }
 
 static bool wouldMeetMirror(SxcPool *pool, const SxcContainer *container, const SxcPoolDisk *disk)
 {
     return pool->settings->replicas > 1 && disk->node != container->node &&
-           SXC_QUERY_NUMBER(pool->work->sql,
-                            "SELECT 1 FROM replicas r JOIN replicas m ON m.object = r.object AND "
-                            "m.unit = r.unit JOIN disks d ON d.id = m.disk "
-                            "WHERE r.container = $1 AND d.node = $2 LIMIT 1",
-                            sxcNumber(container->id), sxcNumber(disk->node));
+           sxcContainerHasMirrorOn(pool->work->sql, container->id, disk->node);
 }
 
 /* NULL on failure. Its own node is preferred, which changes no unit's fault domain. */
@@ -105,13 +98,10 @@ static bool checkDisks(SxcWork *work, Request *request)
     sxcOpenPool(work, &pool, sxcReading);
     resolve(&pool, request);
     sxcDropPool(&pool);
-    SXC_ROWS rows = SXC_QUERY(work->sql,
-                              "SELECT id FROM disks d WHERE id = $2 OR EXISTS "
-                              "(SELECT 1 FROM replicas WHERE container = $1 AND disk = d.id)",
-                              sxcNumber(request->id), sxcNumber(request->target));
-    for (size_t i = 0; i < rows.count; i++)
-        sxcCloseLink(
-            sxcOpenLink(work, &(SxcDiskSet){{sxcNumberAt(&rows, i, 0)}, 1, 0}, (SxcCaller){0}));
+    SXC_SCOPED SxcNumberList disks =
+        sxcFetchDisksOfContainer(work->sql, request->id, request->target);
+    for (size_t i = 0; i < disks.count; i++)
+        sxcCloseLink(sxcOpenLink(work, &(SxcDiskSet){{disks.items[i]}, 1, 0}, (SxcCaller){0}));
     return sxcIsWell(work);
 }
 
@@ -141,7 +131,7 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
     if (found && target) {
         sxcDropBacklog(&pool, sxcMoveToBalance);
         sxcBeginRelocation(&pool, found, target);
-        sxcSetCounter(work.sql, "is hand-placed", true);
+        sxcSetCounter(work.sql, sxcCounterIsHandPlaced, true);
     }
     if (!found || !found->relocationTarget)
         sxcDropPool(&pool);

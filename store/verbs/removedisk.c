@@ -13,15 +13,11 @@ static bool checkUnused(SxcPool *pool, const SxcPoolDisk *disk, const char *name
     if (disk->ledger == sxcKeepsLedger && pool->disks.count > 1)
         return SXC_STOP(work, sxcErrorInUse, "%s has the ledger, and no other disk can take that",
                         name);
-    return !SXC_QUERY_NUMBER(
-               work->sql,
-               "SELECT 1 WHERE EXISTS (SELECT 1 FROM transfers WHERE $1 IN (disk, from_disk)) OR "
-               "EXISTS (SELECT 1 FROM claims WHERE tape > 0) OR EXISTS (SELECT 1 FROM containers c "
-               "JOIN containers h ON h.id = c.heir WHERE h.home = $1)",
-               sxcNumber(disk->id)) ||
-           SXC_STOP(work, sxcErrorInUse,
-                    "a reader or a copy may still be using %s; scrub tells of one that is dead",
-                    name);
+    if (sxcIsDiskBusy(work->sql, disk->id))
+        return SXC_STOP(work, sxcErrorInUse,
+                        "a reader or a copy may still be using %s; scrub tells of one that is dead",
+                        name);
+    return true;
 }
 
 static void removeDisk(SxcWork *work, const char *name)
@@ -38,8 +34,8 @@ static void removeDisk(SxcWork *work, const char *name)
     sxcOpenPool(work, &pool, sxcWriting);
     sxcResizeContainers(&pool, sxcFitLoosely);
     if ((disk = sxcPoolDiskOf(&pool, id)) && checkUnused(&pool, disk, sxcShownUrl(name).text)) {
-        SXC_CHANGE(work->sql, "DELETE FROM extents WHERE disk = $1", sxcNumber(id));
-        SXC_CHANGE(work->sql, "DELETE FROM disks WHERE id = $1", sxcNumber(id));
+        sxcDeleteExtentsOn(work->sql, id);
+        sxcDeleteDisk(work->sql, id);
         sxcNoteHost(work->sql);
         sxcNoteSetupChange(work);
     }

@@ -3,7 +3,9 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "store/catalogue/tapes.h"
 #include "store/cycle/cycle.h"
+#include "store/db/sqlite.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
 #include "store/policy/queue.h"
@@ -16,27 +18,19 @@
 #include "store/relocator/reservations.h"
 
 enum {
-    checksumColumn = sxcReplicaColumns,
-    damagedColumn,
     pageBytes = 256 << 20
 };
 
 /* Sets where it ended, and is false at the disk's end. */
 static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck *checks)
 {
-    SXC_ROWS rows =
-        SXC_QUERY(work->sql,
-                  "SELECT " SXC_REPLICA_COLUMNS ", u.checksum, r.is_damaged FROM replicas r "
-                  "JOIN units u ON u.object = ABS(r.object) AND u.unit = r.unit "
-                  "WHERE r.disk = $1 AND r.start > $2 ORDER BY r.start LIMIT $3",
-                  sxcNumber(after->disk), sxcNumber(after->start), sxcNumber(sxcPageRows));
+    SXC_SCOPED SxcReplicaStates rows = sxcFetchReplicaStatesAfter(work->sql, *after);
     size_t count = 0;
     uint64_t bytes = 0;
     uint64_t rate = work->call.bytesPerSecond;
     uint64_t startedAt = sxcMilliseconds();
     for (; count < rows.count && bytes < (rate ? sxcMin(rate, pageBytes) : pageBytes); count++) {
-        checks[count] = (SxcCheck){sxcReplicaAt(&rows, count),
-                                   sxcChecksumAt(&rows, count, checksumColumn), false};
+        checks[count] = sxcCheckOfReplica(&rows.items[count]);
         bytes += checks[count].replica.length;
         *after = checks[count].replica.at;
     }
@@ -45,7 +39,7 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
     for (size_t i = 0; i < count; i++) {
         if (!checks[i].isGood)
             work->counts.damaged += sxcConfirmDamage(work, link, &checks[i]);
-        else if (sxcNumberAt(&rows, i, damagedColumn) && !sxcHasFlag(work, sxcStoreDryRun))
+        else if (rows.items[i].isDamaged && !sxcHasFlag(work, sxcStoreDryRun))
             sxcMarkReplica(work, &checks[i].replica, false);
     }
     work->counts.units += count;
@@ -56,22 +50,32 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
     return sxcMayGoOn(work);
 }
 
-/* A disk that cannot be checked does not keep the others from it. Sets the first such failure. One
- * that has been given up, and made good elsewhere, is none. */
+/* All but those that have been given up, and made good elsewhere. */
+static SxcPoolDisks findDisksToCheck(SxcWork *work)
+{
+    SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    size_t kept = 0;
+    for (size_t i = 0; i < disks.count; i++) {
+        SxcPoolDisk disk = disks.items[i];
+        bool isDispensable = disk.isLeaving || disk.isCache || work->settings.replicas > 1;
+        if (!disk.isLost || disk.used > 0 || !isDispensable)
+            disks.items[kept++] = disk;
+    }
+    disks.count = kept;
+    return disks;
+}
+
+/* A disk that cannot be checked does not keep the others from it. Sets the first such failure. */
 static void checkDisks(SxcWork *work, SxcError *unchecked)
 {
-    SXC_ROWS disks =
-        SXC_QUERY(work->sql,
-                  "SELECT d.id, used FROM disks d JOIN tiers t ON t.id = d.tier WHERE extents > 0 "
-                  "AND (is_lost = 0 OR used > 0 OR is_leaving + is_cache + $1 = 0) ORDER BY d.id",
-                  sxcNumber(work->settings.replicas > 1));
+    SXC_SCOPED SxcPoolDisks disks = findDisksToCheck(work);
     SxcCheck *checks = sxcAllocate(sxcPageRows, sizeof *checks);
     if (!checks)
         (void)SXC_STOP_FOR_MEMORY(work);
     for (size_t i = 0; i < disks.count; i++)
-        work->progress.totalBytes += sxcNumberAt(&disks, i, 1);
+        work->progress.totalBytes += disks.items[i].used;
     for (size_t i = 0; checks && i < disks.count && sxcMayGoOn(work); i++) {
-        SxcAddress after = {sxcNumberAt(&disks, i, 0), 0};
+        SxcAddress after = {disks.items[i].id, 0};
         SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{after.disk}, 1, 0}, (SxcCaller){0});
         while (link && checkPage(work, link, &after, checks))
             continue;
@@ -87,36 +91,39 @@ static void checkDisks(SxcWork *work, SxcError *unchecked)
     free(checks);
 }
 
-static uint64_t countDamaged(SxcWork *work)
+static bool hasLostData(SxcWork *work)
 {
-    return SXC_QUERY_NUMBER(work->sql, "SELECT COUNT(*) FROM replicas WHERE is_damaged = 1");
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
+    for (size_t i = 0; i < disks.count; i++) {
+        if (disks.items[i].isLost && disks.items[i].used > 0)
+            return true;
+    }
+    return false;
 }
 
 static void repair(SxcWork *work, uint64_t found)
 {
     SxcStoreCounts counts = work->counts;
-    if (countDamaged(work) > 0)
+    if (sxcHasDamagedReplicas(work->sql))
         sxcRescue(work);
-    uint64_t left = countDamaged(work);
+    uint64_t left = sxcCountDamagedReplicas(work->sql);
     work->counts = counts;
     work->counts.repaired += sxcIsWell(work) ? found - sxcMin(found, left) : 0;
 }
 
 static void checkTapes(SxcWork *work)
 {
-    SXC_ROWS tapes = SXC_QUERY(work->sql, "SELECT id FROM tapes WHERE is_shelved = 0 ORDER BY id");
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchTapes(work->sql);
     for (size_t i = 0; i < tapes.count; i++) {
+        if (tapes.items[i].isShelved)
+            continue;
         for (uint64_t after = 0; sxcMayGoOn(work);) {
-            SXC_ROWS copies = SXC_QUERY(
-                work->sql,
-                "SELECT " SXC_COPY_COLUMNS
-                " FROM copies p WHERE tape = $1 AND start > $2 ORDER BY start LIMIT $3",
-                sxcNumber(sxcNumberAt(&tapes, i, 0)), sxcNumber(after), sxcNumber(4 * sxcPageRows));
+            SXC_SCOPED SxcTapeCopies copies = sxcFetchCopiesOn(work->sql, tapes.items[i].id, after);
             if (copies.count == 0 || !sxcCheckCopies(work, &copies))
                 break;
             for (size_t row = 0; row < copies.count; row++)
-                work->counts.bytes += sxcCopyAt(&copies, row).length;
-            after = sxcCopyAt(&copies, copies.count - 1).start;
+                work->counts.bytes += copies.items[row].length;
+            after = SXC_LAST(&copies)->start;
         }
     }
 }
@@ -131,7 +138,7 @@ static void scrub(SxcWork *work)
     /* Before anything is freed or moved, which would go by the accounts. */
     sxcAudit(work);
     if (mends && sxcProbeDisks(work, sxcProbeWithoutGrace) && sxcReclaim(work) &&
-        SXC_QUERY_NUMBER(work->sql, "SELECT SUM(used) FROM disks WHERE is_lost = 1")) {
+        hasLostData(work)) {
         SxcStoreCounts counts = work->counts;
         sxcRescue(work);
         work->counts = counts;
@@ -146,11 +153,11 @@ static void scrub(SxcWork *work)
     uint64_t onDisks = work->counts.damaged;
     if (sxcHasFlag(work, sxcStoreWithTapes))
         checkTapes(work);
-    uint64_t onTapes = sxcMax(work->counts.damaged - onDisks, sxcCountDamagedCopies(work));
+    uint64_t onTapes = sxcMax(work->counts.damaged - onDisks, sxcCountDamagedCopies(work->sql));
     if (mends && onTapes > 0 && unchecked.status == sxcOk && sxcRenewDamagedCopies(work))
-        work->counts.repaired += onTapes - sxcMin(onTapes, sxcCountDamagedCopies(work));
+        work->counts.repaired += onTapes - sxcMin(onTapes, sxcCountDamagedCopies(work->sql));
     work->counts.damaged = onDisks + onTapes;
-    if (sxcCountDamagedCopies(work))
+    if (sxcCountDamagedCopies(work->sql))
         sxcGiveNotice(work, "damaged", "some copies on tape are damaged; scrub --tapes names them");
     work->totals.verifiedBytes = work->counts.bytes;
     uint64_t left = work->counts.damaged - work->counts.repaired;

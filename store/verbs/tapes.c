@@ -5,6 +5,7 @@
 #include "base/sized.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
+#include "store/catalogue/tapes.h"
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/reader.h"
@@ -23,6 +24,13 @@ typedef struct Joining {
     uint64_t id;
 } Joining;
 
+/* An unlabelled tape counts only if that is asked for. The name may be NULL. */
+static bool isNameTaken(SxcSql sql, const char *name, bool withUnlabelled)
+{
+    SXC_SCOPED SxcPoolTapes found = sxcFetchNamedTape(sql, name);
+    return found.count > 0 && (withUnlabelled || found.items->endPosition > 0);
+}
+
 static void label(Joining *joining)
 {
     SxcWork *work = joining->work;
@@ -32,25 +40,21 @@ static void label(Joining *joining)
         return;
     work->totals.started = true;
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql, "DELETE FROM tapes WHERE end_position = 0 AND name = $1", sxcText(name));
+    sxcDeleteUnlabelledTape(work->sql, name);
     do {
-        joining->id = sxcTakeIds(work->sql, "tapes", 1);
+        joining->id = sxcTakeIds(work->sql, sxcLastTapeId, 1);
         sxcFormat(usual, sizeof usual, "t%" PRIu64, joining->id);
-    } while (!name &&
-             SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE name = $1", sxcText(usual)));
-    SXC_CHANGE(work->sql, "INSERT INTO tapes (id, name, url, capacity) VALUES ($1, $2, $3, $4)",
-               sxcNumber(joining->id), sxcText(name ? name : usual), sxcText(joining->url),
-               sxcNumber(joining->tape.capacity));
+    } while (!name && isNameTaken(work->sql, usual, true));
+    sxcInsertTape(work->sql, &(SxcPoolTape){joining->id, name ? name : usual, joining->url,
+                                            .capacity = joining->tape.capacity});
     sxcNoteHost(work->sql);
     if (sxcCommit(work->sql))
         sxcWriteTapeLabel(work, joining->link, joining->id, name ? name : usual);
     sxcBeginTransaction(work->sql, sxcWriting);
     /* With the first tape, objects can go offline. */
-    if (!SXC_QUERY_NUMBER(work->sql, "SELECT id FROM tapes WHERE end_position > 0 LIMIT 1"))
-        SXC_CHANGE(work->sql,
-                   "UPDATE objects SET due = 0 WHERE due > 0 AND storage_class IS NOT NULL");
-    SXC_CHANGE(work->sql, "UPDATE tapes SET end_position = $2 WHERE id = $1",
-               sxcNumber(joining->id), sxcNumber(sxcFirstChain));
+    if (!sxcHasTapes(work->sql))
+        sxcMakeClassedObjectsDue(work->sql);
+    sxcMarkTapeLabelled(work->sql, joining->id, sxcFirstChain);
     sxcNoteSetupChange(work);
     sxcCommit(work->sql);
 }
@@ -59,11 +63,7 @@ static void label(Joining *joining)
 static bool checkUpToDate(Joining *joining)
 {
     SxcWork *work = joining->work;
-    SXC_ROWS row = SXC_QUERY(work->sql,
-                             "SELECT " SXC_COPY_COLUMNS " FROM copies p WHERE tape = $1 AND length "
-                             "> 0 AND is_damaged = 0 ORDER BY start DESC LIMIT 1",
-                             sxcNumber(joining->id));
-    SxcTapeCopy copy = sxcCopyAt(&row, 0);
+    SxcTapeCopy copy = sxcFindLastGoodCopy(work->sql, joining->id);
     SxcChecks checks = {0};
     sxcAddTapeChecks(work, &copy, false, &checks);
     if (checks.count > 0 && sxcRunChecks(work, joining->link, SXC_LAST(&checks), 1) &&
@@ -78,11 +78,11 @@ static void follow(Joining *joining)
     SxcWork *work = joining->work;
     sxcMakePrivate(work, joining->link);
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql,
-               "UPDATE tapes SET url = $2, capacity = CASE WHEN $3 > 0 THEN $3 ELSE "
-               "capacity * $4 END, wanted_since = 0 WHERE id = $1",
-               sxcNumber(joining->id), sxcText(joining->url), sxcNumber(joining->tape.capacity),
-               sxcNumber(joining->link->registry.handles->fileKey != NULL));
+    sxcSetTapeUrl(work->sql, joining->id, joining->url);
+    /* An image keeps its capacity, unless another is given. */
+    if (joining->tape.capacity > 0 || !joining->link->registry.handles->fileKey)
+        sxcSetTapeCapacity(work->sql, joining->id, joining->tape.capacity);
+    sxcMarkTapeSeen(work->sql, joining->id);
     sxcNoteHost(work->sql);
     sxcNoteSetupChange(work);
     work->totals.started = sxcCommit(work->sql);
@@ -92,9 +92,8 @@ static void consider(Joining *joining)
 {
     SxcWork *work = joining->work;
     SxcTapeLabel found = sxcReadTapeLabel(work, joining->link);
-    SXC_ROWS known = SXC_QUERY(work->sql, "SELECT name, end_position FROM tapes WHERE id = $1",
-                               sxcNumber(found.tape));
-    bool isInUse = sxcNumberAt(&known, 0, 1) > 0;
+    SXC_SCOPED SxcPoolTapes known = sxcFetchTape(work->sql, found.tape);
+    bool isInUse = SXC_FIRST(known).endPosition > 0;
     char cause[SXC_MESSAGE_SIZE / 2];
     if (sxcHasFlag(work, sxcStoreMoved) && isInUse) {
         joining->id = found.tape;
@@ -108,10 +107,8 @@ static void consider(Joining *joining)
             work, joining->link, 0, sxcErrorExists,
             sxcFormat(cause, sizeof cause,
                       "it is this store's tape \"%s\"; if its URL has changed, --moved says so",
-                      sxcTextAt(&known, 0, 0)));
-    } else if (SXC_QUERY_NUMBER(work->sql,
-                                "SELECT id FROM tapes WHERE name = $1 AND end_position > 0",
-                                sxcText(joining->tape.name))) {
+                      known.items->name));
+    } else if (isNameTaken(work->sql, joining->tape.name, false)) {
         sxcStopWork(work, sxcErrorExists, "there is a tape \"%s\" already", joining->tape.name);
     } else if (!found.isBlank && known.count == 0 && !sxcHasFlag(work, sxcStoreForce)) {
         sxcBlameDisk(work, joining->link, 0, sxcErrorInUse,
@@ -160,14 +157,17 @@ static uint64_t begin(SxcWork *work, SxcStore *store, const char *name, const Sx
 {
     if (!sxcStartChange(work, store, call))
         return 0;
-    SXC_ROWS rows = SXC_QUERY(work->sql, "SELECT id, name, url FROM tapes WHERE end_position > 0");
+    SXC_SCOPED SxcPoolTapes tapes = sxcFetchTapes(work->sql);
     uint64_t atUrl = 0;
     size_t matches = 0;
-    for (size_t i = 0; name && i < rows.count; i++) {
-        if (strcmp(sxcTextAt(&rows, i, 1), name) == 0)
-            return sxcNumberAt(&rows, i, 0);
-        if (sxcIsSameUrl(work, sxcTextAt(&rows, i, 2), name) && ++matches)
-            atUrl = sxcNumberAt(&rows, i, 0);
+    for (size_t i = 0; name && i < tapes.count; i++) {
+        const SxcPoolTape *tape = &tapes.items[i];
+        if (strcmp(tape->name, name) == 0)
+            return tape->id;
+        if (sxcIsSameUrl(work, tape->url, name)) {
+            atUrl = tape->id;
+            matches++;
+        }
     }
     if (matches != 1)
         sxcStopWork(work, sxcErrorNotFound, "there is no tape \"%s\"; status lists them",
@@ -178,11 +178,8 @@ static uint64_t begin(SxcWork *work, SxcStore *store, const char *name, const Sx
 static void setShelved(SxcWork *work, uint64_t tape, bool isShelved)
 {
     sxcBeginTransaction(work->sql, sxcWriting);
-    SXC_CHANGE(work->sql, "UPDATE tapes SET is_shelved = $2, is_full = is_full * $2 WHERE id = $1",
-               sxcNumber(tape), sxcNumber(isShelved));
-    SXC_CHANGE(work->sql,
-               "UPDATE objects SET due = 0 WHERE id IN (SELECT object FROM copies WHERE tape = $1)",
-               sxcNumber(tape));
+    sxcSetTapeShelved(work->sql, tape, isShelved);
+    sxcMakeObjectsOnTapeDue(work->sql, tape);
     sxcNoteSetupChange(work);
     work->totals.started |= sxcCommit(work->sql);
     if (sxcIsWell(work))
@@ -196,17 +193,12 @@ static uint64_t wantTheImpatient(SxcWork *work, uint64_t tape)
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     uint64_t count = 0;
     for (uint64_t after = 0, page = 1; page > 0;) {
-        SXC_ROWS rows =
-            SXC_QUERY(work->sql,
-                      SXC_SELECT_FACTS
-                      "WHERE o.is_offline = 1 AND o.id > $2 AND o.id IN (SELECT object FROM copies "
-                      "WHERE tape = $1) ORDER BY o.id LIMIT $3",
-                      sxcNumber(tape), sxcNumber(after), sxcNumber(16 * sxcPageRows));
+        SXC_SCOPED SxcObjectRecords rows = sxcFetchOfflineObjectsOn(work->sql, tape, after);
         for (page = 0; page < rows.count; page++) {
-            SxcObjectRecord record = sxcFactsAt(&rows, page);
+            SxcObjectRecord record = rows.items[page];
             after = record.id;
             if (!sxcAllowsTape(&snapshot.policy, &record, true) && ++count)
-                sxcWantRecall(work, record.id);
+                sxcWantRecall(work->sql, record.id);
         }
     }
     sxcCommit(work->sql);
@@ -248,9 +240,7 @@ SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *
         sxcSetClock(&work, false);
     SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleArchivist);
     work.totals.started = lock;
-    if (lock && sxcRepack(&work, id) &&
-        SXC_QUERY_NUMBER(work.sql, "SELECT object FROM copies WHERE tape = $1 LIMIT 1",
-                         sxcNumber(id)))
+    if (lock && sxcRepack(&work, id) && sxcHasCopiesOn(work.sql, id))
         sxcStopWork(&work, sxcErrorIncomplete,
                     "\"%s\" still holds objects that are damaged, or removed but open", tape);
     sxcUnlock(&lock);
@@ -266,13 +256,13 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
     if (!id || !sxcCheckName(&work, name))
         return sxcEndWork(&work);
     SxcListing listing = {id, .prefix = sxcPrefixOf(name, prefix)};
-    SxcEntry entry = sxcFindObject(&work, id, name);
+    SxcEntry entry = sxcFindObject(work.sql, id, name);
     SXC_VECTOR(uint64_t) offline = {0};
     while (entry.id || (sxcHasFlag(&work, sxcStoreRecursive) && sxcMayGoOn(&work) &&
                         sxcNextName(&work, &listing, &entry))) {
         sxcNoteUse(&work, entry.id);
         if (entry.isOffline)
-            sxcWantRecall(&work, entry.id);
+            sxcWantRecall(work.sql, entry.id);
         if (entry.isOffline && !SXC_PUSH(&offline, entry.id))
             (void)SXC_STOP_FOR_MEMORY(&work);
         work.counts.objects++;
@@ -283,7 +273,7 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
     /* The first on each tape brings back the others, and drops those that find no room. */
     for (size_t i = 0; i < offline.count; i++) {
         if (!work.counts.damaged)
-            sxcWantRecall(&work, offline.items[i]);
+            sxcWantRecall(work.sql, offline.items[i]);
         sxcRecall(&work, offline.items[i]);
     }
     free(offline.items);

@@ -15,13 +15,13 @@ typedef struct Scene {
 /* Pairs of size and data. */
 static void stage(Scene *scene, uint64_t pooled, size_t count, const uint64_t *fills)
 {
-    scene->disk = (SxcPoolDisk){1, 1, 1, 100, .pooled = pooled};
+    scene->disk = (SxcPoolDisk){1, 1, 1, .extents = 100, .pooled = pooled};
     for (size_t i = 0; i < count; i++) {
         scene->containers[i] =
             (SxcContainer){i + 1, i + 1, 1, 1, 1, fills[2 * i], .data = fills[2 * i + 1]};
         scene->pointers[i] = &scene->containers[i];
     }
-    scene->pool = (SxcPool){NULL, &settings, {&scene->disk, 1, 1}, {scene->pointers, count, count}};
+    scene->pool = (SxcPool){NULL, &settings, {&scene->disk, 1}, {scene->pointers, count, count}};
 }
 
 enum {
@@ -102,8 +102,8 @@ TEST(nodesGetVnodesByTheirSizeAndANewOneTakesOnlyItsShare)
                            {3, 2, 1, .extents = 100},
                            {4, 3, 1, .extents = 100},
                            {5, 1, 2, .extents = 9999}};
-    SxcPool before = {.disks = {disks, 3, 3}};
-    SxcPool after = {.disks = {disks, 5, 5}};
+    SxcPool before = {.disks = {disks, 3}};
+    SxcPool after = {.disks = {disks, 5}};
     uint64_t shares[4] = {0};
     for (uint64_t object = 0; object < 40000; object++) {
         SxcZone old[3];

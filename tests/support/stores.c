@@ -3,8 +3,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "store/catalogue/sql.h"
 #include "store/catalogue/work.h"
+#include "store/db/connect.h"
+#include "store/db/query.h"
 
 SxcStore *openStore(const char *folder)
 {

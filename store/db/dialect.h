@@ -1,12 +1,11 @@
 /* What SQLite and PostgreSQL each do in their own way. Only this folder includes it. */
-#ifndef SXC_STORE_CATALOGUE_DIALECT_H
-#define SXC_STORE_CATALOGUE_DIALECT_H
+#ifndef SXC_STORE_DB_DIALECT_H
+#define SXC_STORE_DB_DIALECT_H
 
-#include "store/catalogue/sql.h"
+#include "store/db/query.h"
 
 enum {
-    sxcPlanSlots = 1021, /* far more than there are statements */
-    sxcLongestStatement = 2048,
+    sxcPlanSlots = 1021,        /* far more than there are statements */
     sxcLongestWaitSeconds = 600 /* for another writer */
 };
 
@@ -25,12 +24,6 @@ typedef struct SxcDialect {
     bool (*hasTable)(SxcSql sql, const char *name);
 } SxcDialect;
 
-typedef struct SxcCounter {
-    const char *name;
-    uint64_t value;
-    uint64_t saved;
-} SxcCounter;
-
 /* Each dialect's own struct starts with this. */
 struct SxcCatalogue {
     const SxcDialect *dialect;
@@ -39,25 +32,10 @@ struct SxcCatalogue {
     void *context;
     const char *planned[sxcPlanSlots]; /* the dialect sets one when it has its plan */
     bool isWriting;
-    SxcCounter counters[48]; /* that this transaction has used */
-    size_t counterCount;
+    SxcDeferredNumbers deferred;
 };
-
-static inline bool sxcIsSqlWell(SxcSql sql)
-{
-    return sql.error->status == sxcOk;
-}
-
-/* NULL on failure. */
-SxcCatalogue *sxcOpenSqlite(const char *path, SxcError *error);
-SxcCatalogue *sxcOpenPostgres(const char *url, SxcError *error);
 
 /* False, with the error set, once a writer that began to wait then should give up. */
 bool sxcMayWait(SxcSql sql, uint64_t since);
-
-/* Adds a cell of text or a blob. False when memory runs out. */
-bool sxcKeepBytes(SxcRows *rows, const void *bytes, size_t length);
-
-void sxcSaveCounters(SxcSql sql);
 
 #endif

@@ -1,4 +1,5 @@
-/* The catalogue in a server, which the processes of many hosts share. */
+#include "store/db/postgres.h"
+
 #include <assert.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -6,8 +7,8 @@
 #include "base/arithmetic.h"
 #include "base/thread.h"
 #include "base/url.h"
-#include "store/catalogue/dialect.h"
-#include "store/catalogue/session.h"
+#include "store/db/dialect.h"
+#include "store/db/session.h"
 
 enum {
     mostValues = 24,
@@ -68,12 +69,15 @@ static void begin(SxcSql sql, SxcTransaction kind)
     Postgres *self = (Postgres *)sql.catalogue;
     assert(!self->isInTransaction);
     self->isInTransaction = true;
-    if (kind == sxcReading)
+    if (kind == sxcReading) {
         execute(sql, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
-    for (uint64_t since = sxcMilliseconds(); kind != sxcReading && sxcIsSqlWell(sql) &&
-                                             !beginWriting(sql) && sxcIsSqlWell(sql) &&
-                                             sxcMayWait(sql, since);)
-        execute(sql, "ROLLBACK");
+        return;
+    }
+    uint64_t since = sxcMilliseconds();
+    while (sxcIsSqlWell(sql) && !beginWriting(sql)) {
+        if (sxcIsSqlWell(sql) && sxcMayWait(sql, since))
+            execute(sql, "ROLLBACK");
+    }
 }
 
 static void commit(SxcSql sql)
@@ -157,13 +161,15 @@ static uint64_t send(SxcSql sql, size_t slot, const char *statement, const SxcVa
             sxcIsGoodResult(connection, plan, sql.error) ? statement : NULL;
         sxcPq.clear(plan);
     }
-    PGresult *result = sxcIsSqlWell(sql)
-                           ? sxcPq.execPrepared(connection, name, given.count, given.values,
-                                                given.lengths, given.areBinary, 0)
-                           : NULL;
-    if (sxcIsSqlWell(sql) && sxcIsGoodResult(connection, result, sql.error) &&
-        (!rows || keepRows(result, rows) || SXC_NO_MEMORY(sql.error)))
+    PGresult *result = NULL;
+    if (sxcIsSqlWell(sql))
+        result = sxcPq.execPrepared(connection, name, given.count, given.values, given.lengths,
+                                    given.areBinary, 0);
+    if (sxcIsSqlWell(sql) && sxcIsGoodResult(connection, result, sql.error)) {
         changed = strtoull(sxcPq.cmdTuples(result), NULL, 10);
+        if (rows && !keepRows(result, rows))
+            (void)SXC_NO_MEMORY(sql.error);
+    }
     sxcPq.clear(result);
     sxcLeavePqSession(sql.catalogue->session);
     return changed;
@@ -226,10 +232,16 @@ SxcCatalogue *sxcOpenPostgres(const char *url, SxcError *error)
     }
     memcpy(self->url, url, size);
     self->catalogue.dialect = &dialect;
-    if ((self->catalogue.session = sxcOpenPqSession(url, error)))
+    self->catalogue.session = sxcOpenPqSession(url, error);
+    if (self->catalogue.session)
         return &self->catalogue;
     free(self);
     return NULL;
+}
+
+SxcPqSession *sxcSessionOf(const SxcCatalogue *catalogue)
+{
+    return catalogue->session;
 }
 
 void sxcSetLease(SxcSql sql, uint64_t seconds)

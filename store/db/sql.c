@@ -1,26 +1,10 @@
-#include "store/catalogue/sql.h"
+/* Statements and transactions, as sql.h and query.h offer them, through a dialect's table. */
+#include "store/db/sql.h"
 
 #include <string.h>
 
 #include "base/thread.h"
-#include "base/url.h"
-#include "store/catalogue/dialect.h"
-
-bool sxcIsServerUrl(const char *place)
-{
-    return sxcStartsWith(place, "postgresql://") || sxcStartsWith(place, "postgres://");
-}
-
-SxcCatalogue *sxcOpenCatalogue(const char *place, SxcError *error)
-{
-    return sxcIsServerUrl(place) ? sxcOpenPostgres(place, error) : sxcOpenSqlite(place, error);
-}
-
-void sxcCloseCatalogue(SxcCatalogue *catalogue)
-{
-    if (catalogue)
-        catalogue->dialect->close(catalogue);
-}
+#include "store/db/dialect.h"
 
 bool sxcIsShared(const SxcCatalogue *catalogue)
 {
@@ -37,8 +21,9 @@ bool sxcMayWait(SxcSql sql, uint64_t since)
 {
     if (sql.catalogue->isCancelled && sql.catalogue->isCancelled(sql.catalogue->context))
         return SXC_FAIL(sql.error, sxcErrorCancelled, "cancelled");
-    return sxcMilliseconds() - since < sxcLongestWaitSeconds * 1000 ||
-           SXC_FAIL(sql.error, sxcErrorInUse, "another program keeps the catalogue locked");
+    if (sxcMilliseconds() - since >= sxcLongestWaitSeconds * 1000)
+        return SXC_FAIL(sql.error, sxcErrorInUse, "another program keeps the catalogue locked");
+    return true;
 }
 
 static uint64_t run(SxcSql sql, const char *statement, const SxcValue *values, SxcRows *rows)
@@ -68,6 +53,24 @@ uint64_t sxcQueryNumber(SxcSql sql, const char *statement, const SxcValue *value
     return sxcNumberAt(&rows, 0, 0);
 }
 
+SxcAnyList sxcQueryList(SxcSql sql, SxcRowReader *read, size_t itemSize, const char *statement,
+                        const SxcValue *values)
+{
+    SXC_ROWS rows = sxcQuery(sql, statement, values);
+    SxcAnyList list;
+    if (!sxcReadRows(&rows, read, itemSize, &list))
+        (void)SXC_NO_MEMORY(sql.error);
+    return list;
+}
+
+bool sxcQueryOne(SxcSql sql, SxcRowReader *read, void *item, const char *statement,
+                 const SxcValue *values)
+{
+    SXC_ROWS rows = sxcQuery(sql, statement, values);
+    read(&(SxcRow){.rows = &rows}, item);
+    return rows.count > 0;
+}
+
 uint64_t sxcChange(SxcSql sql, const char *statement, const SxcValue *values)
 {
     return run(sql, statement, values, NULL);
@@ -86,9 +89,15 @@ void sxcBeginTransaction(SxcSql sql, SxcTransaction kind)
     sql.catalogue->isWriting = sxcIsSqlWell(sql) && kind != sxcReading;
 }
 
+SxcDeferredNumbers *sxcDeferredNumbersOf(SxcSql sql)
+{
+    return sql.catalogue->isWriting ? &sql.catalogue->deferred : NULL;
+}
+
 bool sxcCommit(SxcSql sql)
 {
-    sxcSaveCounters(sql);
+    if (sxcIsSqlWell(sql) && sql.catalogue->deferred.save)
+        sql.catalogue->deferred.save(sql);
     if (sxcIsSqlWell(sql))
         sql.catalogue->dialect->commit(sql);
     sxcRollBack(sql);
@@ -99,7 +108,8 @@ void sxcRollBack(SxcSql sql)
 {
     sql.catalogue->dialect->rollBack(sql.catalogue);
     sql.catalogue->isWriting = false;
-    sql.catalogue->counterCount = 0;
+    sql.catalogue->deferred.save = NULL;
+    sql.catalogue->deferred.known = 0;
 }
 
 void sxcBeginTrial(SxcSql sql)

@@ -1,4 +1,4 @@
-#include "store/catalogue/session.h"
+#include "store/db/session.h"
 
 #include <inttypes.h>
 #include <netinet/in.h>
@@ -13,7 +13,7 @@
 
 enum {
     firstLease = 30, /* seconds, until the store's own is known */
-    beatsALease = 4,
+    heartbeatsALease = 4,
     oldestServer = 140000 /* the first that ends an idle session */
 };
 
@@ -98,13 +98,13 @@ void sxcLeavePqSession(SxcPqSession *session)
     pthread_mutex_unlock(&session->mutex);
 }
 
-static void *beat(void *context)
+static void *sendHeartbeats(void *context)
 {
     SxcPqSession *session = context;
     sxcEnterPqSession(session);
     while (session->isBeating) {
         uint64_t now = sxcMilliseconds();
-        uint64_t due = session->usedAt + session->lease * 1000 / beatsALease;
+        uint64_t due = session->usedAt + session->lease * 1000 / heartbeatsALease;
         if (now < due) {
             sxcWaitAtMost(&session->change, &session->mutex, (unsigned)(due - now));
         } else {
@@ -217,7 +217,7 @@ SxcPqSession *sxcOpenPqSession(const char *url, SxcError *error)
     if (connectTo(session, url, error) && sxcExecuteInSession(session, preparation, error))
         sxcSetSessionLease(session, firstLease, error);
     session->isBeating = error->status == sxcOk;
-    if (session->isBeating && !sxcStartThread(&session->heart, beat, session))
+    if (session->isBeating && !sxcStartThread(&session->heart, sendHeartbeats, session))
         session->isBeating = SXC_FAIL(error, sxcErrorResources, "cannot start a thread");
     if (error->status == sxcOk)
         return session;
@@ -254,12 +254,15 @@ bool sxcLockInSession(SxcPqSession *session, uint64_t key, bool isShared, SxcErr
     bool isTaken = held && held->isShared && isShared;
     if (isTaken)
         held->holders++;
-    if (!held && (SXC_RESERVE(&session->held, session->held.count + 1) || SXC_NO_MEMORY(error)) &&
-        (isTaken = ask(session,
-                       sxcFormat(text, sizeof text, "SELECT pg_try_advisory_lock%s(%" PRIu64 ")",
-                                 isShared ? "_shared" : "", key),
-                       error)))
-        session->held.items[session->held.count++] = (Held){key, isShared, 1};
+    if (!held && !SXC_RESERVE(&session->held, session->held.count + 1)) {
+        (void)SXC_NO_MEMORY(error);
+    } else if (!held) {
+        sxcFormat(text, sizeof text, "SELECT pg_try_advisory_lock%s(%" PRIu64 ")",
+                  isShared ? "_shared" : "", key);
+        isTaken = ask(session, text, error);
+        if (isTaken)
+            session->held.items[session->held.count++] = (Held){key, isShared, 1};
+    }
     sxcLeavePqSession(session);
     return isTaken;
 }
@@ -268,6 +271,7 @@ void sxcUnlockInSession(SxcPqSession *session, uint64_t key)
 {
     sxcEnterPqSession(session);
     Held *held = findHeld(session, key);
-    session->owesLocks |= held && --held->holders == 0;
+    if (held && --held->holders == 0)
+        session->owesLocks = true;
     sxcLeavePqSession(session);
 }

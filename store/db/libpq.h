@@ -2,8 +2,8 @@
  * libpq, loaded when it is first needed: with its TLS, Kerberos and LDAP it would slow the start
  * of every other command.
  */
-#ifndef SXC_STORE_CATALOGUE_LIBPQ_H
-#define SXC_STORE_CATALOGUE_LIBPQ_H
+#ifndef SXC_STORE_DB_LIBPQ_H
+#define SXC_STORE_DB_LIBPQ_H
 
 #include <libpq-fe.h>
 

@@ -1,4 +1,4 @@
-#include "store/catalogue/libpq.h"
+#include "store/db/libpq.h"
 
 #include <dlfcn.h>
 #include <pthread.h>

@@ -1,4 +1,5 @@
-/* The catalogue in a file. */
+#include "store/db/sqlite.h"
+
 #include <assert.h>
 #include <sqlite3.h>
 #include <stdlib.h>
@@ -6,7 +7,7 @@
 
 #include "base/thread.h"
 #include "base/url.h"
-#include "store/catalogue/dialect.h"
+#include "store/db/dialect.h"
 
 typedef struct Sqlite {
     SxcCatalogue catalogue;
@@ -73,7 +74,8 @@ static sqlite3_stmt *planOf(SxcSql sql, size_t slot, const char *statement)
         return self->plans[slot];
     char text[sxcLongestStatement];
     assert(strlen(statement) < sizeof text);
-    for (char *at = sxcFormat(text, sizeof text, "%s", statement); (at = strchr(at, '$'));)
+    sxcFormat(text, sizeof text, "%s", statement);
+    for (char *at = strchr(text, '$'); at; at = strchr(at, '$'))
         *at = '?';
     const char *locking = strstr(text, " FOR UPDATE");
     if (sqlite3_prepare_v3(self->connection, text, locking ? (int)(locking - text) : -1,
@@ -123,7 +125,10 @@ static uint64_t run(SxcSql sql, size_t slot, const char *statement, const SxcVal
             failed(sql);
     }
     assert(count == sqlite3_bind_parameter_count(prepared));
-    for (int code; sxcIsSqlWell(sql) && (code = sqlite3_step(prepared)) != SQLITE_DONE;) {
+    while (sxcIsSqlWell(sql)) {
+        int code = sqlite3_step(prepared);
+        if (code == SQLITE_DONE)
+            break;
         if (code != SQLITE_ROW)
             failed(sql);
         else if (rows && !keepRow(prepared, rows))

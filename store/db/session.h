@@ -3,10 +3,10 @@
  * silent. If it does, the server ends it, and with it the owner's locks and any transaction. So a
  * process that has lost its locks can commit nothing.
  */
-#ifndef SXC_STORE_CATALOGUE_SESSION_H
-#define SXC_STORE_CATALOGUE_SESSION_H
+#ifndef SXC_STORE_DB_SESSION_H
+#define SXC_STORE_DB_SESSION_H
 
-#include "store/catalogue/libpq.h"
+#include "store/db/libpq.h"
 
 typedef struct SxcPqSession SxcPqSession;
 
