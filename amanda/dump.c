@@ -9,7 +9,7 @@
 #include <xxhash.h>
 
 #include "amanda/manifest.h"
-#include "backup/medium.h"
+#include "backup/devices.h"
 #include "backup/source.h"
 #include "base/arithmetic.h"
 #include "base/durable.h"
@@ -92,7 +92,7 @@ static bool checkDirectory(SxcPlugin *plugin, const SxcBackupJob *job)
 static bool checkNextTape(SxcPlugin *plugin)
 {
     const SxcAmandaSettings *settings = &plugin->settings;
-    SxcMedium medium = {0};
+    SxcArchiveDevices devices = {0};
     uint32_t tape;
     if (!sxcOpenDumpCatalogue(&plugin->catalogue, settings->state, &plugin->error))
         return false;
@@ -102,10 +102,10 @@ static bool checkNextTape(SxcPlugin *plugin)
     SxcCommand command = settings->command;
     command.waitSeconds = 0;
     SxcDeviceSpec spec = sxcArchiveSpec(settings->urls.items[tape]);
-    bool good = sxcOpenMedium(&medium, &command, spec, true, NULL, &plugin->error);
+    bool good = sxcOpenArchiveDevices(&devices, &command, spec, true, NULL, &plugin->error);
     if (good)
         printf("OK tape %s\n", settings->tapes.texts.items[tape]);
-    sxcCloseMedium(&medium);
+    sxcCloseArchiveDevices(&devices);
     return good;
 }
 

@@ -5,10 +5,11 @@
 #include <string.h>
 #include <time.h>
 
-#include "backup/medium.h"
+#include "backup/devices.h"
 #include "base/arithmetic.h"
 #include "base/url.h"
-#include "format/pax.h"
+#include "media/label.h"
+#include "media/motion.h"
 
 #define TIMESTAMP_FORMAT "%Y%m%d%H%M%S"
 
@@ -113,56 +114,62 @@ static bool forgetDroppedDumps(SxcPlugin *plugin, const Retention *retention)
     return true;
 }
 
-static bool startsOwnArchive(const SxcDumpCatalogue *catalogue, const char *tape,
-                             const uint8_t record[sxcPaxEndSize])
+static bool isOwnArchive(const SxcDumpCatalogue *catalogue, const char *tape, const char *id)
 {
-    for (size_t i = 0; i < catalogue->lines.count; i++) {
-        const char *id = sxcMatchCatalogueLine(catalogue->lines.items[i], "archive", tape);
-        bool isId = id && strlen(id) == sxcArchiveIdSize - 1;
-        if (isId && memmem(record, sxcPaxEndSize, id, strlen(id)))
+    for (size_t i = 0; id[0] && i < catalogue->lines.count; i++) {
+        const char *own = sxcMatchCatalogueLine(catalogue->lines.items[i], "archive", tape);
+        if (own && strcmp(own, id) == 0)
             return true;
     }
     return false;
 }
 
 /* Looks at the first record of each tape file: the cartridge may have been changed, or added to. */
-static bool checkHoldsOnlyOwn(const SxcDumpCatalogue *catalogue, const char *tape,
-                              const SxcMedium *medium, SxcError *error)
+static bool checkHoldsOnlyOwn(const SxcDumpCatalogue *catalogue, const char *tape, SxcDrive *drive,
+                              SxcError *error)
 {
-    /* The rest of an archive from an earlier tape has no id. A label before it has. */
+    /* The rest of an archive from an earlier tape has no id. The label before it has. */
     bool followsLabel = false;
-    if (!sxcRewind(medium, error))
+    if (!sxcDriveRewind(drive, error))
         return false;
-    for (SxcFound found = sxcFoundFilemark; found != sxcFoundEnd;) {
-        uint8_t record[sxcPaxEndSize] = {0};
-        size_t length = sizeof record;
-        if (!sxcReadRecord(medium, record, &length, &found, error))
+    for (SxcTapeAnswer met = sxcTapeDone; met != sxcTapeEndOfData;) {
+        SxcTapeFile file;
+        if (!sxcReadTapeFileStart(drive, &file, error))
             return false;
-        if (found != sxcFoundRecord) {
-            followsLabel = false;
-            continue;
-        }
-        if (!followsLabel && !startsOwnArchive(catalogue, tape, record))
-            return sxcRefuseMedium(medium, error, sxcErrorInUse,
-                                   "it holds what amsxc did not write to %s, so it is not erased",
-                                   tape);
-        followsLabel = !followsLabel && length == sxcPaxBlock;
-        if (!sxcSpace(medium, sxcSpaceFilemarks, 1, &found, error))
+        if (file.kind == sxcFileAbsent)
+            break;
+        if (file.kind == sxcFileUnreadable)
+            return sxcRefuseDrive(drive, error, sxcErrorIo,
+                                  "a part of it cannot be read, so it is not erased");
+        bool isEmpty = file.kind == sxcFileEmpty;
+        if (!isEmpty && !followsLabel && !isOwnArchive(catalogue, tape, file.id))
+            return sxcRefuseDrive(drive, error, sxcErrorInUse,
+                                  "it holds what amsxc did not write to %s, so it is not erased",
+                                  tape);
+        followsLabel = !followsLabel && file.kind == sxcFileContinuation;
+        if (!isEmpty && !sxcDrivePassFiles(drive, 1, &met, error))
             return false;
     }
     return true;
 }
 
-static bool erase(SxcPlugin *plugin, const char *tape, const char *url)
+static bool eraseIfOwn(SxcPlugin *plugin, const char *tape, SxcDrive *drive)
 {
     SxcError *error = &plugin->error;
-    SxcMedium medium = {0};
+    if (!checkHoldsOnlyOwn(&plugin->catalogue, tape, drive, error))
+        return false;
+    return sxcDriveRewind(drive, error) && sxcDriveEraseRest(drive, error);
+}
+
+static bool erase(SxcPlugin *plugin, const char *tape, const char *url)
+{
+    SxcArchiveDevices devices = {0};
     SxcDeviceSpec spec = {.kind = sxcDeviceTape, .url = url};
-    bool good = sxcOpenMedium(&medium, &plugin->settings.command, spec, true, NULL, error);
-    if (good && !sxcArchiveHandle(&medium)->missing)
-        good = checkHoldsOnlyOwn(&plugin->catalogue, tape, &medium, error) &&
-               sxcEraseTape(&medium, error);
-    sxcCloseMedium(&medium);
+    bool good = sxcOpenArchiveDevices(&devices, &plugin->settings.command, spec, true, NULL,
+                                      &plugin->error);
+    if (good && !sxcArchiveHandle(&devices)->missing)
+        good = eraseIfOwn(plugin, tape, sxcArchiveDrive(&devices));
+    sxcCloseArchiveDevices(&devices);
     return good;
 }
 

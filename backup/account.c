@@ -4,22 +4,18 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-bool sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTotals *totals)
+#include "base/arithmetic.h"
+
+void sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTotals *totals)
 {
     *totals = (SxcArchiveTotals){.result.size = sizeof totals->result};
     *account = (SxcAccount){.job = job, .totals = totals, .error = SXC_NO_ERROR};
-    return sxcStartReport(&account->report) || SXC_NO_MEMORY(&account->error);
 }
 
 bool sxcChargeHost(SxcAccount *account, const char *code, const char *sentence, uint64_t bytes)
 {
-    uint32_t reason;
-    bool isNoted = bytes ? sxcAddReason(&account->report, code, sentence, &reason)
-                         : sxcNoteStepDown(&account->report, code, sentence, &reason);
-    if (!isNoted)
-        return SXC_NO_MEMORY(&account->error);
-    account->report.reasons.items[reason].hostBytes += bytes;
-    return true;
+    return sxcTallyFallback(&account->fallbacks, &(SxcFallback){code, sentence, bytes}) ||
+           SXC_NO_MEMORY(&account->error);
 }
 
 void sxcCountMember(SxcAccount *account, bool isFolder)
@@ -59,15 +55,14 @@ SxcStatus sxcCloseAccount(SxcAccount *account, const char *verb)
 {
     uint64_t failed = account->totals->failed;
     if (account->error.status == sxcOk && failed > 0) {
-        account->report.totals.started = true;
+        account->counts.started = true;
         sxcSetError(&account->error, sxcErrorIncomplete,
                     "%" PRIu64 " %s not be %s; the rest is done", failed,
                     failed == 1 ? "file could" : "files could", verb);
     }
     account->error.device = SXC_NONE;
-    sxcConcludeReport(&account->report, &account->job->command);
-    SxcStatus status =
-        sxcPublishResult(&account->report.totals, &account->error, &account->totals->result);
-    sxcFreeReport(&account->report);
-    return status;
+    const SxcCommand *command = &account->job->command;
+    sxcReportFallbacks(&account->fallbacks, &account->counts, command->onFallback,
+                       command->context);
+    return sxcPublishResult(&account->counts, &account->error, &account->totals->result);
 }

@@ -3,21 +3,22 @@
 #define SXC_BACKUP_ACCOUNT_H
 
 #include "backup/backup.h"
-#include "copyagent/report.h"
+#include "base/fallbacks.h"
 
 typedef struct SxcAccount {
     const SxcArchiveJob *job;
     SxcArchiveTotals *totals;
     SxcError error;
-    SxcReport report;
+    SxcResult counts;
+    SxcFallbacks fallbacks;
 } SxcAccount;
 
 /* Each bool is false with the error set. */
 
-/* Clears the totals. Close the account even if this fails. */
-bool sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTotals *totals);
+/* Clears the totals. */
+void sxcOpenAccount(SxcAccount *account, const SxcArchiveJob *job, SxcArchiveTotals *totals);
 
-/* Adds to the bytes that the host carried for this reason. The code must be a constant. */
+/* Adds to the bytes that the host carried for this reason. */
 bool sxcChargeHost(SxcAccount *account, const char *code, const char *sentence, uint64_t bytes);
 
 /* Counts a member that was saved, restored or listed. */

@@ -5,7 +5,8 @@
 #include "base/arithmetic.h"
 
 #define REFUSE(decoder, status, ...)                                                               \
-    sxcRefuseMedium(&(decoder)->reader.medium, errorOf(decoder), status, __VA_ARGS__)
+    sxcRefuseArchiveDevice(&(decoder)->reader.devices, errorOf(decoder), sxcRemedyNone, status,    \
+                           __VA_ARGS__)
 
 static SxcError *errorOf(const SxcDecoder *decoder)
 {
@@ -39,7 +40,7 @@ static bool advance(SxcDecoder *decoder, size_t queue)
         if (codec->isOver)
             return lacksEnd(decoder);
         if (!sxcPumpCodec(codec, out - 1, out, out->length + 1, false, errorOf(decoder)))
-            return sxcAddDeviceContext(&decoder->reader.medium.registry, sxcArchiveDevice,
+            return sxcAddDeviceContext(&decoder->reader.devices.agent->devices, sxcArchiveDevice,
                                        errorOf(decoder));
         if (codec->taken + out->length > before)
             return sxcGoesOn(decoder->reader.account);

@@ -4,99 +4,162 @@
 #include <stdlib.h>
 
 #include "aco/limits.h"
+#include "base/arithmetic.h"
 #include "base/number.h"
-#include "base/url.h"
+#include "media/hold.h"
+#include "media/label.h"
+#include "media/motion.h"
+#include "media/position.h"
 #include "transform/codec.h"
 
-#define TAPE_MARK "sxc-tape "
-#define REFUSE(reader, status, ...)                                                                \
-    sxcRefuseMedium(&(reader)->medium, &(reader)->account->error, status, __VA_ARGS__)
+#define REFUSE(reader, ...)                                                                        \
+    sxcRefuseArchiveDevice(&(reader)->devices, &(reader)->account->error, __VA_ARGS__)
+
+/* NULL for a disk, and before the first tape is opened. */
+static SxcDrive *driveOf(const SxcReader *reader)
+{
+    return reader->tape ? sxcArchiveDrive(&reader->devices) : NULL;
+}
 
 static uint64_t endOf(const SxcReader *reader)
 {
     return reader->start + reader->buffer.count;
 }
 
+/* Only an archive of ours, on tape, goes on elsewhere. */
 static bool mayContinue(const SxcReader *reader)
 {
     return (reader->id[0] || reader->isTransformed) && reader->readSize;
 }
 
-static bool isCutOff(SxcReader *reader)
+static bool refuseCutOff(SxcReader *reader)
 {
-    return SXC_FAIL(
-        &reader->account->error, sxcErrorIo, "the archive is cut off after %s%s",
-        sxcSizeText(endOf(reader)).text,
-        mayContinue(reader) ? ", unless it goes on on another tape, which --next-tape names" : "");
+    SxcError *error = &reader->account->error;
+    if (mayContinue(reader))
+        return SXC_FAIL_WITH(error, sxcRemedyNameNextTape, sxcErrorIo,
+                             "the archive is cut off after %s, unless it goes on on another tape",
+                             sxcSizeText(endOf(reader)).text);
+    return SXC_FAIL(error, sxcErrorIo, "the archive is cut off after %s",
+                    sxcSizeText(endOf(reader)).text);
+}
+
+static bool readRecord(SxcReader *reader)
+{
+    SxcError *error = &reader->account->error;
+    SxcTapeRead read;
+    if (!SXC_RESERVE(&reader->buffer, reader->readSize))
+        return SXC_NO_MEMORY(error);
+    if (!sxcDriveRead(driveOf(reader), reader->buffer.items, reader->readSize, &read, error))
+        return false;
+    if (read.length > reader->readSize)
+        return REFUSE(reader, sxcRemedyNone, sxcErrorLimit,
+                      "it has a record of %zu bytes, where at most %zu can be read", read.length,
+                      reader->readSize);
+    reader->buffer.count = read.length;
+    reader->isAtFilemark = read.met == sxcTapeFilemark;
+    return true;
+}
+
+static bool readBlocks(SxcReader *reader)
+{
+    SxcError *error = &reader->account->error;
+    uint64_t size = sxcDiskSize(&reader->devices);
+    uint64_t room = size - sxcMin(reader->seek, size);
+    size_t length = sxcMin(SXC_MIB, room - sxcMin(reader->start, room));
+    if (length == 0)
+        return true;
+    if (!SXC_RESERVE(&reader->buffer, length))
+        return SXC_NO_MEMORY(error);
+    uint64_t offset = reader->seek + reader->start;
+    if (!sxcReadDisk(&reader->devices, offset, reader->buffer.items, length, error))
+        return false;
+    reader->buffer.count = length;
+    return true;
 }
 
 /* Replaces the buffer with the next bytes, of which there are none at the end of the tape's part.
  */
 static bool readNext(SxcReader *reader)
 {
-    SxcError *error = &reader->account->error;
-    SxcBytes *buffer = &reader->buffer;
-    SxcFound found = sxcFoundRecord;
-    bool isOnTape = sxcIsOnTape(&reader->medium);
     reader->start = endOf(reader);
-    buffer->count = 0;
-    uint64_t size = sxcDiskSize(&reader->medium);
-    size_t length = isOnTape ? reader->readSize
-                             : sxcMin(SXC_MIB, size - sxcMin(reader->seek + reader->start, size));
-    if (!SXC_RESERVE(buffer, length))
-        return SXC_NO_MEMORY(error);
-    if (isOnTape ? !sxcReadRecord(&reader->medium, buffer->items, &length, &found, error)
-                 : length > 0 && !sxcReadDisk(&reader->medium, reader->seek + reader->start,
-                                              buffer->items, length, error))
+    reader->buffer.count = 0;
+    if (driveOf(reader) ? !readRecord(reader) : !readBlocks(reader))
         return false;
-    if (isOnTape && length > reader->readSize)
-        return REFUSE(reader, sxcErrorLimit,
-                      "it has a record of %zu bytes, where at most %zu can be read", length,
-                      reader->readSize);
-    buffer->count = found == sxcFoundRecord ? length : 0;
-    reader->isAtFilemark = found == sxcFoundFilemark;
-    reader->bytesRead += buffer->count;
+    reader->bytesRead += reader->buffer.count;
     return true;
 }
 
-static bool openTape(SxcReader *reader, unsigned number)
+bool sxcFinishTape(SxcReader *reader)
+{
+    SxcDrive *drive = driveOf(reader);
+    char sentence[SXC_MESSAGE_SIZE];
+    if (!drive)
+        return true;
+    if (!sxcCheckPosition(drive, &reader->account->error))
+        return false;
+    return !sxcDescribeUnreserved(drive, sentence) ||
+           sxcChargeHost(reader->account, "unreserved", sentence, 0);
+}
+
+static const char *askForTape(SxcReader *reader, unsigned number)
 {
     const SxcArchiveJob *job = reader->account->job;
-    sxcUnloadMedium(&reader->medium);
-    const char *url = number == 1 && !reader->hasLoaded ? job->tape
-                      : job->loadTape ? job->loadTape(job->command.context, number)
-                                      : NULL;
-    reader->hasLoaded |= number > 1;
-    if (!url && reader->tape + 1 == number && reader->tapeStarts.count < number - 1)
-        return isCutOff(reader);
+    if (number == 1 && !reader->hasLoaded)
+        return job->tape;
+    reader->hasLoaded = true;
+    return job->loadTape ? job->loadTape(job->command.context, number) : NULL;
+}
+
+static bool loadTape(SxcReader *reader, unsigned number)
+{
+    SxcError *error = &reader->account->error;
+    /* Nothing but the end of this tape says that there is a next one. */
+    bool isGuess = reader->tape + 1 == number && reader->tapeStarts.count < number - 1;
+    if (!sxcFinishTape(reader))
+        return false;
+    sxcUnloadArchiveDevices(&reader->devices);
+    reader->tape = 0;
+    const char *url = askForTape(reader, number);
+    if (!url && isGuess)
+        return refuseCutOff(reader);
     if (!url)
-        return SXC_FAIL(&reader->account->error, sxcErrorNotReady,
-                        "the archive's tape %u is needed; --next-tape names those after the first",
-                        number);
-    if (!sxcOpenMedium(&reader->medium, &job->command, sxcArchiveSpec(url), false, NULL,
-                       &reader->account->error))
+        return SXC_FAIL_WITH(error, sxcRemedyNameNextTape, sxcErrorNotReady,
+                             "the archive's tape %u is needed", number);
+    if (!sxcOpenArchiveDevices(&reader->devices, &reader->account->job->command,
+                               sxcArchiveSpec(url), false, NULL, error))
         return false;
     reader->tape = number;
     reader->account->totals->tapes = (unsigned)sxcMax(reader->account->totals->tapes, number);
-    if (!sxcIsOnTape(&reader->medium))
-        return (number == 1 && reader->archiveNumber == 1) ||
-               REFUSE(reader, sxcErrorInvalid,
-                      "it is not a tape; --seek finds an archive on a disk");
-    if (job->seek)
-        return REFUSE(reader, sxcErrorInvalid,
-                      "--seek is for a disk; --archive finds one on a tape");
-    uint32_t most = sxcArchiveHandle(&reader->medium)->identity.maxRecordBytes;
+    return true;
+}
+
+/* Leaves a tape at its beginning. One that is open already stays held. */
+static bool openTape(SxcReader *reader, unsigned number)
+{
+    if (reader->tape != number && !loadTape(reader, number))
+        return false;
+    SxcDrive *drive = driveOf(reader);
+    if (!drive && (number > 1 || reader->archiveNumber > 1))
+        return REFUSE(reader, sxcRemedySeek, sxcErrorInvalid, "it is not a tape");
+    if (!drive)
+        return true;
+    if (reader->account->job->seek)
+        return REFUSE(reader, sxcRemedyPickArchive, sxcErrorInvalid,
+                      "an offset is only for a disk");
+    uint32_t most = sxcArchiveHandle(&reader->devices)->identity.maxRecordBytes;
     reader->readSize = sxcMin(most ? most : SXC_MAX_RECORD_SIZE, SXC_MAX_RECORD_SIZE);
-    return sxcRewind(&reader->medium, &reader->account->error);
+    return sxcDriveRewind(drive, &reader->account->error);
 }
 
 bool sxcReadId(SxcReader *reader, const uint8_t *bytes, size_t length)
 {
     char id[sxcArchiveIdSize] = "";
     if (length >= sxcPaxEndSize && sxcDecodeOpening(bytes, id) > 1)
-        return REFUSE(reader, sxcErrorInvalid, "the archive is from a later release of sxc");
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid,
+                      "the archive is from a later release of sxc");
     if (reader->id[0] && strcmp(id, reader->id) != 0)
-        return REFUSE(reader, sxcErrorInvalid, "it does not hold the archive that the %s is of",
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid,
+                      "it does not hold the archive that the %s is of",
                       reader->tape > 1 ? "first tape" : "index");
     memcpy(reader->id, id, sizeof id);
     return true;
@@ -106,15 +169,16 @@ static bool checkOpening(SxcReader *reader)
 {
     const SxcBytes *first = &reader->buffer;
     if (first->count == 0)
-        return REFUSE(reader, sxcErrorInvalid, "it has no archive %" PRIu64, reader->archiveNumber);
-    /* That would pass for an archive of nothing. */
-    if (!sxcIsOnTape(&reader->medium) &&
-        sxcIsZeros(first->items, sxcMin(first->count, sxcPaxBlock)))
-        return REFUSE(reader, sxcErrorInvalid,
-                      "it has no archive at byte %" PRIu64 "; --seek gives another place",
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid, "it has no archive %" PRIu64,
+                      reader->archiveNumber);
+    /* Zeros would pass for an archive of nothing. */
+    if (!driveOf(reader) && sxcIsZeros(first->items, sxcMin(first->count, sxcPaxBlock)))
+        return REFUSE(reader, sxcRemedySeek, sxcErrorInvalid, "it has no archive at byte %" PRIu64,
                       reader->seek);
-    if (first->count == sxcPaxBlock && sxcStartsWith((char *)first->items, TAPE_MARK))
-        return REFUSE(reader, sxcErrorInvalid,
+    SxcTapeFile file;
+    sxcRecogniseTapeFile(first->items, first->count, &file);
+    if (file.kind == sxcFileContinuation)
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid,
                       "it continues an archive, and is not its first tape");
     reader->isTransformed = sxcRecogniseStream(first->items, first->count);
     if (!reader->isTransformed && !sxcReadId(reader, first->items, first->count))
@@ -125,62 +189,84 @@ static bool checkOpening(SxcReader *reader)
     return true;
 }
 
+static bool checkContinues(SxcReader *reader, unsigned number, uint64_t start)
+{
+    SxcTapeFile label;
+    if (!sxcReadTapeFileStart(driveOf(reader), &label, &reader->account->error))
+        return false;
+    reader->bytesRead += label.length;
+    if (label.kind == sxcFileUnreadable)
+        return REFUSE(reader, sxcRemedyNone, sxcErrorIo, "its label cannot be read");
+    bool isContinuation = label.kind == sxcFileContinuation && label.id[0];
+    /* A transform may hide the first tape's id until more has been read. It is compared then. */
+    if (isContinuation && !reader->id[0])
+        memcpy(reader->id, label.id, sizeof reader->id);
+    if (!isContinuation || strcmp(label.id, reader->id) != 0 || label.number != start)
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid, "it is not tape %u of this archive",
+                      number);
+    return true;
+}
+
 static bool startLaterTape(SxcReader *reader, unsigned number, uint64_t start)
 {
-    char label[sxcPaxBlock];
-    SxcFound found;
-    if (!openTape(reader, number) || !readNext(reader))
+    SxcError *error = &reader->account->error;
+    if (!openTape(reader, number) || !checkContinues(reader, number, start))
         return false;
-    /* A transform may hide the first tape's id until more has been read. It is compared then. */
-    if (!reader->id[0] && reader->buffer.count == sizeof label)
-        memcpy(reader->id, reader->buffer.items + strlen(TAPE_MARK "1 "), sizeof reader->id - 1);
-    sxcEncodeMark("tape", reader->id, start, label);
-    if (reader->buffer.count != sizeof label ||
-        memcmp(reader->buffer.items, label, sizeof label) != 0)
-        return REFUSE(reader, sxcErrorInvalid, "it is not tape %u of this archive", number);
     if (reader->tapeStarts.count < number - 1 && !SXC_PUSH(&reader->tapeStarts, start))
-        return SXC_NO_MEMORY(&reader->account->error);
+        return SXC_NO_MEMORY(error);
     reader->start = start;
     reader->buffer.count = 0;
-    reader->readSize = reader->recordSize ? reader->recordSize : reader->readSize;
-    return sxcSpace(&reader->medium, sxcSpaceFilemarks, 1, &found, &reader->account->error);
+    if (reader->recordSize)
+        reader->readSize = reader->recordSize;
+    SxcTapeAnswer met;
+    return sxcDrivePassFiles(driveOf(reader), 1, &met, error);
 }
 
 static bool startFirstTape(SxcReader *reader)
 {
-    SxcFound found = sxcFoundRecord;
-    reader->start = reader->buffer.count = 0;
-    if (!openTape(reader, 1) ||
-        (sxcIsOnTape(&reader->medium) &&
-         !sxcSpace(&reader->medium, sxcSpaceFilemarks, reader->archiveNumber - 1, &found,
-                   &reader->account->error)))
-        return false;
+    reader->start = 0;
+    reader->buffer.count = 0;
     reader->isAtFilemark = false;
+    if (!openTape(reader, 1))
+        return false;
+    SxcTapeAnswer met = sxcTapeDone;
+    SxcDrive *drive = driveOf(reader);
+    if (drive &&
+        !sxcDrivePassFiles(drive, reader->archiveNumber - 1, &met, &reader->account->error))
+        return false;
+    if (met == sxcTapeDone && !readNext(reader))
+        return false;
     /* Where not one record fitted, the archive left only a filemark. */
-    return (found != sxcFoundRecord || readNext(reader)) &&
-           (!reader->isAtFilemark || (startLaterTape(reader, 2, 0) && readNext(reader))) &&
-           checkOpening(reader);
+    if (reader->isAtFilemark && (!startLaterTape(reader, 2, 0) || !readNext(reader)))
+        return false;
+    return checkOpening(reader);
 }
 
-static bool approach(SxcReader *reader, uint64_t offset)
+static bool startTapeOf(SxcReader *reader, uint64_t offset)
 {
     unsigned number = 1;
     while (number <= reader->tapeStarts.count && reader->tapeStarts.items[number - 1] <= offset)
         number++;
-    if ((number != reader->tape || offset < reader->start) &&
-        !(number == 1 ? startFirstTape(reader)
-                      : startLaterTape(reader, number, reader->tapeStarts.items[number - 2])))
-        return false;
-    if (offset < endOf(reader) || (reader->readSize && !reader->recordSize))
+    if (number == reader->tape && offset >= reader->start)
         return true;
-    uint64_t unit = reader->readSize ? reader->recordSize : 1;
+    if (number == 1)
+        return startFirstTape(reader);
+    return startLaterTape(reader, number, reader->tapeStarts.items[number - 2]);
+}
+
+/* Passes all that lies wholly before the offset, where that can be done without reading it. */
+static bool skipTo(SxcReader *reader, uint64_t offset)
+{
+    SxcDrive *drive = driveOf(reader);
+    if (offset < endOf(reader) || (drive && !reader->recordSize))
+        return true;
+    uint64_t unit = drive ? reader->recordSize : 1;
     uint64_t count = (offset - endOf(reader)) / unit;
-    SxcFound found = sxcFoundRecord;
-    if (reader->readSize &&
-        !sxcSpace(&reader->medium, sxcSpaceRecords, count, &found, &reader->account->error))
+    SxcTapeAnswer met = sxcTapeDone;
+    if (drive && !sxcDrivePassRecords(drive, count, &met, &reader->account->error))
         return false;
-    if (found != sxcFoundRecord)
-        return isCutOff(reader);
+    if (met != sxcTapeDone)
+        return refuseCutOff(reader);
     reader->start = endOf(reader) + count * unit;
     reader->buffer.count = 0;
     return true;
@@ -188,14 +274,16 @@ static bool approach(SxcReader *reader, uint64_t offset)
 
 bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length)
 {
-    if (!sxcGoesOn(reader->account) || !approach(reader, offset))
+    if (!sxcGoesOn(reader->account) || !startTapeOf(reader, offset) || !skipTo(reader, offset))
         return false;
     while (offset >= endOf(reader)) {
         if (!readNext(reader))
             return false;
-        if (reader->buffer.count == 0 &&
-            !(mayContinue(reader) ? startLaterTape(reader, reader->tape + 1, endOf(reader))
-                                  : isCutOff(reader)))
+        if (reader->buffer.count > 0)
+            continue;
+        if (!mayContinue(reader))
+            return refuseCutOff(reader);
+        if (!startLaterTape(reader, reader->tape + 1, endOf(reader)))
             return false;
     }
     *bytes = reader->buffer.items + (offset - reader->start);
@@ -205,7 +293,7 @@ bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, si
 
 void sxcCloseReader(SxcReader *reader)
 {
-    sxcCloseMedium(&reader->medium);
+    sxcCloseArchiveDevices(&reader->devices);
     free(reader->buffer.items);
     free(reader->tapeStarts.items);
 }

@@ -4,7 +4,7 @@
 #define SXC_BACKUP_READER_H
 
 #include "backup/account.h"
-#include "backup/medium.h"
+#include "backup/devices.h"
 #include "format/pax.h"
 
 /* Set the first group, and leave the rest as zeros. */
@@ -16,8 +16,8 @@ typedef struct SxcReader {
     char id[sxcArchiveIdSize];       /* empty if unknown, and for another program's archive */
     SXC_VECTOR(uint64_t) tapeStarts; /* from the second tape on, as far as they are known */
 
-    SxcMedium medium;
-    unsigned tape; /* from 1 */
+    SxcArchiveDevices devices;
+    unsigned tape; /* the one that is open, from 1; 0 for none */
     bool hasLoaded;
     bool isAtFilemark;
     bool isTransformed;
@@ -35,6 +35,10 @@ bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, si
 
 /* Takes the id from the archive's first bytes, once any transform is undone. */
 bool sxcReadId(SxcReader *reader, const uint8_t *bytes, size_t length);
+
+/* After a tape's last read: checks that nothing else has moved it, and reports a missing
+ * reservation. */
+bool sxcFinishTape(SxcReader *reader);
 
 void sxcCloseReader(SxcReader *reader);
 

@@ -298,7 +298,7 @@ static bool takeMember(Restorer *restorer, struct archive *archive, struct archi
         list(restorer, entry, path);
         return true;
     }
-    restorer->account.report.totals.started = true;
+    restorer->account.counts.started = true;
     if (target && !isWanted(restorer, target, false))
         return deferLink(restorer, path, target);
     return sxcExtract(&restorer->extractor, archive, entry, path, target);
@@ -448,6 +448,8 @@ static void restore(Restorer *restorer)
         return;
     if (restorer->links.count > 0 && !fetchTargets(restorer))
         return;
+    if (!sxcFinishTape(&restorer->decoder.reader))
+        return;
     for (size_t i = 0; !restorer->job->mayLackPaths && i < restorer->wanted.texts.count; i++) {
         if (!restorer->found[i])
             sxcNotify(&restorer->account, sxcNoticeFailed, restorer->wanted.texts.items[i],
@@ -458,10 +460,10 @@ static void restore(Restorer *restorer)
 SxcStatus sxcRestore(const SxcRestoreJob *job, SxcArchiveTotals *totals)
 {
     Restorer restorer = {.job = job};
-    if (sxcOpenAccount(&restorer.account, &job->archive, totals))
-        restore(&restorer);
+    sxcOpenAccount(&restorer.account, &job->archive, totals);
+    restore(&restorer);
     sxcCloseExtractor(&restorer.extractor);
-    SxcResult *counts = &restorer.account.report.totals;
+    SxcResult *counts = &restorer.account.counts;
     counts->started |= totals->files > 0 || totals->folders > 0 || totals->deleted > 0;
     counts->bytesWritten = counts->hostBytes = totals->fileBytes;
     counts->durableBytes = restorer.account.error.status == sxcOk ? totals->fileBytes : 0;

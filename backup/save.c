@@ -1,6 +1,7 @@
 /* A backup from start to end. All that can refuse it comes before the first write. */
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -8,6 +9,7 @@
 #include "aco/limits.h"
 #include "backup/freeze.h"
 #include "backup/tree.h"
+#include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
 #include "transform/keys.h"
@@ -81,19 +83,19 @@ static bool openDirectory(Backup *backup)
 static bool openDevices(Backup *backup)
 {
     const SxcBackupJob *job = backup->job;
-    SxcSender *sender = &backup->stream.sender;
+    SxcVolumes *volumes = &backup->stream.sender.volumes;
     SxcError *error = &backup->account.error;
     if (!sxcFindSourceDisk(&backup->source, job, backup->root, error))
         return false;
-    *sender = (SxcSender){.account = &backup->account,
-                          .job = job,
-                          .index = &backup->index,
-                          .source = backup->source.url,
-                          .device = backup->device,
-                          .mover = job->archive.command.mover};
-    if (!sxcOpenVolume(sender, job->archive.tape))
+    *volumes = (SxcVolumes){.account = &backup->account,
+                            .job = job,
+                            .index = &backup->index,
+                            .source = backup->source.url,
+                            .device = backup->device,
+                            .mover = job->archive.command.mover};
+    if (!sxcOpenVolume(volumes, job->archive.tape))
         return false;
-    return sender->isOnTape || sxcCheckIsElsewhere(&sender->medium, job, backup->root, error);
+    return volumes->isOnTape || sxcCheckIsElsewhere(&volumes->devices, job, backup->root, error);
 }
 
 /* The disk is read only by a mover. Without one, the files themselves are the safer thing to read.
@@ -117,14 +119,14 @@ static bool chooseWayToRead(Backup *backup)
 /* NULL unless the archive goes to a file. */
 static const char *imagePathOf(const Backup *backup)
 {
-    const SxcHandle *tape = sxcArchiveHandle(&backup->stream.sender.medium);
+    const SxcHandle *tape = sxcArchiveHandle(&backup->stream.sender.volumes.devices);
     return tape->fileKey ? tape->spec.url : NULL;
 }
 
 static bool createIndex(Backup *backup)
 {
     const char *path = backup->job->archive.index;
-    const SxcHandle *tape = sxcArchiveHandle(&backup->stream.sender.medium);
+    const SxcHandle *tape = sxcArchiveHandle(&backup->stream.sender.volumes.devices);
     SxcFileIdentity file;
     if (tape->fileKey && sxcIdentifyFile(path, &file) == 0 && strcmp(file.key, tape->fileKey) == 0)
         return SXC_FAIL(&backup->account.error, sxcErrorInvalid,
@@ -142,8 +144,11 @@ static bool prepare(Backup *backup)
         return false;
     if (!openDevices(backup) || !chooseWayToRead(backup))
         return false;
+    /* Any wait for the drive comes now, and not while the file system is frozen. */
+    if (!sxcHoldVolume(&backup->stream.sender.volumes))
+        return false;
     bool showsProgress = job->archive.command.onProgress;
-    if (showsProgress && !sxcEstimateBackup(job, &backup->stream.sender.expected, error))
+    if (showsProgress && !sxcEstimateBackup(job, &backup->stream.sender.volumes.expected, error))
         return false;
     return !job->archive.index || createIndex(backup);
 }
@@ -182,7 +187,7 @@ static bool startArchive(Backup *backup)
     if (sxcIsTransformed(backup->job))
         sxcWriteLine(&backup->index, &(SxcLine){sxcLineTransformed, .path = "."});
     backup->account.totals->archiveNumber = backup->index.head.archiveNumber;
-    if (sender->isFull && !sxcChangeTape(sender, "the tape is full"))
+    if (sender->volumes.isFull && !sxcChangeTape(&sender->volumes, 0, "the tape is full"))
         return false;
     if (!sxcOpenSender(sender, backup->source.url))
         return false;
@@ -219,7 +224,7 @@ static bool endArchive(Backup *backup)
 
 static bool writeArchive(Backup *backup)
 {
-    if (!sxcPlaceArchive(&backup->stream.sender))
+    if (!sxcPlaceArchive(&backup->stream.sender.volumes))
         return false;
     SxcBackupOutputs outputs = findOutputs(backup);
     if (!startArchive(backup) || !saveTree(backup, &outputs))
@@ -251,11 +256,12 @@ static bool save(Backup *backup)
 static void shareOutHostBytes(Backup *backup)
 {
     SxcSender *sender = &backup->stream.sender;
-    SxcReport *report = &backup->account.report;
-    uint64_t left = sender->literalBytes;
-    double scale = (double)left / (double)sxcMax(sender->literalInput, 1);
-    for (size_t i = 0; i < report->reasons.count; i++) {
-        uint64_t *bytes = &report->reasons.items[i].hostBytes;
+    SxcFallbacks *reasons = &backup->account.fallbacks;
+    uint64_t left = sender->literalBytes + sender->volumes.markBytes;
+    uint64_t input = sender->literalInput + sender->volumes.markBytes;
+    double scale = (double)left / (double)sxcMax(input, 1);
+    for (size_t i = 0; i < reasons->count; i++) {
+        uint64_t *bytes = &reasons->items[i].hostBytes;
         if (sxcIsTransformed(backup->job))
             *bytes = (uint64_t)(scale * (double)*bytes);
         *bytes = sxcMin(*bytes, left);
@@ -263,18 +269,18 @@ static void shareOutHostBytes(Backup *backup)
     }
     if (left > 0)
         sxcChargeHost(&backup->account, "literal", "headers and padding start on the host", left);
-    for (size_t i = 0; i < sender->fallbacks.reasons.count; i++) {
-        const SxcFallback *fallback = &sender->fallbacks.reasons.items[i];
+    for (size_t i = 0; i < sender->fallbacks.count; i++) {
+        const SxcKeptFallback *fallback = &sender->fallbacks.items[i];
         sxcChargeHost(&backup->account, fallback->code, fallback->sentence, fallback->hostBytes);
     }
-    sxcFreeReport(&sender->fallbacks);
+    free(sender->fallbacks.items);
 }
 
 SxcStatus sxcBackUp(const SxcBackupJob *job, SxcArchiveTotals *totals)
 {
     Backup backup = {.job = job, .root = -1, .selection.job = job};
-    if (sxcOpenAccount(&backup.account, &job->archive, totals))
-        save(&backup);
+    sxcOpenAccount(&backup.account, &job->archive, totals);
+    save(&backup);
     sxcCloseStream(&backup.stream);
     totals->deleted = backup.selection.deletedCount;
     shareOutHostBytes(&backup);

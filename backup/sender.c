@@ -1,5 +1,6 @@
 #include "backup/sender.h"
 
+#include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/thread.h"
 
@@ -9,18 +10,22 @@ enum {
 
 static SxcOrder writeOrder(const SxcSender *sender, const char *fifo, uint32_t flags)
 {
-    if (sender->isOnTape)
+    if (sender->volumes.isOnTape)
         return (SxcOrder){sxcOpFifoToTape, flags,
-                          .recordSize = (uint32_t)sender->index->head.recordSize, .fifo = fifo};
+                          .recordSize = (uint32_t)sender->volumes.index->head.recordSize,
+                          .fifo = fifo};
     return (SxcOrder){sxcOpFifoToDiskBytes, flags & sxcOrderAll, .fifo = fifo,
-                      .offset = sender->job->archive.seek + sender->handed};
+                      .offset = sender->volumes.job->archive.seek + sender->handed};
 }
 
-static bool adoptFailure(SxcSender *sender, SxcResult *result)
+/* An error of the backup's own says more than the transfer's, which follows from it. Always false.
+ */
+static bool adoptFailure(SxcSender *sender, const SxcResult *result)
 {
-    sxcForgetOrder(result);
-    return sender->account->error.status == sxcOk &&
-           SXC_FAIL(&sender->account->error, result->status, "%s", result->message);
+    SxcError *error = &sender->volumes.account->error;
+    if (error->status == sxcOk)
+        sxcAdoptResult(error, result);
+    return false;
 }
 
 static void keepCode(void *context, const SxcFallback *fallback)
@@ -31,87 +36,57 @@ static void keepCode(void *context, const SxcFallback *fallback)
 
 static bool planSome(SxcSender *sender, const char **code, SxcResult *result)
 {
-    const SxcHandle *disk = &sender->medium.registry.handles[sxcSourceDevice];
-    uint64_t bytes =
-        sxcMin(sxcRoundUp(sender->index->head.recordSize, 64 * SXC_KIB), sxcGeometryOf(disk).size);
-    if (!sender->isOnTape)
-        bytes = sxcMin(bytes, sender->diskRoom);
+    const SxcVolumes *volumes = &sender->volumes;
+    SxcAgent *agent = volumes->devices.agent;
+    uint64_t diskSize = sxcGeometryOf(&agent->devices.handles[sxcSourceDevice]).size;
+    uint64_t bytes = sxcMin(sxcRoundUp(volumes->index->head.recordSize, 64 * SXC_KIB), diskSize);
+    if (!volumes->isOnTape)
+        bytes = sxcMin(bytes, volumes->diskRoom);
     SxcOrder orders[] = {
         {sxcOpDiskBytesToFifo, .device = sxcSourceDevice, .fifo = SXC_ARCHIVE_FIFO, .bytes = bytes},
         writeOrder(sender, SXC_ARCHIVE_FIFO, sxcOrderAll)};
-    SxcCommand command = {.orders = orders,
+    SxcCommand command = {.size = sizeof command,
+                          .orders = orders,
                           .orderCount = SXC_COUNT(orders),
                           .result = result,
-                          .mover = sender->mover,
+                          .mover = volumes->mover,
                           .context = code,
                           .onFallback = keepCode};
-    return sxcRunOnMedium(&sender->medium, command, sxcGoalPlan) == sxcOk ||
-           adoptFailure(sender, result);
+    return sxcAgentPlan(agent, &command) == sxcOk || adoptFailure(sender, result);
+}
+
+/* Only a mover that is named is asked whether it serves an image, and the tape's may do so. */
+static bool mayServeSource(const SxcVolumes *volumes)
+{
+    const SxcHandle *tape = sxcArchiveHandle(&volumes->devices);
+    const SxcHandle *source = &volumes->devices.agent->devices.handles[sxcSourceDevice];
+    bool isAutomatic = !volumes->mover || strcmp(volumes->mover, "auto") == 0;
+    return isAutomatic && !tape->fileKey && !tape->isScsiNode && source->fileKey;
 }
 
 bool sxcTryOffload(SxcSender *sender, const char **code, char reason[SXC_MESSAGE_SIZE])
 {
-    const SxcHandle *tape = sxcArchiveHandle(&sender->medium);
+    SxcVolumes *volumes = &sender->volumes;
     SxcResult result = {.size = sizeof result};
     if (!planSome(sender, code, &result))
         return false;
-    /* Only a mover that is named is asked whether it serves an image. */
-    sender->asksTape = result.offloadedBytes == 0 &&
-                       (!sender->mover || strcmp(sender->mover, "auto") == 0) && !tape->fileKey &&
-                       !tape->isScsiNode &&
-                       sender->medium.registry.handles[sxcSourceDevice].fileKey;
-    sender->mover = sender->asksTape ? sender->job->archive.tape : sender->mover;
-    if (sender->asksTape && !planSome(sender, code, &result))
-        return false;
+    volumes->tapeIsMover = result.offloadedBytes == 0 && mayServeSource(volumes);
+    if (volumes->tapeIsMover) {
+        volumes->mover = volumes->job->archive.tape;
+        if (!planSome(sender, code, &result))
+            return false;
+    }
     sxcFormat(reason, SXC_MESSAGE_SIZE, "%s", result.offloadedBytes ? "" : result.hostReason);
     return true;
-}
-
-static void addCounts(SxcSender *sender, const SxcResult *result)
-{
-    SxcResult *totals = &sender->account->report.totals;
-    totals->started |= result->started;
-    totals->bytesWritten += result->bytesWritten;
-    totals->offloadedBytes += result->offloadedBytes;
-    totals->hostBytes += result->hostBytes;
-    totals->commands += result->commands;
-    totals->segments += result->segments;
-    totals->durableBytes += result->durableBytes;
-    totals->verifiedBytes += result->verifiedBytes;
-    totals->verifyHostBytes += result->verifyHostBytes;
-}
-
-bool sxcWriteMarks(SxcSender *sender, const SxcOrder *orders, size_t count, bool mustFit)
-{
-    const SxcRegistry *registry = &sender->medium.registry;
-    SxcError *error = &sender->account->error;
-    SxcResult result = {.size = sizeof result};
-    if (!sxcResumeTape(registry, sxcArchiveDevice, &sender->position, error))
-        return false;
-    sxcRunOnMedium(&sender->medium,
-                   (SxcCommand){.orders = orders,
-                                .orderCount = count,
-                                .result = &result,
-                                .flags = sender->job->archive.command.flags & sxcVerify,
-                                .mover = "embedded"},
-                   sxcGoalPerform);
-    addCounts(sender, &result);
-    sender->literalInput += result.hostBytes;
-    sender->literalBytes += result.hostBytes;
-    sender->isFull = result.status == sxcErrorEndOfTape;
-    if (result.status == sxcOk)
-        return sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
-    return (sender->isFull && !mustFit) || adoptFailure(sender, &result);
 }
 
 static void onFallback(void *context, const SxcFallback *fallback)
 {
     SxcSender *sender = context;
-    uint32_t reason;
     if (strcmp(fallback->code, "literal") == 0 || strcmp(fallback->code, "transform-input") == 0)
         sender->literalBytes += fallback->hostBytes;
-    else if (sxcAddReason(&sender->fallbacks, fallback->code, fallback->sentence, &reason))
-        sender->fallbacks.reasons.items[reason].hostBytes += fallback->hostBytes;
+    else
+        (void)sxcTallyFallback(&sender->fallbacks, fallback); /* the counts are right without it */
 }
 
 static void onProgress(void *context, const SxcProgress *progress)
@@ -134,18 +109,17 @@ static void onMarker(void *context, SxcSide side, const char *name, size_t order
     pthread_mutex_unlock(&sender->lock);
 }
 
-static bool askForTape(void *context, uint64_t written, const char **mover, SxcError *error)
+static bool onTapeFull(void *context, SxcTapeChange *change)
 {
     SxcSender *sender = context;
     pthread_mutex_lock(&sender->lock);
-    sender->stored = written;
-    sender->fullTape = error;
+    sender->wantedChange = change;
     pthread_cond_broadcast(&sender->changed);
-    while (sender->fullTape)
+    while (sender->wantedChange)
         pthread_cond_wait(&sender->changed, &sender->lock);
-    *mover = sender->mover;
+    bool hasChangedTape = sender->hasChangedTape;
     pthread_mutex_unlock(&sender->lock);
-    return error->status == sxcOk;
+    return hasChangedTape;
 }
 
 static void onEnd(void *context)
@@ -157,26 +131,41 @@ static void onEnd(void *context)
     pthread_mutex_unlock(&sender->lock);
 }
 
-/* Serves the manager until the flag is set or the transfer has ended. Returns the flag. */
+static void heedCaller(SxcSender *sender)
+{
+    const SxcCommand *settings = &sender->volumes.job->archive.command;
+    if (settings->isCancelled && settings->isCancelled(settings->context))
+        sender->cancelled = true;
+    uint64_t done = sender->doneBytes;
+    sxcShowProgress(sender->volumes.account, done, sxcMax(sender->volumes.expected, done));
+}
+
+static bool changeTape(SxcSender *sender, SxcTapeChange *change)
+{
+    if (sender->cancelled ||
+        !sxcChangeTape(&sender->volumes, change->bytesWritten, change->message))
+        return false;
+    change->mover = sender->volumes.mover;
+    return true;
+}
+
+/* Serves the transfer until the flag is set or the transfer has ended. Returns the flag. */
 static bool attend(SxcSender *sender, const bool *flag)
 {
-    const SxcCommand *settings = &sender->job->archive.command;
     pthread_mutex_lock(&sender->lock);
     while (!*flag && !sender->hasEnded) {
-        SxcError *full = sender->fullTape;
-        if (!full)
+        SxcTapeChange *change = sender->wantedChange;
+        if (!change)
             sxcWaitAtMost(&sender->changed, &sender->lock, tickMilliseconds);
         pthread_mutex_unlock(&sender->lock);
-        if (settings->isCancelled && settings->isCancelled(settings->context))
-            sender->cancelled = true;
-        uint64_t done = sender->doneBytes;
-        sxcShowProgress(sender->account, done, sxcMax(sender->expected, done));
-        sender->position = SXC_NO_POSITION;
-        if (full && !sender->cancelled && sxcChangeTape(sender, full->message))
-            full->status = sxcOk;
+        heedCaller(sender);
+        bool hasChangedTape = change && changeTape(sender, change);
         pthread_mutex_lock(&sender->lock);
-        sender->fullTape = full ? NULL : sender->fullTape;
-        pthread_cond_broadcast(&sender->changed);
+        if (change) {
+            sender->hasChangedTape = hasChangedTape;
+            sender->wantedChange = NULL;
+            pthread_cond_broadcast(&sender->changed);
+        }
     }
     bool isSet = *flag;
     pthread_mutex_unlock(&sender->lock);
@@ -185,10 +174,11 @@ static bool attend(SxcSender *sender, const bool *flag)
 
 static bool refuseLength(SxcSender *sender)
 {
-    return SXC_FAIL(&sender->account->error, sxcErrorLimit,
+    return SXC_FAIL(&sender->volumes.account->error, sxcErrorLimit,
                     "%s: the archive does not fit in its %s%s",
-                    sxcShownUrl(sender->job->archive.tape).text, sxcSizeText(sender->diskRoom).text,
-                    sender->job->overwrites ? "" : " that were found blank");
+                    sxcShownUrl(sender->volumes.job->archive.tape).text,
+                    sxcSizeText(sender->volumes.diskRoom).text,
+                    sender->volumes.job->overwrites ? "" : " that were found blank");
 }
 
 static bool endTransfer(SxcSender *sender)
@@ -196,11 +186,10 @@ static bool endTransfer(SxcSender *sender)
     attend(sender, &sender->hasEnded);
     sxcCloseJoin(sender->join);
     sender->join = NULL;
-    sender->position = SXC_NO_POSITION;
     pthread_cond_destroy(&sender->changed);
     pthread_mutex_destroy(&sender->lock);
-    addCounts(sender, &sender->result);
-    if (!sender->isOnTape && sender->result.status == sxcErrorInvalid &&
+    sxcAddCounts(&sender->volumes.account->counts, &sender->result);
+    if (!sender->volumes.isOnTape && sender->result.status == sxcErrorInvalid &&
         sender->result.device == sxcArchiveDevice)
         return refuseLength(sender);
     return sender->result.status == sxcOk || adoptFailure(sender, &sender->result);
@@ -214,32 +203,33 @@ static bool add(SxcSender *sender, SxcSide side, const SxcOrder *orders, size_t 
 
 static bool addGlue(SxcSender *sender)
 {
-    const char *key = sender->job->archive.key;
+    const char *key = sender->volumes.job->archive.key;
     SxcOrder steps[] = {{sxcOpFifoTransform, sxcOrderAll, .transform = sxcCompress, .fifo = "out",
                          .toFifo = key ? "compressed" : "in"},
                         {sxcOpFifoTransform, sxcOrderAll, .transform = sxcEncrypt,
-                         .fifo = sender->job->compresses ? "compressed" : "out", .toFifo = "in",
-                         .key = key}};
+                         .fifo = sender->volumes.job->compresses ? "compressed" : "out",
+                         .toFifo = "in", .key = key}};
     /* Zeros after its end would trouble zstd, so the last record is short. */
     SxcOrder write = writeOrder(sender, "in", sxcOrderAll);
-    return add(sender, sxcGlue, steps + !sender->job->compresses,
-               (size_t)sender->job->compresses + (key != NULL), true) &&
+    return add(sender, sxcGlue, steps + !sender->volumes.job->compresses,
+               (size_t)sender->volumes.job->compresses + (key != NULL), true) &&
            add(sender, sxcConsumer, &write, 1, true);
 }
 
 bool sxcOpenSender(SxcSender *sender, bool readsDisk)
 {
-    const SxcCommand *settings = &sender->job->archive.command;
-    uint64_t blocks = sender->isOnTape ? 0
-                                       : (sender->job->archive.seek + sender->diskRoom) /
-                                             sxcArchiveHandle(&sender->medium)->identity.blockSize;
+    const SxcCommand *settings = &sender->volumes.job->archive.command;
+    uint64_t blocks = sender->volumes.isOnTape
+                          ? 0
+                          : (sender->volumes.job->archive.seek + sender->volumes.diskRoom) /
+                                sxcArchiveHandle(&sender->volumes.devices)->identity.blockSize;
     const SxcGrant grants[] = {{sizeof(SxcGrant), sxcConsumer, sxcArchiveDevice, 0, blocks, true},
                                {sizeof(SxcGrant), sxcSupplier, .device = sxcSourceDevice}};
     sender->result = (SxcResult){.size = sizeof sender->result};
     sender->command = (SxcCommand){.size = sizeof sender->command,
                                    .result = &sender->result,
                                    .flags = settings->flags & (sxcVerify | sxcRequireOffload),
-                                   .mover = sender->mover,
+                                   .mover = sender->volumes.mover,
                                    .context = sender,
                                    .onProgress = onProgress,
                                    .onFallback = onFallback,
@@ -249,16 +239,20 @@ bool sxcOpenSender(SxcSender *sender, bool readsDisk)
     pthread_mutex_init(&sender->lock, NULL);
     pthread_cond_init(&sender->changed, NULL);
     sender->isHandedSent = true;
-    sender->join =
-        sxcOpenJoinWith(&(SxcJoinSpec){sizeof(SxcJoinSpec), &sender->command, grants,
-                                       1U + readsDisk, onMarker, sxcIsTransformed(sender->job)},
-                        &(SxcJoinExtras){.registry = &sender->medium.registry,
-                                         .onEnd = onEnd,
-                                         .markersStopAtPipes = true,
-                                         .changeTape = askForTape});
+    SxcJoinSpec spec = {.size = sizeof spec,
+                        .command = &sender->command,
+                        .grants = grants,
+                        .grantCount = readsDisk ? 2 : 1,
+                        .onMarker = onMarker,
+                        .hasGlue = sxcIsTransformed(sender->volumes.job),
+                        .agent = sender->volumes.devices.agent,
+                        .onEnd = onEnd,
+                        .onTapeFull = onTapeFull,
+                        .markersStopAtTransforms = true};
+    sender->join = sxcOpenJoin(&spec);
     if (!sender->join)
         return adoptFailure(sender, &sender->result);
-    return !sxcIsTransformed(sender->job) || addGlue(sender);
+    return !sxcIsTransformed(sender->volumes.job) || addGlue(sender);
 }
 
 bool sxcAwaitSent(SxcSender *sender)
@@ -274,18 +268,17 @@ static bool consume(SxcSender *sender, uint64_t bytes, bool areLast)
 {
     SxcOrder write = writeOrder(sender, "in", areLast ? sxcOrderAll | sxcOrderPad : 0);
     write.bytes = bytes;
-    write.count = bytes / sender->index->head.recordSize;
-    if (!sender->isOnTape && sender->handed + bytes > sender->diskRoom)
+    write.count = bytes / sender->volumes.index->head.recordSize;
+    if (!sender->volumes.isOnTape && sender->handed + bytes > sender->volumes.diskRoom)
         return refuseLength(sender);
     return add(sender, sxcConsumer, &write, 1, areLast);
 }
 
 bool sxcHandOver(SxcSender *sender, SxcOrder *orders, size_t count, uint64_t bytes, bool areLast)
 {
-    if ((sender->handed == 0 && !sxcResumeTape(&sender->medium.registry, sxcArchiveDevice,
-                                               &sender->position, &sender->account->error)) ||
-        !sxcAwaitSent(sender) ||
-        (!sxcIsTransformed(sender->job) && !consume(sender, bytes, areLast)))
+    if (!sxcAwaitSent(sender))
+        return false;
+    if (!sxcIsTransformed(sender->volumes.job) && !consume(sender, bytes, areLast))
         return false;
     for (size_t i = 0; i < count; i++)
         sender->literalInput += orders[i].type == sxcOpLiteralToFifo ? orders[i].bytes : 0;
@@ -298,9 +291,9 @@ bool sxcHandOver(SxcSender *sender, SxcOrder *orders, size_t count, uint64_t byt
 /* Where only the filemark does not fit, the archive is whole without it. */
 bool sxcFinishSending(SxcSender *sender)
 {
-    return endTransfer(sender) &&
-           (!sender->isOnTape ||
-            sxcWriteMarks(sender, &(SxcOrder){sxcOpWriteFilemarks, .count = 1}, 1, false));
+    if (!endTransfer(sender))
+        return false;
+    return !sender->volumes.isOnTape || sxcEndArchivePart(&sender->volumes);
 }
 
 void sxcCloseSender(SxcSender *sender)
@@ -308,5 +301,5 @@ void sxcCloseSender(SxcSender *sender)
     sender->cancelled = true;
     if (sender->join)
         endTransfer(sender);
-    sxcCloseMedium(&sender->medium);
+    sxcCloseArchiveDevices(&sender->volumes.devices);
 }

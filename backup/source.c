@@ -62,7 +62,7 @@ static void closeChallenge(Challenge *challenge)
 }
 
 /* False if the range is not in one piece of the disk, or cannot be read. */
-static bool readThrough(const SxcMedium *disk, const SxcLayer *layer, uint64_t start,
+static bool readThrough(const SxcArchiveDevices *disk, const SxcLayer *layer, uint64_t start,
                         uint8_t *bytes, size_t length, SxcError *error)
 {
     SxcFileExtent extent = sxcMapRange(&layer->map, start, length);
@@ -71,8 +71,8 @@ static bool readThrough(const SxcMedium *disk, const SxcLayer *layer, uint64_t s
     return sxcReadDisk(disk, extent.physical, bytes, length, error);
 }
 
-static bool showsChallenge(const SxcMedium *disk, const SxcLayer *layer, const Challenge *challenge,
-                           SxcError *error)
+static bool showsChallenge(const SxcArchiveDevices *disk, const SxcLayer *layer,
+                           const Challenge *challenge, SxcError *error)
 {
     uint8_t found[sxcPaxBlock];
     const SxcFileExtent *first = &challenge->map.items[0];
@@ -80,7 +80,7 @@ static bool showsChallenge(const SxcMedium *disk, const SxcLayer *layer, const C
            memcmp(found, challenge->bytes + first->logical, sizeof found) == 0;
 }
 
-static bool hasSuperblock(const SxcMedium *disk, const SxcLayer *layer, SxcError *error)
+static bool hasSuperblock(const SxcArchiveDevices *disk, const SxcLayer *layer, SxcError *error)
 {
     uint8_t found[superblockSize];
     if (!readThrough(disk, layer, 0, found, sizeof found, error))
@@ -90,31 +90,34 @@ static bool hasSuperblock(const SxcMedium *disk, const SxcLayer *layer, SxcError
     return isXfs || isExt4;
 }
 
-static bool openDisk(SxcMedium *disk, const SxcBackupJob *job, const char *url, SxcError *error)
+static bool openDisk(SxcArchiveDevices *disk, const SxcBackupJob *job, const char *url,
+                     SxcError *error)
 {
-    return sxcOpenMedium(disk, &job->archive.command,
-                         (SxcDeviceSpec){.kind = sxcDeviceDisk, .url = url}, false, NULL, error);
+    return sxcOpenArchiveDevices(disk, &job->archive.command,
+                                 (SxcDeviceSpec){.kind = sxcDeviceDisk, .url = url}, false, NULL,
+                                 error);
 }
 
 /* Whether the disk has the layer's path or its designator. */
-static bool isLayer(const SxcMedium *disk, const SxcBackupJob *job, const SxcLayer *layer)
+static bool isLayer(const SxcArchiveDevices *disk, const SxcBackupJob *job, const SxcLayer *layer)
 {
     const SxcHandle *handle = sxcArchiveHandle(disk);
     if (strcmp(handle->spec.url, layer->path) == 0)
         return true;
     if (!layer->path[0] || !sxcHasUniqueDesignator(handle))
         return false;
-    SxcMedium own = {0};
+    SxcArchiveDevices own = {0};
     bool isSame = openDisk(&own, job, layer->path, &SXC_NO_ERROR) &&
                   sxcSameDesignator(&handle->identity.designator,
                                     &sxcArchiveHandle(&own)->identity.designator);
-    sxcCloseMedium(&own);
+    sxcCloseArchiveDevices(&own);
     return isSame;
 }
 
 /* Sets the source's map to that of the lowest layer which the disk is shown to be. */
-static bool findLayerOfDisk(SxcSourceDisk *source, const SxcBackupJob *job, const SxcMedium *disk,
-                            const Challenge *challenge, SxcError *error)
+static bool findLayerOfDisk(SxcSourceDisk *source, const SxcBackupJob *job,
+                            const SxcArchiveDevices *disk, const Challenge *challenge,
+                            SxcError *error)
 {
     bool hasChallenge = challenge->fd >= 0;
     for (size_t i = source->layers.count; i-- > 0;) {
@@ -130,19 +133,20 @@ static bool findLayerOfDisk(SxcSourceDisk *source, const SxcBackupJob *job, cons
         }
     }
     if (hasChallenge)
-        return sxcRefuseMedium(
-            disk, error, sxcErrorInvalid,
+        return sxcRefuseArchiveDevice(
+            disk, error, sxcRemedyNone, sxcErrorInvalid,
             "it is not the disk under %s: it lacks bytes that were just written there",
             job->archive.directory);
-    return sxcRefuseMedium(disk, error, sxcErrorInvalid,
-                           "it cannot be shown to be the disk under %s: it has another designator, "
-                           "and no file can be written there to look for",
-                           job->archive.directory);
+    return sxcRefuseArchiveDevice(
+        disk, error, sxcRemedyNone, sxcErrorInvalid,
+        "it cannot be shown to be the disk under %s: it has another designator, "
+        "and no file can be written there to look for",
+        job->archive.directory);
 }
 
 static bool prove(SxcSourceDisk *source, const SxcBackupJob *job, int folder, SxcError *error)
 {
-    SxcMedium disk = {0};
+    SxcArchiveDevices disk = {0};
     Challenge challenge = {.fd = -1};
     bool good = openDisk(&disk, job, source->url, error);
     if (good) {
@@ -150,7 +154,7 @@ static bool prove(SxcSourceDisk *source, const SxcBackupJob *job, int folder, Sx
         good = findLayerOfDisk(source, job, &disk, &challenge, error);
     }
     closeChallenge(&challenge);
-    sxcCloseMedium(&disk);
+    sxcCloseArchiveDevices(&disk);
     return good;
 }
 
@@ -165,7 +169,7 @@ static bool isScsiDiskOrImage(const char *path)
     return sxcFindScsiNode(&node, &SXC_NO_ERROR) && node.isScsiNode;
 }
 
-bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int folder,
+bool sxcCheckIsElsewhere(const SxcArchiveDevices *archive, const SxcBackupJob *job, int folder,
                          SxcError *error)
 {
     SxcLayers layers = {0};
@@ -176,7 +180,7 @@ bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int 
         const SxcLayer *layer = &layers.items[i];
         if (isLayer(archive, job, layer) ||
             (challenge.fd >= 0 && showsChallenge(archive, layer, &challenge, &SXC_NO_ERROR)))
-            good = sxcRefuseSavedDisk(archive, error);
+            good = sxcRefuseSavedDisk(job->archive.tape, error);
     }
     closeChallenge(&challenge);
     sxcFreeLayers(&layers);

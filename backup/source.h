@@ -3,8 +3,8 @@
 #define SXC_BACKUP_SOURCE_H
 
 #include "backup/backup.h"
+#include "backup/devices.h"
 #include "backup/layers.h"
-#include "backup/medium.h"
 
 /* All zeros to begin with. */
 typedef struct SxcSourceDisk {
@@ -29,7 +29,7 @@ void sxcDropSourceDisk(SxcSourceDisk *source, const char *code, const char *reas
 void sxcFreeSourceDisk(SxcSourceDisk *source);
 
 /* Fails if the archive's disk is one that holds the folder, whether or not a mover reads it. */
-bool sxcCheckIsElsewhere(const SxcMedium *archive, const SxcBackupJob *job, int folder,
+bool sxcCheckIsElsewhere(const SxcArchiveDevices *archive, const SxcBackupJob *job, int folder,
                          SxcError *error);
 
 #endif

@@ -16,13 +16,15 @@ enum {
 
 static bool noMemory(const SxcStream *stream)
 {
-    return SXC_NO_MEMORY(&stream->sender.account->error);
+    return SXC_NO_MEMORY(&stream->sender.volumes.account->error);
 }
 
 /* The unit in which bytes are handed over. A transform takes any amount. */
 static uint64_t recordSizeOf(const SxcStream *stream)
 {
-    return sxcIsTransformed(stream->sender.job) ? 1 : stream->sender.index->head.recordSize;
+    return sxcIsTransformed(stream->sender.volumes.job)
+               ? 1
+               : stream->sender.volumes.index->head.recordSize;
 }
 
 bool sxcPlacePiece(SxcStream *stream, SxcArchivePiece piece)
@@ -177,7 +179,7 @@ bool sxcFetchRest(SxcStream *stream, uint64_t *bytes)
     int problem = readPieces(stream, literals.items, bytes);
     if (problem) {
         free(literals.items);
-        return SXC_FAIL(&stream->sender.account->error, sxcErrorIo,
+        return SXC_FAIL(&stream->sender.volumes.account->error, sxcErrorIo,
                         "cannot read the last files: %s", sxcErrnoText(problem));
     }
     free(stream->literals.items);

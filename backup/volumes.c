@@ -1,207 +1,278 @@
-/* Where an archive starts on its disk or tape, and how it goes on on the next. */
+#include "backup/volumes.h"
+
 #include <stdlib.h>
 
 #include "backup/freeze.h"
-#include "backup/sender.h"
-#include "format/marks.h"
+#include "base/arithmetic.h"
+#include "media/hold.h"
+#include "media/label.h"
+#include "media/motion.h"
+#include "media/position.h"
 
-bool sxcOpenVolume(SxcSender *sender, const char *url)
-{
-    SxcError *error = &sender->account->error;
-    SxcMedium *medium = &sender->medium;
-    sender->position = SXC_NO_POSITION;
-    if (!sxcOpenMedium(medium, &sender->job->archive.command, sxcArchiveSpec(url), true,
-                       sender->source, error))
-        return false;
-    sender->diskRoom = sxcDiskSize(medium) - sender->job->archive.seek;
-    if ((sender->isOnTape = sxcIsOnTape(medium)))
-        return sender->job->archive.seek == 0 ||
-               sxcRefuseMedium(medium, error, sxcErrorInvalid,
-                               "--seek is for a disk; --append adds to a tape");
-    if (sender->job->appends || sender->account->totals->tapes > 0)
-        return sxcRefuseMedium(
-            medium, error, sxcErrorInvalid,
-            "only a tape can be appended to or continued on; --seek places an archive on a disk");
-    return sender->job->archive.seek < sxcDiskSize(medium) ||
-           sxcRefuseMedium(medium, error, sxcErrorInvalid, "--seek is past its end");
-}
+#define REFUSE(volumes, ...)                                                                       \
+    sxcRefuseArchiveDevice(&(volumes)->devices, &(volumes)->account->error, __VA_ARGS__)
 
 static const SxcOrder filemark = {sxcOpWriteFilemarks, .count = 1};
 
-static bool refuseUsed(SxcSender *sender)
+static bool isFirstVolume(const SxcVolumes *volumes)
 {
-    bool mayAppend = sxcIsOnTape(&sender->medium) && sender->account->totals->tapes == 0;
-    return sxcRefuseMedium(&sender->medium, &sender->account->error, sxcErrorInUse,
-                           "it is not blank; %s--overwrite replaces what it holds",
-                           mayAppend ? "--append adds to it, and " : "");
+    return volumes->account->totals->tapes == 0;
 }
 
-/* Sets how many bytes from the archive's place, up to the most, are zeros. */
-static bool measureBlank(SxcSender *sender, uint64_t most, uint64_t *blank)
+bool sxcOpenVolume(SxcVolumes *volumes, const char *url)
 {
-    SxcError *error = &sender->account->error;
-    uint8_t *bytes = malloc(SXC_MIB);
-    bool good = bytes || SXC_NO_MEMORY(error);
-    size_t zeros = SXC_MIB;
-    for (*blank = 0; good && zeros == SXC_MIB && *blank < most; *blank += zeros) {
+    const SxcArchiveJob *job = &volumes->job->archive;
+    if (!sxcOpenArchiveDevices(&volumes->devices, &job->command, sxcArchiveSpec(url), true,
+                               volumes->source, &volumes->account->error))
+        return false;
+    volumes->isOnTape = sxcIsOnTape(&volumes->devices);
+    if (volumes->isOnTape && job->seek)
+        return REFUSE(volumes, sxcRemedyAppend, sxcErrorInvalid, "an offset is only for a disk");
+    if (volumes->isOnTape)
+        return true;
+    if (volumes->job->appends || !isFirstVolume(volumes))
+        return REFUSE(volumes, sxcRemedySeek, sxcErrorInvalid,
+                      "only a tape can be appended to or continued on");
+    if (job->seek >= sxcDiskSize(&volumes->devices))
+        return REFUSE(volumes, sxcRemedyNone, sxcErrorInvalid, "the offset is past its end");
+    volumes->diskRoom = sxcDiskSize(&volumes->devices) - job->seek;
+    return true;
+}
+
+bool sxcHoldVolume(SxcVolumes *volumes)
+{
+    SxcDrive *drive = sxcArchiveDrive(&volumes->devices);
+    return !drive || sxcHoldDrive(drive, &volumes->account->error);
+}
+
+static bool refuseUsed(SxcVolumes *volumes)
+{
+    bool mayAppend = volumes->isOnTape && isFirstVolume(volumes);
+    return REFUSE(volumes, mayAppend ? sxcRemedyAppendOrOverwrite : sxcRemedyOverwrite,
+                  sxcErrorInUse, "it is not blank");
+}
+
+static size_t countLeadingZeros(const uint8_t *bytes, size_t length)
+{
+    size_t zeros = sxcIsZeros(bytes, length) ? length : 0;
+    while (zeros < length && !bytes[zeros])
+        zeros++;
+    return zeros;
+}
+
+/* Sets how many bytes from the archive's place, up to the most, are zeros. The buffer has 1 MiB. */
+static bool measureBlank(SxcVolumes *volumes, uint8_t *buffer, uint64_t most, uint64_t *blank)
+{
+    for (*blank = 0; *blank < most;) {
         size_t length = sxcMin(most - *blank, SXC_MIB);
-        good =
-            sxcGoesOn(sender->account) &&
-            sxcReadDisk(&sender->medium, sender->job->archive.seek + *blank, bytes, length, error);
-        for (zeros = good && sxcIsZeros(bytes, length) ? length : 0;
-             good && zeros < length && !bytes[zeros];)
-            zeros++;
+        uint64_t offset = volumes->job->archive.seek + *blank;
+        if (!sxcGoesOn(volumes->account) ||
+            !sxcReadDisk(&volumes->devices, offset, buffer, length, &volumes->account->error))
+            return false;
+        size_t zeros = countLeadingZeros(buffer, length);
+        *blank += zeros;
+        if (zeros < length)
+            break;
     }
-    free(bytes);
-    return good;
+    return true;
 }
 
 /* The archive is given only what has been seen to be blank, with some room for files to grow. */
-static bool checkDiskIsBlank(SxcSender *sender)
+static bool checkDiskIsBlank(SxcVolumes *volumes)
 {
-    uint64_t seek = sender->job->archive.seek;
+    SxcError *error = &volumes->account->error;
+    if (!volumes->expected && !sxcEstimateBackup(volumes->job, &volumes->expected, error))
+        return false;
+    uint8_t *buffer = sxcAllocateBuffer(SXC_MIB);
+    if (!buffer)
+        return SXC_NO_MEMORY(error);
+    uint64_t wanted = sxcMin(volumes->diskRoom, volumes->expected / 4 * 5 + 16 * SXC_MIB);
     uint64_t blank;
-    if (!sender->expected &&
-        !sxcEstimateBackup(sender->job, &sender->expected, &sender->account->error))
+    bool isMeasured = measureBlank(volumes, buffer, wanted, &blank);
+    free(buffer);
+    if (!isMeasured)
         return false;
-    uint64_t needed = sxcMax(sender->job->compresses ? 0 : sender->expected, SXC_MIB);
-    if (!measureBlank(sender, sxcMin(sender->diskRoom, sender->expected / 4 * 5 + 16 * SXC_MIB),
-                      &blank))
-        return false;
-    if (blank < sxcMin(needed, sender->diskRoom))
-        return refuseUsed(sender);
-    sender->diskRoom =
-        sxcRoundDown(seek + blank, sxcArchiveHandle(&sender->medium)->identity.blockSize) - seek;
+    uint64_t needed = sxcMax(volumes->job->compresses ? 0 : volumes->expected, SXC_MIB);
+    if (blank < sxcMin(needed, volumes->diskRoom))
+        return refuseUsed(volumes);
+    uint64_t seek = volumes->job->archive.seek;
+    uint32_t blockSize = sxcArchiveHandle(&volumes->devices)->identity.blockSize;
+    volumes->diskRoom = sxcRoundDown(seek + blank, blockSize) - seek;
     return true;
 }
 
-static bool peek(SxcSender *sender, SxcFound *found)
+/* Runs orders of our own, while no transfer runs any. A full tape fails only if they must fit. */
+static bool writeMarks(SxcVolumes *volumes, const SxcOrder *orders, size_t count, bool mustFit)
 {
-    return sxcReadRecord(&sender->medium, &(uint8_t){0}, &(size_t){1}, found,
-                         &sender->account->error);
+    SxcResult result = {.size = sizeof result};
+    SxcCommand command = {.size = sizeof command,
+                          .orders = orders,
+                          .orderCount = count,
+                          .result = &result,
+                          .flags = volumes->job->archive.command.flags & sxcVerify,
+                          .mover = "embedded"};
+    sxcAgentRun(volumes->devices.agent, &command);
+    sxcAddCounts(&volumes->account->counts, &result);
+    volumes->markBytes += result.hostBytes;
+    volumes->isFull = result.status == sxcErrorEndOfTape;
+    return (volumes->isFull && !mustFit) || sxcAdoptResult(&volumes->account->error, &result);
 }
 
-/* An archive that was cut off gets the filemark that it lacks. */
-static bool passArchives(SxcSender *sender)
+bool sxcEndArchivePart(SxcVolumes *volumes)
 {
-    for (SxcFound found;; sender->index->head.archiveNumber++) {
-        if (!peek(sender, &found))
+    return writeMarks(volumes, &filemark, 1, false);
+}
+
+/* Counts the archives, and stops after the last. One that was cut off gets the filemark it lacks.
+ */
+static bool passArchives(SxcVolumes *volumes)
+{
+    SxcDrive *drive = sxcArchiveDrive(&volumes->devices);
+    SxcError *error = &volumes->account->error;
+    while (!volumes->isFull) {
+        SxcTapeAnswer met;
+        if (!sxcGoesOn(volumes->account) || !sxcDrivePeek(drive, &met, error))
             return false;
-        if (found == sxcFoundEnd)
-            return true;
-        if (found == sxcFoundRecord &&
-            (!sxcSpace(&sender->medium, sxcSpaceFilemarks, 1, &found, &sender->account->error) ||
-             (found == sxcFoundEnd && !sxcWriteMarks(sender, &filemark, 1, false))))
+        if (met == sxcTapeEndOfData)
+            return sxcProveEndOfData(drive, error);
+        if (met == sxcTapeDone && !sxcDrivePassFiles(drive, 1, &met, error))
             return false;
-        sender->position = SXC_NO_POSITION;
-        if (sender->isFull) {
-            sender->index->head.archiveNumber++;
-            return true;
-        }
+        bool isCutOff = met == sxcTapeEndOfData;
+        if (isCutOff && (!sxcProveEndOfData(drive, error) || !sxcEndArchivePart(volumes)))
+            return false;
+        volumes->index->head.archiveNumber++;
     }
-}
-
-/* Zeros where there is nothing to read. A tape that cannot be read was not just written. */
-static bool readOpening(SxcSender *sender, uint8_t opening[sxcPaxEndSize])
-{
-    SxcFound found;
-    memset(opening, 0, sxcPaxEndSize);
-    if (!sxcRewind(&sender->medium, &sender->account->error))
-        return false;
-    sxcReadRecord(&sender->medium, opening, &(size_t){sxcPaxEndSize}, &found, &SXC_NO_ERROR);
     return true;
 }
 
-/* Its store would write its next chain over the archive, or lose its own. */
-static bool checkIsNoStores(SxcSender *sender)
+/* Refuses a store's tape: the store would later overwrite this archive, or lose its own objects. */
+static bool checkIsNotOfStore(SxcVolumes *volumes)
 {
-    uint8_t opening[sxcPaxEndSize];
-    return (sender->job->archive.command.flags & sxcForce) ||
-           (readOpening(sender, opening) &&
-            (!sxcIsStoreTapeLabel(opening, sizeof opening) ||
-             sxcRefuseMedium(&sender->medium, &sender->account->error, sxcErrorInUse,
-                             "it is a store's tape; --force takes it all the same")));
-}
-
-static bool placeOnTape(SxcSender *sender, bool appends)
-{
-    const SxcBackupJob *job = sender->job;
-    SxcRegistry *registry = &sender->medium.registry;
-    SxcError *error = &sender->account->error;
-    SxcFound found = sxcFoundEnd;
-    if (!sxcCompleteSeries(registry, &sender->account->report.totals.started, error) ||
-        !checkIsNoStores(sender) || !sxcRewind(&sender->medium, error) ||
-        !(appends ? passArchives(sender) : job->overwrites || peek(sender, &found)))
-        return false;
-    if (found != sxcFoundEnd)
-        return refuseUsed(sender);
-    const SxcIndexHead *head = &sender->index->head;
-    sender->account->totals->tapes++;
-    if (job->onTape &&
-        !job->onTape(job->archive.command.context, head->id, !appends || head->archiveNumber == 1))
-        return SXC_FAIL(error, sxcErrorCallback, "the tape could not be recorded");
-    return sxcTellPosition(registry, sxcArchiveDevice, &sender->position, error);
-}
-
-bool sxcPlaceArchive(SxcSender *sender)
-{
-    SxcIndexHead *head = &sender->index->head;
-    head->archiveNumber = 1;
-    head->seek = sender->job->archive.seek;
-    if (!sxcIsOnTape(&sender->medium))
-        return sender->job->overwrites || checkDiskIsBlank(sender);
-    return placeOnTape(sender, sender->job->appends);
-}
-
-/* A changer that fails quietly, or a hasty operator, leaves a tape of this very archive in the
- * drive. */
-static bool checkIsAnother(SxcSender *sender)
-{
-    const SxcMedium *medium = &sender->medium;
-    uint8_t opening[sxcPaxEndSize];
-    if (!sender->job->overwrites || sxcArchiveHandle(medium)->missing)
+    SxcTapeFile label;
+    if (volumes->job->archive.command.flags & sxcForce)
         return true;
-    if (!readOpening(sender, opening))
+    if (!sxcReadVolumeLabel(sxcArchiveDrive(&volumes->devices), &label, &volumes->account->error))
         return false;
-    bool isOwn = memmem(opening, sizeof opening, sender->index->head.id, sxcArchiveIdSize - 1) ||
-                 (!sxcIsZeros(opening, sizeof opening) &&
-                  memcmp(opening, sender->opening, sizeof opening) == 0);
-    return !isOwn || sxcRefuseMedium(medium, &sender->account->error, sxcErrorInvalid,
-                                     "it holds an earlier part of this archive");
+    if (label.kind == sxcFileStoreLabel)
+        return REFUSE(volumes, sxcRemedyForceTake, sxcErrorInUse, "it is a store's tape");
+    return true;
 }
 
-/* The next tape starts with a file of one record, which says what it continues. */
-bool sxcChangeTape(SxcSender *sender, const char *message)
+static bool checkTapeIsBlank(SxcVolumes *volumes)
 {
-    const SxcArchiveJob *job = &sender->job->archive;
-    bool hidesId = sxcIsTransformed(sender->job) && sender->account->totals->tapes == 1;
-    if (!sxcWriteMarks(sender, &filemark, 1, false) ||
-        (hidesId && sender->job->overwrites && !readOpening(sender, sender->opening)))
+    SxcDrive *drive = sxcArchiveDrive(&volumes->devices);
+    SxcError *error = &volumes->account->error;
+    SxcTapeAnswer met;
+    if (!sxcDrivePeek(drive, &met, error))
         return false;
-    sxcUnloadMedium(&sender->medium);
-    const char *url = job->loadTape
-                          ? job->loadTape(job->command.context, sender->account->totals->tapes + 1)
-                          : NULL;
+    return met == sxcTapeEndOfData || refuseUsed(volumes);
+}
+
+static bool placeOnTape(SxcVolumes *volumes, bool appends)
+{
+    const SxcBackupJob *job = volumes->job;
+    SxcAccount *account = volumes->account;
+    SxcError *error = &account->error;
+    volumes->isFull = false;
+    if (!sxcCreateWithDrives(&volumes->devices.agent->devices, &account->counts.started, error))
+        return false;
+    if (!checkIsNotOfStore(volumes) || !sxcDriveRewind(sxcArchiveDrive(&volumes->devices), error))
+        return false;
+    if (appends && !passArchives(volumes))
+        return false;
+    if (!appends && !job->overwrites && !checkTapeIsBlank(volumes))
+        return false;
+    const SxcIndexHead *head = &volumes->index->head;
+    bool isFirstOnIt = !appends || head->archiveNumber == 1;
+    account->totals->tapes++;
+    if (job->onTape && !job->onTape(job->archive.command.context, head->id, isFirstOnIt))
+        return SXC_FAIL(error, sxcErrorCallback, "the tape could not be recorded");
+    return true;
+}
+
+bool sxcPlaceArchive(SxcVolumes *volumes)
+{
+    SxcIndexHead *head = &volumes->index->head;
+    head->archiveNumber = 1;
+    head->seek = volumes->job->archive.seek;
+    if (volumes->isOnTape)
+        return placeOnTape(volumes, volumes->job->appends);
+    return volumes->job->overwrites || checkDiskIsBlank(volumes);
+}
+
+/* A transformed archive does not show its id, so its first tape is known by its first bytes. */
+static bool rememberFirstTape(SxcVolumes *volumes)
+{
+    SxcTapeFile label;
+    bool isNeeded = volumes->job->overwrites && sxcIsTransformed(volumes->job) &&
+                    volumes->account->totals->tapes == 1;
+    if (!isNeeded)
+        return true;
+    if (!sxcReadVolumeLabel(sxcArchiveDrive(&volumes->devices), &label, &volumes->account->error))
+        return false;
+    memcpy(volumes->opening, label.start, sizeof volumes->opening);
+    return true;
+}
+
+/* A changer that fails quietly, or a hasty operator, leaves a tape of this archive in the drive. */
+static bool checkIsAnother(SxcVolumes *volumes)
+{
+    SxcDrive *drive = sxcArchiveDrive(&volumes->devices);
+    SxcTapeFile label;
+    if (!volumes->job->overwrites || !drive)
+        return true;
+    if (!sxcReadVolumeLabel(drive, &label, &volumes->account->error))
+        return false;
+    bool hasOwnId = strcmp(label.id, volumes->index->head.id) == 0;
+    bool hasOwnOpening = !sxcIsZeros(volumes->opening, sizeof volumes->opening) &&
+                         memcmp(label.start, volumes->opening, sizeof volumes->opening) == 0;
+    if (hasOwnId || hasOwnOpening)
+        return REFUSE(volumes, sxcRemedyNone, sxcErrorInvalid,
+                      "it holds an earlier part of this archive");
+    return true;
+}
+
+static bool loadNextTape(SxcVolumes *volumes, const char *message)
+{
+    const SxcArchiveJob *job = &volumes->job->archive;
+    SxcError *error = &volumes->account->error;
+    sxcUnloadArchiveDevices(&volumes->devices);
+    unsigned number = volumes->account->totals->tapes + 1;
+    const char *url = job->loadTape ? job->loadTape(job->command.context, number) : NULL;
     if (!url)
-        return SXC_FAIL(&sender->account->error, sxcErrorEndOfTape, "%s, and there is no next tape",
-                        message);
-    sender->mover = sender->asksTape ? url : sender->mover;
-    if (!sxcOpenVolume(sender, url))
+        return SXC_FAIL(error, sxcErrorEndOfTape, "%s, and there is no next tape", message);
+    if (volumes->tapeIsMover)
+        volumes->mover = url;
+    if (!sxcOpenVolume(volumes, url))
         return false;
-    const SxcHandle *tape = sxcArchiveHandle(&sender->medium);
-    if ((sender->job->freezes && tape->fileKey &&
-         !sxcCheckUnfrozen(tape->spec.url, sender->device, &sender->account->error)) ||
-        !checkIsAnother(sender) || !placeOnTape(sender, false))
+    const SxcHandle *tape = sxcArchiveHandle(&volumes->devices);
+    bool mayBeFrozen = volumes->job->freezes && tape->fileKey;
+    if (mayBeFrozen && !sxcCheckUnfrozen(tape->spec.url, volumes->device, error))
         return false;
-    if (sender->stored == 0)
-        sxcNotify(sender->account, sxcNoticeSkipped, sxcShownUrl(job->tape).text,
-                  "it has no room, so the whole archive is on the next tape, as its archive 2");
+    return checkIsAnother(volumes);
+}
+
+/* A later tape starts with a file of one record, which says what it continues. */
+static bool writeContinuation(SxcVolumes *volumes, uint64_t stored)
+{
     char label[sxcPaxBlock];
-    sxcEncodeMark("tape", sender->index->head.id, sender->stored, label);
-    sxcWriteLine(sender->index, &(SxcLine){sxcLineTape, sender->stored, .path = "."});
+    sxcEncodeContinuation(volumes->index->head.id, stored, label);
+    sxcWriteLine(volumes->index, &(SxcLine){sxcLineTape, stored, .path = "."});
     const SxcOrder orders[] = {
         {sxcOpLiteralToFifo, .fifo = SXC_ARCHIVE_FIFO, .data = label, .bytes = sizeof label},
         {sxcOpFifoToTape, sxcOrderAll, .recordSize = sizeof label, .fifo = SXC_ARCHIVE_FIFO},
         filemark};
-    return sxcWriteMarks(sender, orders, SXC_COUNT(orders), true);
+    return writeMarks(volumes, orders, SXC_COUNT(orders), true);
+}
+
+bool sxcChangeTape(SxcVolumes *volumes, uint64_t stored, const char *message)
+{
+    if (!sxcEndArchivePart(volumes) || !rememberFirstTape(volumes))
+        return false;
+    if (!loadNextTape(volumes, message) || !placeOnTape(volumes, false))
+        return false;
+    if (stored == 0)
+        sxcNotify(volumes->account, sxcNoticeSkipped, sxcShownUrl(volumes->job->archive.tape).text,
+                  "it has no room, so the whole archive is on the next tape, as its archive 2");
+    return writeContinuation(volumes, stored);
 }

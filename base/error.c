@@ -80,6 +80,19 @@ SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *c
     return error->status;
 }
 
+void sxcAddCounts(SxcResult *whole, const SxcResult *part)
+{
+    whole->started |= part->started;
+    whole->bytesWritten += part->bytesWritten;
+    whole->offloadedBytes += part->offloadedBytes;
+    whole->hostBytes += part->hostBytes;
+    whole->commands += part->commands;
+    whole->segments += part->segments;
+    whole->durableBytes += part->durableBytes;
+    whole->verifiedBytes += part->verifiedBytes;
+    whole->verifyHostBytes += part->verifyHostBytes;
+}
+
 const char *sxcStatusName(SxcStatus status)
 {
     static const char *const names[] = {

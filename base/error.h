@@ -59,6 +59,9 @@ const char *sxcErrnoText(int number);
 /* Completes the counts in whole with the error, and gives the caller as much as it has room for. */
 SxcStatus sxcPublishResult(SxcResult *whole, const SxcError *error, SxcResult *callers);
 
+/* Adds the bytes, commands and segments of one part of a call to those of the whole. */
+void sxcAddCounts(SxcResult *whole, const SxcResult *part);
+
 /* Puts a question mark for each control character, so that another's text cannot forge a line. */
 void sxcMaskControls(char *text);
 

@@ -22,7 +22,7 @@ uint16_t sxcNoteDone(SxcRun *run, SxcSpan span)
         if (target < plan->firstHost && run->registry.handles[target].written)
             run->states[target].dirty = true;
     }
-    return sxcAdvanceTapes(plan, span, run->positions);
+    return sxcNoteTapesMoved(run, span);
 }
 
 static bool flushDevice(SxcRun *run, size_t index, SxcTask *task)
@@ -110,7 +110,7 @@ static void record(SxcRun *run, SxcCursor cursor, uint32_t flags)
     point->deliveredSinks = run->sinks.delivered;
     point->firstUncalled = run->literals.firstUncalled;
     for (size_t i = 0; i < run->registry.count; i++)
-        point->devices[i].position = run->positions[i];
+        point->devices[i].position = sxcTapePosition(run, i);
     sxcKeepCounts(report);
     run->durableDoneBytes = run->doneBytes;
     run->ranConcrete = false;

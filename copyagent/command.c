@@ -57,10 +57,8 @@ static bool start(SxcRun *run)
         return false;
     if (!sxcPrepareJournal(run) || !sxcOpenStage(run))
         return false;
-    if (!sxcCreateMissing(&run->registry, &run->error))
+    if (!sxcCreateWithDrives(&run->registry, &run->started, &run->error))
         return false;
-    for (size_t i = 0; i < run->registry.count; i++)
-        run->started |= run->registry.handles[i].missing;
     return sxcOpenEmbedded(run) && sxcStartOrResume(run);
 }
 
@@ -110,8 +108,7 @@ static bool pursue(SxcRun *run, SxcGoal goal)
 
 static void freeRun(SxcRun *run)
 {
-    if (!run->options.kept)
-        sxcReleaseTapes(run);
+    sxcLeaveTapes(run);
     sxcCloseEmbedded(run);
     sxcEndTokenCopy(&run->tokens);
     for (size_t i = 0; i < run->registered.count; i++)

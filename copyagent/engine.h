@@ -16,12 +16,13 @@ typedef enum SxcGoal {
 
 /* What a public call cannot choose. */
 typedef struct SxcRunOptions {
-    /* A device set that outlives the command. Its devices exist, and stay open and reserved. */
-    const SxcRegistry *kept;
-    const bool *written; /* by device, besides those that the orders write; may be NULL */
-    bool goesOn;         /* a later command on the device set will flush the tapes */
-    SxcConnector connect;
+    /* A device set that outlives the command. Its devices exist, and stay open and held. */
+    SxcRegistry *kept;
+    const bool *written;  /* by device, besides those that the orders write; may be NULL */
+    bool goesOn;          /* a later command on the device set will flush the tapes */
+    SxcConnector connect; /* NULL for iSCSI */
     void *connectContext;
+    uint64_t session;           /* for a device set, as in SxcCall; 0 for one at random */
     bool checkpointsOften;      /* before every step */
     const SxcHandle *onlyMover; /* among the kept devices, in place of the command's choice */
     const char *cannotRepeat;   /* if set, why the run cannot recover from a lost connection */

@@ -101,35 +101,46 @@ bool sxcAskMover(SxcRun *run, uint16_t number)
     return true;
 }
 
-static bool registerMover(SxcRun *run, SxcDeviceSpec spec)
+bool sxcHasSiteMovers(const SxcSite *site)
 {
-    SxcHandle handle = {.spec = spec,
-                        .sessionOffset =
-                            (uint16_t)(sxcFirstRegisteredMover(run) + run->registered.count)};
-    return SXC_PUSH(&run->registered, handle) || SXC_NO_MEMORY(&run->error);
+    for (size_t i = 0; i < site->entries.count; i++) {
+        if (site->entries.items[i].kind == sxcDeviceAny)
+            return true;
+    }
+    return false;
 }
 
-static bool registerSiteMovers(SxcRun *run)
+bool sxcNextMover(const SxcRegistry *registry, const SxcCommand *command, size_t *next,
+                  SxcHandle *mover)
 {
-    const SxcSite *site = &run->registry.site;
-    for (size_t i = 0; i < site->entries.count && run->registered.count < SXC_MAX_DEVICES; i++) {
-        bool isMover = site->entries.items[i].kind == sxcDeviceAny;
-        if (isMover && !registerMover(run, site->entries.items[i]))
-            return false;
+    const SxcSite *site = &registry->site;
+    SxcMoverChoice choice = sxcMoverChoice(command);
+    *mover = (SxcHandle){.sessionOffset = (uint16_t)(1 + registry->count)};
+    if (choice == sxcChooseNamed) {
+        mover->spec = sxcMoverSpec(command->mover);
+        return (*next)++ == 0;
     }
-    return true;
+    while (choice != sxcChooseEmbedded && *next < site->entries.count) {
+        mover->spec = site->entries.items[(*next)++];
+        if (mover->spec.kind == sxcDeviceAny)
+            return true;
+    }
+    return false;
 }
 
 static bool registerMovers(SxcRun *run)
 {
     SxcMoverChoice choice = sxcMoverChoice(&run->command);
-    if (choice == sxcChooseAutomatically)
-        return registerSiteMovers(run);
-    if (choice != sxcChooseNamed)
-        return true;
-    if (!registerMover(run, sxcMoverSpec(run->command.mover)))
-        return false;
-    if (sxcDiscoverMover(&run->registry, SXC_LAST(&run->registered), &run->error))
+    SxcHandle mover;
+    size_t next = 0;
+    while (choice != sxcChooseTokens && run->registered.count < SXC_MAX_DEVICES &&
+           sxcNextMover(&run->registry, &run->command, &next, &mover)) {
+        mover.sessionOffset += (uint16_t)run->registered.count;
+        if (!SXC_PUSH(&run->registered, mover))
+            return SXC_NO_MEMORY(&run->error);
+    }
+    if (choice != sxcChooseNamed ||
+        sxcDiscoverMover(&run->registry, SXC_LAST(&run->registered), &run->error))
         return true;
     sxcPrefixError(&run->error, "the mover");
     return false;

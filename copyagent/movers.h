@@ -14,6 +14,16 @@ typedef enum SxcMoverChoice {
 
 SxcMoverChoice sxcMoverChoice(const SxcCommand *command);
 
+/* Whether the site file registers any mover. */
+bool sxcHasSiteMovers(const SxcSite *site);
+
+/*
+ * Goes through the movers that are not a device's own: the one that the command names, or else the
+ * site's. Start next at 0. False after the last. The handle is yet to be discovered.
+ */
+bool sxcNextMover(const SxcRegistry *registry, const SxcCommand *command, size_t *next,
+                  SxcHandle *mover);
+
 /* Makes the table. It logs in to a mover that the command names, and to no other yet. */
 bool sxcListMovers(SxcRun *run);
 

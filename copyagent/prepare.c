@@ -11,16 +11,18 @@
 #include "base/sized.h"
 #include "copyagent/resume.h"
 #include "copyagent/zeros.h"
+#include "media/drive.h"
 #include "translator/fences.h"
 
 static bool readSpec(SxcRun *run, size_t index)
 {
     const SxcDeviceSpec *first = run->command.devices;
     const void *callers = first ? (const char *)first + index * first->size : NULL;
-    run->registry.handles[index].sessionOffset = (uint16_t)index;
     SxcDeviceSpec *spec = &run->registry.handles[index].spec;
     if (!sxcReadSized(callers, spec, sizeof *spec, "SxcDeviceSpec", &run->error))
         return false;
+    run->registry.handles[index].written = spec->flags & sxcDeviceWritable;
+    spec->flags &= ~(uint32_t)sxcDeviceWritable;
     if ((unsigned)spec->kind > sxcDeviceTape || (spec->flags & ~(uint32_t)sxcDeviceFitImage))
         return SXC_FAIL(&run->error, sxcErrorInvalid, "device %zu has an unknown kind or flag",
                         index);
@@ -33,7 +35,7 @@ static bool readSpec(SxcRun *run, size_t index)
 static void markWritten(SxcRun *run)
 {
     for (size_t i = 0; run->options.written && i < run->command.deviceCount; i++)
-        run->registry.handles[i].written = run->options.written[i];
+        run->registry.handles[i].written |= run->options.written[i];
     for (size_t i = 0; i < run->command.orderCount; i++) {
         const SxcOrder *order = &run->command.orders[i];
         if (sxcOrderTraits(order->type)->writes)
@@ -90,7 +92,8 @@ static bool checkReadTapesExist(SxcRun *run)
 
 static bool discover(SxcRun *run, SxcGoal goal)
 {
-    if (!sxcDiscover(&run->registry, &run->error))
+    SxcPatience patience = sxcPatienceOf(&run->command);
+    if (!sxcOpenWithDrives(&run->registry, &patience, &run->error))
         return false;
     if (run->command.scratch && !checkScratch(run))
         return false;
@@ -113,34 +116,27 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
         return false;
     if (run->options.kept) {
         *registry = *run->options.kept;
-        return true;
+        return checkReadTapesExist(run);
     }
-    if (!sxcLoadSite(command->siteFile, &registry->site, &run->error))
+    size_t count = command->deviceCount + (command->scratch != NULL);
+    if (!sxcStartRegistry(registry, command, count, &run->error))
         return false;
-
-    registry->session = sxcRandomSession();
+    registry->readOnly = goal != sxcGoalPerform;
     if (goal == sxcGoalPerform && !sxcConsultJournal(run))
         return false;
-    registry->timeouts = sxcTimeouts(command->timeoutSeconds);
-    registry->initiator = command->initiator;
-    registry->force = command->flags & sxcForce;
-    registry->readOnly = goal != sxcGoalPerform;
-    registry->handles = sxcAllocate(command->deviceCount + 1, sizeof *registry->handles);
-    if (!registry->handles)
-        return SXC_NO_MEMORY(&run->error);
-    registry->count = command->deviceCount + (command->scratch != NULL);
     for (size_t i = 0; i < command->deviceCount; i++) {
         if (!readSpec(run, i))
             return false;
     }
     markWritten(run);
-    SxcHandle *scratch = &registry->handles[command->deviceCount];
-    scratch->spec = (SxcDeviceSpec){.kind = sxcDeviceDisk,
-                                    .flags = sxcDeviceFitImage,
-                                    .url = command->scratch,
-                                    .name = "scratch"};
-    scratch->written = true;
-    scratch->sessionOffset = (uint16_t)command->deviceCount;
+    if (command->scratch) {
+        SxcHandle *scratch = &registry->handles[command->deviceCount];
+        scratch->spec = (SxcDeviceSpec){.kind = sxcDeviceDisk,
+                                        .flags = sxcDeviceFitImage,
+                                        .url = command->scratch,
+                                        .name = "scratch"};
+        scratch->written = true;
+    }
 
     bool good = discover(run, goal);
     /* The scratch disk has no number that the caller knows. */
@@ -328,6 +324,17 @@ static bool findFences(SxcRun *run)
     return sxcFindFences(&run->plan, fencing, &run->error);
 }
 
+static bool isUsedTwoWays(const SxcRun *run, size_t tape)
+{
+    const SxcPlan *plan = &run->plan;
+    for (size_t other = 0; run->states[tape].isUsedTape && other < plan->firstHost; other++) {
+        bool isSameTape = plan->devices[other].medium == plan->devices[tape].medium;
+        if (other != tape && isSameTape && run->states[other].isUsedTape)
+            return true;
+    }
+    return false;
+}
+
 static bool findTapes(SxcRun *run)
 {
     const SxcPlan *plan = &run->plan;
@@ -339,11 +346,7 @@ static bool findTapes(SxcRun *run)
         }
     }
     for (size_t i = 0; i < plan->firstHost; i++) {
-        run->positions[i] = SXC_NO_POSITION;
-        for (size_t other = 0; run->states[i].isUsedTape && other < plan->firstHost; other++)
-            run->states[i].hasOtherPath |= other != i && run->states[other].isUsedTape &&
-                                           plan->devices[other].medium == plan->devices[i].medium;
-        if (run->states[i].hasOtherPath && (run->command.flags & sxcVerify)) {
+        if ((run->command.flags & sxcVerify) && isUsedTwoWays(run, i)) {
             sxcSetError(&run->error, sxcErrorInvalid,
                         "the job may reach this tape by two ways, so it cannot be verified");
             return sxcAddDeviceContext(&run->registry, i, &run->error);

@@ -4,8 +4,10 @@
 #include "copyagent/embedded.h"
 #include "copyagent/failures.h"
 #include "copyagent/movers.h"
+#include "copyagent/remount.h"
 #include "copyagent/routes.h"
 #include "copyagent/tapes.h"
+#include "copyagent/tapeuses.h"
 #include "translator/positions.h"
 
 enum {
@@ -100,15 +102,13 @@ static bool reconnectAll(SxcRun *run)
 {
     for (size_t i = 0; i + 1 < run->moverCount; i++) {
         SxcHandle *handle = connectedAt(run, i);
-        if (handle) {
-            sxcCloseDevice(handle->device);
-            handle->device = NULL;
-        }
+        if (handle)
+            sxcDisconnect(handle);
     }
     bool good = true;
     for (size_t i = 0; good && i + 1 < run->moverCount; i++) {
         SxcHandle *handle = connectedAt(run, i);
-        good = !handle || sxcReconnect(&run->registry, handle, &run->error);
+        good = !handle || sxcConnectAnew(&run->registry, handle, &run->error);
     }
     sxcRefreshDevices(run);
     run->linkFailed = good || run->error.status != sxcErrorInvalid;
@@ -126,18 +126,7 @@ static bool returnToCheckpoint(SxcRun *run)
     /* The probes also make a router open its own links again. */
     if (!sxcProbeRoutes(run, SXC_NO_DEVICE, &task))
         return sxcRunTaskFailed(run, &task, "asking the mover");
-    if (!sxcHoldTapes(run))
-        return false;
-    for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        run->positions[tape] = run->checkpoint.devices[tape].position;
-        if (!run->states[tape].isUsedTape)
-            continue;
-        if (!sxcCheckCartridge(run, tape))
-            return false;
-        if (run->positions[tape] != SXC_NO_POSITION && !sxcReturnTape(run, tape))
-            return false;
-    }
-    return true;
+    return sxcHoldTapes(run) && sxcRestoreTapes(run);
 }
 
 /* It can if the checkpoint has the tape's position, or if the next order for the tape sets one. */
@@ -146,8 +135,7 @@ static bool canRepeatOnTape(const SxcRun *run, uint16_t tape)
     const SxcTransfer *use = sxcNextUseOf(&run->plan, run->checkpoint.cursor.transfer, tape);
     if (!use || run->checkpoint.devices[tape].position != SXC_NO_POSITION)
         return true;
-    SxcOrderType type = run->plan.orders[use->order].type;
-    return use->kind == sxcTransferControl && (type == sxcOpRewind || type == sxcOpLocate);
+    return sxcSetsPosition(&run->plan, use);
 }
 
 /* Why the work since the last checkpoint cannot be done again. NULL if it can. */

@@ -1,34 +1,34 @@
 #include "copyagent/remount.h"
 
-#include "copyagent/failures.h"
 #include "copyagent/fingerprints.h"
 #include "copyagent/tapes.h"
+#include "copyagent/tapeuses.h"
+#include "media/motion.h"
+#include "media/position.h"
+#include "translator/positions.h"
 
-static bool refuseTape(SxcRun *run, uint16_t tape, const char *problem)
+static bool refuseTape(SxcRun *run, uint16_t tape, SxcRemedy remedy, const char *problem)
 {
-    sxcSetError(&run->error, sxcErrorInvalid, "%s", problem);
-    return sxcAddDeviceContext(&run->registry, tape, &run->error);
+    sxcRefuseDrive(sxcUsedDrive(run, tape), &run->error, sxcErrorInvalid, "%s", problem);
+    sxcSetRemedy(&run->error, remedy);
+    return false;
 }
 
 static bool checkBlank(SxcRun *run, uint16_t tape)
 {
-    uint8_t byte;
-    SxcTask task;
-    sxcPrepareTask(&task, (SxcCdb){sxcCdbReadRecord, 0, 0, 1}, &byte, 1,
-                   run->registry.timeouts.tape);
-    sxcExecute(run->registry.handles[tape].device, &task);
-    if (task.outcome != sxcAnswered)
-        return sxcDeviceFailed(run, tape, &task, "reading it");
+    SxcDrive *drive = sxcUsedDrive(run, tape);
+    uint64_t position = sxcExpectedPosition(drive);
+    SxcTapeAnswer met;
+    if (!sxcDrivePeek(drive, &met, &run->error) && met != sxcTapeMediumError)
+        return sxcNoteDriveFailure(run, drive);
     /* An image must also be empty: almost any other file would read as a torn record, and so as
      * blank. */
-    if (sxcTaskSense(&task).key == sxcKeyBlankCheck &&
-        run->registry.handles[tape].extent.length == 0)
+    if (met == sxcTapeEndOfData && run->registry.handles[tape].extent.length == 0)
         return true;
-    if (!sxcReturnTape(run, tape))
-        return false;
-    refuseTape(run, tape, "it is not blank from where it stands, and may be the tape that is full");
-    sxcSetRemedy(&run->error, sxcRemedyOverwrite);
-    return false;
+    if (!sxcDriveLocate(drive, position, NULL, &run->error))
+        return sxcNoteDriveFailure(run, drive);
+    return refuseTape(run, tape, sxcRemedyOverwrite,
+                      "it is not blank from where it stands, and may be the tape that is full");
 }
 
 static bool takeNextTape(SxcRun *run, uint16_t tape)
@@ -39,29 +39,189 @@ static bool takeNextTape(SxcRun *run, uint16_t tape)
     const SxcDeviceMark *full = &run->checkpoint.devices[tape];
     const SxcHandle *handle = &run->registry.handles[tape];
     bool sameDrive = sxcSameFingerprint(sxcFingerprintDevice(run, tape), full->identity);
-    bool looksUsed = run->positions[tape] == full->position || handle->extent.length > 0;
+    bool looksUsed = sxcTapePosition(run, tape) == full->position || handle->extent.length > 0;
     bool looksSame = sameDrive && full->position > 0 && looksUsed;
     if (cartridge ? cartridge == full->cartridge : looksSame)
-        return refuseTape(run, tape, "it still holds the tape that is full");
+        return refuseTape(run, tape, sxcRemedyNone, "it still holds the tape that is full");
     return (run->command.flags & sxcOverwrite) || checkBlank(run, tape);
+}
+
+static bool checkCartridge(SxcRun *run, uint16_t tape)
+{
+    uint64_t known = run->checkpoint.devices[tape].cartridge;
+    uint64_t found = 0;
+    if (known && !sxcReadCartridge(run, tape, &found))
+        return false;
+    return found == known || refuseTape(run, tape, sxcRemedyNone,
+                                        "it holds another cartridge than the job began with");
+}
+
+/* Whether the tape held nothing past the checkpoint's position, when that was taken. */
+static bool endedAtCheckpoint(const SxcRun *run, uint16_t tape)
+{
+    const SxcPlan *plan = &run->plan;
+    SxcSpan done = {{0, 0}, run->checkpoint.cursor};
+    for (size_t i = sxcSpanLimit(done); i-- > 0;) {
+        const SxcTransfer *transfer = &plan->transfers.items[i];
+        if (transfer->source == tape || transfer->target == tape)
+            return sxcWritesTape(plan, transfer, tape);
+    }
+    return run->states[tape].beganAtEnd;
+}
+
+/* Whether the rest of the plan writes to the tape, and only before it first moves it otherwise. */
+static bool onlyAppends(const SxcRun *run, uint16_t tape)
+{
+    const SxcPlan *plan = &run->plan;
+    bool writes = false;
+    bool hasMoved = false;
+    for (size_t i = run->checkpoint.cursor.transfer; i < plan->transfers.count; i++) {
+        const SxcTransfer *transfer = &plan->transfers.items[i];
+        if (transfer->source != tape && transfer->target != tape)
+            continue;
+        bool isWrite = sxcWritesTape(plan, transfer, tape);
+        if (transfer->kind == sxcTransferConcrete || (isWrite && hasMoved))
+            return false;
+        writes |= isWrite;
+        hasMoved |= !isWrite;
+    }
+    return writes;
+}
+
+/* Goes over a tape from the checkpoint, beside what the run may have written since. */
+typedef struct Tail {
+    SxcDrive *drive;
+    SxcError *error;
+    bool hasEnded;
+    bool isForeign;
+} Tail;
+
+/* Damage ends the tail too: a power cut may leave that, and it shows nothing of another writer. */
+static bool peek(Tail *tail, SxcTapeAnswer *met)
+{
+    SxcError failure = SXC_NO_ERROR;
+    if (!sxcDrivePeek(tail->drive, met, &failure) && *met != sxcTapeMediumError) {
+        *tail->error = failure;
+        return false;
+    }
+    tail->hasEnded = *met == sxcTapeEndOfData || *met == sxcTapeMediumError;
+    return true;
+}
+
+/* Zeros that a power cut has left in an image read as many filemarks. A writer leaves one or two.
+ */
+static bool judgeStrayFilemark(Tail *tail)
+{
+    SxcTapeAnswer met = sxcTapeFilemark;
+    for (unsigned more = 0; more < 2 && met == sxcTapeFilemark; more++) {
+        if (!peek(tail, &met))
+            return false;
+    }
+    tail->isForeign = met != sxcTapeFilemark && met != sxcTapeMediumError;
+    tail->hasEnded = true;
+    return true;
+}
+
+static bool passRecords(Tail *tail, uint64_t count)
+{
+    SxcTapeAnswer met;
+    SxcError failure = SXC_NO_ERROR;
+    if (!sxcDrivePassRecords(tail->drive, count, &met, &failure) && met != sxcTapeMediumError) {
+        *tail->error = failure;
+        return false;
+    }
+    tail->hasEnded = met != sxcTapeDone;
+    return met != sxcTapeFilemark || judgeStrayFilemark(tail);
+}
+
+static bool passFilemarks(Tail *tail, uint64_t count)
+{
+    for (uint64_t i = 0; i < count && !tail->hasEnded; i++) {
+        SxcTapeAnswer met;
+        if (!peek(tail, &met))
+            return false;
+        tail->isForeign = met == sxcTapeDone;
+        tail->hasEnded |= tail->isForeign;
+    }
+    return true;
+}
+
+static bool passLastWrites(Tail *tail, uint64_t records)
+{
+    if (!passRecords(tail, records))
+        return false;
+    if (tail->hasEnded)
+        return true;
+    SxcTapeAnswer met;
+    if (!peek(tail, &met))
+        return false;
+    tail->isForeign = met == sxcTapeDone;
+    return met != sxcTapeFilemark || judgeStrayFilemark(tail);
+}
+
+static bool passOwnWrites(SxcRun *run, uint16_t tape, Tail *tail)
+{
+    const SxcPlan *plan = &run->plan;
+    SxcCursor from = run->checkpoint.cursor;
+    uint64_t *records = &run->positions[tape];
+    *records = 0;
+    for (; from.transfer < plan->transfers.count; from = (SxcCursor){from.transfer + 1, 0}) {
+        const SxcTransfer *transfer = &plan->transfers.items[from.transfer];
+        if (transfer->source != tape && transfer->target != tape)
+            continue;
+        if (!sxcWritesTape(plan, transfer, tape))
+            break;
+        if (transfer->kind == sxcTransferData) {
+            sxcAdvanceTapes(plan, (SxcSpan){from, {from.transfer + 1, 0}}, run->positions);
+            continue;
+        }
+        if (!passRecords(tail, *records) ||
+            !passFilemarks(tail, plan->orders[transfer->order].count))
+            return false;
+        if (tail->hasEnded)
+            return true;
+        *records = 0;
+    }
+    return passLastWrites(tail, *records);
+}
+
+/* While the drive was not held, another may have appended, and going on would erase that. */
+static bool checkNobodyAppended(SxcRun *run, uint16_t tape)
+{
+    bool overwrites = run->command.flags & sxcOverwrite;
+    if (overwrites || !endedAtCheckpoint(run, tape) || !onlyAppends(run, tape))
+        return true;
+    Tail tail = {sxcUsedDrive(run, tape), .error = &run->error};
+    uint64_t position = run->checkpoint.devices[tape].position;
+    if (!sxcDriveLocate(tail.drive, position, NULL, &run->error) ||
+        !passOwnWrites(run, tape, &tail))
+        return sxcNoteDriveFailure(run, tail.drive);
+    return !tail.isForeign ||
+           refuseTape(run, tape, run->journal.path ? sxcRemedyOverwrite : sxcRemedyNone,
+                      "something else has written to it since, and going on would erase that");
+}
+
+static bool returnToCheckpoint(SxcRun *run, uint16_t tape)
+{
+    SxcDrive *drive = sxcUsedDrive(run, tape);
+    uint64_t position = run->checkpoint.devices[tape].position;
+    if (position != SXC_NO_POSITION && !checkNobodyAppended(run, tape))
+        return false;
+    sxcExpectPosition(drive, position, false);
+    return position == SXC_NO_POSITION || sxcReturnTape(run, tape);
 }
 
 bool sxcRestoreTapes(SxcRun *run)
 {
-    const SxcCheckpoint *point = &run->checkpoint;
+    uint16_t fullTape = run->checkpoint.fullTape;
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        if (!run->states[tape].isUsedTape)
+        if (!sxcUsedDrive(run, tape))
             continue;
-        bool good =
-            tape == point->fullTape ? takeNextTape(run, tape) : sxcCheckCartridge(run, tape);
-        if (!good)
+        if (tape == fullTape ? !takeNextTape(run, tape) : !checkCartridge(run, tape))
             return false;
     }
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        if (!run->states[tape].isUsedTape || tape == point->fullTape)
-            continue;
-        run->positions[tape] = point->devices[tape].position;
-        if (!sxcReturnTape(run, tape))
+        if (sxcUsedDrive(run, tape) && tape != fullTape && !returnToCheckpoint(run, tape))
             return false;
     }
     return true;

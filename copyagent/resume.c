@@ -11,6 +11,7 @@
 #include "copyagent/remount.h"
 #include "copyagent/routes.h"
 #include "copyagent/tapes.h"
+#include "media/position.h"
 
 static bool isFinished(const SxcRun *run)
 {
@@ -162,7 +163,7 @@ static bool markDevices(SxcRun *run)
         /* A refused WRITE SAME may yet turn into the zero token. */
         mark->isMover = sxcIsRouted(run, 1 + i, SXC_NO_DEVICE) ||
                         (run->zeroing[i].mostBytes && sxcOffersTokens(&run->tokens, i));
-        if (run->states[i].isUsedTape && !sxcReadCartridge(run, i, &mark->cartridge))
+        if (sxcUsedDrive(run, i) && !sxcReadCartridge(run, i, &mark->cartridge))
             return false;
     }
     return true;
@@ -180,6 +181,10 @@ static bool startAfresh(SxcRun *run)
         !sxcGiveRunNotice(run, "not-resumed",
                           "there was no journal yet, so the job ran from its start"))
         return false;
+    for (size_t i = 0; i < run->registry.count; i++) {
+        const SxcDrive *drive = sxcUsedDrive(run, i);
+        run->states[i].beganAtEnd = drive && sxcIsAtEndOfData(drive);
+    }
     if (!markDevices(run) || !sxcTakeCheckpoint(run, (SxcCursor){0, 0}, 0))
         return false;
     run->started |= run->sinks.files.count > 0;

@@ -6,6 +6,7 @@
 #include "copyagent/failures.h"
 #include "copyagent/movers.h"
 #include "copyagent/reach.h"
+#include "media/hold.h"
 #include "scsi/token.h"
 
 /* The search for the movers between one pair of devices. */
@@ -62,24 +63,51 @@ static bool canUseTokens(const Search *search)
            sxcOffersTokens(&search->run->tokens, search->source);
 }
 
+/* Sets whether the mover reaches both devices. If our own hold on a drive is what keeps it out, the
+ * reservation is given up until sxcHoldTapes has found a way to have both. */
+static bool probe(Search *search, uint16_t number, bool *reaches, SxcTask *task)
+{
+    SxcRun *run = search->run;
+    const uint16_t ends[] = {search->source, search->target};
+    *reaches = sxcMoverReaches(run, number, search->source, search->target, task);
+    for (size_t i = 0; i < SXC_COUNT(ends) && !*reaches && sxcMetReservation(task); i++) {
+        SxcDrive *drive = sxcDriveAt(&run->registry, ends[i]);
+        if (!drive || !sxcIsDriveReserved(drive))
+            continue;
+        if (!sxcYieldReservation(drive, &run->error)) {
+            sxcClassifyFailure(run, sxcLastDriveCommand(drive), true);
+            return false;
+        }
+        *reaches = sxcMoverReaches(run, number, search->source, search->target, task);
+    }
+    return true;
+}
+
 static bool consider(Search *search, uint16_t number)
 {
     SxcRun *run = search->run;
     SxcMover *mover = &run->movers[number];
     if (!sxcAskMover(run, number))
         return false;
-    SxcTask task;
     if (mover->state == sxcMoverNotReady) {
         const SxcFallback *reason = &run->report.reasons.items[mover->reason];
         noteObstacle(search, reason->code, reason->sentence);
-    } else if (sxcGoesByToken(&run->limits[number]) && !search->byToken) {
+        return true;
+    }
+    if (sxcGoesByToken(&run->limits[number]) && !search->byToken) {
         char sentence[SXC_MESSAGE_SIZE];
         if (!canUseTokens(search))
             noteObstacle(search, "descriptor",
                          sxcFormat(sentence, sizeof sentence,
                                    "\"%s\" is used by token, which needs two disks that offer that",
                                    mover->name));
-    } else if (sxcMoverReaches(run, number, search->source, search->target, &task)) {
+        return true;
+    }
+    SxcTask task;
+    bool reaches;
+    if (!probe(search, number, &reaches, &task))
+        return false;
+    if (reaches) {
         search->route->movers[search->route->count++] = number;
     } else if (!sxcCheckNoLateError(run, &task)) {
         return false;

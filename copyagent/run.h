@@ -40,9 +40,11 @@ typedef struct SxcMover {
 typedef struct SxcDeviceState {
     bool dirty; /* written since the last checkpoint */
     bool isUsedTape;
-    bool lacksPosition; /* the drive did not answer a plain READ POSITION */
-    bool hasOtherPath;  /* another device of the run may be the same tape */
-    bool reserved;
+    /* Of a tape's drive, before the run last took hold of it. */
+    bool wasHeld;
+    bool wasReserved;
+    bool beganAtEnd;            /* a tape stood at the end of its data when the run began */
+    const SxcTransfer *lastUse; /* of a tape, in the span that is being noted */
 } SxcDeviceState;
 
 typedef struct SxcRun {
@@ -77,7 +79,7 @@ typedef struct SxcRun {
     uint64_t checkpointDue; /* in milliseconds */
     SxcRunOptions options;
     SxcDeviceState *states; /* by device */
-    uint64_t *positions;    /* by device: where a tape should stand now */
+    uint64_t *positions;    /* by device: room for sxcAdvanceTapes; the drives know the truth */
     uint64_t doneBytes;
     uint64_t durableDoneBytes;
     uint64_t shownBytes;

@@ -44,8 +44,9 @@ static bool stopAtEndOfTape(SxcSendState *state, uint16_t tape, SxcCursor reache
 {
     SxcRun *run = state->run;
     char where[64] = "";
-    if (run->positions[tape] != SXC_NO_POSITION)
-        sxcFormat(where, sizeof where, " at position %" PRIu64, run->positions[tape]);
+    uint64_t position = sxcTapePosition(run, tape);
+    if (position != SXC_NO_POSITION)
+        sxcFormat(where, sizeof where, " at position %" PRIu64, position);
     if (sxcCanChangeTape(&run->plan, reached.transfer, tape)) {
         state->fullTape = tape;
         sxcSetError(&run->error, sxcErrorEndOfTape, "the tape is full%s, after a whole record",
@@ -79,7 +80,7 @@ static bool settlePart(SxcSendState *state, SxcBatch *batch, SxcCursor reached, 
             sxcIsTapeAt(&run->plan, device) && device != tape && (isFull || device == holder);
         if (!mayBeAhead)
             continue;
-        if (run->positions[device] == SXC_NO_POSITION) {
+        if (sxcTapePosition(run, device) == SXC_NO_POSITION) {
             state->anyFailed = true;
             return stopAtEndOfTape(state, tape, batch->span.start);
         }

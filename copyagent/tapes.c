@@ -1,133 +1,160 @@
 #include "copyagent/tapes.h"
 
-#include <inttypes.h>
-
-#include "copyagent/embedded.h"
 #include "copyagent/failures.h"
 #include "copyagent/routes.h"
+#include "copyagent/tapeuses.h"
+#include "media/hold.h"
+#include "media/label.h"
+#include "media/motion.h"
+#include "media/position.h"
 #include "translator/positions.h"
 
-static bool sendBare(SxcRun *run, uint16_t tape, SxcOpcode opcode, SxcTask *task)
+SxcDrive *sxcUsedDrive(const SxcRun *run, size_t device)
 {
-    sxcPrepareTask(task, (SxcCdb){.opcode = opcode}, NULL, 0, run->registry.timeouts.quick);
-    return sxcExecute(run->registry.handles[tape].device, task);
+    bool isUsed = run->states && device < run->plan.firstHost && run->states[device].isUsedTape;
+    return isUsed ? sxcDriveAt(&run->registry, device) : NULL;
 }
 
-static void release(SxcRun *run, uint16_t tape, SxcTask *task)
+uint64_t sxcTapePosition(const SxcRun *run, size_t device)
 {
-    const SxcHandle *handle = &run->registry.handles[tape];
-    /* With iSCSI, the end of the session does it too. */
-    if (run->states[tape].reserved && handle->device && (handle->isScsiNode || !run->timedOut))
-        sendBare(run, tape, sxcCdbRelease, task);
-    run->states[tape].reserved = false;
+    const SxcDrive *drive = sxcUsedDrive(run, device);
+    return drive ? sxcExpectedPosition(drive) : SXC_NO_POSITION;
 }
 
-void sxcReleaseTapes(SxcRun *run)
+bool sxcNoteDriveFailure(SxcRun *run, const SxcDrive *drive)
 {
-    SxcTask ignored;
-    for (uint16_t tape = 0; run->states && tape < run->plan.firstHost; tape++)
-        release(run, tape, &ignored);
+    sxcClassifyFailure(run, sxcLastDriveCommand(drive), true);
+    return false;
 }
 
-static bool noteUnreserved(SxcRun *run, uint16_t tape, const char *cause)
+/* A drive that has its own mover stays where it is: a router could not be told from that. */
+static void joinRouter(SxcRun *run, uint16_t tape)
 {
-    char sentence[SXC_MESSAGE_SIZE];
-    sxcFormat(sentence, sizeof sentence,
-              "\"%s\" is not reserved, since %s; only its position, if it reports one, would show "
-              "that another initiator has used it",
-              run->registry.handles[tape].name, cause);
-    return sxcGiveRunNotice(run, "unreserved", sentence);
+    if (sxcIsRouted(run, 1 + tape, tape))
+        return;
+    for (uint16_t number = 1; number < run->moverCount; number++) {
+        if (sxcIsRouted(run, number, tape) &&
+            sxcReachDriveByRouter(&run->registry, tape, run->movers[number].handle))
+            return;
+    }
 }
 
-static bool isAtSameTarget(const SxcIscsiAddress *a, const SxcIscsiAddress *b)
+static bool tryToHoldAll(void *context, SxcError *error)
 {
-    size_t length = strcspn(a->targetLun, "/");
-    return strcmp(a->portal, b->portal) == 0 && length == strcspn(b->targetLun, "/") &&
-           strncmp(a->targetLun, b->targetLun, length) == 0;
-}
-
-/* To the drive, a router is another initiator. So the reservation has to be made through it. */
-static bool joinRouter(SxcRun *run, uint16_t tape)
-{
-    SxcHandle *handle = &run->registry.handles[tape];
-    for (size_t number = 1; number < run->moverCount; number++) {
-        const SxcHandle *mover = run->movers[number].handle;
-        if (!sxcIsRouted(run, (uint16_t)number, tape) ||
-            isAtSameTarget(&mover->address, &handle->address))
+    SxcRun *run = context;
+    for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
+        SxcDrive *drive = sxcUsedDrive(run, tape);
+        if (!drive || sxcTryToHoldDrive(drive, error))
             continue;
-        if (sxcIsRouted(run, 1 + tape, tape) || !sxcReachByRouter(&run->registry, handle, mover))
-            return false;
-        sxcRefreshDevices(run);
+        sxcNoteDriveFailure(run, drive);
+        for (uint16_t taken = 0; taken < tape; taken++) {
+            if (sxcUsedDrive(run, taken) && !run->states[taken].wasHeld)
+                sxcLetDriveGo(sxcUsedDrive(run, taken));
+        }
+        return false;
     }
     return true;
 }
 
-static bool hold(SxcRun *run, uint16_t tape)
+/* An array's own mover may be another initiator to its drive, and is then kept out like any. */
+static bool letMoversIn(SxcRun *run, uint16_t tape, SxcDrive *drive)
 {
-    static const char keepsMoverOut[] = "that would keep its mover out too";
     SxcTask task;
-    if (run->states[tape].hasOtherPath)
-        return noteUnreserved(run, tape, "the job reaches it by two ways");
-    if (!joinRouter(run, tape))
-        return noteUnreserved(run, tape, keepsMoverOut);
-    if (!(run->states[tape].reserved = sendBare(run, tape, sxcCdbReserve, &task))) {
-        if (sxcTaskIsDeclined(&task))
-            return noteUnreserved(run, tape, "the drive declines");
-        sxcDeviceFailed(run, tape, &task, "reserving it");
-        run->error.status =
-            task.status == sxcScsiReservationConflict ? sxcErrorInUse : run->error.status;
-        return false;
-    }
     if (sxcProbeRoutes(run, tape, &task))
         return true;
-    SxcSense sense = sxcTaskSense(&task);
-    if (task.status != sxcScsiReservationConflict &&
-        sense.forwarded.status != sxcScsiReservationConflict)
+    if (!sxcMetReservation(&task))
         return sxcDeviceFailed(run, tape, &task, "asking its mover");
-    release(run, tape, &task);
-    return sxcCheckNoLateError(run, &task) && noteUnreserved(run, tape, keepsMoverOut);
+    return sxcYieldReservation(drive, &run->error) || sxcNoteDriveFailure(run, drive);
+}
+
+static bool beginsWithLocate(const SxcRun *run, uint16_t tape)
+{
+    const SxcTransfer *use = sxcNextUseOf(&run->plan, run->checkpoint.cursor.transfer, tape);
+    return use && sxcSetsPosition(&run->plan, use);
+}
+
+static bool finishHold(SxcRun *run, uint16_t tape, SxcDrive *drive)
+{
+    bool isNewlyReserved = sxcIsDriveReserved(drive) && !run->states[tape].wasReserved;
+    if (isNewlyReserved && !letMoversIn(run, tape, drive))
+        return false;
+    if (sxcIsAstray(drive) && beginsWithLocate(run, tape))
+        sxcExpectPosition(drive, SXC_NO_POSITION, false);
+    char sentence[SXC_MESSAGE_SIZE];
+    return !sxcDescribeUnreserved(drive, sentence) || sxcGiveRunNotice(run, "unreserved", sentence);
 }
 
 bool sxcHoldTapes(SxcRun *run)
 {
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
-        /* An image is locked. */
-        if (run->states[tape].isUsedTape && !run->registry.handles[tape].fileKey &&
-            !hold(run, tape))
+        const SxcDrive *drive = sxcUsedDrive(run, tape);
+        if (!drive)
+            continue;
+        joinRouter(run, tape);
+        run->states[tape].wasHeld = sxcIsDriveHeld(drive);
+        run->states[tape].wasReserved = sxcIsDriveReserved(drive);
+    }
+    SxcPatience patience = sxcPatienceOf(&run->command);
+    patience.seconds = sxcMax(patience.seconds, run->registry.waitSeconds);
+    if (!sxcRetryWhileInUse(&patience, tryToHoldAll, run, &run->error))
+        return false;
+    for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
+        SxcDrive *drive = sxcUsedDrive(run, tape);
+        if (drive && !finishHold(run, tape, drive))
             return false;
     }
     return true;
 }
 
+uint16_t sxcNoteTapesMoved(SxcRun *run, SxcSpan span)
+{
+    const SxcPlan *plan = &run->plan;
+    for (size_t i = span.start.transfer; i < sxcSpanLimit(span); i++) {
+        const SxcTransfer *transfer = &plan->transfers.items[i];
+        const uint16_t ends[] = {transfer->source, transfer->target};
+        for (size_t end = 0; end < SXC_COUNT(ends); end++) {
+            if (!sxcUsedDrive(run, ends[end]))
+                continue;
+            run->positions[ends[end]] = sxcTapePosition(run, ends[end]);
+            run->states[ends[end]].lastUse = transfer;
+        }
+    }
+    uint16_t holder = sxcAdvanceTapes(plan, span, run->positions);
+    for (uint16_t tape = 0; tape < plan->firstHost; tape++) {
+        const SxcTransfer *use = run->states[tape].lastUse;
+        if (!use)
+            continue;
+        SxcDrive *drive = sxcUsedDrive(run, tape);
+        /* A tape that fills up before its first record keeps whatever follows. */
+        bool hasWritten =
+            sxcWritesTape(plan, use, tape) && run->positions[tape] != sxcExpectedPosition(drive);
+        bool staysAtEnd = sxcWritesTape(plan, use, tape) && sxcIsAtEndOfData(drive);
+        sxcExpectPosition(drive, run->positions[tape], hasWritten || staysAtEnd);
+        run->states[tape].lastUse = NULL;
+    }
+    return holder;
+}
+
+void sxcLeaveTapes(SxcRun *run)
+{
+    bool isInPlace = run->error.status == sxcOk || !run->started ||
+                     (run->error.status == sxcErrorEndOfTape && !run->mayHaveLostWrites);
+    for (size_t device = 0; device < run->registry.count; device++) {
+        SxcDrive *drive = sxcUsedDrive(run, device);
+        if (drive && !isInPlace)
+            sxcNoteAstray(drive);
+        if (drive && run->timedOut)
+            sxcAbandonDrive(drive);
+    }
+}
+
 bool sxcCheckTape(SxcRun *run, uint16_t tape)
 {
-    SxcDeviceState *state = &run->states[tape];
-    uint64_t *expected = &run->positions[tape];
-    if (state->hasOtherPath)
-        *expected = SXC_NO_POSITION;
-    bool isNeeded =
-        *expected == SXC_NO_POSITION && (run->journal.path || (run->command.flags & sxcVerify));
-    if (state->lacksPosition && !isNeeded)
-        return true;
-    uint64_t actual;
-    SxcTask task;
-    if (!sxcAskPosition(run->registry.handles[tape].device, &run->registry.timeouts, isNeeded,
-                        &actual, &task))
-        return sxcDeviceFailed(run, tape, &task, "READ POSITION");
-    state->lacksPosition = actual == SXC_NO_POSITION;
-    if (*expected == SXC_NO_POSITION)
-        *expected = actual;
-    if (state->lacksPosition ? !isNeeded : actual == *expected)
-        return true;
-    if (state->lacksPosition)
-        sxcSetError(&run->error, sxcErrorNotReady,
-                    "it reports no position, which a journal and verifying need");
-    else
-        sxcSetError(&run->error, sxcErrorIo,
-                    "it stands at position %" PRIu64 " and not at %" PRIu64
-                    ": something else has moved it",
-                    actual, *expected);
-    return sxcAddDeviceContext(&run->registry, tape, &run->error);
+    SxcDrive *drive = sxcUsedDrive(run, tape);
+    bool needsPosition = run->journal.path || (run->command.flags & sxcVerify);
+    bool isInPlace = needsPosition ? sxcRequirePosition(drive, &run->error)
+                                   : sxcCheckPosition(drive, &run->error);
+    return isInPlace || sxcNoteDriveFailure(run, drive);
 }
 
 bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf)
@@ -135,8 +162,7 @@ bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf)
     size_t count = onlyThoseOf ? onlyThoseOf->devices.count : run->plan.firstHost;
     for (size_t i = 0; i < count; i++) {
         uint16_t device = onlyThoseOf ? onlyThoseOf->devices.items[i] : (uint16_t)i;
-        if (device < run->plan.firstHost && run->states[device].isUsedTape &&
-            !sxcCheckTape(run, device))
+        if (sxcUsedDrive(run, device) && !sxcCheckTape(run, device))
             return false;
     }
     return true;
@@ -144,49 +170,33 @@ bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf)
 
 bool sxcReadCartridge(SxcRun *run, uint16_t tape, uint64_t *cartridge)
 {
-    SxcTask task;
-    return sxcAskCartridge(run->registry.handles[tape].device, &run->registry.timeouts, cartridge,
-                           &task) ||
-           sxcDeviceFailed(run, tape, &task, "READ ATTRIBUTE");
-}
-
-bool sxcCheckCartridge(SxcRun *run, uint16_t tape)
-{
-    uint64_t known = run->checkpoint.devices[tape].cartridge;
-    uint64_t found = 0;
-    if (known && !sxcReadCartridge(run, tape, &found))
-        return false;
-    if (found == known)
-        return true;
-    sxcSetError(&run->error, sxcErrorInvalid, "it holds another cartridge than the job began with");
-    return sxcAddDeviceContext(&run->registry, tape, &run->error);
+    SxcDrive *drive = sxcUsedDrive(run, tape);
+    return sxcReadCartridgeSerial(drive, cartridge, &run->error) || sxcNoteDriveFailure(run, drive);
 }
 
 bool sxcReturnTape(SxcRun *run, uint16_t tape)
 {
-    SxcDevice *drive = run->registry.handles[tape].device;
-    uint64_t actual;
-    SxcTask task;
-    char action[64];
-    sxcFormat(action, sizeof action, "returning it to position %" PRIu64, run->positions[tape]);
-    return (sxcAskPosition(drive, &run->registry.timeouts, false, &actual, &task) &&
-            (actual == run->positions[tape] ||
-             sxcLocate(drive, &run->registry.timeouts, run->positions[tape], &task))) ||
-           sxcDeviceFailed(run, tape, &task, action);
+    SxcDrive *drive = sxcUsedDrive(run, tape);
+    uint64_t position = sxcExpectedPosition(drive);
+    bool isAtEnd = sxcIsAtEndOfData(drive);
+    if (!sxcDriveLocate(drive, position, NULL, &run->error))
+        return sxcNoteDriveFailure(run, drive);
+    sxcExpectPosition(drive, position, isAtEnd);
+    return true;
 }
 
 bool sxcTrimTape(SxcRun *run, uint16_t tape, SxcCursor cursor)
 {
     const SxcOrder *next =
         &run->plan.orders[sxcNextUseOf(&run->plan, cursor.transfer, tape)->order];
-    if (next->type != sxcOpWriteFilemarks || next->count < 2 ||
-        run->positions[tape] == SXC_NO_POSITION)
+    bool mayHaveSome = next->type == sxcOpWriteFilemarks && next->count > 1;
+    if (!mayHaveSome || sxcTapePosition(run, tape) == SXC_NO_POSITION)
         return true;
-    SxcTask task;
-    sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbErase}, NULL, 0, run->registry.timeouts.tape);
-    return sxcReturnTape(run, tape) &&
-           (sxcExecute(run->registry.handles[tape].device, &task) ||
-            sxcDeviceFailed(run, tape, &task, "erasing its last filemarks"));
+    SxcDrive *drive = sxcUsedDrive(run, tape);
+    if (!sxcDriveLocate(drive, sxcExpectedPosition(drive), NULL, &run->error) ||
+        !sxcDriveEraseRest(drive, &run->error))
+        return sxcNoteDriveFailure(run, drive);
+    return true;
 }
 
 bool sxcMetEndOfTape(const SxcRun *run, const SxcBatch *batch, const SxcTask *task,
@@ -194,16 +204,15 @@ bool sxcMetEndOfTape(const SxcRun *run, const SxcBatch *batch, const SxcTask *ta
 {
     const SxcPlan *plan = &run->plan;
     SxcSense sense = sxcTaskSense(task);
-    SxcSense own;
-    if (sense.key != sxcKeyCopyAborted || sense.segment >= batch->parts.count ||
-        !sense.forwarded.fromDestination ||
-        !sxcDecodeSense(sense.forwarded.sense, sense.forwarded.length, &own) || !own.endOfMedium ||
-        own.deferred || (own.key > sxcKeyRecoveredError && own.key != sxcKeyVolumeOverflow))
+    SxcTapeAnswer answer = sxcForwardedTapeAnswer(task);
+    bool isOfSegment = sense.key == sxcKeyCopyAborted && sense.segment < batch->parts.count;
+    bool isAtEnd = answer == sxcTapeEarlyWarning || answer == sxcTapeFull;
+    if (!isOfSegment || !sense.forwarded.fromDestination || !isAtEnd)
         return false;
     const SxcPart *part = &batch->parts.items[sense.segment];
     const SxcTransfer *transfer = sxcTransferOfPart(plan, part);
     *tape = transfer->target;
-    *isFull = own.key == sxcKeyVolumeOverflow;
+    *isFull = answer == sxcTapeFull;
     if (!sxcIsTapeAt(plan, *tape) || part->discards)
         return false;
     if (transfer->kind == sxcTransferData) {

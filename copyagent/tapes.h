@@ -1,17 +1,29 @@
-/* Keeping others off a run's tapes, knowing where they stand, and meeting their ends. */
+/* A run's tapes: holding their drives, and following where they stand. media/ does the moving. */
 #ifndef SXC_COPYAGENT_TAPES_H
 #define SXC_COPYAGENT_TAPES_H
 
 #include "copyagent/run.h"
+#include "media/drive.h"
 
-/* Reserves the tapes that the plan uses, or reports why one cannot be reserved. */
+/* The drive of a tape that the plan uses. NULL for any other device, such as a pipe's inlet. */
+SxcDrive *sxcUsedDrive(const SxcRun *run, size_t device);
+
+/* Where a tape should stand. SXC_NO_POSITION if that is unknown, as for any other device. */
+uint64_t sxcTapePosition(const SxcRun *run, size_t device);
+
+/* Classifies the failure of a call on the drive, which has set the run's error. Always false. */
+bool sxcNoteDriveFailure(SxcRun *run, const SxcDrive *drive);
+
+/* Holds all the drives that the plan uses, or none, and reports those that are not reserved. */
 bool sxcHoldTapes(SxcRun *run);
 
-/* Releases the tapes that the run has reserved. */
-void sxcReleaseTapes(SxcRun *run);
+/* Tells the drives where a span that is done has left them. Returns as sxcAdvanceTapes does. */
+uint16_t sxcNoteTapesMoved(SxcRun *run, SxcSpan span);
 
-/* Asks for the tape's position if it is unknown, and fails if the tape is not where it should be.
- */
+/* At the end of a run: tells the drives what a failure means for their next user. */
+void sxcLeaveTapes(SxcRun *run);
+
+/* Fails if the tape is not where it should be, or if the run needs a position that it lacks. */
 bool sxcCheckTape(SxcRun *run, uint16_t tape);
 
 /* Calls sxcCheckTape for the tapes of the batch, or for NULL for all that the plan uses. */
@@ -20,10 +32,7 @@ bool sxcCheckTapes(SxcRun *run, const SxcBatch *onlyThoseOf);
 /* Identifies the cartridge. Gives 0 if the drive does not say. */
 bool sxcReadCartridge(SxcRun *run, uint16_t tape, uint64_t *cartridge);
 
-/* Fails if the cartridge is not the one that the checkpoint records. */
-bool sxcCheckCartridge(SxcRun *run, uint16_t tape);
-
-/* Moves the tape to its entry in the run's positions. */
+/* Moves the tape back to where it should stand, after a mover has gone further. */
 bool sxcReturnTape(SxcRun *run, uint16_t tape);
 
 /* On a full tape, erases what fitted of the filemarks at the cursor. */

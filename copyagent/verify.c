@@ -115,7 +115,7 @@ static bool openClient(Verifier *verifier)
         .device = {.peripheral = geometry->isTape ? sxcPeripheralTape : sxcPeripheralDisk,
                    .designator = designators[device],
                    .blockLength = geometry->isTape ? 0 : geometry->blockSize},
-        .position = geometry->isTape ? run->positions[device] : SXC_NO_POSITION,
+        .position = sxcTapePosition(run, device),
         .action = device < run->plan.firstHost ? "reading it to verify"
                                                : "reading the host's bytes to verify",
         .onChecksum = fold,
@@ -201,7 +201,7 @@ static bool sumDevice(Verifier *verifier, uint16_t device)
     bool good = sumTransfers(verifier) || readFailed(verifier);
     uint64_t position = sxcChecksumPosition(verifier->client);
     sxcCloseChecksumClient(verifier->client);
-    if (good && isTape && position != run->positions[device])
+    if (good && isTape && position != sxcTapePosition(run, device))
         return sxcReturnTape(run, device);
     return good;
 }

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "copyagent/series.h"
+#include "copyagent/deviceset.h"
 #include "transform/keys.h"
 
 /* Whether the file has been created at just this path, and is no link to another. */
@@ -93,7 +93,7 @@ static bool openDevices(const SxcAccessList *list, const SxcCommand *settings,
     for (size_t i = 0; i < list->deviceCount; i++)
         written[i] = isGrantedToWrite(list, i);
     SxcRunOptions options = {.written = written, .connect = sxcConnectIscsi};
-    return sxcOpenSeries(registry, &command, sxcGoalPlan, options, error);
+    return sxcOpenDeviceSet(registry, &command, sxcGoalPlan, options, error);
 }
 
 /* Notes the devices' geometries, and checks the grants against them. */
@@ -187,7 +187,7 @@ static bool surveyRequest(SxcAccessList *list, SxcJoinRequest *request, const Sx
         good = noteFiles(request, &registry, error);
     if (good)
         good = measureDevices(list, &registry, error);
-    sxcCloseSeries(&registry);
+    sxcCloseRegistry(&registry);
     return good;
 }
 
@@ -314,7 +314,7 @@ bool sxcSurveyAccessList(SxcAccessList *list, const SxcArrival *arrival, const S
         good = sxcCheckSameFiles(list, &registry, 0, error);
     if (good)
         good = measureDevices(list, &registry, error);
-    sxcCloseSeries(&registry);
+    sxcCloseRegistry(&registry);
     if (!good)
         return false;
     return checkBlockSizes(list, arrival, error);

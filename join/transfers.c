@@ -296,8 +296,12 @@ static SxcJoin *openJoin(SxcServedTransfer *transfer)
         }
     }
     bool hasGlue = transfer->glue.count > 0;
-    SxcJoinSpec spec = {sizeof spec, command, transfer->grants.items, transfer->grants.count,
-                        onMarker,    hasGlue};
+    SxcJoinSpec spec = {.size = sizeof spec,
+                        .command = command,
+                        .grants = transfer->grants.items,
+                        .grantCount = transfer->grants.count,
+                        .onMarker = onMarker,
+                        .hasGlue = hasGlue};
     SxcJoin *join = sxcOpenJoinWith(
         &spec, &(SxcJoinOptions){.run.connect = sxcConnectIscsi, .checkDevices = checkDevices});
     /* If the glue is refused, the sides hear of it as of any failure. */

@@ -4,13 +4,14 @@
 
 #include "aco/limits.h"
 #include "base/sized.h"
-#include "copyagent/series.h"
+#include "copyagent/deviceset.h"
 #include "manager/flow.h"
 
 /* A command that runs as a flow, and all that the flow borrows. */
 typedef struct FlowCommand {
     SxcCommand command;
-    SxcRegistry registry;
+    SxcRegistry ownRegistry;
+    SxcRegistry *registry; /* that, or an agent's */
     SxcGeometry *devices;
     bool *used; /* by device */
     SxcOrderBatch *lists[sxcSideCount];
@@ -39,9 +40,10 @@ static bool wrapOrders(FlowCommand *job, SxcError *error)
 static bool openFlowCommand(FlowCommand *job, SxcGoal goal, SxcRunOptions options, SxcError *error)
 {
     const SxcCommand *command = &job->command;
-    if (!sxcOpenSeries(&job->registry, command, goal, options, error))
+    job->registry = options.kept ? options.kept : &job->ownRegistry;
+    if (!options.kept && !sxcOpenDeviceSet(job->registry, command, goal, options, error))
         return false;
-    job->devices = sxcSurveyForFlow(command, &job->registry, error);
+    job->devices = sxcSurveyForFlow(command, job->registry, error);
     if (!job->devices)
         return false;
     SxcRights rights = {job->devices, command->deviceCount, .isCommand = true};
@@ -50,11 +52,12 @@ static bool openFlowCommand(FlowCommand *job, SxcGoal goal, SxcRunOptions option
     if (!wrapOrders(job, error))
         return false;
     job->flow = sxcOpenFlow(&(SxcFlowSetup){.command = *command,
-                                            .registry = &job->registry,
+                                            .registry = job->registry,
                                             .rights = rights,
                                             .used = job->used,
                                             .isDryRun = goal == sxcGoalPlan,
-                                            .checkpointsOften = options.checkpointsOften});
+                                            .checkpointsOften = options.checkpointsOften,
+                                            .cannotRepeat = options.cannotRepeat});
     if (!job->flow)
         return SXC_NO_MEMORY(error);
     return true;
@@ -65,7 +68,7 @@ static void runFlowCommand(FlowCommand *job, SxcGoal goal)
 {
     if (!sxcDryRunFlow(job->flow, job->lists))
         return;
-    sxcShowDevices(&job->command, &job->registry, goal);
+    sxcShowDevices(&job->command, job->registry, goal);
     if (!sxcStartFlow(job->flow))
         return;
     if (!sxcEnterLists(job->flow, job->lists))
@@ -77,7 +80,7 @@ static void closeFlowCommand(FlowCommand *job)
 {
     sxcCloseFlow(job->flow);
     sxcReleaseOrderBatch(job->lists[sxcSupplier]);
-    sxcCloseSeries(&job->registry);
+    sxcCloseRegistry(&job->ownRegistry);
     free(job->devices);
     free(job->used);
 }
@@ -113,15 +116,15 @@ SxcStatus sxcServeCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions
 
 SxcStatus sxcPerformCopy(const SxcCommand *command)
 {
-    return sxcServeCommand(command, sxcGoalPerform, (SxcRunOptions){.connect = sxcConnectIscsi});
+    return sxcServeCommand(command, sxcGoalPerform, (SxcRunOptions){0});
 }
 
 SxcStatus sxcPlanCopy(const SxcCommand *command)
 {
-    return sxcServeCommand(command, sxcGoalPlan, (SxcRunOptions){.connect = sxcConnectIscsi});
+    return sxcServeCommand(command, sxcGoalPlan, (SxcRunOptions){0});
 }
 
 SxcStatus sxcProbeDevices(const SxcCommand *command)
 {
-    return sxcServeCommand(command, sxcGoalProbe, (SxcRunOptions){.connect = sxcConnectIscsi});
+    return sxcServeCommand(command, sxcGoalProbe, (SxcRunOptions){0});
 }

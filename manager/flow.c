@@ -3,10 +3,10 @@
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
-#include "copyagent/series.h"
 #include "manager/intake.h"
 #include "manager/pass.h"
 #include "manager/staging.h"
+#include "media/drive.h"
 
 /* A side is not trusted with all of the host's disk. */
 #define MOST_JOINED_STAGE (4 * SXC_GIB)
@@ -117,7 +117,7 @@ bool sxcStartFlow(SxcFlow *flow)
 {
     SxcError *error = &flow->failure.error;
     if (!flow->setup.isDryRun)
-        return sxcCompleteSeries(flow->setup.registry, &flow->report.totals.started, error);
+        return sxcCreateWithDrives(flow->setup.registry, &flow->report.totals.started, error);
     uint32_t reason;
     if (!sxcNoteStepDown(&flow->report, "guess",
                          "some lengths show only in a run, so this plan takes each "

@@ -7,8 +7,10 @@
 #include "base/arithmetic.h"
 #include "base/sized.h"
 #include "base/thread.h"
+#include "copyagent/deviceset.h"
 #include "manager/disclosure.h"
 #include "manager/flow.h"
+#include "nar/agent.h"
 
 /* A side waits once its batches take this much, unless nothing can go on without it. */
 #define WAITING_MEMORY (16 * SXC_MIB)
@@ -171,7 +173,8 @@ static void *runThread(void *argument)
     driveFlow(join);
     sxcConcludeFlow(join->flow, &totals, &failure.flow);
     sxcCloseFlow(join->flow);
-    sxcLetGo(&join->ownRegistry); /* a side that hears of the end may want its device at once */
+    sxcLetDevicesGo(
+        &join->ownRegistry); /* a side that hears of the end may want its device at once */
     pthread_mutex_lock(&join->lock);
     bool hasCauseAlready = join->isAbandoned && failure.flow.error.status == sxcErrorCancelled;
     if (!hasCauseAlready)
@@ -363,20 +366,26 @@ static bool readGrants(SxcJoin *join, const SxcJoinSpec *spec, size_t deviceCoun
     return true;
 }
 
-/* Opens the devices unless the options have them, and checks the grants. NULL on failure. */
+/* Opens the devices unless an agent has them, and checks the grants. NULL on failure. */
 static SxcRegistry *openDevices(SxcJoin *join, const SxcJoinSpec *spec,
                                 const SxcJoinOptions *options, SxcError *error)
 {
     const SxcCommand *command = &join->command;
-    SxcRegistry *registry = options->registry;
+    if (spec->agent && !sxcCheckAgentUse(spec->agent, command, error))
+        return NULL;
+    SxcRegistry *registry = spec->agent ? &spec->agent->devices : NULL;
     size_t count = registry ? registry->count : command->deviceCount;
     if (!readGrants(join, spec, count, error))
         return NULL;
+    for (size_t i = 0; registry && i < count; i++) {
+        if (join->written[i] && !sxcCheckWritable(registry, i, error))
+            return NULL;
+    }
     if (!registry) {
         SxcRunOptions run = options->run;
         run.written = join->written;
         registry = &join->ownRegistry;
-        if (!sxcOpenSeries(registry, command, sxcGoalPerform, run, error))
+        if (!sxcOpenDeviceSet(registry, command, sxcGoalPerform, run, error))
             return NULL;
     }
     if (options->checkDevices && !options->checkDevices(command->context, registry, error))
@@ -398,6 +407,8 @@ static bool startJoin(SxcJoin *join, const SxcJoinSpec *callers, SxcJoinSpec *sp
         return false;
     if (join->command.orderCount > 0)
         return SXC_FAIL(error, sxcErrorInvalid, "a transfer's orders come by sxcAddOrders");
+    if (spec->onTapeFull && !spec->agent)
+        return SXC_FAIL(error, sxcErrorInvalid, "only a transfer with an agent can change tapes");
     SxcRegistry *registry = openDevices(join, spec, options, error);
     if (!registry)
         return false;
@@ -409,11 +420,12 @@ static bool startJoin(SxcJoin *join, const SxcJoinSpec *callers, SxcJoinSpec *sp
                                              .onMarker = spec->onMarker,
                                              .isAbandoned = &join->isAbandoned,
                                              .checkpointsOften = options->run.checkpointsOften,
-                                             .markersStopAtPipes = options->markersStopAtPipes,
-                                             .changeTape = options->changeTape});
+                                             .markersStopAtPipes = spec->markersStopAtTransforms,
+                                             .cannotRepeat = sxcWhyNoReconnection(spec->agent),
+                                             .onTapeFull = spec->onTapeFull});
     if (!join->flow)
         return SXC_NO_MEMORY(error);
-    join->onEnd = options->onEnd;
+    join->onEnd = spec->onEnd;
     if (sxcStartThread(&join->thread, runThread, join))
         return true;
     sxcCloseFlow(join->flow);
@@ -424,7 +436,7 @@ static void freeJoin(SxcJoin *join)
 {
     for (size_t side = 0; side < sxcSideCount; side++)
         releaseList(join->sides[side].first);
-    sxcCloseSeries(&join->ownRegistry);
+    sxcCloseRegistry(&join->ownRegistry);
     pthread_cond_destroy(&join->changed);
     pthread_mutex_destroy(&join->lock);
     free(join->devices);
@@ -481,7 +493,7 @@ SxcJoin *sxcOpenJoinWith(const SxcJoinSpec *callers, const SxcJoinOptions *optio
 
 SxcJoin *sxcOpenJoin(const SxcJoinSpec *spec)
 {
-    return sxcOpenJoinWith(spec, &(SxcJoinOptions){.run.connect = sxcConnectIscsi});
+    return sxcOpenJoinWith(spec, &(SxcJoinOptions){0});
 }
 
 SxcStatus sxcCloseJoin(SxcJoin *join)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
-#include "copyagent/series.h"
+#include "scsi/xcopy.h"
 #include "simulator/pipes.h"
 #include "transform/keys.h"
 
@@ -114,7 +114,7 @@ static bool requestFailed(const SxcPipe *pipe, const SxcHandle *tape, const SxcT
     if (task->outcome != sxcAnswered)
         set->failure->mayHaveLostWrites = true;
     if (tape)
-        return sxcSeriesFailed(set->setup->registry, tape->path, task, "reading it", error);
+        return sxcDeviceCommandFailed(set->setup->registry, tape->path, task, "reading it", error);
     char action[SXC_MESSAGE_SIZE / 2];
     sxcFormat(action, sizeof action, "the transform in \"%s\"",
               pipe->isRemote ? set->remote.name : "embedded");

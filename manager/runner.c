@@ -121,11 +121,12 @@ static bool staysOnHost(const SxcCommandRunner *runner, const SxcPendingCommand 
 }
 
 static SxcRunOptions runOptionsOf(SxcCommandRunner *runner, const SxcPendingCommand *command,
-                                  const SxcRegistry *registry)
+                                  SxcRegistry *registry)
 {
     SxcRunOptions options = {.kept = registry,
                              .goesOn = true,
                              .checkpointsOften = runner->setup->checkpointsOften,
+                             .cannotRepeat = runner->setup->cannotRepeat,
                              .begunFiles = &runner->begunFiles,
                              .orderNumbers = command->indexes.items};
     bool isRemote = usesRemotePipes(runner, command);
@@ -243,12 +244,13 @@ static bool changeTape(const CommandRun *run, const SxcResult *result)
     SxcResult *totals = &runner->report->totals;
     totals->durableBytes = totals->bytesWritten;
     sxcSkipWritten(run->command, result->bytesWritten);
-    sxcForgetTapePosition(runner->tapes, result->device);
-    SxcError error = errorOf(result);
-    if (runner->setup->changeTape(settings->context, totals->bytesWritten, &settings->mover,
-                                  &error))
+    SxcTapeChange change = {totals->bytesWritten, result->cause, settings->mover};
+    if (runner->setup->onTapeFull(settings->context, &change)) {
+        settings->mover = change.mover;
         return true;
-    runner->failure->error = error;
+    }
+    runner->failure->error = errorOf(result);
+    /* The devices may have been closed. */
     runner->failure->mayHaveLostWrites = true;
     return false;
 }
@@ -277,25 +279,15 @@ static bool runOnce(CommandRun *run, bool *isDone)
 {
     SxcCommandRunner *runner = run->runner;
     const SxcPendingCommand *command = run->command;
-    bool seeksMover = !usesRemotePipes(runner, command) && !staysOnHost(runner, command);
-    if (!sxcPrepareTapesForCommand(runner->tapes, command, seeksMover))
-        return false;
     SxcResult result = {.size = sizeof result};
-    SxcError deferredError = SXC_NO_ERROR;
     SxcGoal goal = runner->setup->isDryRun ? sxcGoalPlan : sxcGoalPerform;
-    sxcWatchDrives(runner->tapes);
+    sxcNoteTapeWrites(runner->tapes, command);
     callEngine(runner, command, callOf(run, &result), goal);
-    bool areDrivesSound = sxcStopWatchingDrives(runner->tapes, &deferredError);
     addCounts(run, &result);
     *isDone = result.status == sxcOk;
-    bool needsNextTape = result.status == sxcErrorEndOfTape && runner->setup->changeTape;
-    if (!*isDone && !needsNextTape)
-        return adoptFailure(run, &result);
-    if (!areDrivesSound) {
-        runner->failure->error = deferredError;
-        return false;
-    }
-    return needsNextTape ? changeTape(run, &result) : true;
+    if (result.status == sxcErrorEndOfTape && runner->setup->onTapeFull)
+        return changeTape(run, &result);
+    return *isDone || adoptFailure(run, &result);
 }
 
 bool sxcRunPendingCommand(SxcCommandRunner *runner, SxcPendingCommand *command, double *hostBytes)
@@ -311,8 +303,6 @@ bool sxcRunPendingCommand(SxcCommandRunner *runner, SxcPendingCommand *command, 
     runner->progress.doneBytes += command->inputBytes;
     if (run.ranOutOfMemory)
         return SXC_NO_MEMORY(&runner->failure->error);
-    if (!sxcNoteTapesAfterCommand(runner->tapes, command))
-        return false;
     sxcEmptyPendingCommand(command);
     return true;
 }

@@ -18,8 +18,9 @@ typedef struct SxcFlowSetup {
     const atomic_bool *isAbandoned; /* may be NULL */
     bool isDryRun;                  /* commands are only planned */
     bool checkpointsOften;
-    bool markersStopAtPipes; /* as in SxcJoinOptions, like the next */
-    bool (*changeTape)(void *context, uint64_t written, const char **mover, SxcError *error);
+    const char *cannotRepeat; /* as in SxcRunOptions */
+    bool markersStopAtPipes;  /* as in SxcJoinSpec, like the next */
+    bool (*onTapeFull)(void *context, SxcTapeChange *change);
 } SxcFlowSetup;
 
 /* The virtual devices, which follow the real ones in a flow's commands. */

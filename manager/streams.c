@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
+#include "media/position.h"
 
 #define UNLIMITED_BYTES (UINT64_C(1) << 48)
 #define LIMITED_DRY_RUN_BYTES (256 * SXC_MIB)
@@ -313,10 +314,13 @@ static bool fillFromTape(const SxcCommandRunner *runner, const SxcPipeStream *st
     uint16_t tape = handles[order->device].path;
     request.action = sxcPipeFill;
     request.count = order->recordSize;
-    if (!sxcPrepareTapeForPipe(runner->tapes, tape))
+    const SxcHandle *mover = stream->pipe->isRemote ? &runner->pipes->remote : NULL;
+    if (!sxcPrepareTapeForPipe(runner->tapes, tape, mover))
         return false;
-    if (!sxcAskPipe(stream->pipe, request, &handles[tape], reply))
+    if (!sxcAskPipe(stream->pipe, request, &handles[tape], reply)) {
+        sxcNoteAstray(sxcDriveAt(runner->setup->registry, tape));
         return false;
+    }
     return sxcCheckTapeAfterPipe(runner->tapes, tape, reply->passed);
 }
 

@@ -146,8 +146,6 @@ static bool seekRemote(SxcTransformMoverSearch *search, SxcPipe *pipe)
         return true;
     }
     noteObstacle(search, "no mover of sxc's own reaches the devices");
-    if (!sxcReleaseFlowTapes(search->runner->tapes))
-        return false;
     if (!name || strcmp(name, "auto") == 0 || strcmp(name, "token") == 0)
         return tryAllMovers(search, pipe);
     return tryMover(search, pipe, sxcMoverSpec(name));
@@ -155,16 +153,10 @@ static bool seekRemote(SxcTransformMoverSearch *search, SxcPipe *pipe)
 
 static bool searchOnce(SxcTransformMoverSearch *search, SxcPipe *pipe)
 {
-    SxcFlowTapes *tapes = search->runner->tapes;
     if (search->isDone)
         return true;
     search->isDone = true;
-    sxcWatchDrives(tapes);
-    if (!seekRemote(search, pipe)) {
-        sxcStopWatchingDrives(tapes, &SXC_NO_ERROR);
-        return false;
-    }
-    return sxcStopWatchingDrives(tapes, &search->runner->failure->error);
+    return seekRemote(search, pipe);
 }
 
 /* What the mover encrypts under another key than the host's, the host could not decrypt. */

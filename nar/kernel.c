@@ -5,6 +5,7 @@
 #include <linux/major.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/mtio.h>
@@ -13,6 +14,7 @@
 
 #include "base/arithmetic.h"
 #include "nar/local.h"
+#include "nar/releaser.h"
 #include "nar/sysfs.h"
 #include "scsi/passthrough.h"
 
@@ -34,6 +36,8 @@ typedef struct Attached {
     SxcDevice *sg;
     Node generic;
     Node driven;
+    bool isDrive;
+    SxcReleaser releaser;
 } Attached;
 
 static bool hasMajor(const struct stat *node, unsigned number)
@@ -109,7 +113,8 @@ static int emptyCache(const Node *disk)
 static bool cannotOpen(const Node *node, SxcError *error)
 {
     if (errno == EBUSY)
-        return SXC_FAIL(error, sxcErrorInUse, "another program has %s open", node->path);
+        return SXC_FAIL_WITH(error, sxcRemedyWait, sxcErrorInUse, "another program has %s open",
+                             node->path);
     return SXC_FAIL(error, sxcErrorNotReady, "cannot open %s: %s", node->path, sxcErrnoText(errno));
 }
 
@@ -172,16 +177,37 @@ static uint32_t findLimit(const Attached *attached, bool throughGeneric)
                                                         : (sxcMax(segments, 2) - 1) * pageSize);
 }
 
+/* Before a drive is first reserved. Returns 0 or an errno value. */
+static int prepareRelease(Attached *attached, const SxcTask *task)
+{
+    SxcCdb cdb;
+    bool reserves =
+        attached->isDrive && sxcDecodeCdb(task->cdb, true, &cdb)->action == sxcDoReserve;
+    if (!reserves || attached->releaser.process)
+        return 0;
+    int generic = attached->generic.fd;
+    int driven = attached->driven.fd;
+    return sxcStartReleaser(&attached->releaser, generic >= 0 ? generic : driven, driven,
+                            sxcTimeouts(0).quick);
+}
+
 static void submit(SxcDevice *device, SxcTask *task)
 {
-    SxcDevice *sg = ((Attached *)device)->sg;
-    sg->submit(sg, task);
+    Attached *attached = (Attached *)device;
+    int problem = prepareRelease(attached, task);
+    if (!problem) {
+        attached->sg->submit(attached->sg, task);
+        return;
+    }
+    sxcLeaveUnanswered(task, sxcNotSent, sxcErrnoText(problem));
+    task->done(task);
 }
 
 static void detach(SxcDevice *device)
 {
     Attached *attached = (Attached *)device;
     sxcCloseDevice(attached->sg);
+    sxcEndReleaser(&attached->releaser);
     emptyCache(&attached->driven);
     if (attached->driven.fd >= 0)
         close(attached->driven.fd);
@@ -204,10 +230,21 @@ static bool findNodes(const SxcRegistry *registry, const char *path, Attached *a
         return true;
     }
     findRelative(&named.status, "device/scsi_tape/nst*[0-9]", &attached->driven);
-    return findRelative(&named.status, "device/block/*", &attached->driven) || registry->force ||
-           SXC_FAIL(error, sxcErrorNotReady,
-                    "its block device is not in /dev, so its cached pages cannot be written out; "
-                    "--force goes on without");
+    if (findRelative(&named.status, "device/block/*", &attached->driven) || registry->force)
+        return true;
+    return SXC_FAIL_WITH(
+        error, sxcRemedyForceUnclaimed, sxcErrorNotReady,
+        "its block device is not in /dev, so its cached pages cannot be written out");
+}
+
+/* Without its tape node, only this lock keeps the next user from a drive until it is released. */
+static bool lockGeneric(const Node *generic, SxcError *error)
+{
+    if (generic->fd < 0 || flock(generic->fd, LOCK_EX | LOCK_NB) == 0)
+        return true;
+    if (errno == EWOULDBLOCK)
+        errno = EBUSY;
+    return cannotOpen(generic, error);
 }
 
 bool sxcOpenScsiNode(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
@@ -235,6 +272,9 @@ bool sxcOpenScsiNode(const SxcRegistry *registry, SxcHandle *handle, SxcError *e
         return SXC_NO_MEMORY(error);
     SxcIdentity *identity = &handle->identity;
     if (!sxcIdentify(handle->device, &registry->timeouts, identity, error))
+        return false;
+    attached->isDrive = sxcIsTape(identity);
+    if (attached->isDrive && !lockGeneric(&attached->generic, error))
         return false;
     identity->maxCommandBytes = findLimit(attached, throughGeneric);
     uint32_t blocks = identity->blockSize ? identity->maxCommandBytes / identity->blockSize : 0;

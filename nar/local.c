@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <libgen.h>
 #include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,6 +14,7 @@
 
 #include "aco/limits.h"
 #include "base/arithmetic.h"
+#include "base/durable.h"
 #include "base/thread.h"
 #include "nar/sysfs.h"
 #include "simulator/disk.h"
@@ -113,11 +113,9 @@ static bool describeMissing(SxcHandle *handle, SxcError *error)
 }
 
 /* udev takes the same lock for a moment after every change, hence the patience. */
-static bool lockAgainstOthers(int fd, bool writes)
+static bool lockAgainstOthers(int fd)
 {
-    for (int attempt = 0;
-         flock(fd, (writes ? LOCK_EX : LOCK_SH) | LOCK_NB) != 0 && errno == EWOULDBLOCK;
-         attempt++) {
+    for (int attempt = 0; flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK; attempt++) {
         if (attempt == lockAttempts)
             return false;
         sxcSleep(lockPauseMilliseconds);
@@ -127,8 +125,8 @@ static bool lockAgainstOthers(int fd, bool writes)
 
 static bool inUse(SxcError *error)
 {
-    return SXC_FAIL(error, sxcErrorInUse,
-                    "it is mounted or held by another program; --force writes to it all the same");
+    return SXC_FAIL_WITH(error, sxcRemedyForceWrite, sxcErrorInUse,
+                         "it is mounted or held by another program");
 }
 
 static int accessOf(const SxcRegistry *registry, const SxcHandle *handle)
@@ -144,7 +142,7 @@ int sxcOpenBlockDevice(const SxcRegistry *registry, const SxcHandle *handle, con
     int fd = open(path, accessOf(registry, handle) | (exclusive ? O_EXCL : 0));
     if (fd < 0 && !(errno == EBUSY && exclusive))
         failed(error, "open", errno);
-    else if (fd < 0 || (exclusive && !lockAgainstOthers(fd, true)))
+    else if (fd < 0 || (exclusive && !lockAgainstOthers(fd)))
         inUse(error);
     else if (handle->written && ioctl(fd, BLKROGET, &readOnly) == 0 && readOnly)
         failed(error, "write to", EROFS);
@@ -247,21 +245,24 @@ static bool measureBlockDevice(int fd, uint64_t *size, uint32_t *blockSize, SxcE
 static bool checkTapeImage(const SxcRegistry *registry, const SxcHandle *handle, int fd,
                            uint64_t *size, SxcError *error)
 {
-    if (!lockAgainstOthers(fd, handle->written) && !registry->force)
-        return SXC_FAIL(error, sxcErrorInUse, "another program has this tape image in use");
+    /* Readers share the lock, since each has a position of its own. The caller waits for it. */
+    if (flock(fd, (handle->written ? LOCK_EX : LOCK_SH) | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        return SXC_FAIL_WITH(error, sxcRemedyWait, sxcErrorInUse,
+                             "another program has this tape image in use");
     off_t end = lseek(fd, 0, SEEK_END);
     if (end < 0)
         return failed(error, "measure", errno);
     *size = (uint64_t)end;
-    SxcTapeObjectKind first = handle->written && !registry->force && !registry->trustsTapes
-                                  ? sxcFirstTapeObject(fd, *size)
-                                  : sxcObjectEnd;
+    if (!handle->written || registry->force || registry->trustsTapes)
+        return true;
+    SxcTapeObjectKind first = sxcFirstTapeObject(fd, *size);
+    if (first == sxcObjectEnd || first == sxcObjectRecord || first == sxcObjectBadRecord)
+        return true;
     /* Many another file could pass for a torn record, or for a run of filemarks. */
-    return first == sxcObjectEnd || first == sxcObjectRecord || first == sxcObjectBadRecord ||
-           (first != sxcObjectDamage && isNamedAsTape(handle->spec.url)) ||
-           SXC_FAIL(error, sxcErrorInvalid,
-                    "it does not start like a SIMH tape image, and writing would destroy it; "
-                    "--force does so");
+    if (first != sxcObjectDamage && isNamedAsTape(handle->spec.url))
+        return true;
+    return SXC_FAIL_WITH(error, sxcRemedyForceWrite, sxcErrorInvalid,
+                         "it does not start like a SIMH tape image, and writing would destroy it");
 }
 
 static bool describeOpen(const SxcRegistry *registry, SxcHandle *handle, int fd, SxcError *error)
@@ -317,41 +318,39 @@ bool sxcOpenLocal(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
     return attach(handle, fd, error);
 }
 
-/* The file gets its name only once it has its size, where the file system allows that. -1 on
- * failure. */
-static int createSized(const char *path, uint64_t size, mode_t mode)
+/* The file gets its name only once it has its size and its lock. Returns 0 or an errno value. */
+static int createImage(const SxcHandle *handle, uint64_t size, int *fd)
 {
-    char text[PATH_MAX];
-    int fd = open(dirname(sxcFormat(text, sizeof text, "%s", path)), O_TMPFILE | O_RDWR | O_CLOEXEC,
-                  mode);
-    if (fd >= 0 && ftruncate(fd, (off_t)size) == 0 && fsync(fd) == 0 &&
-        linkat(AT_FDCWD, sxcFormat(text, sizeof text, "/proc/self/fd/%d", fd), AT_FDCWD, path,
-               AT_SYMLINK_FOLLOW) == 0)
-        return fd;
-    if (fd >= 0)
-        close(fd);
-    return open(path, O_RDWR | O_CLOEXEC | O_CREAT | O_EXCL, mode);
+    SxcTemporaryFile file = {0};
+    mode_t mode = handle->isPrivate ? 0600 : 0666;
+    int problem = sxcOpenTemporary(&file, AT_FDCWD, handle->fileKey, NULL, mode);
+    if (!problem && ftruncate(file.fd, (off_t)size) != 0)
+        problem = errno;
+    if (!problem && isTape(handle))
+        flock(file.fd, LOCK_EX | LOCK_NB);
+    if (!problem)
+        problem = sxcCommitTemporary(&file, sxcCommitNoReplace);
+    if (!problem) {
+        *fd = fcntl(file.fd, F_DUPFD_CLOEXEC, 0);
+        problem = *fd < 0 ? errno : 0;
+    }
+    if (problem && file.isCommitted)
+        unlink(handle->fileKey);
+    sxcCloseTemporary(&file);
+    return problem;
 }
 
 bool sxcCreateLocal(SxcHandle *handle, bool first, SxcError *error)
 {
     uint64_t size = isTape(handle) ? 0 : handle->spec.imageSize;
-    int fd = first ? createSized(handle->fileKey, size, handle->isPrivate ? 0600 : 0666)
-                   : open(handle->fileKey, O_RDWR | O_CLOEXEC);
-    if (fd < 0)
-        return failed(error, "create", errno);
-    int problem = 0;
-    if (isTape(handle))
-        flock(fd, LOCK_EX | LOCK_NB);
+    int fd = first ? -1 : open(handle->fileKey, O_RDWR | O_CLOEXEC);
+    int problem = fd < 0 ? errno : 0;
     if (first)
-        problem = ftruncate(fd, (off_t)size) != 0 || fsync(fd) != 0
-                      ? errno
-                      : sxcSyncFolderOf(handle->fileKey);
-    if (problem) {
-        close(fd);
-        unlink(handle->fileKey);
+        problem = createImage(handle, size, &fd);
+    if (problem == EEXIST)
+        return SXC_FAIL(error, sxcErrorInUse, "another program has just created it");
+    if (problem)
         return failed(error, "create", problem);
-    }
     if (!isTape(handle))
         handle->identity.blockCount = size / handle->identity.blockSize;
     designate(handle, fd, NULL);

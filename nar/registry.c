@@ -10,7 +10,7 @@
 #include "base/arithmetic.h"
 #include "nar/kernel.h"
 #include "nar/local.h"
-#include "scsi/drive.h"
+#include "scsi/quirks.h"
 
 /* ".invalid" is reserved, so the name can be nobody else's. */
 static const char defaultInitiator[] = "iqn.2026-12.invalid.sxc:agent";
@@ -26,19 +26,31 @@ SxcDevice *sxcConnectIscsi(void *context, const SxcCall *call, SxcIscsiAddress *
     return NULL;
 }
 
-static bool blame(const SxcHandle *handle, SxcError *error)
+char *sxcDescribeHandle(const SxcHandle *handle, char *text, size_t size)
 {
     if (handle->shownUrl.text[0] && strcmp(handle->name, handle->shownUrl.text) != 0)
-        sxcPrefixError(error, "\"%s\" (%s)", handle->name, handle->shownUrl.text);
-    else
-        sxcPrefixError(error, "%s", handle->name);
+        return sxcFormat(text, size, "\"%s\" (%s)", handle->name, handle->shownUrl.text);
+    return sxcFormat(text, size, "%s", handle->name);
+}
+
+static bool addHandleContext(const SxcHandle *handle, SxcError *error)
+{
+    char name[SXC_MESSAGE_SIZE / 2];
+    sxcPrefixError(error, "%s", sxcDescribeHandle(handle, name, sizeof name));
     return false;
 }
 
 bool sxcAddDeviceContext(const SxcRegistry *registry, size_t index, SxcError *error)
 {
     error->device = index;
-    return blame(&registry->handles[index], error);
+    return addHandleContext(&registry->handles[index], error);
+}
+
+bool sxcDeviceCommandFailed(const SxcRegistry *registry, size_t index, const SxcTask *task,
+                            const char *action, SxcError *error)
+{
+    sxcTaskFailed(task, action, error);
+    return sxcAddDeviceContext(registry, index, error);
 }
 
 static const char *kindName(SxcDeviceKind kind)
@@ -103,15 +115,18 @@ static bool logIn(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
     SxcCall call = {handle->spec.url, initiator ? initiator : defaultInitiator, session,
                     registry->timeouts.quick};
     handle->device = registry->connect(registry->connectContext, &call, &handle->address, error);
-    return handle->device &&
-           sxcIdentify(handle->device, &registry->timeouts, &handle->identity, error);
+    if (!handle->device)
+        return false;
+    if (handle->isOnlyMover)
+        return sxcIdentifyMover(handle->device, &registry->timeouts, &handle->identity, error);
+    return sxcIdentify(handle->device, &registry->timeouts, &handle->identity, error);
 }
 
 static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
 {
     bool good = (handle->isScsiNode ? sxcOpenScsiNode : logIn)(registry, handle, error);
     if (good && sxcIsTape(&handle->identity)) {
-        handle->device = sxcMendDrive(handle->device, &handle->identity);
+        handle->device = sxcApplyDriveQuirks(handle->device, &handle->identity);
         return handle->device || SXC_NO_MEMORY(error);
     }
     if (!good) {
@@ -121,16 +136,23 @@ static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *
     return good;
 }
 
+static bool openMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
+{
+    handle->isOnlyMover = true;
+    if (!lookUp(registry, handle, error))
+        return false;
+    if (sxcIsPath(handle->spec.url)) {
+        if (!sxcFindScsiNode(handle, error))
+            return false;
+        if (!handle->isScsiNode)
+            return SXC_FAIL(error, sxcErrorInvalid, "it is neither an iSCSI URL nor a SCSI device");
+    }
+    return connectTo(registry, handle, error);
+}
+
 bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
 {
-    bool good =
-        lookUp(registry, handle, error) &&
-        (!sxcIsPath(handle->spec.url) ||
-         (sxcFindScsiNode(handle, error) &&
-          (handle->isScsiNode ||
-           SXC_FAIL(error, sxcErrorInvalid, "it is neither an iSCSI URL nor a SCSI device")))) &&
-        connectTo(registry, handle, error);
-    return good || blame(handle, error);
+    return openMover(registry, handle, error) || addHandleContext(handle, error);
 }
 
 static bool isAlike(const SxcIdentity *a, const SxcIdentity *b)
@@ -154,7 +176,7 @@ bool sxcReconnect(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
         good = SXC_FAIL(error, sxcErrorInvalid, "its designator or size has changed");
     }
     handle->identity = known;
-    return good || blame(handle, error);
+    return good || addHandleContext(handle, error);
 }
 
 /* A new string: the URL with another LUN. NULL when memory runs out. */
@@ -312,8 +334,8 @@ static bool checkNotServed(const SxcRegistry *registry, const SxcHandle *handle,
 {
     for (const SxcHandle *earlier = registry->handles; earlier < handle; earlier++) {
         if ((earlier->written || handle->written) && sxcIsServedAs(earlier, handle))
-            return SXC_FAIL(
-                error, sxcErrorInvalid,
+            return SXC_FAIL_WITH(
+                error, sxcRemedyNameOnce, sxcErrorInvalid,
                 "it is the same device as \"%s\", by way of a mover; name only one of them",
                 earlier->name);
     }
@@ -341,6 +363,26 @@ static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
            (sxcIsTape(identity) ||
             (checkBlockSize(handle->spec.blockSize, identity->blockSize, error) &&
              checkGeometry(identity->blockSize, identity->blockCount, error)));
+}
+
+bool sxcStartRegistry(SxcRegistry *registry, const SxcCommand *settings, size_t count,
+                      SxcError *error)
+{
+    registry->timeouts = sxcTimeouts(settings->timeoutSeconds);
+    registry->waitSeconds = settings->waitSeconds;
+    registry->initiator = settings->initiator;
+    registry->force = settings->flags & sxcForce;
+    if (!registry->session)
+        registry->session = sxcRandomSession();
+    if (!registry->connect)
+        registry->connect = sxcConnectIscsi;
+    registry->handles = sxcAllocate(count, sizeof *registry->handles);
+    if (!registry->handles)
+        return SXC_NO_MEMORY(error);
+    registry->count = count;
+    for (size_t i = 0; i < count; i++)
+        registry->handles[i].sessionOffset = (uint16_t)i;
+    return sxcLoadSite(settings->siteFile, &registry->site, error);
 }
 
 bool sxcDiscover(SxcRegistry *registry, SxcError *error)
@@ -392,6 +434,21 @@ bool sxcCreateMissing(SxcRegistry *registry, SxcError *error)
     return true;
 }
 
+void sxcLetDevicesGo(SxcRegistry *registry)
+{
+    for (size_t i = 0; i < registry->count; i++) {
+        sxcCloseDevice(registry->handles[i].device);
+        registry->handles[i].device = NULL;
+    }
+}
+
+void sxcMoveHandle(SxcHandle *to, const SxcHandle *from)
+{
+    *to = *from;
+    if (from->name == from->shownUrl.text)
+        to->name = to->shownUrl.text;
+}
+
 void sxcCloseHandle(SxcHandle *handle)
 {
     sxcCloseDevice(handle->device);
@@ -406,4 +463,5 @@ void sxcCloseRegistry(SxcRegistry *registry)
         sxcCloseHandle(&registry->handles[i]);
     free(registry->handles);
     sxcFreeSite(&registry->site);
+    *registry = (SxcRegistry){0};
 }

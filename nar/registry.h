@@ -26,6 +26,7 @@ typedef struct SxcHandle {
     const char *name;
     SxcShownUrl shownUrl;
     bool written;
+    bool isOnlyMover;       /* it runs copies, and is not itself read or written */
     uint16_t sessionOffset; /* added to the registry's; no two handles may have the same */
     const char *serial;     /* what an image's designator is made from; NULL for its file */
 
@@ -53,6 +54,7 @@ typedef struct SxcHandle {
 typedef struct SxcRegistry {
     SxcSite site;
     SxcTimeouts timeouts;
+    uint64_t waitSeconds;  /* for a drive that another holds */
     const char *initiator; /* NULL for the site's, or the default */
     uint64_t session;      /* as in SxcCall */
     bool force;
@@ -60,13 +62,20 @@ typedef struct SxcRegistry {
     bool readOnly;    /* nothing will be written, but refuse what a run would refuse */
     SxcConnector connect;
     void *connectContext;
-    SxcHandle *handles; /* the caller allocates them and sets spec and written */
+    SxcHandle *handles; /* the caller sets each one's spec and written */
     size_t count;
 } SxcRegistry;
 
 /* The connector for real targets. */
 SxcDevice *sxcConnectIscsi(void *context, const SxcCall *call, SxcIscsiAddress *address,
                            SxcError *error);
+
+/*
+ * Takes the command's settings, loads its site file, and makes so many handles. Start from zeros,
+ * but for a session or connector of your own. Close the registry even if this fails.
+ */
+bool sxcStartRegistry(SxcRegistry *registry, const SxcCommand *settings, size_t count,
+                      SxcError *error);
 
 /* Opens and identifies every handle. It creates nothing. */
 bool sxcDiscover(SxcRegistry *registry, SxcError *error);
@@ -97,10 +106,26 @@ static inline bool sxcSizeIsOpen(const SxcHandle *handle)
 /* Creates the missing images; one whose size is open gets imageSize, which the caller has set. */
 bool sxcCreateMissing(SxcRegistry *registry, SxcError *error);
 
+/* Its name, and its URL if that says more. Returns text. */
+char *sxcDescribeHandle(const SxcHandle *handle, char *text, size_t size);
+
 /* Makes the error name the device. Always false. */
 bool sxcAddDeviceContext(const SxcRegistry *registry, size_t index, SxcError *error);
 
+/* Fails with the device's answer to a command. Always false. */
+bool sxcDeviceCommandFailed(const SxcRegistry *registry, size_t index, const SxcTask *task,
+                            const char *action, SxcError *error);
+
+/* Closes the devices, and keeps what is known of them. */
+void sxcLetDevicesGo(SxcRegistry *registry);
+
+/* Hands a handle and all that it owns over to another place. */
+void sxcMoveHandle(SxcHandle *to, const SxcHandle *from);
+
+/* Closes the device, and frees what the handle owns. */
 void sxcCloseHandle(SxcHandle *handle);
+
+/* Closes all, and leaves the registry as zeros. */
 void sxcCloseRegistry(SxcRegistry *registry);
 
 #endif

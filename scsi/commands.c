@@ -1,7 +1,8 @@
 #include "scsi/commands.h"
 
 #include <scsi/sg_lib.h>
-#include <xxhash.h>
+
+#include "base/arithmetic.h"
 
 enum {
     /* Old devices read only the low byte of an allocation length. */
@@ -73,34 +74,66 @@ static bool learnCapacity(Question *question, SxcIdentity *identity, SxcError *e
 static bool learnRecordLimits(Question *question, SxcIdentity *identity, SxcError *error)
 {
     learn(question, (SxcCdb){.opcode = sxcCdbReadBlockLimits}, 6, sxcDecodeRecordLimits, identity);
+    /* A drive need not state them. */
     return question->task.outcome == sxcAnswered ||
            unanswered(question, "READ BLOCK LIMITS", error);
+}
+
+static bool learnType(Question *question, SxcIdentity *identity, SxcError *error)
+{
+    SxcCdb inquiry = {.opcode = sxcCdbInquiry, .length = sxcShortestInquiry};
+    bool answered = learn(question, inquiry, inquiry.length, sxcDecodeInquiry, identity);
+    if (identity->peripheral >> 5 || sxcTaskSense(&question->task).code == sxcAscNoSuchLun)
+        return SXC_FAIL(error, sxcErrorNotReady, "the target has no such LUN");
+    if (!answered)
+        return unanswered(question, "INQUIRY", error);
+    if (identity->peripheral == sxcPeripheralDisk || sxcIsTape(identity))
+        return true;
+    char type[64];
+    return SXC_FAIL(error, sxcErrorNotReady,
+                    "it is neither a disk nor a tape, but of the type \"%s\"",
+                    sg_get_pdt_str(identity->peripheral, sizeof type, type));
+}
+
+static bool checkReady(Question *question, const SxcIdentity *identity, bool isMover,
+                       SxcError *error)
+{
+    if (ask(question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0))
+        return true;
+    bool isReservedDrive = sxcIsTape(identity) && sxcMetReservation(&question->task);
+    if (isReservedDrive && isMover)
+        return true;
+    unanswered(question, "TEST UNIT READY", error);
+    if (isReservedDrive)
+        sxcSetRemedy(error, sxcRemedyWait);
+    return false;
+}
+
+static bool identify(SxcDevice *device, const SxcTimeouts *timeouts, bool isMover,
+                     SxcIdentity *identity, SxcError *error)
+{
+    Question question = {.device = device, .timeoutSeconds = timeouts->quick};
+    *identity = (SxcIdentity){0};
+    if (!learnType(&question, identity, error) || !checkReady(&question, identity, isMover, error))
+        return false;
+    if (!learnPage(&question, sxcVpdIdentification, sxcDecodeIdentification, identity, error))
+        return false;
+    if (sxcIsTape(identity))
+        return learnRecordLimits(&question, identity, error);
+    return learnCapacity(&question, identity, error) &&
+           learnPage(&question, sxcVpdBlockLimits, sxcDecodeBlockLimits, identity, error);
 }
 
 bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
                  SxcError *error)
 {
-    Question question = {.device = device, .timeoutSeconds = timeouts->quick};
-    *identity = (SxcIdentity){0};
-    SxcCdb inquiry = {.opcode = sxcCdbInquiry, .length = sxcShortestInquiry};
-    bool answered = learn(&question, inquiry, inquiry.length, sxcDecodeInquiry, identity);
-    if (identity->peripheral >> 5 || sxcTaskSense(&question.task).code == sxcAscNoSuchLun)
-        return SXC_FAIL(error, sxcErrorNotReady, "the target has no such LUN");
-    if (!answered)
-        return unanswered(&question, "INQUIRY", error);
-    if (identity->peripheral != sxcPeripheralDisk && !sxcIsTape(identity)) {
-        char type[64];
-        return SXC_FAIL(error, sxcErrorNotReady,
-                        "it is neither a disk nor a tape, but of the type \"%s\"",
-                        sg_get_pdt_str(identity->peripheral, sizeof type, type));
-    }
-    if (!ask(&question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0))
-        return unanswered(&question, "TEST UNIT READY", error);
-    return learnPage(&question, sxcVpdIdentification, sxcDecodeIdentification, identity, error) &&
-           (sxcIsTape(identity) ? learnRecordLimits(&question, identity, error)
-                                : learnCapacity(&question, identity, error) &&
-                                      learnPage(&question, sxcVpdBlockLimits, sxcDecodeBlockLimits,
-                                                identity, error));
+    return identify(device, timeouts, false, identity, error);
+}
+
+bool sxcIdentifyMover(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
+                      SxcError *error)
+{
+    return identify(device, timeouts, true, identity, error);
 }
 
 bool sxcAskCopyLimitsWithAnswer(SxcDevice *device, const SxcTimeouts *timeouts,
@@ -134,79 +167,33 @@ bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t li
            sxcDecodeCopyStatus(question.reply, question.task.transferred, status);
 }
 
-static bool send(SxcDevice *device, SxcCdb cdb, void *reply, size_t length, unsigned seconds,
-                 SxcTask *task)
-{
-    sxcPrepareTask(task, cdb, reply, length, seconds);
-    bool good = sxcExecute(device, task);
-    task->data = NULL;
-    return good;
-}
-
-/* A drive repeats its early warning, though it has done what it was asked. */
-static bool onlyWarns(const SxcTask *task)
-{
-    SxcSense sense = sxcTaskSense(task);
-    return !sense.deferred && sense.key == sxcKeyNoSense && sense.endOfMedium &&
-           sense.code != sxcAscBeginningOfTape;
-}
-
 bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcTask *task)
 {
-    /* Writing no filemarks empties a drive's buffer. A disk without the command has no cache. */
     if (isTape)
-        return send(device, (SxcCdb){.opcode = sxcCdbWriteFilemarks}, NULL, 0, timeouts->tape,
-                    task) ||
-               onlyWarns(task);
-    return send(device, (SxcCdb){.opcode = sxcCdbSynchronizeCache}, NULL, 0, timeouts->disk,
-                task) ||
-           (sxcTaskIsDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode);
+        return sxcFlushTape(device, timeouts->tape, task);
+    sxcPrepareTask(task, (SxcCdb){.opcode = sxcCdbSynchronizeCache}, NULL, 0, timeouts->disk);
+    if (sxcExecute(device, task))
+        return true;
+    /* A disk without the command has no cache. */
+    return sxcTaskIsDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode;
 }
 
-bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thoroughly,
-                    uint64_t *position, SxcTask *task)
+bool sxcTransferBlocks(SxcDevice *disk, const SxcIdentity *identity, const SxcTimeouts *timeouts,
+                       const SxcBlockTransfer *transfer, SxcTask *task)
 {
-    const uint8_t unknown = 0x04;
-    const uint8_t overflowed = 0x02;
-    uint8_t reply[32] = {0};
-    *position = SXC_NO_POSITION;
-    if (!send(drive, (SxcCdb){.opcode = sxcCdbReadPosition}, reply, 20, timeouts->tape, task) &&
-        !sxcTaskIsDeclined(task))
-        return false;
-    if (sxcTaskIsGood(task) && task->transferred >= 8 && !(reply[0] & (unknown | overflowed))) {
-        *position = sxcGet32(reply + 4);
-        return true;
+    uint64_t mostBlocks = sxcMax(SXC_MIB / identity->blockSize, 1);
+    if (identity->maxTransferBlocks)
+        mostBlocks = sxcMin(mostBlocks, identity->maxTransferBlocks);
+    for (size_t done = 0; done < transfer->length;) {
+        size_t some = sxcMin(transfer->length - done, mostBlocks * identity->blockSize);
+        SxcCdb cdb = sxcBlocksCdb(transfer->writes, (transfer->start + done) / identity->blockSize,
+                                  (uint32_t)(some / identity->blockSize));
+        if (transfer->passesCache && identity->takesFua)
+            cdb.mode = sxcForceUnitAccess;
+        sxcPrepareTask(task, cdb, (uint8_t *)transfer->buffer + done, some, timeouts->disk);
+        if (!sxcExecute(disk, task) || task->transferred != some)
+            return false;
+        done += some;
     }
-    if (!thoroughly)
-        return true;
-    if (!send(drive, (SxcCdb){sxcCdbReadPosition, sxcActionLongPosition, 0, 0}, reply, sizeof reply,
-              timeouts->tape, task))
-        return sxcTaskIsDeclined(task);
-    if (task->transferred >= 16 && !(reply[0] & unknown))
-        *position = sxcGet64(reply + 8);
     return true;
-}
-
-bool sxcLocate(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t position, SxcTask *task)
-{
-    SxcOpcode opcode = position == 0            ? sxcCdbRewind
-                       : position <= UINT32_MAX ? sxcCdbLocate
-                                                : sxcCdbLocate16;
-    return send(drive, (SxcCdb){opcode, 0, position, 0}, NULL, 0, timeouts->tape, task);
-}
-
-bool sxcAskCartridge(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t *cartridge,
-                     SxcTask *task)
-{
-    const uint16_t serialNumber = 0x0401;
-    uint8_t reply[4 + 5 + 32] = {0}; /* a count, the attribute's header, and its value */
-    bool good = send(drive, (SxcCdb){sxcCdbReadAttribute, 0, serialNumber, sizeof reply}, reply,
-                     sizeof reply, timeouts->quick, task);
-    *cartridge = good && task->transferred == sizeof reply && sxcGet16(reply + 4) == serialNumber
-                     ? XXH3_64bits(reply + 9, 32)
-                     : 0;
-    /* A cartridge without a memory gives a medium error. */
-    SxcSense sense = sxcTaskSense(task);
-    return good || (!sense.deferred &&
-                    (sense.key == sxcKeyIllegalRequest || sense.key == sxcKeyMediumError));
 }

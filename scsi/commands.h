@@ -5,8 +5,7 @@
 #include "scsi/device.h"
 #include "scsi/inquiry.h"
 #include "scsi/results.h"
-
-#define SXC_NO_POSITION UINT64_MAX
+#include "scsi/tape.h"
 
 /* Seconds for one command. */
 typedef struct SxcTimeouts {
@@ -22,6 +21,10 @@ SxcTimeouts sxcTimeouts(unsigned seconds);
 bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
                  SxcError *error);
 
+/* The same for a device that is only to run copies, which may do so while it is reserved. */
+bool sxcIdentifyMover(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
+                      SxcError *error);
+
 /* WRITE SAME for a block of zeros. It unmaps only where that gives zeros too. */
 static inline SxcCdb sxcZeroingCdb(const SxcIdentity *disk, uint64_t lba, uint32_t blocks)
 {
@@ -36,20 +39,33 @@ bool sxcAskCopyLimitsWithAnswer(SxcDevice *device, const SxcTimeouts *timeouts,
 bool sxcAskCopyStatus(SxcDevice *device, const SxcTimeouts *timeouts, uint8_t listId,
                       SxcCopyStatus *status);
 
+/* Bytes of a disk, from and to a block's boundary. */
+typedef struct SxcBlockTransfer {
+    bool writes;
+    bool passesCache; /* where the disk can do that */
+    uint64_t start;
+    void *buffer;
+    size_t length;
+} SxcBlockTransfer;
+
 /* Each of these is false with the failure in task. */
 
 /* Makes all that was written durable. */
 bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcTask *task);
 
-/* A drive that will not say gives SXC_NO_POSITION. Asked thoroughly, it may move the tape to find
- * out. */
-bool sxcAskPosition(SxcDevice *drive, const SxcTimeouts *timeouts, bool thoroughly,
-                    uint64_t *position, SxcTask *task);
+/*
+ * Reads or writes whole blocks, in as many commands as the disk needs. A command that moves too few
+ * bytes fails, though its task is good.
+ */
+bool sxcTransferBlocks(SxcDevice *disk, const SxcIdentity *identity, const SxcTimeouts *timeouts,
+                       const SxcBlockTransfer *transfer, SxcTask *task);
 
-bool sxcLocate(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t position, SxcTask *task);
-
-/* A hash of the cartridge's serial number, or 0 if the drive knows none. */
-bool sxcAskCartridge(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t *cartridge,
-                     SxcTask *task);
+/* What the store still calls, until it moves its tapes through media/. */
+static inline bool sxcLocate(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t position,
+                             SxcTask *task)
+{
+    return sxcSendToDrive(drive, sxcLocateCdb(position), NULL, 0, timeouts->tape, task) ==
+           sxcTapeDone;
+}
 
 #endif

@@ -59,8 +59,7 @@ bool sxcTaskHasLateError(const SxcTask *task)
     return sense.deferred || own.deferred;
 }
 
-/* A new medium, a reset or a new size: a cache, a tape's place or our checks may be gone. */
-static bool reportsReset(const SxcSense *sense)
+bool sxcReportsReset(const SxcSense *sense)
 {
     return sense->code >> 8 == sxcAscMediumChanged >> 8 || sense->code >> 8 == sxcAscReset >> 8 ||
            sense->code == sxcAscCapacityChanged;
@@ -74,7 +73,7 @@ int sxcRetryDelay(const SxcTask *task, unsigned attempt)
     if (sense.deferred)
         return -1;
     if (sense.key == sxcKeyUnitAttention)
-        return task->expectsReset || !reportsReset(&sense) ? 0 : -1;
+        return task->expectsReset || !sxcReportsReset(&sense) ? 0 : -1;
     bool later = task->status == sxcScsiBusy || task->status == sxcScsiTaskSetFull ||
                  (sense.key == sxcKeyNotReady && sense.code == sxcAscBecomingReady);
     return later ? (int)sxcMin(UINT64_C(4) << attempt, longestDelay) : -1;
@@ -152,8 +151,15 @@ char *sxcDescribeTask(const SxcTask *task, char *text, size_t size)
 bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error)
 {
     char cause[SXC_MESSAGE_SIZE];
-    return SXC_FAIL(error, task->outcome == sxcUnknown ? sxcErrorOutcomeUnknown : sxcErrorIo,
-                    "%s failed: %s", action, sxcDescribeTask(task, cause, sizeof cause));
+    if (sxcTaskIsGood(task))
+        return SXC_FAIL(error, sxcErrorIo, "%s moved too few bytes", action);
+    SxcStatus status = sxcErrorIo;
+    if (task->outcome == sxcUnknown)
+        status = sxcErrorOutcomeUnknown;
+    else if (task->outcome == sxcAnswered && task->status == sxcScsiReservationConflict)
+        status = sxcErrorInUse;
+    return SXC_FAIL(error, status, "%s failed: %s", action,
+                    sxcDescribeTask(task, cause, sizeof cause));
 }
 
 void sxcAnswerGood(SxcTask *task, size_t transferred)

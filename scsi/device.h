@@ -51,6 +51,10 @@ struct SxcTask {
     uint8_t sense[SXC_MAX_SENSE];
     char detail[SXC_DETAIL_SIZE]; /* what sense cannot say, such as an errno's text */
 
+    /* For the one layer that looks at the answer before done is called. */
+    void *watcher;
+    void (*watchedDone)(SxcTask *task);
+
     SxcTask *next; /* the device's own, while it has the task */
 };
 
@@ -87,6 +91,8 @@ bool sxcTaskIsGood(const SxcTask *task);
 bool sxcTaskIsDeclined(const SxcTask *task);
 /* It brings word that an earlier write has failed, which a device gives only once. */
 bool sxcTaskHasLateError(const SxcTask *task);
+/* A new medium, a reset or a new size: a cache, a tape's position or our checks may be gone. */
+bool sxcReportsReset(const SxcSense *sense);
 /* Of the task or a parent. */
 bool sxcAbortWanted(const SxcTask *task);
 
@@ -98,7 +104,7 @@ int sxcRetryDelay(const SxcTask *task, unsigned attempt);
 
 char *sxcDescribeTask(const SxcTask *task, char *text, size_t size);
 
-/* Fails with the task's description. Always false. */
+/* Fails with the task's description. One that is good has moved too few bytes. Always false. */
 bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error);
 
 /* For devices. Each sets the outcome; the caller then calls task->done. */

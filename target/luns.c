@@ -4,9 +4,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/arithmetic.h"
 #include "base/thread.h"
+#include "media/hostlock.h"
+#include "media/wait.h"
 #include "simulator/unit.h"
 
 enum {
@@ -41,22 +44,19 @@ static bool discover(SxcTarget *target, SxcError *error)
 {
     const SxcSettings *settings = target->settings;
     SxcRegistry *registry = &target->registry;
-    *registry = (SxcRegistry){.timeouts = sxcTimeouts(settings->timeoutSeconds),
-                              .initiator = settings->initiator,
-                              .force = settings->force,
-                              .connect = sxcConnectIscsi,
-                              .session = sxcRandomSession(),
-                              .handles = sxcAllocate(settings->luns.count, sizeof(SxcHandle))};
-    if (!registry->handles)
-        return SXC_NO_MEMORY(error);
-    for (; registry->count < settings->luns.count; registry->count++) {
-        const SxcLunSpec *lun = &settings->luns.items[registry->count];
-        registry->handles[registry->count] = (SxcHandle){.spec = lun->device,
-                                                         .written = !lun->readOnly,
-                                                         .sessionOffset = (uint16_t)registry->count,
-                                                         .serial = lun->serial};
+    SxcCommand command = {.flags = settings->force ? sxcForce : 0,
+                          .timeoutSeconds = settings->timeoutSeconds,
+                          .siteFile = settings->siteFile,
+                          .initiator = settings->initiator};
+    if (!sxcStartRegistry(registry, &command, settings->luns.count, error))
+        return false;
+    for (size_t i = 0; i < registry->count; i++) {
+        const SxcLunSpec *lun = &settings->luns.items[i];
+        registry->handles[i].spec = lun->device;
+        registry->handles[i].written = !lun->readOnly;
+        registry->handles[i].serial = lun->serial;
     }
-    return sxcLoadSite(settings->siteFile, &registry->site, error) && sxcDiscover(registry, error);
+    return sxcDiscoverPatiently(registry, &(SxcPatience){0}, error);
 }
 
 static bool checkHandle(const SxcRegistry *registry, const SxcHandle *handle, SxcError *error)
@@ -100,6 +100,7 @@ static bool startLun(SxcTarget *target, size_t index, SxcError *error)
     SxcHandle *handle = lun->handle = &target->registry.handles[index];
     pthread_rwlock_init(&lun->link, NULL);
     pthread_mutex_init(&lun->turn, NULL);
+    lun->hostLock = -1;
     target->lunCount++;
     lun->identity = handle->identity;
     lun->readOnly = !handle->written;
@@ -143,6 +144,23 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
     return true;
 }
 
+bool sxcLockLun(SxcLun *lun)
+{
+    /* A kernel's node is ours alone for as long as it is open. */
+    bool needsLock = sxcIsTape(&lun->identity) && !lun->isEmulated && !lun->handle->isScsiNode;
+    if (!needsLock || lun->hostLock >= 0)
+        return true;
+    lun->hostLock = sxcLockDriveOnHost(&lun->handle->address, &SXC_NO_ERROR);
+    return lun->hostLock >= 0;
+}
+
+void sxcUnlockLun(SxcLun *lun)
+{
+    int lock = atomic_exchange(&lun->hostLock, -1);
+    if (lock >= 0)
+        close(lock);
+}
+
 bool sxcFlushTarget(SxcTarget *target, SxcError *error)
 {
     bool good = true;
@@ -164,6 +182,7 @@ void sxcCloseTarget(SxcTarget *target)
     for (size_t i = 0; i < target->lunCount; i++) {
         pthread_rwlock_destroy(&target->luns[i].link);
         pthread_mutex_destroy(&target->luns[i].turn);
+        sxcUnlockLun(&target->luns[i]);
     }
     free(target->luns);
     sxcCloseTokens(target->tokens);
@@ -180,6 +199,7 @@ static void reconnect(SxcTarget *target, SxcLun *lun)
         SxcError error = SXC_NO_ERROR;
         if (sxcReconnect(&target->registry, lun->handle, &error)) {
             /* Its cache, its tape's position and any reservation may be gone. */
+            sxcUnlockLun(lun);
             atomic_store(&lun->reserver, NULL);
             atomic_fetch_add(&lun->attentions[sxcAttentionReset], 1);
             atomic_store(&lun->broken, false);

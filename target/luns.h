@@ -42,6 +42,7 @@ typedef struct SxcLun {
     atomic_uint attentions[sxcAttentionCount]; /* how often each has arisen */
     _Atomic(const void *) reserver;            /* a nexus */
     atomic_uint_least64_t reserverKin;
+    atomic_int hostLock;       /* of a real drive while it is reserved, or -1 */
     atomic_uint deferredError; /* the last, as 0xKKAAQQ */
     atomic_uint clearings;     /* of its task set */
     atomic_uint preventers;    /* of the medium's removal */
@@ -82,6 +83,15 @@ typedef struct SxcTarget {
 /* Creates missing images. Close the target even if this fails. */
 bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(const char *line),
                    SxcError *error);
+
+/*
+ * For the LUN's reserver: keeps this host's other processes off a real drive, which may have no
+ * reservations of its own. False if one of them has it.
+ */
+bool sxcLockLun(SxcLun *lun);
+
+/* Ends that lock, if it is held. */
+void sxcUnlockLun(SxcLun *lun);
 
 /* Makes all that was written durable. */
 bool sxcFlushTarget(SxcTarget *target, SxcError *error);

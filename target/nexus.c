@@ -168,10 +168,15 @@ static void reserve(SxcPort *port, SxcTask *task)
         return;
     }
     atomic_store(&port->lun->reserverKin, port->nexus->kin);
-    passReservation(port, task);
+    if (sxcLockLun(port->lun))
+        passReservation(port, task);
+    else
+        sxcAnswerStatus(task, sxcScsiReservationConflict);
+    if (holder || sxcTaskIsGood(task))
+        return;
     const void *own = port->nexus;
-    if (!holder && !sxcTaskIsGood(task))
-        atomic_compare_exchange_strong(&port->lun->reserver, &own, NULL);
+    sxcUnlockLun(port->lun);
+    atomic_compare_exchange_strong(&port->lun->reserver, &own, NULL);
 }
 
 static void release(SxcPort *port, const void *holder)
@@ -184,6 +189,7 @@ static void release(SxcPort *port, const void *holder)
     passReservation(port, &task);
     if (sxcTaskSense(&task).key == sxcKeyUnitAttention)
         passReservation(port, &task);
+    sxcUnlockLun(port->lun);
     atomic_compare_exchange_strong(&port->lun->reserver, &holder, NULL);
 }
 

@@ -28,7 +28,10 @@ enum {
      */
     sxcMoverIsStopped = 1U << 5,
     /* Between disks, do not copy what is unmapped, but make the destination's blocks zeros. */
-    sxcSkipUnmapped = 1U << 6
+    sxcSkipUnmapped = 1U << 6,
+    /* Only for sxcAgentRun: a later run flushes the tapes, which keep streaming. Nothing is
+     * durable. */
+    sxcLeaveTapesBuffered = 1U << 7
 };
 
 /* The library fills the next three. Each is good until its callback returns, and may grow. */

@@ -17,7 +17,9 @@ enum {
     /* For a disk image: a missing one is created just large enough for what the orders write, and
      * one whose length is not a multiple of 512 has blocks of one byte, so that none is left out.
      */
-    sxcDeviceFitImage = 1U << 0
+    sxcDeviceFitImage = 1U << 0,
+    /* It is opened for writing even if no order of the command writes it, as an agent needs. */
+    sxcDeviceWritable = 1U << 1
 };
 
 /* In an array, every element states the same size. */

@@ -7,7 +7,7 @@
 #ifndef SXC_JOIN_H
 #define SXC_JOIN_H
 
-#include <sxc/copy.h>
+#include <sxc/agent.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -32,6 +32,13 @@ typedef struct SxcGrant {
     bool writes;
 } SxcGrant;
 
+/* Filled by the library, and good until its callback returns. */
+typedef struct SxcTapeChange {
+    uint64_t bytesWritten; /* on this tape and those before it, all in whole records */
+    const char *message;   /* says which tape is full, and where */
+    const char *mover;     /* as in SxcCommand; the callback may name another for the next tape */
+} SxcTapeChange;
+
 /* Start from zeros. What it and its command point to must last until sxcCloseJoin. */
 typedef struct SxcJoinSpec {
     size_t size;               /* sizeof(SxcJoinSpec) */
@@ -41,6 +48,19 @@ typedef struct SxcJoinSpec {
     /* In place of the command's own. */
     void (*onMarker)(void *context, SxcSide side, const char *name, size_t order);
     bool hasGlue; /* if not, all of "out" moves to "in" */
+
+    /* If set, the transfer uses its devices, and the command names none. Until the transfer has
+     * ended, the agent may be used only while onTapeFull runs. */
+    SxcAgent *agent;
+    /* Called once sxcAwaitJoin would not wait. */
+    void (*onEnd)(void *context);
+    /*
+     * For a transfer whose one tape gets only records: called when that is full. It puts another in
+     * its place by sxcReloadAgent, and the rest goes there. False ends with sxcErrorEndOfTape.
+     */
+    bool (*onTapeFull)(void *context, SxcTapeChange *change);
+    /* A marker then fires once a transform has been given the bytes before it. */
+    bool markersStopAtTransforms;
 } SxcJoinSpec;
 
 /* Opens the devices. On failure it returns NULL, and the command's result says why. */

@@ -18,6 +18,7 @@ typedef enum SxcRemedy {
     sxcRemedyForceOverwrite, /* force it to overwrite what the device holds */
     sxcRemedyForceTake,      /* force it to take a device that belongs elsewhere */
     sxcRemedyOverwrite,      /* overwrite what is there */
+    sxcRemedyNameOnce,       /* leave out one of a device's two names */
     sxcRemedyStopMover,      /* resume with the earlier mover, or stop it and say so */
 
     /* Archives */

@@ -2,6 +2,7 @@
 #ifndef SXC_SXC_H
 #define SXC_SXC_H
 
+#include <sxc/agent.h>
 #include <sxc/copy.h>
 #include <sxc/device.h>
 #include <sxc/job.h>

@@ -77,7 +77,7 @@ bool sxcRunReservedCopy(SxcReservedCopy *copy)
 {
     SxcWork *work = copy->work;
     SxcResult *result = &copy->result;
-    const SxcRegistry *registry = &copy->link->registry;
+    SxcRegistry *registry = &copy->link->registry;
     if (!sxcIsWell(work))
         return false;
     SxcCommand command = {sizeof command,

@@ -480,7 +480,8 @@ TEST(aDeletionTakesAWholeTreeButNeverTheTop)
           {"t/c/link", aLink, .target = "../../kept"}, {"kept/file", .mode = aFile});
     MUST(restore((SxcRestoreJob){0}) == sxcOk);
     complete(&job, "got");
-    MUST(sxcOpenAccount(&account, &job, &totals) && sxcOpenExtractor(&extractor, &account, false));
+    sxcOpenAccount(&account, &job, &totals);
+    MUST(sxcOpenExtractor(&extractor, &account, false));
     sxcRemove(&extractor, "./t");
     sxcRemove(&extractor, "./absent/file");
     sxcRemove(&extractor, ".");

@@ -29,11 +29,11 @@ static void start(Unsent *unsent)
 {
     *unsent = (Unsent){.job.archive = {.command.context = unsent, .onNotice = onNotice},
                        .index.head = {"id", 1024, 1, 0}};
-    MUST(sxcOpenAccount(&unsent->account, &unsent->job.archive, &unsent->totals));
+    sxcOpenAccount(&unsent->account, &unsent->job.archive, &unsent->totals);
     MUST(sxcCreateIndex(&unsent->index, "index", &unsent->account.error));
-    unsent->stream.sender.account = &unsent->account;
-    unsent->stream.sender.job = &unsent->job;
-    unsent->stream.sender.index = &unsent->index;
+    unsent->stream.sender.volumes.account = &unsent->account;
+    unsent->stream.sender.volumes.job = &unsent->job;
+    unsent->stream.sender.volumes.index = &unsent->index;
     unsent->writer = (SxcMemberWriter){&unsent->account, &unsent->stream, &unsent->index,
                                        .root = open(".", O_RDONLY | O_CLOEXEC)};
 }

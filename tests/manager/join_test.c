@@ -66,9 +66,9 @@ static bool openWith(Scene *scene, bool hasGlue, const SxcGrant *grants, size_t 
     scene->command = (SxcCommand){sizeof(SxcCommand),           arrays->devices,
                                   arrays->deviceCount,          .result = arrays->result,
                                   .siteFile = arrays->siteFile, .context = scene};
-    scene->join = sxcOpenJoinWith(
-        &(SxcJoinSpec){sizeof(SxcJoinSpec), &scene->command, grants, count, onMarker, hasGlue},
-        &(SxcJoinOptions){.run = surroundingsOf(scene->array)});
+    scene->join = sxcOpenJoinWith(&(SxcJoinSpec){sizeof(SxcJoinSpec), &scene->command, grants,
+                                                 count, onMarker, .hasGlue = hasGlue},
+                                  &(SxcJoinOptions){.run = surroundingsOf(scene->array)});
     return scene->join;
 }
 

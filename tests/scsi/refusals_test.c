@@ -8,9 +8,9 @@
 #include <unistd.h>
 
 #include "scsi/commands.h"
-#include "scsi/drive.h"
 #include "scsi/iscsi.h"
 #include "scsi/passthrough.h"
+#include "scsi/quirks.h"
 #include "tests/support/harness.h"
 #include "tests/support/mishaps/mishaps.h"
 
@@ -56,7 +56,7 @@ TEST(aDeviceMustSayThatItIsADiskOrTape)
 TEST(anAbortedMotionOfTgtsTapeSendsNothing)
 {
     Parrot parrot = {.device = {repeatReply, keepOpen}};
-    SxcDevice *drive = sxcMendDrive(&parrot.device, &(SxcIdentity){.vendor = "IET"});
+    SxcDevice *drive = sxcApplyDriveQuirks(&parrot.device, &(SxcIdentity){.vendor = "IET"});
     MUST(drive);
     SxcTask task;
     sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbSpace, .length = 5}, NULL, 0, 1);

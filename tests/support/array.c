@@ -1,5 +1,6 @@
 #include "tests/support/array.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -113,7 +114,9 @@ static SxcDevice *connectToLun(void *context, const SxcCall *call, SxcIscsiAddre
     if (array->served.pid)
         device = sxcOpenIscsi(
             &(SxcCall){real, call->initiator, call->session, call->timeoutSeconds}, address, error);
-    *address = (SxcIscsiAddress){{url[6]}, {'/', url[8]}};
+    *address = (SxcIscsiAddress){.targetLun = {'/', url[8]}};
+    /* A drive's address names a lock that all tests on the host share. */
+    sxcFormat(address->portal, sizeof address->portal, "%c %" PRIx64, url[6], array->serial);
     return device;
 }
 
@@ -138,6 +141,7 @@ Array *newArray(uint64_t seed)
     Array *array = calloc(1, sizeof *array);
     MUST(array);
     array->random.state = seed;
+    array->serial = sxcRandomSession();
     array->offersZeroing = seed % 2;
     MUST(array->tokens = sxcOpenTokens());
     array->result.size = sizeof array->result;

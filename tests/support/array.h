@@ -45,6 +45,7 @@ struct Array {
     Lun luns[maxLuns];
     size_t count;
     Random random;
+    uint64_t serial; /* tells it from the arrays of tests that run beside it */
     SxcTokens *tokens;
     bool offersZeroing; /* its disks state their limits of WRITE SAME; so for odd seeds */
     bool jitters;       /* disks take uneven time, so that commands in flight overtake each other */

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # For tests against iSCSI targets: the rigs, and a relay that watches the socket.
 # shellcheck source=tests/support/harness.sh
-source "$(dirname "${BASH_SOURCE[0]}")/harness.sh"
+declare -F run_tests >/dev/null || source "$(dirname "${BASH_SOURCE[0]}")/harness.sh"
 
 # Below the range that the kernel hands to clients.
 free_port() {

@@ -4,7 +4,7 @@
  * loses data on a read of the wrong length. But every drive rewinds, and tells a record from a
  * filemark when it reads one, so all motion can be made of those two.
  */
-#include "scsi/drive.h"
+#include "scsi/quirks.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +12,7 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "base/sort.h"
+#include "scsi/tape.h"
 
 typedef struct Drive {
     SxcDevice device;
@@ -43,13 +44,19 @@ static bool send(const Drive *drive, SxcTask *task, SxcCdb cdb, uint8_t *data, s
 static Object passObject(const Drive *drive, SxcTask *task)
 {
     uint8_t byte;
-    if (send(drive, task, (SxcCdb){sxcCdbReadRecord, 0, 0, 1}, &byte, 1))
-        return aRecord;
+    send(drive, task, sxcReadRecordCdb(1), &byte, 1);
     task->transferred = 0;
-    SxcSense sense = sxcTaskSense(task);
-    if (sense.deferred || sense.key > sxcKeyRecoveredError)
-        return !sense.deferred && sense.key == sxcKeyBlankCheck ? theEnd : aFailure;
-    return sense.filemark ? aFilemark : sense.wrongLength ? aRecord : aFailure;
+    switch (sxcTapeAnswerOf(task)) {
+    case sxcTapeDone:
+    case sxcTapeWrongLength:
+        return aRecord;
+    case sxcTapeFilemark:
+        return aFilemark;
+    case sxcTapeEndOfData:
+        return theEnd;
+    default:
+        return aFailure;
+    }
 }
 
 static void answerObstacle(SxcTask *task, Object object, uint64_t residue)
@@ -64,7 +71,7 @@ static void answerObstacle(SxcTask *task, Object object, uint64_t residue)
 
 static bool rewindTape(const Drive *drive, SxcTask *task)
 {
-    return send(drive, task, (SxcCdb){.opcode = sxcCdbRewind}, NULL, 0);
+    return send(drive, task, sxcLocateCdb(0), NULL, 0);
 }
 
 static bool locate(const Drive *drive, SxcTask *task, uint64_t position)
@@ -172,8 +179,8 @@ static void readAgain(const Drive *drive, SxcTask *task, uint32_t length)
         sxcLeaveUnanswered(task, sxcUnknown, "out of memory");
         return;
     }
-    bool good = send(drive, task, (SxcCdb){sxcCdbSpace, sxcSpaceRecords, 0, 0xFFFFFF}, NULL, 0) &&
-                send(drive, task, (SxcCdb){sxcCdbReadRecord, 0, 0, length}, record, length);
+    bool good = send(drive, task, sxcSpaceCdb(sxcSpaceRecords, -1), NULL, 0) &&
+                send(drive, task, sxcReadRecordCdb(length), record, length);
     size_t given = good ? sxcMin(task->transferred, task->length) : 0;
     memcpy(task->data, record, given);
     free(record);
@@ -187,18 +194,15 @@ static void readAgain(const Drive *drive, SxcTask *task, uint32_t length)
 static void readRecord(const Drive *drive, SxcTask *task)
 {
     sxcForward(drive->real, task);
-    SxcSense sense = sxcTaskSense(task);
-    int64_t length = (int64_t)(task->length - (uint64_t)sense.information);
-    if (sense.deferred)
-        return;
-    if (sense.key == sxcKeyBlankCheck || sense.filemark)
-        answerObstacle(task, sense.filemark ? aFilemark : theEnd, task->length);
-    else if (sense.wrongLength && sense.hasInformation && length > 0 &&
-             length <= SXC_MAX_RECORD_SIZE)
+    SxcTapeAnswer answer = sxcTapeAnswerOf(task);
+    uint64_t length = sxcRecordLengthOf(task);
+    if (answer == sxcTapeEndOfData || answer == sxcTapeFilemark)
+        answerObstacle(task, answer == sxcTapeFilemark ? aFilemark : theEnd, task->length);
+    else if (answer == sxcTapeWrongLength && length > 0 && length <= SXC_MAX_RECORD_SIZE)
         readAgain(drive, task, (uint32_t)length);
 }
 
-/* It sends junk in place of the blocks that it could not read. */
+/* tgt sends junk in place of the blocks that it could not read. */
 static void readBlocks(const Drive *drive, SxcTask *task, uint32_t count)
 {
     sxcForward(drive->real, task);
@@ -264,14 +268,14 @@ static void closeDrive(SxcDevice *device)
     free(device);
 }
 
-SxcDevice *sxcMendDrive(SxcDevice *drive, const SxcIdentity *identity)
+SxcDevice *sxcApplyDriveQuirks(SxcDevice *drive, const SxcIdentity *identity)
 {
-    Drive *mended = malloc(sizeof *mended);
-    if (!mended) {
+    Drive *layer = malloc(sizeof *layer);
+    if (!layer) {
         sxcCloseDevice(drive);
         return NULL;
     }
     bool isTgt = strcmp(identity->vendor, "IET") == 0;
-    *mended = (Drive){{submit, closeDrive}, drive, isTgt, isTgt};
-    return &mended->device;
+    *layer = (Drive){{submit, closeDrive}, drive, isTgt, isTgt};
+    return &layer->device;
 }

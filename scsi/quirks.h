@@ -1,6 +1,6 @@
 /* Makes up for what a real tape drive lacks, so that those above it see a standard one. */
-#ifndef SXC_SCSI_DRIVE_H
-#define SXC_SCSI_DRIVE_H
+#ifndef SXC_SCSI_QUIRKS_H
+#define SXC_SCSI_QUIRKS_H
 
 #include "scsi/device.h"
 #include "scsi/inquiry.h"
@@ -9,6 +9,6 @@
  * READ, SPACE, LOCATE and READ POSITION then block in submit. It takes over the drive, even on
  * failure, which means out of memory.
  */
-SxcDevice *sxcMendDrive(SxcDevice *drive, const SxcIdentity *identity);
+SxcDevice *sxcApplyDriveQuirks(SxcDevice *drive, const SxcIdentity *identity);
 
 #endif
