@@ -42,9 +42,6 @@ SxcDevice *sxcOpenStagingFile(uint64_t size, SxcError *error);
 /* Refuses an order that reads all of an image whose last bytes fill no block. */
 bool sxcCheckNoTailIsLost(const SxcRegistry *registry, const SxcOrder *order, SxcError *error);
 
-/* Describes a mover that is named by a URL, a device or a word of the site file. */
-SxcDeviceSpec sxcMoverSpec(const char *name);
-
 /* Whether a mover is sxc, as far as its limits tell. */
 bool sxcAreOurLimits(const SxcCopyLimits *limits);
 

@@ -78,17 +78,11 @@ static bool readDisk(Window *window, uint64_t offset)
 /* Leaves the window empty unless the tape has a record of the range's size there. */
 static bool readTape(Window *window, uint64_t offset, uint32_t recordSize)
 {
-    SxcDrive *drive = window->drive;
     uint64_t position = offset / recordSize;
-    SxcTapeRead read = {.met = sxcTapeDone};
-    SxcError failure = SXC_NO_ERROR;
-    bool isThere = sxcExpectedPosition(drive) == position ||
-                   sxcDriveLocate(drive, position, &read.met, &failure);
-    bool wasRead = isThere && sxcDriveRead(drive, window->bytes, recordSize, &read, &failure);
-    if (!wasRead && read.met != sxcTapeMediumError && read.met != sxcTapeEndOfData) {
-        *window->work->error = failure;
+    SxcTapeRead read;
+    if (!sxcDriveReadAt(window->drive, position, window->bytes, recordSize, &read,
+                        window->work->error))
         return false;
-    }
     window->start = position * recordSize;
     window->length = read.length == recordSize ? recordSize : 0;
     window->recordSize = recordSize;

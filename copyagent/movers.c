@@ -14,12 +14,6 @@ SxcMoverChoice sxcMoverChoice(const SxcCommand *command)
     return strcmp(command->mover, "embedded") == 0 ? sxcChooseEmbedded : sxcChooseNamed;
 }
 
-SxcDeviceSpec sxcMoverSpec(const char *name)
-{
-    return sxcIsPath(name) && !strchr(name, '/') ? (SxcDeviceSpec){.name = name}
-                                                 : (SxcDeviceSpec){.url = name};
-}
-
 /* For a mover that states no limits: what every known mover takes. */
 static SxcCopyLimits assumedLimits(void)
 {

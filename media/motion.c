@@ -155,6 +155,21 @@ bool sxcDriveRead(SxcDrive *drive, void *buffer, size_t size, SxcTapeRead *read,
     return true;
 }
 
+bool sxcDriveReadAt(SxcDrive *drive, uint64_t position, void *buffer, size_t size,
+                    SxcTapeRead *read, SxcError *error)
+{
+    SxcError failure = SXC_NO_ERROR;
+    *read = (SxcTapeRead){0};
+    bool isThere =
+        drive->position == position || sxcDriveLocate(drive, position, &read->met, &failure);
+    if (isThere && sxcDriveRead(drive, buffer, size, read, &failure))
+        return true;
+    if (read->met == sxcTapeMediumError || read->met == sxcTapeEndOfData)
+        return true;
+    *error = failure;
+    return false;
+}
+
 bool sxcDrivePeek(SxcDrive *drive, SxcTapeAnswer *met, SxcError *error)
 {
     uint8_t byte;

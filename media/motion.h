@@ -31,6 +31,13 @@ bool sxcDrivePassFiles(SxcDrive *drive, uint64_t count, SxcTapeAnswer *met, SxcE
  */
 bool sxcDriveRead(SxcDrive *drive, void *buffer, size_t size, SxcTapeRead *read, SxcError *error);
 
+/*
+ * The same at a position, which it first goes to unless it stands there. A medium error, and a tape
+ * that ends before that position, are no failure here, but leave it astray.
+ */
+bool sxcDriveReadAt(SxcDrive *drive, uint64_t position, void *buffer, size_t size,
+                    SxcTapeRead *read, SxcError *error);
+
 /* Passes one record or filemark, and says which. */
 bool sxcDrivePeek(SxcDrive *drive, SxcTapeAnswer *met, SxcError *error);
 

@@ -68,6 +68,12 @@ const SxcDeviceSpec *sxcFindInSite(const SxcSite *site, const char *name, SxcErr
     return NULL;
 }
 
+SxcDeviceSpec sxcMoverSpec(const char *name)
+{
+    bool isSiteName = sxcIsPath(name) && !strchr(name, '/');
+    return isSiteName ? (SxcDeviceSpec){.name = name} : (SxcDeviceSpec){.url = name};
+}
+
 void sxcFreeSite(SxcSite *site)
 {
     free(site->entries.items);

@@ -21,6 +21,9 @@ bool sxcLoadSite(const char *path, SxcSite *site, SxcError *error);
 /* NULL, with the error set, if there is no such entry. */
 const SxcDeviceSpec *sxcFindInSite(const SxcSite *site, const char *name, SxcError *error);
 
+/* Describes a mover that is named by a URL, a device or a word of the site file. */
+SxcDeviceSpec sxcMoverSpec(const char *name);
+
 void sxcFreeSite(SxcSite *site);
 
 #endif

@@ -60,12 +60,4 @@ bool sxcFlush(SxcDevice *device, const SxcTimeouts *timeouts, bool isTape, SxcTa
 bool sxcTransferBlocks(SxcDevice *disk, const SxcIdentity *identity, const SxcTimeouts *timeouts,
                        const SxcBlockTransfer *transfer, SxcTask *task);
 
-/* What the store still calls, until it moves its tapes through media/. */
-static inline bool sxcLocate(SxcDevice *drive, const SxcTimeouts *timeouts, uint64_t position,
-                             SxcTask *task)
-{
-    return sxcSendToDrive(drive, sxcLocateCdb(position), NULL, 0, timeouts->tape, task) ==
-           sxcTapeDone;
-}
-
 #endif

@@ -40,7 +40,8 @@ typedef enum SxcRemedy {
     sxcRemedyRelabel,         /* write the disk's label again */
     sxcRemedySayMoved,        /* say that the device has a new URL */
     sxcRemedyForceEmpty,      /* force it to take a disk as empty */
-    sxcRemedyForceStale,      /* force it to take a device that lacks its latest data */
+    sxcRemedyForceOldCopy,    /* force it to take a device that lacks its latest data */
+    sxcRemedyForceStale,      /* force a rebuild to go back to before the ledger's damage */
     sxcRemedyForceOwner,      /* force it to take a file that another user owns */
     sxcRemedyForceIncomplete, /* force a rebuild to go on without some disks */
     sxcRemedyNameChange,      /* give a class or a value to change to */

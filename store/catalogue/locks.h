@@ -20,8 +20,8 @@ enum {
     sxcRoleCoordinator, /* the one manager that decides */
     sxcRoleLabeller,
     sxcRoleTierMonitor,
-    sxcRoleArchivist, /* works the queues that need a tape */
-    sxcRoleScribe     /* writes the ledger */
+    sxcRoleTapeWorker, /* works the queues that need a tape */
+    sxcRoleLedgerSaver /* writes the ledger */
 };
 
 typedef struct SxcLock SxcLock;

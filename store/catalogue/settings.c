@@ -10,7 +10,7 @@
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/url.h"
-#include "copyagent/engine.h"
+#include "nar/site.h"
 #include "store/catalogue/disks.h"
 #include "store/catalogue/schema.h"
 #include "store/db/query.h"

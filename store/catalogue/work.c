@@ -10,8 +10,7 @@
 #include "store/db/postgres.h"
 
 enum {
-    knownFlags = 2 * sxcStoreUndo - 1,
-    mostReasons = 32
+    knownFlags = 2 * sxcStoreUndo - 1
 };
 
 bool sxcStartCall(SxcWork *work, const SxcStoreCall *call)
@@ -55,17 +54,7 @@ SxcStatus sxcEndWork(SxcWork *work)
         work->store->calls--;
         sxcSetPatience(work->store->catalogue, NULL, NULL);
     }
-    uint64_t most = 0;
-    for (size_t i = 0; i < work->reasons.count; i++) {
-        const SxcKeptFallback *reason = &work->reasons.items[i];
-        if (reason->hostBytes > most)
-            memcpy(work->totals.hostReason, reason->sentence, sizeof reason->sentence);
-        most = sxcMax(most, reason->hostBytes);
-        if (call->onFallback)
-            call->onFallback(call->context,
-                             &(SxcFallback){reason->code, reason->sentence, reason->hostBytes});
-    }
-    free(work->reasons.items);
+    sxcReportFallbacks(&work->fallbacks, &work->totals, call->onFallback, call->context);
     if (call->counts) {
         work->counts.size = call->counts->size;
         memcpy(call->counts, &work->counts, sxcMin(call->counts->size, sizeof work->counts));
@@ -97,6 +86,13 @@ void sxcStopWithRemedy(SxcWork *work, SxcRemedy remedy, SxcStatus status, const 
     va_start(arguments, format);
     stop(work, remedy, status, format, arguments);
     va_end(arguments);
+}
+
+bool sxcStopForCause(SxcWork *work, const SxcError *cause)
+{
+    if (sxcIsWell(work))
+        work->error = *cause;
+    return sxcIsWell(work);
 }
 
 SxcError sxcSetErrorAside(SxcWork *work)
@@ -159,20 +155,7 @@ void sxcCountProgress(SxcWork *work, uint64_t moreBytes)
 
 void sxcAddFallback(SxcWork *work, const SxcFallback *fallback)
 {
-    /* Where there are too many, those with one code go under one sentence. */
-    for (size_t i = 0; i < work->reasons.count; i++) {
-        SxcKeptFallback *known = &work->reasons.items[i];
-        if (strcmp(known->code, fallback->code) == 0 &&
-            (work->reasons.count >= mostReasons ||
-             strcmp(known->sentence, fallback->sentence) == 0)) {
-            known->hostBytes += fallback->hostBytes;
-            return;
-        }
-    }
-    SxcKeptFallback reason = {.hostBytes = fallback->hostBytes};
-    sxcFormat(reason.code, sizeof reason.code, "%s", fallback->code);
-    sxcFormat(reason.sentence, sizeof reason.sentence, "%s", fallback->sentence);
-    (void)SXC_PUSH(&work->reasons, reason); /* the counts are right without it */
+    (void)sxcTallyFallback(&work->fallbacks, fallback); /* the counts are right without it */
 }
 
 uint64_t sxcNow(void)

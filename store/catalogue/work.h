@@ -6,6 +6,7 @@
 #include <sxc/store.h>
 
 #include "base/arithmetic.h"
+#include "base/fallbacks.h"
 #include "base/vector.h"
 #include "store/catalogue/settings.h"
 
@@ -14,23 +15,17 @@
 #define SXC_LOCKS_FILE "locks"
 #define SXC_IMPORT_FOLDER "import"
 
-typedef struct SxcLinks SxcLinks;
+typedef struct SxcOpenDisks SxcOpenDisks;
 
 struct SxcStore {
     char *folder; /* absolute */
     SxcCatalogue *catalogue;
     int locks;
-    SxcLinks *links; /* for reading */
-    unsigned calls;  /* under way: a callback may make another */
-    bool isCurrent;  /* its catalogue was found to be no old copy */
-    bool wasRebuilt; /* a label has shown that another catalogue took over */
+    SxcOpenDisks *openDisks; /* for reading */
+    unsigned calls;          /* under way: a callback may make another */
+    bool isCurrent;          /* its catalogue was found to be no old copy */
+    bool wasRebuilt;         /* a label has shown that another catalogue took over */
 };
-
-typedef struct SxcKeptFallback {
-    char code[32];
-    char sentence[SXC_MESSAGE_SIZE];
-    uint64_t hostBytes;
-} SxcKeptFallback;
 
 /* Its error sticks, as in sql.h: the first one stands, and each bool is false while it is set. */
 typedef struct SxcWork {
@@ -44,7 +39,7 @@ typedef struct SxcWork {
     SxcProgress progress;
     uint64_t time;         /* by which policies go; 0 for the clock's */
     uint64_t ledgerDigest; /* of the end that this call last saw on every ledger disk, or wrote */
-    SXC_VECTOR(SxcKeptFallback) reasons;
+    SxcFallbacks fallbacks;
 } SxcWork;
 
 /* Every start has its end, whatever it gives. The first is for a call that has no store yet. */
@@ -66,7 +61,14 @@ void sxcStopWork(SxcWork *work, SxcStatus status, const char *format, ...) SXC_P
 void sxcStopWithRemedy(SxcWork *work, SxcRemedy remedy, SxcStatus status, const char *format, ...)
     SXC_PRINTF(4);
 
-/* Between these two, work goes on as if nothing had failed. An earlier error then stands again. */
+/* Stops it with a failure that was met apart from it, unless that is none. Whether it goes on. */
+bool sxcStopForCause(SxcWork *work, const SxcError *cause);
+
+/*
+ * For the border of a whole job, such as one file of a tree, and for cleaning up: between these
+ * two, work goes on as if nothing had failed. An earlier error then stands again. A device that may
+ * fail is opened as optional instead.
+ */
 SxcError sxcSetErrorAside(SxcWork *work);
 bool sxcRestoreError(SxcWork *work, const SxcError *earlier);
 

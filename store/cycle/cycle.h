@@ -22,14 +22,14 @@ bool sxcSelectDue(SxcWork *work);
 /* Expiring, and sending objects to their tiers. */
 bool sxcRunDiskServices(SxcWork *work);
 
-/* archivist.c: recalling, backing up, going offline, and expiring and repacking tapes. */
+/* tapeworker.c: recalling, backing up, going offline, and expiring and repacking tapes. */
 bool sxcRunTapeServices(SxcWork *work);
 
-/* archivist.c: of the objects that are on disk. */
+/* tapeworker.c: of the objects that are on disk. */
 bool sxcRenewDamagedCopies(SxcWork *work);
 
-/* archivist.c: the first fails if its objects have nowhere to go. The second needs the archivist's
- * lock. */
+/* tapeworker.c: the first fails if its objects have nowhere to go. The second needs the tape
+ * worker's lock. */
 bool sxcCanRepack(SxcWork *work, uint64_t tape);
 bool sxcRepack(SxcWork *work, uint64_t tape);
 

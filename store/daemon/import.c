@@ -16,7 +16,7 @@
 #include "store/objects/reader.h"
 #include "store/objects/writer.h"
 #include "store/policy/allocate.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 
 /* A file has this after its name for a moment, so that no other can take its place unseen. */
 static const char leaving[] = ".sxc-is-removing-this-file";
@@ -302,7 +302,7 @@ bool sxcPollImports(SxcWork *work, SxcImporter *importer)
     look(&poll, importer);
     if (poll.seen.sightings.count > 0)
         importReady(&poll);
-    sxcUnlink(work->store->links, 0);
+    sxcCloseDisks(work->store->openDisks, 0);
     sxcNamesFree(&poll.own);
     sxcFreePolicySnapshot(&poll.snapshot);
     sxcFreeImporter(importer);

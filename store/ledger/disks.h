@@ -2,7 +2,7 @@
 #ifndef SXC_STORE_LEDGER_DISKS_H
 #define SXC_STORE_LEDGER_DISKS_H
 
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 
 /* Even one replica of the data has two of its ledger, where there are two disks. */
 static inline size_t sxcWantedLedgerDisks(const SxcStoreSettings *settings)

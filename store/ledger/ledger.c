@@ -9,9 +9,9 @@
 #include "store/ledger/entries.h"
 #include "store/pool/health.h"
 
-typedef struct Scribe {
+typedef struct Saver {
     SxcWork *work;
-    SxcLinks links;
+    SxcOpenDisks openDisks;
     SxcLogEnd end;
     SxcDiskSet ledgerDisks;
     SxcLog logs[sxcMostReplicas];
@@ -21,7 +21,7 @@ typedef struct Scribe {
     uint64_t snapshotBlocks;
     bool needsSnapshot;
     bool isOutdated; /* the catalogue */
-} Scribe;
+} Saver;
 
 static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
 {
@@ -55,15 +55,21 @@ static bool checkNotOutdated(SxcWork *work)
     return sxcIsWell(work);
 }
 
+/* For reading. NULL if it does not answer, which the check of its replicas would tell of. */
+static SxcPoolDevices *tryDisk(SxcWork *work, uint64_t disk)
+{
+    return sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){.isOptional = true},
+                             &SXC_NO_ERROR);
+}
+
 /* Whether it answers, and has the ledger as far as the catalogue knows it. */
 static bool askDisk(SxcWork *work, uint64_t disk, SxcLogEnd end)
 {
-    SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0})};
+    SxcLog log = {.devices = tryDisk(work, disk)};
     fetchExtents(work, disk, &log);
-    SxcTailCheck tail = log.link ? sxcCheckLogTail(work, &log, end) : (SxcTailCheck){0};
-    sxcCloseLink(log.link);
+    SxcTailCheck tail = log.devices ? sxcCheckLogTail(work, &log, end) : (SxcTailCheck){0};
+    sxcClosePoolDevices(log.devices);
     free(log.extents.items);
-    sxcSetErrorAside(work);
     judgeSequence(work, tail.laterSequence);
     return tail.reachesEnd;
 }
@@ -112,34 +118,39 @@ bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
 }
 
 /* Another disk can take its place. */
-static void passOver(Scribe *scribe, uint64_t disk)
+static void passOver(Saver *saver, uint64_t disk, SxcError cause)
 {
-    SxcWork *work = scribe->work;
-    if (work->error.status == sxcErrorCancelled || !sxcAddToDiskSet(&scribe->failed, disk))
+    SxcWork *work = saver->work;
+    if (!sxcIsWell(work))
         return;
-    sxcUnlink(&scribe->links, disk);
+    if (!sxcAddToDiskSet(&saver->failed, disk)) {
+        sxcStopForCause(work, &cause);
+        return;
+    }
+    sxcCloseDisks(&saver->openDisks, disk);
     if (work->settings.replicas > 1)
         sxcSuspectDisk(work, disk);
-    SxcError cause = sxcSetErrorAside(work);
-    scribe->trouble = scribe->trouble.status == sxcOk ? cause : scribe->trouble;
+    if (saver->trouble.status == sxcOk)
+        saver->trouble = cause;
 }
 
 /* A batch is of no use after a gap, and must not go over what this catalogue never knew. */
-static bool reachLedgerDisk(Scribe *scribe, uint64_t disk, SxcLog *log)
+static bool reachLedgerDisk(Saver *saver, uint64_t disk, SxcLog *log)
 {
-    SxcWork *work = scribe->work;
-    log->link = sxcLinkTo(work, &scribe->links, disk);
+    SxcWork *work = saver->work;
+    SxcError failure = SXC_NO_ERROR;
+    log->devices = sxcReachDisk(work, &saver->openDisks, disk, &failure);
     SxcTailCheck tail = {.reachesEnd = true};
-    if (log->link && (scribe->needsSnapshot || scribe->end.digest != work->ledgerDigest)) {
+    if (log->devices && (saver->needsSnapshot || saver->end.digest != work->ledgerDigest)) {
         fetchExtents(work, disk, log);
-        tail = sxcCheckLogTail(work, log, scribe->end);
+        tail = sxcCheckLogTail(work, log, saver->end);
     }
-    if (!sxcIsWell(work)) {
-        passOver(scribe, disk);
+    if (!sxcAreUsable(work, log->devices)) {
+        passOver(saver, disk, log->devices ? log->devices->failure : failure);
         return false;
     }
     judgeSequence(work, tail.laterSequence);
-    scribe->lagging = tail.reachesEnd ? scribe->lagging : disk;
+    saver->lagging = tail.reachesEnd ? saver->lagging : disk;
     return true;
 }
 
@@ -154,60 +165,60 @@ static void tellOfLag(SxcWork *work, uint64_t disk)
 }
 
 /* False, and no failure, if they have to be chosen again. */
-static bool findLedgerDisks(Scribe *scribe)
+static bool findLedgerDisks(Saver *saver)
 {
-    SxcWork *work = scribe->work;
+    SxcWork *work = saver->work;
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcReading);
-    scribe->snapshotBlocks = sxcMax(scribe->snapshotBlocks, sxcEstimateSnapshot(&pool, 0));
-    scribe->ledgerDisks = sxcChooseLedgerDisks(&pool, scribe->snapshotBlocks, &scribe->failed);
-    bool areSame = sxcAreLedgerDisks(&pool, &scribe->ledgerDisks);
+    saver->snapshotBlocks = sxcMax(saver->snapshotBlocks, sxcEstimateSnapshot(&pool, 0));
+    saver->ledgerDisks = sxcChooseLedgerDisks(&pool, saver->snapshotBlocks, &saver->failed);
+    bool areSame = sxcAreLedgerDisks(&pool, &saver->ledgerDisks);
     sxcDropPool(&pool);
-    if (scribe->ledgerDisks.count == 0 && sxcRestoreError(work, &scribe->trouble))
+    if (saver->ledgerDisks.count == 0 && sxcRestoreError(work, &saver->trouble))
         sxcStopWork(work, sxcErrorFull, "no disk has room for it");
-    scribe->needsSnapshot |= !areSame || scribe->end.blocks == 0;
-    scribe->lagging = 0;
-    for (size_t i = 0; i < scribe->ledgerDisks.count && sxcIsWell(work); i++) {
-        if (!reachLedgerDisk(scribe, scribe->ledgerDisks.ids[i], &scribe->logs[i]))
+    saver->needsSnapshot |= !areSame || saver->end.blocks == 0;
+    saver->lagging = 0;
+    for (size_t i = 0; i < saver->ledgerDisks.count && sxcIsWell(work); i++) {
+        if (!reachLedgerDisk(saver, saver->ledgerDisks.ids[i], &saver->logs[i]))
             return false;
     }
-    scribe->isOutdated = sxcIsWell(work) && !checkNotOutdated(work);
-    if (scribe->lagging && !scribe->needsSnapshot) {
-        tellOfLag(work, scribe->lagging);
-        scribe->needsSnapshot = true;
+    saver->isOutdated = sxcIsWell(work) && !checkNotOutdated(work);
+    if (saver->lagging && !saver->needsSnapshot) {
+        tellOfLag(work, saver->lagging);
+        saver->needsSnapshot = true;
     }
     return sxcIsWell(work);
 }
 
-static void makeRoom(Scribe *scribe)
+static void makeRoom(Saver *saver)
 {
     SxcPool pool;
-    sxcOpenPool(scribe->work, &pool, sxcWriting);
+    sxcOpenPool(saver->work, &pool, sxcWriting);
     /* A snapshot has a sequence number of its own, by which an old catalogue knows that it missed
      * it. */
-    sxcNoteSetupChange(scribe->work);
-    for (size_t i = 0; i < scribe->ledgerDisks.count; i++) {
-        SxcPoolDisk *disk = sxcPoolDiskOf(&pool, scribe->ledgerDisks.ids[i]);
+    sxcNoteSetupChange(saver->work);
+    for (size_t i = 0; i < saver->ledgerDisks.count; i++) {
+        SxcPoolDisk *disk = sxcPoolDiskOf(&pool, saver->ledgerDisks.ids[i]);
         if (!disk)
             break;
         disk->isChanged |= disk->ledger == sxcHasNoLedger;
         disk->ledger = disk->ledger == sxcHasNoLedger ? sxcHasOldLedger : disk->ledger;
-        sxcGrowLedger(&pool, disk, scribe->snapshotBlocks);
+        sxcGrowLedger(&pool, disk, saver->snapshotBlocks);
     }
     sxcCommitPool(&pool);
 }
 
 /* It is durable, or the next batch might be written over an acknowledged one. */
-static void record(Scribe *scribe, SxcLogEnd end)
+static void record(Saver *saver, SxcLogEnd end)
 {
-    SxcWork *work = scribe->work;
+    SxcWork *work = saver->work;
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWriting);
     sxcSaveLedgerEnd(work->sql, end);
     sxcDeleteChangesBefore(work->sql, end.sequence);
-    for (size_t i = 0; scribe->needsSnapshot && i < pool.disks.count; i++) {
+    for (size_t i = 0; saver->needsSnapshot && i < pool.disks.count; i++) {
         SxcPoolDisk *disk = &pool.disks.items[i];
-        bool keeps = sxcPlaceInDiskSet(&scribe->ledgerDisks, disk->id) != SXC_NONE;
+        bool keeps = sxcPlaceInDiskSet(&saver->ledgerDisks, disk->id) != SXC_NONE;
         if (disk->ledger == sxcHasNoLedger)
             continue;
         disk->ledger = keeps ? sxcKeepsLedger : sxcHasOldLedger;
@@ -219,51 +230,50 @@ static void record(Scribe *scribe, SxcLogEnd end)
 }
 
 /* False, and no failure, if it has to be tried again. */
-static bool writeBatch(Scribe *scribe)
+static bool writeBatch(Saver *saver)
 {
-    SxcWork *work = scribe->work;
-    SxcLogWriter writer = {work, scribe->logs, scribe->ledgerDisks.count, .end = scribe->end};
-    if (scribe->needsSnapshot) {
-        makeRoom(scribe);
-        writer.end = (SxcLogEnd){sxcRandomSession(), .slot = !scribe->end.slot};
+    SxcWork *work = saver->work;
+    SxcLogWriter writer = {work, saver->logs, saver->ledgerDisks.count, .end = saver->end};
+    if (saver->needsSnapshot) {
+        makeRoom(saver);
+        writer.end = (SxcLogEnd){sxcRandomSession(), .slot = !saver->end.slot};
     }
     sxcBeginTransaction(work->sql, sxcReading);
     writer.end.sequence = sxcFindLatestSequence(work->sql);
-    for (size_t i = 0; i < scribe->ledgerDisks.count; i++)
-        fetchExtents(work, scribe->ledgerDisks.ids[i], &scribe->logs[i]);
-    if (scribe->needsSnapshot)
+    for (size_t i = 0; i < saver->ledgerDisks.count; i++)
+        fetchExtents(work, saver->ledgerDisks.ids[i], &saver->logs[i]);
+    if (saver->needsSnapshot)
         sxcWriteSnapshot(&writer);
     else
-        sxcWriteChanges(&writer, scribe->end.sequence);
+        sxcWriteChanges(&writer, saver->end.sequence);
     sxcRollBack(work->sql);
     if (sxcEndBatch(&writer)) {
-        record(scribe, writer.end);
+        record(saver, writer.end);
         return true;
     }
     if (writer.failedLog)
-        passOver(scribe, scribe->ledgerDisks.ids[writer.failedLog - scribe->logs]);
-    else if (scribe->needsSnapshot)
-        scribe->snapshotBlocks = sxcMax(scribe->snapshotBlocks + 1, writer.end.blocks);
-    scribe->needsSnapshot = true;
+        passOver(saver, saver->ledgerDisks.ids[writer.failedLog - saver->logs],
+                 writer.failedLog->devices->failure);
+    else if (saver->needsSnapshot)
+        saver->snapshotBlocks = sxcMax(saver->snapshotBlocks + 1, writer.end.blocks);
+    saver->needsSnapshot = true;
     return false;
 }
 
 /* One that cannot be reached keeps its extents: an old write may still be on its way there. */
-static void eraseOldLedgers(Scribe *scribe)
+static void eraseOldLedgers(Saver *saver)
 {
-    SxcWork *work = scribe->work;
+    SxcWork *work = saver->work;
     SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     for (size_t i = 0; i < disks.count && sxcIsWell(work); i++) {
         if (disks.items[i].ledger != sxcHasOldLedger || disks.items[i].goneSince)
             continue;
         uint64_t id = disks.items[i].id;
-        SxcLink *link = sxcPlaceInDiskSet(&scribe->failed, id) == SXC_NONE
-                            ? sxcLinkTo(work, &scribe->links, id)
-                            : NULL;
-        if (!link || !sxcEraseLog(work, link)) {
-            sxcSetErrorAside(work);
+        if (sxcPlaceInDiskSet(&saver->failed, id) != SXC_NONE)
             continue;
-        }
+        SxcPoolDevices *devices = sxcReachDisk(work, &saver->openDisks, id, &SXC_NO_ERROR);
+        if (!devices || !sxcEraseLog(work, devices))
+            continue;
         SxcPool pool;
         sxcOpenPool(work, &pool, sxcWritingLazily);
         SxcPoolDisk *disk = sxcPoolDiskOf(&pool, id);
@@ -287,38 +297,38 @@ static bool hasDataDisk(SxcWork *work)
 }
 
 /* False, and no failure, if it has to be tried again. */
-static bool trySaving(Scribe *scribe)
+static bool trySaving(Saver *saver)
 {
-    if (!findLedgerDisks(scribe))
+    if (!findLedgerDisks(saver))
         return false;
-    bool hasWork = scribe->needsSnapshot || sxcHasUnsavedChanges(scribe->work->sql);
-    return !hasWork || writeBatch(scribe);
+    bool hasWork = saver->needsSnapshot || sxcHasUnsavedChanges(saver->work->sql);
+    return !hasWork || writeBatch(saver);
 }
 
-/* Under the scribe's lock. Each scribe has the same sessions, and so ends the last one's. */
+/* Under the saver's lock. Each saver has the same sessions, and so ends the last one's. */
 static void save(SxcWork *work, bool needsSnapshot)
 {
-    Scribe scribe = {
-        work,
-        .links.caller = {sxcGet64(work->settings.identity) | UINT64_C(1) << 62, .writes = true},
-        .end = sxcFindLedgerEnd(work->sql), .trouble = SXC_NO_ERROR,
-        .needsSnapshot = needsSnapshot};
+    Saver saver = {work,
+                   .openDisks.caller = {sxcGet64(work->settings.identity) | UINT64_C(1) << 62,
+                                        .writes = true, .isOptional = true},
+                   .end = sxcFindLedgerEnd(work->sql), .trouble = SXC_NO_ERROR,
+                   .needsSnapshot = needsSnapshot};
     if (!hasDataDisk(work) || !sxcCheckCatalogueIsCurrent(work))
         return;
-    while (sxcIsWell(work) && !trySaving(&scribe))
+    while (sxcIsWell(work) && !trySaving(&saver))
         continue;
-    eraseOldLedgers(&scribe);
-    sxcUnlink(&scribe.links, 0);
-    for (size_t i = 0; i < SXC_COUNT(scribe.logs); i++)
-        free(scribe.logs[i].extents.items);
-    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled && !scribe.isOutdated)
+    eraseOldLedgers(&saver);
+    sxcCloseDisks(&saver.openDisks, 0);
+    for (size_t i = 0; i < SXC_COUNT(saver.logs); i++)
+        free(saver.logs[i].extents.items);
+    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled && !saver.isOutdated)
         sxcPrefixError(&work->error, "the ledger on the disks is behind the catalogue");
 }
 
 bool sxcSaveLedger(SxcWork *work)
 {
     SxcLock *lock =
-        sxcHasUnsavedChanges(work->sql) ? sxcLock(work, sxcLockRole, sxcRoleScribe) : NULL;
+        sxcHasUnsavedChanges(work->sql) ? sxcLock(work, sxcLockRole, sxcRoleLedgerSaver) : NULL;
     if (lock && sxcHasUnsavedChanges(work->sql))
         save(work, false);
     sxcUnlock(&lock);
@@ -335,7 +345,7 @@ void sxcSaveLedgerIfCan(SxcWork *work)
 
 bool sxcReviewLedger(SxcWork *work)
 {
-    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleScribe);
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleLedgerSaver);
     if (lock)
         save(work, false);
     sxcUnlock(&lock);
@@ -347,12 +357,12 @@ static bool isLogDamaged(SxcWork *work, SxcLog *log, SxcLogEnd end)
 {
     SxcLogSurvey survey =
         sxcReadLog(work, &(SxcLogReader){log, end.slot, .mostBlocks = end.blocks});
-    return survey.end.digest != end.digest && sxcIsWell(work);
+    return survey.end.digest != end.digest && sxcAreUsable(work, log->devices);
 }
 
 bool sxcScrubLedger(SxcWork *work)
 {
-    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleScribe);
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleLedgerSaver);
     SxcLogEnd end = sxcFindLedgerEnd(work->sql);
     SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     uint64_t damaged = 0;
@@ -360,16 +370,13 @@ bool sxcScrubLedger(SxcWork *work)
         const SxcPoolDisk *disk = &disks.items[i];
         if (disk->ledger != sxcKeepsLedger)
             continue;
-        SxcLog log = {.link = sxcOpenLink(work, &(SxcDiskSet){{disk->id}, 1, 0}, (SxcCaller){0})};
-        if (log.link && isLogDamaged(work, &log, end)) {
+        SxcLog log = {.devices = tryDisk(work, disk->id)};
+        if (log.devices && isLogDamaged(work, &log, end)) {
             sxcGiveNotice(work, "damaged", "the ledger on the disk \"%s\" is damaged", disk->name);
             damaged++;
         }
-        sxcCloseLink(log.link);
+        sxcClosePoolDevices(log.devices);
         free(log.extents.items);
-        /* The check of its replicas tells of a disk that does not answer. */
-        if (work->error.status != sxcErrorCancelled)
-            sxcSetErrorAside(work);
     }
     work->counts.damaged += damaged;
     if (lock && damaged && !sxcHasFlag(work, sxcStoreDryRun)) {

@@ -72,7 +72,7 @@ static void writeTo(SxcLogWriter *writer, const SxcLog *log)
     const SxcStoreSettings *settings = &writer->work->settings;
     uint64_t count = writer->blocks.count / sxcGrain;
     uint64_t first = writer->end.blocks - count;
-    for (uint64_t i = 0, runStart = 0; i < count && sxcIsWell(writer->work); i++) {
+    for (uint64_t i = 0, runStart = 0; i < count && !writer->failedLog; i++) {
         uint8_t *block = writer->blocks.items + i * sxcGrain;
         uint64_t at = addressOf(settings, log, writer->end.slot, first + i);
         uint64_t next = addressOf(settings, log, writer->end.slot, first + i + 1);
@@ -81,8 +81,8 @@ static void writeTo(SxcLogWriter *writer, const SxcLog *log)
         if (next == at + sxcGrain && i + 1 < count)
             continue;
         uint64_t before = (i - runStart) * sxcGrain;
-        if (!sxcWriteLinked(writer->work, log->link, 0, at - before, block - before,
-                            before + sxcGrain))
+        if (!sxcWritePoolDisk(writer->work, log->devices, at - before, block - before,
+                              before + sxcGrain))
             writer->failedLog = log;
         runStart = i + 1;
     }
@@ -136,21 +136,21 @@ bool sxcEndBatch(SxcLogWriter *writer)
     SxcWork *work = writer->work;
     if (sxcIsWell(work) && (writer->filled > 0 || beginBlock(writer)))
         endBlock(writer, true);
-    for (size_t i = 0; i < writer->logCount && sxcIsWell(work) && !writer->isTooLong; i++) {
-        if (!sxcFlushLinked(work, writer->logs[i].link, 0))
+    for (size_t i = 0; i < writer->logCount && !writer->failedLog && !writer->isTooLong; i++) {
+        if (!sxcFlushPoolDisk(work, writer->logs[i].devices))
             writer->failedLog = &writer->logs[i];
     }
     free(writer->blocks.items);
-    return sxcIsWell(work) && !writer->isTooLong;
+    return sxcIsWell(work) && !writer->failedLog && !writer->isTooLong;
 }
 
-bool sxcEraseLog(SxcWork *work, SxcLink *link)
+bool sxcEraseLog(SxcWork *work, SxcPoolDevices *devices)
 {
     const uint8_t zeros[sxcGrain] = {0};
     for (uint64_t slot = 0; slot < 2; slot++)
-        sxcWriteLinked(work, link, 0, (1 + slot * blocksInGap(&work->settings)) * sxcGrain, zeros,
-                       sizeof zeros);
-    return sxcFlushLinked(work, link, 0);
+        sxcWritePoolDisk(work, devices, (1 + slot * blocksInGap(&work->settings)) * sxcGrain, zeros,
+                         sizeof zeros);
+    return sxcFlushPoolDisk(work, devices);
 }
 
 typedef struct Window {
@@ -161,9 +161,10 @@ typedef struct Window {
 } Window;
 
 /* NULL unless a sealed block lies there. */
-static const uint8_t *fetchBlock(SxcWork *work, SxcLink *link, Window *window, uint64_t at)
+static const uint8_t *fetchBlock(SxcWork *work, SxcPoolDevices *devices, Window *window,
+                                 uint64_t at)
 {
-    const SxcIdentity *disk = &link->registry.handles->identity;
+    const SxcIdentity *disk = &sxcPoolHandle(devices, 0)->identity;
     uint64_t size = sxcRoundDown(disk->blockCount * disk->blockSize, sxcGrain);
     if (at % sxcGrain || at >= size)
         return NULL;
@@ -172,12 +173,15 @@ static const uint8_t *fetchBlock(SxcWork *work, SxcLink *link, Window *window, u
          at - window->start >= window->length; most = sxcGrain) {
         window->start = at;
         window->length = sxcMin(most, size - at);
-        if (sxcReadLinked(work, link, 0, at, window->bytes, window->length, true))
+        SxcDiskRead read = {.start = at,
+                            window->bytes,
+                            window->length,
+                            .passesCache = true,
+                            .damage = &SXC_NO_ERROR};
+        if (sxcReadPoolDisk(work, devices, read))
             break;
         window->length = 0;
-        if (link->hasBadBlock)
-            sxcSetErrorAside(work);
-        if (!link->hasBadBlock || most == sxcGrain)
+        if (!sxcAreUsable(work, devices) || most == sxcGrain)
             return NULL;
     }
     const uint8_t *block = window->bytes + (at - window->start);
@@ -188,12 +192,12 @@ static const uint8_t *fetchBlock(SxcWork *work, SxcLink *link, Window *window, u
 }
 
 /* A later batch is begun only when those before it are durable. */
-static uint64_t findLaterBatch(SxcWork *work, SxcLink *link, Window *window, uint64_t at,
+static uint64_t findLaterBatch(SxcWork *work, SxcPoolDevices *devices, Window *window, uint64_t at,
                                const SxcLogEnd *reached)
 {
     uint64_t sequence = 0;
     for (uint64_t skipped = 1; skipped < blocksAWrite && sxcIsWell(work); skipped++) {
-        const uint8_t *block = fetchBlock(work, link, window, at + skipped * sxcGrain);
+        const uint8_t *block = fetchBlock(work, devices, window, at + skipped * sxcGrain);
         if (block && sxcGet16(block + flagsAt) & beginsBatch &&
             sxcGet64(block + numberAt) == reached->blocks + skipped &&
             (reached->blocks == 0 || sxcGet64(block + generationAt) == reached->generation))
@@ -227,11 +231,11 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
     reader->log->extents.count = 0;
     while ((!reader->mostBlocks || reached.blocks < reader->mostBlocks) && sxcMayGoOn(work)) {
         window.wanted = reader->mostBlocks ? (reader->mostBlocks - reached.blocks) * sxcGrain : 0;
-        const uint8_t *block = fetchBlock(work, reader->log->link, &window, at);
+        const uint8_t *block = fetchBlock(work, reader->log->devices, &window, at);
         survey.isNewer = block && sxcGet16(block + versionAt) > version;
         if (!block || survey.isNewer || sxcGet32(block + lengthAt) > sxcLogPayload ||
             sxcGet64(block + digestAt) != digestOf(block, reached.digest)) {
-            survey.lostSequence = findLaterBatch(work, reader->log->link, &window, at, &reached);
+            survey.lostSequence = findLaterBatch(work, reader->log->devices, &window, at, &reached);
             break;
         }
         noteExtent(work, reader, reached.blocks, at);
@@ -249,13 +253,13 @@ SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
 static SxcLogEnd peekAtBlock(SxcWork *work, const SxcLog *log, uint64_t slot, uint64_t number)
 {
     uint8_t block[sxcGrain];
-    uint32_t sector = log->link->registry.handles->identity.blockSize;
-    if (!sxcIsWell(work))
-        return (SxcLogEnd){0};
-    bool wasRead = sxcReadLinked(work, log->link, 0, addressOf(&work->settings, log, slot, number),
-                                 block, sxcMax(sector, sxcLogHeader), true);
-    if (log->link->hasBadBlock)
-        sxcSetErrorAside(work);
+    uint32_t sector = sxcPoolHandle(log->devices, 0)->identity.blockSize;
+    SxcDiskRead read = {.start = addressOf(&work->settings, log, slot, number),
+                        block,
+                        sxcMax(sector, sxcLogHeader),
+                        .passesCache = true,
+                        .damage = &SXC_NO_ERROR};
+    bool wasRead = sxcReadPoolDisk(work, log->devices, read);
     return wasRead && memcmp(block, magic, sizeof magic) == 0 ? endAt(block, slot) : (SxcLogEnd){0};
 }
 
@@ -268,7 +272,7 @@ static uint64_t followLater(SxcWork *work, const SxcLog *log, uint64_t slot, uin
     uint64_t highest = 0;
     uint64_t at = addressOf(&work->settings, log, slot, number);
     for (const uint8_t *block;
-         (block = fetchBlock(work, log->link, &window, at)) &&
+         (block = fetchBlock(work, log->devices, &window, at)) &&
          sxcGet64(block + numberAt) == number++ && sxcGet64(block + stampAt) > end.sequence;
          at = sxcGet64(block + nextAt))
         highest = sxcMax(highest, sxcGet64(block + stampAt));

@@ -7,7 +7,7 @@
 #define SXC_STORE_LEDGER_LOG_H
 
 #include "store/catalogue/ledgerend.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 
 enum {
     sxcLogHeader = 64,
@@ -15,7 +15,7 @@ enum {
 };
 
 typedef struct SxcLog {
-    SxcLink *link;
+    SxcPoolDevices *devices;
     SXC_VECTOR(uint64_t)
     extents; /* of which each slot has half, after its part of the label's gap */
 } SxcLog;
@@ -43,7 +43,7 @@ void sxcAppendToLog(SxcLogWriter *writer, const void *bytes, size_t length);
 bool sxcEndBatch(SxcLogWriter *writer);
 
 /* Neither slot then holds a log. */
-bool sxcEraseLog(SxcWork *work, SxcLink *link);
+bool sxcEraseLog(SxcWork *work, SxcPoolDevices *devices);
 
 typedef struct SxcLogSurvey {
     SxcLogEnd end;         /* of its last whole batch; no blocks if there is none */

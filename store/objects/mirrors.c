@@ -5,13 +5,13 @@
 #include "store/catalogue/reservations.h"
 #include "store/relocator/copy.h"
 
-bool sxcMayOffloadMirror(const SxcWork *work, const SxcMirrors *mirrors, const SxcLink *source,
-                         const SxcLink *target)
+bool sxcMayOffloadMirror(const SxcWork *work, const SxcMirrors *mirrors,
+                         const SxcPoolDevices *source, const SxcPoolDevices *target)
 {
     const char *mover = work->settings.mover;
     bool isNamed = strcmp(mover, "auto") != 0 && strcmp(mover, "token") != 0;
     return !mirrors->areInVain && strcmp(mover, "embedded") != 0 &&
-           (isNamed || (!source->registry.handles->fileKey && !target->registry.handles->fileKey));
+           (isNamed || (!sxcPoolHandle(source, 0)->fileKey && !sxcPoolHandle(target, 0)->fileKey));
 }
 
 bool sxcAddMirror(SxcWork *work, SxcMirrors *mirrors, SxcAddress source, const SxcCheck *copy)
@@ -31,7 +31,7 @@ static size_t lend(SxcWork *work, const SxcMirrors *mirrors, size_t first,
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     sxcMakeSpaceReservation(work, reservation, true);
     for (; end < mirrors->copies.count && end - first < sxcPageRows &&
-           disks->count + 2 <= sxcMostLinked;
+           disks->count + 2 <= sxcMostDisksInSet;
          end++) {
         SxcAddress at = mirrors->copies.items[end].replica.at;
         uint64_t source = mirrors->sources.items[end].disk;
@@ -69,18 +69,21 @@ static size_t fillSome(SxcWork *work, SxcMirrors *mirrors, size_t first,
     uint64_t readBefore = work->totals.verifyHostBytes;
     size_t count = lend(work, mirrors, first, put, &reservation, &disks);
     copy.rate = 0;
-    copy.link = sxcOpenLink(work, &disks, (SxcCaller){reservation.session, .writes = true});
-    for (size_t i = 0; copy.link && i < count; i++) {
+    copy.devices =
+        sxcOpenPoolDevices(work, &disks, (SxcCaller){reservation.session, .writes = true});
+    for (size_t i = 0; copy.devices && i < count; i++) {
         uint64_t space = sxcSpaceFor(checks[i].replica.length);
         sxcOrderOnDisk(&copy, sxcOpDiskBytesToFifo, mirrors->sources.items[first + i], space);
         sxcOrderOnDisk(&copy, sxcOpFifoToDiskBytes, checks[i].replica.at, space);
     }
-    if (copy.link && sxcRunReservedCopy(&copy) && sxcRunChecks(work, copy.link, checks, count)) {
+    if (copy.devices && sxcRunReservedCopy(&copy) &&
+        sxcRunChecks(work, copy.devices, checks, count)) {
         for (size_t i = 0; i < count; i++) {
             work->totals.verifiedBytes += checks[i].replica.length;
             if (!checks[i].isGood)
-                sxcBlameDisk(work, copy.link, sxcPlaceInDiskSet(&disks, checks[i].replica.at.disk),
-                             sxcErrorMismatch, "a mirror on it differs from what was put");
+                sxcRefusePoolDevice(work, copy.devices,
+                                    sxcPlaceInDiskSet(&disks, checks[i].replica.at.disk),
+                                    sxcErrorMismatch, "a mirror on it differs from what was put");
         }
         giveBack(&copy, put, count, work->totals.verifyHostBytes - readBefore);
     }

@@ -13,8 +13,8 @@ typedef struct SxcMirrors {
 } SxcMirrors;
 
 /* Whether a mover might copy between the two. */
-bool sxcMayOffloadMirror(const SxcWork *work, const SxcMirrors *mirrors, const SxcLink *source,
-                         const SxcLink *target);
+bool sxcMayOffloadMirror(const SxcWork *work, const SxcMirrors *mirrors,
+                         const SxcPoolDevices *source, const SxcPoolDevices *target);
 
 bool sxcAddMirror(SxcWork *work, SxcMirrors *mirrors, SxcAddress source, const SxcCheck *copy);
 

@@ -4,7 +4,8 @@
 
 #include "base/file.h"
 #include "store/catalogue/tapes.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
+#include "store/pool/urls.h"
 
 static void add(SxcWork *work, SxcNames *own, const char *path)
 {

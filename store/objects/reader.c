@@ -13,7 +13,7 @@
 #define NO_UNIT UINT64_MAX
 
 enum {
-    shunMilliseconds = 60000
+    backOffMilliseconds = 60000
 };
 
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry)
@@ -43,80 +43,100 @@ SxcObject *sxcOpenNamed(SxcWork *work, const char *collection, const char *name)
     return NULL;
 }
 
-/* A link that was open already may have died while it was idle, or lead to a replaced image. */
-static bool readReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, bool *isDamaged)
+/* What kept a replica from being read. */
+typedef struct Miss {
+    SxcError cause; /* none if only the checksum differs */
+    bool isDamage;
+} Miss;
+
+/* A disk that was open already may have died while it was idle, or be a replaced image. */
+static bool readReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, Miss *miss)
 {
-    SxcLinks *links = work->store->links;
+    SxcOpenDisks *openDisks = work->store->openDisks;
     const SxcReplica *replica = &check->replica;
     for (int attempt = 0; attempt < 2; attempt++) {
-        work->error = SXC_NO_ERROR;
-        SxcLink *link = sxcLinkTo(work, links, replica->at.disk);
-        if (!link)
-            return *isDamaged = false;
-        bool wasRead = sxcReadLinked(work, link, 0, replica->at.start, buffer,
-                                     sxcSpaceFor(replica->length), attempt > 0);
+        *miss = (Miss){SXC_NO_ERROR, false};
+        SxcPoolDevices *disk = sxcReachDisk(work, openDisks, replica->at.disk, &miss->cause);
+        if (!disk)
+            return false;
+        SxcDiskRead read = {.start = replica->at.start,
+                            buffer,
+                            sxcSpaceFor(replica->length),
+                            .passesCache = attempt > 0,
+                            .damage = &miss->cause};
+        bool wasRead = sxcReadPoolDisk(work, disk, read);
         if (wasRead && sxcSameChecksum(sxcChecksumOf(buffer, replica->length), check->expected))
             return true;
-        *isDamaged = wasRead || link->hasBadBlock;
-        sxcUnlink(links, replica->at.disk);
+        miss->isDamage = sxcAreUsable(work, disk);
+        if (!miss->isDamage)
+            miss->cause = disk->failure;
+        sxcCloseDisks(openDisks, replica->at.disk);
     }
     return false;
 }
 
-static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *error)
+/* Marks the replica, and makes the cause name it. */
+static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *cause)
 {
     char text[SXC_MESSAGE_SIZE];
-    SxcError cause = sxcSetErrorAside(work);
-    sxcSetError(error, sxcErrorBadData, "%s are damaged: %s",
+    SxcError found = *cause;
+    sxcSetError(cause, sxcErrorBadData, "%s are damaged: %s",
                 sxcDescribeReplica(work, replica, text),
-                cause.status == sxcOk ? "their checksum does not match" : cause.message);
+                found.status == sxcOk ? "their checksum does not match" : found.message);
     /* To an old copy of the catalogue, all space that was used again looks damaged. */
     if (sxcCheckCatalogueIsCurrent(work))
         sxcMarkReplica(work, replica, true);
     else
-        *error = work->error;
+        *cause = work->error;
+    /* A reader who cannot write the catalogue can still have another replica. */
+    sxcSetErrorAside(work);
 }
 
 /* A disk that does not answer may take long to say so, so it is tried last for a while. */
-static bool isShunned(const SxcLinks *links, uint64_t disk)
+static bool isBackedOff(const SxcOpenDisks *openDisks, uint64_t disk)
 {
-    return sxcPlaceInDiskSet(&links->shunned, disk) != SXC_NONE;
+    return sxcPlaceInDiskSet(&openDisks->backedOff, disk) != SXC_NONE;
 }
 
-static bool tryReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, bool isLast)
+static bool tryReplica(SxcWork *work, const SxcCheck *check, uint8_t *buffer, bool isLast,
+                       SxcError *failure)
 {
-    SxcLinks *links = work->store->links;
-    bool isDamaged = false;
-    if (readReplica(work, check, buffer, &isDamaged)) {
+    SxcOpenDisks *openDisks = work->store->openDisks;
+    Miss miss;
+    if (readReplica(work, check, buffer, &miss)) {
         work->counts.cachedBytes += check->replica.isCached ? check->replica.length : 0;
         return true;
     }
-    SxcError error = sxcSetErrorAside(work);
+    if (!sxcIsWell(work))
+        return false;
     /* A cache gives up its space without regard to readers. */
-    bool isTold = !isLast && (!isDamaged || sxcIsReplicaInPlace(work->sql, &check->replica));
-    if (isDamaged) {
-        work->error = error;
-        recordDamage(work, &check->replica, &error);
+    bool isTold = !isLast && (!miss.isDamage || sxcIsReplicaInPlace(work->sql, &check->replica));
+    if (miss.isDamage) {
+        recordDamage(work, &check->replica, &miss.cause);
     } else {
-        sxcAddToDiskSet(&links->shunned, check->replica.at.disk);
-        links->shunnedAt = sxcMilliseconds();
+        sxcAddToDiskSet(&openDisks->backedOff, check->replica.at.disk);
+        openDisks->backedOffAt = sxcMilliseconds();
     }
-    work->error = error;
+    *failure = miss.cause;
     if (isTold)
-        sxcGiveNotice(work, isDamaged ? "damaged" : "unreachable", "%s; trying another replica",
-                      error.message);
+        sxcGiveNotice(work, miss.isDamage ? "damaged" : "unreachable", "%s; trying another replica",
+                      failure->message);
     return false;
 }
 
-/* The buffer has room for the unit's whole space. A cache comes first. */
-static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer)
+/*
+ * The buffer has room for the unit's whole space. A cache comes first. If no disk gives the unit,
+ * it sets failure and does not stop the work.
+ */
+static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, uint8_t *buffer,
+                         SxcError *failure)
 {
     uint64_t id = object->entry.id;
     uint64_t length = sxcMin(work->settings.unit, object->entry.size - unit * work->settings.unit);
     SxcLock *lock = sxcLock(work, sxcLockReading, id);
     SXC_SCOPED SxcReplicaStates replicas = sxcFetchReadableReplicas(work->sql, id, unit, length);
-    if (sxcMilliseconds() - work->store->links->shunnedAt > shunMilliseconds)
-        work->store->links->shunned.count = 0;
+    if (sxcMilliseconds() - work->store->openDisks->backedOffAt > backOffMilliseconds)
+        work->store->openDisks->backedOff.count = 0;
     size_t order[2 * sxcMostReplicas];
     size_t count = 0;
     /* The first pass takes those whose disk should answer, and the second the others. */
@@ -124,26 +144,27 @@ static bool readFromDisk(SxcWork *work, const SxcObject *object, uint64_t unit, 
         size_t index = i % replicas.count;
         const SxcReplicaState *state = &replicas.items[index];
         bool isDoubtful =
-            state->isOnGoneDisk || isShunned(work->store->links, state->replica.at.disk);
+            state->isOnGoneDisk || isBackedOff(work->store->openDisks, state->replica.at.disk);
         if (isDoubtful == (i >= replicas.count))
             order[count++] = index;
     }
     if (count == 0)
-        sxcStopWork(work, sxcErrorBadData, "the disks lack unit %" PRIu64 " of the object", unit);
-    for (size_t i = 0; i < count; i++) {
+        sxcSetError(failure, sxcErrorBadData, "the disks lack unit %" PRIu64 " of the object",
+                    unit);
+    bool wasRead = false;
+    for (size_t i = 0; i < count && !wasRead && sxcIsWell(work); i++) {
         SxcCheck check = sxcCheckOfReplica(&replicas.items[order[i]]);
-        if (tryReplica(work, &check, buffer, i + 1 == count))
-            break;
+        wasRead = tryReplica(work, &check, buffer, i + 1 == count, failure);
     }
     sxcUnlock(&lock);
-    if (!sxcIsWell(work))
+    if (!wasRead)
         memset(buffer, 0, sxcSpaceFor(length));
-    return sxcIsWell(work);
+    return wasRead;
 }
 
 static void leaveTape(SxcObject *object)
 {
-    sxcCloseLink(object->tape);
+    sxcClosePoolDevices(object->tape);
     sxcUnlock(&object->drive);
     free(object->reader.record);
     object->tape = NULL;
@@ -157,14 +178,13 @@ static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_
     if (!object->tape || object->tape->disks.tape != copy.tape) {
         leaveTape(object);
         object->drive = sxcAwaitTape(work, copy.tape);
-        object->tape = sxcOpenLink(work, &(SxcDiskSet){.tape = copy.tape}, (SxcCaller){0});
+        object->tape = sxcOpenPoolDevices(work, SXC_ONE_TAPE(copy.tape), (SxcCaller){0});
     }
     uint64_t into = (unit - copy.firstUnit) * work->settings.unit;
     size_t length = sxcMin(work->settings.unit, copy.length - into);
     SxcStripeUnit expected;
     sxcFindStripeUnit(work->sql, copy.object, unit, &expected);
-    if (!object->tape ||
-        !sxcReadTape(work, object->tape, &object->reader, copy.start + into, buffer, length) ||
+    if (!sxcReadTape(work, object->tape, &object->reader, copy.start + into, buffer, length) ||
         !sxcSameChecksum(sxcChecksumOf(buffer, length), expected.checksum)) {
         memset(buffer, 0, length);
         sxcStopWork(
@@ -185,27 +205,37 @@ static bool recall(SxcWork *work, uint64_t object)
     return sxcIsWell(work);
 }
 
+/* Brings the object back, and reads the unit. Whatever fails but a missing tape only sets failure.
+ */
+static bool recallUnit(SxcWork *work, SxcObject *object, uint64_t unit, uint8_t *buffer,
+                       SxcError *failure)
+{
+    SXC_SCOPED SxcReplicas damaged = sxcFetchUnitReplicas(work->sql, object->entry.id, unit);
+    if (damaged.count > 0)
+        sxcGiveNotice(work, "damaged", "%s; restoring them from tape", failure->message);
+    if (recall(work, object->entry.id))
+        return readFromDisk(work, object, unit, buffer, failure);
+    if (work->error.status != sxcErrorCancelled && work->error.status != sxcErrorNotLoaded)
+        *failure = sxcSetErrorAside(work);
+    return false;
+}
+
 static bool readUnit(SxcWork *work, SxcObject *object, uint64_t unit, uint8_t *buffer)
 {
-    uint64_t id = object->entry.id;
     if (object->tape && readFromTape(work, object, unit, buffer))
         return true;
+    /* The disks may have the units that the tape has lost. */
     sxcSetErrorAside(work);
-    if (readFromDisk(work, object, unit, buffer) || work->error.status == sxcErrorCancelled)
-        return sxcIsWell(work);
-    SxcError cause = sxcSetErrorAside(work);
-    if (!sxcFindCopyOfUnit(work->sql, work->settings.unit, id, unit).object)
-        return sxcRestoreError(work, &cause);
-    if (cause.status == sxcErrorBadData) {
-        SXC_SCOPED SxcReplicas damaged = sxcFetchUnitReplicas(work->sql, id, unit);
-        if (damaged.count > 0)
-            sxcGiveNotice(work, "damaged", "%s; restoring them from tape", cause.message);
-        if ((recall(work, id) && readFromDisk(work, object, unit, buffer)) ||
-            work->error.status == sxcErrorCancelled || work->error.status == sxcErrorNotLoaded)
-            return sxcIsWell(work);
-        cause = sxcSetErrorAside(work);
-    }
-    sxcGiveNotice(work, "unreachable", "%s; reading straight from tape", cause.message);
+    SxcError failure = SXC_NO_ERROR;
+    if (readFromDisk(work, object, unit, buffer, &failure))
+        return true;
+    if (!sxcFindCopyOfUnit(work->sql, work->settings.unit, object->entry.id, unit).object)
+        return sxcStopForCause(work, &failure);
+    if (failure.status == sxcErrorBadData && recallUnit(work, object, unit, buffer, &failure))
+        return true;
+    if (!sxcIsWell(work))
+        return false;
+    sxcGiveNotice(work, "unreachable", "%s; reading straight from tape", failure.message);
     return readFromTape(work, object, unit, buffer);
 }
 

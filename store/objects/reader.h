@@ -13,7 +13,7 @@ struct SxcObject {
     uint64_t cachedUnit;
 
     /* While it is read straight from tape, since the disks cannot have it. */
-    SxcLink *tape;
+    SxcPoolDevices *tape;
     SxcLock *drive;
     SxcTapeReader reader;
 };

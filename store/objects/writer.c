@@ -32,7 +32,7 @@ typedef struct Unit {
 
 struct SxcWriter {
     SxcWork *work;
-    SxcLinks links;
+    SxcOpenDisks openDisks;
     SxcSpaceReservation reservation;
     SxcUncommittedObjects objects;
     SXC_VECTOR(Unit) units;
@@ -54,7 +54,7 @@ SxcWriter *sxcOpenWriter(SxcWork *work)
         return NULL;
     }
     uint64_t session = sxcRandomSession() | UINT64_C(1) << 62;
-    *writer = (SxcWriter){work, .links.caller = {session, .writes = true},
+    *writer = (SxcWriter){work, .openDisks.caller = {session, .writes = true},
                           .reservation = {.session = session}, .window = window};
     return writer;
 }
@@ -75,15 +75,15 @@ void sxcCloseWriter(SxcWriter *writer)
         return;
     bool mayBeWriting = false;
     SxcStatus status = writer->work->error.status;
-    for (size_t i = 0; i < writer->links.open.count; i++) {
-        mayBeWriting |= writer->links.open.items[i]->mayBeWriting;
+    for (size_t i = 0; i < writer->openDisks.open.count; i++) {
+        mayBeWriting |= writer->openDisks.open.items[i]->mayBeWriting;
         /* So that the next put goes elsewhere. */
         if (writer->work->settings.replicas > 1 &&
             (status == sxcErrorIo || status == sxcErrorOutcomeUnknown ||
              status == sxcErrorNotReady))
-            sxcSuspectDisk(writer->work, writer->links.open.items[i]->disks.ids[0]);
+            sxcSuspectDisk(writer->work, writer->openDisks.open.items[i]->disks.ids[0]);
     }
-    sxcUnlink(&writer->links, 0);
+    sxcCloseDisks(&writer->openDisks, 0);
     sxcAbandonSpaceReservation(writer->work, &writer->reservation, mayBeWriting);
     dropUncommitted(writer);
     free(writer->objects.items);
@@ -162,22 +162,28 @@ static bool reachDisks(SxcWriter *writer)
     size_t replicas = work->settings.replicas;
     for (size_t i = 0; i < writer->units.count * replicas; i++) {
         uint64_t disk = writer->units.items[i / replicas].replicas[i % replicas].at.disk;
-        if (sxcLinkTo(work, &writer->links, disk))
+        SxcError failure = SXC_NO_ERROR;
+        if (sxcReachDisk(work, &writer->openDisks, disk, &failure))
             continue;
-        if (replicas > 1 && sxcSuspectDisk(work, disk))
-            sxcSetErrorAside(work);
+        if (replicas == 1 || !sxcSuspectDisk(work, disk))
+            sxcStopForCause(work, &failure);
         return false;
     }
     return true;
 }
 
+/* For a disk that has been reached. */
+static SxcPoolDevices *diskAt(SxcWriter *writer, SxcAddress at)
+{
+    return sxcReachDisk(writer->work, &writer->openDisks, at.disk, &writer->work->error);
+}
+
 static bool isLeftToMover(SxcWriter *writer, const Unit *unit, size_t replica)
 {
-    return replica > 0 &&
-           sxcMayOffloadMirror(
-               writer->work, &writer->mirrors,
-               sxcLinkTo(writer->work, &writer->links, unit->replicas[0].at.disk),
-               sxcLinkTo(writer->work, &writer->links, unit->replicas[replica].at.disk));
+    if (replica == 0)
+        return false;
+    return sxcMayOffloadMirror(writer->work, &writer->mirrors, diskAt(writer, unit->replicas[0].at),
+                               diskAt(writer, unit->replicas[replica].at));
 }
 
 /* Units that lie side by side go in one command. */
@@ -200,17 +206,16 @@ static void writeReplicas(SxcWriter *writer, size_t replica)
                !isLeftToMover(writer, next, replica);
              next++)
             writer->written[replica > 0] += next->length;
-        sxcWriteLinked(work, sxcLinkTo(work, &writer->links, at.disk), 0, at.start,
-                       writer->window + first->at,
-                       (next < end ? next->at : writer->filled) - first->at);
+        sxcWritePoolDisk(work, diskAt(writer, at), at.start, writer->window + first->at,
+                         (next < end ? next->at : writer->filled) - first->at);
     }
 }
 
 static bool makeDurable(SxcWriter *writer)
 {
-    for (size_t i = 0; i < writer->links.open.count; i++) {
-        if (writer->links.open.items[i]->isDirty)
-            sxcFlushLinked(writer->work, writer->links.open.items[i], 0);
+    for (size_t i = 0; i < writer->openDisks.open.count; i++) {
+        if (writer->openDisks.open.items[i]->isDirty)
+            sxcFlushPoolDisk(writer->work, writer->openDisks.open.items[i]);
     }
     return sxcFillMirrors(writer->work, &writer->mirrors, &writer->reservation);
 }

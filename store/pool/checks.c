@@ -4,34 +4,10 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "copyagent/engine.h"
 #include "store/catalogue/changes.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/objects.h"
 #include "store/pool/tape.h"
-
-#define LONGEST_COMMAND (256 * SXC_MIB)
-
-enum {
-    listId = 255,
-    mostSums = 4096,
-    segmentSize = 28,
-    segmentsOnTape = 4, /* for one sum, at most */
-    segmentsAt = sxcListHeaderSize + sxcCscdSize
-};
-
-/* The checks of one disk or tape. */
-typedef struct Checker {
-    SxcWork *work;
-    SxcLink *link;
-    size_t disk;
-    const SxcHandle *handle;
-    SXC_VECTOR(SxcCheck *) checks;
-    size_t done;
-    size_t length; /* of the list */
-    uint8_t list[segmentsAt + mostSums * segmentSize];
-    uint8_t reply[4 + mostSums * sxcChecksumSize];
-} Checker;
 
 SxcChecksum sxcChecksumOf(const void *bytes, size_t length)
 {
@@ -42,201 +18,48 @@ SxcChecksum sxcChecksumOf(const void *bytes, size_t length)
     return sum;
 }
 
-static void add(Checker *checker, SxcSegment segment)
+/* The ranges are the checks', one for one. */
+static bool describeRanges(SxcWork *work, const SxcDiskSet *disks, const SxcCheck *checks,
+                           SxcSummedRange *ranges, size_t count)
 {
-    segment.cat = sxcSegmentTraits(segment.type)->movesData;
-    checker->length += sxcEncodeSegment(&segment, checker->list + checker->length);
-}
-
-static void discard(Checker *checker, uint64_t bytes)
-{
-    if (bytes > 0)
-        add(checker, (SxcSegment){sxcSegStreamToDiscard, .count = (uint32_t)bytes,
-                                  .source.transferLength = sxcTapeRecord});
-}
-
-/* It sets the byte that the mover has reached, which is 0 at a command's start. */
-static void addTapeSum(Checker *checker, const SxcReplica *unit, uint64_t *reached)
-{
-    if (!sxcLeadsOnTo(*reached, unit->at.start)) {
-        discard(checker, sxcGapTo(*reached, sxcTapeRecord));
-        add(checker,
-            (SxcSegment){sxcSegLocate, .count = (uint32_t)(unit->at.start / sxcTapeRecord)});
-        *reached = sxcRoundDown(unit->at.start, sxcTapeRecord);
+    for (size_t i = 0; i < count; i++) {
+        const SxcReplica *replica = &checks[i].replica;
+        if (replica->length == 0 || replica->length > work->settings.unit)
+            return SXC_STOP(work, sxcErrorBadData, "the catalogue is damaged: a unit is too long");
+        bool isOnTape = replica->at.disk == 0;
+        size_t place = isOnTape ? disks->count : sxcPlaceInDiskSet(disks, replica->at.disk);
+        ranges[i] = (SxcSummedRange){
+            sizeof *ranges, (uint32_t)place, .recordSize = isOnTape ? sxcTapeRecord : 0,
+            .offset = replica->at.start, .length = (uint32_t)replica->length};
     }
-    discard(checker, unit->at.start - *reached);
-    add(checker, (SxcSegment){sxcSegChecksumTape, .count = (uint32_t)unit->length,
-                              .source.transferLength = sxcTapeRecord});
-    *reached = unit->at.start + unit->length;
-}
-
-static bool askForSums(Checker *checker, SxcDevice *mover, size_t mostSegments)
-{
-    const SxcIdentity *disk = &checker->handle->identity;
-    const SxcTimeouts *timeouts = &checker->link->registry.timeouts;
-    SxcCheck **checks = checker->checks.items + checker->done;
-    bool isTape = sxcIsTape(disk);
-    size_t most =
-        sxcMin(mostSegments / (isTape ? segmentsOnTape : 1), checker->checks.count - checker->done);
-    size_t count = 0;
-    checker->length = segmentsAt;
-    for (uint64_t bytes = 0, reached = 0; count < most && bytes < LONGEST_COMMAND; count++) {
-        const SxcReplica *replica = &checks[count]->replica;
-        if (isTape)
-            addTapeSum(checker, replica, &reached);
-        else
-            add(checker, (SxcSegment){sxcSegChecksumDisk, .count = (uint32_t)replica->length,
-                                      .source.lba = replica->at.start / disk->blockSize});
-        bytes += replica->length;
-    }
-    size_t length = checker->length;
-    sxcEncodeListHeader(
-        &(SxcListHeader){listId, sxcListIdHeld, sxcCscdSize, (uint32_t)(length - segmentsAt), 0},
-        checker->list);
-    sxcEncodeCscd(&(SxcCscd){disk->peripheral, disk->designator, .blockLength = disk->blockSize},
-                  checker->list + sxcListHeaderSize);
-    SxcTask task;
-    sxcPrepareTask(&task, (SxcCdb){sxcCdbExtendedCopy, sxcActionCopyLid1, 0, (uint32_t)length},
-                   checker->list, length, isTape ? timeouts->tape : timeouts->disk);
-    if (count == 0 || !sxcExecute(mover, &task))
-        return false;
-    length = 4 + count * sxcChecksumSize;
-    sxcPrepareTask(&task,
-                   (SxcCdb){sxcCdbReceiveCopyResults, sxcActionHeldData, listId, (uint32_t)length},
-                   checker->reply, length, timeouts->quick);
-    if (!sxcExecute(mover, &task) || task.transferred != length ||
-        sxcGet32(checker->reply) != length - 4)
-        return false;
-    for (size_t i = 0; i < count; i++)
-        checks[i]->isGood = memcmp(checker->reply + 4 + i * sxcChecksumSize,
-                                   checks[i]->expected.bytes, sxcChecksumSize) == 0;
-    checker->done += count;
     return true;
 }
 
-/* Whatever it cannot do is left to the next, and in the end to the host. */
-static void tryMover(Checker *checker, SxcDevice *mover, const SxcIdentity *identity)
+static bool sumRanges(SxcWork *work, SxcPoolDevices *devices, SxcSummedRange *ranges, size_t count)
 {
-    SxcCopyLimits limits;
-    if (!identity->offersCopy ||
-        !sxcAskCopyLimits(mover, &checker->link->registry.timeouts, &limits) ||
-        !sxcAreOurLimits(&limits) || limits.maxListBytes < sxcCscdSize + segmentSize)
-        return;
-    size_t most = sxcMin(sxcMin(mostSums, sxcMax(limits.maxSegments, 1)),
-                         (limits.maxListBytes - sxcCscdSize) / segmentSize);
-    while (checker->done < checker->checks.count && sxcMayGoOn(checker->work) &&
-           askForSums(checker, mover, most))
-        continue;
+    SxcResult result = {.size = sizeof result};
+    SxcCommand command = {sizeof command, .result = &result, .mover = work->settings.mover,
+                          .context = work->call.context, .isCancelled = work->call.isCancelled};
+    sxcAgentChecksum(devices->agent, &command, ranges, count);
+    work->totals.verifyHostBytes += result.verifyHostBytes;
+    return sxcTakeAgentResult(work, devices, &result);
 }
 
-static void tryOtherMover(Checker *checker, SxcDeviceSpec spec)
+bool sxcRunChecks(SxcWork *work, SxcPoolDevices *devices, SxcCheck *checks, size_t count)
 {
-    SxcRegistry registry = checker->link->registry;
-    registry.session = sxcRandomSession();
-    SxcHandle mover = {.spec = spec};
-    if (checker->done < checker->checks.count && sxcDiscoverMover(&registry, &mover, &SXC_NO_ERROR))
-        tryMover(checker, mover.device, &mover.identity);
-    sxcCloseHandle(&mover);
-}
-
-static void tryMovers(Checker *checker)
-{
-    const SxcHandle *handle = checker->handle;
-    const SxcSite *site = &checker->link->registry.site;
-    const char *name = checker->work->settings.mover;
-    bool isAutomatic = strcmp(name, "auto") == 0 || strcmp(name, "token") == 0;
-    if (strcmp(name, "embedded") == 0 || handle->identity.designator.length == 0 ||
-        handle->sharesDesignator || handle->isBlockDevice ||
-        (handle->fileKey && (isAutomatic || sxcIsTape(&handle->identity))))
-        return;
-    if (!handle->fileKey)
-        tryMover(checker, handle->device, &handle->identity);
-    if (!isAutomatic)
-        tryOtherMover(checker, sxcMoverSpec(name));
-    for (size_t i = 0; isAutomatic && sxcHasUniqueDesignator(handle) && i < site->entries.count;
-         i++) {
-        if (site->entries.items[i].kind == sxcDeviceAny)
-            tryOtherMover(checker, site->entries.items[i]);
+    if (!sxcAreUsable(work, devices))
+        return false;
+    SxcSummedRange *ranges = sxcAllocate(count, sizeof *ranges);
+    if (!ranges)
+        return SXC_STOP_FOR_MEMORY(work);
+    bool areSummed = describeRanges(work, &devices->disks, checks, ranges, count) &&
+                     sumRanges(work, devices, ranges, count);
+    for (size_t i = 0; areSummed && i < count; i++) {
+        bool isSame = memcmp(ranges[i].checksum, checks[i].expected.bytes, SXC_CHECKSUM_SIZE) == 0;
+        checks[i].isGood = isSame && !ranges[i].isUnreadable;
     }
-}
-
-/* Those that lie side by side are read as one, unless that fails. */
-static void readSome(Checker *checker, uint8_t *buffer, size_t *aloneUntil)
-{
-    SxcWork *work = checker->work;
-    SxcCheck **checks = checker->checks.items + checker->done;
-    uint64_t start = checks[0]->replica.at.start;
-    uint64_t space = sxcSpaceFor(checks[0]->replica.length);
-    size_t count = 1;
-    while (checker->done >= *aloneUntil && checker->done + count < checker->checks.count &&
-           checks[count]->replica.at.start == start + space &&
-           space + sxcSpaceFor(checks[count]->replica.length) <= SXC_MIB)
-        space += sxcSpaceFor(checks[count++]->replica.length);
-    bool wasRead = sxcReadLinked(work, checker->link, checker->disk, start, buffer, space, true);
-    if (!wasRead && checker->link->hasBadBlock)
-        sxcSetErrorAside(work);
-    if (!wasRead && count > 1) {
-        *aloneUntil = checker->done + count;
-        return;
-    }
-    for (size_t i = 0; i < count; i++) {
-        const SxcReplica *replica = &checks[i]->replica;
-        checks[i]->isGood =
-            wasRead &&
-            sxcSameChecksum(sxcChecksumOf(buffer + (replica->at.start - start), replica->length),
-                            checks[i]->expected);
-        work->totals.verifyHostBytes += replica->length;
-    }
-    checker->done += count;
-}
-
-static void readRest(Checker *checker, uint8_t *buffer)
-{
-    SxcWork *work = checker->work;
-    SxcTapeReader reader = {0};
-    for (size_t aloneUntil = 0; checker->done < checker->checks.count && sxcMayGoOn(work);) {
-        if (!sxcIsTape(&checker->handle->identity)) {
-            readSome(checker, buffer, &aloneUntil);
-            continue;
-        }
-        SxcCheck *check = checker->checks.items[checker->done++];
-        check->isGood =
-            sxcReadTape(work, checker->link, &reader, check->replica.at.start, buffer,
-                        check->replica.length) &&
-            sxcSameChecksum(sxcChecksumOf(buffer, check->replica.length), check->expected);
-        work->totals.verifyHostBytes += check->replica.length;
-    }
-    free(reader.record);
-}
-
-bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count)
-{
-    Checker *checker = calloc(1, sizeof *checker);
-    uint8_t *buffer = sxcAllocateBuffer(SXC_MIB);
-    if (!checker || !buffer || !SXC_RESERVE(&checker->checks, count))
-        (void)SXC_STOP_FOR_MEMORY(work);
-    for (size_t disk = 0; checker && buffer && sxcIsWell(work) && disk < link->registry.count;
-         disk++) {
-        checker->work = work;
-        checker->link = link;
-        checker->disk = disk;
-        checker->handle = &link->registry.handles[disk];
-        checker->done = checker->checks.count = 0;
-        for (size_t i = 0; i < count; i++) {
-            if (checks[i].replica.length - 1 >= work->settings.unit)
-                sxcStopWork(work, sxcErrorBadData, "the catalogue is damaged: a unit is too long");
-            else if (checks[i].replica.at.disk ==
-                     (disk < link->disks.count ? link->disks.ids[disk] : 0))
-                checker->checks.items[checker->checks.count++] = &checks[i];
-        }
-        if (checker->checks.count > 0)
-            tryMovers(checker);
-        readRest(checker, buffer);
-    }
-    free(checker ? checker->checks.items : NULL);
-    free(checker);
-    free(buffer);
-    return sxcIsWell(work);
+    free(ranges);
+    return areSummed;
 }
 
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged)
@@ -248,12 +71,12 @@ void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged)
     sxcCommit(work->sql);
 }
 
-bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check)
+bool sxcConfirmDamage(SxcWork *work, SxcPoolDevices *devices, const SxcCheck *check)
 {
     SxcCheck again = *check;
     SxcLock *reading = sxcLock(work, sxcLockReading, check->replica.object);
     bool isDamaged = sxcIsReplicaInPlace(work->sql, &check->replica) &&
-                     sxcRunChecks(work, link, &again, 1) && !again.isGood;
+                     sxcRunChecks(work, devices, &again, 1) && !again.isGood;
     char text[SXC_MESSAGE_SIZE];
     if (isDamaged && !sxcHasFlag(work, sxcStoreDryRun))
         sxcMarkReplica(work, &check->replica, true);

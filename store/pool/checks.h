@@ -2,8 +2,7 @@
 #ifndef SXC_STORE_POOL_CHECKS_H
 #define SXC_STORE_POOL_CHECKS_H
 
-#include "scsi/xcopy.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 #include "store/pool/space.h"
 
 SxcChecksum sxcChecksumOf(const void *bytes, size_t length);
@@ -14,7 +13,7 @@ static inline bool sxcSameChecksum(SxcChecksum a, SxcChecksum b)
 }
 
 typedef struct SxcCheck {
-    SxcReplica replica; /* with a disk of 0 it is on the link's tape */
+    SxcReplica replica; /* with a disk of 0 it is on the tape among the devices */
     SxcChecksum expected;
     bool isGood;
 } SxcCheck;
@@ -30,13 +29,13 @@ static inline SxcCheck sxcCheckOfReplica(const SxcReplicaState *state)
  * Sets isGood: inside a mover that offers checksums, or else by reading. A block that cannot be
  * read is not good, and no failure.
  */
-bool sxcRunChecks(SxcWork *work, SxcLink *link, SxcCheck *checks, size_t count);
+bool sxcRunChecks(SxcWork *work, SxcPoolDevices *devices, SxcCheck *checks, size_t count);
 
 /*
  * After a bad check of a replica that was not held: whether it is still there and still bad, which
  * is then recorded and told.
  */
-bool sxcConfirmDamage(SxcWork *work, SxcLink *link, const SxcCheck *check);
+bool sxcConfirmDamage(SxcWork *work, SxcPoolDevices *devices, const SxcCheck *check);
 
 /* Records it in a transaction of its own, for the ledger too. */
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged);

@@ -1,13 +1,12 @@
 #include "store/pool/health.h"
 
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 
 SxcError sxcTryDisk(SxcWork *work, uint64_t disk)
 {
-    if (!sxcIsWell(work))
-        return SXC_NO_ERROR;
-    sxcCloseLink(sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0}));
-    return work->error.status == sxcErrorResources ? SXC_NO_ERROR : sxcSetErrorAside(work);
+    SxcError problem = SXC_NO_ERROR;
+    sxcClosePoolDevices(sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){0}, &problem));
+    return problem;
 }
 
 static void noteGone(SxcWork *work, uint64_t disk, const char *problem)
@@ -18,17 +17,22 @@ static void noteGone(SxcWork *work, uint64_t disk, const char *problem)
 
 static SxcError tryWriting(SxcWork *work, uint64_t disk)
 {
-    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){.writes = true});
-    if (link && sxcWriteLinked(work, link, 0, sxcFirstExtent(&work->settings) - sxcGrain,
-                               (uint8_t[sxcGrain]){0}, sxcGrain))
-        sxcFlushLinked(work, link, 0);
-    sxcCloseLink(link);
-    return work->error.status == sxcErrorResources ? SXC_NO_ERROR : sxcSetErrorAside(work);
+    SxcError problem = SXC_NO_ERROR;
+    SxcCaller caller = {.writes = true, .isOptional = true};
+    SxcPoolDevices *devices = sxcTryPoolDevices(work, SXC_ONE_DISK(disk), caller, &problem);
+    if (!devices)
+        return problem;
+    uint64_t spare = sxcFirstExtent(&work->settings) - sxcGrain;
+    if (sxcWritePoolDisk(work, devices, spare, (uint8_t[sxcGrain]){0}, sxcGrain))
+        sxcFlushPoolDisk(work, devices);
+    problem = devices->failure;
+    sxcClosePoolDevices(devices);
+    return problem;
 }
 
 static void probeWriting(SxcWork *work, uint64_t disk)
 {
-    SxcError problem = sxcIsWell(work) ? tryWriting(work, disk) : SXC_NO_ERROR;
+    SxcError problem = tryWriting(work, disk);
     bool isReadOnly = problem.status != sxcOk;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     if (sxcSetDiskReadOnly(work->sql, disk, isReadOnly)) {
@@ -129,7 +133,7 @@ bool sxcSuspectDisk(SxcWork *work, uint64_t disk)
     if (work->settings.replicas > 1 && !isGoneOrReadOnly(work, disk))
         probeWriting(work, disk);
     bool isAtFault = isGoneOrReadOnly(work, disk);
-    work->error = earlier;
+    sxcRestoreError(work, &earlier);
     return isAtFault;
 }
 

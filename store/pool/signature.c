@@ -18,9 +18,9 @@ typedef struct Ends {
     uint64_t starts[2];
 } Ends;
 
-static Ends endsOf(const SxcLink *link)
+static Ends endsOf(const SxcPoolDevices *devices)
 {
-    const SxcIdentity *disk = &link->registry.handles[0].identity;
+    const SxcIdentity *disk = &sxcPoolHandle(devices, 0)->identity;
     uint64_t size = disk->blockCount * disk->blockSize;
     uint64_t length = sxcMin(size, END_BYTES);
     return (Ends){size, length, {0, size - length}};
@@ -57,34 +57,36 @@ static bool probe(SxcWork *work, int fd, uint32_t blockSize, char *kind, size_t 
 }
 
 /* libblkid wants a file, so it gets a sparse one that has the disk's two ends. */
-bool sxcFindSignature(SxcWork *work, SxcLink *link, char *kind, size_t size)
+bool sxcFindSignature(SxcWork *work, SxcPoolDevices *devices, char *kind, size_t size)
 {
-    Ends ends = endsOf(link);
+    Ends ends = endsOf(devices);
     uint8_t *buffer = malloc(ends.length);
     int fd = memfd_create("disk", MFD_CLOEXEC);
     int problem = buffer && fd >= 0 && ftruncate(fd, (off_t)ends.size) == 0 ? 0 : errno;
-    for (size_t i = 0; buffer && !problem && i < SXC_COUNT(ends.starts) &&
-                       sxcReadLinked(work, link, 0, ends.starts[i], buffer, ends.length, false);
-         i++)
+    for (size_t i = 0; buffer && !problem && i < SXC_COUNT(ends.starts); i++) {
+        if (!sxcReadPoolDisk(work, devices,
+                             (SxcDiskRead){.start = ends.starts[i], buffer, ends.length}))
+            break;
         problem = sxcWriteAt(fd, buffer, ends.length, ends.starts[i]);
+    }
     if (problem)
         sxcStopWork(work, sxcErrorResources, "cannot probe the disk: %s", sxcErrnoText(problem));
     if (sxcIsWell(work))
-        probe(work, fd, link->registry.handles[0].identity.blockSize, kind, size);
+        probe(work, fd, sxcPoolHandle(devices, 0)->identity.blockSize, kind, size);
     if (fd >= 0)
         close(fd);
     free(buffer);
     return sxcIsWell(work);
 }
 
-bool sxcWipeSignatures(SxcWork *work, SxcLink *link)
+bool sxcWipeSignatures(SxcWork *work, SxcPoolDevices *devices)
 {
-    Ends ends = endsOf(link);
+    Ends ends = endsOf(devices);
     uint8_t *zeros = calloc(1, ends.length);
     if (!zeros)
         return SXC_STOP_FOR_MEMORY(work);
     for (size_t i = 0; i < SXC_COUNT(ends.starts); i++)
-        sxcWriteLinked(work, link, 0, ends.starts[i], zeros, ends.length);
+        sxcWritePoolDisk(work, devices, ends.starts[i], zeros, ends.length);
     free(zeros);
     return sxcIsWell(work);
 }

@@ -4,153 +4,152 @@
 #include <stdlib.h>
 
 #include "base/number.h"
-#include "format/marks.h"
-#include "format/pax.h"
+#include "media/label.h"
+#include "media/motion.h"
 
-static const char magic[] = SXC_STORE_TAPE_MAGIC;
+typedef struct StoreId {
+    char text[2 * sxcStoreIdentitySize + 1];
+} StoreId;
 
-enum {
-    version = 1,
-    labelSize = 4 * sxcPaxBlock /* a record of its own */
-};
-
-static bool failed(SxcWork *work, SxcLink *link, const SxcTask *task, const char *action)
+static StoreId idOfStore(const SxcWork *work)
 {
-    return sxcLinkFailed(work, link, link->disks.count, task, action);
+    StoreId id;
+    sxcFormatHex(id.text, work->settings.identity, sxcStoreIdentitySize);
+    return id;
 }
 
-static bool goTo(SxcLink *link, uint64_t position, SxcTask *task)
+/* NULL for an image that does not exist. */
+static SxcDrive *driveAmong(const SxcPoolDevices *devices)
 {
-    const SxcRegistry *registry = &link->registry;
-    return position ? sxcLocate(registry->handles[link->disks.count].device, &registry->timeouts,
-                                position, task)
-                    : sxcSendLinked(link, (SxcCdb){.opcode = sxcCdbRewind}, NULL, 0, task);
+    return sxcDriveAt(&devices->agent->devices, devices->disks.count);
 }
 
-static bool readRecord(SxcLink *link, uint8_t *record, uint32_t size, SxcTask *task)
+SxcTapeLabel sxcReadTapeLabel(SxcWork *work, SxcPoolDevices *devices)
 {
-    return sxcSendLinked(link, (SxcCdb){sxcCdbReadRecord, 0, 0, size}, record, size, task) &&
-           task->transferred == size;
-}
-
-/* As opposed to a fault of the drive, or of the way to it. */
-static bool isOfMedium(const SxcTask *task)
-{
-    SxcSense sense = sxcTaskSense(task);
-    return sxcTaskIsGood(task) ||
-           (!sense.deferred && (sense.key == sxcKeyMediumError || sense.key == sxcKeyBlankCheck ||
-                                sense.filemark || sense.wrongLength));
-}
-
-static char *formatStore(const SxcWork *work, char text[2 * sxcStoreIdentitySize + 1])
-{
-    return sxcFormatHex(text, work->settings.identity, sxcStoreIdentitySize);
-}
-
-static void decode(const SxcWork *work, uint8_t *record, SxcTapeLabel *label)
-{
-    char store[2 * sxcStoreIdentitySize + 1];
-    char *text = (char *)record + sxcPaxBlock;
-    text[sxcPaxBlock] = '\0';
-    if (!sxcIsStoreTapeLabel(record, labelSize))
-        return;
-    label->state =
-        strtoull(text + strlen(magic), &text, 10) == version ? sxcLabelGood : sxcLabelNewer;
-    label->isOurs = label->state == sxcLabelGood && *text == ' ' &&
-                    sxcStartsWith(text + 1, formatStore(work, store));
-    label->tape = label->isOurs ? strtoull(text + sizeof store, NULL, 10) : 0;
-}
-
-SxcTapeLabel sxcReadTapeLabel(SxcWork *work, SxcLink *link)
-{
-    SxcTapeLabel label = {sxcLabelAbsent,
-                          .isBlank = link->registry.handles[link->disks.count].missing};
-    uint8_t record[labelSize];
-    SxcTask task;
-    if (label.isBlank)
+    SxcTapeLabel label = {sxcLabelAbsent, .isBlank = !driveAmong(devices)};
+    SxcTapeFile file;
+    SxcError cause = SXC_NO_ERROR;
+    if (label.isBlank || !sxcAreUsable(work, devices))
         return label;
-    if (!goTo(link, 0, &task))
-        failed(work, link, &task, "rewinding it");
-    else if (readRecord(link, record, labelSize, &task))
-        decode(work, record, &label);
-    else if (isOfMedium(&task))
-        label.isBlank = sxcTaskSense(&task).key == sxcKeyBlankCheck;
-    else
-        failed(work, link, &task, "reading its label");
+    if (!sxcReadVolumeLabel(driveAmong(devices), &file, &cause)) {
+        sxcFailOnDevices(work, devices, &cause);
+        return label;
+    }
+    label.isBlank = file.kind == sxcFileAbsent;
+    if (file.kind != sxcFileStoreLabel)
+        return label;
+    label.state = file.version == sxcStoreLabelVersion ? sxcLabelGood : sxcLabelNewer;
+    label.isOurs = strcmp(file.id, idOfStore(work).text) == 0;
+    label.tape = label.isOurs ? file.number : 0;
     return label;
 }
 
-bool sxcCheckTapeLabel(SxcWork *work, SxcLink *link)
+static const char *describeWrongTape(const SxcPoolDevices *devices, const SxcTapeLabel *label)
 {
-    SxcTapeLabel label = sxcReadTapeLabel(work, link);
-    if (label.isOurs && label.tape == link->disks.tape)
+    if (!driveAmong(devices))
+        return "there is no such file";
+    if (label->isOurs)
+        return "another of this store's tapes is there";
+    if (label->state == sxcLabelNewer)
+        return "the label there is from a newer release of sxc";
+    if (label->state == sxcLabelGood)
+        return "a tape of another store is there";
+    return "the tape there has no label";
+}
+
+bool sxcCheckTapeLabel(SxcWork *work, SxcPoolDevices *devices)
+{
+    SxcTapeLabel label = sxcReadTapeLabel(work, devices);
+    if (label.isOurs && label.tape == devices->disks.tape)
         return true;
-    const char *fault = link->registry.handles[link->disks.count].missing ? "there is no such file"
-                        : label.isOurs ? "another of this store's tapes is there"
-                        : label.state == sxcLabelNewer
-                            ? "the label there is from a newer release of sxc"
-                        : label.state == sxcLabelGood ? "a tape of another store is there"
-                                                      : "the tape there has no label";
-    return sxcBlameDisk(work, link, link->disks.count, sxcErrorNotLoaded, fault);
+    return sxcRefusePoolDevice(work, devices, devices->disks.count, sxcErrorNotLoaded,
+                               describeWrongTape(devices, &label));
 }
 
-bool sxcEndTapeFile(SxcWork *work, SxcLink *link)
+bool sxcWriteTapeLabel(SxcWork *work, SxcPoolDevices *devices, uint64_t tape, const char *name)
 {
-    SxcTask task;
-    bool good = sxcSendLinked(link, (SxcCdb){sxcCdbWriteFilemarks, 0, 0, 1}, NULL, 0, &task);
-    SxcSense sense = sxcTaskSense(&task);
-    bool isOnlyWarning = sense.endOfMedium && !sense.deferred && sense.key <= sxcKeyRecoveredError;
-    return good || isOnlyWarning || failed(work, link, &task, "writing a filemark");
+    SxcError cause = SXC_NO_ERROR;
+    if (!sxcAreUsable(work, devices))
+        return false;
+    return sxcWriteStoreLabel(driveAmong(devices), idOfStore(work).text, tape, name, &cause) ||
+           sxcFailOnDevices(work, devices, &cause);
 }
 
-bool sxcWriteTapeLabel(SxcWork *work, SxcLink *link, uint64_t tape, const char *name)
+/* Sets whether a file of the store ends just before the position, where the tape then stands. */
+static bool passFileEnd(SxcDrive *drive, uint64_t position, bool *isThere, SxcError *error)
 {
-    char text[sxcPaxBlock];
-    char store[2 * sxcStoreIdentitySize + 1];
-    sxcFormat(text, sizeof text, "%s%d %s %" PRIu64 " %s\n", magic, version,
-              formatStore(work, store), tape, name);
-    SxcBytes record = {0};
-    SxcBytes extras = {0};
-    struct stat status = {
-        .st_mode = S_IFREG | 0600, .st_size = (off_t)strlen(text), .st_mtime = (time_t)sxcNow()};
-    SxcRegions whole = {&(SxcRegion){0, strlen(text)}, 1, 1};
-    SxcMember member = {".sxc-label", .status = &status, "", "", &whole, &extras, true};
-    SxcTask task;
-    if (!sxcEncodeMember(&member, &record) || !sxcAppend(&record, text, strlen(text)) ||
-        !sxcAppend(&record, NULL, labelSize - record.count))
-        (void)SXC_STOP_FOR_MEMORY(work);
-    if (sxcIsWell(work) &&
-        !(goTo(link, 0, &task) && sxcSendLinked(link, (SxcCdb){sxcCdbWriteRecord, 0, 0, labelSize},
-                                                record.items, labelSize, &task)))
-        failed(work, link, &task, "writing its label");
-    free(record.items);
-    free(extras.items);
-    return sxcIsWell(work) && sxcEndTapeFile(work, link);
+    size_t wanted = position == sxcFirstChain ? sxcStoreLabelSize : sxcTapeRecord;
+    uint8_t byte;
+    SxcTapeRead last;
+    SxcTapeRead mark;
+    *isThere = false;
+    if (!sxcDriveReadAt(drive, position - 2, &byte, 1, &last, error))
+        return false;
+    /* A damaged record says nothing, either way. */
+    if (last.met != sxcTapeMediumError && last.length != wanted)
+        return true;
+    if (!sxcDriveReadAt(drive, position - 1, &byte, 1, &mark, error))
+        return false;
+    *isThere = mark.met == sxcTapeFilemark;
+    return true;
 }
 
-bool sxcPositionTape(SxcWork *work, SxcLink *link, uint64_t position)
+bool sxcFindChainStart(SxcWork *work, SxcPoolDevices *devices, uint64_t position)
 {
-    SxcTask task;
-    return sxcIsWell(work) && (goTo(link, position, &task) ||
-                               failed(work, link, &task, "going to the end of its last chain"));
+    SxcError cause = SXC_NO_ERROR;
+    bool isThere;
+    if (!sxcAreUsable(work, devices))
+        return false;
+    if (!passFileEnd(driveAmong(devices), position, &isThere, &cause))
+        return sxcFailOnDevices(work, devices, &cause);
+    if (isThere)
+        return true;
+    char sentence[160];
+    sxcFormat(sentence, sizeof sentence,
+              "its last chain does not end at position %" PRIu64
+              ", so it is an old copy or was written by something else",
+              position);
+    return sxcRefusePoolDevice(work, devices, devices->disks.count, sxcErrorIo, sentence);
 }
 
-bool sxcReadTape(SxcWork *work, SxcLink *link, SxcTapeReader *reader, uint64_t start,
+bool sxcEndTapeFile(SxcWork *work, SxcPoolDevices *devices)
+{
+    SxcError cause = SXC_NO_ERROR;
+    if (!sxcAreUsable(work, devices))
+        return false;
+    return sxcDriveWriteFilemark(driveAmong(devices), &cause) ||
+           sxcFailOnDevices(work, devices, &cause);
+}
+
+static bool fetchRecord(SxcWork *work, SxcPoolDevices *devices, SxcTapeReader *reader,
+                        uint64_t position)
+{
+    SxcTapeRead read;
+    SxcError cause = SXC_NO_ERROR;
+    reader->next = 0;
+    if (!sxcDriveReadAt(driveAmong(devices), position, reader->record, sxcTapeRecord, &read,
+                        &cause))
+        return sxcFailOnDevices(work, devices, &cause);
+    if (read.length != sxcTapeRecord)
+        return false;
+    reader->next = position + 1;
+    return true;
+}
+
+bool sxcReadTape(SxcWork *work, SxcPoolDevices *devices, SxcTapeReader *reader, uint64_t start,
                  uint8_t *buffer, size_t length)
 {
-    if (!reader->record && !(reader->record = sxcAllocateBuffer(sxcTapeRecord)))
+    if (!sxcAreUsable(work, devices))
+        return false;
+    if (!reader->record)
+        reader->record = sxcAllocateBuffer(sxcTapeRecord);
+    if (!reader->record)
         return SXC_STOP_FOR_MEMORY(work);
     for (size_t done = 0, some; done < length; done += some) {
         uint64_t position = (start + done) / sxcTapeRecord;
         size_t into = (start + done) % sxcTapeRecord;
-        SxcTask task;
-        if (reader->next != position + 1 &&
-            !((reader->next == position || goTo(link, position, &task)) &&
-              readRecord(link, reader->record, sxcTapeRecord, &task))) {
-            reader->next = 0;
-            return !isOfMedium(&task) && failed(work, link, &task, "reading it");
-        }
-        reader->next = position + 1;
+        if (reader->next != position + 1 && !fetchRecord(work, devices, reader, position))
+            return false;
         some = sxcMin(length - done, sxcTapeRecord - into);
         memcpy(buffer + done, reader->record + into, some);
     }

@@ -2,7 +2,8 @@
 #ifndef SXC_STORE_POOL_TAPE_H
 #define SXC_STORE_POOL_TAPE_H
 
-#include "store/pool/link.h"
+#include "store/pool/devices.h"
+#include "store/pool/label.h"
 
 enum {
     sxcTapeRecord = 64 << 10,
@@ -22,15 +23,16 @@ typedef struct SxcTapeLabel {
     uint64_t tape;
 } SxcTapeLabel;
 
-/* These work on the link's tape, and rewind it. */
-SxcTapeLabel sxcReadTapeLabel(SxcWork *work, SxcLink *link);
-bool sxcCheckTapeLabel(SxcWork *work, SxcLink *link);
-bool sxcWriteTapeLabel(SxcWork *work, SxcLink *link, uint64_t tape, const char *name);
+/* These work on the tape among the devices, and rewind it. */
+SxcTapeLabel sxcReadTapeLabel(SxcWork *work, SxcPoolDevices *devices);
+bool sxcCheckTapeLabel(SxcWork *work, SxcPoolDevices *devices);
+bool sxcWriteTapeLabel(SxcWork *work, SxcPoolDevices *devices, uint64_t tape, const char *name);
+
+/* Goes to where the next chain starts, by reading the end of the last chain or of the label. */
+bool sxcFindChainStart(SxcWork *work, SxcPoolDevices *devices, uint64_t position);
 
 /* Writes a filemark, and waits until all before it is on the tape. */
-bool sxcEndTapeFile(SxcWork *work, SxcLink *link);
-
-bool sxcPositionTape(SxcWork *work, SxcLink *link, uint64_t position);
+bool sxcEndTapeFile(SxcWork *work, SxcPoolDevices *devices);
 
 /* All zeros is a new one. Free its record. */
 typedef struct SxcTapeReader {
@@ -39,7 +41,7 @@ typedef struct SxcTapeReader {
 } SxcTapeReader;
 
 /* False, and no failure, if the tape is damaged there or too short. */
-bool sxcReadTape(SxcWork *work, SxcLink *link, SxcTapeReader *reader, uint64_t start,
+bool sxcReadTape(SxcWork *work, SxcPoolDevices *devices, SxcTapeReader *reader, uint64_t start,
                  uint8_t *buffer, size_t length);
 
 #endif

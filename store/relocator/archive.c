@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "copyagent/series.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/tapes.h"
 #include "store/classes/records.h"
@@ -17,18 +16,19 @@ typedef struct Archiver {
     uint64_t tape;
     uint64_t room; /* on it, once its end has been met */
     bool isFull;
+    SxcError failure; /* of this tape, or of a disk that it is written from */
 } Archiver;
 
 /* Whether its copy is good. A bad one is the tape's fault unless its source is damaged. */
-static bool judge(SxcWork *work, SxcLink *link, const SxcChain *chain, const SxcChecks *checks,
-                  size_t first, size_t end, bool *blamesTape)
+static bool judge(SxcWork *work, SxcPoolDevices *devices, const SxcChain *chain,
+                  const SxcChecks *checks, size_t first, size_t end, bool *blamesTape)
 {
     bool isGood = true;
     for (size_t i = first; i < end; i++) {
         if (checks->items[i].isGood)
             continue;
         isGood = false;
-        if (sxcConfirmDamage(work, link, &chain->sources.items[i]))
+        if (sxcConfirmDamage(work, devices, &chain->sources.items[i]))
             work->counts.damaged++;
         else
             *blamesTape |= sxcIsReplicaInPlace(work->sql, &chain->sources.items[i].replica);
@@ -70,19 +70,19 @@ static bool checkAndCommit(SxcReservedCopy *copy, SxcChain *chain, uint64_t end)
         }
         bytes += member->copy.length;
     }
-    if (sxcIsWell(work) &&
-        sxcReleaseTape(&copy->link->registry, chain->devices.count, &work->error))
-        sxcRunChecks(work, copy->link, checks.items, checks.count);
-    for (size_t i = 0; i < chain->members.count && sxcIsWell(work); i++) {
+    sxcRunChecks(work, copy->devices, checks.items, checks.count);
+    for (size_t i = 0; i < chain->members.count && sxcAreUsable(work, copy->devices); i++) {
         SxcChainMember *member = &chain->members.items[i];
-        if (!judge(work, copy->link, chain, &checks, i ? member[-1].sourceEnd : 0,
+        if (!judge(work, copy->devices, chain, &checks, i ? member[-1].sourceEnd : 0,
                    member->sourceEnd, &blamesTape))
             member->copy.object = 0;
     }
     free(checks.items);
+    if (!sxcAreUsable(work, copy->devices))
+        return false;
     if (blamesTape)
-        return sxcBlameDisk(work, copy->link, chain->devices.count, sxcErrorMismatch,
-                            "what was written to it does not read back");
+        return sxcRefusePoolDevice(work, copy->devices, chain->devices.count, sxcErrorMismatch,
+                                   "what was written to it does not read back");
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWriting);
     for (size_t i = 0; i < chain->members.count; i++)
@@ -99,31 +99,55 @@ static bool checkAndCommit(SxcReservedCopy *copy, SxcChain *chain, uint64_t end)
     return true;
 }
 
+static bool appendChain(SxcReservedCopy *copy, SxcChain *chain)
+{
+    SxcWork *work = copy->work;
+    uint64_t end = sxcOrderChain(chain, copy);
+    if (!sxcFindChainStart(work, copy->devices, chain->position) || !sxcRunReservedCopy(copy) ||
+        !sxcEndTapeFile(work, copy->devices))
+        return false;
+    work->totals.durableBytes += copy->result.bytesWritten;
+    return checkAndCommit(copy, chain, end);
+}
+
 static void writeChain(Archiver *archiver, SxcChain *chain)
 {
     SxcWork *work = archiver->work;
     SxcSpaceReservation reservation = {.session = sxcRandomSession()};
     SxcReservedCopy copy = sxcBeginReservedCopy(work, &reservation);
+    copy.endsInFilemark = true;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     sxcMakeSpaceReservation(work, &reservation, true);
     sxcNoteTapeCopy(work, &reservation, &chain->devices);
     sxcCommit(work->sql);
-    copy.link =
-        sxcOpenLink(work, &chain->devices, (SxcCaller){reservation.session, .writesTape = true});
-    uint64_t end = copy.link ? sxcOrderChain(chain, &copy) : 0;
-    if (copy.link && sxcPositionTape(work, copy.link, chain->position) &&
-        sxcRunReservedCopy(&copy) && sxcEndTapeFile(work, copy.link) &&
-        checkAndCommit(&copy, chain, end))
+    SxcCaller caller = {reservation.session, .writesTape = true, .isOptional = true};
+    copy.devices = sxcTryPoolDevices(work, &chain->devices, caller, &archiver->failure);
+    if (copy.devices && appendChain(&copy, chain)) {
         archiver->next += chain->settled;
-    /* A shorter chain takes its place, so that the tape does not end in a torn archive. */
-    if (work->error.status == sxcErrorEndOfTape) {
+        archiver->isFull = archiver->room != UINT64_MAX;
+    } else if (copy.devices && copy.devices->failure.status == sxcErrorEndOfTape) {
+        /* A shorter chain takes its place, so that the tape does not end in a torn archive. */
         uint64_t fitted = sxcMin(copy.result.bytesWritten, archiver->room);
         archiver->room = fitted - sxcMin(fitted, sxcTapeRecord);
-        sxcSetErrorAside(work);
-    } else {
-        archiver->isFull = archiver->room != UINT64_MAX;
+    } else if (copy.devices) {
+        archiver->failure = copy.devices->failure;
     }
     sxcEndReservedCopy(&copy);
+}
+
+/* An empty file takes the place of a torn chain. */
+static bool endTornTape(Archiver *archiver, uint64_t position)
+{
+    SxcWork *work = archiver->work;
+    SxcCaller caller = {.writesTape = true, .isOptional = true};
+    SxcPoolDevices *tape =
+        sxcTryPoolDevices(work, SXC_ONE_TAPE(archiver->tape), caller, &archiver->failure);
+    if (!tape)
+        return false;
+    bool isEnded = sxcFindChainStart(work, tape, position) && sxcEndTapeFile(work, tape);
+    archiver->failure = tape->failure;
+    sxcClosePoolDevices(tape);
+    return isEnded;
 }
 
 static void writeNext(Archiver *archiver)
@@ -144,12 +168,7 @@ static void writeNext(Archiver *archiver)
         writeChain(archiver, &chain);
     } else {
         archiver->next += chain.settled;
-        /* An empty file takes the place of the torn one. */
-        SxcLink *link =
-            hasMetEnd ? sxcOpenLink(work, &chain.devices, (SxcCaller){.writesTape = true}) : NULL;
-        archiver->isFull =
-            link && sxcPositionTape(work, link, chain.position) && sxcEndTapeFile(work, link);
-        sxcCloseLink(link);
+        archiver->isFull = hasMetEnd && endTornTape(archiver, chain.position);
     }
     if (archiver->isFull)
         sxcMarkTapeFull(work->sql, archiver->tape);
@@ -206,6 +225,25 @@ static void closeTape(SxcWork *work, uint64_t tape, const SxcError *cause)
                   cause->message);
 }
 
+/* Writes until the tape is full or fails, or no candidate is left. */
+static void fillTape(Archiver *archiver)
+{
+    SxcWork *work = archiver->work;
+    SxcLock *lock = sxcTryTape(work, archiver->tape, &archiver->failure);
+    /* A drive that a dead process's copy may still use is passed over like one that fails. */
+    if (work->error.status == sxcErrorInUse)
+        archiver->failure = sxcSetErrorAside(work);
+    while (lock && sxcIsWell(work) && archiver->failure.status == sxcOk &&
+           archiver->next < archiver->end && !archiver->isFull)
+        writeNext(archiver);
+    sxcUnlock(&lock);
+}
+
+static bool isFaultOfMedium(const SxcError *failure)
+{
+    return failure->status == sxcErrorIo || failure->status == sxcErrorMismatch;
+}
+
 bool sxcArchive(SxcWork *work, const char *group, uint64_t except, const SxcCandidate *candidates,
                 size_t count)
 {
@@ -214,27 +252,26 @@ bool sxcArchive(SxcWork *work, const char *group, uint64_t except, const SxcCand
     SxcError trouble = SXC_NO_ERROR;
     uint64_t troubled = 0;
     for (size_t i = 0; i < tapes.count && archiver.next < archiver.end && sxcIsWell(work); i++) {
-        archiver =
-            (Archiver){work, archiver.next, archiver.end, tapes.items[i].id, UINT64_MAX, false};
-        SxcLock *lock = sxcHoldTape(work, archiver.tape);
-        while (lock && sxcIsWell(work) && archiver.next < archiver.end && !archiver.isFull)
-            writeNext(&archiver);
-        sxcUnlock(&lock);
-        bool hasFailed = work->error.status == sxcErrorIo || work->error.status == sxcErrorMismatch;
+        archiver = (Archiver){work,
+                              archiver.next,
+                              archiver.end,
+                              tapes.items[i].id,
+                              .room = UINT64_MAX,
+                              .failure = SXC_NO_ERROR};
+        fillTape(&archiver);
+        bool hasFailed = isFaultOfMedium(&archiver.failure);
         /* If a second one fails too, the fault lies elsewhere. */
-        if (sxcIsWell(work) || work->error.status == sxcErrorCancelled ||
-            (hasFailed && troubled && trouble.status != sxcErrorNotLoaded))
-            continue;
-        SxcError cause = sxcSetErrorAside(work);
-        trouble = troubled && !hasFailed ? trouble : cause;
-        troubled = troubled && !hasFailed ? troubled : archiver.tape;
+        if (hasFailed && troubled && trouble.status != sxcErrorNotLoaded)
+            return sxcStopForCause(work, &archiver.failure);
+        if (hasFailed || (!troubled && archiver.failure.status != sxcOk)) {
+            trouble = archiver.failure;
+            troubled = archiver.tape;
+        }
     }
-    if (archiver.next == archiver.end &&
-        (trouble.status == sxcErrorIo || trouble.status == sxcErrorMismatch))
+    if (archiver.next == archiver.end && isFaultOfMedium(&trouble))
         closeTape(work, troubled, &trouble);
     if (archiver.next == archiver.end || !sxcIsWell(work))
         return sxcIsWell(work);
-    sxcRestoreError(work, &trouble);
-    sxcRequestTape(work, troubled);
-    return lacksRoom(work, group);
+    sxcRequestTape(work, troubled, &trouble);
+    return sxcStopForCause(work, &trouble) && lacksRoom(work, group);
 }

@@ -115,7 +115,7 @@ static void takeMove(Taking *taking, const SxcQueuedMove *queued)
     if (!SXC_PUSH(&batch->moves, move) || !SXC_PUSH(&batch->copies, copy))
         (void)SXC_STOP_FOR_MEMORY(work);
     batch->bytes += sxcSpaceFor(move.old.length);
-    taking->isFull = batch->disks.count + 2 > sxcMostLinked;
+    taking->isFull = batch->disks.count + 2 > sxcMostDisksInSet;
 }
 
 bool sxcTakeMoves(SxcWork *work, SxcMoveBatch *batch, uint64_t rate)

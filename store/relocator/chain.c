@@ -8,6 +8,7 @@
 #include "format/pax.h"
 #include "store/catalogue/locks.h"
 #include "store/classes/records.h"
+#include "store/pool/health.h"
 #include "store/pool/tape.h"
 
 /* Each chain costs a rewind, for the label. A larger object has a chain to itself. */
@@ -62,13 +63,10 @@ static bool isAlive(Composer *composer, uint64_t disk)
         if (sxcPlaceInDiskSet(&composer->disks[lives], disk) != SXC_NONE)
             return lives;
     }
-    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, (SxcCaller){0});
-    bool lives = link;
-    sxcCloseLink(link);
-    if (!lives) {
-        SxcError cause = sxcSetErrorAside(work);
-        sxcGiveNotice(work, "unreachable", "%s", cause.message);
-    }
+    SxcError problem = sxcTryDisk(work, disk);
+    bool lives = problem.status == sxcOk;
+    if (!lives)
+        sxcGiveNotice(work, "unreachable", "%s", problem.message);
     sxcAddToDiskSet(&composer->disks[lives], disk);
     return lives;
 }

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "aco/order.h"
-#include "copyagent/series.h"
 #include "store/catalogue/counters.h"
 #include "store/db/postgres.h"
 
@@ -24,21 +22,22 @@ static void push(SxcReservedCopy *copy, SxcOrder order)
 
 void sxcAddOrder(SxcReservedCopy *copy, SxcOrder order)
 {
-    order.device = (uint32_t)copy->link->disks.count;
+    order.device = (uint32_t)copy->devices->disks.count;
     push(copy, order);
 }
 
 void sxcOrderOnDisk(SxcReservedCopy *copy, SxcOrderType type, SxcAddress at, uint64_t bytes)
 {
-    push(copy, (SxcOrder){type, .device = (uint32_t)sxcPlaceInDiskSet(&copy->link->disks, at.disk),
-                          .offset = at.start, .bytes = bytes});
+    push(copy,
+         (SxcOrder){type, .device = (uint32_t)sxcPlaceInDiskSet(&copy->devices->disks, at.disk),
+                    .offset = at.start, .bytes = bytes});
 }
 
 static int onStep(void *context, const SxcStep *step)
 {
     SxcReservedCopy *copy = context;
     if (step->external && !copy->hasMover)
-        copy->hasMover = sxcNoteMover(copy->work, copy->reservation, copy->link);
+        copy->hasMover = sxcNoteMover(copy->work, copy->reservation, copy->devices);
     /* The session with its mover may be new. */
     return step->external ? !sxcConfirmLease(copy->work->sql) : !sxcIsWell(copy->work);
 }
@@ -62,29 +61,17 @@ static bool isCancelled(void *context)
     return !sxcMayGoOn(copy->work) || (copy->isWanted && !copy->isWanted(copy));
 }
 
-static void addCounts(SxcResult *totals, const SxcResult *part)
-{
-    totals->started |= part->started;
-    totals->bytesWritten += part->bytesWritten;
-    totals->offloadedBytes += part->offloadedBytes;
-    totals->hostBytes += part->hostBytes;
-    totals->durableBytes += part->durableBytes;
-    totals->commands += part->commands;
-    totals->segments += part->segments;
-}
-
 bool sxcRunReservedCopy(SxcReservedCopy *copy)
 {
     SxcWork *work = copy->work;
     SxcResult *result = &copy->result;
-    SxcRegistry *registry = &copy->link->registry;
-    if (!sxcIsWell(work))
+    if (!sxcAreUsable(work, copy->devices))
         return false;
     SxcCommand command = {sizeof command,
-                          .deviceCount = registry->count,
                           .orders = copy->orders.items,
                           .orderCount = copy->orders.count,
                           .result = result,
+                          .flags = copy->endsInFilemark ? sxcLeaveTapesBuffered : 0,
                           .mover = work->settings.mover,
                           .context = copy,
                           .onStep = onStep,
@@ -92,22 +79,18 @@ bool sxcRunReservedCopy(SxcReservedCopy *copy)
                           .onFallback = onFallback,
                           .isCancelled = isCancelled,
                           .bytesPerSecond = copy->rate};
-    /* This is sxcPerformCopy, on devices whose labels were checked and whose sessions are known. */
-    SxcRunOptions options = {registry, .goesOn = true,
-                             .cannotRepeat = "a new connection needs its labels checked"};
-    SxcStatus status = sxcRunCommand(&command, sxcGoalPerform, options);
-    addCounts(&work->totals, result);
-    copy->mayBeWriting = result->started && status != sxcOk && status != sxcErrorCancelled &&
-                         status != sxcErrorEndOfTape;
-    sxcForgetOrder(result);
-    if (status != sxcOk && status != sxcErrorCancelled)
-        sxcStopWork(work, status, "%s", result->message);
-    return status == sxcOk && sxcIsWell(work);
+    SxcStatus status = sxcAgentRun(copy->devices->agent, &command);
+    sxcAddCounts(&work->totals, result);
+    bool hasStopped = status == sxcOk || status == sxcErrorCancelled || status == sxcErrorEndOfTape;
+    copy->mayBeWriting = result->started && !hasStopped;
+    if (status == sxcErrorCancelled)
+        return false;
+    return sxcTakeAgentResult(work, copy->devices, result) && sxcIsWell(work);
 }
 
 void sxcEndReservedCopy(SxcReservedCopy *copy)
 {
-    sxcCloseLink(copy->link);
+    sxcClosePoolDevices(copy->devices);
     free(copy->orders.items);
     sxcAbandonSpaceReservation(copy->work, copy->reservation, copy->mayBeWriting);
 }

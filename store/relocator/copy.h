@@ -7,9 +7,10 @@
 typedef struct SxcReservedCopy {
     SxcWork *work;
     SxcSpaceReservation *reservation;
-    SxcLink *link; /* opened by the caller, with the reservation's session */
+    SxcPoolDevices *devices; /* opened by the caller, with the reservation's session */
     SXC_VECTOR(SxcOrder) orders;
     uint64_t rate;
+    bool endsInFilemark; /* which the caller writes, and which flushes the tape */
     bool (*isWanted)(const struct SxcReservedCopy *copy); /* NULL for always */
     SxcResult result;
     uint64_t shownBytes;
@@ -19,14 +20,14 @@ typedef struct SxcReservedCopy {
 
 SxcReservedCopy sxcBeginReservedCopy(SxcWork *work, SxcSpaceReservation *reservation);
 
-/* All orders share one FIFO. One of the first kind that names a device names the link's tape. */
+/* All orders share one FIFO. One of the first kind that names a device names the tape. */
 void sxcAddOrder(SxcReservedCopy *copy, SxcOrder order);
 void sxcOrderOnDisk(SxcReservedCopy *copy, SxcOrderType type, SxcAddress at, uint64_t bytes);
 
 /* Copies, and flushes the disks. It is false, with no failure, if it is no longer wanted. */
 bool sxcRunReservedCopy(SxcReservedCopy *copy);
 
-/* Closes the link, and abandons the reservation unless that has been unlocked. */
+/* Closes the devices, and abandons the reservation unless that has been unlocked. */
 void sxcEndReservedCopy(SxcReservedCopy *copy);
 
 /* In a transaction: adds to the store's counts of who has carried what. */

@@ -26,32 +26,34 @@ SxcLock *sxcTakeDrive(SxcWork *work, const char *url)
     return lock;
 }
 
-SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape)
+SxcLock *sxcTryTape(SxcWork *work, uint64_t tape, SxcError *failure)
 {
     SXC_SCOPED SxcPoolTapes found = sxcFetchTape(work->sql, tape);
     SxcLock *lock = sxcTakeDrive(work, found.count ? found.items->url : "");
     if (!lock)
         return NULL;
-    sxcCloseLink(sxcOpenLink(work, &(SxcDiskSet){.tape = tape}, (SxcCaller){0}));
-    if (work->error.status == sxcErrorNotReady || work->error.status == sxcErrorNotLoaded) {
-        work->error.status = sxcErrorNotLoaded;
-        sxcPrefixError(&work->error, "a tape has to be loaded");
+    SxcError cause = SXC_NO_ERROR;
+    sxcClosePoolDevices(sxcTryPoolDevices(work, SXC_ONE_TAPE(tape), (SxcCaller){0}, &cause));
+    if (cause.status == sxcErrorNotReady || cause.status == sxcErrorNotLoaded) {
+        cause.status = sxcErrorNotLoaded;
+        sxcPrefixError(&cause, "a tape has to be loaded");
     }
     /* It may have been asked for while the drive was waited for. */
     SXC_SCOPED SxcPoolTapes current = sxcFetchTape(work->sql, tape);
-    if (SXC_FIRST(current).wantedSince)
+    if (cause.status == sxcOk && SXC_FIRST(current).wantedSince)
         sxcMarkTapeSeen(work->sql, tape);
-    if (!sxcIsWell(work))
-        sxcUnlock(&lock);
-    return lock;
+    if (cause.status == sxcOk && sxcIsWell(work))
+        return lock;
+    if (sxcIsWell(work))
+        *failure = cause;
+    sxcUnlock(&lock);
+    return NULL;
 }
 
-void sxcRequestTape(SxcWork *work, uint64_t tape)
+void sxcRequestTape(SxcWork *work, uint64_t tape, const SxcError *failure)
 {
-    SxcError earlier = sxcSetErrorAside(work);
-    if (earlier.status == sxcErrorNotLoaded && !sxcHasFlag(work, sxcStoreDryRun))
+    if (failure->status == sxcErrorNotLoaded && !sxcHasFlag(work, sxcStoreDryRun))
         sxcMarkTapeWanted(work->sql, tape, sxcNow());
-    sxcRestoreError(work, &earlier);
 }
 
 static bool areGood(const SxcChecks *checks, size_t first, size_t end)
@@ -87,8 +89,10 @@ bool sxcCheckCopies(SxcWork *work, const SxcTapeCopies *copies)
     size_t *ends = sxcAllocate(copies->count, sizeof *ends);
     if (!ends)
         return SXC_STOP_FOR_MEMORY(work);
-    SxcLock *lock = sxcHoldTape(work, tape);
-    sxcRequestTape(work, tape);
+    SxcError failure = SXC_NO_ERROR;
+    SxcLock *lock = sxcTryTape(work, tape, &failure);
+    sxcRequestTape(work, tape, &failure);
+    sxcStopForCause(work, &failure);
     SxcChecks checks = {0};
     for (size_t i = 0; i < copies->count; i++) {
         /* It may have been repacked, and its tape used again, while the drive was waited for. */
@@ -97,10 +101,10 @@ bool sxcCheckCopies(SxcWork *work, const SxcTapeCopies *copies)
             sxcAddTapeChecks(work, &copy, false, &checks);
         ends[i] = checks.count;
     }
-    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){.tape = tape}, (SxcCaller){0});
-    if (link && sxcRunChecks(work, link, checks.items, checks.count))
+    SxcPoolDevices *devices = sxcOpenPoolDevices(work, SXC_ONE_TAPE(tape), (SxcCaller){0});
+    if (devices && sxcRunChecks(work, devices, checks.items, checks.count))
         judge(work, copies, &checks, ends);
-    sxcCloseLink(link);
+    sxcClosePoolDevices(devices);
     sxcUnlock(&lock);
     free(checks.items);
     free(ends);

@@ -5,15 +5,20 @@
 #include "store/catalogue/locks.h"
 #include "store/pool/copies.h"
 
-/* Waits for a drive, by its stored URL, and ends what a dead process left running there. NULL on
- * failure. */
+/*
+ * Keeps the store's other processes off a drive, which is named by its stored URL. It waits for
+ * them, and ends what a dead one left running there. NULL on failure.
+ */
 SxcLock *sxcTakeDrive(SxcWork *work, const char *url);
 
-/* The same, and then fails with sxcErrorNotLoaded unless the tape is in it. */
-SxcLock *sxcHoldTape(SxcWork *work, uint64_t tape);
+/*
+ * The same, if the tape is in its drive. If not, or if the drive fails, it sets failure and does
+ * not stop the work. An absent tape is sxcErrorNotLoaded.
+ */
+SxcLock *sxcTryTape(SxcWork *work, uint64_t tape, SxcError *failure);
 
-/* After that failure, which stands: has status and the metrics show it until the tape is seen. */
-void sxcRequestTape(SxcWork *work, uint64_t tape);
+/* If the tape was absent, status and the metrics ask for it until it is seen. */
+void sxcRequestTape(SxcWork *work, uint64_t tape, const SxcError *failure);
 
 /*
  * Checks the copies, which are all of one tape and in its order. It notes the time

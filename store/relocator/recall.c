@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
-#include "copyagent/series.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/tapes.h"
 #include "store/classes/records.h"
@@ -37,7 +36,7 @@ static bool reserveUnit(Batch *batch, SxcPool *pool, const SxcTierOrder *tiers,
     SxcReplica replicas[sxcMostReplicas] = {{.length = unit->replica.length,
                                              .object = unit->replica.object,
                                              .unit = unit->replica.unit}};
-    if (batch->devices.count + work->settings.replicas > sxcMostLinked ||
+    if (batch->devices.count + work->settings.replicas > sxcMostDisksInSet ||
         !sxcPlaceUnit(pool, tiers, 0, replicas))
         return false;
     for (size_t i = 0; i < work->settings.replicas; i++) {
@@ -170,13 +169,14 @@ static void commit(Batch *batch, uint64_t readBack)
         sxcUnlock(&batch->reservation.lock);
 }
 
-/* After a bad copy, or a failed one. Takes the objects that the tape has lost off the queue. */
-static bool blameTape(Batch *batch)
+/* After a bad or failed copy: takes the objects that the tape has lost off the queue, if any. */
+static bool dropLostObjects(Batch *batch)
 {
     SxcWork *work = batch->work;
-    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){.tape = batch->devices.tape}, (SxcCaller){0});
+    SxcPoolDevices *devices = sxcTryPoolDevices(work, SXC_ONE_TAPE(batch->devices.tape),
+                                                (SxcCaller){.isOptional = true}, &SXC_NO_ERROR);
     uint64_t last = 0;
-    bool wasChecked = link && sxcRunChecks(work, link, batch->units.items, batch->units.count);
+    bool wasChecked = sxcRunChecks(work, devices, batch->units.items, batch->units.count);
     for (size_t i = 0; wasChecked && i < batch->units.count; i++) {
         uint64_t object = batch->units.items[i].replica.object;
         if (batch->units.items[i].isGood || object == last)
@@ -185,33 +185,48 @@ static bool blameTape(Batch *batch)
         sxcDeleteRecall(work->sql, object);
         sxcReportDamagedCopy(work, &(SxcTapeCopy){object, .tape = batch->devices.tape});
     }
-    sxcCloseLink(link);
+    sxcClosePoolDevices(devices);
     return last != 0;
+}
+
+static bool areAllGood(const SxcChecks *checks)
+{
+    for (size_t i = 0; i < checks->count; i++) {
+        if (!checks->items[i].isGood)
+            return false;
+    }
+    return true;
+}
+
+/* Sets failure if a device fails, or a unit does not arrive as it should be. */
+static void copyAndCommit(Batch *batch, SxcError *failure)
+{
+    SxcWork *work = batch->work;
+    uint64_t readBefore = work->totals.verifyHostBytes;
+    SxcCaller caller = {batch->reservation.session, .writes = true, .isOptional = true};
+    SxcPoolDevices *devices = sxcOpenPoolDevices(work, &batch->devices, caller);
+    batch->copy.devices = devices;
+    if (!devices)
+        return;
+    order(batch);
+    if (!sxcRunReservedCopy(&batch->copy) ||
+        !sxcRunChecks(work, devices, batch->copies.items, batch->copies.count)) {
+        *failure = devices->failure;
+        return;
+    }
+    commit(batch, work->totals.verifyHostBytes - readBefore);
+    if (!areAllGood(&batch->copies))
+        sxcSetError(failure, sxcErrorMismatch, "a disk did not keep what was recalled to it");
 }
 
 static void run(Batch *batch)
 {
-    SxcWork *work = batch->work;
-    uint64_t readBefore = work->totals.verifyHostBytes;
-    batch->copy.link =
-        sxcOpenLink(work, &batch->devices, (SxcCaller){batch->reservation.session, .writes = true});
-    if (batch->copy.link)
-        order(batch);
-    bool isDoubtful =
-        batch->copy.link && !sxcRunReservedCopy(&batch->copy) && work->error.status == sxcErrorIo;
-    if (sxcIsWell(work) &&
-        sxcRunChecks(work, batch->copy.link, batch->copies.items, batch->copies.count)) {
-        commit(batch, work->totals.verifyHostBytes - readBefore);
-        for (size_t i = 0; i < batch->copies.count; i++)
-            isDoubtful |= !batch->copies.items[i].isGood;
-    }
+    SxcError failure = SXC_NO_ERROR;
+    copyAndCommit(batch, &failure);
     sxcEndReservedCopy(&batch->copy);
-    if (!isDoubtful)
-        return;
-    sxcStopWork(work, sxcErrorMismatch, "a disk did not keep what was recalled to it");
-    SxcError cause = sxcSetErrorAside(work);
-    if (!blameTape(batch))
-        sxcRestoreError(work, &cause);
+    bool mayBeTape = failure.status == sxcErrorIo || failure.status == sxcErrorMismatch;
+    if (!mayBeTape || !dropLostObjects(batch))
+        sxcStopForCause(batch->work, &failure);
 }
 
 /* The drive is held. Sets why an object was given up for want of room, if that is the wanted one.
@@ -252,18 +267,19 @@ static uint64_t patienceFor(SxcWork *work, uint64_t tape)
 SxcLock *sxcAwaitTape(SxcWork *work, uint64_t tape)
 {
     uint64_t deadline = sxcMilliseconds() + patienceFor(work, tape);
-    SxcLock *lock;
-    for (bool hasAsked = false; !(lock = sxcHoldTape(work, tape)); hasAsked = true) {
-        sxcRequestTape(work, tape);
-        if (work->error.status != sxcErrorNotLoaded || sxcMilliseconds() >= deadline)
-            break;
-        SxcError cause = sxcSetErrorAside(work);
+    for (bool hasAsked = false;; hasAsked = true) {
+        SxcError failure = SXC_NO_ERROR;
+        SxcLock *lock = sxcTryTape(work, tape, &failure);
+        sxcRequestTape(work, tape, &failure);
+        if (failure.status != sxcErrorNotLoaded || sxcMilliseconds() >= deadline) {
+            sxcStopForCause(work, &failure);
+            return lock;
+        }
         if (!hasAsked)
-            sxcGiveNotice(work, "load", "waiting, since %s", cause.message);
+            sxcGiveNotice(work, "load", "waiting, since %s", failure.message);
         for (int pause = 0; pause < probeMilliseconds && sxcMayGoOn(work); pause += 100)
             sxcSleep(100);
     }
-    return lock;
 }
 
 bool sxcRecallFrom(SxcWork *work, uint64_t tape)

@@ -58,7 +58,7 @@ static const SxcCheck *findBadWrite(Relocation *relocation)
         SxcCheck source = {batch->moves.items[i].source, made->expected, false};
         if (made->isGood)
             work->totals.verifiedBytes += made->replica.length;
-        else if (sxcConfirmDamage(work, relocation->copy.link, &source))
+        else if (sxcConfirmDamage(work, relocation->copy.devices, &source))
             work->counts.damaged++;
         else if (!bad && sxcIsReplicaInPlace(work->sql, &source.replica))
             bad = made;
@@ -82,17 +82,17 @@ static void run(Relocation *relocation)
     SxcMoveBatch *batch = &relocation->batch;
     uint64_t startedAt = sxcMilliseconds();
     uint64_t readBefore = work->totals.verifyHostBytes;
-    relocation->copy.link =
-        sxcOpenLink(work, &batch->disks, (SxcCaller){batch->reservation.session, .writes = true});
-    if (!relocation->copy.link || !copy(relocation) ||
-        !sxcRunChecks(work, relocation->copy.link, batch->copies.items, batch->copies.count))
+    relocation->copy.devices = sxcOpenPoolDevices(
+        work, &batch->disks, (SxcCaller){batch->reservation.session, .writes = true});
+    if (!relocation->copy.devices || !copy(relocation) ||
+        !sxcRunChecks(work, relocation->copy.devices, batch->copies.items, batch->copies.count))
         return;
     const SxcCheck *bad = findBadWrite(relocation);
     keepRate(relocation, startedAt);
     if (bad)
-        sxcBlameDisk(work, relocation->copy.link,
-                     sxcPlaceInDiskSet(&batch->disks, bad->replica.at.disk), sxcErrorMismatch,
-                     "a copy on it differs from its source, and was dropped");
+        sxcRefusePoolDevice(
+            work, relocation->copy.devices, sxcPlaceInDiskSet(&batch->disks, bad->replica.at.disk),
+            sxcErrorMismatch, "a copy on it differs from its source, and was dropped");
     sxcCommitMoves(work, batch, &relocation->copy.result,
                    work->totals.verifyHostBytes - readBefore);
 }

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "base/number.h"
-#include "copyagent/engine.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
 #include "store/catalogue/moves.h"
@@ -13,7 +12,8 @@
 #include "store/ledger/ledger.h"
 #include "store/relocator/sweep.h"
 
-static_assert((int)sxcMostLinked <= (int)sxcMostTapeCopyDisks, "a reservation can name its disks");
+static_assert((int)sxcMostDisksInSet <= (int)sxcMostTapeCopyDisks,
+              "a reservation can name its disks");
 
 void sxcMakeSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool isMove)
 {
@@ -26,9 +26,11 @@ void sxcMakeSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bo
                                                             .isMove = isMove});
 }
 
-bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation, const SxcLink *link)
+bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation,
+                  const SxcPoolDevices *devices)
 {
-    char *site = link->registry.site.path ? realpath(link->registry.site.path, NULL) : NULL;
+    const char *path = devices->agent->devices.site.path;
+    char *site = path ? realpath(path, NULL) : NULL;
     sxcBeginTransaction(work->sql, sxcWriting);
     sxcSetReservationMover(work->sql, reservation->id, work->settings.mover, site ? site : "");
     free(site);
@@ -69,37 +71,37 @@ void sxcEndSpaceReservation(SxcPool *pool, uint64_t reservation)
 }
 
 /* A new session of the same name ends the old one's writes. The kernel has no such thing. */
-static bool stopWrites(SxcWork *work, SxcLink *link)
+static bool stopWrites(SxcWork *work, SxcPoolDevices *devices)
 {
-    for (size_t i = 0; link && i < link->disks.count; i++) {
+    for (size_t i = 0; i < devices->disks.count; i++) {
+        const SxcHandle *disk = sxcPoolHandle(devices, i);
         SxcTask task;
         sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
-                       link->registry.timeouts.disk);
+                       devices->agent->devices.timeouts.disk);
         task.resetsLun = true;
-        if (link->registry.handles[i].isScsiNode &&
-            !sxcExecute(link->registry.handles[i].device, &task))
-            return sxcBlameDisk(work, link, i, sxcErrorOutcomeUnknown, "it cannot be reset");
+        if (disk->isScsiNode && !sxcExecute(disk->device, &task))
+            return sxcRefusePoolDevice(work, devices, i, sxcErrorOutcomeUnknown,
+                                       "it cannot be reset");
     }
-    return sxcIsWell(work);
+    return true;
 }
 
 /* The engine finds the same movers for the same pairs of devices. It copies nothing. */
-static bool stopCopies(SxcWork *work, SxcLink *link, const SxcTransferRoutes *routes,
+static bool stopCopies(SxcWork *work, SxcPoolDevices *devices, const SxcTransferRoutes *routes,
                        const char *mover)
 {
-    const SxcDiskSet *devices = &link->disks;
-    size_t count = devices->tape ? devices->count : routes->count;
+    const SxcDiskSet *disks = &devices->disks;
+    size_t count = disks->tape ? disks->count : routes->count;
     SxcOrder *orders = sxcAllocate(2 * count, sizeof *orders);
     if (!orders)
         return SXC_STOP_FOR_MEMORY(work);
     for (size_t i = 0; i < count; i++) {
         SxcTransferRoute route = i < routes->count ? routes->items[i] : (SxcTransferRoute){0};
-        size_t source = devices->tape ? i : sxcPlaceInDiskSet(devices, route.fromDisk);
-        size_t target =
-            devices->tape ? devices->count : sxcPlaceInDiskSet(devices, route.first.disk);
+        size_t source = disks->tape ? i : sxcPlaceInDiskSet(disks, route.fromDisk);
+        size_t target = disks->tape ? disks->count : sxcPlaceInDiskSet(disks, route.first.disk);
         orders[2 * i] = (SxcOrder){sxcOpDiskBytesToFifo, .device = (uint32_t)source, .fifo = "unit",
                                    .bytes = sxcGrain};
-        orders[2 * i + 1] = (SxcOrder){devices->tape ? sxcOpFifoToTape : sxcOpFifoToDiskBytes,
+        orders[2 * i + 1] = (SxcOrder){disks->tape ? sxcOpFifoToTape : sxcOpFifoToDiskBytes,
                                        sxcOrderAll,
                                        (uint32_t)target,
                                        .recordSize = sxcGrain,
@@ -107,20 +109,34 @@ static bool stopCopies(SxcWork *work, SxcLink *link, const SxcTransferRoutes *ro
                                        .offset = route.first.start};
     }
     SxcResult result = {.size = sizeof result};
-    SxcCommand command = {sizeof command,    .deviceCount = link->registry.count,
-                          .orders = orders,  .orderCount = 2 * count,
+    SxcCommand command = {sizeof command, .orders = orders, .orderCount = 2 * count,
                           .result = &result, .mover = mover};
-    SxcStatus status =
-        sxcRunCommand(&command, sxcGoalStop, (SxcRunOptions){.kept = &link->registry});
+    sxcAgentStopCopies(devices->agent, &command);
     free(orders);
-    return status == sxcOk || SXC_STOP(work, status, "%s", result.message);
+    return sxcTakeAgentResult(work, devices, &result);
+}
+
+/* Ends the caller's commands on these devices, and its copies if it had a mover. */
+static bool fence(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller,
+                  const SxcTransferRoutes *routes, SxcError *failure)
+{
+    SxcPoolDevices *devices = sxcTryPoolDevices(work, disks, caller, failure);
+    if (!devices)
+        return false;
+    bool isFenced = !caller.mover || stopCopies(work, devices, routes, caller.mover);
+    if (isFenced)
+        isFenced = stopWrites(work, devices);
+    *failure = devices->failure;
+    sxcClosePoolDevices(devices);
+    return isFenced;
 }
 
 /* Nothing was left to a mover, so only the disks that it wrote count. */
 static bool stopHost(SxcWork *work, SxcCaller caller, const SxcTransferRoutes *routes,
-                     const SxcDiskSet *together)
+                     const SxcDiskSet *together, SxcError *failure)
 {
-    for (size_t i = 0; i < routes->count && sxcIsWell(work); i++) {
+    caller.mover = NULL;
+    for (size_t i = 0; i < routes->count; i++) {
         uint64_t disk = routes->items[i].first.disk;
         const char *url = routes->items[i].url;
         bool isImage = sxcIsPath(url) && !sxcStartsWith(url, "/dev/");
@@ -128,13 +144,12 @@ static bool stopHost(SxcWork *work, SxcCaller caller, const SxcTransferRoutes *r
         if (isImage && (!sxcIsShared(work->sql.catalogue) || access(url, F_OK) != 0))
             continue;
         if (!isImage && routes->items[i].problem)
-            return SXC_STOP(work, sxcErrorNotReady, "%s", routes->items[i].problem);
+            return SXC_FAIL(failure, sxcErrorNotReady, "%s", routes->items[i].problem);
         SxcCaller own = caller;
         own.session =
             together ? caller.session + sxcPlaceInDiskSet(together, disk) : caller.session ^ disk;
-        SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{disk}, 1, 0}, own);
-        stopWrites(work, link);
-        sxcCloseLink(link);
+        if (!fence(work, SXC_ONE_DISK(disk), own, routes, failure))
+            return false;
     }
     return sxcIsWell(work);
 }
@@ -152,34 +167,32 @@ static SxcDiskSet devicesOf(const SxcReservationRecord *record, const SxcTransfe
     return devices;
 }
 
-static bool stopCommands(SxcWork *work, uint64_t id)
+/* A device that keeps it from that sets failure, and does not stop the work. */
+static bool stopCommands(SxcWork *work, uint64_t id, SxcError *failure)
 {
     SXC_SCOPED SxcReservationRecords found = sxcFetchReservation(work->sql, id);
     SXC_SCOPED SxcTransferRoutes routes = sxcFetchTransferRoutes(work->sql, id);
     SxcReservationRecord record = SXC_FIRST(found);
-    SxcCaller caller = {record.session,      record.initiator,   record.site,
-                        .writes = true,      .writesTape = true, .takesAnyTape = true,
-                        .takesAnyDisk = true};
-    const char *mover = record.mover;
-    if (!record.isMove || (routes.count == 0 && !mover))
-        return stopHost(work, caller, &routes, NULL);
+    SxcCaller caller = {.session = record.session,
+                        .initiator = record.initiator,
+                        .site = record.site,
+                        .mover = record.mover,
+                        .writes = true,
+                        .writesTape = true,
+                        .isOptional = true,
+                        .onlyFences = true};
+    if (!record.isMove || (routes.count == 0 && !record.mover))
+        return stopHost(work, caller, &routes, NULL, failure);
     SxcDiskSet disks = devicesOf(&record, &routes);
-    if (!mover && !disks.tape)
-        return stopHost(work, caller, &routes, &disks);
+    if (!record.mover && !disks.tape)
+        return stopHost(work, caller, &routes, &disks, failure);
     /* A disk that is known to be gone is not tried, or every put would wait for it in vain. */
     for (size_t i = 0; i < disks.count; i++) {
         SXC_SCOPED SxcPoolDisks disk = sxcFetchDisk(work->sql, disks.ids[i]);
         if (SXC_FIRST(disk).goneSince)
-            return SXC_STOP(work, sxcErrorNotReady, "%s", disk.items->problem);
+            return SXC_FAIL(failure, sxcErrorNotReady, "%s", disk.items->problem);
     }
-    SxcLink *link = sxcOpenLink(work, &disks, caller);
-    if (!link)
-        return false;
-    bool good = !mover || stopCopies(work, link, &routes, mover);
-    if (good)
-        good = stopWrites(work, link);
-    sxcCloseLink(link);
-    return good;
+    return fence(work, &disks, caller, &routes, failure);
 }
 
 static void keepReservation(SxcWork *work, uint64_t id, const SxcError *cause)
@@ -198,12 +211,13 @@ static void keepReservation(SxcWork *work, uint64_t id, const SxcError *cause)
 /* The caller has its lock. */
 static void recover(SxcWork *work, uint64_t id, bool mayBeWriting, SxcFit fit)
 {
-    if (mayBeWriting && !stopCommands(work, id)) {
-        SxcError cause = sxcSetErrorAside(work);
-        if (!sxcHasFlag(work, sxcStoreMoverIsStopped)) {
-            keepReservation(work, id, &cause);
-            return;
-        }
+    SxcError failure = SXC_NO_ERROR;
+    bool isStopped = !mayBeWriting || stopCommands(work, id, &failure);
+    if (!sxcIsWell(work))
+        return;
+    if (!isStopped && !sxcHasFlag(work, sxcStoreMoverIsStopped)) {
+        keepReservation(work, id, &failure);
+        return;
     }
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWritingLazily);

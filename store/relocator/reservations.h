@@ -7,7 +7,7 @@
 
 #include "store/catalogue/locks.h"
 #include "store/policy/allocate.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 
 typedef struct SxcSpaceReservation {
     uint64_t id;
@@ -15,7 +15,7 @@ typedef struct SxcSpaceReservation {
     SxcLock *lock;
 } SxcSpaceReservation;
 
-/* In a transaction. The caller has set the session: of its links, or for a move of its one link. */
+/* In a transaction. The caller has set the session: of each disk, or for a move of all together. */
 void sxcMakeSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool isMove);
 
 /* In the same transaction, for a copy to or from a tape. */
@@ -23,7 +23,8 @@ void sxcNoteTapeCopy(SxcWork *work, const SxcSpaceReservation *reservation,
                      const SxcDiskSet *devices);
 
 /* Before an outside mover is first sent a copy. */
-bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation, const SxcLink *link);
+bool sxcNoteMover(SxcWork *work, const SxcSpaceReservation *reservation,
+                  const SxcPoolDevices *devices);
 
 /* They fail if another process has ended it, which takes a lost lock. The second always does. */
 void sxcCheckSpaceReservation(SxcWork *work, const SxcSpaceReservation *reservation);
@@ -33,8 +34,8 @@ void sxcLoseSpaceReservation(SxcWork *work);
 void sxcEndSpaceReservation(SxcPool *pool, uint64_t reservation);
 
 /*
- * After a failure, whose error stands. The links must be closed. If they may be writing, the space
- * stays taken until that is known to be over.
+ * After a failure, whose error stands. The devices must be closed. If they may be writing, the
+ * space stays taken until that is known to be over.
  */
 void sxcAbandonSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool mayBeWriting);
 

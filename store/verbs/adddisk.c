@@ -17,14 +17,15 @@
 #include "store/pool/checks.h"
 #include "store/pool/health.h"
 #include "store/pool/signature.h"
-#include "store/verbs/newcomer.h"
+#include "store/pool/urls.h"
+#include "store/verbs/newdevice.h"
 #include "store/verbs/status.h"
 
 typedef struct Joining {
     SxcWork *work;
     SxcNewDisk disk;
     SxcNewDisk given; /* without the defaults */
-    SxcLink *link;
+    SxcPoolDevices *devices;
     SxcHandle *handle;
     uint64_t size;
     SxcLabel label;
@@ -33,7 +34,13 @@ typedef struct Joining {
 
 static bool refuse(const Joining *joining, SxcStatus status, const char *cause)
 {
-    return sxcBlameDisk(joining->work, joining->link, 0, status, cause);
+    return sxcRefusePoolDevice(joining->work, joining->devices, 0, status, cause);
+}
+
+static bool refuseWith(const Joining *joining, SxcRemedy remedy, SxcStatus status,
+                       const char *cause)
+{
+    return sxcRefuseWithRemedy(joining->work, joining->devices, 0, remedy, status, cause);
 }
 
 static bool checkSize(Joining *joining)
@@ -45,7 +52,7 @@ static bool checkSize(Joining *joining)
     if (joining->disk.imageSize && joining->size != joining->disk.imageSize)
         return refuse(joining, sxcErrorInvalid,
                       sxcFormat(cause, sizeof cause,
-                                "it exists, with %s; --size only creates an image",
+                                "it exists, with %s; a size is only for a new image",
                                 sxcSizeText(joining->size).text));
     return joining->size >= least ||
            refuse(joining, sxcErrorInvalid,
@@ -59,7 +66,8 @@ static SxcLabelState readLabel(Joining *joining, char name[sxcLongestWord + 1], 
     SxcWork *work = joining->work;
     uint8_t block[sxcGrain] = {0};
     if (!joining->handle->missing)
-        sxcReadLinked(work, joining->link, 0, 0, block, sizeof block, false);
+        sxcReadPoolDisk(work, joining->devices,
+                        (SxcDiskRead){.buffer = block, .length = sizeof block});
     SxcLabelState state = sxcDecodeLabel(block, &joining->label);
     bool isHere = state == sxcLabelGood &&
                   memcmp(joining->label.store, work->settings.identity, sxcStoreIdentitySize) == 0;
@@ -74,15 +82,14 @@ static bool checkUnused(Joining *joining, bool hasLabel)
     SxcWork *work = joining->work;
     char cause[200];
     if (!joining->handle->missing &&
-        !sxcFindSignature(work, joining->link, joining->signature, sizeof joining->signature))
+        !sxcFindSignature(work, joining->devices, joining->signature, sizeof joining->signature))
         return false;
     if (hasLabel && !joining->signature[0])
         sxcFormat(joining->signature, sizeof joining->signature, "another sxc store");
     return !joining->signature[0] || sxcHasFlag(work, sxcStoreForce) ||
-           refuse(joining, sxcErrorInUse,
-                  sxcFormat(cause, sizeof cause,
-                            "it bears the signature of %s; --force overwrites it",
-                            joining->signature));
+           refuseWith(
+               joining, sxcRemedyForceOverwrite, sxcErrorInUse,
+               sxcFormat(cause, sizeof cause, "it bears the signature of %s", joining->signature));
 }
 
 /* A tier's first disk decides. */
@@ -137,7 +144,7 @@ static uint64_t countExtents(const Joining *joining)
 static bool create(Joining *joining)
 {
     SxcWork *work = joining->work;
-    return work->totals.started = sxcIsWell(work) && sxcMakePrivate(work, joining->link);
+    return work->totals.started = sxcIsWell(work) && sxcMakePrivate(work, joining->devices);
 }
 
 static void join(Joining *joining)
@@ -148,8 +155,8 @@ static void join(Joining *joining)
         return;
     insertRow(joining, url);
     if (joining->signature[0])
-        sxcWipeSignatures(work, joining->link);
-    sxcWriteLabel(work, joining->link, joining->label.disk, countExtents(joining));
+        sxcWipeSignatures(work, joining->devices);
+    sxcWriteDiskLabel(work, joining->devices, joining->label.disk, countExtents(joining));
     sxcBeginTransaction(work->sql, sxcWriting);
     sxcMarkDiskLabelled(work->sql, joining->label.disk, countExtents(joining));
     sxcNoteSetupChange(work);
@@ -172,7 +179,7 @@ static void addToSample(Joining *joining, const SxcReplicaStates *replicas, Samp
     for (size_t i = 0; i < replicas->count; i++)
         checks[i] = sxcCheckOfReplica(&replicas->items[i]);
     if (!joining->handle->missing)
-        sxcRunChecks(joining->work, joining->link, checks, replicas->count);
+        sxcRunChecks(joining->work, joining->devices, checks, replicas->count);
     sample->count += replicas->count;
     for (size_t i = 0; i < replicas->count; i++)
         sample->good += checks[i].isGood;
@@ -184,7 +191,7 @@ static Sample sampleData(Joining *joining)
     SxcSql sql = joining->work->sql;
     uint64_t disk = joining->label.disk;
     Sample sample = {0};
-    joining->link->disks = (SxcDiskSet){{disk}, 1, 0};
+    joining->devices->disks = (SxcDiskSet){{disk}, 1, 0};
     SXC_SCOPED SxcReplicaStates last = sxcFetchLastReplicasOn(sql, disk, sampledReplicas);
     addToSample(joining, &last, &sample);
     SXC_SCOPED SxcReplicaStates newest = sxcFetchNewestReplicasOn(sql, disk, sampledReplicas);
@@ -238,9 +245,8 @@ static bool takeInPlace(Joining *joining, bool hasOtherLabel)
     if (sxcHasFlag(joining->work, sxcStoreForce))
         return create(joining) && takeAsBlank(joining);
     return sample.count == 0 ? checkUnused(joining, hasOtherLabel) && create(joining)
-                             : refuse(joining, sxcErrorInUse,
-                                      "it does not hold that disk's data; --force takes it as a "
-                                      "replacement, which scrub then fills");
+                             : refuseWith(joining, sxcRemedyForceEmpty, sxcErrorInUse,
+                                          "it does not hold that disk's data");
 }
 
 static void relabel(Joining *joining, const SxcPoolDisk *disk, bool hasOtherLabel)
@@ -249,23 +255,22 @@ static void relabel(Joining *joining, const SxcPoolDisk *disk, bool hasOtherLabe
     char cause[SXC_MESSAGE_SIZE / 2];
     joining->label.disk = disk->id;
     if (!sxcHasFlag(work, sxcStoreRelabel))
-        refuse(joining, sxcErrorExists,
-               sxcFormat(
-                   cause, sizeof cause,
-                   "the disk \"%s\" has this URL, but not its label; --relabel writes that again",
-                   disk->name));
+        refuseWith(joining, sxcRemedyRelabel, sxcErrorExists,
+                   sxcFormat(cause, sizeof cause, "the disk \"%s\" has this URL, but not its label",
+                             disk->name));
     else if (countExtents(joining) < disk->extents)
         refuse(joining, sxcErrorInvalid, "it is smaller than the disk that had this URL");
     else if (keepsItsPlace(joining) && takeInPlace(joining, hasOtherLabel))
-        sxcWriteLabel(work, joining->link, joining->label.disk, disk->extents);
+        sxcWriteDiskLabel(work, joining->devices, joining->label.disk, disk->extents);
 }
 
 /* A copy has the label too, and whoever is told that it will do may wipe the original. */
 static bool checkUpToDate(Joining *joining)
 {
     Sample sample = sxcHasFlag(joining->work, sxcStoreForce) ? (Sample){0} : sampleData(joining);
-    return sample.good == sample.count ? sxcIsWell(joining->work)
-                                       : refuse(joining, sxcErrorInvalid, SXC_IS_OLD_COPY);
+    return sample.good == sample.count
+               ? sxcIsWell(joining->work)
+               : refuseWith(joining, sxcRemedyForceOldCopy, sxcErrorInvalid, SXC_IS_OLD_COPY);
 }
 
 static void follow(Joining *joining, const char *name)
@@ -275,7 +280,7 @@ static void follow(Joining *joining, const char *name)
     if (!name[0]) {
         refuse(joining, sxcErrorInvalid, "its label is not that of a disk of this store");
     } else if (keepsItsPlace(joining) && checkUpToDate(joining) &&
-               sxcMakePrivate(work, joining->link) &&
+               sxcMakePrivate(work, joining->devices) &&
                sxcFindLastingUrl(work, joining->disk.url, url)) {
         sxcBeginTransaction(work->sql, sxcWriting);
         sxcSetDiskUrl(work->sql, joining->label.disk, url);
@@ -299,11 +304,9 @@ static void consider(Joining *joining)
     if (sxcHasFlag(work, sxcStoreMoved))
         follow(joining, name);
     else if (name[0] && keepsItsPlace(joining))
-        refuse(joining, sxcErrorExists,
-               sxcFormat(cause, sizeof cause,
-                         "it is this store's disk \"%s\", or a copy of it; if its URL has changed, "
-                         "--moved says so",
-                         name));
+        refuseWith(joining, sxcRemedySayMoved, sxcErrorExists,
+                   sxcFormat(cause, sizeof cause, "it is this store's disk \"%s\", or a copy of it",
+                             name));
     else if (row < disks.count)
         relabel(joining, &disks.items[row],
                 state != sxcLabelDamaged && state != sxcLabelAbsent && !isOurs);
@@ -338,22 +341,22 @@ SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStor
     SxcWork work;
     Joining joining = {.work = &work};
     if (!sxcStartChange(&work, store, call) || !readDisk(&work, disk, &joining) ||
-        !sxcCheckNewcomer(&work, joining.disk.url, false))
+        !sxcCheckNewDevice(&work, joining.disk.url, false))
         return sxcEndWork(&work);
     if (sxcIsPath(joining.disk.url) && !joining.disk.imageSize &&
         access(joining.disk.url, F_OK) != 0)
-        sxcStopWork(&work, sxcErrorNotReady, "%s: %s%s", joining.disk.url, sxcErrnoText(errno),
-                    errno == ENOENT ? "; --size creates an image" : "");
+        sxcStopWithRemedy(&work, errno == ENOENT ? sxcRemedyGiveImageSize : sxcRemedyNone,
+                          sxcErrorNotReady, "%s: %s", joining.disk.url, sxcErrnoText(errno));
     SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceDisk, .url = joining.disk.url, .imageSize = joining.disk.imageSize};
-    joining.link = sxcOpenStranger(&work, spec, true, sxcHasFlag(&work, sxcStoreForce));
-    joining.handle = joining.link ? joining.link->registry.handles : NULL;
+    joining.devices = sxcOpenUnlabelled(&work, spec, (SxcCaller){.writes = true},
+                                        sxcHasFlag(&work, sxcStoreForce), &work.error);
+    joining.handle = joining.devices ? sxcPoolHandle(joining.devices, 0) : NULL;
     if (joining.handle && checkSize(&joining))
         consider(&joining);
-    sxcCloseLink(joining.link);
+    sxcClosePoolDevices(joining.devices);
     sxcUnlock(&lock);
-    work.error.device = SXC_NONE;
     if (sxcProbeDisk(&work, joining.label.disk, sxcProbeGone) && sxcSteer(&work, sxcRebalanceNot))
         sxcSaveLedgerIfCan(&work);
     if (sxcIsWell(&work))

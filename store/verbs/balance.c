@@ -1,5 +1,6 @@
 /* Balancing, evacuating, and the queue as an operator sees it. */
 #include "store/verbs/balance.h"
+#include "store/pool/urls.h"
 
 #include <inttypes.h>
 
@@ -13,7 +14,7 @@
 #include "store/policy/monitor.h"
 #include "store/policy/safety.h"
 #include "store/policy/tiers.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 #include "store/relocator/relocator.h"
 
 enum {

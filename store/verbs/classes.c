@@ -60,9 +60,7 @@ static void tellOfEmptyTiers(SxcWork *work, const SxcPolicy *policy)
     for (size_t i = 0; i < policy->definitions.count && sxcIsWell(work); i++) {
         const SxcDefinition *tier = &policy->definitions.items[i];
         if (tier->kind == sxcIsTier && !sxcTierHasDisk(work->sql, tier->name))
-            sxcGiveNotice(work, "empty-tier",
-                          "the tier \"%s\" has no disk yet; add-disk --tier gives it one",
-                          tier->name);
+            sxcGiveNotice(work, "empty-tier", "the tier \"%s\" has no disk yet", tier->name);
     }
 }
 
@@ -161,8 +159,7 @@ SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *na
 
         (work.call.storageClass || work.call.managementClass ||
          sxcHasFlag(&work, sxcStoreSetsValue) ||
-         SXC_STOP(&work, sxcErrorInvalid,
-                  "change needs --storage-class, --management-class or --value")))
+         SXC_STOP_WITH(&work, sxcRemedyNameChange, sxcErrorInvalid, "no change is named")))
         changeAll(&work, collection, name);
     return sxcEndWork(&work);
 }
@@ -186,7 +183,7 @@ static void showDeeds(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObjec
     }
 }
 
-static void rehearse(SxcWork *work)
+static void dryRun(SxcWork *work)
 {
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     uint64_t due = 0;
@@ -255,9 +252,9 @@ SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call)
     if (work.call.asOf < 0 || work.call.asOf > INT64_C(1) << 38)
         sxcStopWork(&work, sxcErrorInvalid, "the date is before 1970, or after the year 10,000");
     else if (sxcHasFlag(&work, sxcStoreDryRun))
-        rehearse(&work);
+        dryRun(&work);
     else if (work.time)
-        sxcStopWork(&work, sxcErrorInvalid, "--as-of needs --dry-run: a cycle goes by the clock");
+        sxcStopWithRemedy(&work, sxcRemedyDryRun, sxcErrorInvalid, "a cycle goes by the clock");
     else
         cycle(&work);
     return sxcEndWork(&work);

@@ -16,7 +16,7 @@
 #include "store/db/sqlite.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/allocate.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 #include "store/relocator/reservations.h"
 
 enum {
@@ -27,12 +27,12 @@ void sxcStoreClose(SxcStore *store)
 {
     if (!store)
         return;
-    if (store->links)
-        sxcUnlink(store->links, 0);
+    if (store->openDisks)
+        sxcCloseDisks(store->openDisks, 0);
     sxcCloseCatalogue(store->catalogue);
     if (store->locks >= 0)
         close(store->locks);
-    free(store->links);
+    free(store->openDisks);
     free(store->folder);
     free(store);
 }
@@ -42,23 +42,32 @@ static bool isNoStore(SxcWork *work, const char *folder)
     return SXC_STOP(work, sxcErrorNotReady, "%s is not a store; init makes one", folder);
 }
 
+static bool findFolder(SxcWork *work, SxcStore *store, const char *folder)
+{
+    store->folder = realpath(folder, NULL);
+    if (!store->folder && (errno == ENOENT || errno == ENOTDIR))
+        return isNoStore(work, folder);
+    if (!store->folder)
+        return SXC_STOP(work, sxcErrorNotReady, "cannot open the store %s: %s", folder,
+                        sxcErrnoText(errno));
+    if (strlen(store->folder) > longestFolder)
+        return SXC_STOP(work, sxcErrorLimit, "the store's path is longer than %d bytes",
+                        longestFolder);
+    return true;
+}
+
 /* It has no catalogue yet. NULL on failure. */
 static SxcStore *newStore(SxcWork *work, const char *folder)
 {
     SxcStore *store = malloc(sizeof *store);
     if (store)
-        *store = (SxcStore){.locks = -1, .links = calloc(1, sizeof(SxcLinks))};
-    if (!store || !store->links)
+        *store = (SxcStore){.locks = -1, .openDisks = calloc(1, sizeof(SxcOpenDisks))};
+    if (!store || !store->openDisks) {
         (void)SXC_STOP_FOR_MEMORY(work);
-    else if (!(store->folder = realpath(folder, NULL)))
-        (void)(errno == ENOENT || errno == ENOTDIR
-                   ? isNoStore(work, folder)
-                   : SXC_STOP(work, sxcErrorNotReady, "cannot open the store %s: %s", folder,
-                              sxcErrnoText(errno)));
-    else if (strlen(store->folder) > longestFolder)
-        sxcStopWork(work, sxcErrorLimit, "the store's path is longer than %d bytes", longestFolder);
-    else
+    } else if (findFolder(work, store, folder)) {
+        store->openDisks->caller.isOptional = true;
         return store;
+    }
     sxcStoreClose(store);
     return NULL;
 }

@@ -67,7 +67,8 @@ static bool begin(SxcWork *work, SxcStore *store, const char *collection, const 
 {
     return sxcStartChange(work, store, call) && sxcCheckWord(work, "collection", collection) &&
            (!sxcHasFlag(work, sxcStoreReplace) || !sxcHasFlag(work, sxcStoreSkipExisting) ||
-            SXC_STOP(work, sxcErrorInvalid, "--replace and --skip-existing exclude each other"));
+            SXC_STOP(work, sxcErrorInvalid,
+                     "replacing and skipping what exists exclude each other"));
 }
 
 static void putOne(SxcWork *work, const char *collection, const char *name, SxcSource source)

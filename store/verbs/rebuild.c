@@ -13,7 +13,7 @@
 #include "store/pool/audit.h"
 #include "store/pool/health.h"
 #include "store/pool/tape.h"
-#include "store/verbs/newcomer.h"
+#include "store/verbs/newdevice.h"
 #include "store/verbs/open.h"
 
 typedef struct Device {
@@ -33,9 +33,10 @@ typedef struct Rebuild {
     uint64_t incarnation;
 } Rebuild;
 
-static SxcLink *openDevice(SxcWork *work, const char *url, SxcDeviceKind kind, bool writes)
+static SxcPoolDevices *openDisk(SxcWork *work, const char *url, SxcCaller caller, SxcError *failure)
 {
-    return sxcOpenStranger(work, (SxcDeviceSpec){.kind = kind, .url = url}, writes, true);
+    SxcDeviceSpec spec = {.kind = sxcDeviceDisk, .url = url};
+    return sxcOpenUnlabelled(work, spec, caller, true, failure);
 }
 
 static void checkLabel(Rebuild *rebuild, const Device *device)
@@ -58,14 +59,14 @@ static void checkLabel(Rebuild *rebuild, const Device *device)
     memcpy(work->settings.identity, label->store, sizeof label->store);
 }
 
-static void surveyLogs(Rebuild *rebuild, Device *device, SxcLink *link)
+static void surveyLogs(Rebuild *rebuild, Device *device, SxcPoolDevices *devices)
 {
-    SxcLog log = {.link = link};
+    SxcLog log = {.devices = devices};
     for (uint64_t slot = 0; slot < 2 && sxcIsWell(rebuild->work); slot++) {
         SxcLogSurvey survey = sxcReadLog(rebuild->work, &(SxcLogReader){&log, .slot = slot});
         if (survey.isNewer)
-            sxcBlameDisk(rebuild->work, link, 0, sxcErrorInvalid,
-                         "its ledger is from a newer release of sxc");
+            sxcRefusePoolDevice(rebuild->work, devices, 0, sxcErrorInvalid,
+                                "its ledger is from a newer release of sxc");
         rebuild->lostSequence = sxcMax(rebuild->lostSequence, survey.lostSequence);
         device->hasLog |= survey.end.blocks > 0;
         if (survey.end.blocks > 0 && survey.end.sequence > rebuild->end.sequence) {
@@ -81,20 +82,27 @@ static void survey(Rebuild *rebuild, Device *device)
 {
     SxcWork *work = rebuild->work;
     uint8_t block[sxcGrain] = {0};
-    SxcLink *link = openDevice(work, device->url, sxcDeviceDisk, false);
-    if (link && !link->registry.handles->missing)
-        sxcReadLinked(work, link, 0, 0, block, sizeof block, true);
-    device->trouble = sxcSetErrorAside(work);
+    device->trouble = SXC_NO_ERROR;
+    SxcPoolDevices *devices =
+        openDisk(work, device->url, (SxcCaller){.isOptional = true}, &device->trouble);
+    if (devices) {
+        SxcDiskRead read = {.buffer = block, .length = sizeof block, .passesCache = true};
+        sxcReadPoolDisk(work, devices, read);
+        device->trouble = devices->failure;
+        /* A disk that shows a label may have the newest ledger, and so must not fail. */
+        devices->isOptional = false;
+    }
     SxcLabelState state = sxcDecodeLabel(block, &device->label);
     if (state == sxcLabelNewer)
-        sxcBlameDisk(work, link, 0, sxcErrorInvalid, "its label is from a newer release of sxc");
+        sxcRefusePoolDevice(work, devices, 0, sxcErrorInvalid,
+                            "its label is from a newer release of sxc");
     if (state == sxcLabelGood) {
         checkLabel(rebuild, device);
-        surveyLogs(rebuild, device, link);
+        surveyLogs(rebuild, device, devices);
     } else {
         device->label.disk = 0;
     }
-    sxcCloseLink(link);
+    sxcClosePoolDevices(devices);
 }
 
 static bool findLedger(Rebuild *rebuild, const char *const *urls)
@@ -112,20 +120,27 @@ static bool findLedger(Rebuild *rebuild, const char *const *urls)
         return SXC_STOP(work, sxcErrorNotFound, "none of these devices has %s",
                         rebuild->first ? "the store's ledger; name all its disks"
                                        : "the label of a store's disk");
-    return rebuild->lostSequence <= rebuild->end.sequence || sxcHasFlag(work, sxcStoreForce)
-               ? sxcIsWell(work)
-               : SXC_STOP(work, sxcErrorBadData,
-                          "the newest ledger is damaged; name another disk that has it, or with "
-                          "--force go "
-                          "back to the time before the damage");
+    if (rebuild->lostSequence > rebuild->end.sequence && !sxcHasFlag(work, sxcStoreForce))
+        return SXC_STOP_WITH(work, sxcRemedyForceStale, sxcErrorBadData,
+                             "the newest ledger is damaged");
+    return sxcIsWell(work);
 }
 
 static bool adoptTape(SxcWork *work, const char *given, const char *url)
 {
-    SxcLink *link = openDevice(work, given, sxcDeviceTape, false);
-    SxcTapeLabel label = link ? sxcReadTapeLabel(work, link) : (SxcTapeLabel){0};
-    sxcCloseLink(link);
-    sxcSetErrorAside(work);
+    SxcDeviceSpec spec = {.kind = sxcDeviceTape, .url = given};
+    SxcError failure = SXC_NO_ERROR;
+    SxcPoolDevices *tape =
+        sxcOpenUnlabelled(work, spec, (SxcCaller){.isOptional = true}, true, &failure);
+    SxcTapeLabel label = {0};
+    if (tape) {
+        label = sxcReadTapeLabel(work, tape);
+        failure = tape->failure;
+    }
+    sxcClosePoolDevices(tape);
+    /* A drive that another holds may have one of the store's tapes. */
+    if (failure.status == sxcErrorInUse)
+        return sxcStopForCause(work, &failure);
     return label.isOurs && sxcSetTapeUrl(work->sql, label.tape, url);
 }
 
@@ -179,11 +194,10 @@ static void adoptDevices(Rebuild *rebuild)
     uint64_t missing = countMissing(rebuild);
     if (missing >= (hasLaterDisk ? 1 : sxcWantedLedgerDisks(&work->settings)) &&
         !sxcHasFlag(work, sxcStoreForce))
-        sxcStopWork(work, sxcErrorNotReady,
-                    "%" PRIu64
-                    " of the store's disks %s missing, and may have a newer ledger; name them, "
-                    "or with --force take this one",
-                    missing, missing == 1 ? "is" : "are");
+        sxcStopWithRemedy(work, sxcRemedyForceIncomplete, sxcErrorNotReady,
+                          "%" PRIu64
+                          " of the store's disks %s missing, and may have a newer ledger",
+                          missing, missing == 1 ? "is" : "are");
     else if (missing > 0)
         sxcGiveNotice(work, "unreachable",
                       "%" PRIu64 " of the store's disks %s missing; whatever changed while all "
@@ -194,14 +208,15 @@ static void adoptDevices(Rebuild *rebuild)
 static void restore(Rebuild *rebuild, const SxcFounding *founding)
 {
     SxcWork *work = rebuild->work;
-    SxcLog log = {.link = openDevice(work, rebuild->ledgerDisk->url, sxcDeviceDisk, false)};
+    SxcLog log = {.devices =
+                      openDisk(work, rebuild->ledgerDisk->url, (SxcCaller){0}, &work->error)};
     uint64_t ledgerDisk = rebuild->ledgerDisk->label.disk;
     if (sxcSchemaVersion(work->sql, sxcMigrations) > 0)
         sxcStopWork(work, sxcErrorExists,
                     "%s has a catalogue; move that away, or give another folder",
                     sxcIsServerUrl(founding->place) ? "that database" : founding->folder);
     sxcMigrate(work->sql, sxcMigrations);
-    if (log.link && sxcReplayLedger(work, &log, rebuild->end) &&
+    if (log.devices && sxcReplayLedger(work, &log, rebuild->end) &&
         sxcChangeSettings(&work->settings, founding->settings, &work->error)) {
         work->settings.incarnation = sxcMax(work->settings.incarnation, rebuild->incarnation) + 1;
         sxcSaveSettings(work->sql, &work->settings);
@@ -211,7 +226,7 @@ static void restore(Rebuild *rebuild, const SxcFounding *founding)
         work->counts.objects = sxcReadCounter(work->sql, sxcCounterLiveObjects);
         work->counts.bytes = sxcMeasureObjects(work->sql);
     }
-    sxcCloseLink(log.link);
+    sxcClosePoolDevices(log.devices);
     free(log.extents.items);
 }
 
@@ -221,11 +236,13 @@ static void takeOver(Rebuild *rebuild)
     SxcWork *work = rebuild->work;
     for (size_t i = 0; i < rebuild->devices.count; i++) {
         const Device *device = &rebuild->devices.items[i];
-        SxcLink *link =
-            device->label.disk ? openDevice(work, device->url, sxcDeviceDisk, true) : NULL;
-        if (link)
-            sxcWriteLabel(work, link, device->label.disk, device->label.extents);
-        sxcCloseLink(link);
+        if (!device->label.disk)
+            continue;
+        SxcPoolDevices *devices =
+            openDisk(work, device->url, (SxcCaller){.writes = true}, &work->error);
+        if (devices)
+            sxcWriteDiskLabel(work, devices, device->label.disk, device->label.extents);
+        sxcClosePoolDevices(devices);
     }
     sxcProbeDisks(work, sxcProbeWithGrace);
     sxcSaveLedger(work);

@@ -4,7 +4,7 @@
 #include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 #include "store/relocator/relocator.h"
 #include "store/relocator/reservations.h"
 #include "store/verbs/balance.h"
@@ -37,9 +37,9 @@ static SxcPoolDisk *chooseDisk(SxcPool *pool, const SxcContainer *container)
         }
     }
     if (!best)
-        sxcStopWork(pool->work, sxcErrorFull,
-                    "the tier of %s has no other disk for it; add one, or name one with --to",
-                    sxcNameOfContainer(container).text);
+        sxcStopWithRemedy(pool->work, sxcRemedyNameTarget, sxcErrorFull,
+                          "the tier of %s has no other disk for it",
+                          sxcNameOfContainer(container).text);
     return best;
 }
 
@@ -101,7 +101,7 @@ static bool checkDisks(SxcWork *work, Request *request)
     SXC_SCOPED SxcNumberList disks =
         sxcFetchDisksOfContainer(work->sql, request->id, request->target);
     for (size_t i = 0; i < disks.count; i++)
-        sxcCloseLink(sxcOpenLink(work, &(SxcDiskSet){{disks.items[i]}, 1, 0}, (SxcCaller){0}));
+        sxcClosePoolDevices(sxcOpenPoolDevices(work, SXC_ONE_DISK(disks.items[i]), (SxcCaller){0}));
     return sxcIsWell(work);
 }
 

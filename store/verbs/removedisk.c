@@ -29,8 +29,9 @@ static void removeDisk(SxcWork *work, const char *name)
     sxcDropPool(&pool);
     if (!id || !sxcReclaim(work) || !sxcSteer(work, sxcRebalanceNot) || !sxcReviewLedger(work))
         return;
-    SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{id}, 1, 0}, (SxcCaller){.writes = true});
-    sxcSetErrorAside(work);
+    /* One that does not answer keeps its label. */
+    SxcPoolDevices *devices =
+        sxcTryPoolDevices(work, SXC_ONE_DISK(id), (SxcCaller){.writes = true}, &SXC_NO_ERROR);
     sxcOpenPool(work, &pool, sxcWriting);
     sxcResizeContainers(&pool, sxcFitLoosely);
     if ((disk = sxcPoolDiskOf(&pool, id)) && checkUnused(&pool, disk, sxcShownUrl(name).text)) {
@@ -39,10 +40,10 @@ static void removeDisk(SxcWork *work, const char *name)
         sxcNoteHost(work->sql);
         sxcNoteSetupChange(work);
     }
-    if ((work->totals.started = sxcCommitPool(&pool)) && sxcSaveLedger(work) && link &&
-        sxcWriteLinked(work, link, 0, 0, (uint8_t[sxcGrain]){0}, sxcGrain))
-        sxcFlushLinked(work, link, 0);
-    sxcCloseLink(link);
+    if ((work->totals.started = sxcCommitPool(&pool)) && sxcSaveLedger(work) && devices &&
+        sxcWritePoolDisk(work, devices, 0, (uint8_t[sxcGrain]){0}, sxcGrain))
+        sxcFlushPoolDisk(work, devices);
+    sxcClosePoolDevices(devices);
 }
 
 SxcStatus sxcStoreRemoveDisk(SxcStore *store, const char *name, const SxcStoreCall *call)

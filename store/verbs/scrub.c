@@ -22,7 +22,7 @@ enum {
 };
 
 /* Sets where it ended, and is false at the disk's end. */
-static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck *checks)
+static bool checkPage(SxcWork *work, SxcPoolDevices *devices, SxcAddress *after, SxcCheck *checks)
 {
     SXC_SCOPED SxcReplicaStates rows = sxcFetchReplicaStatesAfter(work->sql, *after);
     size_t count = 0;
@@ -34,11 +34,11 @@ static bool checkPage(SxcWork *work, SxcLink *link, SxcAddress *after, SxcCheck 
         bytes += checks[count].replica.length;
         *after = checks[count].replica.at;
     }
-    if (count == 0 || !sxcRunChecks(work, link, checks, count))
+    if (count == 0 || !sxcRunChecks(work, devices, checks, count))
         return false;
     for (size_t i = 0; i < count; i++) {
         if (!checks[i].isGood)
-            work->counts.damaged += sxcConfirmDamage(work, link, &checks[i]);
+            work->counts.damaged += sxcConfirmDamage(work, devices, &checks[i]);
         else if (rows.items[i].isDamaged && !sxcHasFlag(work, sxcStoreDryRun))
             sxcMarkReplica(work, &checks[i].replica, false);
     }
@@ -76,13 +76,16 @@ static void checkDisks(SxcWork *work, SxcError *unchecked)
         work->progress.totalBytes += disks.items[i].used;
     for (size_t i = 0; checks && i < disks.count && sxcMayGoOn(work); i++) {
         SxcAddress after = {disks.items[i].id, 0};
-        SxcLink *link = sxcOpenLink(work, &(SxcDiskSet){{after.disk}, 1, 0}, (SxcCaller){0});
-        while (link && checkPage(work, link, &after, checks))
+        SxcError cause = SXC_NO_ERROR;
+        SxcPoolDevices *devices = sxcTryPoolDevices(work, SXC_ONE_DISK(after.disk),
+                                                    (SxcCaller){.isOptional = true}, &cause);
+        while (devices && checkPage(work, devices, &after, checks))
             continue;
-        sxcCloseLink(link);
-        if (sxcIsWell(work) || work->error.status == sxcErrorCancelled)
+        if (devices)
+            cause = devices->failure;
+        sxcClosePoolDevices(devices);
+        if (cause.status == sxcOk)
             continue;
-        SxcError cause = sxcSetErrorAside(work);
         if (unchecked->status == sxcOk)
             *unchecked = cause;
         else
@@ -158,7 +161,8 @@ static void scrub(SxcWork *work)
         work->counts.repaired += onTapes - sxcMin(onTapes, sxcCountDamagedCopies(work->sql));
     work->counts.damaged = onDisks + onTapes;
     if (sxcCountDamagedCopies(work->sql))
-        sxcGiveNotice(work, "damaged", "some copies on tape are damaged; scrub --tapes names them");
+        sxcGiveNotice(work, "damaged",
+                      "some copies on tape are damaged; a scrub of the tapes names them");
     work->totals.verifiedBytes = work->counts.bytes;
     uint64_t left = work->counts.damaged - work->counts.repaired;
     if (unchecked.status != sxcOk)

@@ -1,4 +1,5 @@
 #include "store/verbs/status.h"
+#include "store/pool/urls.h"
 
 #include <stdlib.h>
 
@@ -11,7 +12,7 @@
 #include "store/policy/tiers.h"
 #include "store/pool/copies.h"
 #include "store/pool/health.h"
-#include "store/pool/link.h"
+#include "store/pool/open.h"
 
 typedef struct Shown {
     SxcContainerInfo info;

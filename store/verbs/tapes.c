@@ -11,15 +11,16 @@
 #include "store/objects/reader.h"
 #include "store/pool/copies.h"
 #include "store/pool/tape.h"
+#include "store/pool/urls.h"
 #include "store/relocator/drives.h"
 #include "store/relocator/recall.h"
-#include "store/verbs/newcomer.h"
+#include "store/verbs/newdevice.h"
 #include "store/verbs/status.h"
 
 typedef struct Joining {
     SxcWork *work;
     SxcNewTape tape;
-    SxcLink *link;
+    SxcPoolDevices *devices;
     char url[PATH_MAX];
     uint64_t id;
 } Joining;
@@ -36,7 +37,7 @@ static void label(Joining *joining)
     SxcWork *work = joining->work;
     const char *name = joining->tape.name;
     char usual[24];
-    if (!sxcMakePrivate(work, joining->link))
+    if (!sxcMakePrivate(work, joining->devices))
         return;
     work->totals.started = true;
     sxcBeginTransaction(work->sql, sxcWriting);
@@ -49,7 +50,7 @@ static void label(Joining *joining)
                                             .capacity = joining->tape.capacity});
     sxcNoteHost(work->sql);
     if (sxcCommit(work->sql))
-        sxcWriteTapeLabel(work, joining->link, joining->id, name ? name : usual);
+        sxcWriteTapeLabel(work, joining->devices, joining->id, name ? name : usual);
     sxcBeginTransaction(work->sql, sxcWriting);
     /* With the first tape, objects can go offline. */
     if (!sxcHasTapes(work->sql))
@@ -66,9 +67,10 @@ static bool checkUpToDate(Joining *joining)
     SxcTapeCopy copy = sxcFindLastGoodCopy(work->sql, joining->id);
     SxcChecks checks = {0};
     sxcAddTapeChecks(work, &copy, false, &checks);
-    if (checks.count > 0 && sxcRunChecks(work, joining->link, SXC_LAST(&checks), 1) &&
+    if (checks.count > 0 && sxcRunChecks(work, joining->devices, SXC_LAST(&checks), 1) &&
         !SXC_LAST(&checks)->isGood)
-        sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid, SXC_IS_OLD_COPY);
+        sxcRefuseWithRemedy(work, joining->devices, 0, sxcRemedyForceOldCopy, sxcErrorInvalid,
+                            SXC_IS_OLD_COPY);
     free(checks.items);
     return sxcIsWell(work);
 }
@@ -76,11 +78,11 @@ static bool checkUpToDate(Joining *joining)
 static void follow(Joining *joining)
 {
     SxcWork *work = joining->work;
-    sxcMakePrivate(work, joining->link);
+    sxcMakePrivate(work, joining->devices);
     sxcBeginTransaction(work->sql, sxcWriting);
     sxcSetTapeUrl(work->sql, joining->id, joining->url);
     /* An image keeps its capacity, unless another is given. */
-    if (joining->tape.capacity > 0 || !joining->link->registry.handles->fileKey)
+    if (joining->tape.capacity > 0 || !sxcPoolHandle(joining->devices, 0)->fileKey)
         sxcSetTapeCapacity(work->sql, joining->id, joining->tape.capacity);
     sxcMarkTapeSeen(work->sql, joining->id);
     sxcNoteHost(work->sql);
@@ -91,7 +93,7 @@ static void follow(Joining *joining)
 static void consider(Joining *joining)
 {
     SxcWork *work = joining->work;
-    SxcTapeLabel found = sxcReadTapeLabel(work, joining->link);
+    SxcTapeLabel found = sxcReadTapeLabel(work, joining->devices);
     SXC_SCOPED SxcPoolTapes known = sxcFetchTape(work->sql, found.tape);
     bool isInUse = SXC_FIRST(known).endPosition > 0;
     char cause[SXC_MESSAGE_SIZE / 2];
@@ -100,19 +102,17 @@ static void consider(Joining *joining)
         if (sxcHasFlag(work, sxcStoreForce) || checkUpToDate(joining))
             follow(joining);
     } else if (sxcHasFlag(work, sxcStoreMoved)) {
-        sxcBlameDisk(work, joining->link, 0, sxcErrorInvalid,
-                     "its label is not that of a tape of this store");
+        sxcRefusePoolDevice(work, joining->devices, 0, sxcErrorInvalid,
+                            "its label is not that of a tape of this store");
     } else if (isInUse) {
-        sxcBlameDisk(
-            work, joining->link, 0, sxcErrorExists,
-            sxcFormat(cause, sizeof cause,
-                      "it is this store's tape \"%s\"; if its URL has changed, --moved says so",
-                      known.items->name));
+        sxcRefuseWithRemedy(
+            work, joining->devices, 0, sxcRemedySayMoved, sxcErrorExists,
+            sxcFormat(cause, sizeof cause, "it is this store's tape \"%s\"", known.items->name));
     } else if (isNameTaken(work->sql, joining->tape.name, false)) {
         sxcStopWork(work, sxcErrorExists, "there is a tape \"%s\" already", joining->tape.name);
     } else if (!found.isBlank && known.count == 0 && !sxcHasFlag(work, sxcStoreForce)) {
-        sxcBlameDisk(work, joining->link, 0, sxcErrorInUse,
-                     "it is not blank; --force overwrites it");
+        sxcRefuseWithRemedy(work, joining->devices, 0, sxcRemedyForceOverwrite, sxcErrorInUse,
+                            "it is not blank");
     } else if (sxcIsWell(work)) {
         label(joining);
     }
@@ -132,19 +132,20 @@ SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStor
     SxcWork work;
     Joining joining = {.work = &work};
     if (!sxcStartChange(&work, store, call) || !readTape(&work, tape, &joining.tape) ||
-        !sxcCheckNewcomer(&work, joining.tape.url, true) ||
+        !sxcCheckNewDevice(&work, joining.tape.url, true) ||
         !sxcFindLastingUrl(&work, joining.tape.url, joining.url))
         return sxcEndWork(&work);
     SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleLabeller);
     SxcLock *drive = sxcTakeDrive(&work, joining.url);
     SxcDeviceSpec spec = {
         .kind = sxcDeviceTape, .url = joining.tape.url, .capacity = joining.tape.capacity};
-    if ((joining.link = sxcOpenStranger(&work, spec, true, sxcHasFlag(&work, sxcStoreForce))))
+    joining.devices = sxcOpenUnlabelled(&work, spec, (SxcCaller){.writes = true},
+                                        sxcHasFlag(&work, sxcStoreForce), &work.error);
+    if (joining.devices)
         consider(&joining);
-    sxcCloseLink(joining.link);
+    sxcClosePoolDevices(joining.devices);
     sxcUnlock(&drive);
     sxcUnlock(&lock);
-    work.error.device = SXC_NONE;
     if (sxcIsWell(&work)) {
         sxcSaveLedgerIfCan(&work);
         sxcShowTapes(&work, joining.id);
@@ -209,7 +210,7 @@ SxcStatus sxcStoreShelve(SxcStore *store, const char *tape, const SxcStoreCall *
 {
     SxcWork work;
     uint64_t id = begin(&work, store, tape, call);
-    SxcLock *lock = id ? sxcLock(&work, sxcLockRole, sxcRoleArchivist) : NULL;
+    SxcLock *lock = id ? sxcLock(&work, sxcLockRole, sxcRoleTapeWorker) : NULL;
     work.call.flags |= sxcStoreNoWait;
     if (id && wantTheImpatient(&work, id) && sxcRecallFrom(&work, id) &&
         wantTheImpatient(&work, id))
@@ -225,7 +226,7 @@ SxcStatus sxcStoreLoad(SxcStore *store, const char *tape, const SxcStoreCall *ca
 {
     SxcWork work;
     uint64_t id = begin(&work, store, tape, call);
-    SxcLock *lock = id ? sxcHoldTape(&work, id) : NULL;
+    SxcLock *lock = id ? sxcTryTape(&work, id, &work.error) : NULL;
     if (lock)
         setShelved(&work, id, false);
     sxcUnlock(&lock);
@@ -238,7 +239,7 @@ SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *
     uint64_t id = begin(&work, store, tape, call);
     if (id && sxcCanRepack(&work, id))
         sxcSetClock(&work, false);
-    SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleArchivist);
+    SxcLock *lock = sxcLock(&work, sxcLockRole, sxcRoleTapeWorker);
     work.totals.started = lock;
     if (lock && sxcRepack(&work, id) && sxcHasCopiesOn(work.sql, id))
         sxcStopWork(&work, sxcErrorIncomplete,

@@ -13,34 +13,34 @@
 #include "store/relocator/recall.h"
 #include "store/relocator/sweep.h"
 
-typedef struct Archivist {
+typedef struct TapeWorker {
     SxcWork *work;
     uint64_t startedAt; /* a copy that has been checked since is not checked again */
     SxcError trouble;
-} Archivist;
+} TapeWorker;
 
 /* One tape that is missing, full or bad does not keep the others from their work. */
-static void goOn(Archivist *archivist)
+static void goOn(TapeWorker *worker)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     if (sxcIsWell(work) || work->error.status == sxcErrorCancelled)
         return;
     SxcError cause = sxcSetErrorAside(work);
-    if (archivist->trouble.status == sxcOk)
-        archivist->trouble = cause;
-    else if (strcmp(cause.message, archivist->trouble.message) != 0)
+    if (worker->trouble.status == sxcOk)
+        worker->trouble = cause;
+    else if (strcmp(cause.message, worker->trouble.message) != 0)
         sxcGiveNotice(work, "unreachable", "%s", cause.message);
 }
 
 /* For work that may as well wait until its tape is loaded. */
-static void waitOrGoOn(Archivist *archivist)
+static void waitOrGoOn(TapeWorker *worker)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     if (work->error.status == sxcErrorNotLoaded) {
         SxcError cause = sxcSetErrorAside(work);
         sxcGiveNotice(work, "load", "%s", cause.message);
     }
-    goOn(archivist);
+    goOn(worker);
 }
 
 static void update(SxcWork *work, const SxcObjectRecords *objects)
@@ -62,9 +62,9 @@ static bool isSameGroup(const char *a, const char *b)
 }
 
 /* A group at a time: all that are to leave a tape, or for 0 those that lack a good backup. */
-static void archiveAll(Archivist *archivist, const SxcObjectRecords *objects, uint64_t leftTape)
+static void archiveAll(TapeWorker *worker, const SxcObjectRecords *objects, uint64_t leftTape)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     SxcCandidate *candidates = sxcAllocate(objects->count, sizeof *candidates);
     bool *isTaken = sxcAllocate(objects->count, sizeof *isTaken);
     if (!candidates || !isTaken)
@@ -83,39 +83,39 @@ static void archiveAll(Archivist *archivist, const SxcObjectRecords *objects, ui
         }
         if (count > 0)
             sxcArchive(work, group, leftTape, candidates, count);
-        goOn(archivist);
+        goOn(worker);
     }
     free(candidates);
     free(isTaken);
 }
 
-static void recallAll(Archivist *archivist, const SxcObjectRecords *objects)
+static void recallAll(TapeWorker *worker, const SxcObjectRecords *objects)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     sxcBeginTransaction(work->sql, sxcWritingLazily);
     for (size_t i = 0; i < objects->count; i++)
         sxcWantRecall(work->sql, objects->items[i].id);
     sxcCommit(work->sql);
     for (size_t i = 0; i < objects->count && sxcIsWell(work); i++)
         sxcRecall(work, objects->items[i].id);
-    goOn(archivist);
+    goOn(worker);
 }
 
 /* A copy may have lain on its tape for years. It is read before it becomes the only one. */
-static void checkWhatGoesOffline(Archivist *archivist)
+static void checkWhatGoesOffline(TapeWorker *worker)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     SXC_SCOPED SxcNumberList tapes = sxcFetchTapesOfOutgoingObjects(work->sql);
     for (size_t i = 0; i < tapes.count; i++) {
         for (uint64_t after = 0; sxcMayGoOn(work);) {
-            SxcPeriod thisRun = {archivist->startedAt, sxcNow()};
+            SxcPeriod thisRun = {worker->startedAt, sxcNow()};
             SXC_SCOPED SxcTapeCopies copies =
                 sxcFetchUncheckedCopiesOn(work->sql, tapes.items[i], after, thisRun);
             if (copies.count == 0 || !sxcCheckCopies(work, &copies))
                 break;
             after = SXC_LAST(&copies)->start;
         }
-        waitOrGoOn(archivist);
+        waitOrGoOn(worker);
     }
 }
 
@@ -135,17 +135,17 @@ static void dropFromDisk(SxcPool *pool, SxcObjectRecord *record)
     work->counts.wentOffline++;
 }
 
-static bool isSafeOnTape(const Archivist *archivist, const SxcObjectRecord *record)
+static bool isSafeOnTape(const TapeWorker *worker, const SxcObjectRecord *record)
 {
-    SxcWork *work = archivist->work;
-    SxcPeriod thisRun = {archivist->startedAt, sxcNow()};
+    SxcWork *work = worker->work;
+    SxcPeriod thisRun = {worker->startedAt, sxcNow()};
     return record->size == sxcMeasureCheckedCopies(work->sql, record->id, record->backup, thisRun);
 }
 
-static void goOffline(Archivist *archivist)
+static void goOffline(TapeWorker *worker)
 {
-    SxcWork *work = archivist->work;
-    checkWhatGoesOffline(archivist);
+    SxcWork *work = worker->work;
+    checkWhatGoesOffline(worker);
     for (uint64_t after = 0, count = 1; count > 0 && sxcMayGoOn(work);) {
         SxcPool pool;
         sxcOpenPool(work, &pool, sxcWriting);
@@ -156,8 +156,7 @@ static void goOffline(Archivist *archivist)
         for (size_t i = 0; i < count; i++) {
             SxcObjectRecord record = rows.items[i];
             if (sxcRouteObject(work, &snapshot, &record) != sxcStageOffline ||
-                !isSafeOnTape(archivist, &record) ||
-                sxcIsLocked(work->store, sxcLockOpen, record.id))
+                !isSafeOnTape(worker, &record) || sxcIsLocked(work->store, sxcLockOpen, record.id))
                 continue;
             dropFromDisk(&pool, &record);
             sxcRouteObject(work, &snapshot, &record);
@@ -167,17 +166,17 @@ static void goOffline(Archivist *archivist)
     }
 }
 
-static void serve(Archivist *archivist, SxcStage stage)
+static void serve(TapeWorker *worker, SxcStage stage)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     for (uint64_t after = 0; sxcMayGoOn(work);) {
         SXC_SCOPED SxcObjectRecords objects = sxcFetchQueuedObjects(work->sql, stage, &after);
         if (objects.count == 0)
             return;
         if (stage == sxcStageRecall)
-            recallAll(archivist, &objects);
+            recallAll(worker, &objects);
         else
-            archiveAll(archivist, &objects, 0);
+            archiveAll(worker, &objects, 0);
         update(work, &objects);
     }
 }
@@ -219,11 +218,11 @@ static SxcObjectRecords fetchForRepacking(SxcWork *work, uint64_t tape, uint64_t
 }
 
 /* By way of the disks, so that one drive will do. */
-static void repack(Archivist *archivist, uint64_t tape)
+static void repack(TapeWorker *worker, uint64_t tape)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
 
-    for (uint64_t after = 0; archivist->trouble.status == sxcOk && sxcMayGoOn(work);) {
+    for (uint64_t after = 0; worker->trouble.status == sxcOk && sxcMayGoOn(work);) {
         SXC_SCOPED SxcObjectRecords objects = fetchForRepacking(work, tape, &after);
         if (objects.count == 0)
             break;
@@ -237,11 +236,11 @@ static void repack(Archivist *archivist, uint64_t tape)
             sxcNoteObjectChange(work, object);
         }
         sxcCommit(work->sql);
-        recallAll(archivist, &objects);
-        if (archivist->trouble.status == sxcOk)
-            archiveAll(archivist, &objects, tape);
+        recallAll(worker, &objects);
+        if (worker->trouble.status == sxcOk)
+            archiveAll(worker, &objects, tape);
         update(work, &objects);
-        goOffline(archivist);
+        goOffline(worker);
     }
     expireTapes(work);
 }
@@ -256,49 +255,49 @@ bool sxcCanRepack(SxcWork *work, uint64_t tape)
 
 bool sxcRepack(SxcWork *work, uint64_t tape)
 {
-    Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
-    repack(&archivist, tape);
-    return sxcRestoreError(work, &archivist.trouble);
+    TapeWorker worker = {work, sxcNow(), SXC_NO_ERROR};
+    repack(&worker, tape);
+    return sxcRestoreError(work, &worker.trouble);
 }
 
-static void repackMostlyDead(Archivist *archivist)
+static void repackMostlyDead(TapeWorker *worker)
 {
-    SxcWork *work = archivist->work;
+    SxcWork *work = worker->work;
     SXC_SCOPED SxcPoolTapes tapes = sxcFetchSparseTapes(work->sql, work->settings.repack);
     for (size_t i = 0; i < tapes.count && sxcIsWell(work); i++) {
         if (sxcCanRepack(work, tapes.items[i].id))
             sxcRepack(work, tapes.items[i].id);
         else if (work->error.status == sxcErrorFull)
             sxcSetErrorAside(work);
-        waitOrGoOn(archivist);
+        waitOrGoOn(worker);
     }
 }
 
 bool sxcRenewDamagedCopies(SxcWork *work)
 {
-    Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
-    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleArchivist);
+    TapeWorker worker = {work, sxcNow(), SXC_NO_ERROR};
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleTapeWorker);
     SXC_SCOPED SxcObjectRecords objects = sxcFetchObjectsWithDamagedCopies(work->sql);
-    archiveAll(&archivist, &objects, 0);
+    archiveAll(&worker, &objects, 0);
     sxcUnlock(&lock);
-    return sxcRestoreError(work, &archivist.trouble);
+    return sxcRestoreError(work, &worker.trouble);
 }
 
 bool sxcRunTapeServices(SxcWork *work)
 {
-    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleArchivist);
-    Archivist archivist = {work, sxcNow(), SXC_NO_ERROR};
+    SxcLock *lock = sxcLock(work, sxcLockRole, sxcRoleTapeWorker);
+    TapeWorker worker = {work, sxcNow(), SXC_NO_ERROR};
     work->call.flags |= sxcStoreNoWait;
     expireTapes(work);
     sxcRecall(work, 0);
-    waitOrGoOn(&archivist);
-    serve(&archivist, sxcStageRecall);
+    waitOrGoOn(&worker);
+    serve(&worker, sxcStageRecall);
     /* Twice, since a copy that fails its check is made anew. */
     for (int round = 0; round < 2 && (round == 0 || work->counts.damaged > 0); round++) {
-        serve(&archivist, sxcStageBackUp);
-        goOffline(&archivist);
+        serve(&worker, sxcStageBackUp);
+        goOffline(&worker);
     }
-    repackMostlyDead(&archivist);
+    repackMostlyDead(&worker);
     sxcUnlock(&lock);
-    return sxcRestoreError(work, &archivist.trouble);
+    return sxcRestoreError(work, &worker.trouble);
 }

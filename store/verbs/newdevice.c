@@ -1,11 +1,13 @@
-#include "store/verbs/newcomer.h"
+#include "store/verbs/newdevice.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "media/drive.h"
 #include "store/catalogue/tapes.h"
+#include "store/pool/urls.h"
 
 /* Whether or not it exists yet. NULL on failure. */
 static const char *findRealPath(SxcWork *work, const char *path, SxcFileIdentity *file)
@@ -37,7 +39,7 @@ static bool isUrlOfTape(SxcWork *work, const char *url)
     return false;
 }
 
-bool sxcCheckNewcomer(SxcWork *work, const char *url, bool isTape)
+bool sxcCheckNewDevice(SxcWork *work, const char *url, bool isTape)
 {
     static const char *const starts[] = {SXC_IMPORT_FOLDER "/", SXC_CATALOGUE_FILE,
                                          SXC_POINTER_FILE, SXC_LOCKS_FILE};
@@ -69,24 +71,26 @@ bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX])
     return true;
 }
 
-bool sxcMakePrivate(SxcWork *work, SxcLink *link)
+bool sxcMakePrivate(SxcWork *work, SxcPoolDevices *devices)
 {
-    SxcHandle *handle = link->registry.handles;
+    SxcHandle *handle = sxcPoolHandle(devices, 0);
     const char *path = handle->spec.url;
     struct stat status;
     handle->isPrivate = true;
-    if (handle->missing)
-        return sxcCreateMissing(&link->registry, &work->error);
+    if (handle->missing) {
+        SxcError cause = SXC_NO_ERROR;
+        return sxcCreateWithDrives(&devices->agent->devices, &(bool){false}, &cause) ||
+               sxcFailOnDevices(work, devices, &cause);
+    }
     if (!handle->fileKey || handle->isBlockDevice || stat(path, &status) != 0)
         return true;
     if (status.st_uid != geteuid() && status.st_uid != 0 && !sxcHasFlag(work, sxcStoreForce))
-        return sxcBlameDisk(
-            work, link, 0, sxcErrorInUse,
-            "another user owns it, and could read the objects; --force allows that");
+        return sxcRefuseWithRemedy(work, devices, 0, sxcRemedyForceOwner, sxcErrorInUse,
+                                   "another user owns it, and could read the objects");
     if (!(status.st_mode & (S_IRWXG | S_IRWXO)))
         return true;
     sxcGiveNotice(work, "private", "%s is now for its owner alone", path);
     return chmod(path, status.st_mode & S_IRWXU) == 0 ||
-           sxcBlameDisk(work, link, 0, sxcErrorNotReady,
-                        "other users can open it, and it cannot be made private");
+           sxcRefusePoolDevice(work, devices, 0, sxcErrorNotReady,
+                               "other users can open it, and it cannot be made private");
 }
