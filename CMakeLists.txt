@@ -26,7 +26,7 @@ pkg_check_modules(XXHASH REQUIRED libxxhash)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(TARGET_LIBRARIES REQUIRED IMPORTED_TARGET libisal nettle)
 pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive)
-pkg_check_modules(STORE_LIBRARIES REQUIRED IMPORTED_TARGET sqlite3>=3.37 blkid)
+pkg_check_modules(STORE_LIBRARIES REQUIRED IMPORTED_TARGET sqlite3>=3.37 blkid libxml-2.0)
 pkg_check_modules(LIBPQ REQUIRED libpq) # for its header: it is loaded when it is needed
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 find_library(SGUTILS sgutils2 REQUIRED)
@@ -75,7 +75,6 @@ file(GLOB backupSources CONFIGURE_DEPENDS backup/*.c)
 add_library(backup STATIC ${backupSources})
 target_link_libraries(backup PUBLIC static PkgConfig::ARCHIVE)
 
-# libsxcstore has its own copy of the engine, whose inner functions libsxc does not export.
 file(GLOB storeSources CONFIGURE_DEPENDS store/*/*.c)
 file(GLOB daemonSources CONFIGURE_DEPENDS store/daemon/*.c)
 list(REMOVE_ITEM storeSources ${daemonSources})
@@ -84,7 +83,8 @@ target_link_libraries(storeObjects PRIVATE PkgConfig::STORE_LIBRARIES)
 add_library(store STATIC $<TARGET_OBJECTS:storeObjects>)
 target_link_libraries(store PUBLIC static PkgConfig::STORE_LIBRARIES m)
 add_library(sxcstore SHARED $<TARGET_OBJECTS:storeObjects>)
-target_link_libraries(sxcstore PRIVATE static PkgConfig::STORE_LIBRARIES m)
+target_link_libraries(sxcstore PUBLIC shared PRIVATE PkgConfig::STORE_LIBRARIES Threads::Threads m)
+set_target_properties(sxcstore PROPERTIES INSTALL_RPATH $ORIGIN) # for libsxc, under any prefix
 set(storeVersionScript ${PROJECT_SOURCE_DIR}/store/libsxcstore.map)
 set_target_properties(sxcstore PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME store
                                           LINK_DEPENDS ${storeVersionScript})

@@ -30,8 +30,16 @@ test_libsxc_links_nothing_of_the_store() {
 	for name in sqlite fuse blkid; do lacks out "$name"; done
 }
 
-test_the_cmake_package_gives_both_libraries() {
-	cp "$source_root/samples/perform-copy.c" .
+test_the_store_has_no_engine_of_its_own() {
+	LD_LIBRARY_PATH='' ldd "${library%.so}store.so" >out
+	has out "libsxc.so.1 => ${library%/*}/"
+	nm "${library%.so}store.so" >out
+	has out 'U sxcAgentRun'
+	lacks out sxcMakePlan
+}
+
+test_the_cmake_package_gives_each_library() {
+	cp "$source_root"/samples/{perform-copy,keep-objects}.c .
 	cat >CMakeLists.txt <<-'END'
 		cmake_minimum_required(VERSION 3.22)
 		project(user C)
@@ -40,15 +48,18 @@ test_the_cmake_package_gives_both_libraries() {
 		  add_executable(with-${library} perform-copy.c)
 		  target_link_libraries(with-${library} sxc::${library})
 		endforeach()
+		add_executable(with-store keep-objects.c)
+		target_link_libraries(with-store sxc::store)
 	END
 	exits 0 cmake -G Ninja -B made -DCMAKE_PREFIX_PATH="$prefix" -DCMAKE_C_FLAGS="$sanitizers"
 	exits 0 cmake --build made
 	made/with-sxc >out
 	made/with-static >out
+	made/with-store store >out
 }
 
 test_exactly_the_public_functions_are_exported() {
-	equal "$(nm -D --defined-only "$library" "${library%.so}store.so" | sed -n 's/.* T \(.*\)@@SXC_.*/\1/p' | sort)" \
+	equal "$(nm -D --defined-only "$library" "${library%.so}store.so" | sed -n 's/.* T \(.*\)@@SXC_[A-Z_]*[0-9]$/\1/p' | sort)" \
 		"$(grep -ohP '^\w.*?\Ksxc\w+(?=\()' "$prefix"/include/sxc/*.h | sort)"
 }
 
