@@ -26,10 +26,18 @@ void coverageNoteExit(const char *key)
     errno = saved;
 }
 
+/* amsxc clears its environment, which gcov reads only at the end. */
+__attribute__((destructor)) static void restoreEnvironment(void)
+{
+    setenv("GCOV_PREFIX", folder, 0);
+    setenv("GCOV_ERROR_FILE", "/dev/null", 0);
+}
+
 /* The alarm ends a dump that waits for a lock which the interrupted code holds. */
 static void dumpCounts(void)
 {
     alarm(dumpSeconds);
+    restoreEnvironment();
     __gcov_dump();
 }
 
@@ -50,7 +58,6 @@ __attribute__((constructor)) static void start(void)
 {
     /* Amanda and some tests start programs with an empty environment. */
     setenv("GCOV_PREFIX", STRAY_COUNTS, 0);
-    setenv("GCOV_ERROR_FILE", "/dev/null", 0);
     snprintf(folder, sizeof folder, "%s", getenv("GCOV_PREFIX"));
 
     struct sigaction present;
