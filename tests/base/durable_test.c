@@ -61,7 +61,10 @@ static int commitNew(const char *suffix, unsigned flags)
         problem = sxcWriteAll(file.fd, "new", 3);
     if (!problem)
         problem = sxcCommitTemporary(&file, flags);
-    CHECK_EQUAL(sxcCloseTemporary(&file), 0);
+    bool wasStruck = struckCall();
+    int closing = sxcCloseTemporary(&file);
+    bool closeWasStruck = !wasStruck && struckCall();
+    CHECK_EQUAL(closing, closeWasStruck ? EIO : 0);
     return problem;
 }
 

@@ -4,8 +4,9 @@
 source "$(dirname "$0")/../support/stores.sh"
 
 # with_descriptors COUNT COMMAND...: the leak checker would need some of its own.
+# ctest leaves its log open in a test, which would take the one that the loader needs.
 with_descriptors() {
-	ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 timeout 60 prlimit --nofile="$1" "${@:2}"
+	ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 timeout 60 prlimit --nofile="$1" "${@:2}" 3>&-
 }
 
 child_of() {

@@ -125,8 +125,11 @@ test_options_may_stand_anywhere_and_the_last_counts() {
 }
 
 test_a_name_has_the_meaning_of_its_command() {
-	mkdir folder
-	exits 0 sxc --disk absent.img backup folder t.tap --json
+	# In tmpfs the disk is not looked for, as it would be under ext4.
+	local folder
+	folder=$(mktemp -d -p /dev/shm)
+	defer rmdir "$folder"
+	exits 0 sxc --disk absent.img backup "$folder" t.tap --json
 	json '.folders == 1'
 	sxc store init --quiet --rate 1M
 	sxc store balance --quiet --rate 2M

@@ -105,11 +105,11 @@ static bool putAnotherImage(Array *array)
     return rename("other.img", "disk.img") == 0;
 }
 
-static void checkRace(bool (*change)(Array *array), const char *words)
+static void checkRace(bool (*change)(Array *array), SxcStatus status, const char *words)
 {
     Array *array = arrayWith(SPEC(.url = "disk.img", .imageSize = 512));
     array->admit = change;
-    checkRefused(array, sxcErrorNotReady, words);
+    checkRefused(array, status, words);
 }
 
 static void checkOtherImageIsIntact(void)
@@ -121,11 +121,11 @@ static void checkOtherImageIsIntact(void)
 
 TEST(aFileThatChangesUnderItsNameIsNotWritten)
 {
-    checkRace(putAnotherImage, "cannot create it: File exists");
+    checkRace(putAnotherImage, sxcErrorInUse, "another program has just created it");
     checkOtherImageIsIntact();
-    checkRace(putAnotherImage, "it was replaced while it was being opened");
+    checkRace(putAnotherImage, sxcErrorNotReady, "it was replaced while it was being opened");
     checkOtherImageIsIntact();
-    checkRace(removeImage, "cannot open it: No such file");
+    checkRace(removeImage, sxcErrorNotReady, "cannot open it: No such file");
 }
 
 TEST(anImageThatCannotHaveItsSizeIsNotLeftBehind)
