@@ -89,7 +89,8 @@ uint64_t sxcRecordLengthOf(const SxcTask *read)
     SxcSense sense = sxcTaskSense(read);
     if (answer == sxcTapeDone)
         return read->length;
-    if (answer != sxcTapeWrongLength || !sense.hasInformation)
+    bool residueIsInRecords = read->cdb[1] & sxcRecordFixed;
+    if (answer != sxcTapeWrongLength || !sense.hasInformation || residueIsInRecords)
         return 0;
     /* The residue is what was asked for less what the record has, so it is negative for a long one.
      */
@@ -109,9 +110,21 @@ SxcCdb sxcWriteRecordCdb(uint32_t length)
     return (SxcCdb){.opcode = sxcCdbWriteRecord, .length = length};
 }
 
+SxcCdb sxcFixedRecordsCdb(bool write, uint32_t count)
+{
+    SxcCdb cdb = write ? sxcWriteRecordCdb(count) : sxcReadRecordCdb(count);
+    cdb.mode = sxcRecordFixed;
+    return cdb;
+}
+
 SxcCdb sxcFilemarksCdb(uint32_t count)
 {
     return (SxcCdb){.opcode = sxcCdbWriteFilemarks, .length = count};
+}
+
+SxcCdb sxcBufferedFilemarksCdb(uint32_t count)
+{
+    return (SxcCdb){.opcode = sxcCdbWriteFilemarks, .mode = sxcImmediate, .length = count};
 }
 
 SxcCdb sxcSpaceCdb(uint8_t what, int32_t count)

@@ -38,7 +38,9 @@ uint64_t sxcRecordLengthOf(const SxcTask *read);
 /* Each of these makes one command. */
 SxcCdb sxcReadRecordCdb(uint32_t length);
 SxcCdb sxcWriteRecordCdb(uint32_t length);
-SxcCdb sxcFilemarksCdb(uint32_t count); /* with 0 it only empties the drive's buffer */
+SxcCdb sxcFixedRecordsCdb(bool write, uint32_t count); /* of the size that the drive is set to */
+SxcCdb sxcFilemarksCdb(uint32_t count);         /* with 0 it only empties the drive's buffer */
+SxcCdb sxcBufferedFilemarksCdb(uint32_t count); /* the drive answers before they are on the tape */
 SxcCdb sxcSpaceCdb(uint8_t what, int32_t count);
 SxcCdb sxcLocateCdb(uint64_t position); /* REWIND for 0 */
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "scsi/tape.h"
 #include "simulator/endpoint.h"
 
 enum {
@@ -108,15 +109,6 @@ bool sxcTakeReadAhead(SxcReadAhead *ahead, SxcCopy *copy, uint64_t length)
     return true;
 }
 
-static bool isEarlyWarning(const SxcTask *task)
-{
-    SxcSense sense = sxcTaskSense(task);
-    SxcSense drive;
-    return sense.forwarded.present &&
-           sxcDecodeSense(sense.forwarded.sense, sense.forwarded.length, &drive) &&
-           drive.endOfMedium && !drive.deferred && drive.key <= sxcKeyRecoveredError;
-}
-
 void sxcEndReadAhead(SxcReadAhead *ahead, SxcCopy *copy)
 {
     pthread_mutex_lock(&ahead->lock);
@@ -124,8 +116,8 @@ void sxcEndReadAhead(SxcReadAhead *ahead, SxcCopy *copy)
     pthread_cond_signal(&ahead->change);
     pthread_mutex_unlock(&ahead->lock);
     pthread_join(ahead->thread, NULL);
-    /* A drive repeats that warning, but a disk tells only once of a reset or a lost write. */
-    if (ahead->hasFailed && isEarlyWarning(copy->task))
+    /* A drive repeats its early warning, but a disk tells only once of a reset or a lost write. */
+    if (ahead->hasFailed && sxcForwardedTapeAnswer(copy->task) == sxcTapeEarlyWarning)
         adoptFailure(ahead, copy);
     for (size_t i = 0; i < slotCount; i++)
         sxcFreeQueue(&ahead->slots[i].source);

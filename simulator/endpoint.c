@@ -5,22 +5,37 @@
 
 #include "aco/limits.h"
 #include "base/arithmetic.h"
+#include "scsi/tape.h"
+
+/* NULL if the answer names nothing that a tape can meet. */
+static const char *obstacleOf(SxcTapeAnswer answer)
+{
+    switch (answer) {
+    case sxcTapeFilemark:
+        return "a filemark";
+    case sxcTapeEndOfData:
+        return "the end of the data";
+    case sxcTapeBeginning:
+        return "the beginning of the tape";
+    case sxcTapeEarlyWarning:
+    case sxcTapeFull:
+        return "the end of the tape";
+    default:
+        return NULL;
+    }
+}
 
 static void explain(const SxcTask *failed, char detail[SXC_DETAIL_SIZE])
 {
-    SxcSense sense = sxcTaskSense(failed);
+    const char *obstacle = obstacleOf(sxcTapeAnswerOf(failed));
+    uint64_t recordLength = sxcRecordLengthOf(failed);
     if (failed->detail[0])
         sxcFormat(detail, SXC_DETAIL_SIZE, "%s", failed->detail);
-    else if (sense.filemark)
-        sxcFormat(detail, SXC_DETAIL_SIZE, "it met a filemark");
-    else if (sense.key == sxcKeyBlankCheck)
-        sxcFormat(detail, SXC_DETAIL_SIZE, "it met the end of the data");
-    else if (sense.endOfMedium)
-        sxcFormat(detail, SXC_DETAIL_SIZE, "it met the %s of the tape",
-                  sense.code == sxcAscBeginningOfTape ? "beginning" : "end");
-    else if (sense.wrongLength && sense.hasInformation && !(failed->cdb[1] & sxcRecordFixed))
-        sxcFormat(detail, SXC_DETAIL_SIZE, "the record has %" PRId64 " bytes, not %zu",
-                  (int64_t)(failed->length - (uint64_t)sense.information), failed->length);
+    else if (obstacle)
+        sxcFormat(detail, SXC_DETAIL_SIZE, "it met %s", obstacle);
+    else if (recordLength)
+        sxcFormat(detail, SXC_DETAIL_SIZE, "the record has %" PRIu64 " bytes, not %zu",
+                  recordLength, failed->length);
 }
 
 static bool deviceFailed(SxcCopy *copy, const SxcEnd *end, const SxcTask *failed)
@@ -75,10 +90,8 @@ static bool command(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb, uint8_t *data,
         return false;
     if (sxcTaskIsGood(&task))
         return task.transferred == length || underran(copy, end);
-    SxcSense sense = sxcTaskSense(&task);
-    if (cdb.opcode == sxcCdbWriteRecord && sense.endOfMedium && !sense.deferred &&
-        sense.key <= sxcKeyRecoveredError)
-        countWritten(copy, length); /* early warning: the record is on the tape */
+    if (cdb.opcode == sxcCdbWriteRecord && sxcTapeAnswerOf(&task) == sxcTapeEarlyWarning)
+        countWritten(copy, length); /* the record is on the tape */
     return deviceFailed(copy, end, &task);
 }
 
@@ -87,11 +100,17 @@ bool sxcCommandEnd(SxcCopy *copy, const SxcEnd *end, SxcCdb cdb)
     return command(copy, end, cdb, NULL, 0);
 }
 
+static SxcCdb recordCdb(const SxcEnd *end)
+{
+    if (end->device->cscd.fixed)
+        return sxcFixedRecordsCdb(end->isDestination, end->transferLength);
+    return end->isDestination ? sxcWriteRecordCdb(end->transferLength)
+                              : sxcReadRecordCdb(end->transferLength);
+}
+
 static bool transferRecord(SxcCopy *copy, const SxcEnd *end, uint8_t *data)
 {
-    SxcCdb cdb = {end->isDestination ? sxcCdbWriteRecord : sxcCdbReadRecord,
-                  end->device->cscd.fixed ? sxcRecordFixed : 0, 0, end->transferLength};
-    return command(copy, end, cdb, data, end->unitBytes);
+    return command(copy, end, recordCdb(end), data, end->unitBytes);
 }
 
 static bool transferBlocks(SxcCopy *copy, const SxcEnd *end, bool write, uint64_t lba,
@@ -295,19 +314,18 @@ bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *l
     const SxcEnd *end = &copy->source;
     room = (uint32_t)sxcMin(room, largestRecord(&end->device->unit->identity));
     SxcTask task;
-    if (!attempt(copy, end, (SxcCdb){sxcCdbReadRecord, 0, 0, room}, buffer, room, &task))
+    if (!attempt(copy, end, sxcReadRecordCdb(room), buffer, room, &task))
         return false;
-    SxcSense sense = sxcTaskSense(&task);
-    bool plain = !sense.deferred && sense.key <= sxcKeyRecoveredError;
-    *ended = !sense.deferred && sense.key == sxcKeyBlankCheck;
+    SxcTapeAnswer answer = sxcTapeAnswerOf(&task);
+    *ended = answer == sxcTapeEndOfData;
     *length = 0;
-    if (*ended || (plain && sense.filemark))
+    if (*ended || answer == sxcTapeFilemark)
         return true;
-    bool shorter = plain && sense.wrongLength && sense.hasInformation && sense.information > 0 &&
-                   sense.information < room;
-    if (!shorter && !sxcTaskIsGood(&task))
+    uint64_t recordLength = sxcRecordLengthOf(&task);
+    bool isShorter = recordLength > 0 && recordLength < room;
+    if (answer != sxcTapeDone && !isShorter)
         return deviceFailed(copy, end, &task);
-    *length = room - (shorter ? (uint32_t)sense.information : 0);
+    *length = (uint32_t)recordLength;
     return task.transferred >= *length || underran(copy, end);
 }
 
@@ -325,8 +343,7 @@ bool sxcCopyTapeImage(SxcCopy *copy, uint32_t filemarks)
             return false;
         if (ended)
             break;
-        SxcCdb cdb = length ? (SxcCdb){sxcCdbWriteRecord, 0, 0, length}
-                            : (SxcCdb){sxcCdbWriteFilemarks, 0, 0, 1};
+        SxcCdb cdb = length ? sxcWriteRecordCdb(length) : sxcFilemarksCdb(1);
         if (!command(copy, &copy->destination, cdb, buffer, length))
             return false;
         countWritten(copy, length);

@@ -1,5 +1,6 @@
 /* Checks a parameter list whole, and then runs its segments in order. */
 #include "simulator/executor.h"
+#include "scsi/tape.h"
 
 #include <stdlib.h>
 
@@ -220,6 +221,12 @@ static bool checkSegment(SxcCopy *copy, const List *list, const SxcSegment *segm
     return true;
 }
 
+static SxcCdb filemarksCdb(const SxcSegment *segment)
+{
+    return segment->mode & sxcImmediate ? sxcBufferedFilemarksCdb(segment->count)
+                                        : sxcFilemarksCdb(segment->count);
+}
+
 static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segment, size_t offset)
 {
     (void)offset;
@@ -232,16 +239,11 @@ static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segmen
         return !(segment->mode & sxcVerifyReady) ||
                sxcCommandEnd(copy, &copy->source, (SxcCdb){.opcode = sxcCdbTestUnitReady});
     case sxcSegWriteFilemarks:
-        return sxcCommandEnd(copy, tape,
-                             (SxcCdb){sxcCdbWriteFilemarks, segment->mode & 1, 0, segment->count});
+        return sxcCommandEnd(copy, tape, filemarksCdb(segment));
     case sxcSegSpace:
-        return sxcCommandEnd(copy, tape,
-                             (SxcCdb){sxcCdbSpace, segment->mode & 0xF, 0, segment->count});
+        return sxcCommandEnd(copy, tape, sxcSpaceCdb(segment->mode & 0xF, (int32_t)segment->count));
     case sxcSegLocate:
-        /* A drive may rewind faster than it locates. */
-        return sxcCommandEnd(
-            copy, tape,
-            (SxcCdb){segment->count ? sxcCdbLocate : sxcCdbRewind, 0, segment->count, 0});
+        return sxcCommandEnd(copy, tape, sxcLocateCdb(segment->count));
     case sxcSegPipe:
     case sxcSegTapeToPipe:
         return sxcWorkPipe(copy, segment);

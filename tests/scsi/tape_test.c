@@ -62,6 +62,8 @@ TEST(aRecordsLengthFollowsFromTheResidue)
     CHECK_EQUAL(sxcRecordLengthOf(&task), 900);
     task = answered("F0 00 20", "FFFFFF9C", "0000");
     CHECK_EQUAL(sxcRecordLengthOf(&task), 1100);
+    task.cdb[1] = sxcRecordFixed;
+    CHECK_EQUAL(sxcRecordLengthOf(&task), 0);
     task = answered("F0 00 20", "000003E9", "0000");
     CHECK_EQUAL(sxcRecordLengthOf(&task), 0);
     task = answered("70 00 20", "00000064", "0000");
@@ -83,7 +85,10 @@ TEST(commandsAreAsTheStandardLaysThemOut)
 {
     isEncodedAs(sxcReadRecordCdb(0x010203), "08 00 010203 00");
     isEncodedAs(sxcWriteRecordCdb(0x010203), "0A 00 010203 00");
+    isEncodedAs(sxcFixedRecordsCdb(false, 3), "08 01 000003 00");
+    isEncodedAs(sxcFixedRecordsCdb(true, 3), "0A 01 000003 00");
     isEncodedAs(sxcFilemarksCdb(2), "10 00 000002 00");
+    isEncodedAs(sxcBufferedFilemarksCdb(2), "10 01 000002 00");
     isEncodedAs(sxcSpaceCdb(sxcSpaceFilemarks, -2), "11 01 FFFFFE 00");
     isEncodedAs(sxcLocateCdb(0), "01 00*5");
     isEncodedAs(sxcLocateCdb(UINT32_MAX), "2B 00 00 FFFFFFFF 00 00 00");
