@@ -1,4 +1,5 @@
-/* The inside of a session, shared by session.c, requests.c and output.c. */
+/* The inside of a session, shared by session.c, requests.c and output.c. Each calls only those
+ * after it. */
 #ifndef SXC_TARGET_EXCHANGE_H
 #define SXC_TARGET_EXCHANGE_H
 
@@ -93,15 +94,16 @@ struct SxcSession {
     SxcOutput output;
 };
 
-/* session.c: logs the cause, and ends the session once its replies are out. Always false. */
+/* Logs the cause, and ends the session once its replies are out. Always false. */
 bool sxcBreakOff(SxcSession *session, const char *cause);
-void sxcReject(SxcSession *session, const SxcPdu *pdu, SxcRejection reason);
+
+/* Also gives its room back to the session's budget. */
+void sxcFreeRequest(SxcRequest *request);
 
 /* requests.c: each is false if the session cannot go on. */
 bool sxcTakeRequest(SxcSession *session, const SxcPdu *pdu);
 bool sxcTakeData(SxcSession *session, const SxcPdu *pdu);
 void sxcEndRequests(SxcSession *session);
-void sxcFreeRequest(SxcRequest *request);
 
 /*
  * output.c: queues a reply to the request with this header, and returns its own for the rest to be
@@ -109,6 +111,7 @@ void sxcFreeRequest(SxcRequest *request);
  */
 uint8_t *sxcQueueReply(SxcSession *session, SxcPduKind kind, const uint8_t *request,
                        const void *data, size_t length);
+void sxcReject(SxcSession *session, const SxcPdu *pdu, SxcRejection reason);
 void sxcQueueOutcome(SxcSession *session, SxcRequest *request);
 void sxcDropOutput(SxcSession *session);
 

@@ -42,6 +42,16 @@ uint8_t *sxcQueueReply(SxcSession *session, SxcPduKind kind, const uint8_t *requ
     return reply->header;
 }
 
+void sxcReject(SxcSession *session, const SxcPdu *pdu, SxcRejection reason)
+{
+    uint8_t *header =
+        sxcQueueReply(session, sxcPduReject, pdu->header, pdu->header, sxcPduHeaderSize);
+    if (!header)
+        return;
+    header[sxcAtResponse] = (uint8_t)reason;
+    sxcPut32(header + sxcAtTag, SXC_NO_TAG);
+}
+
 void sxcQueueOutcome(SxcSession *session, SxcRequest *request)
 {
     request->reply.request = request;

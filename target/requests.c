@@ -63,13 +63,6 @@ static void unlist(SxcSession *session, const SxcRequest *request)
     session->waiting -= !request->started;
 }
 
-void sxcFreeRequest(SxcRequest *request)
-{
-    request->session->charged[request->shape.isCopy] -= request->charged;
-    free(request->task.data);
-    free(request);
-}
-
 static void forget(SxcSession *session, SxcRequest *request)
 {
     unlist(session, request);

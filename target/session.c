@@ -36,26 +36,6 @@ void sxcCloseSession(SxcSession *session)
     free(session);
 }
 
-bool sxcBreakOff(SxcSession *session, const char *cause)
-{
-    const char *name = session->login.name;
-    if (!session->over)
-        sxcLog(session->setup.target, "%s %s%s%s: %s", session->loggedIn ? "dropped" : "refused",
-               name, name[0] ? " at " : "", session->setup.peer, cause);
-    session->over = true;
-    return false;
-}
-
-void sxcReject(SxcSession *session, const SxcPdu *pdu, SxcRejection reason)
-{
-    uint8_t *header =
-        sxcQueueReply(session, sxcPduReject, pdu->header, pdu->header, sxcPduHeaderSize);
-    if (!header)
-        return;
-    header[sxcAtResponse] = (uint8_t)reason;
-    sxcPut32(header + sxcAtTag, SXC_NO_TAG);
-}
-
 /* The agent draws an identifier at random for each run, and varies only its last two bytes. */
 static uint64_t kinOf(const SxcLogin *login)
 {
