@@ -146,8 +146,7 @@ static bool openTape(SxcReader *reader, unsigned number)
     if (reader->account->job->seek)
         return REFUSE(reader, sxcRemedyPickArchive, sxcErrorInvalid,
                       "an offset is only for a disk");
-    uint32_t most = sxcArchiveHandle(&reader->devices)->identity.maxRecordBytes;
-    reader->readSize = sxcMin(most ? most : SXC_MAX_RECORD_SIZE, SXC_MAX_RECORD_SIZE);
+    reader->readSize = sxcLargestRecord(&sxcArchiveHandle(&reader->devices)->identity);
     return sxcDriveRewind(drive, &reader->account->error);
 }
 

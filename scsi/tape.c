@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include "aco/limits.h"
 #include "base/arithmetic.h"
 
 enum {
@@ -98,6 +99,16 @@ uint64_t sxcRecordLengthOf(const SxcTask *read)
     if (__builtin_sub_overflow(read->length, sense.information, &length) || length < 0)
         return 0;
     return (uint64_t)length;
+}
+
+uint32_t sxcLargestRecord(const SxcIdentity *tape)
+{
+    uint64_t largest = SXC_MAX_RECORD_SIZE;
+    if (tape->maxRecordBytes)
+        largest = sxcMin(largest, tape->maxRecordBytes);
+    if (tape->maxCommandBytes)
+        largest = sxcMin(largest, tape->maxCommandBytes);
+    return (uint32_t)largest;
 }
 
 SxcCdb sxcReadRecordCdb(uint32_t length)

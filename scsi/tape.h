@@ -3,6 +3,7 @@
 #define SXC_SCSI_TAPE_H
 
 #include "scsi/device.h"
+#include "scsi/inquiry.h"
 
 /* A position counts the records and filemarks from the tape's beginning. */
 #define SXC_NO_POSITION UINT64_MAX
@@ -34,6 +35,9 @@ bool sxcMetReservation(const SxcTask *task);
 
 /* After a read of one record: its whole length, or 0 if the answer does not give that. */
 uint64_t sxcRecordLengthOf(const SxcTask *read);
+
+/* The largest record that the drive, and the way to it, could give. */
+uint32_t sxcLargestRecord(const SxcIdentity *tape);
 
 /* Each of these makes one command. */
 SxcCdb sxcReadRecordCdb(uint32_t length);

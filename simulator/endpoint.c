@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "scsi/tape.h"
 
@@ -302,17 +301,10 @@ bool sxcWriteDestination(SxcCopy *copy, uint64_t length)
     return true;
 }
 
-/* The largest record that the drive, and the way to it, could give. */
-static uint32_t largestRecord(const SxcIdentity *tape)
-{
-    return (uint32_t)sxcMin(tape->maxRecordBytes ? tape->maxRecordBytes : SXC_MAX_RECORD_SIZE,
-                            tape->maxCommandBytes ? tape->maxCommandBytes : SXC_MAX_RECORD_SIZE);
-}
-
 bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *length, bool *ended)
 {
     const SxcEnd *end = &copy->source;
-    room = (uint32_t)sxcMin(room, largestRecord(&end->device->unit->identity));
+    room = (uint32_t)sxcMin(room, sxcLargestRecord(&end->device->unit->identity));
     SxcTask task;
     if (!attempt(copy, end, sxcReadRecordCdb(room), buffer, room, &task))
         return false;
@@ -331,7 +323,7 @@ bool sxcReadAnyRecord(SxcCopy *copy, uint8_t *buffer, uint32_t room, uint32_t *l
 
 bool sxcCopyTapeImage(SxcCopy *copy, uint32_t filemarks)
 {
-    uint32_t room = largestRecord(&copy->source.device->unit->identity);
+    uint32_t room = sxcLargestRecord(&copy->source.device->unit->identity);
     uint8_t *buffer = roomIn(copy, &copy->buffers->block, room);
     if (!buffer)
         return false;
