@@ -17,9 +17,11 @@
 #include "nar/releaser.h"
 #include "nar/sysfs.h"
 #include "scsi/passthrough.h"
+#include "scsi/tape.h"
 
 enum {
     noRewindBit = 0x80, /* of a tape's minor number */
+    tapeOpenAttempts = 3,
     pageSize = 4096,
     sgChunkSize = 32768 /* in which the sg driver allocates its buffers */
 };
@@ -132,23 +134,48 @@ static bool openDisk(const SxcRegistry *registry, SxcHandle *handle, Node *disk,
     return true;
 }
 
-/* The driver lets in one program at a time, so holding the node keeps the others out. */
-static bool openTape(const SxcHandle *handle, Node *tape, SxcError *error)
-{
-    tape->fd = open(tape->path, (handle->written ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC);
-    if (tape->fd < 0)
-        return cannotOpen(tape, error);
-    /* If it believes itself at the end of the data, it would tell the next reader so, wherever we
-     * leave the tape. */
-    ioctl(tape->fd, MTIOCTOP, &(struct mtop){MTFSR, 0});
-    return true;
-}
-
 static bool openGeneric(Node *generic, SxcError *error)
 {
     /* Without O_NONBLOCK it would wait for an exclusive holder. */
     generic->fd = open(generic->path, O_RDWR | O_NONBLOCK | O_CLOEXEC);
     return (generic->fd >= 0 && fcntl(generic->fd, F_SETFL, 0) == 0) || cannotOpen(generic, error);
+}
+
+/* False also if the sg node cannot be asked. */
+static bool isReservedByOtherHost(const SxcRegistry *registry, Node generic)
+{
+    SxcDevice *sg = openGeneric(&generic, &SXC_NO_ERROR) ? sxcOpenSg(generic.fd, true) : NULL;
+    SxcTask task;
+    sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
+                   registry->timeouts.quick);
+    task.expectsReset = true;
+    bool isReserved = sg && !sxcExecute(sg, &task) && sxcMetReservation(&task);
+    sxcCloseDevice(sg);
+    if (generic.fd >= 0)
+        close(generic.fd);
+    return isReserved;
+}
+
+/*
+ * The driver lets in one program at a time, so holding the node keeps the others out. It reports
+ * another host's reservation only as EIO, and that host may leave before the drive is asked.
+ */
+static bool openTape(const SxcRegistry *registry, const SxcHandle *handle, Attached *attached,
+                     SxcError *error)
+{
+    Node *tape = &attached->driven;
+    int flags = (handle->written ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC;
+    for (unsigned attempt = 1; (tape->fd = open(tape->path, flags)) < 0; attempt++) {
+        if (errno != EIO || attempt == tapeOpenAttempts)
+            return cannotOpen(tape, error);
+        if (isReservedByOtherHost(registry, attached->generic))
+            return SXC_FAIL_WITH(error, sxcRemedyWait, sxcErrorInUse,
+                                 "another initiator has reserved it");
+    }
+    /* If it believes itself at the end of the data, it would tell the next reader so, wherever we
+     * leave the tape. */
+    ioctl(tape->fd, MTIOCTOP, &(struct mtop){MTFSR, 0});
+    return true;
 }
 
 /* The most that one command can carry, however scattered its pages are. 0 if unknown. */
@@ -260,8 +287,10 @@ bool sxcOpenScsiNode(const SxcRegistry *registry, SxcHandle *handle, SxcError *e
 
     Node *driven = &attached->driven;
     bool isDisk = driven->path[0] && S_ISBLK(driven->status.st_mode);
-    if (driven->path[0] &&
-        !(isDisk ? openDisk(registry, handle, driven, error) : openTape(handle, driven, error)))
+    bool hasTapeNode = driven->path[0] && !isDisk;
+    if (isDisk && !openDisk(registry, handle, driven, error))
+        return false;
+    if (hasTapeNode && !openTape(registry, handle, attached, error))
         return false;
     /* A disk's own node spares a copy of the data. A tape's takes only shorter records. */
     bool throughGeneric = namesGeneric && !isDisk;
