@@ -1,7 +1,7 @@
 #!/bin/bash
 # In the rig's guest: Linux's own initiator and drivers on sxc mover, and sxc through SG_IO.
-# shellcheck source=tests/support/targets.sh
-source "$(dirname "$0")/../support/targets.sh"
+# shellcheck source=tests/support/holders.sh
+source "$(dirname "$0")/../support/holders.sh"
 
 need_root
 cd "$work" || exit
@@ -19,6 +19,7 @@ lio-rig attach iqn.2026-01.test:mover -u guest -w initiator-secret -U mover -W t
 	-P 'node.conn[0].iscsi.HeaderDigest=CRC32C' -P 'node.conn[0].iscsi.DataDigest=CRC32C' 2>err ||
 	fail "the guest cannot log in: $(cat err mover.err)"
 ours=/dev/rig/nst-lun2
+ours_from_outside=iscsi://guest%initiator-secret@${lun#iscsi://}2
 
 # Runs its standard input as a script.
 guest() {
@@ -139,6 +140,68 @@ test_devices_in_use_are_refused() {
 	has err 'another program has'
 	guest 2 <<<'sxc probe /dev/st0'
 	has err '/dev/nst'
+}
+
+# start_guest_holder NODE: returns once the drive is held. The holder stays until it is killed.
+start_guest_holder() {
+	write_holder_job "$1"
+	guest <<-'END'
+		here=$PWD
+		cd "$(mktemp -d)"
+		cp "$here/hold.xml" .
+		mkfifo pipe
+		exec 3<>pipe
+		setsid sxc run hold.xml >/dev/null 2>"$here/holder.err" &
+		echo $! >"$here/holder.pid"
+		timeout 60 head -c 1 <&3 >/dev/null
+	END
+	defer kill_guest_holder
+}
+
+# With its whole group, as a supervisor would.
+kill_guest_holder() {
+	[[ -e holder.pid ]] || return 0
+	guest <<<"kill -KILL -- -$(<holder.pid)"
+	rm holder.pid
+}
+
+# holds_against_all HOLDERS_NODE OTHER_NODE
+holds_against_all() {
+	mkdir tree
+	noise tree/file 10K
+	sxc backup tree "$ours_from_outside" --overwrite --quiet
+	start_guest_holder "$1"
+	is_refused lio-rig run -- sxc list "$2"
+	is_refused lio-rig run -- sxc list "$1"
+	guest 1 <<<"mt-st -f $ours rewind"
+	has err 'busy'
+	is_refused sxc list "$ours_from_outside"
+	has err 'another initiator has reserved it'
+	# The guest's session lives on, so only a RELEASE can end its reservation.
+	start_waiter sxc restore "$ours_from_outside" got
+	kill_guest_holder
+	wait_until test -s waiter.out
+	waiter_exits 0
+	cmp tree/file got/file
+	guest <<<"sxc list $2 --wait 60"
+	has out file
+}
+
+test_a_holder_of_the_tape_node_keeps_all_out_until_it_is_killed() {
+	holds_against_all "$ours" /dev/rig/sg-lun2
+}
+
+test_a_holder_of_the_sg_node_keeps_all_out_until_it_is_killed() {
+	holds_against_all /dev/rig/sg-lun2 "$ours"
+}
+
+test_a_holder_on_another_host_keeps_out_both_nodes() {
+	start_holder "$ours_from_outside"
+	is_refused lio-rig run -- sxc list "$ours"
+	has err 'another initiator has reserved it'
+	is_refused lio-rig run -- sxc list /dev/rig/sg-lun2
+	has err 'another initiator has reserved it'
+	finish_holder
 }
 
 test_an_sg_node_without_a_disk_driver_works() {

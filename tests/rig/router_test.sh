@@ -1,7 +1,7 @@
 #!/bin/bash
 # sxc mover as a router between Linux LIO and tgt.
-# shellcheck source=tests/support/targets.sh
-source "$(dirname "$0")/../support/targets.sh"
+# shellcheck source=tests/support/holders.sh
+source "$(dirname "$0")/../support/holders.sh"
 
 need_root
 start_lio --size 32M
@@ -67,6 +67,29 @@ test_a_routed_lun_is_the_real_one() {
 	cmp -n 4M a.img "$LIO_CHAP_A_IMG"
 	exits 1 sxc copy a.img "${lun}2"
 	cmp -n 4M /dev/zero "$LIO_B_IMG"
+	stop_mover
+}
+
+# keeps_out HOLDERS_URL OTHERS_URL
+keeps_out() {
+	start_holder "$1"
+	is_refused sxc list "$2"
+	is_refused sxc backup tree "$2" --overwrite
+	start_waiter sxc restore "$2" got
+	kill_holder
+	waiter_exits 0
+	cmp tree/file got/file
+	rm -r got
+}
+
+test_tgts_drive_has_one_user_by_whichever_way() {
+	mkdir tree
+	noise tree/file 100K
+	sxc backup tree "$TGT_TAPE_URL" --overwrite --quiet
+	start_mover --tape "$TGT_TAPE_URL"
+	keeps_out "$TGT_TAPE_URL" "$TGT_TAPE_URL"
+	keeps_out "${lun}0" "$TGT_TAPE_URL"
+	keeps_out "$TGT_TAPE_URL" "${lun}0"
 	stop_mover
 }
 
