@@ -64,11 +64,3 @@ bool sxcAddOrderContextAt(SxcError *error, const SxcOrder *order, size_t index)
     error->order = index;
     return false;
 }
-
-void sxcForgetOrder(SxcResult *result)
-{
-    const char *cause = result->order != SXC_NONE ? strstr(result->message, "): ") : NULL;
-    if (cause)
-        memmove(result->message, cause + 3, strlen(cause + 3) + 1);
-    result->order = SXC_NONE;
-}

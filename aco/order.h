@@ -42,7 +42,4 @@ bool sxcAddOrderContextAt(SxcError *error, const SxcOrder *order, size_t index);
 /* Makes the error name the order that has this index in the list. Always false. */
 bool sxcAddOrderContext(SxcError *error, const SxcOrder *orders, size_t index);
 
-/* Takes off what sxcAddOrderContext put before a message, for a user who wrote no orders. */
-void sxcForgetOrder(SxcResult *result);
-
 #endif

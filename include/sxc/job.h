@@ -19,7 +19,7 @@ SxcJob *sxcJobLoad(const char *path, SxcResult *result);
 /* Points the command at the job's devices and orders, which last until sxcJobFree. */
 void sxcJobFillCommand(const SxcJob *job, SxcCommand *command);
 
-/* The line of the order, else of the device, that a result blames. 0 if it blames neither. */
+/* The line of the order, else of the device, that a result names. 0 if it names neither. */
 size_t sxcJobLine(const SxcJob *job, const SxcResult *result);
 
 void sxcJobFree(SxcJob *job);

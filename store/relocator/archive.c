@@ -21,7 +21,7 @@ typedef struct Archiver {
 
 /* Whether its copy is good. A bad one is the tape's fault unless its source is damaged. */
 static bool judge(SxcWork *work, SxcPoolDevices *devices, const SxcChain *chain,
-                  const SxcChecks *checks, size_t first, size_t end, bool *blamesTape)
+                  const SxcChecks *checks, size_t first, size_t end, bool *isTapeAtFault)
 {
     bool isGood = true;
     for (size_t i = first; i < end; i++) {
@@ -31,7 +31,7 @@ static bool judge(SxcWork *work, SxcPoolDevices *devices, const SxcChain *chain,
         if (sxcConfirmDamage(work, devices, &chain->sources.items[i]))
             work->counts.damaged++;
         else
-            *blamesTape |= sxcIsReplicaInPlace(work->sql, &chain->sources.items[i].replica);
+            *isTapeAtFault |= sxcIsReplicaInPlace(work->sql, &chain->sources.items[i].replica);
     }
     return isGood;
 }
@@ -58,7 +58,7 @@ static bool checkAndCommit(SxcReservedCopy *copy, SxcChain *chain, uint64_t end)
     SxcChecks checks = {0};
     uint64_t readBefore = work->totals.verifyHostBytes;
     uint64_t bytes = 0;
-    bool blamesTape = false;
+    bool isTapeAtFault = false;
     for (size_t i = 0, source = 0; i < chain->members.count; i++) {
         const SxcChainMember *member = &chain->members.items[i];
         for (uint64_t start = member->copy.start; source < member->sourceEnd; source++) {
@@ -74,13 +74,13 @@ static bool checkAndCommit(SxcReservedCopy *copy, SxcChain *chain, uint64_t end)
     for (size_t i = 0; i < chain->members.count && sxcAreUsable(work, copy->devices); i++) {
         SxcChainMember *member = &chain->members.items[i];
         if (!judge(work, copy->devices, chain, &checks, i ? member[-1].sourceEnd : 0,
-                   member->sourceEnd, &blamesTape))
+                   member->sourceEnd, &isTapeAtFault))
             member->copy.object = 0;
     }
     free(checks.items);
     if (!sxcAreUsable(work, copy->devices))
         return false;
-    if (blamesTape)
+    if (isTapeAtFault)
         return sxcRefusePoolDevice(work, copy->devices, chain->devices.count, sxcErrorMismatch,
                                    "what was written to it does not read back");
     SxcPool pool;

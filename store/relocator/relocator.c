@@ -118,7 +118,7 @@ static bool isGone(SxcWork *work, uint64_t disk)
 
 /* If a disk has gone or turned read-only, that was the failure's cause, and the moves will find
  * other ways. */
-static void blameDisks(SxcWork *work, const SxcMoveBatch *batch)
+static void excuseByFailedDisks(SxcWork *work, const SxcMoveBatch *batch)
 {
     bool isExplained = false;
     for (size_t i = 0; i < batch->disks.count && !sxcIsWell(work); i++) {
@@ -141,7 +141,7 @@ bool sxcRelocateBatch(SxcWork *work, bool *wasBusy)
     *wasBusy = sxcTakeMoves(work, batch, relocation.copy.rate) && batch->moves.count > 0;
     if (*wasBusy) {
         run(&relocation);
-        blameDisks(work, batch);
+        excuseByFailedDisks(work, batch);
     }
     if (*wasBusy && batch->reservation.lock)
         postpone(work, &batch->reservation);

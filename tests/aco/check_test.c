@@ -4,7 +4,7 @@
 #include "aco/limits.h"
 #include "tests/support/wire.h"
 
-static void checkRefused(const SxcOrder *orders, size_t count, size_t blamed, const char *words)
+static void checkRefused(const SxcOrder *orders, size_t count, size_t failedOrder, const char *words)
 {
     Array *array = newArray(1);
     Lun *disk = addDisk(array, 512, 8);
@@ -12,7 +12,7 @@ static void checkRefused(const SxcOrder *orders, size_t count, size_t blamed, co
     SxcStatus status = runOn(array, orders, count);
     CHECK(status == sxcErrorInvalid || status == sxcErrorLimit);
     CHECK_HAS(array->result.message, words);
-    CHECK_EQUAL(array->result.order, blamed);
+    CHECK_EQUAL(array->result.order, failedOrder);
     CHECK(!array->result.started && disk->agentBytes == 0 && !recordLengths(tape)[0]);
     freeArray(array);
 }
@@ -108,13 +108,13 @@ TEST(anUnevenFifoHasARemedy)
     CHECK_EQUAL(remedyFor(ORDERS(READ(0, 7, 2, "f"))), sxcRemedyNone);
 }
 
-static void checkDoublings(size_t doublings, size_t blamed, const char *words)
+static void checkDoublings(size_t doublings, size_t failedOrder, const char *words)
 {
     SxcOrder orders[80] = {TEXT("x", "f")};
     for (size_t i = 1; i <= doublings; i++)
         orders[i] = COPY_ALL("f", "f");
     orders[doublings + 1] = WRITE_TAPE("f", 1, 512);
-    checkRefused(orders, doublings + 2, blamed, words);
+    checkRefused(orders, doublings + 2, failedOrder, words);
 }
 
 TEST(overflowIsRefused)

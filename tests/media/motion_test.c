@@ -262,6 +262,32 @@ TEST(aFailedCommandLeavesTheTapeAstray)
     }
 }
 
+static bool readsAt(Bench *bench, uint64_t position, SxcTapeAnswer met, size_t length)
+{
+    uint8_t byte;
+    SxcTapeRead read;
+    return sxcDriveReadAt(bench->drive, position, &byte, 1, &read, &bench->error) &&
+           read.met == met && read.length == length;
+}
+
+TEST(aReadAtAPositionSeeksOnlyIfItMustAndOutlivesDamage)
+{
+    Bench *bench = newBench("12|3|", (Script){.reserves = true});
+    CHECK(readsAt(bench, 1, sxcTapeDone, 200));
+    CHECK(readsAt(bench, 2, sxcTapeFilemark, 0));
+    CHECK_EQUAL(bench->script.sent[sxcCdbLocate], 1);
+
+    failNext(bench, sxcCdbReadRecord, mediumError);
+    CHECK(readsAt(bench, 3, sxcTapeMediumError, 0));
+    CHECK(readsAt(bench, 3, sxcTapeDone, 300));
+    CHECK(readsAt(bench, 9, sxcTapeEndOfData, 0));
+    CHECK_EQUAL(bench->error.status, sxcOk);
+
+    failNext(bench, sxcCdbLocate, hardwareError);
+    CHECK(!readsAt(bench, 1, sxcTapeFailed, 0) && failedWith(bench, sxcErrorIo, "position 1"));
+    freeBench(bench);
+}
+
 TEST(aQuestionThatFailsIsAFailure)
 {
     Bench *bench = newBench("1|", (Script){0});

@@ -74,8 +74,8 @@ static void checkTape(size_t header, size_t length)
     freeArray(array);
 }
 
-/* The code of the device that the copy blames, and 1 more if that is the destination. */
-static unsigned blame(void)
+/* The code of the device that the copy names, and 1 more if that is the destination. */
+static unsigned failedEnd(void)
 {
     SxcSense sense = sxcTaskSense(&task);
     SxcSense own = {0};
@@ -109,7 +109,7 @@ TEST(whatCameBeforeAFailedReadIsWritten)
         setUp();
         failingRead = nth;
         CHECK_EQUAL(copy(100, PIECE), 0x0A0D01);
-        CHECK_EQUAL(blame(), sxcAscReset << 4);
+        CHECK_EQUAL(failedEnd(), sxcAscReset << 4);
         CHECK_EQUAL(reads, nth);
         CHECK_EQUAL(sxcTaskSense(&task).information, (22 - nth) * PIECE);
         checkTape(100, (nth - 1) * PIECE);
@@ -123,7 +123,7 @@ TEST(aFailedWriteStandsBeforeALaterRead)
     awaitedReads = failingRead = 4;
     writeFailure = (SxcSense){.key = sxcKeyMediumError, .code = sxcAscWriteError};
     CHECK_EQUAL(copy(100, PIECE), 0x0A0D01);
-    CHECK_EQUAL(blame(), sxcAscWriteError << 4 | 1);
+    CHECK_EQUAL(failedEnd(), sxcAscWriteError << 4 | 1);
     checkTape(100, PIECE);
 }
 
@@ -136,7 +136,7 @@ TEST(earlyWarningDoesNotHideAReset)
         failingRead = 4 * resets;
         writeFailure = (SxcSense){.code = sxcAscEndOfTape, .endOfMedium = true};
         CHECK_EQUAL(copy(100, PIECE), 0x0A0D01);
-        CHECK_EQUAL(blame(), resets ? sxcAscReset << 4 : sxcAscEndOfTape << 4 | 1);
+        CHECK_EQUAL(failedEnd(), resets ? sxcAscReset << 4 : sxcAscEndOfTape << 4 | 1);
         CHECK_EQUAL(sxcTaskSense(&task).information, 19 * PIECE);
         checkTape(100, 2 * PIECE);
     }
