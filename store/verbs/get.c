@@ -2,14 +2,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <libgen.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/beneath.h"
+#include "base/durable.h"
 #include "base/file.h"
 #include "base/url.h"
-#include "scsi/iscsi.h"
 #include "store/objects/ownfiles.h"
 #include "store/objects/reader.h"
 #include "store/relocator/recall.h"
@@ -17,8 +16,9 @@
 typedef struct Getter {
     SxcWork *work;
     SxcNames own;
-    uint8_t *buffer; /* of one unit */
-    bool syncsLater;
+    uint8_t *buffer;        /* of one unit */
+    unsigned commitFlags;   /* SxcCommitFlags */
+    SxcFileSystems written; /* by a folder's files, which are flushed together */
 } Getter;
 
 static bool cannotWrite(SxcWork *work, const char *path, int problem)
@@ -26,7 +26,8 @@ static bool cannotWrite(SxcWork *work, const char *path, int problem)
     return SXC_STOP(work, sxcErrorIo, "cannot write %s: %s", path, sxcErrnoText(problem));
 }
 
-static bool pour(Getter *getter, SxcObject *object, int fd, const char *path, bool isFinal)
+/* isFinal says that the descriptor is the destination itself, and no temporary file. */
+static bool copyOut(Getter *getter, SxcObject *object, int fd, const char *path, bool isFinal)
 {
     SxcWork *work = getter->work;
     for (uint64_t done = 0, some; done < object->entry.size; done += some) {
@@ -51,7 +52,7 @@ static void count(SxcWork *work, const SxcObject *object)
 
 static void getInPlace(Getter *getter, SxcObject *object, int fd, const char *path)
 {
-    if (!pour(getter, object, fd, path, true))
+    if (!copyOut(getter, object, fd, path, true))
         return;
     /* A pipe or a terminal has nothing to flush. */
     if (fsync(fd) == 0 || errno == EINVAL || errno == EROFS)
@@ -60,116 +61,86 @@ static void getInPlace(Getter *getter, SxcObject *object, int fd, const char *pa
         cannotWrite(getter->work, path, errno);
 }
 
-/* A draft that has no name leaves nothing behind if the process is killed. */
-static int openDraft(int folder, char draft[32], bool *isNamed)
+/* A file that replaces another takes its permissions and, if we may set it, its owner. */
+static int takeModeOf(const struct stat *old, int fd)
 {
-    sxcFormat(draft, 32, ".sxc-draft-%016" PRIx64, sxcRandomSession());
-    int fd = openat(folder, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
-    *isNamed = fd < 0;
-    return fd >= 0 ? fd : openat(folder, draft, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+    if (!S_ISREG(old->st_mode))
+        return 0;
+    (void)!fchown(fd, old->st_uid, old->st_gid);
+    return fchmod(fd, old->st_mode & ACCESSPERMS) == 0 ? 0 : errno;
 }
 
-static bool linkDraft(int fd, int folder, const char *name)
-{
-    char link[32];
-    return linkat(AT_FDCWD, sxcFormat(link, sizeof link, "/proc/self/fd/%d", fd), folder, name,
-                  AT_SYMLINK_FOLLOW) == 0;
-}
-
+/* Makes or replaces the file `name`, which is taken from the folder. Messages call it `shown`. */
 static void getInto(Getter *getter, SxcObject *object, int folder, const char *name,
-                    const char *path)
+                    const char *shown)
 {
     SxcWork *work = getter->work;
     struct stat old;
     bool replaces = fstatat(folder, name, &old, AT_SYMLINK_NOFOLLOW) == 0;
     if (replaces && (S_ISDIR(old.st_mode) || sxcIsOwnFile(&getter->own, &old))) {
-        sxcStopWork(work, sxcErrorInvalid, "%s is %s", path,
+        sxcStopWork(work, sxcErrorInvalid, "%s is %s", shown,
                     S_ISDIR(old.st_mode) ? "a folder" : "a part of the store");
         return;
     }
-    char draft[32];
-    bool isNamed;
-    int fd = openDraft(folder, draft, &isNamed);
-    bool good = fd >= 0;
-    if (good && replaces && S_ISREG(old.st_mode)) {
-        (void)!fchown(fd, old.st_uid, old.st_gid);
-        good = fchmod(fd, old.st_mode & ACCESSPERMS) == 0;
-    }
-    good = good && pour(getter, object, fd, path, false) &&
-           ((getter->syncsLater && !replaces) || fsync(fd) == 0);
-    if (good && (isNamed || replaces || !linkDraft(fd, folder, name)))
-        good = (isNamed = isNamed || linkDraft(fd, folder, draft)) &&
-               renameat(folder, draft, folder, name) == 0;
-    if (!good)
-        cannotWrite(work, path, errno);
-    if (!good && isNamed)
-        unlinkat(folder, draft, 0);
-    if (fd >= 0 && close(fd) != 0)
-        cannotWrite(work, path, errno);
+    SxcTemporaryFile file;
+    int problem = sxcOpenTemporary(&file, folder, name, NULL, DEFFILEMODE);
+    if (!problem && replaces)
+        problem = takeModeOf(&old, file.fd);
+    if (!problem && copyOut(getter, object, file.fd, shown, false))
+        problem = sxcCommitTemporary(&file, getter->commitFlags);
+    work->totals.started |= file.isCommitted;
+    int closing = sxcCloseTemporary(&file);
+    if (problem || closing)
+        cannotWrite(work, shown, problem ? problem : closing);
     if (sxcIsWell(work))
         count(work, object);
 }
 
-static void getToFile(Getter *getter, SxcObject *object, const char *path, SxcFileIdentity *file)
+static void getToFile(Getter *getter, SxcObject *object, const char *path,
+                      const SxcFileIdentity *file)
 {
     char real[PATH_MAX];
-    char folderPath[PATH_MAX];
     const char *final = file->exists ? realpath(path, real) : file->key;
-    int folder = final ? open(dirname(sxcFormat(folderPath, sizeof folderPath, "%s", final)),
-                              O_PATH | O_DIRECTORY | O_CLOEXEC)
-                       : -1;
-    if (folder < 0) {
+    if (final)
+        getInto(getter, object, AT_FDCWD, final, path);
+    else
         cannotWrite(getter->work, path, errno);
-        return;
-    }
-    getInto(getter, object, folder, strrchr(final, '/') + 1, path);
-    close(folder);
-    int problem = sxcIsWell(getter->work) ? sxcSyncFolderOf(final) : 0;
-    if (problem && problem != EACCES)
-        cannotWrite(getter->work, path, problem);
+}
+
+static void getToDevice(Getter *getter, SxcObject *object, const char *path, mode_t mode)
+{
+    int flags = O_WRONLY | O_CLOEXEC;
+    if (S_ISBLK(mode))
+        flags |= O_EXCL;
+    if (S_ISREG(mode))
+        flags |= O_APPEND;
+    int fd = open(path, flags);
+    if (fd >= 0)
+        getInPlace(getter, object, fd, path);
+    if (fd < 0 || close(fd) != 0)
+        cannotWrite(getter->work, path, errno);
+}
+
+/* A device, a pipe, or a file that the caller has open, as behind /dev/stdout. */
+static bool isWrittenInPlace(const Getter *getter, const char *path, const SxcFileIdentity *file)
+{
+    mode_t mode = file->status.st_mode;
+    if (!file->exists || S_ISDIR(mode) || sxcIsOwnFile(&getter->own, &file->status))
+        return false;
+    return !S_ISREG(mode) || sxcStartsWith(path, "/dev/std") || sxcStartsWith(path, "/dev/fd/");
 }
 
 static void getOne(Getter *getter, SxcObject *object, const char *path)
 {
-    SxcWork *work = getter->work;
     SxcFileIdentity file;
     int problem = sxcIdentifyFile(path, &file);
-    mode_t mode = file.status.st_mode;
-    work->progress.totalBytes = object->entry.size;
-    if (problem) {
-        cannotWrite(work, path, problem);
-    } else if (!file.exists || S_ISDIR(mode) || sxcIsOwnFile(&getter->own, &file.status) ||
-               (S_ISREG(mode) && !sxcStartsWith(path, "/dev/std") &&
-                !sxcStartsWith(path, "/dev/fd/"))) {
+    getter->work->progress.totalBytes = object->entry.size;
+    if (problem)
+        cannotWrite(getter->work, path, problem);
+    else if (isWrittenInPlace(getter, path, &file))
+        getToDevice(getter, object, path, file.status.st_mode);
+    else
         getToFile(getter, object, path, &file);
-    } else {
-        int fd = open(path, O_WRONLY | O_CLOEXEC |
-                                (S_ISBLK(mode)   ? O_EXCL
-                                 : S_ISREG(mode) ? O_APPEND
-                                                 : 0));
-        if (fd >= 0)
-            getInPlace(getter, object, fd, path);
-        if (fd < 0 || close(fd) != 0)
-            cannotWrite(work, path, errno);
-    }
-}
-
-/* Makes the folders of the path, and follows no link. -1 on failure. */
-static int descend(int top, const char *path)
-{
-    int folder = fcntl(top, F_DUPFD_CLOEXEC, 0);
-    for (const char *slash; folder >= 0 && (slash = strchr(path, '/')); path = slash + 1) {
-        char part[NAME_MAX + 1];
-        sxcFormat(part, sizeof part, "%.*s", (int)(slash - path), path);
-        int next = mkdirat(folder, part, 0777) == 0 || errno == EEXIST
-                       ? openat(folder, part, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
-                       : -1;
-        int problem = errno;
-        close(folder);
-        errno = problem;
-        folder = next;
-    }
-    return folder;
 }
 
 static void getMember(Getter *getter, SxcEntry entry, int top, const char *path)
@@ -180,15 +151,19 @@ static void getMember(Getter *getter, SxcEntry entry, int top, const char *path)
         return;
     }
     SxcObject *object = sxcOpenEntry(work, entry);
-    if (object)
-        sxcNoteUse(work, entry.id);
-    int folder = object ? descend(top, path) : -1;
-    if (folder >= 0) {
-        getInto(getter, object, folder, strchr(path, '/') ? strrchr(path, '/') + 1 : path, path);
+    if (!object)
+        return;
+    sxcNoteUse(work, entry.id);
+    int folder;
+    int problem = sxcOpenParentBeneath(top, path, true, &folder);
+    if (!problem)
+        problem = sxcNoteFileSystem(&getter->written, folder);
+    if (problem)
+        cannotWrite(work, path, problem);
+    else
+        getInto(getter, object, folder, sxcLastPart(path), path);
+    if (folder >= 0)
         close(folder);
-    } else if (object) {
-        cannotWrite(work, path, errno);
-    }
     sxcStoreCloseObject(object);
 }
 
@@ -211,41 +186,56 @@ static uint64_t getMembers(Getter *getter, SxcListing *listing, int top)
     return leftOut;
 }
 
-static void getFolder(Getter *getter, const char *collection, const char *name, const char *path)
+/* Adds up the objects' sizes, and asks for those on tape. Returns whether there are any. */
+static bool survey(SxcWork *work, SxcListing listing)
 {
-    SxcWork *work = getter->work;
-    char prefix[sxcLongestName + 2];
-    const SxcListing start = {sxcFindCollection(work->sql, collection),
-                              .prefix = sxcPrefixOf(name, prefix)};
-    SxcListing listing = start;
     SxcEntry entry;
-    bool isEmpty = true;
-    for (; sxcNextName(work, &listing, &entry); isEmpty = false) {
+    bool hasAny = false;
+    while (sxcNextName(work, &listing, &entry)) {
+        hasAny = true;
         work->progress.totalBytes += entry.size;
-        /* The first of them to be read then brings back all that are on its tape, in that tape's
-         * order. */
+        /* The first read from a tape then recalls all that are wanted from it, in one pass. */
         if (entry.isOffline)
             sxcWantRecall(work->sql, entry.id);
     }
     sxcEndListing(&listing);
-    if (isEmpty && prefix[0])
+    return hasAny;
+}
+
+/* Opens the folder, and makes it if it is missing. -1 on failure. */
+static int openTop(Getter *getter, const char *path)
+{
+    int top = -1;
+    if (mkdir(path, ACCESSPERMS) == 0 || errno == EEXIST)
+        top = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int problem = top < 0 ? errno : sxcNoteFileSystem(&getter->written, top);
+    if (!problem)
+        return top;
+    cannotWrite(getter->work, path, problem);
+    if (top >= 0)
+        close(top);
+    return -1;
+}
+
+static void getFolder(Getter *getter, const char *collection, const char *name, const char *path)
+{
+    SxcWork *work = getter->work;
+    char prefix[sxcLongestName + 2];
+    SxcListing listing = {sxcFindCollection(work->sql, collection),
+                          .prefix = sxcPrefixOf(name, prefix)};
+    if (!survey(work, listing) && prefix[0])
         sxcLacksObject(work, collection, name);
-    if (!sxcIsWell(work))
+    int top = sxcIsWell(work) ? openTop(getter, path) : -1;
+    if (top < 0)
         return;
-    int top = mkdir(path, 0777) == 0 || errno == EEXIST
-                  ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
-                  : -1;
-    if (top < 0) {
-        cannotWrite(work, path, errno);
-        return;
-    }
-    work->totals.started = getter->syncsLater = true;
-    listing = start;
+    work->totals.started = true;
+    getter->commitFlags = sxcCommitFlushLater;
     uint64_t leftOut = getMembers(getter, &listing, top);
     sxcEndListing(&listing);
-    if (syncfs(top) != 0)
-        cannotWrite(work, path, errno);
     close(top);
+    int problem = sxcFlushFileSystems(&getter->written);
+    if (problem)
+        cannotWrite(work, path, problem);
     if (leftOut)
         sxcStopWork(work, sxcErrorIncomplete, "%" PRIu64 " of the objects %s left out", leftOut,
                     leftOut == 1 ? "was" : "were");
@@ -257,7 +247,8 @@ static bool begin(Getter *getter, SxcWork *work, SxcStore *store, const SxcStore
     if (!sxcStartWork(work, store, call))
         return false;
     getter->own = sxcFindOwnFiles(work);
-    return (getter->buffer = sxcAllocateBuffer(work->settings.unit)) || SXC_STOP_FOR_MEMORY(work);
+    getter->buffer = sxcAllocateBuffer(work->settings.unit);
+    return getter->buffer || SXC_STOP_FOR_MEMORY(work);
 }
 
 static SxcStatus end(Getter *getter, SxcObject *object)
@@ -265,6 +256,7 @@ static SxcStatus end(Getter *getter, SxcObject *object)
     sxcStoreCloseObject(object);
     sxcNamesFree(&getter->own);
     free(getter->buffer);
+    free(getter->written.items);
     return sxcEndWork(getter->work);
 }
 
@@ -276,7 +268,9 @@ SxcStatus sxcStoreGet(SxcStore *store, const char *collection, const char *name,
     uint64_t id = begin(&getter, &work, store, call) ? sxcNeedCollection(&work, collection) : 0;
     if (!name || !path)
         sxcStopWork(&work, sxcErrorInvalid, "the name or the path is NULL");
-    if (!id || !name || !path || (name[0] && !sxcCheckName(&work, name)))
+    if (!id || !name || !path)
+        return end(&getter, NULL);
+    if (name[0] && !sxcCheckName(&work, name))
         return end(&getter, NULL);
     SxcObject *object =
         sxcFindObject(work.sql, id, name).id ? sxcOpenNamed(&work, collection, name) : NULL;

@@ -1,7 +1,9 @@
 #!/bin/bash
-# The FUSE mount, and who may read.
+# The FUSE mount, who may read, and other mounts.
 # shellcheck source=tests/support/stores.sh
 source "$(dirname "$0")/../support/stores.sh"
+# shellcheck source=tests/support/trees.sh
+source "$(dirname "$0")/../support/trees.sh"
 need_root
 chmod 755 "$work"
 cp "$build/sxc" "$work/sxc"
@@ -138,6 +140,18 @@ test_only_the_admitted_can_read() {
 	exits 1 as 4001 cat mnt/c/x
 	unmount_store
 	stop_manager
+}
+
+test_a_get_flushes_each_file_system_that_it_writes_to() {
+	make_store
+	noise file 100K
+	store put c mnt/file file
+	mkdir got
+	# Flushing the outer one does not reach the inner one's cache.
+	cd got
+	make_file_system ext4 -O ^has_journal
+	SXC_STORE=../st store get c . .
+	debugfs -R 'cat file' fs.img 2>err | cmp - ../file
 }
 
 run_tests
