@@ -30,7 +30,7 @@ static const char *const advice[] = {
     [sxcRemedyRelabel] = "--relabel writes that again",
     [sxcRemedySayMoved] = "if its URL has changed, --moved says so",
     [sxcRemedyForceEmpty] = "--force takes it as a replacement, which scrub then fills",
-    [sxcRemedyForceOldCopy] = "--force takes it, for scrub to mend",
+    [sxcRemedyForceOldCopy] = "--force takes it, for scrub to repair",
     [sxcRemedyForceStale] =
         "name another disk that has it, or with --force go back to the time before the damage",
     [sxcRemedyForceOwner] = "--force allows that",

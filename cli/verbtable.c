@@ -135,9 +135,9 @@ static const SxcVerbForm forms[sxcVerbCount] = {
     [sxcVerbStoreDismiss] = {"store dismiss", "USER", 1, 1, "Take that right away.",
                              .example = "www-data"},
     [sxcVerbStoreStart] = {"store start", "", 0, 0,
-                           "Start the manager, which imports, balances and cycles.",
+                           "Start the daemon, which imports, balances and cycles.",
                            .example = "--foreground"},
-    [sxcVerbStoreStop] = {"store stop", "", 0, 0, "Stop the manager.", .example = "--quiet"},
+    [sxcVerbStoreStop] = {"store stop", "", 0, 0, "Stop the daemon.", .example = "--quiet"},
     [sxcVerbStoreMetrics] = {"store metrics", "", 0, 0, "Print metrics for Prometheus.",
                              .example = ">store.prom"},
 };

@@ -128,7 +128,7 @@ void sxcPrintClosingLine(const SxcStoreReport *report)
         fprintf(stderr,
                 report->options->verb == sxcVerbStorePause
                     ? "Paused, with %s to go.\n"
-                    : "Resumed, with %s to go, which balance or the manager moves.\n",
+                    : "Resumed, with %s to go, which balance or the daemon moves.\n",
                 sxcSizeText(report->counts.bytes).text);
         break;
     case sxcVerbStoreRemoveDisk:
@@ -155,7 +155,7 @@ void sxcPrintClosingLine(const SxcStoreReport *report)
                     numberOf(report->object, "pid"), report->options->store.folder);
         break;
     case sxcVerbStoreStop:
-        fputs(json_is_object(daemon) ? "Stopped the manager.\n" : "No manager was running.\n",
+        fputs(json_is_object(daemon) ? "Stopped the daemon.\n" : "No daemon was running.\n",
               stderr);
         break;
     default:

@@ -62,7 +62,7 @@ static bool serve(const SxcOptions *options, int *toParent, SxcError *error)
                           .context = toParent};
     if (options->verb == sxcVerbStoreMount)
         return sxcMountStore(&service, error);
-    return sxcManageStore(&service, error);
+    return sxcRunStoreDaemon(&service, error);
 }
 
 _Noreturn static void serveDetached(const SxcOptions *options, int pipe)

@@ -328,7 +328,7 @@ void sxcFreeStoreReport(SxcStoreReport *report)
     json_decref(report->seenNotices);
 }
 
-static json_t *describeDaemon(const SxcCrew *table)
+static json_t *describeDaemon(const SxcWorkerTable *table)
 {
     json_t *workers = json_array();
     for (size_t i = 0; i < table->count; i++) {
@@ -339,13 +339,13 @@ static json_t *describeDaemon(const SxcCrew *table)
         json_array_append_new(workers, worker);
     }
     json_t *daemon = json_object();
-    setCount(daemon, "pid", (uint64_t)table->manager);
+    setCount(daemon, "pid", (uint64_t)table->daemon);
     setTruth(daemon, "coordinates", table->coordinates);
     json_object_set_new(daemon, "workers", workers);
     return daemon;
 }
 
-void sxcReportDaemon(SxcStoreReport *report, const SxcCrew *table)
+void sxcReportDaemon(SxcStoreReport *report, const SxcWorkerTable *table)
 {
     json_object_set_new(report->object, "manager", table ? describeDaemon(table) : json_null());
 }

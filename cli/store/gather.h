@@ -28,6 +28,6 @@ void sxcFreeStoreReport(SxcStoreReport *report);
 json_t *sxcReportList(SxcStoreReport *report, const char *key);
 
 /* Adds the store daemon and its workers. The table is NULL if no daemon runs. */
-void sxcReportDaemon(SxcStoreReport *report, const SxcCrew *table);
+void sxcReportDaemon(SxcStoreReport *report, const SxcWorkerTable *table);
 
 #endif

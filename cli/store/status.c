@@ -151,7 +151,7 @@ static void printBacklog(const json_t *status)
 {
     const json_t *rebalance = json_object_get(status, "rebalance");
     if (strcmp(textOf(status, "health"), "degraded") == 0)
-        puts("Degraded: some replicas are damaged or gone; balance or the manager repairs them.");
+        puts("Degraded: some replicas are damaged or gone; balance or the daemon repairs them.");
     if (numberOf(status, "repair_bytes"))
         printf("Repairing: %s to go.\n", sizeOf(status, "repair_bytes").text);
     if (numberOf(rebalance, "done") < numberOf(rebalance, "total") || truthOf(rebalance, "paused"))
@@ -167,9 +167,9 @@ void sxcPrintStoreStatus(const json_t *status)
     printf("%" PRIu64 " object%s, %s with all replicas. ", PLURAL(numberOf(status, "objects")),
            sizeOf(status, "bytes").text);
     if (json_is_object(daemon))
-        printf("The manager runs, as process %" PRIu64 ".\n", numberOf(daemon, "pid"));
+        printf("The daemon runs, as process %" PRIu64 ".\n", numberOf(daemon, "pid"));
     else
-        puts("No manager runs.");
+        puts("No daemon runs.");
     printDisks(json_object_get(status, "disks"));
     printContainers(json_object_get(status, "containers"),
                     numberOf(json_object_get(status, "settings"), "threshold"));

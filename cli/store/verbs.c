@@ -17,13 +17,13 @@
 #include "store/daemon/operators.h"
 
 /* Returns the table, filled; or NULL if no daemon runs or it does not answer, which is reported. */
-static const SxcCrew *askDaemon(SxcStoreReport *report, const SxcStore *store, const char *request,
-                                SxcCrew *table)
+static const SxcWorkerTable *askDaemon(SxcStoreReport *report, const SxcStore *store,
+                                       const char *request, SxcWorkerTable *table)
 {
     SxcError error = SXC_NO_ERROR;
-    if (!sxcHasManager(store))
+    if (!sxcHasDaemon(store))
         return NULL;
-    if (sxcAskManager(store, request, table, &error))
+    if (sxcAskDaemon(store, request, table, &error))
         return table;
     if (report->options->verb == sxcVerbStoreStop)
         sxcFailResult(&report->result, &error);
@@ -34,7 +34,7 @@ static const SxcCrew *askDaemon(SxcStoreReport *report, const SxcStore *store, c
 
 static void reportDaemon(SxcStoreReport *report, const SxcStore *store, const char *request)
 {
-    SxcCrew table;
+    SxcWorkerTable table;
     sxcReportDaemon(report, askDaemon(report, store, request, &table));
 }
 
@@ -43,7 +43,7 @@ static void changeSettings(SxcStoreReport *report, SxcStore *store)
     const char *const *settings = report->options->store.settings.items;
     if (sxcStoreSet(store, settings, &report->call) != sxcOk)
         return;
-    SxcCrew table;
+    SxcWorkerTable table;
     if (settings[0])
         askDaemon(report, store, "reload", &table);
 }
@@ -96,7 +96,7 @@ static void setAdmission(SxcStoreReport *report, SxcStore *store, bool admits)
 
 static void writeMetrics(SxcStoreReport *report, SxcStore *store, FILE *stream)
 {
-    SxcCrew table;
+    SxcWorkerTable table;
     sxcWriteMetrics(store, askDaemon(report, store, "workers", &table), stream, &report->result);
 }
 

@@ -13,11 +13,11 @@ typedef enum SxcLockKind {
     sxcLockReservation,
     sxcLockDrive, /* by a hash of its URL */
     sxcLockRole,
-    sxcLockFolder /* the role of its manager. It is always the kernel's, and its id is 0. */
+    sxcLockFolder /* the role of its daemon. It is always the kernel's, and its id is 0. */
 } SxcLockKind;
 
 enum {
-    sxcRoleCoordinator, /* the one manager that decides */
+    sxcRoleCoordinator, /* the one daemon that decides */
     sxcRoleLabeller,
     sxcRoleTierMonitor,
     sxcRoleTapeWorker, /* works the queues that need a tape */

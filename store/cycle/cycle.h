@@ -9,7 +9,7 @@
 #include "store/classes/records.h"
 
 /*
- * An operator's clock is believed. For the manager, one that has leapt ahead is told of, and the
+ * An operator's clock is believed. For the daemon, one that has leapt ahead is told of, and the
  * work then goes by the last time that was believed.
  */
 void sxcSetClock(SxcWork *work, bool isOperators);

@@ -28,7 +28,7 @@ bool sxcPollImports(SxcWork *work, SxcImporter *importer);
 
 void sxcFreeImporter(SxcImporter *importer);
 
-/* Two polls, for a store that has no manager. */
+/* Two polls, for a store that has no daemon. */
 SxcStatus sxcImportOnce(SxcStore *store, const SxcStoreCall *call);
 
 #endif

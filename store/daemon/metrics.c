@@ -26,7 +26,7 @@ typedef enum Family {
     damagedReplicas,
     movedBytes,
     readBackBytes,
-    managerUp,
+    daemonUp,
     replacements,
     familyCount
 } Family;
@@ -54,8 +54,8 @@ static const struct {
     {"damaged_replicas", "Replicas that are known to be damaged."},
     {"moved_bytes_total", "Bytes that the relocator has copied, by who carried them."},
     {"read_back_bytes_total", "Bytes that the host has read to check those copies."},
-    {"manager_up", "Whether the mode manager runs."},
-    {"worker_replacements_total", "Workers that died or hung since the manager started."},
+    {"manager_up", "Whether the store daemon runs."},
+    {"worker_replacements_total", "Workers that died or hung since the daemon started."},
 };
 
 /* A family's samples have to stand together, so each is gathered apart. */
@@ -138,19 +138,20 @@ static void onNotice(void *page, const SxcStoreNotice *notice)
     ((Page *)page)->isClockHeld |= strcmp(notice->code, "clock") == 0;
 }
 
-static void addCrew(Page *page, const SxcCrew *crew)
+static void addWorkers(Page *page, const SxcWorkerTable *table)
 {
-    add(page, managerUp, NULL, crew != NULL);
-    for (size_t role = 0; crew && role <= sxcFirstRelocator; role++) {
+    add(page, daemonUp, NULL, table != NULL);
+    for (size_t role = 0; table && role <= sxcFirstRelocator; role++) {
         uint64_t count = 0;
         for (size_t place = role; place < (role < sxcFirstRelocator ? role + 1 : sxcMostWorkers);
              place++)
-            count += crew->workers[place].replacements;
+            count += table->workers[place].replacements;
         add(page, replacements, (const char *[]){"role", sxcRoleOfWorker(role), NULL}, count);
     }
 }
 
-SxcStatus sxcWriteMetrics(SxcStore *store, const SxcCrew *crew, FILE *stream, SxcResult *result)
+SxcStatus sxcWriteMetrics(SxcStore *store, const SxcWorkerTable *table, FILE *stream,
+                          SxcResult *result)
 {
     Page page = {0};
     SxcStoreCounts counts = {.size = sizeof counts};
@@ -166,7 +167,7 @@ SxcStatus sxcWriteMetrics(SxcStore *store, const SxcCrew *crew, FILE *stream, Sx
     add(&page, movedBytes, (const char *[]){"by", "mover", NULL}, result->offloadedBytes);
     add(&page, movedBytes, (const char *[]){"by", "host", NULL}, result->hostBytes);
     add(&page, readBackBytes, NULL, result->verifyHostBytes);
-    addCrew(&page, crew);
+    addWorkers(&page, table);
     if (page.lacksMemory && result->status == sxcOk) {
         result->status = sxcErrorResources;
         sxcFormat(result->message, sizeof result->message, "out of memory");

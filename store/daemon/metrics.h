@@ -7,7 +7,8 @@
 
 #include "store/daemon/workers.h"
 
-/* The crew is NULL if no manager runs. Nothing is written after a failure. */
-SxcStatus sxcWriteMetrics(SxcStore *store, const SxcCrew *crew, FILE *stream, SxcResult *result);
+/* The worker table is NULL if no daemon runs. Nothing is written after a failure. */
+SxcStatus sxcWriteMetrics(SxcStore *store, const SxcWorkerTable *table, FILE *stream,
+                          SxcResult *result);
 
 #endif

@@ -1,15 +1,12 @@
 #include "store/daemon/operators.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
-#include "base/file.h"
+#include "base/socket.h"
 #include "base/thread.h"
 #include "base/url.h"
 #include "store/catalogue/locks.h"
@@ -22,58 +19,46 @@ enum {
     stopSeconds = 60
 };
 
-/* By way of a descriptor, since an address has no room for a long path. -1 on failure. */
-static int openSocket(const char *folder, bool listens)
+static const char *socketPath(const char *folder, char path[PATH_MAX])
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    struct timeval patience = {patienceSeconds, 0};
-    int place = open(folder, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    int fd = place >= 0 ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0) : -1;
-    sxcFormat(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/%s", place, socketName);
-    bool good = fd >= 0 &&
-                setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
-                setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) == 0 &&
-                (listens ? fchmod(fd, 0600) == 0 && bind(fd, &address, sizeof address) == 0 &&
-                               listen(fd, SOMAXCONN) == 0
-                         : connect(fd, &address, sizeof address) == 0);
-    int problem = errno;
-    if (place >= 0)
-        close(place);
-    if (!good && fd >= 0)
-        close(fd);
-    errno = problem;
-    return good ? fd : -1;
+    return sxcFormat(path, PATH_MAX, "%s/%s", folder, socketName);
 }
 
 void sxcRemoveSocket(const char *folder)
 {
     char path[PATH_MAX];
-    unlink(sxcFormat(path, sizeof path, "%s/%s", folder, socketName));
+    unlink(socketPath(folder, path));
 }
 
 int sxcListenToOperators(const char *folder, SxcError *error)
 {
+    char path[PATH_MAX];
     sxcRemoveSocket(folder);
-    int fd = openSocket(folder, true);
-    if (fd < 0)
-        sxcSetError(error, sxcErrorNotReady, "cannot listen at %s/%s: %s", folder, socketName,
-                    sxcErrnoText(errno));
-    return fd;
+    return sxcListenOnSocket(socketPath(folder, path), 0600, patienceSeconds, error);
 }
 
-static void answerMetrics(const SxcService *service, const SxcCrew *crew, FILE *stream, bool isHttp)
+/* Returns false with the result's message set. The caller frees the page. */
+static bool makeMetricsPage(const SxcService *service, const SxcWorkerTable *table, char **page,
+                            size_t *length, SxcResult *result)
 {
-    SxcResult result = {.size = sizeof result};
+    FILE *stream = open_memstream(page, length);
+    if (!stream)
+        return false;
     SxcStore *store;
+    SxcStoreCall call = {sizeof call, .result = result};
+    if (sxcStoreOpen(service->folder, &store, &call) == sxcOk)
+        sxcWriteMetrics(store, table, stream, result);
+    sxcStoreClose(store);
+    return fclose(stream) == 0 && result->status == sxcOk;
+}
+
+static void answerMetrics(const SxcService *service, const SxcWorkerTable *table, FILE *stream,
+                          bool isHttp)
+{
+    SxcResult result = {.size = sizeof result, .message = "out of memory"};
     char *page = NULL;
     size_t length = 0;
-    FILE *draft = open_memstream(&page, &length);
-    if (sxcStoreOpen(service->folder, &store,
-                     &(SxcStoreCall){sizeof(SxcStoreCall), .result = &result}) == sxcOk &&
-        draft)
-        sxcWriteMetrics(store, crew, draft, &result);
-    sxcStoreClose(store);
-    bool good = draft && fclose(draft) == 0 && result.status == sxcOk;
+    bool good = makeMetricsPage(service, table, &page, &length, &result);
     if (isHttp)
         fprintf(stream, "HTTP/1.0 %s\r\nContent-Type: text/plain; version=0.0.4\r\n\r\n",
                 good ? "200 OK" : "500 Internal Server Error");
@@ -84,15 +69,21 @@ static void answerMetrics(const SxcService *service, const SxcCrew *crew, FILE *
     free(page);
 }
 
-static void answer(const SxcService *service, const SxcCrew *crew, const char *request,
+/* 0 for a request that sends the daemon none. */
+static int signalFor(const char *request)
+{
+    if (strcmp(request, "stop") == 0)
+        return SIGTERM;
+    return strcmp(request, "reload") == 0 ? SIGHUP : 0;
+}
+
+static void answer(const SxcService *service, const SxcWorkerTable *table, const char *request,
                    FILE *stream)
 {
     bool isHttp = sxcStartsWith(request, "GET /metrics ");
-    int signal = strcmp(request, "stop") == 0     ? SIGTERM
-                 : strcmp(request, "reload") == 0 ? SIGHUP
-                                                  : 0;
+    int signal = signalFor(request);
     if (isHttp || strcmp(request, "metrics") == 0) {
-        answerMetrics(service, crew, stream, isHttp);
+        answerMetrics(service, table, stream, isHttp);
         return;
     }
     if (!signal && strcmp(request, "workers") != 0) {
@@ -102,82 +93,113 @@ static void answer(const SxcService *service, const SxcCrew *crew, const char *r
               stream);
         return;
     }
-    fprintf(stream, "manager %d %d\n", (int)crew->manager, (int)crew->coordinates);
-    for (size_t i = 0; i < crew->count; i++)
-        fprintf(stream, "%s %d %" PRIu64 "\n", sxcRoleOfWorker(i), (int)crew->workers[i].pid,
-                crew->workers[i].replacements);
+    fprintf(stream, "manager %d %d\n", (int)table->daemon, (int)table->coordinates);
+    for (size_t i = 0; i < table->count; i++)
+        fprintf(stream, "%s %d %" PRIu64 "\n", sxcRoleOfWorker(i), (int)table->workers[i].pid,
+                table->workers[i].replacements);
     fflush(stream);
     if (signal)
-        kill(crew->manager, signal);
+        kill(table->daemon, signal);
 }
 
-void sxcAnswerOperator(const SxcService *service, const SxcCrew *crew, int connection)
+/* An HTTP request is read to its end, or closing the connection would reset it. */
+static bool isWhole(const char *request)
+{
+    return strstr(request, sxcStartsWith(request, "GET ") ? "\r\n\r\n" : "\n");
+}
+
+/* Leaves its first line in the buffer, which starts as zeros. */
+static void readRequest(int connection, char *request, size_t size)
+{
+    size_t length = 0;
+    while (length + 1 < size && !isWhole(request)) {
+        ssize_t got = read(connection, request + length, size - 1 - length);
+        if (got <= 0)
+            break;
+        length += (size_t)got;
+    }
+    request[strcspn(request, "\r\n")] = '\0';
+}
+
+static bool isFromOwner(int connection)
 {
     struct ucred peer;
     socklen_t size = sizeof peer;
+    if (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
+        return false;
+    return peer.uid == geteuid() || peer.uid == 0;
+}
+
+void sxcAnswerOperator(const SxcService *service, const SxcWorkerTable *table, int connection)
+{
     char request[4096] = "";
     alarm(patienceSeconds);
-    for (size_t length = 0; length + 1 < sizeof request &&
-                            !strstr(request, sxcStartsWith(request, "GET ") ? "\r\n\r\n" : "\n");) {
-        ssize_t got = read(connection, request + length, sizeof request - 1 - length);
-        length = got > 0 ? length + (size_t)got : sizeof request;
-    }
-    request[strcspn(request, "\r\n")] = '\0';
+    readRequest(connection, request, sizeof request);
     alarm(10 * stopSeconds);
     FILE *stream = fdopen(connection, "w");
     if (!stream)
         return;
-    if (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
-        (peer.uid == geteuid() || peer.uid == 0))
-        answer(service, crew, request, stream);
+    if (isFromOwner(connection))
+        answer(service, table, request, stream);
     else
         fputs("error only the store's owner may ask\n", stream);
     fclose(stream);
 }
 
-bool sxcHasManager(const SxcStore *store)
+bool sxcHasDaemon(const SxcStore *store)
 {
     return sxcIsLocked(store, sxcLockFolder, 0);
 }
 
-static bool readCrew(FILE *stream, SxcCrew *crew)
+static bool readWorkerTable(FILE *stream, SxcWorkerTable *table)
 {
     char line[100];
-    *crew = (SxcCrew){0};
-    for (char *rest; crew->count < sxcMostWorkers && fgets(line, sizeof line, stream) &&
-                     !sxcStartsWith(line, "error") && (rest = strchr(line, ' '));) {
+    *table = (SxcWorkerTable){0};
+    while (table->count < sxcMostWorkers && fgets(line, sizeof line, stream)) {
+        char *rest = strchr(line, ' ');
+        if (!rest || sxcStartsWith(line, "error"))
+            break;
         pid_t pid = (pid_t)strtol(rest, &rest, 10);
         uint64_t number = strtoull(rest, NULL, 10);
-        if (crew->manager == 0) {
-            crew->manager = pid;
-            crew->coordinates = number;
+        if (table->daemon == 0) {
+            table->daemon = pid;
+            table->coordinates = number;
         } else {
-            crew->workers[crew->count++] = (SxcWorker){pid, .replacements = number};
+            table->workers[table->count++] = (SxcWorker){pid, .replacements = number};
         }
     }
-    return crew->manager > 0;
+    return table->daemon > 0;
 }
 
-bool sxcAskManager(const SxcStore *store, const char *request, SxcCrew *crew, SxcError *error)
+static bool exchange(const char *path, const char *request, SxcWorkerTable *table)
 {
-    char line[20];
-    int fd = openSocket(store->folder, false);
-    FILE *stream = fd >= 0 ? fdopen(fd, "r") : NULL;
-    sxcFormat(line, sizeof line, "%s\n", request);
-    bool good = stream && send(fd, line, strlen(line), MSG_NOSIGNAL) > 0 && readCrew(stream, crew);
-    if (stream)
-        fclose(stream);
-    else if (fd >= 0)
+    int fd = sxcConnectToSocket(path, patienceSeconds, &SXC_NO_ERROR);
+    if (fd < 0)
+        return false;
+    FILE *stream = fdopen(fd, "r");
+    if (!stream) {
         close(fd);
-    if (!good)
-        return SXC_FAIL(error, sxcErrorNotReady, "the manager does not answer at %s/%s",
-                        store->folder, socketName);
+        return false;
+    }
+    char line[20];
+    sxcFormat(line, sizeof line, "%s\n", request);
+    bool isAnswered =
+        send(fd, line, strlen(line), MSG_NOSIGNAL) > 0 && readWorkerTable(stream, table);
+    fclose(stream);
+    return isAnswered;
+}
+
+bool sxcAskDaemon(const SxcStore *store, const char *request, SxcWorkerTable *table,
+                  SxcError *error)
+{
+    char path[PATH_MAX];
+    if (!exchange(socketPath(store->folder, path), request, table))
+        return SXC_FAIL(error, sxcErrorNotReady, "the daemon does not answer at %s", path);
     uint64_t deadline = sxcMilliseconds() + stopSeconds * 1000;
-    while (strcmp(request, "stop") == 0 && sxcHasManager(store)) {
+    while (strcmp(request, "stop") == 0 && sxcHasDaemon(store)) {
         if (sxcMilliseconds() > deadline)
-            return SXC_FAIL(error, sxcErrorInUse,
-                            "the manager, process %d, has not stopped in %d s", (int)crew->manager,
-                            stopSeconds);
+            return SXC_FAIL(error, sxcErrorInUse, "the daemon, process %d, has not stopped in %d s",
+                            (int)table->daemon, stopSeconds);
         sxcSleep(10);
     }
     return true;

@@ -12,8 +12,8 @@ typedef struct SxcService {
     void *context;
 } SxcService;
 
-/* The mode manager. It forks, so the process must have no other thread, and no store open. */
-bool sxcManageStore(const SxcService *service, SxcError *error);
+/* The store daemon. It forks, so the process must have no other thread, and no store open. */
+bool sxcRunStoreDaemon(const SxcService *service, SxcError *error);
 
 bool sxcMountStore(const SxcService *service, SxcError *error);
 

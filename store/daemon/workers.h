@@ -1,4 +1,4 @@
-/* The mode manager's workers, each a process of its own. */
+/* The store daemon's workers, each a process of its own. */
 #ifndef SXC_STORE_DAEMON_WORKERS_H
 #define SXC_STORE_DAEMON_WORKERS_H
 
@@ -8,7 +8,7 @@
 #include "store/catalogue/settings.h"
 #include "store/daemon/service.h"
 
-/* Their places in a crew. */
+/* The places in the worker table. */
 enum {
     sxcMonitorWorker,
     sxcImportWorker,
@@ -22,20 +22,20 @@ typedef struct SxcWorker {
     pid_t pid; /* 0 while there is none */
     uint64_t startedAt;
     uint64_t replacements;
-    atomic_uint_least64_t beat; /* when it last showed life, in milliseconds */
+    atomic_uint_least64_t heartbeat; /* when it last showed life, in milliseconds */
 } SxcWorker;
 
 /* In memory that all these processes share. */
-typedef struct SxcCrew {
-    pid_t manager;
+typedef struct SxcWorkerTable {
+    pid_t daemon;
     size_t count;            /* that there should be */
     atomic_bool coordinates; /* as its monitor last saw; what it allows is safe in two at once */
     SxcWorker workers[sxcMostWorkers];
-} SxcCrew;
+} SxcWorkerTable;
 
 const char *sxcRoleOfWorker(size_t place);
 
 /* Until SIGTERM, which has to be blocked. */
-void sxcRunWorker(const SxcService *service, SxcCrew *crew, size_t place);
+void sxcRunWorker(const SxcService *service, SxcWorkerTable *table, size_t place);
 
 #endif

@@ -6,7 +6,7 @@
 
 typedef enum SxcRebalancing {
     sxcRebalanceNot,   /* that is left for one who will */
-    sxcRebalanceIfDue, /* the manager: as the settings say, and its timer has rung */
+    sxcRebalanceIfDue, /* the daemon: as the settings say, and its timer has rung */
     sxcRebalanceAtAll  /* an operator: as well as can be done */
 } SxcRebalancing;
 

@@ -212,7 +212,7 @@ static void showStatus(SxcWork *work)
         showTiers(work);
     if (sxcReadCounter(work->sql, sxcCounterClockIsHeld))
         sxcGiveNotice(work, "clock",
-                      "the manager holds back expiry, since the clock has jumped ahead from %s",
+                      "the daemon holds back expiry, since the clock has jumped ahead from %s",
                       sxcTimeText(sxcReadCounter(work->sql, sxcCounterClock)).text);
     for (size_t i = 0; shown && call->onContainer && i < zones.count && sxcIsWell(work); i++)
         call->onContainer(call->context, &shown[i].info);

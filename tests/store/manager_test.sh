@@ -27,7 +27,7 @@ test_it_starts_once_and_stops() {
 	has st/log started stopped
 	[[ ! -e st/socket ]]
 	exits 0 sxc store stop
-	has err 'No manager was running'
+	has err 'No daemon was running'
 }
 
 test_it_balances_by_itself_and_takes_a_new_disk() {
