@@ -165,14 +165,21 @@ static bool checkTogether(SxcStoreSettings *settings, SxcError *error)
            SXC_FAIL(error, sxcErrorInvalid, "dmin is more than dmax");
 }
 
+static bool namesSiteEntry(const char *mover)
+{
+    bool isWord =
+        strcmp(mover, "auto") == 0 || strcmp(mover, "embedded") == 0 || strcmp(mover, "token") == 0;
+    return !isWord && !sxcMoverSpec(mover).url;
+}
+
 static bool checkMover(const SxcStoreSettings *settings, const char *const *changes,
                        SxcError *error)
 {
     const char *name = settings->mover;
     while (changes && changes[0] && strcmp(changes[0], "mover") != 0)
         changes += 2;
-    if (!changes || !changes[0] || sxcMoverSpec(name).url || strcmp(name, "auto") == 0 ||
-        strcmp(name, "embedded") == 0 || strcmp(name, "token") == 0)
+    bool isChanged = changes && changes[0];
+    if (!isChanged || !namesSiteEntry(name))
         return true;
     SxcSite site;
     bool good = sxcLoadSite(sxcTextOrNull(settings->site), &site, error) &&

@@ -22,9 +22,11 @@ static bool matches(const SxcRule *rule, const SxcObjectRecord *record, const Sx
             (rule->asked.of[kind] && !isSame(rule->asked.of[kind], asked->of[kind])))
             return false;
     }
-    return record->size >= rule->leastSize && record->size <= rule->mostSize &&
-           (!rule->collection || fnmatch(rule->collection, record->collection, 0) == 0) &&
-           (!rule->name || fnmatch(rule->name, record->name, 0) == 0);
+    if (record->size < rule->leastSize || record->size > rule->mostSize)
+        return false;
+    if (rule->collection && fnmatch(rule->collection, record->collection, 0) != 0)
+        return false;
+    return !rule->name || fnmatch(rule->name, record->name, 0) == 0;
 }
 
 const SxcRule *sxcApplyRules(const SxcPolicy *policy, SxcEvent event, SxcObjectRecord *record,

@@ -94,8 +94,11 @@ static bool readNumber(const Reading *reading, const char *name, uint64_t lowest
     char range[64];
     const char *value = sxcAttribute(reading->element, name);
     sxcFormat(range, sizeof range, "is not from %ju to %ju", (uintmax_t)lowest, (uintmax_t)highest);
-    return !value || (refuse(reading, name, sxcParseNumber(value, number)) &&
-                      refuse(reading, name, *number < lowest || *number > highest ? range : NULL));
+    if (!value)
+        return true;
+    if (!refuse(reading, name, sxcParseNumber(value, number)))
+        return false;
+    return refuse(reading, name, *number < lowest || *number > highest ? range : NULL);
 }
 
 static bool readDuration(const Reading *reading, const char *name, SxcDuration *duration)
@@ -140,9 +143,10 @@ static bool readCalendarDay(const Reading *reading, SxcMoment *moment, char *wor
                         "every needs a day: first, last or a number");
     bool isLast = sxcValueIs(&given, "last");
     if (!readWord(reading, "every", periods, &period, "is not month, quarter or year") ||
-        !readNumber(reading, "month", 1, months[period], &month) ||
-        (!isLast && !sxcValueIs(&given, "first") &&
-         !readNumber(reading, "day", 1, month ? 31 : days[period], &day)))
+        !readNumber(reading, "month", 1, months[period], &month))
+        return false;
+    bool isNumber = !isLast && !sxcValueIs(&given, "first");
+    if (isNumber && !readNumber(reading, "day", 1, month ? 31 : days[period], &day))
         return false;
     moment->day =
         (SxcCalendarDay){months[period], (unsigned)month, isLast ? sxcLastDay : (unsigned)day};
@@ -191,15 +195,15 @@ static bool readTransition(const Reading *reading)
     if (moment->kind != sxcAtNoTime)
         return SXC_FAIL(reading->error, sxcErrorInvalid,
                         "a management class has at most one <transition>");
-    return sxcExpectAttributes(reading->element,
-                               sxcAttribute(reading->element, "every")
-                                   ? "every month? day?"
-                                   : "after-creation? after-last-use?",
-                               reading->error) &&
-           readMoment(reading, names, moment) &&
-           (moment->kind != sxcAtNoTime ||
-            SXC_FAIL(reading->error, sxcErrorInvalid,
-                     "<transition> needs after-creation, after-last-use or every"));
+    bool isByCalendar = sxcAttribute(reading->element, "every");
+    const char *attributes = isByCalendar ? "every month? day?" : "after-creation? after-last-use?";
+    if (!sxcExpectAttributes(reading->element, attributes, reading->error) ||
+        !readMoment(reading, names, moment))
+        return false;
+    if (moment->kind == sxcAtNoTime)
+        return SXC_FAIL(reading->error, sxcErrorInvalid,
+                        "<transition> needs after-creation, after-last-use or every");
+    return true;
 }
 
 static bool readMembers(const Reading *reading, const char *name, SxcDefinition *group)
@@ -212,6 +216,18 @@ static bool readMembers(const Reading *reading, const char *name, SxcDefinition 
                             sxcFormat(members, sizeof members, " %s ", value), reading->error));
 }
 
+static bool readTier(const Reading *reading, SxcDefinition *tier)
+{
+    if (!readSeconds(reading, "delay", &tier->delay) ||
+        !readNumber(reading, "fill", 1, 99, &tier->fill) ||
+        !readNumber(reading, "overflow", 2, 100, &tier->overflow))
+        return false;
+    if (tier->fill >= tier->overflow)
+        return SXC_FAIL(reading->error, sxcErrorInvalid, "fill, %u, must be below overflow, %u",
+                        (unsigned)tier->fill, (unsigned)tier->overflow);
+    return true;
+}
+
 static bool readParts(const Reading *reading, SxcDefinition *made)
 {
     static const char *const expiries[] = {"expire-after-creation", "expire-after-last-use",
@@ -219,12 +235,7 @@ static bool readParts(const Reading *reading, SxcDefinition *made)
     SxcAttribute backup = {"backup", sxcAttribute(reading->element, "backup")};
     switch (made->kind) {
     case sxcIsTier:
-        return readSeconds(reading, "delay", &made->delay) &&
-               readNumber(reading, "fill", 1, 99, &made->fill) &&
-               readNumber(reading, "overflow", 2, 100, &made->overflow) &&
-               (made->fill < made->overflow ||
-                SXC_FAIL(reading->error, sxcErrorInvalid, "fill, %u, must be below overflow, %u",
-                         (unsigned)made->fill, (unsigned)made->overflow));
+        return readTier(reading, made);
     case sxcIsStorageClass:
         return readSeconds(reading, "max-delay", &made->delay) &&
                readDuration(reading, "idle", &made->idle);
@@ -264,6 +275,17 @@ static bool readClasses(const Reading *reading, const char *prefix, SxcClasses *
     return true;
 }
 
+static bool readConditions(const Reading *reading, SxcRule *rule)
+{
+    if (!readText(reading, "collection", &rule->collection) ||
+        !readText(reading, "name", &rule->name))
+        return false;
+    if (!readNumber(reading, "min-size", 0, INT64_MAX, &rule->leastSize) ||
+        !readNumber(reading, "max-size", rule->leastSize, INT64_MAX, &rule->mostSize))
+        return false;
+    return readClasses(reading, "", &rule->present) && readClasses(reading, "asked-", &rule->asked);
+}
+
 static bool readRule(const Reading *reading)
 {
     static const char *const events[] = {"new-collection", "put", "change", "transition", NULL};
@@ -283,12 +305,9 @@ static bool readRule(const Reading *reading)
               "set-management-class? reject?",
               more[event]);
     if (!sxcExpectAttributes(reading->element, attributes, reading->error) ||
-        !readText(reading, "collection", &rule.collection) ||
-        !readText(reading, "name", &rule.name) || !readText(reading, "reject", &rule.rejection) ||
-        !readNumber(reading, "min-size", 0, INT64_MAX, &rule.leastSize) ||
-        !readNumber(reading, "max-size", rule.leastSize, INT64_MAX, &rule.mostSize) ||
-        !readClasses(reading, "", &rule.present) || !readClasses(reading, "asked-", &rule.asked) ||
-        !readClasses(reading, "set-", &rule.set))
+        !readConditions(reading, &rule))
+        return false;
+    if (!readText(reading, "reject", &rule.rejection) || !readClasses(reading, "set-", &rule.set))
         return false;
     if (rule.rejection && !sxcIsZeros((const uint8_t *)&rule.set, sizeof rule.set))
         return SXC_FAIL(reading->error, sxcErrorInvalid, "a rule that rejects sets nothing");
@@ -306,12 +325,14 @@ static bool readOnce(const Reading *reading, bool isTapes)
         return sxcExpectAttributes(reading->element, "half-life", reading->error) &&
                readSeconds(reading, "half-life", &policy->halfLife) &&
                refuse(reading, "half-life", policy->halfLife ? NULL : "is no time");
-    return sxcExpectAttributes(reading->element, "loaded? shelf?", reading->error) &&
-           readSeconds(reading, "loaded", &policy->loadedDelay) &&
-           readSeconds(reading, "shelf", &policy->shelfDelay) &&
-           ((policy->loadedDelay > 0 && policy->loadedDelay <= policy->shelfDelay) ||
-            SXC_FAIL(reading->error, sxcErrorInvalid,
-                     "loaded must be some time, and shelf no less"));
+    if (!sxcExpectAttributes(reading->element, "loaded? shelf?", reading->error) ||
+        !readSeconds(reading, "loaded", &policy->loadedDelay) ||
+        !readSeconds(reading, "shelf", &policy->shelfDelay))
+        return false;
+    if (policy->loadedDelay == 0 || policy->loadedDelay > policy->shelfDelay)
+        return SXC_FAIL(reading->error, sxcErrorInvalid,
+                        "loaded must be some time, and shelf no less");
+    return true;
 }
 
 bool sxcReadPolicyElement(void *context, const SxcElement *element, SxcError *error)

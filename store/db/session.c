@@ -27,8 +27,8 @@ struct SxcPqSession {
     atomic_uint references;
     pthread_mutex_t mutex;
     pthread_cond_t change;
-    pthread_t heart;
-    bool isBeating;
+    pthread_t heartbeatThread;
+    bool sendsHeartbeats;
     PGconn *connection;
     uint64_t lease;
     uint64_t usedAt;
@@ -102,7 +102,7 @@ static void *sendHeartbeats(void *context)
 {
     SxcPqSession *session = context;
     sxcEnterPqSession(session);
-    while (session->isBeating) {
+    while (session->sendsHeartbeats) {
         uint64_t now = sxcMilliseconds();
         uint64_t due = session->usedAt + session->lease * 1000 / heartbeatsALease;
         if (now < due) {
@@ -183,21 +183,23 @@ static bool connectTo(SxcPqSession *session, const char *url, SxcError *error)
                         sxcShownUrl(url).text, (int)strcspn(message, "\n"), message);
     sxcPq.setNoticeProcessor(connection, ignoreNotice, NULL);
     const char *encoding = sxcPq.parameterStatus(connection, "server_encoding");
-    return (sxcPq.serverVersion(connection) >= oldestServer && encoding &&
-            (strcmp(encoding, "UTF8") == 0 || strcmp(encoding, "SQL_ASCII") == 0)) ||
-           SXC_FAIL(error, sxcErrorInvalid,
-                    "the catalogue needs PostgreSQL 14 or later, and a database in UTF8");
+    bool takesUtf8 =
+        encoding && (strcmp(encoding, "UTF8") == 0 || strcmp(encoding, "SQL_ASCII") == 0);
+    if (sxcPq.serverVersion(connection) < oldestServer || !takesUtf8)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "the catalogue needs PostgreSQL 14 or later, and a database in UTF8");
+    return true;
 }
 
 static void end(SxcPqSession *session)
 {
     sxcEnterPqSession(session);
-    bool wasBeating = session->isBeating;
-    session->isBeating = false;
+    bool hasThread = session->sendsHeartbeats;
+    session->sendsHeartbeats = false;
     pthread_cond_signal(&session->change);
     sxcLeavePqSession(session);
-    if (wasBeating)
-        pthread_join(session->heart, NULL);
+    if (hasThread)
+        pthread_join(session->heartbeatThread, NULL);
     sxcPq.finish(session->connection);
     free(session->held.items);
     free(session);
@@ -216,9 +218,10 @@ SxcPqSession *sxcOpenPqSession(const char *url, SxcError *error)
                               .usedAt = sxcMilliseconds()};
     if (connectTo(session, url, error) && sxcExecuteInSession(session, preparation, error))
         sxcSetSessionLease(session, firstLease, error);
-    session->isBeating = error->status == sxcOk;
-    if (session->isBeating && !sxcStartThread(&session->heart, sendHeartbeats, session))
-        session->isBeating = SXC_FAIL(error, sxcErrorResources, "cannot start a thread");
+    session->sendsHeartbeats = error->status == sxcOk;
+    if (session->sendsHeartbeats &&
+        !sxcStartThread(&session->heartbeatThread, sendHeartbeats, session))
+        session->sendsHeartbeats = SXC_FAIL(error, sxcErrorResources, "cannot start a thread");
     if (error->status == sxcOk)
         return session;
     end(session);

@@ -13,7 +13,7 @@ enum {
     flagsAt = 10,
     lengthAt = 12,
     generationAt = 16,
-    stampAt = 24,
+    sequenceAt = 24,
     numberAt = 32,
     digestAt = 40,
     nextAt = 48,
@@ -97,7 +97,7 @@ static void endBlock(SxcLogWriter *writer, bool isLast)
     sxcPut16(block + flagsAt, (writer->hasBegun ? 0 : beginsBatch) | (isLast ? endsBatch : 0));
     sxcPut32(block + lengthAt, (uint32_t)writer->filled);
     sxcPut64(block + generationAt, end->generation);
-    sxcPut64(block + stampAt, end->sequence);
+    sxcPut64(block + sequenceAt, end->sequence);
     sxcPut64(block + numberAt, end->blocks++);
     sxcPut64(block + digestAt, end->digest = digestOf(block, end->digest));
     writer->hasBegun = true;
@@ -201,7 +201,7 @@ static uint64_t findLaterBatch(SxcWork *work, SxcPoolDevices *devices, Window *w
         if (block && sxcGet16(block + flagsAt) & beginsBatch &&
             sxcGet64(block + numberAt) == reached->blocks + skipped &&
             (reached->blocks == 0 || sxcGet64(block + generationAt) == reached->generation))
-            sequence = sxcMax(sequence, sxcGet64(block + stampAt));
+            sequence = sxcMax(sequence, sxcGet64(block + sequenceAt));
     }
     return sequence;
 }
@@ -219,7 +219,7 @@ static void noteExtent(SxcWork *work, const SxcLogReader *reader, uint64_t numbe
 static SxcLogEnd endAt(const uint8_t *block, uint64_t slot)
 {
     return (SxcLogEnd){sxcGet64(block + generationAt), slot, sxcGet64(block + numberAt) + 1,
-                       sxcGet64(block + digestAt), sxcGet64(block + stampAt)};
+                       sxcGet64(block + digestAt), sxcGet64(block + sequenceAt)};
 }
 
 SxcLogSurvey sxcReadLog(SxcWork *work, const SxcLogReader *reader)
@@ -273,9 +273,9 @@ static uint64_t followLater(SxcWork *work, const SxcLog *log, uint64_t slot, uin
     uint64_t at = addressOf(&work->settings, log, slot, number);
     for (const uint8_t *block;
          (block = fetchBlock(work, log->devices, &window, at)) &&
-         sxcGet64(block + numberAt) == number++ && sxcGet64(block + stampAt) > end.sequence;
+         sxcGet64(block + numberAt) == number++ && sxcGet64(block + sequenceAt) > end.sequence;
          at = sxcGet64(block + nextAt))
-        highest = sxcMax(highest, sxcGet64(block + stampAt));
+        highest = sxcMax(highest, sxcGet64(block + sequenceAt));
     return highest;
 }
 

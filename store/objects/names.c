@@ -13,8 +13,10 @@ static bool isUtf8(const char *text)
         length = (int)strnlen(text, 4);
         bool isLead = (*text & 0xC0) != 0x80;
         int code = xmlGetUTF8Char((const unsigned char *)text, &length);
-        if (!isLead || code < 0 || code < least[length] || code > 0x10FFFF ||
-            (code >= 0xD800 && code <= 0xDFFF))
+        if (!isLead || code < 0)
+            return false;
+        bool isSurrogate = code >= 0xD800 && code <= 0xDFFF;
+        if (code < least[length] || code > 0x10FFFF || isSurrogate)
             return false;
     }
     return true;

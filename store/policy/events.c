@@ -87,14 +87,14 @@ static bool moveData(SxcPool *pool, SxcPoolEvent event, SxcSituation *situation)
 /* Whether the ledger should follow. */
 static bool answerEvent(SxcPool *pool, SxcPoolEvent event, SxcSituation *situation)
 {
-    bool hasNews = event != sxcTimerRang;
+    bool hasChanges = event != sxcTimerRang;
     for (SxcAnswer answer; (answer = sxcAnswerEvent(event, situation)) != sxcAnswerNothing;) {
         if (answer == sxcAnswerFirstAllocation)
             sxcSetCounter(pool->work->sql, sxcCounterIsAllocated, situation->isAllocated = true);
         if (answer == sxcAnswerMoveCaches) {
             sxcMoveCaches(pool);
             situation->areCachesAstray = false;
-            hasNews = true;
+            hasChanges = true;
         }
         if (answer == sxcAnswerMoveData
                 ? moveData(pool, event, situation)
@@ -103,7 +103,7 @@ static bool answerEvent(SxcPool *pool, SxcPoolEvent event, SxcSituation *situati
         if (answer == sxcAnswerUnsafe)
             break;
     }
-    return hasNews;
+    return hasChanges;
 }
 
 bool sxcAnswerEvents(SxcPool *pool, SxcRebalancing rebalancing)
@@ -125,20 +125,20 @@ bool sxcAnswerEvents(SxcPool *pool, SxcRebalancing rebalancing)
               (uint64_t)(rebalancing != sxcRebalanceNot) << sxcTimerRang;
     sxcSetCounter(sql, sxcCounterAwaitsBalance, wasAdded && !mayPlan);
     sxcSetCounter(sql, sxcCounterEvents, 0);
-    bool hasNews = false;
+    bool hasChanges = false;
     static const SxcPoolEvent order[] = {sxcDiskWasLost, sxcEvacuationWasAsked, sxcDiskWasAdded,
                                          sxcTimerRang};
     for (size_t i = 0; i < SXC_COUNT(order) && sxcIsWell(pool->work); i++)
-        hasNews |= events & 1U << order[i] && answerEvent(pool, order[i], &situation);
-    return hasNews;
+        hasChanges |= events & 1U << order[i] && answerEvent(pool, order[i], &situation);
+    return hasChanges;
 }
 
 bool sxcSteer(SxcWork *work, SxcRebalancing rebalancing)
 {
     SxcPool pool;
     sxcOpenPool(work, &pool, sxcWritingLazily);
-    bool hasNews = sxcAnswerEvents(&pool, rebalancing);
-    if (sxcCommitPool(&pool) && (hasNews || rebalancing == sxcRebalanceAtAll) &&
+    bool hasChanges = sxcAnswerEvents(&pool, rebalancing);
+    if (sxcCommitPool(&pool) && (hasChanges || rebalancing == sxcRebalanceAtAll) &&
         !sxcReviewLedger(work) && work->error.status != sxcErrorCancelled) {
         SxcError cause = sxcSetErrorAside(work);
         sxcGiveNotice(work, "unreachable", "%s", cause.message);

@@ -76,8 +76,9 @@ static SxcPoolDisk *emptiestDisk(const SxcPool *pool, SxcZone zone, uint64_t onl
     SxcPoolDisk *best = NULL;
     for (size_t i = 0; i < pool->disks.count; i++) {
         SxcPoolDisk *disk = &pool->disks.items[i];
-        if (isIn(zone, disk->node, disk->tier) && sxcIsOpen(disk) && (!only || disk->id == only) &&
-            disk->pooled > (best ? best->pooled : 0))
+        if (!isIn(zone, disk->node, disk->tier) || !sxcIsOpen(disk) || (only && disk->id != only))
+            continue;
+        if (disk->pooled > (best ? best->pooled : 0))
             best = disk;
     }
     return best;
@@ -85,7 +86,7 @@ static SxcPoolDisk *emptiestDisk(const SxcPool *pool, SxcZone zone, uint64_t onl
 
 SxcPoolDisk *sxcDiskToGrowOn(const SxcPool *pool, const SxcContainer *container)
 {
-    /* An relocation target has to hold all that comes, even if that packs less well than before. */
+    /* A relocation target has to hold all that comes, even if that packs less well than before. */
     if (container->relocationTarget || container->isClosed ||
         (container->size >= pool->settings->greatest && !container->isRelocationTarget))
         return NULL;
@@ -95,11 +96,17 @@ SxcPoolDisk *sxcDiskToGrowOn(const SxcPool *pool, const SxcContainer *container)
                : emptiestDisk(pool, sxcZoneOf(container), 0);
 }
 
+/* Whether the container is open, and at neither end of a relocation. */
+static bool isSettled(const SxcContainer *container)
+{
+    return !container->relocationTarget && !container->isRelocationTarget && !container->isClosed;
+}
+
 bool sxcIsOverflowing(const SxcPool *pool, const SxcContainer *container)
 {
-    return !container->relocationTarget && !container->isRelocationTarget && !container->isClosed &&
-           !container->isCache && container->data >= sxcThreshold(pool->settings) &&
-           !sxcDiskToGrowOn(pool, container);
+    if (!isSettled(container) || container->isCache)
+        return false;
+    return container->data >= sxcThreshold(pool->settings) && !sxcDiskToGrowOn(pool, container);
 }
 
 static uint64_t loadOf(const SxcContainer *container)
@@ -130,13 +137,19 @@ typedef enum Fit {
     doesNotFit
 } Fit;
 
+static bool isAllowedBy(const SxcContainer *container, const SxcWish *wish)
+{
+    if (!isIn(wish->zone, container->node, container->tier) || container->id == wish->source)
+        return false;
+    if (wish->disk && container->home != wish->disk)
+        return false;
+    bool servesAnother = container->serves && container->serves != wish->source;
+    return !(wish->source && servesAnother);
+}
+
 static Fit fitOf(const SxcPool *pool, const SxcContainer *container, const SxcWish *wish)
 {
-    if (!isIn(wish->zone, container->node, container->tier) || container->relocationTarget ||
-        container->isRelocationTarget || container->isClosed || container->id == wish->source ||
-        (wish->disk && container->home != wish->disk) ||
-        (wish->source && container->serves && container->serves != wish->source) ||
-        !hasRoom(pool, container, wish))
+    if (!isSettled(container) || !isAllowedBy(container, wish) || !hasRoom(pool, container, wish))
         return doesNotFit;
     if (loadOf(container) + wish->space < sxcThreshold(pool->settings))
         return staysBelowThreshold;
@@ -224,10 +237,8 @@ uint64_t sxcRoomInPool(const SxcPool *pool)
                     : 0;
     for (size_t i = 0; i < pool->containers.count; i++) {
         const SxcContainer *container = pool->containers.items[i];
-        room += container->relocationTarget || container->isRelocationTarget ||
-                        container->isClosed || container->isCache
-                    ? 0
-                    : spareOf(container);
+        if (isSettled(container) && !container->isCache)
+            room += spareOf(container);
     }
     return room;
 }

@@ -7,11 +7,11 @@
 #include "store/catalogue/shares.h"
 #include "store/pool/space.h"
 
-/* It is first made in a transaction that only reads, and made again to mend. */
+/* An audit first runs in a transaction that only reads, and then again to repair. */
 typedef struct Audit {
     SxcPool *pool;
-    bool mends;
-    bool hasFaults; /* that can be mended */
+    bool repairs;
+    bool hasFaults; /* that can be repaired */
     bool hasClashes;
 } Audit;
 
@@ -22,16 +22,16 @@ typedef struct Tally {
     uint64_t clashes;
 } Tally;
 
-static void note(Audit *audit, bool canMend, const char *subject, const char *fault)
+static void note(Audit *audit, bool canRepair, const char *subject, const char *fault)
 {
     SxcWork *work = audit->pool->work;
-    if (audit->mends) {
-        work->counts.repaired += canMend;
+    if (audit->repairs) {
+        work->counts.repaired += canRepair;
         return;
     }
     sxcGiveNotice(work, "accounts", "%s %s", subject, fault);
     work->counts.damaged++;
-    audit->hasFaults |= canMend;
+    audit->hasFaults |= canRepair;
 }
 
 static void remakeGaps(SxcPool *pool, SxcContainer *container, SxcAddress extent,
@@ -87,7 +87,7 @@ static void auditExtent(Audit *audit, SxcContainer *container, SxcAddress extent
     tally->sums.size += pool->settings->extent;
     tally->leaked += leaked;
     tally->wrongGaps += hasWrongGap;
-    if (audit->mends && (leaked || hasWrongGap))
+    if (audit->repairs && (leaked || hasWrongGap))
         remakeGaps(pool, container, extent, &parts);
 }
 
@@ -103,7 +103,7 @@ static void auditContainer(Audit *audit, SxcContainer *container)
     uint64_t used = sxcMeasureReplicasOf(work->sql, container->id);
     if (!sxcIsWell(work))
         return;
-    work->counts.leakedBytes += audit->mends ? 0 : tally.leaked;
+    work->counts.leakedBytes += audit->repairs ? 0 : tally.leaked;
     if (tally.leaked)
         note(audit, true, name.text,
              sxcFormat(fault, sizeof fault, "has leaked %s", sxcSizeText(tally.leaked).text));
@@ -173,7 +173,7 @@ static void auditShares(Audit *audit)
         if (disk->isCache || spaceOn(&sums, disk->id) == disk->data)
             continue;
         note(audit, true, "the map of vNodes", "has wrong sums");
-        if (audit->mends)
+        if (audit->repairs)
             remakeShares(pool, disk->id);
     }
 }
@@ -191,14 +191,14 @@ static void auditObjects(Audit *audit)
     /* They are only told of: what has lost its name may be all that is left of someone's data. */
     uint64_t orphaned =
         sxcMeasureOrphanedReplicas(work->sql) + sxcMeasureOrphanedTransfers(work->sql);
-    work->counts.leakedBytes += audit->mends ? 0 : orphaned;
+    work->counts.leakedBytes += audit->repairs ? 0 : orphaned;
     if (orphaned)
         note(audit, false, sxcSizeText(orphaned).text, "of space belong to no object");
     int64_t missed =
         (int64_t)(sxcCountObjects(work->sql) - sxcReadCounter(work->sql, sxcCounterLiveObjects));
     if (missed)
         note(audit, true, "the count of objects", "is wrong");
-    sxcAddToCounter(work->sql, sxcCounterLiveObjects, audit->mends ? missed : 0);
+    sxcAddToCounter(work->sql, sxcCounterLiveObjects, audit->repairs ? missed : 0);
 }
 
 static void auditAll(Audit *audit)
@@ -214,9 +214,9 @@ static void auditAll(Audit *audit)
 
 static void run(SxcWork *work, Audit *audit)
 {
-    sxcOpenPool(work, audit->pool, audit->mends ? sxcWriting : sxcReading);
+    sxcOpenPool(work, audit->pool, audit->repairs ? sxcWriting : sxcReading);
     auditAll(audit);
-    if (audit->mends)
+    if (audit->repairs)
         sxcCommitPool(audit->pool);
     else
         sxcDropPool(audit->pool);
@@ -224,7 +224,7 @@ static void run(SxcWork *work, Audit *audit)
 
 bool sxcWorkOutAccounts(SxcPool *pool)
 {
-    Audit audit = {pool, .mends = true};
+    Audit audit = {pool, .repairs = true};
     auditAll(&audit);
     pool->work->counts.repaired = 0;
     return !audit.hasClashes;
@@ -235,8 +235,8 @@ bool sxcAudit(SxcWork *work)
     SxcPool pool;
     Audit audit = {.pool = &pool};
     run(work, &audit);
-    audit.mends = audit.hasFaults && !sxcHasFlag(work, sxcStoreDryRun);
-    if (audit.mends)
+    audit.repairs = audit.hasFaults && !sxcHasFlag(work, sxcStoreDryRun);
+    if (audit.repairs)
         run(work, &audit);
     work->counts.repaired = sxcMin(work->counts.repaired, work->counts.damaged);
     return sxcIsWell(work);

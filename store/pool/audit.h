@@ -4,7 +4,7 @@
 
 #include "store/pool/pool.h"
 
-/* Tells of each fault, counts it, and unless this is a dry run mends what can be worked out anew.
+/* Tells of each fault, counts it, and unless this is a dry run repairs what can be worked out anew.
  */
 bool sxcAudit(SxcWork *work);
 

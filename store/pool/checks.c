@@ -65,8 +65,8 @@ bool sxcRunChecks(SxcWork *work, SxcPoolDevices *devices, SxcCheck *checks, size
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged)
 {
     sxcBeginTransaction(work->sql, sxcWriting);
-    bool isNews = sxcSetReplicaDamaged(work->sql, replica, isDamaged);
-    if (isNews && !replica->isCached)
+    bool isChanged = sxcSetReplicaDamaged(work->sql, replica, isDamaged);
+    if (isChanged && !replica->isCached)
         sxcNoteChange(work, sxcUnitMoved, replica->object, replica->unit);
     sxcCommit(work->sql);
 }

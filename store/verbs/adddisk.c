@@ -330,10 +330,13 @@ static bool readDisk(SxcWork *work, const SxcNewDisk *given, Joining *joining)
         return false;
     joining->given = *disk;
     disk->node = disk->node ? disk->node : "local";
-    disk->tier = disk->tier ? disk->tier : sxcHasFlag(work, sxcStoreCache) ? "cache" : "disk";
-    return (disk->url || SXC_STOP(work, sxcErrorInvalid, "the disk has no URL")) &&
-           sxcCheckWord(work, "node", disk->node) && sxcCheckWord(work, "tier", disk->tier) &&
-           (!disk->name || sxcCheckWord(work, "disk", disk->name));
+    if (!disk->tier)
+        disk->tier = sxcHasFlag(work, sxcStoreCache) ? "cache" : "disk";
+    if (!disk->url)
+        return SXC_STOP(work, sxcErrorInvalid, "the disk has no URL");
+    if (!sxcCheckWord(work, "node", disk->node) || !sxcCheckWord(work, "tier", disk->tier))
+        return false;
+    return !disk->name || sxcCheckWord(work, "disk", disk->name);
 }
 
 SxcStatus sxcStoreAddDisk(SxcStore *store, const SxcNewDisk *disk, const SxcStoreCall *call)

@@ -1,6 +1,5 @@
 /* Balancing, evacuating, and the queue as an operator sees it. */
 #include "store/verbs/balance.h"
-#include "store/pool/urls.h"
 
 #include <inttypes.h>
 
@@ -15,6 +14,7 @@
 #include "store/policy/safety.h"
 #include "store/policy/tiers.h"
 #include "store/pool/open.h"
+#include "store/pool/urls.h"
 #include "store/relocator/relocator.h"
 
 enum {
@@ -22,7 +22,7 @@ enum {
     mostPlans = 4
 };
 
-void sxcRehearseMoves(SxcPool *pool)
+void sxcShowDryRun(SxcPool *pool)
 {
     sxcMonitorContainers(pool, true);
     sxcSavePool(pool);
@@ -107,7 +107,7 @@ static void judge(SxcWork *work, bool withContainers)
     sxcDropPool(&pool);
 }
 
-static void rehearse(SxcPool *pool, SxcRebalancing rebalancing)
+static void runDry(SxcPool *pool, SxcRebalancing rebalancing)
 {
     sxcSavePool(pool);
     sxcSetCounter(pool->work->sql, sxcCounterIsPaused, false);
@@ -115,13 +115,13 @@ static void rehearse(SxcPool *pool, SxcRebalancing rebalancing)
     sxcImagineProbe(pool->work);
     sxcReloadPool(pool);
     sxcAnswerEvents(pool, rebalancing);
-    sxcRehearseMoves(pool);
+    sxcShowDryRun(pool);
 }
 
 /* A move may find no room, or its place taken, and a new plan then finds another. */
 static bool evenOut(SxcWork *work, uint64_t cancellations)
 {
-    for (int round = 0; round < mostPlans; round++) {
+    for (int plan = 0; plan < mostPlans; plan++) {
         uint64_t before = work->counts.units;
         if (!sxcSteer(work, sxcRebalanceAtAll) || !sxcFinishMoves(work) ||
             !isStillWanted(work, cancellations) || work->counts.units == before)
@@ -130,7 +130,15 @@ static bool evenOut(SxcWork *work, uint64_t cancellations)
     return sxcIsWell(work);
 }
 
-/* What is lost comes first, and what an earlier run has left. The plan is for what remains. */
+/* Repairs come first, with the moves that an earlier run has left. The plan is for what remains. */
+static void balance(SxcWork *work, uint64_t cancellations)
+{
+    if (!sxcProbeDisks(work, sxcProbeWithoutGrace) || !sxcRecut(work) || !sxcRescue(work))
+        return;
+    if (isStillWanted(work, cancellations) && evenOut(work, cancellations))
+        judge(work, true);
+}
+
 SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
@@ -142,11 +150,10 @@ SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
     uint64_t cancellations = sxcReadCounter(work.sql, sxcCounterCancellations);
     if (sxcHasFlag(&work, sxcStoreDryRun)) {
         sxcRecutNow(&work);
-        rehearse(&pool, sxcRebalanceAtAll);
-    } else if ((work.totals.started = sxcCommitPool(&pool)) &&
-               sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcRecut(&work) && sxcRescue(&work) &&
-               isStillWanted(&work, cancellations) && evenOut(&work, cancellations)) {
-        judge(&work, true);
+        runDry(&pool, sxcRebalanceAtAll);
+    } else if (sxcCommitPool(&pool)) {
+        work.totals.started = true;
+        balance(&work, cancellations);
     }
     return sxcEndWork(&work);
 }
@@ -195,6 +202,14 @@ static bool isStillLeaving(SxcWork *work, Evacuee evacuee)
     return sxcIsWell(work);
 }
 
+static void evacuate(SxcWork *work, Evacuee evacuee, uint64_t cancellations)
+{
+    if (!sxcRescue(work) || !isStillWanted(work, cancellations))
+        return;
+    if (isStillLeaving(work, evacuee) && sxcReviewLedger(work))
+        judge(work, false);
+}
+
 SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call)
 {
     SxcWork work;
@@ -209,13 +224,15 @@ SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall
         sxcDropBacklog(&pool, sxcMoveToEvacuate);
     else
         checkEvacuation(&pool);
-    if (sxcHasFlag(&work, sxcStoreDryRun))
-        rehearse(&pool, sxcRebalanceNot);
-    else if ((work.totals.started = sxcSettlePool(&pool, sxcFitLoosely)) &&
-             sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcSteer(&work, sxcRebalanceNot) &&
-             !isUndone && sxcRescue(&work) && isStillWanted(&work, cancellations) &&
-             isStillLeaving(&work, evacuee) && sxcReviewLedger(&work))
-        judge(&work, false);
+    if (sxcHasFlag(&work, sxcStoreDryRun)) {
+        runDry(&pool, sxcRebalanceNot);
+    } else if (sxcSettlePool(&pool, sxcFitLoosely)) {
+        work.totals.started = true;
+        bool isPlanned =
+            sxcProbeDisks(&work, sxcProbeWithoutGrace) && sxcSteer(&work, sxcRebalanceNot);
+        if (isPlanned && !isUndone)
+            evacuate(&work, evacuee, cancellations);
+    }
     return sxcEndWork(&work);
 }
 

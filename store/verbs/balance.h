@@ -5,7 +5,7 @@
 #include "store/pool/pool.h"
 
 /* Ends the pool's transaction: tells of all the moves that would follow, and changes nothing. */
-void sxcRehearseMoves(SxcPool *pool);
+void sxcShowDryRun(SxcPool *pool);
 
 /* By its name or its URL. NULL on failure. */
 SxcPoolDisk *sxcNeedNamedDisk(SxcPool *pool, const char *name);

@@ -155,12 +155,12 @@ SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *na
                          const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartChange(&work, store, call) && sxcCheckName(&work, name) &&
-
-        (work.call.storageClass || work.call.managementClass ||
-         sxcHasFlag(&work, sxcStoreSetsValue) ||
-         SXC_STOP_WITH(&work, sxcRemedyNameChange, sxcErrorInvalid, "no change is named")))
+    if (!sxcStartChange(&work, store, call) || !sxcCheckName(&work, name))
+        return sxcEndWork(&work);
+    if (work.call.storageClass || work.call.managementClass || sxcHasFlag(&work, sxcStoreSetsValue))
         changeAll(&work, collection, name);
+    else
+        sxcStopWithRemedy(&work, sxcRemedyNameChange, sxcErrorInvalid, "no change is named");
     return sxcEndWork(&work);
 }
 

@@ -56,7 +56,7 @@ static bool findFolder(SxcWork *work, SxcStore *store, const char *folder)
     return true;
 }
 
-/* It has no catalogue yet. NULL on failure. */
+/* Returns a store that has no catalogue yet, or NULL. */
 static SxcStore *newStore(SxcWork *work, const char *folder)
 {
     SxcStore *store = malloc(sizeof *store);
@@ -76,7 +76,9 @@ static SxcStore *newStore(SxcWork *work, const char *folder)
 static bool connectTo(SxcWork *work, SxcStore *store, const char *place)
 {
     char path[PATH_MAX];
-    if (!(work->sql.catalogue = store->catalogue = sxcOpenPlace(work, store, place)))
+    store->catalogue = sxcOpenPlace(work, store, place);
+    work->sql.catalogue = store->catalogue;
+    if (!store->catalogue)
         return false;
     store->locks =
         open(sxcPathInStore(store, SXC_LOCKS_FILE, path), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
@@ -131,16 +133,15 @@ static void checkIsNoCopy(SxcWork *work, const SxcStore *store)
 static bool openIn(SxcWork *work, SxcStore *store, const char *folder)
 {
     char place[sxcSettingSize];
-    uint64_t version = sxcFindPlace(work, store, place) && connectTo(work, store, place) &&
-                               sxcFollowMove(work, store)
-                           ? sxcSchemaVersion(work->sql, sxcMigrations)
-                           : 0;
+    bool isConnected = sxcFindPlace(work, store, place) && connectTo(work, store, place) &&
+                       sxcFollowMove(work, store);
+    uint64_t version = isConnected ? sxcSchemaVersion(work->sql, sxcMigrations) : 0;
+    if (version == 0 && store->catalogue && sxcIsShared(store->catalogue))
+        return SXC_STOP(work, sxcErrorNotReady,
+                        "the database %s has no catalogue; rebuild makes it from the disks",
+                        sxcShownUrl(place).text);
     if (version == 0)
-        return store->catalogue && sxcIsShared(store->catalogue)
-                   ? SXC_STOP(work, sxcErrorNotReady,
-                              "the database %s has no catalogue; rebuild makes it from the disks",
-                              sxcShownUrl(place).text)
-                   : isNoStore(work, folder);
+        return isNoStore(work, folder);
     if (version < sxcLatestVersion(sxcMigrations)) {
         sxcBeginTransaction(work->sql, sxcWriting);
         sxcMigrate(work->sql, sxcMigrations);
@@ -163,7 +164,7 @@ SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall 
     return sxcEndWork(&work);
 }
 
-/* An unfinished store may be there. */
+/* The files of a store, even of an unfinished one, do not count. */
 static bool hasOtherFiles(DIR *listing)
 {
     static const char *const own[] = {".", "..", "lost+found", SXC_IMPORT_FOLDER, SXC_LOCKS_FILE};
@@ -180,24 +181,41 @@ static bool hasOtherFiles(DIR *listing)
     return hasOthers;
 }
 
-/* It becomes private, which a folder of other files should not. */
+/* Returns 0 or an errno value. A folder that holds other files keeps its mode. */
+static int fillFolder(int folder, bool isOursAlone)
+{
+    if (isOursAlone && fchmod(folder, 0700) != 0)
+        return errno;
+    if (mkdirat(folder, SXC_IMPORT_FOLDER, 0700) != 0 && errno != EEXIST)
+        return errno;
+    return fsync(folder) == 0 ? 0 : errno;
+}
+
+static bool cannotMake(SxcWork *work, const char *folder, int problem)
+{
+    return SXC_STOP(work, sxcErrorNotReady, "cannot make a store in %s: %s", folder,
+                    sxcErrnoText(problem));
+}
+
 static bool makeFolder(SxcWork *work, const SxcFounding *founding)
 {
     const char *folder = founding->folder;
-    DIR *listing = mkdir(folder, 0700) == 0 || errno == EEXIST ? opendir(folder) : NULL;
-    bool good = listing &&
-                (hasOtherFiles(listing) ? founding->takesAnyFolder ||
-                                              SXC_STOP(work, sxcErrorInvalid,
-                                                       "%s is not empty, and not a store", folder)
-                                        : fchmod(dirfd(listing), 0700) == 0) &&
-                (mkdirat(dirfd(listing), SXC_IMPORT_FOLDER, 0700) == 0 || errno == EEXIST) &&
-                fsync(dirfd(listing)) == 0;
-    int problem = good ? sxcSyncFolderOf(folder) : errno;
-    if (listing)
-        closedir(listing);
-    return (good && (!problem || problem == EACCES)) ||
-           SXC_STOP(work, sxcErrorNotReady, "cannot make a store in %s: %s", folder,
-                    sxcErrnoText(problem));
+    if (mkdir(folder, 0700) != 0 && errno != EEXIST)
+        return cannotMake(work, folder, errno);
+    DIR *listing = opendir(folder);
+    if (!listing)
+        return cannotMake(work, folder, errno);
+    bool isOursAlone = !hasOtherFiles(listing);
+    bool isRefused = !isOursAlone && !founding->takesAnyFolder;
+    int problem = isRefused ? 0 : fillFolder(dirfd(listing), isOursAlone);
+    closedir(listing);
+    if (isRefused)
+        return SXC_STOP(work, sxcErrorInvalid, "%s is not empty, and not a store", folder);
+    if (problem)
+        return cannotMake(work, folder, problem);
+    problem = sxcSyncFolderOf(folder);
+    /* A parent that may not be read cannot be flushed either. */
+    return !problem || problem == EACCES || cannotMake(work, folder, problem);
 }
 
 SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
@@ -267,7 +285,8 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
     } else {
         join(&work, founding.settings);
     }
-    if ((work.totals.started = sxcCommit(work.sql)))
+    work.totals.started = sxcCommit(work.sql);
+    if (work.totals.started)
         sxcPointTo(&work, store, founding.place);
     sxcStoreClose(store);
     return sxcEndWork(&work);
@@ -276,11 +295,11 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
 SxcStatus sxcStoreMoveCatalogue(SxcStore *store, const char *place, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartChange(&work, store, call) && sxcCheckPlace(&work, place) &&
-        (!(sxcIsLocked(store, sxcLockFolder, 0) ||
-           sxcIsLocked(store, sxcLockRole, sxcRoleCoordinator)) ||
-         SXC_STOP(&work, sxcErrorInUse, "a manager is running; stop it first")) &&
-        sxcReclaim(&work))
+    if (!sxcStartChange(&work, store, call) || !sxcCheckPlace(&work, place))
+        return sxcEndWork(&work);
+    if (sxcIsLocked(store, sxcLockFolder, 0) || sxcIsLocked(store, sxcLockRole, sxcRoleCoordinator))
+        sxcStopWork(&work, sxcErrorInUse, "a daemon is running; stop it first");
+    else if (sxcReclaim(&work))
         sxcMoveCatalogue(&work, place);
     return sxcEndWork(&work);
 }
@@ -316,7 +335,8 @@ SxcStatus sxcStoreAdmit(SxcStore *store, uint32_t user, bool admits, const SxcSt
     else if (!sxcDismissUser(work.sql, user))
         sxcStopWork(&work, sxcErrorNotFound, "the user %u is not admitted", user);
     sxcNoteSetupChange(&work);
-    if ((work.totals.started = sxcCommit(work.sql)))
+    work.totals.started = sxcCommit(work.sql);
+    if (work.totals.started)
         sxcSaveLedgerIfCan(&work);
     return sxcEndWork(&work);
 }

@@ -55,7 +55,7 @@ static void tellOfContainers(SxcWork *work)
     work->error = earlier;
 }
 
-/* False also if it is to be passed over. */
+/* A name that is taken is a failure, unless existing objects are skipped. */
 static bool isNameFree(SxcWork *work, const char *collection, uint64_t id, const char *name)
 {
     if (!id || sxcHasFlag(work, sxcStoreReplace) || !sxcFindObject(work->sql, id, name).id)
@@ -65,10 +65,12 @@ static bool isNameFree(SxcWork *work, const char *collection, uint64_t id, const
 
 static bool begin(SxcWork *work, SxcStore *store, const char *collection, const SxcStoreCall *call)
 {
-    return sxcStartChange(work, store, call) && sxcCheckWord(work, "collection", collection) &&
-           (!sxcHasFlag(work, sxcStoreReplace) || !sxcHasFlag(work, sxcStoreSkipExisting) ||
-            SXC_STOP(work, sxcErrorInvalid,
-                     "replacing and skipping what exists exclude each other"));
+    if (!sxcStartChange(work, store, call) || !sxcCheckWord(work, "collection", collection))
+        return false;
+    if (sxcHasFlag(work, sxcStoreReplace) && sxcHasFlag(work, sxcStoreSkipExisting))
+        return SXC_STOP(work, sxcErrorInvalid,
+                        "replacing and skipping what exists exclude each other");
+    return true;
 }
 
 static void putOne(SxcWork *work, const char *collection, const char *name, SxcSource source)
@@ -178,7 +180,7 @@ static bool walk(Folder *folder)
     return sxcIsWell(work);
 }
 
-/* The first walk finds what would refuse it, before anything is stored. */
+/* Walks the folder twice, so that a refusal comes before anything is stored. */
 static void putFolder(Folder *folder, const char *name)
 {
     SxcWork *work = folder->work;
@@ -188,8 +190,9 @@ static void putFolder(Folder *folder, const char *name)
         return;
     }
     sxcPrefixOf(name, folder->prefix);
-    if (walk(folder) && checkRoom(work, folder->space) && (folder->writer = sxcOpenWriter(work)) &&
-        walk(folder) && sxcCommitObjects(folder->writer))
+    if (walk(folder) && checkRoom(work, folder->space))
+        folder->writer = sxcOpenWriter(work);
+    if (folder->writer && walk(folder) && sxcCommitObjects(folder->writer))
         tellOfContainers(work);
     sxcCloseWriter(folder->writer);
     if (folder->leftOut)
@@ -231,8 +234,11 @@ SxcStatus sxcStorePutStream(SxcStore *store, const char *collection, const char 
                             const SxcStoreCall *call)
 {
     SxcWork work;
-    if (begin(&work, store, collection, call) &&
-        (fd >= 0 || SXC_STOP(&work, sxcErrorInvalid, "the descriptor is negative")))
+    if (!begin(&work, store, collection, call))
+        return sxcEndWork(&work);
+    if (fd < 0)
+        sxcStopWork(&work, sxcErrorInvalid, "the descriptor is negative");
+    else
         putOne(&work, collection, name, sourceOf("the input", fd));
     return sxcEndWork(&work);
 }
@@ -241,9 +247,11 @@ SxcStatus sxcStorePutBytes(SxcStore *store, const char *collection, const char *
                            const void *bytes, size_t length, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (begin(&work, store, collection, call) &&
-        (((bytes || !length) && length <= INT64_MAX) ||
-         SXC_STOP(&work, sxcErrorInvalid, "the bytes are NULL, or their length is negative")))
+    if (!begin(&work, store, collection, call))
+        return sxcEndWork(&work);
+    if ((!bytes && length > 0) || length > INT64_MAX)
+        sxcStopWork(&work, sxcErrorInvalid, "the bytes are NULL, or their length is negative");
+    else
         putOne(&work, collection, name, (SxcSource){"the bytes", -1, bytes, length, true});
     return sxcEndWork(&work);
 }

@@ -136,7 +136,7 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
     if (!found || !found->relocationTarget)
         sxcDropPool(&pool);
     else if (sxcHasFlag(&work, sxcStoreDryRun))
-        sxcRehearseMoves(&pool);
+        sxcShowDryRun(&pool);
     else if ((work.totals.started = sxcCommitPool(&pool)) && sxcFinishMoves(&work))
         judgeRelocation(&work, &request);
     return sxcEndWork(&work);

@@ -1,4 +1,4 @@
-/* Checking every checksum and account, and mending what can be. */
+/* Checking every checksum and account, and repairing what can be. */
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -135,12 +135,12 @@ static void scrub(SxcWork *work)
 {
     work->call.flags |= sxcStoreNoWait;
     SxcError unchecked = SXC_NO_ERROR;
-    bool mends = !sxcHasFlag(work, sxcStoreDryRun);
+    bool repairs = !sxcHasFlag(work, sxcStoreDryRun);
     work->totals.started = true;
     sxcCheckCatalogue(work->sql);
     /* Before anything is freed or moved, which would go by the accounts. */
     sxcAudit(work);
-    if (mends && sxcProbeDisks(work, sxcProbeWithoutGrace) && sxcReclaim(work) &&
+    if (repairs && sxcProbeDisks(work, sxcProbeWithoutGrace) && sxcReclaim(work) &&
         hasLostData(work)) {
         SxcStoreCounts counts = work->counts;
         sxcRescue(work);
@@ -148,16 +148,16 @@ static void scrub(SxcWork *work)
     }
     uint64_t ofAccounts = work->counts.damaged;
     checkDisks(work, &unchecked);
-    if (mends)
+    if (repairs)
         repair(work, work->counts.damaged - ofAccounts);
     sxcScrubLedger(work);
-    if (mends)
+    if (repairs)
         sxcSaveLedgerIfCan(work);
     uint64_t onDisks = work->counts.damaged;
     if (sxcHasFlag(work, sxcStoreWithTapes))
         checkTapes(work);
     uint64_t onTapes = sxcMax(work->counts.damaged - onDisks, sxcCountDamagedCopies(work->sql));
-    if (mends && onTapes > 0 && unchecked.status == sxcOk && sxcRenewDamagedCopies(work))
+    if (repairs && onTapes > 0 && unchecked.status == sxcOk && sxcRenewDamagedCopies(work))
         work->counts.repaired += onTapes - sxcMin(onTapes, sxcCountDamagedCopies(work->sql));
     work->counts.damaged = onDisks + onTapes;
     if (sxcCountDamagedCopies(work->sql))

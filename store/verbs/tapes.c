@@ -120,11 +120,15 @@ static void consider(Joining *joining)
 
 static bool readTape(SxcWork *work, const SxcNewTape *given, SxcNewTape *tape)
 {
-    return sxcReadSized(given, tape, sizeof *tape, "SxcNewTape", &work->error) &&
-           (tape->url || SXC_STOP(work, sxcErrorInvalid, "the tape has no URL")) &&
-           (!tape->name || sxcCheckWord(work, "tape", tape->name)) &&
-           (!tape->capacity || tape->capacity >= 8 * sxcTapeRecord ||
-            SXC_STOP(work, sxcErrorInvalid, "a tape's capacity must be 512K or more"));
+    if (!sxcReadSized(given, tape, sizeof *tape, "SxcNewTape", &work->error))
+        return false;
+    if (!tape->url)
+        return SXC_STOP(work, sxcErrorInvalid, "the tape has no URL");
+    if (tape->name && !sxcCheckWord(work, "tape", tape->name))
+        return false;
+    if (tape->capacity && tape->capacity < 8 * sxcTapeRecord)
+        return SXC_STOP(work, sxcErrorInvalid, "a tape's capacity must be 512K or more");
+    return true;
 }
 
 SxcStatus sxcStoreAddTape(SxcStore *store, const SxcNewTape *tape, const SxcStoreCall *call)
