@@ -24,8 +24,8 @@ static void watchAnswer(SxcTask *task)
     SxcDrive *drive = task->watcher;
     if (task->timedOut)
         drive->isSilent = true;
-    bool isNews = drive->watchesForLoss && isLoss(lossIn(task));
-    if (isNews && !atomic_exchange(&drive->hasHeardOfLoss, true)) {
+    bool isLost = drive->watchesForLoss && isLoss(lossIn(task));
+    if (isLost && !atomic_exchange(&drive->hasHeardOfLoss, true)) {
         sxcAdoptOutcome(&drive->loss, task);
         drive->hasLoss = true;
     }

@@ -81,10 +81,10 @@ static bool encodeStoreLabel(const char *text, SxcBytes *record)
     struct stat status = {
         .st_mode = S_IFREG | 0600, .st_size = (off_t)length, .st_mtime = time(NULL)};
     SxcRegions whole = {&(SxcRegion){0, length}, 1, 1};
-    SxcBytes extras = {0};
-    SxcMember member = {".sxc-label", .status = &status, "", "", &whole, &extras, true};
+    SxcBytes attributes = {0};
+    SxcMember member = {".sxc-label", .status = &status, "", "", &whole, &attributes, true};
     bool isEncoded = sxcEncodeMember(&member, record) && sxcAppend(record, text, length);
-    free(extras.items);
+    free(attributes.items);
     return isEncoded && sxcAppend(record, NULL, sxcStoreLabelSize - record->count);
 }
 

@@ -313,9 +313,10 @@ static bool checkNotNested(const SxcRegistry *registry, const SxcHandle *handle,
     const SxcExtent *a = &handle->extent;
     for (const SxcHandle *earlier = registry->handles; a->root && earlier < handle; earlier++) {
         const SxcExtent *b = &earlier->extent;
-        if (b->root && earlier->medium != handle->medium && (earlier->written || handle->written) &&
-            strcmp(a->root, b->root) == 0 && a->start < b->start + b->length &&
-            b->start < a->start + a->length)
+        if (!b->root || earlier->medium == handle->medium || strcmp(a->root, b->root) != 0)
+            continue;
+        bool overlaps = a->start < b->start + b->length && b->start < a->start + a->length;
+        if (overlaps && (earlier->written || handle->written))
             return SXC_FAIL(error, sxcErrorInvalid,
                             "it shares bytes with \"%s\", as a partition or loop device does; name "
                             "only one of them",
@@ -358,11 +359,11 @@ static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
     }
     if (handle->spec.capacity && !(handle->fileKey && sxcIsTape(identity)))
         return SXC_FAIL(error, sxcErrorInvalid, "only a tape image can be given a capacity");
-    return checkKind(handle->spec.kind, sxcIsTape(identity) ? sxcDeviceTape : sxcDeviceDisk,
-                     error) &&
-           (sxcIsTape(identity) ||
-            (checkBlockSize(handle->spec.blockSize, identity->blockSize, error) &&
-             checkGeometry(identity->blockSize, identity->blockCount, error)));
+    if (sxcIsTape(identity))
+        return checkKind(handle->spec.kind, sxcDeviceTape, error);
+    return checkKind(handle->spec.kind, sxcDeviceDisk, error) &&
+           checkBlockSize(handle->spec.blockSize, identity->blockSize, error) &&
+           checkGeometry(identity->blockSize, identity->blockCount, error);
 }
 
 bool sxcStartRegistry(SxcRegistry *registry, const SxcCommand *settings, size_t count,

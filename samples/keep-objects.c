@@ -24,6 +24,37 @@ static bool addImage(SxcStore *store, const char *folder, const char *name,
     return sxcStoreAddDisk(store, &disk, call) == sxcOk;
 }
 
+/* The object stays readable while its container moves to another disk. */
+static bool moveAndRead(SxcStore *store, SxcObject *object, const char *folder,
+                        const SxcStoreCall *call)
+{
+    char text[sizeof greeting] = "";
+    if (!addImage(store, folder, "second.img", call))
+        return false;
+    if (sxcStoreRelocate(store, "c1", "d2", call) != sxcOk)
+        return false;
+    if (sxcStoreRead(store, object, 0, text, sizeof greeting - 1, call) != sxcOk)
+        return false;
+    if (sxcStoreStat(store, "notes", "hello", call) != sxcOk)
+        return false;
+    puts(text);
+    return true;
+}
+
+static bool keepGreeting(SxcStore *store, const char *folder, const SxcStoreCall *call)
+{
+    SxcObject *object;
+    if (!addImage(store, folder, "first.img", call))
+        return false;
+    if (sxcStorePutBytes(store, "notes", "hello", greeting, sizeof greeting - 1, call) != sxcOk)
+        return false;
+    if (sxcStoreOpenObject(store, "notes", "hello", &object, call) != sxcOk)
+        return false;
+    bool good = moveAndRead(store, object, folder, call);
+    sxcStoreCloseObject(object);
+    return good;
+}
+
 int main(int count, char **arguments)
 {
     const char *folder = count > 1 ? arguments[1] : "store";
@@ -31,21 +62,11 @@ int main(int count, char **arguments)
     SxcResult result = {.size = sizeof result};
     SxcStoreCall call = {.size = sizeof call, .result = &result, .onObject = onObject};
     SxcStore *store = NULL;
-    SxcObject *object = NULL;
-    char text[sizeof greeting] = "";
 
-    bool good =
-        sxcStoreInit(folder, settings, &call) == sxcOk &&
-        sxcStoreOpen(folder, &store, &call) == sxcOk &&
-        addImage(store, folder, "first.img", &call) &&
-        sxcStorePutBytes(store, "notes", "hello", greeting, sizeof greeting - 1, &call) == sxcOk &&
-        sxcStoreOpenObject(store, "notes", "hello", &object, &call) == sxcOk &&
-        addImage(store, folder, "second.img", &call) &&
-        sxcStoreRelocate(store, "c1", "d2", &call) == sxcOk &&
-        sxcStoreRead(store, object, 0, text, sizeof greeting - 1, &call) == sxcOk &&
-        sxcStoreStat(store, "notes", "hello", &call) == sxcOk;
-    fprintf(good ? stdout : stderr, "%s\n", good ? text : result.message);
-    sxcStoreCloseObject(object);
+    bool good = sxcStoreInit(folder, settings, &call) == sxcOk &&
+                sxcStoreOpen(folder, &store, &call) == sxcOk && keepGreeting(store, folder, &call);
+    if (!good)
+        fprintf(stderr, "%s\n", result.message);
     sxcStoreClose(store);
     return !good;
 }

@@ -33,7 +33,7 @@ struct SxcTask {
     size_t length;
     SxcReflinkRange *reflink; /* only for a disk whose identity allows it */
     unsigned timeoutSeconds;
-    bool expectsReset; /* as just after logging in; news of one is otherwise a failure */
+    bool expectsReset; /* as just after logging in; a reset is otherwise a failure */
     bool isHurried;    /* a read of an image is left unsent rather than wait for the disk */
     void (*done)(SxcTask *task);
     void *owner;

@@ -99,7 +99,7 @@ static bool startLun(SxcTarget *target, size_t index, SxcError *error)
     SxcLun *lun = &target->luns[index];
     SxcHandle *handle = lun->handle = &target->registry.handles[index];
     pthread_rwlock_init(&lun->link, NULL);
-    pthread_mutex_init(&lun->turn, NULL);
+    pthread_mutex_init(&lun->commandLock, NULL);
     lun->hostLock = -1;
     target->lunCount++;
     lun->identity = handle->identity;
@@ -181,7 +181,7 @@ void sxcCloseTarget(SxcTarget *target)
 {
     for (size_t i = 0; i < target->lunCount; i++) {
         pthread_rwlock_destroy(&target->luns[i].link);
-        pthread_mutex_destroy(&target->luns[i].turn);
+        pthread_mutex_destroy(&target->luns[i].commandLock);
         sxcUnlockLun(&target->luns[i]);
     }
     free(target->luns);
@@ -242,7 +242,7 @@ static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned kn
         sxcLeaveUnanswered(task, sxcNotSent, "");
     else
         sxcForward(lun->handle->device, task);
-    /* The kernel mends its own links. */
+    /* The kernel reconnects by itself. */
     bool broke = task->outcome != sxcAnswered && !lun->handle->isScsiNode;
     if (task->outcome != sxcAnswered && task->detail[0])
         sxcLog(target, "%s: %s", lun->handle->name, task->detail);

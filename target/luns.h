@@ -46,9 +46,8 @@ typedef struct SxcLun {
     atomic_uint deferredError; /* the last, as 0xKKAAQQ */
     atomic_uint clearings;     /* of its task set */
     atomic_uint preventers;    /* of the medium's removal */
-    /* Of a real tape: held from the look for news to the end of the command, which may bring some.
-     */
-    pthread_mutex_t turn;
+    /* Of a real tape. A command holds it from its check for unit attentions to its own end. */
+    pthread_mutex_t commandLock;
 
     pthread_rwlock_t link; /* held for writing while a real device is opened again */
     atomic_bool broken;

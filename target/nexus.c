@@ -67,27 +67,28 @@ static unsigned resetsOf(const SxcPort *port)
     return atomic_load(&port->lun->attentions[sxcAttentionReset]);
 }
 
-static bool takesTurns(const SxcPort *port, SxcAction action)
+static bool needsCommandLock(const SxcPort *port, SxcAction action)
 {
     return isTape(port) && !port->lun->isEmulated && action != sxcDoCopy &&
            action != sxcDoCopyResults;
 }
 
 /* False if the task is aborted first, and answered so. */
-static bool awaitTurn(const SxcPort *port, SxcTask *task, SxcAction action)
+static bool lockForCommand(const SxcPort *port, SxcTask *task, SxcAction action)
 {
     while (!sxcAbortWanted(task)) {
-        if (!takesTurns(port, action) || sxcLockWithin(&port->lun->turn, tickMilliseconds))
+        if (!needsCommandLock(port, action) ||
+            sxcLockWithin(&port->lun->commandLock, tickMilliseconds))
             return true;
     }
     sxcAnswerStatus(task, sxcScsiTaskAborted);
     return false;
 }
 
-static void endTurn(const SxcPort *port, SxcAction action)
+static void unlockAfterCommand(const SxcPort *port, SxcAction action)
 {
-    if (takesTurns(port, action))
-        pthread_mutex_unlock(&port->lun->turn);
+    if (needsCommandLock(port, action))
+        pthread_mutex_unlock(&port->lun->commandLock);
 }
 
 static void tellOthers(SxcPort *port, SxcAttention attention)
@@ -130,13 +131,13 @@ static void submitForCopy(SxcDevice *device, SxcTask *task)
     SxcPort *port = (SxcPort *)device;
     SxcCdb cdb;
     SxcAction action = sxcDecodeCdb(task->cdb, isTape(port), &cdb)->action;
-    if (awaitTurn(port, task, action)) {
+    if (lockForCommand(port, task, action)) {
         unsigned resets = resetsOf(port);
         if (isReservedByOther(port, true))
             sxcAnswerStatus(task, sxcScsiReservationConflict);
         else if (!isTape(port) || !reportAttention(task, takeAttention(port)))
             runOnDevice(port, task, action, resets);
-        endTurn(port, action);
+        unlockAfterCommand(port, action);
     }
     task->done(task);
 }
@@ -305,9 +306,9 @@ static void submit(SxcDevice *device, SxcTask *task)
     } else {
         SxcUse use;
         sxcBeginUse(nexus->target, &use, task, port->grant.lun, nexus);
-        if (awaitTurn(port, task, form->action)) {
+        if (lockForCommand(port, task, form->action)) {
             execute(port, task, form, &cdb);
-            endTurn(port, form->action);
+            unlockAfterCommand(port, form->action);
         }
         sxcEndUse(nexus->target, &use);
     }
@@ -404,9 +405,10 @@ SxcShape sxcShapeTask(const SxcNexus *nexus, SxcTask *task, bool sends, bool rec
                       .onlyAsks = form->traits & sxcOnlyAsks,
                       .isCopy = form->action == sxcDoCopy};
     shape.keepsOrder = isTape(port) && !shape.onlyAsks;
-    shape.mayHurry = port && form->action == sxcDoRead && !isTape(port) &&
-                     port->lun->identity.isFile && !(cdb.mode & sxcForceUnitAccess) &&
-                     shape.wanted <= LONGEST_HURRIED && nexus->target->settings->faults.count == 0;
+    bool readsImage =
+        port && form->action == sxcDoRead && !isTape(port) && port->lun->identity.isFile;
+    bool mayBeCached = !(cdb.mode & sxcForceUnitAccess) && shape.wanted <= LONGEST_HURRIED;
+    shape.mayHurry = readsImage && mayBeCached && nexus->target->settings->faults.count == 0;
     task->cdbLength = form->size;
     task->sendsData = form->traits & sxcSendsData;
     task->timeoutSeconds = isTape(port) ? timeouts->tape : timeouts->disk;

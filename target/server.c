@@ -126,9 +126,10 @@ static void dismiss(Peer *peer)
 /* An initiator that logs in with the identifier of a session it has is done with that one. */
 static bool replaces(const Peer *peer, const Peer *other)
 {
-    return other->arrival && other->arrival < peer->arrival && !other->ended &&
-           !peer->isDiscovery && !other->isDiscovery && peer->client == other->client &&
-           strcasecmp(peer->name, other->name) == 0 &&
+    bool isOlderAndAlive = other->arrival && other->arrival < peer->arrival && !other->ended;
+    if (!isOlderAndAlive || peer->isDiscovery || other->isDiscovery)
+        return false;
+    return peer->client == other->client && strcasecmp(peer->name, other->name) == 0 &&
            memcmp(peer->sessionId, other->sessionId, sizeof peer->sessionId) == 0;
 }
 

@@ -101,11 +101,14 @@ static bool checkSecret(const char *prefix, const char *user, const char *secret
     if (!user != !secret)
         return SXC_FAIL(error, sxcErrorInvalid, "%suser and %ssecret need each other", prefix,
                         prefix);
-    return !secret ||
-           (strlen(secret) >= shortestSecret && strlen(secret) <= longestSecret &&
-            strlen(user) <= longestSecret) ||
-           SXC_FAIL(error, sxcErrorInvalid, "%ssecret must have %d to %d bytes, and %suser no more",
-                    prefix, shortestSecret, longestSecret, prefix);
+    if (!secret)
+        return true;
+    size_t length = strlen(secret);
+    if (length < shortestSecret || length > longestSecret || strlen(user) > longestSecret)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "%ssecret must have %d to %d bytes, and %suser no more", prefix,
+                        shortestSecret, longestSecret, prefix);
+    return true;
 }
 
 /* Two that are NULL are the same. */
@@ -138,20 +141,29 @@ static bool checkClient(const SxcSettings *settings, SxcError *error)
     return true;
 }
 
+static bool readSecrets(const Reader *reader, SxcClient *client)
+{
+    if (!readText(reader, "user", &client->user) || !readText(reader, "secret", &client->secret))
+        return false;
+    return readText(reader, "target-user", &client->targetUser) &&
+           readText(reader, "target-secret", &client->targetSecret);
+}
+
 static bool readClient(const Reader *reader)
 {
+    static const char attributes[] =
+        "name? user? secret? target-user? target-secret? read-only? keys?";
     SxcClient client = {0};
-    return sxcExpectAttributes(reader->element,
-                               "name? user? secret? target-user? target-secret? read-only? keys?",
-                               reader->error) &&
-           readText(reader, "name", &client.name) && readText(reader, "user", &client.user) &&
-           readText(reader, "secret", &client.secret) &&
-           readText(reader, "target-user", &client.targetUser) &&
-           readText(reader, "target-secret", &client.targetSecret) &&
-           readSwitch(reader, "read-only", &client.readOnly) &&
-           readKeyFolder(reader, &client.keyFolder) &&
-           (SXC_PUSH(&reader->settings->clients, client) || SXC_NO_MEMORY(reader->error)) &&
-           checkClient(reader->settings, reader->error);
+    if (!sxcExpectAttributes(reader->element, attributes, reader->error))
+        return false;
+    if (!readText(reader, "name", &client.name) || !readSecrets(reader, &client))
+        return false;
+    if (!readSwitch(reader, "read-only", &client.readOnly) ||
+        !readKeyFolder(reader, &client.keyFolder))
+        return false;
+    if (!SXC_PUSH(&reader->settings->clients, client))
+        return SXC_NO_MEMORY(reader->error);
+    return checkClient(reader->settings, reader->error);
 }
 
 static bool readGrant(const Reader *reader)
@@ -178,24 +190,31 @@ static bool readGrant(const Reader *reader)
            SXC_NO_MEMORY(reader->error);
 }
 
+static bool readRoot(const Reader *reader)
+{
+    static const char attributes[] =
+        "version listen? target? profile? max-sessions? login-timeout? max-transforms? keys?";
+    SxcSettings *settings = reader->settings;
+    if (!sxcExpectRoot(reader->element, "mover", attributes, reader->error))
+        return false;
+    if (!readText(reader, "listen", &settings->listen) ||
+        !readText(reader, "target", &settings->target) ||
+        !readText(reader, "profile", &settings->profileName))
+        return false;
+    if (!readNumber(reader, "max-sessions", 1, mostSessions, &settings->maxSessions) ||
+        !readNumber(reader, "max-transforms", 1, mostSessions, &settings->maxTransforms))
+        return false;
+    return readKeyFolder(reader, &settings->keyFolder) &&
+           readNumber(reader, "login-timeout", 1, longestLogin, &settings->loginSeconds);
+}
+
 static bool readElement(void *context, const SxcElement *element, SxcError *error)
 {
     Reader *reader = context;
-    SxcSettings *settings = reader->settings;
     reader->element = element;
     reader->error = error;
     if (element->depth == 0)
-        return sxcExpectRoot(element, "mover",
-                             "version listen? target? profile? max-sessions? login-timeout? "
-                             "max-transforms? keys?",
-                             error) &&
-               readText(reader, "listen", &settings->listen) &&
-               readText(reader, "target", &settings->target) &&
-               readText(reader, "profile", &settings->profileName) &&
-               readNumber(reader, "max-sessions", 1, mostSessions, &settings->maxSessions) &&
-               readNumber(reader, "max-transforms", 1, mostSessions, &settings->maxTransforms) &&
-               readKeyFolder(reader, &settings->keyFolder) &&
-               readNumber(reader, "login-timeout", 1, longestLogin, &settings->loginSeconds);
+        return readRoot(reader);
     if (element->depth == 2 && reader->inClient && strcmp(element->name, "lun") == 0)
         return readGrant(reader);
     reader->inClient = element->depth == 1 && strcmp(element->name, "initiator") == 0;
