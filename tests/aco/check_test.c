@@ -4,7 +4,8 @@
 #include "aco/limits.h"
 #include "tests/support/wire.h"
 
-static void checkRefused(const SxcOrder *orders, size_t count, size_t failedOrder, const char *words)
+static void checkRefused(const SxcOrder *orders, size_t count, size_t failedOrder,
+                         const char *words)
 {
     Array *array = newArray(1);
     Lun *disk = addDisk(array, 512, 8);

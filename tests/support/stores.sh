@@ -59,13 +59,18 @@ holds_what_was_put() {
 	diff -r kept fetched
 }
 
+# Importance fades by the second.
+timeless_status() {
+	sxc store status --json | jq -c 'del(.tiers[]? | .cut, .histogram)'
+}
+
 # refuses WORDS ARGUMENT...: and changes nothing.
 refuses() {
 	local before
-	before=$(sxc store status --json)
+	before=$(timeless_status)
 	exits 2 sxc store "${@:2}"
 	has err "$1"
-	equal "$(sxc store status --json)" "$before"
+	equal "$(timeless_status)" "$before"
 }
 
 # spoil IMAGE OFFSET
