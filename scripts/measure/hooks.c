@@ -8,9 +8,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { dumpSeconds = 20 };
+enum {
+    dumpSeconds = 20
+};
 
 void __gcov_dump(void);
+__attribute__((weak)) void beginOwnCalls(void);
 _Noreturn void __real__exit(int status);
 __attribute__((visibility("hidden"))) _Noreturn void __wrap__exit(int status);
 
@@ -26,9 +29,12 @@ void coverageNoteExit(const char *key)
     errno = saved;
 }
 
-/* amsxc clears its environment, which gcov reads only at the end. */
-__attribute__((destructor)) static void restoreEnvironment(void)
+/* gcov needs its environment, which amsxc clears, and memory, which the tests' stand-in withholds.
+ */
+__attribute__((destructor)) static void prepareForDump(void)
 {
+    if (beginOwnCalls)
+        beginOwnCalls();
     setenv("GCOV_PREFIX", folder, 0);
     setenv("GCOV_ERROR_FILE", "/dev/null", 0);
 }
@@ -37,7 +43,7 @@ __attribute__((destructor)) static void restoreEnvironment(void)
 static void dumpCounts(void)
 {
     alarm(dumpSeconds);
-    restoreEnvironment();
+    prepareForDump();
     __gcov_dump();
 }
 
