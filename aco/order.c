@@ -2,8 +2,7 @@
 
 #include <string.h>
 
-_Static_assert(sizeof(void *) != 8 || sizeof(SxcOrder) == 112,
-               "an order's size is part of the ABI");
+static_assert(sizeof(void *) != 8 || sizeof(SxcOrder) == 112, "an order's size is part of the ABI");
 
 enum {
     allOrPad = sxcOrderAll | sxcOrderPad

@@ -72,7 +72,8 @@ bool sxcSendManifest(SxcIndex *index, const SxcAmandaSettings *settings, const S
                      SxcError *error)
 {
     size_t length = 0;
-    rewind(index->file);
+    if (fseek(index->file, 0, SEEK_SET) != 0)
+        return SXC_FAIL(error, sxcErrorIo, "cannot read the manifest: %s", sxcErrnoText(errno));
     for (int byte = getc_unlocked(index->file); byte != EOF; byte = getc_unlocked(index->file)) {
         putchar_unlocked(byte);
         length++;

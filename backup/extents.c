@@ -97,7 +97,7 @@ const char *sxcAddKernelExtent(SxcFileExtents *map, const struct fiemap_extent *
 
 const char *sxcMapFile(int fd, uint64_t size, bool writesOut, SxcFileExtents *map)
 {
-    _Alignas(struct fiemap)
+    alignas(struct fiemap)
         uint8_t room[sizeof(struct fiemap) + extentsAtOnce * sizeof(struct fiemap_extent)];
     struct fiemap *request = (struct fiemap *)room;
     const char *problem = distrustFile(fd);

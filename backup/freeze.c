@@ -84,7 +84,7 @@ static bool isBeingKilled(const char *statusPath)
 
 /* The guard process. It must outlive a signal to its parent's group or name, and a lack of memory.
  */
-static _Noreturn void guard(int folder, int peer, const char *parentStatus)
+[[noreturn]] static void guard(int folder, int peer, const char *parentStatus)
 {
     sigset_t all;
     sigfillset(&all);

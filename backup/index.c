@@ -219,9 +219,11 @@ bool sxcOpenIndex(SxcIndex *index, const char *path, SxcError *error)
     index->file = fopen(path, "re");
     if (!index->file)
         return failed(index, "open", errno, error);
+    /* NOLINTBEGIN(clang-analyzer-unix.Malloc): sxcCloseIndex frees the line's buffer */
     if (!sxcRewindIndex(index, error) || !sxcReadToIndexEnd(index, error))
         return false;
     return sxcRewindIndex(index, error);
+    /* NOLINTEND(clang-analyzer-unix.Malloc) */
 }
 
 void sxcCloseIndex(SxcIndex *index)

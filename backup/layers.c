@@ -153,7 +153,7 @@ static dev_t sourceOfMount(char *line)
     if (!source)
         return 0;
     source++;
-    source[strcspn(source, " ")] = '\0';
+    *strchrnul(source, ' ') = '\0';
     return stat(source, &node) == 0 && S_ISBLK(node.st_mode) ? node.st_rdev : 0;
 }
 

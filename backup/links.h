@@ -5,7 +5,6 @@
 #ifndef SXC_BACKUP_LINKS_H
 #define SXC_BACKUP_LINKS_H
 
-#include <stdbool.h>
 #include <sys/stat.h>
 
 /* All zeros is an empty table. */

@@ -44,7 +44,7 @@ static int compareNames(const void *a, const void *b)
 
 static int readNames(SxcFolder *folder)
 {
-    _Alignas(struct dirent64) char entries[32768];
+    alignas(struct dirent64) char entries[32768];
     for (;;) {
         ssize_t length = getdents64(folder->fd, entries, sizeof entries);
         if (length <= 0)

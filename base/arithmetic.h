@@ -2,7 +2,7 @@
 #ifndef SXC_BASE_ARITHMETIC_H
 #define SXC_BASE_ARITHMETIC_H
 
-#include <stdbool.h>
+#include <stdckdint.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -14,13 +14,13 @@
 /* False on overflow. */
 static inline bool sxcAdd(uint64_t a, uint64_t b, uint64_t *sum)
 {
-    return !__builtin_add_overflow(a, b, sum);
+    return !ckd_add(sum, a, b);
 }
 
 /* False on overflow. */
 static inline bool sxcMultiply(uint64_t a, uint64_t b, uint64_t *product)
 {
-    return !__builtin_mul_overflow(a, b, product);
+    return !ckd_mul(product, a, b);
 }
 
 static inline uint64_t sxcMin(uint64_t a, uint64_t b)

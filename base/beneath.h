@@ -2,8 +2,6 @@
 #ifndef SXC_BASE_BENEATH_H
 #define SXC_BASE_BENEATH_H
 
-#include <stdbool.h>
-
 /*
  * Opens the folder that holds the path's last part, as an O_PATH descriptor that the caller closes.
  * With creates, it makes the folders that are missing. Returns 0 or an errno value: ENOTDIR if a

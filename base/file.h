@@ -3,7 +3,6 @@
 #define SXC_BASE_FILE_H
 
 #include <limits.h>
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <sys/stat.h>

@@ -2,7 +2,6 @@
 #ifndef SXC_BASE_QUEUE_H
 #define SXC_BASE_QUEUE_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

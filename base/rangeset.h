@@ -2,7 +2,6 @@
 #ifndef SXC_BASE_RANGESET_H
 #define SXC_BASE_RANGESET_H
 
-#include <stdbool.h>
 #include <stdint.h>
 
 /* All zeros is an empty set. */

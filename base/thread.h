@@ -3,7 +3,6 @@
 #define SXC_BASE_THREAD_H
 
 #include <pthread.h>
-#include <stdbool.h>
 #include <stdint.h>
 
 /*

@@ -2,8 +2,6 @@
 #ifndef SXC_BASE_URL_H
 #define SXC_BASE_URL_H
 
-#include <stdbool.h>
-
 #define SXC_ISCSI_SCHEME "iscsi://"
 #define SXC_SITE_SCHEME "site:"
 

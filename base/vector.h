@@ -2,7 +2,6 @@
 #ifndef SXC_BASE_VECTOR_H
 #define SXC_BASE_VECTOR_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -16,8 +15,8 @@
 /* Makes room for so many items in all. False when memory runs out, and then changes nothing. */
 #define SXC_RESERVE(vector, wanted)                                                                \
     ((wanted) <= (vector)->capacity ||                                                             \
-     ((vector)->items = sxcGrow((vector)->items, &(vector)->capacity, wanted,                      \
-                                sizeof(__typeof__(*(vector)->items))),                             \
+     ((vector)->items =                                                                            \
+          sxcGrow((vector)->items, &(vector)->capacity, wanted, sizeof(typeof(*(vector)->items))), \
       (wanted) <= (vector)->capacity))
 
 /* Appends an item. False when memory runs out, and then changes nothing. */

@@ -11,7 +11,7 @@ enum {
 
 int main(int count, char **arguments)
 {
-    static _Alignas(64) char buffer[longestExtent];
+    static alignas(64) char buffer[longestExtent];
     int source = count == 3 ? open(arguments[1], O_RDONLY) : -1;
     int destination = source >= 0 ? open(arguments[2], O_WRONLY) : -1;
     if (destination < 0) {

@@ -70,8 +70,8 @@ static void runDay(SxcWork *work, unsigned day, unsigned short seed[3])
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     uint64_t fitting = sxcFillOf(snapshot.tiers) / sxcGrain;
     double perfect = massUpTo[sxcMin(fitting, objectCount) - 1] / massUpTo[objectCount - 1];
-    printf("| %u | %.3f | %.3f | %.3f | %" PRIu64 " |\n", day, (double)hits / readsADay, perfect,
-           hits / perfect / readsADay, work->counts.units - movedBefore);
+    printf("| %u | %.3f | %.3f | %.3f | %" PRIu64 " |\n", day, (double)hits / (double)readsADay,
+           perfect, hits / perfect / (double)readsADay, work->counts.units - movedBefore);
 }
 
 int main(int count, char **arguments)

@@ -1,6 +1,5 @@
 #include "cli/escape.h"
 
-#include <stdbool.h>
 #include <unistd.h>
 
 static bool isControl(char character)

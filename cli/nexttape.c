@@ -16,7 +16,7 @@ static bool runChanger(const char *command, unsigned number)
     char *line;
     if (asprintf(&line, "exec >&2; %s", command) < 0)
         return false;
-    int status = system(line); // NOLINT(cert-env33-c): the user gave a command for the shell
+    int status = system(line); // NOLINT(bugprone-command-processor): the user wrote it for a shell
     free(line);
     if (status != 0)
         fputs("sxc: the command of --change-tape failed\n", stderr);

@@ -27,7 +27,7 @@
 /* The member of SxcOptions that takes the value. One of the wrong type does not compile. */
 // NOLINTBEGIN(bugprone-macro-parentheses): a type and a member
 #define OFFSET(Type, member)                                                                       \
-    _Generic(((SxcOptions *)NULL)->member, Type : offsetof(SxcOptions, member))
+    _Generic(((SxcOptions *)NULL)->member, Type: offsetof(SxcOptions, member))
 // NOLINTEND(bugprone-macro-parentheses)
 
 #define SWITCH(member) .kind = sxcReadAsSwitch, .offset = OFFSET(bool, member)

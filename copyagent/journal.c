@@ -12,7 +12,7 @@
 #include "base/file.h"
 #include "scsi/field.h"
 
-static const char magic[8] = "SXCJRNL\n";
+[[gnu::nonstring]] static const char magic[8] = "SXCJRNL\n";
 
 enum {
     version = 1,
@@ -40,7 +40,7 @@ static uint64_t pass(Codec *codec, uint8_t width, uint64_t value)
     return value;
 }
 
-#define PASS(codec, width, field) ((field) = (__typeof__(field))pass(codec, width, field))
+#define PASS(codec, width, field) ((field) = (typeof(field))pass(codec, width, field))
 
 static void passFingerprint(Codec *codec, SxcFingerprint *fingerprint)
 {

@@ -18,7 +18,7 @@ typedef struct SxcLiterals {
 bool sxcIndexLiterals(SxcLiterals *literals, const SxcPlan *plan, SxcError *error);
 
 /* Calls the order's source function, unless that has been done. */
-bool sxcCallSource(SxcLiterals *literals, uint32_t order, SxcError *error);
+bool sxcCallSource(SxcLiterals *literals, uint32_t index, SxcError *error);
 
 /* An SxcBacking's read. A source that has not been called reads as zeros. */
 int sxcReadLiterals(void *context, void *buffer, size_t length, uint64_t offset);

@@ -297,8 +297,9 @@ bool sxcProbeRoutes(SxcRun *run, uint16_t device, SxcTask *task)
     for (size_t source = 0; source < count; source++) {
         for (size_t target = 0; target < count; target++) {
             const SxcRoute *route = &run->routes[source * count + target];
-            for (size_t i = 0; i < route->count && routeHas(run, source * count + target, device);
-                 i++) {
+            if (!routeHas(run, source * count + target, device))
+                continue;
+            for (size_t i = 0; i < route->count; i++) {
                 if (!sxcMoverReaches(run, route->movers[i], (uint16_t)source, (uint16_t)target,
                                      task))
                     return false;

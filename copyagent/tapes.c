@@ -32,7 +32,7 @@ static void joinRouter(SxcRun *run, uint16_t tape)
 {
     if (sxcIsRouted(run, 1 + tape, tape))
         return;
-    for (uint16_t number = 1; number < run->moverCount; number++) {
+    for (uint16_t number = 1; number < (uint16_t)run->moverCount; number++) {
         if (sxcIsRouted(run, number, tape) &&
             sxcReachDriveByRouter(&run->registry, tape, run->movers[number].handle))
             return;

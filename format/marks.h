@@ -2,7 +2,6 @@
 #ifndef SXC_FORMAT_MARKS_H
 #define SXC_FORMAT_MARKS_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

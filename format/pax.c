@@ -27,7 +27,7 @@ typedef struct Header {
     char padding[12];
 } Header;
 
-_Static_assert(sizeof(Header) == sxcPaxBlock, "a header is a block");
+static_assert(sizeof(Header) == sxcPaxBlock, "a header is a block");
 
 static const char openingWord[] = "comment=sxc-backup ";
 

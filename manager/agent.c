@@ -176,13 +176,13 @@ SxcStatus sxcAgentStopCopies(SxcAgent *agent, const SxcCommand *command)
     return serve(agent, command, sxcGoalStop);
 }
 
-SxcStatus sxcAgentChecksum(SxcAgent *agent, const SxcCommand *callers, SxcSummedRange *ranges,
+SxcStatus sxcAgentChecksum(SxcAgent *agent, const SxcCommand *command, SxcSummedRange *ranges,
                            size_t count)
 {
     SxcError error = SXC_NO_ERROR;
     SxcResult totals = {0};
-    SxcCommand command;
-    if (readCommand(callers, &command, &error) && sxcCheckAgentUse(agent, &command, &error))
-        sxcSumRanges(&agent->devices, &command, ranges, count, &totals.verifyHostBytes, &error);
-    return publish(callers, totals, &error);
+    SxcCommand whole;
+    if (readCommand(command, &whole, &error) && sxcCheckAgentUse(agent, &whole, &error))
+        sxcSumRanges(&agent->devices, &whole, ranges, count, &totals.verifyHostBytes, &error);
+    return publish(command, totals, &error);
 }

@@ -6,6 +6,6 @@
 #include "nar/agent.h"
 
 /* sxcOpenAgent, with the connector of the options. */
-SxcAgent *sxcOpenAgentWith(const SxcAgentSpec *spec, SxcRunOptions options);
+SxcAgent *sxcOpenAgentWith(const SxcAgentSpec *callers, SxcRunOptions options);
 
 #endif

@@ -18,7 +18,7 @@ typedef struct SxcOrderBatch {
     const SxcOrder *orders;
     size_t count;
     size_t first; /* the index of its first order in the side's whole list */
-    _Alignas(SxcOrder) uint8_t storage[];
+    alignas(SxcOrder) uint8_t storage[];
 } SxcOrderBatch;
 
 /* With one reference and so many bytes of storage. NULL when memory runs out. */

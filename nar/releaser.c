@@ -50,7 +50,7 @@ static void release(int node, unsigned timeoutSeconds)
 }
 
 /* The copy of a process with threads may make only system calls. */
-static _Noreturn void standBy(int lifeline, int node, int other, unsigned timeoutSeconds)
+[[noreturn]] static void standBy(int lifeline, int node, int other, unsigned timeoutSeconds)
 {
     setsid(); /* so that a signal to the owner's group spares it */
     closeAllBut((const int[]){lifeline, node, other});

@@ -3,8 +3,9 @@
 
 root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
 
+# GCC 16 and CMake 4.4 are needed too, and are newer than Debian's.
 # shellcheck disable=SC2034 # read by the scripts
-build_packages=(gcc libc6-dev cmake ninja-build pkg-config libiscsi-dev libxml2-dev
+build_packages=(libc6-dev ninja-build pkg-config libiscsi-dev libxml2-dev
 	libsgutils2-dev libjansson-dev libxxhash-dev libisal-dev nettle-dev libarchive-dev
 	libzstd-dev libsodium-dev libsqlite3-dev libpq-dev libblkid-dev libfuse3-dev)
 

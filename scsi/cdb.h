@@ -2,7 +2,6 @@
 #ifndef SXC_SCSI_CDB_H
 #define SXC_SCSI_CDB_H
 
-#include <stdbool.h>
 #include <stddef.h>
 
 #include "scsi/field.h"

@@ -2,7 +2,6 @@
 #ifndef SXC_SCSI_SENSE_H
 #define SXC_SCSI_SENSE_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

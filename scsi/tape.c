@@ -96,7 +96,7 @@ uint64_t sxcRecordLengthOf(const SxcTask *read)
     /* The residue is what was asked for less what the record has, so it is negative for a long one.
      */
     int64_t length = 0;
-    if (__builtin_sub_overflow(read->length, sense.information, &length) || length < 0)
+    if (ckd_sub(&length, read->length, sense.information) || length < 0)
         return 0;
     return (uint64_t)length;
 }

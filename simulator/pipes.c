@@ -61,8 +61,9 @@ static void submit(SxcDevice *device, SxcTask *task)
 {
     Pipe *pipe = ((PipeEnd *)device)->pipe;
     bool ofOutlet = device == &pipe->ends[true].device;
+    bool ofInlet = !ofOutlet;
     SxcCdb cdb;
-    const SxcCdbForm *form = sxcAcceptCommand(task, !ofOutlet, ofOutlet, &cdb);
+    const SxcCdbForm *form = sxcAcceptCommand(task, ofInlet, ofOutlet, &cdb);
     pthread_mutex_lock(&pipe->lock);
     if (form && form->action != sxcDoTestUnitReady &&
         !transfer(pipe, ofOutlet, form->action, cdb.address, task))

@@ -5,7 +5,6 @@
 #ifndef SXC_SIMULATOR_SIMH_H
 #define SXC_SIMULATOR_SIMH_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

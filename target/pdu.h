@@ -2,7 +2,6 @@
 #ifndef SXC_TARGET_PDU_H
 #define SXC_TARGET_PDU_H
 
-#include <stdbool.h>
 #include <stddef.h>
 
 #include "scsi/field.h"

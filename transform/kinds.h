@@ -2,7 +2,6 @@
 #ifndef SXC_TRANSFORM_KINDS_H
 #define SXC_TRANSFORM_KINDS_H
 
-#include <stdbool.h>
 #include <sxc/order.h>
 
 /* The transform's name in a job file, or NULL for an unknown one. */

@@ -30,7 +30,7 @@ enum {
     largestWindowLog = 27 /* as zstd's own default */
 };
 
-_Static_assert(longestFrame <= SXC_LONGEST_CODEC_STEP, "a frame is one step");
+static_assert(longestFrame <= SXC_LONGEST_CODEC_STEP, "a frame is one step");
 
 typedef struct Zstd {
     SxcCodec codec;

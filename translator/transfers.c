@@ -2,9 +2,9 @@
 
 #include "aco/limits.h"
 
-_Static_assert(SXC_MAX_DEVICES + 1 + sxcHostDeviceCount <= 1 << 10 &&
-                   SXC_MAX_DISK_BYTES < UINT64_C(1) << 54,
-               "sxcPlace has room for every device and byte");
+static_assert(SXC_MAX_DEVICES + 1 + sxcHostDeviceCount <= 1 << 10 &&
+                  SXC_MAX_DISK_BYTES < UINT64_C(1) << 54,
+              "sxcPlace has room for every device and byte");
 
 bool sxcTooIntricate(SxcError *error)
 {

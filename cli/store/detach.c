@@ -65,7 +65,7 @@ static bool serve(const SxcOptions *options, int *toParent, SxcError *error)
     return sxcRunStoreDaemon(&service, error);
 }
 
-_Noreturn static void serveDetached(const SxcOptions *options, int pipe)
+[[noreturn]] static void serveDetached(const SxcOptions *options, int pipe)
 {
     /* It closes what it inherited: a script may be waiting for the end of one of those pipes. */
     int toParent = dup2(pipe, STDERR_FILENO + 1);

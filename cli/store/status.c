@@ -23,7 +23,7 @@ static int widest(const json_t *list, const char *key)
 
 static size_t cellsFor(uint64_t part, uint64_t whole)
 {
-    size_t cells = (size_t)((double)part / (double)sxcMax(whole, 1) * barWidth + 0.5);
+    size_t cells = (size_t)((double)part / (double)sxcMax(whole, 1) * (double)barWidth + 0.5);
     return sxcMin(sxcMax(cells, part > 0), barWidth);
 }
 

@@ -41,7 +41,7 @@ static const char *const names[sxcCounterCount] = {
     [sxcCounterBytesReadBack] = "read back",
 };
 
-static_assert((int)sxcCounterCount <= (int)sxcMostDeferredNumbers, "each counter has a bit");
+static_assert((size_t)sxcCounterCount <= (size_t)sxcMostDeferredNumbers, "each counter has a bit");
 
 static uint64_t fetch(SxcSql sql, SxcCounter counter)
 {

@@ -4,9 +4,7 @@
 
 #include "store/db/query.h"
 
-enum {
-    cutsInOne = 1 << 20 /* a cut is stored as a whole number */
-};
+static constexpr double cutsInOne = 1 << 20; /* a cut is stored as a whole number */
 
 static void readTier(SxcRow *row, void *item)
 {

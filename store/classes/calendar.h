@@ -2,7 +2,6 @@
 #ifndef SXC_STORE_CLASSES_CALENDAR_H
 #define SXC_STORE_CLASSES_CALENDAR_H
 
-#include <stdbool.h>
 #include <stdint.h>
 
 #define SXC_NEVER ((uint64_t)INT64_MAX)

@@ -160,12 +160,13 @@ uint64_t sxcRankOfOne(const SxcPolicySnapshot *snapshot)
 
 static uint64_t ranksFor(double factor)
 {
-    return (uint64_t)llround(log2(factor) * sxcRanksAnOctave);
+    return (uint64_t)llround(log2(factor) * (double)sxcRanksAnOctave);
 }
 
 double sxcImportanceOf(const SxcPolicySnapshot *snapshot, const SxcObjectRecord *record)
 {
-    double octaves = (double)(int64_t)(record->rank - sxcRankOfOne(snapshot)) / sxcRanksAnOctave;
+    double octaves =
+        (double)(int64_t)(record->rank - sxcRankOfOne(snapshot)) / (double)sxcRanksAnOctave;
     return record->rank ? exp2(fmin(octaves, mostOctaves)) : 0;
 }
 

@@ -81,7 +81,7 @@ static inline bool sxcSaysAnything(const SxcPolicy *policy)
 }
 
 /* An SxcElementHandler. */
-bool sxcReadPolicyElement(void *policy, const SxcElement *element, SxcError *error);
+bool sxcReadPolicyElement(void *context, const SxcElement *element, SxcError *error);
 
 /* After the last: checks what the rules refer to. */
 bool sxcFinishPolicy(const SxcPolicy *policy, const char *path, SxcError *error);

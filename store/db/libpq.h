@@ -18,7 +18,7 @@
 /* clang-format on */
 
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): a name */
-#define SXC_LIBPQ_POINTER(name) __typeof__(PQ##name) *name;
+#define SXC_LIBPQ_POINTER(name) typeof(PQ##name) *name;
 
 typedef struct SxcLibpq {
     SXC_LIBPQ_FUNCTIONS(SXC_LIBPQ_POINTER)

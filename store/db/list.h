@@ -31,7 +31,7 @@ void sxcFreeList(void *list);
 #define SXC_SCOPED __attribute__((cleanup(sxcFreeList)))
 
 /* The first item of a list, or zeros if it has none. */
-#define SXC_FIRST(list) ((list).count > 0 ? (list).items[0] : (__typeof__(*(list).items)){0})
+#define SXC_FIRST(list) ((list).count > 0 ? (list).items[0] : (typeof(*(list).items)){0})
 
 /* A number of rows, and the bytes that they stand for. */
 typedef struct SxcAmount {

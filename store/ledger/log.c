@@ -5,7 +5,7 @@
 
 #include "scsi/field.h"
 
-static const char magic[8] = "SXCLEDG\n";
+[[gnu::nonstring]] static const char magic[8] = "SXCLEDG\n";
 
 enum {
     version = 1,

@@ -7,7 +7,7 @@
 
 double sxcImportanceOfBin(unsigned bin)
 {
-    return exp2((double)bin / sxcBinsAnOctave - sxcOctavesBelowOne);
+    return exp2((double)bin / (double)sxcBinsAnOctave - (double)sxcOctavesBelowOne);
 }
 
 /*

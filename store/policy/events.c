@@ -1,5 +1,7 @@
 #include "store/policy/events.h"
 
+#include <assert.h>
+
 #include "store/catalogue/counters.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/backlog.h"
@@ -55,6 +57,7 @@ static void tell(SxcPool *pool, SxcPoolEvent event, SxcAnswer answer)
 {
     static const char *const codes[] = {"", "first-allocation", "move-caches", "move-data",
                                         "unsafe"};
+    assert(answer < SXC_COUNT(codes));
     static const char *const deeds[] = {"", "there are enough nodes for objects",
                                         "the caches move, and the ledger follows them",
                                         "data moves"};

@@ -2,7 +2,6 @@
 #ifndef SXC_STORE_POOL_DISKSET_H
 #define SXC_STORE_POOL_DISKSET_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 

@@ -22,10 +22,10 @@ typedef enum SxcProbe {
     sxcProbeWithoutGrace /* for an operator, who will not wait */
 } SxcProbe;
 
-bool sxcProbeDisks(SxcWork *work, SxcProbe probe);
+bool sxcProbeDisks(SxcWork *work, SxcProbe kind);
 
 /* The same for one. */
-bool sxcProbeDisk(SxcWork *work, uint64_t disk, SxcProbe probe);
+bool sxcProbeDisk(SxcWork *work, uint64_t disk, SxcProbe kind);
 
 /* In a transaction that is rolled back: the pool's disks become as such a probe would find them. */
 void sxcImagineProbe(SxcWork *work);

@@ -6,7 +6,7 @@
 #include "format/marks.h"
 #include "scsi/field.h"
 
-static const char magic[8] = SXC_STORE_DISK_MAGIC;
+[[gnu::nonstring]] static const char magic[8] = SXC_STORE_DISK_MAGIC;
 
 enum {
     version = 1,

@@ -12,7 +12,7 @@
 #include "store/ledger/ledger.h"
 #include "store/relocator/sweep.h"
 
-static_assert((int)sxcMostDisksInSet <= (int)sxcMostTapeCopyDisks,
+static_assert((size_t)sxcMostDisksInSet <= (size_t)sxcMostTapeCopyDisks,
               "a reservation can name its disks");
 
 void sxcMakeSpaceReservation(SxcWork *work, SxcSpaceReservation *reservation, bool isMove)

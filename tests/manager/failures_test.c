@@ -350,7 +350,7 @@ TEST(aTransferHasALimitOfFifos)
     setUp(&fixture);
     SxcJoin *join = openJoin(&fixture);
     SxcOrder *orders = calloc(count, sizeof *orders);
-    char(*names)[2][8] = calloc(count, sizeof *names);
+    char (*names)[2][8] = calloc(count, sizeof *names);
     MUST(orders && names);
     for (size_t i = 0; i < count; i++)
         orders[i] = MOVE(sxcFormat(names[i][0], sizeof names[i][0], "a%zu", i),

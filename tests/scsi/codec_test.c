@@ -156,6 +156,7 @@ static const char *const abortedCopies[] = {
     "F0 00 0A 00000007 1D 00 12 0003 0D 01 00 80 0030  02  70 00 03 00000000 0A 00*4 0C 00 00*4",
     /* As SCST sends it, pointing past the status. */
     "F0 00 0A 00000007 1D 00 13 0003 0D 01 00 80 0030  02  70 00 03 00000000 0A 00*4 0C 00 00*4",
+    /* NOLINTNEXTLINE(readability-redundant-parentheses): they show that no comma is missing */
     ("72 0A 0D 01 000000 2C  00 0A 80 00 0000000000000007  01 0A 0000 0000 0003 0000 0000  02 06 "
      "0000 80 0030 00  0C 0A 02 02 72 03 0C 00 00*4"),
 };

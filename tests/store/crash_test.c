@@ -25,7 +25,7 @@ typedef enum Mishap {
 
 static struct {
     size_t acknowledged; /* deeds */
-} * shared;
+} *shared;
 
 typedef enum DeedKind {
     doPut,

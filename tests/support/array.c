@@ -39,6 +39,7 @@ static int writeDisk(void *context, const void *buffer, size_t length, uint64_t 
 static void submitToMedium(SxcDevice *device, SxcTask *task)
 {
     Lun *lun = (Lun *)((char *)device - offsetof(Lun, back));
+    /* NOLINTNEXTLINE(clang-analyzer-security.ArrayBound): the device is a field of its LUN */
     if (!lun->array->operate) {
         lun->medium->submit(lun->medium, task);
         return;
@@ -99,7 +100,7 @@ static SxcDevice *connectToLun(void *context, const SxcCall *call, SxcIscsiAddre
     const char *url = call->url;
     Array *array = context;
     size_t lun = strlen(url) == 9 ? (size_t)(url[8] - '0') : maxLuns;
-    if (lun >= array->count) {
+    if (lun >= maxLuns || lun >= array->count) {
         sxcSetError(error, sxcErrorNotReady, "nobody answers");
         return NULL;
     }

@@ -264,6 +264,7 @@ static void commandDisk(Generated *generated, uint32_t device, const ModelDevice
         return;
     }
     Hex descriptor = fromHex("02 00 0018 00*24");
+    MUST(descriptor.length == 28);
     uint8_t *bytes = keepRandom(generated, descriptor.length);
     bool upward = oneIn(generated, 2);
     for (size_t i = 0; i < descriptor.length; i++)

@@ -2,7 +2,6 @@
 #ifndef SXC_TESTS_HARNESS_H
 #define SXC_TESTS_HARNESS_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -35,7 +34,7 @@ bool checkEqual(uint64_t actual, uint64_t expected, const char *what, const char
 bool checkText(const char *text, const char *expected, const char *file, unsigned line);
 bool checkHas(const char *text, const char *part, const char *file, unsigned line);
 bool checkBytes(const void *bytes, size_t length, const char *hex, const char *file, unsigned line);
-_Noreturn void giveUp(const char *what, const char *file, unsigned line);
+[[noreturn]] void giveUp(const char *what, const char *file, unsigned line);
 
 typedef struct Hex {
     uint8_t bytes[2048];

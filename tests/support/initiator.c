@@ -50,8 +50,9 @@ void sendPdu(Initiator *initiator, const uint8_t header[48], const void *data, s
     appendDigested(&wire, data, length, initiator->dataDigest);
     wire.items[initiator->flipped] ^= initiator->flipped != 0;
     initiator->flipped = 0;
-    MUST(send(initiator->fd, wire.items, wire.count, MSG_NOSIGNAL) == (ssize_t)wire.count ||
-         errno == EPIPE || errno == ECONNRESET);
+    ssize_t sent = send(initiator->fd, wire.items, wire.count, MSG_NOSIGNAL);
+    bool isClosed = sent < 0 && (errno == EPIPE || errno == ECONNRESET);
+    MUST(sent == (ssize_t)wire.count || isClosed);
     free(wire.items);
 }
 
@@ -79,8 +80,8 @@ bool receivePdu(Initiator *initiator)
 
 int sendLogin(Initiator *initiator, uint8_t flags, const char *keys)
 {
-    uint8_t header[48] = {
-        0x43, flags, [8] = 0x80, [11] = initiator->sessionId, [13] = initiator->qualifier};
+    uint8_t header[48] = {0x43, flags, [8] = 0x80, [11] = initiator->sessionId,
+                          [13] = initiator->qualifier};
     sxcPut32(header + 24, initiator->command);
     char *text = strdup(keys);
     MUST(text);

@@ -9,6 +9,7 @@
 #include <fts.h>
 #include <link.h>
 #include <stdarg.h>
+#include <stdckdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -26,7 +27,7 @@
         static void *_Atomic next;                                                                 \
         if (!next)                                                                                 \
             next = dlsym(RTLD_NEXT, #name);                                                        \
-        (__typeof__(&(name)))next;                                                                 \
+        (typeof(&(name)))next;                                                                     \
     })
 
 __attribute__((constructor)) static void joinWhenPreloaded(void)
@@ -254,7 +255,7 @@ STAND_IN(int, utimensat, (int at, const char *name, const struct timespec times[
 void *reallocarray(void *old, size_t count, size_t size)
 {
     size_t bytes;
-    if (__builtin_mul_overflow(count, size, &bytes) || LACKS_MEMORY) {
+    if (ckd_mul(&bytes, count, size) || LACKS_MEMORY) {
         errno = ENOMEM;
         return NULL;
     }

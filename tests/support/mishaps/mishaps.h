@@ -6,7 +6,6 @@
 #ifndef SXC_TESTS_MISHAPS_H
 #define SXC_TESTS_MISHAPS_H
 
-#include <stdbool.h>
 #include <stdint.h>
 
 /* The kinds of calls, as bits. Those on files count only inside the watched folder. */

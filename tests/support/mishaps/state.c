@@ -14,7 +14,7 @@ State *mishapState;
 static void (*stopInstead)(void);
 
 /* Any other model of storage may allocate on its first use. */
-static _Thread_local unsigned ownDepth __attribute__((tls_model("initial-exec")));
+static thread_local unsigned ownDepth __attribute__((tls_model("initial-exec")));
 
 void lacks(const char *what, const char *file, unsigned line)
 {

@@ -15,7 +15,7 @@
 
 /* Aborts unless the condition holds. */
 #define NEED(condition) ((condition) ? (void)0 : lacks(#condition, __FILE__, __LINE__))
-_Noreturn void lacks(const char *what, const char *file, unsigned line);
+[[noreturn]] void lacks(const char *what, const char *file, unsigned line);
 
 typedef struct State {
     char folder[PATH_MAX]; /* that holds this state */
