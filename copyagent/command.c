@@ -12,6 +12,7 @@
 #include "copyagent/routes.h"
 #include "copyagent/step.h"
 #include "copyagent/tapes.h"
+#include "copyagent/verify.h"
 
 const char *sxcVersion(void)
 {
@@ -62,12 +63,26 @@ static bool start(SxcRun *run)
     return sxcOpenEmbedded(run) && sxcStartOrResume(run);
 }
 
+/* The checkpoint makes the sources' checksums durable before anything can overwrite a source. */
+static bool prepareVerifying(SxcRun *run)
+{
+    bool isFinished = run->checkpoint.flags & sxcMarkFinished;
+    if (!(run->command.flags & sxcVerify) || run->sourceSums.areTaken || isFinished)
+        return true;
+    if (!sxcSumSources(run))
+        return false;
+    if (run->sourceSums.chunkCount > 0 && !sxcTakeCheckpoint(run, run->checkpoint.cursor, 0))
+        return false;
+    run->sourceSums.areTaken = true;
+    return true;
+}
+
 static bool perform(SxcRun *run)
 {
     if (!start(run))
         return false;
     do {
-        if (sxcDispatch(run)) {
+        if (prepareVerifying(run) && sxcDispatch(run)) {
             run->started = true;
             return true;
         }
@@ -126,6 +141,7 @@ static void freeRun(SxcRun *run)
     sxcCloseJournal(&run->journal);
     free(run->checkpoint.devices);
     free(run->savedAt);
+    sxcFreeSourceSums(&run->sourceSums);
     free(run->states);
     free(run->positions);
     sxcFreeReport(&run->report);

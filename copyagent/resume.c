@@ -115,6 +115,7 @@ static bool placeSavedBytes(SxcRun *run)
             (order->type == sxcOpFifoToApplication && order->sink))
             next += plan->facts[i].bytes;
     }
+    run->savedEnd = next;
     return true;
 }
 

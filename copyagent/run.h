@@ -10,6 +10,7 @@
 #include "copyagent/literals.h"
 #include "copyagent/report.h"
 #include "copyagent/sinks.h"
+#include "copyagent/sourcesums.h"
 #include "copyagent/tokens.h"
 #include "simulator/mover.h"
 
@@ -75,6 +76,8 @@ typedef struct SxcRun {
     SxcJournal journal;
     bool resumes;
     uint64_t *savedAt; /* by order: where the journal keeps its function's bytes */
+    uint64_t savedEnd; /* where it keeps the sources' checksums, after those bytes */
+    SxcSourceSums sourceSums;
     SxcCheckpoint checkpoint;
     uint64_t checkpointDue; /* in milliseconds */
     SxcRunOptions options;

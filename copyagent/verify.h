@@ -5,6 +5,9 @@
 
 #include "copyagent/run.h"
 
+/* Fills the run's source sums before its first write: from its journal, or else by reading. */
+bool sxcSumSources(SxcRun *run);
+
 /* Compares what the span wrote with its sources. The span must start at the last checkpoint. */
 bool sxcVerifySpan(SxcRun *run, SxcSpan span);
 
