@@ -12,6 +12,7 @@
 #include "copyagent/resume.h"
 #include "copyagent/zeros.h"
 #include "media/drive.h"
+#include "nar/inuse.h"
 #include "translator/fences.h"
 
 static bool readSpec(SxcRun *run, size_t index)
@@ -96,6 +97,8 @@ static bool discover(SxcRun *run, SxcGoal goal)
     if (!sxcOpenWithDrives(&run->registry, &patience, &run->error))
         return false;
     if (run->command.scratch && !checkScratch(run))
+        return false;
+    if (!sxcCheckWrittenFilesAreUnused(&run->registry, &run->error))
         return false;
     return goal == sxcGoalProbe ? checkAllExist(run) : checkReadTapesExist(run);
 }

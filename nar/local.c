@@ -38,7 +38,7 @@ static bool isTape(const SxcHandle *handle)
     return handle->spec.kind == sxcDeviceTape;
 }
 
-static bool isNamedAsTape(const char *path)
+bool sxcIsNamedAsTape(const char *path)
 {
     const char *ending = strrchr(path, '.');
     return ending && strcmp(ending, ".tap") == 0;
@@ -62,7 +62,7 @@ bool sxcFindLocal(SxcHandle *handle, SxcError *error)
 {
     const char *path = handle->spec.url;
     if (handle->spec.kind == sxcDeviceAny)
-        handle->spec.kind = isNamedAsTape(path) ? sxcDeviceTape : sxcDeviceDisk;
+        handle->spec.kind = sxcIsNamedAsTape(path) ? sxcDeviceTape : sxcDeviceDisk;
     SxcFileIdentity file;
     int problem = sxcIdentifyFile(path, &file);
     if (problem)
@@ -113,7 +113,7 @@ static bool describeMissing(SxcHandle *handle, SxcError *error)
 }
 
 /* udev takes the same lock for a moment after every change, hence the patience. */
-static bool lockAgainstOthers(int fd)
+bool sxcLockAgainstOthers(int fd)
 {
     for (int attempt = 0; flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK; attempt++) {
         if (attempt == lockAttempts)
@@ -142,7 +142,7 @@ int sxcOpenBlockDevice(const SxcRegistry *registry, const SxcHandle *handle, con
     int fd = open(path, accessOf(registry, handle) | (exclusive ? O_EXCL : 0));
     if (fd < 0 && !(errno == EBUSY && exclusive))
         failed(error, "open", errno);
-    else if (fd < 0 || (exclusive && !lockAgainstOthers(fd)))
+    else if (fd < 0 || (exclusive && !sxcLockAgainstOthers(fd)))
         inUse(error);
     else if (handle->written && ioctl(fd, BLKROGET, &readOnly) == 0 && readOnly)
         failed(error, "write to", EROFS);
@@ -259,7 +259,7 @@ static bool checkTapeImage(const SxcRegistry *registry, const SxcHandle *handle,
     if (first == sxcObjectEnd || first == sxcObjectRecord || first == sxcObjectBadRecord)
         return true;
     /* Many another file could pass for a torn record, or for a run of filemarks. */
-    if (first != sxcObjectDamage && isNamedAsTape(handle->spec.url))
+    if (first != sxcObjectDamage && sxcIsNamedAsTape(handle->spec.url))
         return true;
     return SXC_FAIL_WITH(error, sxcRemedyForceWrite, sxcErrorInvalid,
                          "it does not start like a SIMH tape image, and writing would destroy it");

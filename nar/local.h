@@ -4,6 +4,12 @@
 
 #include "nar/registry.h"
 
+/* Whether the path ends in ".tap", which makes it a tape image unless its kind is stated. */
+bool sxcIsNamedAsTape(const char *path);
+
+/* Takes the file's exclusive flock. False if another program keeps it for a second. */
+bool sxcLockAgainstOthers(int fd);
+
 /* Sets fileKey, missing and isBlockDevice. It opens nothing. */
 bool sxcFindLocal(SxcHandle *handle, SxcError *error);
 
