@@ -1,7 +1,7 @@
 /* run, plan and copy: one command, and the report of it. */
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -12,13 +12,14 @@
 #include "cli/dot.h"
 #include "cli/entries.h"
 #include "cli/failure.h"
+#include "cli/guards.h"
 #include "cli/planview.h"
 #include "cli/progress.h"
 #include "cli/ranges.h"
 #include "cli/resumehint.h"
 #include "cli/signals.h"
 #include "cli/summary.h"
-#include "format/marks.h"
+#include "nar/local.h"
 
 typedef struct Session {
     const SxcOptions *options;
@@ -27,6 +28,7 @@ typedef struct Session {
     SxcResult result;
     SxcPlanView view;
     SxcProgressBar bar;
+    SxcCopyGuards guards;
     json_t *devices;
     json_t *markers;
     json_t *fallbacks;
@@ -36,6 +38,8 @@ static void onDevice(void *context, const SxcDeviceInfo *device)
 {
     Session *session = context;
     json_array_append_new(session->devices, sxcJsonDevice(device));
+    if (session->options->verb == sxcVerbCopy)
+        sxcGuardDevice(&session->guards, device);
     if (session->plans)
         sxcViewDevice(&session->view, device);
 }
@@ -81,27 +85,6 @@ static void execute(Session *session, SxcCommand *command)
     sxcEraseProgress(&session->bar);
 }
 
-/* Refuses to overwrite a file or disk that is one of sxc's own media. */
-static bool checkDestination(const SxcOptions *options, SxcError *error)
-{
-    const char *path = options->operands[1];
-    if (!sxcIsPath(path) || (options->command.flags & (sxcForce | sxcResume)))
-        return true;
-    struct stat status;
-    if (stat(path, &status) != 0)
-        return true;
-    if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
-        return true;
-    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0)
-        return true;
-    const char *kind = sxcRecogniseMedium(fd);
-    close(fd);
-    if (kind)
-        return SXC_FAIL_WITH(error, sxcRemedyForceOverwrite, sxcErrorInUse, "%s is %s", path, kind);
-    return true;
-}
-
 static bool isMissingImage(const char *url)
 {
     struct stat status;
@@ -112,9 +95,9 @@ static bool executeRange(Session *session, SxcRangeCopy *copy, SxcError *error)
 {
     const SxcOptions *options = session->options;
     SxcCommand command = options->command;
-    if (!checkDestination(options, error))
-        return false;
     if (!sxcComposeCopy(options, copy, &command, error))
+        return false;
+    if (!sxcGuardFiles(&session->guards, error))
         return false;
     bool createsImage = !session->plans && isMissingImage(options->operands[1]);
     execute(session, &command);
@@ -180,6 +163,7 @@ static void printJson(const Session *session, const SxcShownResult *shown)
     json_object_set_new(object, "resumed_bytes", sxcJsonCount(result->resumedBytes));
     json_object_set_new(object, "resumable", json_boolean(result->resumable));
     json_object_set(object, "fallbacks", session->fallbacks);
+    json_object_set(object, "warnings", session->guards.warnings);
     json_object_set(object, "markers", session->markers);
     json_object_set(object, "devices", session->devices);
     sxcPrintJson(object, session->plans);
@@ -209,12 +193,30 @@ static int report(Session *session, const SxcJob *job, double seconds)
     return sxcExitStatusOf(result);
 }
 
+bool sxcCheckScratchOption(SxcOptions *options, SxcError *error)
+{
+    const char *scratch = options->command.scratch;
+    bool isNamedAsTape = scratch && sxcIsPath(scratch) && sxcIsNamedAsTape(scratch);
+    if (isNamedAsTape && !(options->command.flags & sxcForce))
+        return SXC_FAIL_WITH(error, sxcRemedyForceOverwrite, sxcErrorInvalid,
+                             "--scratch takes a disk, and %s is named as a tape image", scratch);
+    return true;
+}
+
 bool sxcCheckCopyOperands(SxcOptions *options, SxcError *error)
 {
+    const char *format = options->copy.format;
     if (sxcStartsWith(options->operands[0], "if=") && sxcStartsWith(options->operands[1], "of="))
         return SXC_FAIL(error, sxcErrorInvalid,
                         "copy takes SOURCE DESTINATION, without dd's if= and of=");
-    return true;
+    if (strcmp(options->operands[0], "-") == 0 || strcmp(options->operands[1], "-") == 0)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "copy takes disks, not standard input or output; ./- names a file");
+    if (format && strcasecmp(format, "raw") != 0)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "--format takes only raw, since copy converts nothing; qemu-img convert "
+                        "reads and writes the other formats");
+    return sxcCheckScratchOption(options, error);
 }
 
 int sxcCopyVerb(const SxcOptions *options)
@@ -224,6 +226,7 @@ int sxcCopyVerb(const SxcOptions *options)
         .plans = options->verb == sxcVerbPlan || options->copy.dryRun,
         .result = {.size = sizeof session.result},
         .view = {.options = options, .error = SXC_NO_ERROR},
+        .guards = {.options = options, .warnings = json_array()},
         .devices = json_array(),
         .markers = json_array(),
         .fallbacks = json_array(),
@@ -238,6 +241,7 @@ int sxcCopyVerb(const SxcOptions *options)
         executeJob(&session, job);
     int status = report(&session, job, (double)(sxcMilliseconds() - start) / 1000);
     sxcJobFree(job);
+    json_decref(session.guards.warnings);
     json_decref(session.devices);
     json_decref(session.markers);
     json_decref(session.fallbacks);

@@ -8,7 +8,10 @@
 /* run, plan and copy. */
 int sxcCopyVerb(const SxcOptions *options);
 
-/* Refuses operands that are written as for dd. */
+/* Refuses a scratch disk that is named as a tape image. */
+bool sxcCheckScratchOption(SxcOptions *options, SxcError *error);
+
+/* The same, and refuses an unknown format and operands that are written as for dd. */
 bool sxcCheckCopyOperands(SxcOptions *options, SxcError *error);
 
 /* probe. */

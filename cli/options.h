@@ -22,6 +22,7 @@ typedef struct SxcCopyOptions {
     const char *fromExtents;
     const char *toExtents;
     uint64_t blockSize;
+    const char *format;
     bool dense;
     bool dryRun;
 } SxcCopyOptions;

@@ -111,6 +111,8 @@ const SxcOptionForm sxcOptionForms[] = {
     {"--to-extents", "LIST", FOR(sxcVerbCopy), "scatter to these", TEXT(copy.toExtents)},
     {"--block-size", "BYTES", FOR(sxcVerbCopy), "of the lists; a device's own, or 512 for an image",
      POSITIVE(copy.blockSize)},
+    {"--format", "FORMAT", FOR(sxcVerbCopy),
+     "raw: take a qcow2, VMDK, VHD or .tap file's own bytes", TEXT(copy.format)},
     {"--dense", NULL, FOR(sxcVerbCopy), "copy unmapped ranges like any others", SWITCH(copy.dense)},
     {"--dry-run", NULL, FOR(sxcVerbCopy), "show the plan, and write nothing", SWITCH(copy.dryRun)},
     {"--mover", "MOVER", FOR(WRITERS), "auto (the default), embedded, token, a URL or a site name",

@@ -10,9 +10,11 @@ static const SxcVerbForm forms[sxcVerbCount] = {
                          "sxc copies data on SCSI storage without passing it through the host."},
 
     [sxcVerbRun] = {"run", "JOB", 1, 1, "Run a job file.",
-                    .example = "backup.xml --require-offload", .run = sxcCopyVerb},
+                    .example = "backup.xml --require-offload", .run = sxcCopyVerb,
+                    .complete = sxcCheckScratchOption},
     [sxcVerbPlan] = {"plan", "JOB", 1, 1, "Show who would carry each step, and write nothing.",
-                     .example = "backup.xml --dot | dot -Tsvg >backup.svg", .run = sxcCopyVerb},
+                     .example = "backup.xml --dot | dot -Tsvg >backup.svg", .run = sxcCopyVerb,
+                     .complete = sxcCheckScratchOption},
     [sxcVerbCopy] =
         {"copy", "SOURCE DESTINATION", 2, 2, "Copy a disk, or a range of it, to another.",
          .example = "iscsi://array/iqn.2026-01.example:a/0 iscsi://array/iqn.2026-01.example:a/1",

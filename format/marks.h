@@ -8,6 +8,12 @@
 #define SXC_STORE_DISK_MAGIC "SXCDISK\n"
 #define SXC_STORE_TAPE_MAGIC "sxc-store-tape "
 
+/* Whether the file starts with a whole record of a tape image. */
+bool sxcIsTapeImage(int fd);
+
+/* The same for a file's first bytes. */
+bool sxcStartsAsTapeImage(const uint8_t *bytes, size_t length);
+
 /* What the file starts like, for a message: "a tape image", "a store's disk", or NULL. */
 const char *sxcRecogniseMedium(int fd);
 
