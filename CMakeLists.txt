@@ -33,7 +33,8 @@ pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0 libzstd libsodium)
 pkg_check_modules(XXHASH REQUIRED libxxhash)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(TARGET_LIBRARIES REQUIRED IMPORTED_TARGET libisal nettle)
-pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive)
+pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive zlib liblzma)
+find_package(BZip2 REQUIRED)
 pkg_check_modules(STORE_LIBRARIES REQUIRED IMPORTED_TARGET sqlite3>=3.37 blkid libxml-2.0)
 pkg_check_modules(LIBPQ REQUIRED libpq) # for its header: it is loaded when it is needed
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
@@ -81,7 +82,7 @@ target_link_libraries(join PUBLIC static)
 
 file(GLOB backupSources CONFIGURE_DEPENDS backup/*.c)
 add_library(backup STATIC ${backupSources})
-target_link_libraries(backup PUBLIC static PkgConfig::ARCHIVE)
+target_link_libraries(backup PUBLIC static PkgConfig::ARCHIVE BZip2::BZip2)
 
 file(GLOB storeSources CONFIGURE_DEPENDS store/*/*.c)
 file(GLOB daemonSources CONFIGURE_DEPENDS store/daemon/*.c)

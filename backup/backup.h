@@ -4,6 +4,7 @@
 
 #include <sxc/copy.h>
 
+#include "backup/patternlist.h"
 #include "base/error.h"
 
 #define SXC_DEFAULT_RECORD_SIZE 65536
@@ -11,7 +12,9 @@
 typedef enum SxcNotice {
     sxcNoticeChanged, /* while it was copied, and was saved again */
     sxcNoticeSkipped, /* and nothing is lost by that */
-    sxcNoticeFailed
+    sxcNoticeFailed,
+    sxcNoticePattern, /* the path is a pattern, which may not have done what was meant */
+    sxcNoticeUnclosed /* the path is the archive's, which ends without tar's closing blocks */
 } SxcNotice;
 
 /* What a backup and a restore share. Start from zeros. */
@@ -19,7 +22,7 @@ typedef struct SxcArchiveJob {
     /* Its settings, context, onProgress, onFallback and isCancelled are used. */
     SxcCommand command;
     const char *directory;
-    const char *tape;
+    const char *tape;  /* "-" is standard input or output */
     const char *index; /* may be NULL */
     uint64_t seek;     /* where the archive starts on a disk */
     /* The URL of the archive's tape of this number, from 1, once it is loaded. NULL if there is
@@ -47,7 +50,8 @@ typedef struct SxcBackupJob {
     const char *since; /* an earlier backup's index */
     const char *const *excludes;
     size_t excludeCount;
-    uint64_t recordSize; /* 0 for the default */
+    SxcPatternList patternList; /* more patterns, which come after those */
+    uint64_t recordSize;        /* 0 for the default */
     bool appends;
     bool overwrites;
     bool freezes;

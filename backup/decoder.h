@@ -10,7 +10,8 @@ typedef struct SxcDecoder {
     SxcReader reader;
     bool isPlain; /* its index says that it is not transformed */
     bool hasStarted;
-    size_t depth; /* the number of codecs */
+    bool hasInputEnded; /* where the first codec's stream may end */
+    size_t depth;       /* the number of codecs */
     SxcCodec *codecs[2];
     SxcQueue queues[3]; /* before, between and after them */
     uint64_t stored;    /* the stored bytes that have been read */
@@ -19,7 +20,10 @@ typedef struct SxcDecoder {
 
 /* Each bool is false with the account's error set. */
 
-/* As sxcReadStored does. A transformed archive is read through, and from its start to go back. */
+/*
+ * As sxcReadStored does where an archive may end. A transformed archive is read through, and from
+ * its start to go back.
+ */
 bool sxcReadArchive(SxcDecoder *decoder, uint64_t offset, const uint8_t **bytes, size_t *length);
 
 /* Checks all that follows the last member, which ends at this offset. */

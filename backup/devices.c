@@ -6,13 +6,17 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "backup/signature.h"
 #include "base/arithmetic.h"
 #include "base/file.h"
+#include "format/marks.h"
 #include "format/pax.h"
+#include "nar/local.h"
 #include "transform/codec.h"
 
 enum {
-    streamMagicSize = 8
+    streamMagicSize = 8,
+    recordLengthSize = 4 /* before each record of a tape image */
 };
 
 SxcDeviceSpec sxcArchiveSpec(const char *url)
@@ -22,7 +26,7 @@ SxcDeviceSpec sxcArchiveSpec(const char *url)
     if (!sxcIsPath(url) || (stat(url, &status) == 0 && !S_ISREG(status.st_mode)))
         return spec;
     spec.kind = sxcDeviceTape;
-    int fd = open(url, O_RDONLY | O_CLOEXEC);
+    int fd = sxcIsNamedAsTape(url) ? -1 : open(url, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return spec;
     uint8_t start[sxcPaxBlock];
@@ -33,6 +37,34 @@ SxcDeviceSpec sxcArchiveSpec(const char *url)
         spec.kind = sxcDeviceDisk;
         spec.flags = sxcDeviceFitImage; /* a stream may have any length */
     }
+    close(fd);
+    return spec;
+}
+
+/* A tape image may also be blank, start with a filemark, or have a first record that is damaged. */
+static bool mayBeTapeImage(int fd)
+{
+    uint8_t start[recordLengthSize + sxcPaxBlock];
+    ssize_t got = pread(fd, start, sizeof start, 0);
+    if (got <= 0 || sxcIsTapeImage(fd))
+        return true;
+    size_t length = (size_t)got;
+    if (length < recordLengthSize || sxcRecogniseArchive(start, length).name)
+        return false;
+    bool startsWithZeros = length == sizeof start && sxcIsZeros(start, sxcPaxBlock);
+    if (sxcIsZeros(start, recordLengthSize))
+        return !startsWithZeros;
+    return sxcRecogniseArchive(start + recordLengthSize, length - recordLengthSize).name != NULL;
+}
+
+SxcDeviceSpec sxcFirstArchiveSpec(const char *url)
+{
+    SxcDeviceSpec spec = sxcArchiveSpec(url);
+    int fd = spec.kind == sxcDeviceAny ? -1 : open(url, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return spec;
+    if (!mayBeTapeImage(fd))
+        spec = (SxcDeviceSpec){.kind = sxcDeviceDisk, .flags = sxcDeviceFitImage, .url = url};
     close(fd);
     return spec;
 }
@@ -93,6 +125,15 @@ void sxcCloseArchiveDevices(SxcArchiveDevices *devices)
 {
     sxcCloseAgent(devices->agent);
     devices->agent = NULL;
+    sxcCloseSequential(&devices->sequential);
+}
+
+bool sxcAddArchiveContext(const SxcArchiveDevices *devices, SxcError *error)
+{
+    if (!sxcIsOnSequential(devices))
+        return sxcAddDeviceContext(&devices->agent->devices, sxcArchiveDevice, error);
+    sxcPrefixError(error, "%s", devices->sequential.name);
+    return false;
 }
 
 bool sxcRefuseArchiveDevice(const SxcArchiveDevices *devices, SxcError *error, SxcRemedy remedy,
@@ -104,7 +145,7 @@ bool sxcRefuseArchiveDevice(const SxcArchiveDevices *devices, SxcError *error, S
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
     (void)SXC_FAIL_WITH(error, remedy, status, "%s", cause);
-    return sxcAddDeviceContext(&devices->agent->devices, sxcArchiveDevice, error);
+    return sxcAddArchiveContext(devices, error);
 }
 
 bool sxcReadDisk(const SxcArchiveDevices *devices, uint64_t offset, uint8_t *buffer, size_t length,

@@ -2,6 +2,7 @@
 #ifndef SXC_BACKUP_DEVICES_H
 #define SXC_BACKUP_DEVICES_H
 
+#include "backup/sequential.h"
 #include "media/drive.h"
 #include "nar/agent.h"
 
@@ -13,6 +14,7 @@ enum {
 /* All zeros is a closed set. Each bool below is false with the error set. */
 typedef struct SxcArchiveDevices {
     SxcAgent *agent;
+    SxcSequentialFile sequential; /* if this is open, there is no agent, and so no handle */
 } SxcArchiveDevices;
 
 /*
@@ -28,17 +30,28 @@ void sxcUnloadArchiveDevices(SxcArchiveDevices *devices);
 /* Also takes a set that is closed. */
 void sxcCloseArchiveDevices(SxcArchiveDevices *devices);
 
-/* A path is a tape image, unless it is a block device or starts as an archive does. */
+/* A path is a tape image, unless it is a block device, or starts as an archive does and is not
+ * named as a tape. */
 SxcDeviceSpec sxcArchiveSpec(const char *url);
+
+/* The same for reading a first archive: a file is a disk, unless it starts as a tape image does. */
+SxcDeviceSpec sxcFirstArchiveSpec(const char *url);
+
+static inline bool sxcIsOnSequential(const SxcArchiveDevices *devices)
+{
+    return devices->sequential.name != NULL;
+}
 
 static inline const SxcHandle *sxcArchiveHandle(const SxcArchiveDevices *devices)
 {
     return &devices->agent->devices.handles[sxcArchiveDevice];
 }
 
-/* NULL for a disk, and for a tape image that is yet to be created. */
+/* NULL unless it is a tape, and for a tape image that is yet to be created. */
 static inline SxcDrive *sxcArchiveDrive(const SxcArchiveDevices *devices)
 {
+    if (sxcIsOnSequential(devices))
+        return NULL;
     return sxcDriveAt(&devices->agent->devices, sxcArchiveDevice);
 }
 
@@ -52,6 +65,9 @@ static inline uint64_t sxcDiskSize(const SxcArchiveDevices *devices)
 {
     return sxcGeometryOf(sxcArchiveHandle(devices)).size;
 }
+
+/* Makes the error name the archive's device. Always false. */
+bool sxcAddArchiveContext(const SxcArchiveDevices *devices, SxcError *error);
 
 /* Fails with a sentence about the archive's device. Always false. */
 bool sxcRefuseArchiveDevice(const SxcArchiveDevices *devices, SxcError *error, SxcRemedy remedy,

@@ -4,8 +4,10 @@
 #include <stdlib.h>
 
 #include "aco/limits.h"
+#include "backup/signature.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "format/marks.h"
 #include "media/hold.h"
 #include "media/label.h"
 #include "media/motion.h"
@@ -83,8 +85,14 @@ static bool readNext(SxcReader *reader)
 {
     reader->start = endOf(reader);
     reader->buffer.count = 0;
-    if (driveOf(reader) ? !readRecord(reader) : !readBlocks(reader))
+    bool isRead;
+    if (sxcIsOnSequential(&reader->devices))
+        isRead = sxcReadSequential(&reader->devices.sequential, &reader->buffer);
+    else
+        isRead = driveOf(reader) ? readRecord(reader) : readBlocks(reader);
+    if (!isRead)
         return false;
+    reader->isAtEnd = reader->buffer.count == 0;
     reader->bytesRead += reader->buffer.count;
     return true;
 }
@@ -93,6 +101,8 @@ bool sxcFinishTape(SxcReader *reader)
 {
     SxcDrive *drive = driveOf(reader);
     char sentence[SXC_MESSAGE_SIZE];
+    if (sxcIsOnSequential(&reader->devices))
+        return sxcDrainSequential(&reader->devices.sequential, &reader->buffer);
     if (!drive)
         return true;
     if (!sxcCheckPosition(drive, &reader->account->error))
@@ -110,6 +120,22 @@ static const char *askForTape(SxcReader *reader, unsigned number)
     return job->loadTape ? job->loadTape(job->command.context, number) : NULL;
 }
 
+static bool openDevice(SxcReader *reader, const char *url, unsigned number)
+{
+    SxcAccount *account = reader->account;
+    bool isFirst = number == 1 && reader->archiveNumber == 1;
+    if (!sxcIsSequential(url))
+        return sxcOpenArchiveDevices(&reader->devices, &account->job->command,
+                                     isFirst ? sxcFirstArchiveSpec(url) : sxcArchiveSpec(url),
+                                     false, NULL, &account->error);
+    if (!isFirst)
+        return SXC_FAIL(&account->error, sxcErrorInvalid,
+                        "%s: it is not a tape, so it holds one archive, and all of that", url);
+    if (account->job->seek)
+        return SXC_FAIL(&account->error, sxcErrorInvalid, "%s: an offset is only for a disk", url);
+    return sxcOpenSequential(&reader->devices.sequential, account, url, false);
+}
+
 static bool loadTape(SxcReader *reader, unsigned number)
 {
     SxcError *error = &reader->account->error;
@@ -125,8 +151,7 @@ static bool loadTape(SxcReader *reader, unsigned number)
     if (!url)
         return SXC_FAIL_WITH(error, sxcRemedyNameNextTape, sxcErrorNotReady,
                              "the archive's tape %u is needed", number);
-    if (!sxcOpenArchiveDevices(&reader->devices, &reader->account->job->command,
-                               sxcArchiveSpec(url), false, NULL, error))
+    if (!openDevice(reader, url, number))
         return false;
     reader->tape = number;
     reader->account->totals->tapes = (unsigned)sxcMax(reader->account->totals->tapes, number);
@@ -164,23 +189,42 @@ bool sxcReadId(SxcReader *reader, const uint8_t *bytes, size_t length)
     return true;
 }
 
-static bool checkOpening(SxcReader *reader)
+static bool checkHasBytes(SxcReader *reader)
 {
     const SxcBytes *first = &reader->buffer;
+    bool isSequential = sxcIsOnSequential(&reader->devices);
+    if (first->count == 0 && isSequential)
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid, "it is empty");
     if (first->count == 0)
         return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid, "it has no archive %" PRIu64,
                       reader->archiveNumber);
+    if (isSequential && sxcStartsAsTapeImage(first->items, first->count))
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid,
+                      "it is a tape image, which has to be named by its path");
+    if (isSequential || driveOf(reader))
+        return true;
     /* Zeros would pass for an archive of nothing. */
-    if (!driveOf(reader) && sxcIsZeros(first->items, sxcMin(first->count, sxcPaxBlock)))
+    bool isEmptyTar = reader->seek == 0 && sxcIsEmptyTar(first->items, first->count);
+    if (!isEmptyTar && sxcIsZeros(first->items, sxcMin(first->count, sxcPaxBlock)))
         return REFUSE(reader, sxcRemedySeek, sxcErrorInvalid, "it has no archive at byte %" PRIu64,
                       reader->seek);
+    return true;
+}
+
+static bool checkOpening(SxcReader *reader)
+{
+    const SxcBytes *first = &reader->buffer;
+    if (!checkHasBytes(reader))
+        return false;
     SxcTapeFile file;
     sxcRecogniseTapeFile(first->items, first->count, &file);
     if (file.kind == sxcFileContinuation)
         return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid,
                       "it continues an archive, and is not its first tape");
     reader->isTransformed = sxcRecogniseStream(first->items, first->count);
-    if (!reader->isTransformed && !sxcReadId(reader, first->items, first->count))
+    SxcArchiveFormat format = sxcRecogniseArchive(first->items, first->count).format;
+    bool showsId = format == sxcFormatTar || format == sxcFormatUnknown;
+    if (showsId && !sxcReadId(reader, first->items, first->count))
         return false;
     /* Reading with the right length spares a drive's complaint about each record. */
     if (mayContinue(reader))
@@ -214,6 +258,7 @@ static bool startLaterTape(SxcReader *reader, unsigned number, uint64_t start)
     if (reader->tapeStarts.count < number - 1 && !SXC_PUSH(&reader->tapeStarts, start))
         return SXC_NO_MEMORY(error);
     reader->start = start;
+    reader->isAtEnd = false;
     reader->buffer.count = 0;
     if (reader->recordSize)
         reader->readSize = reader->recordSize;
@@ -226,6 +271,7 @@ static bool startFirstTape(SxcReader *reader)
     reader->start = 0;
     reader->buffer.count = 0;
     reader->isAtFilemark = false;
+    reader->isAtEnd = false;
     if (!openTape(reader, 1))
         return false;
     SxcTapeAnswer met = sxcTapeDone;
@@ -248,6 +294,8 @@ static bool startTapeOf(SxcReader *reader, uint64_t offset)
         number++;
     if (number == reader->tape && offset >= reader->start)
         return true;
+    if (sxcIsOnSequential(&reader->devices))
+        return REFUSE(reader, sxcRemedyNone, sxcErrorInvalid, "it cannot be read a second time");
     if (number == 1)
         return startFirstTape(reader);
     return startLaterTape(reader, number, reader->tapeStarts.items[number - 2]);
@@ -257,7 +305,8 @@ static bool startTapeOf(SxcReader *reader, uint64_t offset)
 static bool skipTo(SxcReader *reader, uint64_t offset)
 {
     SxcDrive *drive = driveOf(reader);
-    if (offset < endOf(reader) || (drive && !reader->recordSize))
+    bool canSkip = drive ? reader->recordSize > 0 : !sxcIsOnSequential(&reader->devices);
+    if (offset < endOf(reader) || !canSkip)
         return true;
     uint64_t unit = drive ? reader->recordSize : 1;
     uint64_t count = (offset - endOf(reader)) / unit;
@@ -271,15 +320,22 @@ static bool skipTo(SxcReader *reader, uint64_t offset)
     return true;
 }
 
-bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length)
+bool sxcReadStored(SxcReader *reader, uint64_t offset, bool mayEnd, const uint8_t **bytes,
+                   size_t *length)
 {
     if (!sxcGoesOn(reader->account) || !startTapeOf(reader, offset) || !skipTo(reader, offset))
         return false;
     while (offset >= endOf(reader)) {
-        if (!readNext(reader))
+        /* Reading on after a filemark would enter the tape's next archive. */
+        if (!reader->isAtEnd && !readNext(reader))
             return false;
-        if (reader->buffer.count > 0)
+        if (!reader->isAtEnd)
             continue;
+        if (mayEnd && !reader->id[0]) {
+            *bytes = NULL;
+            *length = 0;
+            return true;
+        }
         if (!mayContinue(reader))
             return refuseCutOff(reader);
         if (!startLaterTape(reader, reader->tape + 1, endOf(reader)))

@@ -20,6 +20,7 @@ typedef struct SxcReader {
     unsigned tape; /* the one that is open, from 1; 0 for none */
     bool hasLoaded;
     bool isAtFilemark;
+    bool isAtEnd; /* the last read gave no bytes */
     bool isTransformed;
     SxcBytes buffer;
     uint64_t start; /* of the buffer, in the archive */
@@ -29,15 +30,17 @@ typedef struct SxcReader {
 
 /*
  * Sets the bytes that start at the offset, at least one, which are good until the next call. False
- * with the account's error set, as it is if the archive ends first.
+ * with the account's error set, as it is if the archive ends first. With mayEnd, another program's
+ * archive gives a length of 0 at its end.
  */
-bool sxcReadStored(SxcReader *reader, uint64_t offset, const uint8_t **bytes, size_t *length);
+bool sxcReadStored(SxcReader *reader, uint64_t offset, bool mayEnd, const uint8_t **bytes,
+                   size_t *length);
 
 /* Takes the id from the archive's first bytes, once any transform is undone. */
 bool sxcReadId(SxcReader *reader, const uint8_t *bytes, size_t length);
 
 /* After a tape's last read: checks that nothing else has moved it, and reports a missing
- * reservation. */
+ * reservation. A pipe is read to its end. */
 bool sxcFinishTape(SxcReader *reader);
 
 void sxcCloseReader(SxcReader *reader);

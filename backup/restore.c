@@ -9,6 +9,7 @@
 #include "backup/walk.h"
 #include "base/arithmetic.h"
 #include "base/names.h"
+#include "base/number.h"
 #include "base/url.h"
 
 typedef struct Restorer {
@@ -34,6 +35,7 @@ typedef struct Restorer {
     uint64_t doneInRange;
     uint64_t doneBytes;
     uint64_t totalBytes;
+    bool hasRunOut; /* libarchive has asked for more bytes than there are */
 } Restorer;
 
 static bool noMemory(Restorer *restorer)
@@ -84,6 +86,7 @@ static la_ssize_t feed(struct archive *archive, void *context, const void **byte
     if (!sxcReadArchive(&restorer->decoder, range->start + restorer->doneInRange, &found, &length))
         return -1;
     *bytes = found;
+    restorer->hasRunOut = length == 0;
     length = sxcMin(length, range->length - restorer->doneInRange);
     restorer->doneInRange += length;
     if (restorer->doneInRange == range->length) {
@@ -107,7 +110,9 @@ static bool addRange(Restorer *restorer, uint64_t start, uint64_t length)
 
 static bool takeIndexLine(Restorer *restorer, const SxcLine *line)
 {
-    if (line->kind == sxcLineTape && !restorer->fetchesTargets)
+    /* A pipe gives all parts of an archive, however many tapes they came from. */
+    bool isNewTape = line->kind == sxcLineTape && !restorer->fetchesTargets;
+    if (isNewTape && !sxcIsSequential(restorer->job->archive.tape))
         return SXC_PUSH(&restorer->decoder.reader.tapeStarts, line->offset) || noMemory(restorer);
     bool isRead = line->kind == sxcLineNote || isWantedInThisPass(restorer, line->path);
     if (!isRead || line->length == 0)
@@ -133,9 +138,17 @@ static bool chooseRanges(Restorer *restorer)
 {
     restorer->ranges.count = restorer->range = 0;
     restorer->doneInRange = restorer->doneBytes = restorer->totalBytes = 0;
+    restorer->hasRunOut = false;
     if (restorer->index.file && !takeIndex(restorer))
         return false;
     return skipsByIndex(restorer) || addRange(restorer, 0, UINT64_MAX);
+}
+
+static bool refuseCutOff(Restorer *restorer)
+{
+    return SXC_FAIL(&restorer->account.error, sxcErrorIo,
+                    "the archive is cut off inside a member, after %s",
+                    sxcSizeText(restorer->doneBytes).text);
 }
 
 static bool archiveFailed(Restorer *restorer, struct archive *archive)
@@ -144,8 +157,9 @@ static bool archiveFailed(Restorer *restorer, struct archive *archive)
     /* An error that is already set says more than libarchive's. */
     if (restorer->account.error.status != sxcOk)
         return false;
-    return SXC_FAIL(&restorer->account.error, sxcErrorIo,
-                    "the archive is cut off or damaged, or is not one: %s",
+    if (restorer->hasRunOut)
+        return refuseCutOff(restorer);
+    return SXC_FAIL(&restorer->account.error, sxcErrorIo, "the archive is cut off or damaged: %s",
                     cause ? cause : "it cannot be read");
 }
 
@@ -328,6 +342,12 @@ static bool isUsable(struct archive *archive, int status)
            (status == ARCHIVE_WARN && warning && strstr(warning, "converted"));
 }
 
+/* The member before is kept, since all its bytes were there. Always false. */
+static bool refuseCutOffHeader(Restorer *restorer)
+{
+    return acceptLast(restorer) && refuseCutOff(restorer);
+}
+
 static bool takeEntries(Restorer *restorer, struct archive *archive)
 {
     for (;;) {
@@ -336,7 +356,8 @@ static bool takeEntries(Restorer *restorer, struct archive *archive)
         if (status == ARCHIVE_EOF)
             return restorer->account.error.status == sxcOk;
         if (!isUsable(archive, status))
-            return archiveFailed(restorer, archive);
+            return restorer->hasRunOut ? refuseCutOffHeader(restorer)
+                                       : archiveFailed(restorer, archive);
         if (!acceptLast(restorer) || !takeEntry(restorer, archive, entry))
             return false;
         /* A disk never runs out of bytes, so there only what follows a member shows it whole. */
@@ -346,9 +367,26 @@ static bool takeEntries(Restorer *restorer, struct archive *archive)
     }
 }
 
-/* Checks what follows the last member, which ends after so many of the bytes that were fed. */
-static bool checkEnd(Restorer *restorer, uint64_t end)
+/* Another program's archive may stop after a member, or among its closing blocks. */
+static bool acceptEarlyEnd(Restorer *restorer, struct archive *archive, uint64_t end)
 {
+    uint64_t takenAfterEnd = (uint64_t)archive_filter_bytes(archive, 0) - end;
+    /* libarchive also takes it for the end if a member has only its extended header. */
+    if (takenAfterEnd > sxcPaxBlock)
+        return refuseCutOffHeader(restorer);
+    if (takenAfterEnd == 0 && !restorer->fetchesTargets)
+        sxcNotify(&restorer->account, sxcNoticeUnclosed,
+                  sxcShownUrl(restorer->job->archive.tape).text,
+                  "it lacks tar's closing blocks: its members are whole, but it may have had more");
+    return true;
+}
+
+/* Checks what follows the last member. */
+static bool checkEnd(Restorer *restorer, struct archive *archive)
+{
+    uint64_t end = (uint64_t)archive_read_header_position(archive);
+    if (restorer->hasRunOut && !acceptEarlyEnd(restorer, archive, end))
+        return false;
     if (!skipsByIndex(restorer))
         return sxcCheckEnd(&restorer->decoder, end);
     if (end != restorer->totalBytes)
@@ -373,8 +411,7 @@ static bool readMembers(Restorer *restorer, struct archive *archive)
         return false;
     if (!takeEntries(restorer, archive))
         return false;
-    uint64_t end = (uint64_t)archive_read_header_position(archive);
-    return checkEnd(restorer, end) && acceptLast(restorer);
+    return checkEnd(restorer, archive) && acceptLast(restorer);
 }
 
 static bool runPass(Restorer *restorer)
@@ -387,18 +424,33 @@ static bool runPass(Restorer *restorer)
     return good;
 }
 
+static void reportUnfetched(Restorer *restorer, size_t target, bool wasSought)
+{
+    const SxcBytes *names = &restorer->links.items[target];
+    const char *first = (const char *)names->items;
+    for (const char *name = first; name < first + names->count; name += strlen(name) + 1) {
+        if (wasSought)
+            sxcNotify(&restorer->account, sxcNoticeFailed, name,
+                      "it is a link to a file that the archive lacks");
+        else
+            sxcNotify(&restorer->account, sxcNoticeFailed, name,
+                      "it is a link to %s, which has gone by in the pipe; restore that too",
+                      restorer->targets.texts.items[target]);
+    }
+}
+
 static bool fetchTargets(Restorer *restorer)
 {
     restorer->fetchesTargets = true;
     restorer->fetched = sxcAllocate(restorer->links.count, sizeof *restorer->fetched);
     if (!restorer->fetched)
         return noMemory(restorer);
-    if (!runPass(restorer))
+    bool canRepeat = !sxcIsOnSequential(&restorer->decoder.reader.devices);
+    if (canRepeat && !runPass(restorer))
         return false;
     for (size_t i = 0; i < restorer->links.count; i++) {
         if (!restorer->fetched[i])
-            sxcNotify(&restorer->account, sxcNoticeFailed, (char *)restorer->links.items[i].items,
-                      "it is a link to a file that the archive lacks");
+            reportUnfetched(restorer, i, canRepeat);
     }
     return true;
 }
@@ -429,10 +481,12 @@ static bool prepareReader(Restorer *restorer)
     const SxcIndexHead *head = &restorer->index.head;
     if (job->archive.index && !sxcOpenIndex(&restorer->index, job->archive.index, error))
         return false;
-    *reader = (SxcReader){&restorer->account,
-                          job->archiveNumber ? job->archiveNumber : sxcMax(head->archiveNumber, 1),
-                          job->archive.seek ? job->archive.seek : head->seek,
-                          .recordSize = head->recordSize};
+    /* Whoever fills a pipe has found the archive's place on its tape. */
+    uint64_t indexedNumber =
+        sxcIsSequential(job->archive.tape) ? 1 : sxcMax(head->archiveNumber, 1);
+    *reader = (SxcReader){
+        &restorer->account, job->archiveNumber ? job->archiveNumber : indexedNumber,
+        job->archive.seek ? job->archive.seek : head->seek, .recordSize = head->recordSize};
     restorer->decoder.isPlain =
         restorer->index.file && restorer->index.line.kind != sxcLineTransformed;
     memcpy(reader->id, head->id, sizeof reader->id);

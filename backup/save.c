@@ -85,7 +85,11 @@ static bool openDevices(Backup *backup)
     const SxcBackupJob *job = backup->job;
     SxcVolumes *volumes = &backup->stream.sender.volumes;
     SxcError *error = &backup->account.error;
-    if (!sxcFindSourceDisk(&backup->source, job, backup->root, error))
+    bool isSequential = sxcIsSequential(job->archive.tape);
+    if (isSequential)
+        sxcDropSourceDisk(&backup->source, "application",
+                          "only the host can write to a pipe or to standard output");
+    else if (!sxcFindSourceDisk(&backup->source, job, backup->root, error))
         return false;
     *volumes = (SxcVolumes){.account = &backup->account,
                             .job = job,
@@ -95,7 +99,9 @@ static bool openDevices(Backup *backup)
                             .mover = job->archive.command.mover};
     if (!sxcOpenVolume(volumes, job->archive.tape))
         return false;
-    return volumes->isOnTape || sxcCheckIsElsewhere(&volumes->devices, job, backup->root, error);
+    if (isSequential || volumes->isOnTape)
+        return true;
+    return sxcCheckIsElsewhere(&volumes->devices, job, backup->root, error);
 }
 
 /* The disk is read only by a mover. Without one, the files themselves are the safer thing to read.
@@ -116,19 +122,37 @@ static bool chooseWayToRead(Backup *backup)
     return true;
 }
 
-/* NULL unless the archive goes to a file. */
+/* NULL unless the archive goes to an image or a plain block device, by its path. */
 static const char *imagePathOf(const Backup *backup)
 {
-    const SxcHandle *tape = sxcArchiveHandle(&backup->stream.sender.volumes.devices);
+    const SxcArchiveDevices *devices = &backup->stream.sender.volumes.devices;
+    if (sxcIsOnSequential(devices))
+        return NULL;
+    const SxcHandle *tape = sxcArchiveHandle(devices);
     return tape->fileKey ? tape->spec.url : NULL;
+}
+
+/* False unless the archive goes to a file, which may be yet to be created. */
+static bool identifyArchiveFile(const Backup *backup, SxcFileIdentity *file)
+{
+    const SxcArchiveDevices *devices = &backup->stream.sender.volumes.devices;
+    const char *image = imagePathOf(backup);
+    if (image)
+        return sxcIdentifyFile(image, file) == 0;
+    if (!sxcIsOnSequential(devices) || fstat(devices->sequential.fd, &file->status) != 0)
+        return false;
+    file->exists = true;
+    sxcKeyFromStatus(file);
+    return true;
 }
 
 static bool createIndex(Backup *backup)
 {
     const char *path = backup->job->archive.index;
-    const SxcHandle *tape = sxcArchiveHandle(&backup->stream.sender.volumes.devices);
-    SxcFileIdentity file;
-    if (tape->fileKey && sxcIdentifyFile(path, &file) == 0 && strcmp(file.key, tape->fileKey) == 0)
+    SxcFileIdentity archive;
+    SxcFileIdentity index;
+    bool areKnown = identifyArchiveFile(backup, &archive) && sxcIdentifyFile(path, &index) == 0;
+    if (areKnown && strcmp(index.key, archive.key) == 0)
         return SXC_FAIL(&backup->account.error, sxcErrorInvalid,
                         "the index %s would replace the archive", path);
     return sxcCreateIndex(&backup->index, path, &backup->account.error);
@@ -172,9 +196,9 @@ static bool freeze(Backup *backup, SxcFreeze *guard)
 static SxcBackupOutputs findOutputs(const Backup *backup)
 {
     SxcBackupOutputs outputs = {0};
-    const char *image = imagePathOf(backup);
-    if (image)
-        stat(image, &outputs.tapeImage);
+    SxcFileIdentity archive;
+    if (identifyArchiveFile(backup, &archive) && archive.exists)
+        outputs.tapeImage = archive.status;
     if (backup->index.file)
         fstat(fileno(backup->index.file), &outputs.index);
     return outputs;

@@ -2,12 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <fnmatch.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-
-#include "base/url.h"
 
 static bool isAtEntry(const SxcSelection *selection)
 {
@@ -30,6 +26,8 @@ static bool advance(SxcSelection *selection, SxcError *error)
 
 bool sxcOpenSelection(SxcSelection *selection, SxcError *error)
 {
+    if (!sxcOpenExclusions(&selection->exclusions, selection->job, error))
+        return false;
     if (!selection->job->since)
         return true;
     if (!sxcOpenIndex(&selection->since, selection->job->since, error))
@@ -39,36 +37,13 @@ bool sxcOpenSelection(SxcSelection *selection, SxcError *error)
 
 void sxcCloseSelection(SxcSelection *selection)
 {
+    sxcCloseExclusions(&selection->exclusions);
     sxcCloseIndex(&selection->since);
     free(selection->deleted.items);
 }
 
-/* A pattern with a slash, other than at its end, is for the whole path. Others are for the name. */
-static bool matches(const char *given, const SxcWalk *walk)
-{
-    char pattern[PATH_MAX];
-    size_t length = strlen(sxcFormat(pattern, sizeof pattern, "%s", given));
-    while (length > 1 && pattern[length - 1] == '/')
-        pattern[--length] = '\0';
-    if (!strchr(pattern, '/'))
-        return fnmatch(pattern, walk->name, 0) == 0;
-    size_t prefixLength = sxcStartsWith(pattern, "./") ? 2 : pattern[0] == '/';
-    return fnmatch(pattern + prefixLength, walk->path.items + strlen("./"), FNM_PATHNAME) == 0;
-}
-
-bool sxcIsExcluded(const SxcSelection *selection, const SxcWalk *walk)
-{
-    if (walk->folders.count == 0)
-        return false;
-    for (size_t i = 0; i < selection->job->excludeCount; i++) {
-        if (matches(selection->job->excludes[i], walk))
-            return true;
-    }
-    return false;
-}
-
 typedef struct Survey {
-    const SxcSelection *selection;
+    SxcSelection *selection;
     bool (*visit)(void *context, const char *path, const struct stat *status);
     void *context;
     SxcWalk walk;
@@ -81,7 +56,7 @@ static bool surveyEntry(Survey *survey, SxcError *error)
     const SxcCommand *command = &job->archive.command;
     SxcWalk *walk = &survey->walk;
     struct stat status;
-    if (sxcIsExcluded(survey->selection, walk))
+    if (sxcIsExcluded(&survey->selection->exclusions, walk))
         return true;
     if (fstatat(walk->parent, walk->name, &status, AT_SYMLINK_NOFOLLOW) != 0)
         return true;
@@ -100,7 +75,7 @@ static bool surveyEntry(Survey *survey, SxcError *error)
     return true;
 }
 
-bool sxcSurvey(const SxcSelection *selection, int root,
+bool sxcSurvey(SxcSelection *selection, int root,
                bool (*visit)(void *context, const char *path, const struct stat *status),
                void *context, SxcError *error)
 {

@@ -3,12 +3,14 @@
 #define SXC_BACKUP_SELECTION_H
 
 #include "backup/backup.h"
+#include "backup/exclusions.h"
 #include "backup/index.h"
 #include "backup/walk.h"
 
 /* All zeros, with the job, to begin with. */
 typedef struct SxcSelection {
     const SxcBackupJob *job;
+    SxcExclusions exclusions;
     SxcIndex since;
     SxcBytes deleted; /* paths, each with its terminator, that the caller takes away */
     uint64_t deletedCount;
@@ -22,17 +24,14 @@ typedef enum SxcVerdict {
 
 /* Each function with an error is false when it sets that. Entries come in the order of a walk. */
 
-/* Opens the job's earlier index, if it has one. */
+/* Reads the job's patterns, and opens its earlier index, if it has one. */
 bool sxcOpenSelection(SxcSelection *selection, SxcError *error);
 
 /* Call it even if opening failed. */
 void sxcCloseSelection(SxcSelection *selection);
 
-/* Whether one of the job's patterns matches the walk's entry. The top folder never matches. */
-bool sxcIsExcluded(const SxcSelection *selection, const SxcWalk *walk);
-
 /* Visits each entry that is not excluded. It silently passes over those that cannot be read. */
-bool sxcSurvey(const SxcSelection *selection, int root,
+bool sxcSurvey(SxcSelection *selection, int root,
                bool (*visit)(void *context, const char *path, const struct stat *status),
                void *context, SxcError *error);
 

@@ -1,5 +1,7 @@
 #include "backup/sender.h"
 
+#include <assert.h>
+
 #include "base/arithmetic.h"
 #include "base/number.h"
 #include "base/thread.h"
@@ -216,7 +218,7 @@ static bool addGlue(SxcSender *sender)
            add(sender, sxcConsumer, &write, 1, true);
 }
 
-bool sxcOpenSender(SxcSender *sender, bool readsDisk)
+static bool openTransfer(SxcSender *sender, bool readsDisk)
 {
     const SxcCommand *settings = &sender->volumes.job->archive.command;
     uint64_t blocks = sender->volumes.isOnTape
@@ -255,8 +257,43 @@ bool sxcOpenSender(SxcSender *sender, bool readsDisk)
     return !sxcIsTransformed(sender->volumes.job) || addGlue(sender);
 }
 
+static bool isSequential(const SxcSender *sender)
+{
+    return sxcIsOnSequential(&sender->volumes.devices);
+}
+
+bool sxcOpenSender(SxcSender *sender, bool readsDisk)
+{
+    SxcVolumes *volumes = &sender->volumes;
+    if (!isSequential(sender))
+        return openTransfer(sender, readsDisk);
+    return sxcOpenEncoder(&sender->encoder, volumes->job, &volumes->devices.sequential,
+                          volumes->index->head.recordSize);
+}
+
+/* Every order is a literal, since the host reads all files for a sequential file. */
+static bool encodeOrders(SxcSender *sender, const SxcOrder *orders, size_t count, bool areLast)
+{
+    SxcAccount *account = sender->volumes.account;
+    bool good = true;
+    for (size_t i = 0; good && i < count; i++) {
+        assert(orders[i].type == sxcOpLiteralToFifo);
+        good = sxcEncodeArchive(&sender->encoder, orders[i].data, orders[i].bytes);
+        sender->handed += orders[i].bytes;
+    }
+    if (good && areLast)
+        good = sxcFinishEncoding(&sender->encoder);
+    sender->sent = sender->handed;
+    sender->literalInput = sender->handed;
+    sender->literalBytes = account->counts.hostBytes;
+    sxcShowProgress(account, sender->sent, sxcMax(sender->volumes.expected, sender->sent));
+    return good;
+}
+
 bool sxcAwaitSent(SxcSender *sender)
 {
+    if (isSequential(sender))
+        return true;
     if (!attend(sender, &sender->isHandedSent))
         return endTransfer(sender);
     sender->sent = sender->handed;
@@ -276,6 +313,8 @@ static bool consume(SxcSender *sender, uint64_t bytes, bool areLast)
 
 bool sxcHandOver(SxcSender *sender, SxcOrder *orders, size_t count, uint64_t bytes, bool areLast)
 {
+    if (isSequential(sender))
+        return encodeOrders(sender, orders, count, areLast);
     if (!sxcAwaitSent(sender))
         return false;
     if (!sxcIsTransformed(sender->volumes.job) && !consume(sender, bytes, areLast))
@@ -291,6 +330,8 @@ bool sxcHandOver(SxcSender *sender, SxcOrder *orders, size_t count, uint64_t byt
 /* Where only the filemark does not fit, the archive is whole without it. */
 bool sxcFinishSending(SxcSender *sender)
 {
+    if (isSequential(sender))
+        return true;
     if (!endTransfer(sender))
         return false;
     return !sender->volumes.isOnTape || sxcEndArchivePart(&sender->volumes);
@@ -301,5 +342,6 @@ void sxcCloseSender(SxcSender *sender)
     sender->cancelled = true;
     if (sender->join)
         endTransfer(sender);
+    sxcCloseEncoder(&sender->encoder);
     sxcCloseArchiveDevices(&sender->volumes.devices);
 }

@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <sxc/join.h>
 
+#include "backup/encoder.h"
 #include "backup/volumes.h"
 
 /* Set up the volumes, and leave the rest as zeros. */
@@ -16,6 +17,7 @@ typedef struct SxcSender {
     uint64_t literalInput;
     uint64_t literalBytes; /* written, or made from that input */
 
+    SxcEncoder encoder; /* takes the place of the transfer, for a sequential file */
     SxcJoin *join;
     SxcCommand command;
     SxcResult result;

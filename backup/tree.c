@@ -190,7 +190,7 @@ static bool passOver(Tree *tree)
 static bool saveEntry(Tree *tree)
 {
     Entry entry = {0};
-    if (sxcIsExcluded(tree->selection, &tree->walk))
+    if (sxcIsExcluded(&tree->selection->exclusions, &tree->walk))
         return passOver(tree);
     if (fstatat(tree->walk.parent, tree->walk.name, &entry.status, AT_SYMLINK_NOFOLLOW) != 0) {
         int problem = errno;
@@ -259,6 +259,7 @@ bool sxcSaveTree(SxcFileSaver *files, SxcSelection *selection, const SxcBackupOu
     sxcEndWalk(&tree.walk);
     if (!good)
         return false;
+    sxcReportIdlePatterns(&selection->exclusions, tree.account);
     if (!sxcFindLastDeleted(selection, &tree.account->error) || !noteDeleted(&tree, 1))
         return false;
     return sxcSettleAllFiles(files) && rejoinSplitFiles(&tree);

@@ -7,7 +7,8 @@
 
 /* The files that a backup writes, which it leaves out if they are in the folder. */
 typedef struct SxcBackupOutputs {
-    struct stat tapeImage; /* each is all zeros if there is none */
+    struct stat
+        tapeImage; /* or what standard output leads to; each is all zeros if there is none */
     struct stat index;
 } SxcBackupOutputs;
 

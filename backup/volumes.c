@@ -19,9 +19,32 @@ static bool isFirstVolume(const SxcVolumes *volumes)
     return volumes->account->totals->tapes == 0;
 }
 
+/* NULL if the job asks for nothing that a sequential file lacks. */
+static const char *findSequentialObstacle(const SxcVolumes *volumes)
+{
+    const SxcBackupJob *job = volumes->job;
+    if (job->appends || !isFirstVolume(volumes))
+        return "only a tape can be appended to or continued on";
+    if (job->archive.seek)
+        return "an offset is only for a disk";
+    if (job->archive.command.flags & sxcVerify)
+        return "what goes to a pipe or to standard output cannot be read back to verify it";
+    return NULL;
+}
+
+static bool openSequential(SxcVolumes *volumes, const char *url)
+{
+    const char *obstacle = findSequentialObstacle(volumes);
+    if (obstacle)
+        return SXC_FAIL(&volumes->account->error, sxcErrorInvalid, "%s: %s", url, obstacle);
+    return sxcOpenSequential(&volumes->devices.sequential, volumes->account, url, true);
+}
+
 bool sxcOpenVolume(SxcVolumes *volumes, const char *url)
 {
     const SxcArchiveJob *job = &volumes->job->archive;
+    if (sxcIsSequential(url))
+        return openSequential(volumes, url);
     if (!sxcOpenArchiveDevices(&volumes->devices, &job->command, sxcArchiveSpec(url), true,
                                volumes->source, &volumes->account->error))
         return false;
@@ -195,6 +218,8 @@ bool sxcPlaceArchive(SxcVolumes *volumes)
     SxcIndexHead *head = &volumes->index->head;
     head->archiveNumber = 1;
     head->seek = volumes->job->archive.seek;
+    if (sxcIsOnSequential(&volumes->devices))
+        return true;
     if (volumes->isOnTape)
         return placeOnTape(volumes, volumes->job->appends);
     return volumes->job->overwrites || checkDiskIsBlank(volumes);

@@ -1,5 +1,8 @@
 /* backup, restore and list. */
+#include <errno.h>
 #include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "backup/backup.h"
@@ -29,7 +32,9 @@ static void onNotice(void *context, SxcNotice notice, const char *path, const ch
 {
     static const char *const codes[] = {[sxcNoticeChanged] = "changed",
                                         [sxcNoticeSkipped] = "skipped",
-                                        [sxcNoticeFailed] = "failed"};
+                                        [sxcNoticeFailed] = "failed",
+                                        [sxcNoticePattern] = "pattern",
+                                        [sxcNoticeUnclosed] = "unclosed"};
     Session *session = context;
     const SxcOptions *options = session->options;
     if (options->json)
@@ -40,7 +45,9 @@ static void onNotice(void *context, SxcNotice notice, const char *path, const ch
     if (!isFailure && (options->quiet || options->json))
         return;
     sxcEraseProgress(&session->bar);
-    fputs(isFailure ? "sxc: " : "Note: ", stderr);
+    bool isWarning = notice == sxcNoticePattern || notice == sxcNoticeUnclosed;
+    const char *label = isWarning ? "Warning: " : "Note: ";
+    fputs(isFailure ? "sxc: " : label, stderr);
     sxcPrintMemberName(path, stderr);
     fprintf(stderr, ": %s\n", text);
 }
@@ -95,6 +102,23 @@ static SxcArchiveJob describeArchive(Session *session)
     return archive;
 }
 
+static bool isDash(const char *word)
+{
+    return word && strcmp(word, "-") == 0;
+}
+
+static bool readExcludeFile(const char *path, SxcPatternList *list, SxcError *error)
+{
+    if (isDash(path))
+        return sxcReadPatternList(list, stdin, "standard input", error);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return SXC_FAIL(error, sxcErrorNotReady, "cannot read %s: %s", path, sxcErrnoText(errno));
+    bool good = sxcReadPatternList(list, file, path, error);
+    fclose(file);
+    return good;
+}
+
 static void backUp(Session *session, SxcArchiveTotals *totals)
 {
     const SxcArchiveOptions *options = &session->options->archive;
@@ -111,7 +135,15 @@ static void backUp(Session *session, SxcArchiveTotals *totals)
                         .compresses = options->compress};
     /* The more files can be held open, the longer each command. */
     sxcRaiseFileLimit();
-    sxcBackUp(&job, totals);
+    SxcError error = SXC_NO_ERROR;
+    bool good = true;
+    for (size_t i = 0; good && i < options->excludeFiles.count; i++)
+        good = readExcludeFile(options->excludeFiles.items[i], &job.patternList, &error);
+    if (good)
+        sxcBackUp(&job, totals);
+    else
+        sxcFailResult(&totals->result, &error);
+    sxcFreePatternList(&job.patternList);
 }
 
 static void readArchive(Session *session, SxcArchiveTotals *totals)
@@ -190,6 +222,39 @@ static int report(const Session *session, const SxcArchiveTotals *totals, double
     return sxcExitStatusOf(result);
 }
 
+/* Whether the archive would go where the JSON does, by "-" or by a name such as /dev/stdout. */
+static bool isStandardOutput(const char *url)
+{
+    struct stat named;
+    struct stat output;
+    if (isDash(url))
+        return true;
+    if (stat(url, &named) != 0 || fstat(STDOUT_FILENO, &output) != 0)
+        return false;
+    return named.st_dev == output.st_dev && named.st_ino == output.st_ino;
+}
+
+bool sxcCheckArchiveOperands(SxcOptions *options, SxcError *error)
+{
+    const SxcArchiveOptions *archive = &options->archive;
+    bool saves = options->verb == sxcVerbBackup;
+    const char *tape = options->operands[saves ? 1 : 0];
+    const char *directory = options->verb == sxcVerbList ? NULL : options->operands[saves ? 0 : 1];
+    bool misusesDash = isDash(directory) || isDash(archive->index) || isDash(archive->since);
+    for (size_t i = 0; i < archive->nextTapes.count; i++)
+        misusesDash |= isDash(archive->nextTapes.items[i]);
+    if (misusesDash)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "of the archive, its folder, its indexes and its later tapes, only the "
+                        "archive can be -; ./- names a file");
+    if (saves && options->json && isStandardOutput(tape))
+        return SXC_FAIL(error, sxcErrorInvalid, "the archive and --json both want standard output");
+    if (isDash(tape) && (archive->nextTapes.count > 0 || archive->changeTape))
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "- is not a tape, so it takes neither --next-tape nor --change-tape");
+    return true;
+}
+
 int sxcArchiveVerb(const SxcOptions *options)
 {
     bool saves = options->verb == sxcVerbBackup;
@@ -207,7 +272,7 @@ int sxcArchiveVerb(const SxcOptions *options)
         fputs("{\"members\": [", stdout);
 
     uint64_t start = sxcMilliseconds();
-    SxcArchiveTotals totals;
+    SxcArchiveTotals totals = {0};
     if (saves)
         backUp(&session, &totals);
     else

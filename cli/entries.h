@@ -23,6 +23,9 @@ int sxcMoverVerb(const SxcOptions *options);
 /* backup, restore and list. */
 int sxcArchiveVerb(const SxcOptions *options);
 
+/* Refuses "-" where it is no archive, and two uses of standard output. */
+bool sxcCheckArchiveOperands(SxcOptions *options, SxcError *error);
+
 /* join serve. It returns once a signal has stopped it. */
 int sxcJoinServeVerb(const SxcOptions *options);
 

@@ -58,6 +58,7 @@ typedef struct SxcArchiveOptions {
     const char *changeTape;
     const char *key;
     SxcWords excludes;
+    SxcWords excludeFiles;
     SxcWords nextTapes;
     uint64_t recordSize;
     uint64_t number;

@@ -66,6 +66,8 @@ const SxcOptionForm sxcOptionForms[] = {
      TEXT(archive.since)},
     {"--exclude", "PATTERN", FOR(sxcVerbBackup),
      "leave out these names, or paths if it has a slash", LIST(archive.excludes)},
+    {"--exclude-from", "FILE", FOR(sxcVerbBackup), "a pattern on each line, as for rsync or restic",
+     LIST(archive.excludeFiles)},
     {"--one-file-system", NULL, FOR(sxcVerbBackup), "do not enter other file systems",
      SWITCH(archive.oneFileSystem)},
     {"--freeze", NULL, FOR(sxcVerbBackup), "hold the file system still meanwhile",

@@ -7,7 +7,8 @@ root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
 # shellcheck disable=SC2034 # read by the scripts
 build_packages=(libc6-dev ninja-build pkg-config libiscsi-dev libxml2-dev
 	libsgutils2-dev libjansson-dev libxxhash-dev libisal-dev nettle-dev libarchive-dev
-	libzstd-dev libsodium-dev libsqlite3-dev libpq-dev libblkid-dev libfuse3-dev)
+	libzstd-dev libsodium-dev libsqlite3-dev libpq-dev libblkid-dev libfuse3-dev
+	zlib1g-dev liblzma-dev libbz2-dev)
 
 as_root() {
 	if ((EUID == 0)); then "$@"; else sudo "$@"; fi

@@ -74,7 +74,7 @@ test_bad_command_lines_write_nothing() {
 		--append backup tree t.tap --seek 1M
 		t.tap restore t.tap got
 		.. restore precious got ../x
-		damaged restore precious got
+		header restore precious got
 	END
 }
 
@@ -282,7 +282,7 @@ test_an_archive_that_is_cut_off_is_an_error_and_replaces_nothing() {
 	tar -c -b 1 -f other.tar -C tree .
 	exits 0 sxc restore other.tar whole
 	cmp whole/file tree/file
-	for size in 1024 2000; do
+	for size in 1100 2000; do
 		head -c "-$size" other.tar >cut.tar
 		exits 1 sxc restore cut.tar got
 		has err 'cut off'

@@ -74,8 +74,14 @@ TEST(aPatternMatchesANameOrAWholePath)
     for (size_t i = 0; i < SXC_COUNT(cases); i++) {
         char seen[128] = "";
         const char *excludes[] = {"other", cases[i][0], "a"};
-        SxcBackupJob job = {.excludes = excludes, .excludeCount = 2, .staysOnFileSystem = i % 2};
-        CHECK(sxcSurvey(&(SxcSelection){.job = &job}, root, notePath, seen, &SXC_NO_ERROR));
+        SxcBackupJob job = {.archive.directory = "tree",
+                            .excludes = excludes,
+                            .excludeCount = 2,
+                            .staysOnFileSystem = i % 2};
+        SxcSelection selection = {.job = &job};
+        MUST(sxcOpenSelection(&selection, &SXC_NO_ERROR));
+        CHECK(sxcSurvey(&selection, root, notePath, seen, &SXC_NO_ERROR));
+        sxcCloseSelection(&selection);
         CHECK_TEXT(seen, cases[i][1]);
     }
     close(root);
