@@ -8,6 +8,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
+#include "amanda/excludes.h"
 #include "amanda/manifest.h"
 #include "backup/devices.h"
 #include "backup/source.h"
@@ -42,13 +43,14 @@ static bool makeJob(SxcPlugin *plugin, unsigned level, char since[PATH_MAX], Sxc
 {
     const SxcDirectory *directory =
         sxcFindDirectory(&plugin->settings, plugin->device, &plugin->error);
-    if (!directory)
+    if (!directory || !sxcReadExcludeLists(plugin, directory->path))
         return false;
     *job = (SxcBackupJob){.archive = {plugin->settings.command, .directory = directory->path},
                           .disk = directory->disk,
                           .since = findEarlierIndex(plugin, level, since),
                           .excludes = plugin->excludes.items,
                           .excludeCount = plugin->excludes.count,
+                          .patternList = plugin->patternList,
                           .recordSize = plugin->settings.recordSize,
                           .appends = true,
                           .freezes = directory->freezes,

@@ -28,7 +28,8 @@ static bool support(SxcPlugin *plugin)
     (void)plugin;
     printf("CONFIG YES\nHOST YES\nDISK YES\nMAX-LEVEL %d\nINDEX-LINE YES\nMESSAGE-LINE YES\nRECORD "
            "YES\n"
-           "EXCLUDE-FILE YES\nCLIENT-ESTIMATE YES\nMULTI-ESTIMATE YES\nTIMESTAMP YES\n",
+           "EXCLUDE-FILE YES\nEXCLUDE-LIST YES\nEXCLUDE-OPTIONAL YES\n"
+           "CLIENT-ESTIMATE YES\nMULTI-ESTIMATE YES\nTIMESTAMP YES\n",
            sxcMostLevel);
     return true;
 }
@@ -89,6 +90,10 @@ static bool readOption(SxcPlugin *plugin, const char *name, const char *value)
         return readLevel(plugin, value);
     if (strcmp(name, "--exclude-file") == 0)
         return SXC_PUSH(&plugin->excludes, value) || SXC_NO_MEMORY(&plugin->error);
+    if (strcmp(name, "--exclude-list") == 0)
+        return SXC_PUSH(&plugin->excludeLists, value) || SXC_NO_MEMORY(&plugin->error);
+    if (strcmp(name, "--exclude-optional") == 0)
+        plugin->mayLackExcludeLists = strcasecmp(value, "yes") == 0 || strcmp(value, "1") == 0;
     return true;
 }
 
@@ -181,6 +186,8 @@ static void freePlugin(SxcPlugin *plugin)
     sxcFreeAmandaSettings(&plugin->settings);
     free(plugin->levels.items);
     free(plugin->excludes.items);
+    free(plugin->excludeLists.items);
+    sxcFreePatternList(&plugin->patternList);
     free(plugin->paths.items);
     free(plugin->tapes.items);
 }

@@ -6,6 +6,7 @@
 
 #include "amanda/catalogue.h"
 #include "amanda/settings.h"
+#include "backup/patternlist.h"
 
 enum {
     sxcMostLevel = 9,
@@ -26,9 +27,13 @@ typedef struct SxcPlugin {
     bool wantsIndex;
     SXC_VECTOR(unsigned) levels;
     SXC_VECTOR(const char *) excludes;
+    SXC_VECTOR(const char *) excludeLists;
+    bool mayLackExcludeLists;
     SXC_VECTOR(const char *) paths;
 
     SxcError error;
+    SxcPatternList patternList; /* what those lists hold */
+    bool hasReadExcludeLists;
     SxcAmandaSettings settings;
     SxcDumpCatalogue catalogue;
     SxcIndexes tapes; /* of the archive, by their numbers in the settings */

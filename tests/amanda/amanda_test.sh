@@ -44,7 +44,8 @@ set_up() {
 	noise mnt/private/large 5M
 	echo first >'mnt/private/a file'
 	echo gone >mnt/private/gone
-	touch mnt/private/excluded
+	touch mnt/private/{excluded,excluded-by-list}
+	echo './private/*-list' >mnt/.excludes
 	start_mover --disk fs.img,read-only --tape 1.tap,capacity=8M --tape 2.tap
 	install -d -o backup -g backup vt vt/slot{1..6} state state/{info,log,index} amsxc "$configs/xc"
 	install -o backup /dev/null "$configs/xc/tapelist"
@@ -81,6 +82,7 @@ set_up() {
 		  index yes
 		  holdingdisk never
 		  exclude file "./private/excluded"
+		  exclude list optional ".excludes" "absent"
 		}
 	END
 	echo "localhost data $PWD/mnt sxc" >"$configs/xc/disklist"
@@ -123,8 +125,8 @@ test_amanda_checks_dumps_recovers_and_reclaims() {
 	equal "$(find one -type f)" 'one/private/a file'
 	cmp 'one/private/a file' 'mnt/private/a file'
 	recover all 'add private'
-	same_trees mnt/private all/private ! -name excluded
-	[[ ! -e all/private/excluded ]]
+	same_trees mnt/private all/private ! -name 'excluded*'
+	[[ ! -e all/private/excluded && ! -e all/private/excluded-by-list ]]
 
 	tail -c +32769 vt/slot2/00001.* >manifest
 	exits 0 as_backup "$plugin" index <manifest

@@ -103,6 +103,40 @@ test_bad_settings_are_refused() {
 	has out 'cannot read /etc/sxc/amanda.xml'
 }
 
+test_exclude_lists_are_read_from_the_directory_or_by_full_path() {
+	set_up
+	touch tree/{a.o,b.log}
+	printf '%s\n' '*.o' absent >tree/.excludes
+	echo ./b.log >list
+	exits 0 amsxc support
+	has out 'EXCLUDE-LIST YES' 'EXCLUDE-OPTIONAL YES'
+	exits 2 dump --exclude-list missing
+	has err "cannot read the exclude list $PWD/tree/missing"
+	exits 2 amsxc selfcheck --device "$PWD/tree" --exclude-list missing
+	[[ ! -e 1.tap ]]
+	exits 0 dump --exclude-list .excludes --exclude-list "$PWD/list" --exclude-list missing --exclude-optional yes
+	has err '| absent: this pattern matched nothing'
+	exits 0 sxc list 1.tap --json
+	json '[.members[].path] == [".", "./.excludes", "./file"]'
+}
+
+test_an_exclude_list_is_read_only_with_the_callers_rights() {
+	set_up
+	echo private-line | install -m 600 /dev/stdin list
+	cp "$build/amsxc" .
+	chmod a+rx "$work" .
+	chmod a+rwx . state
+	local as_backup=(setpriv --reuid nobody --regid nogroup --clear-groups
+		--inh-caps +dac_read_search --ambient-caps +dac_read_search
+		./amsxc estimate --disk "$PWD/tree" --level 0 --exclude-list "$PWD/list")
+	exits 2 "${as_backup[@]}"
+	has out 'cannot read the exclude list' 'Permission denied'
+	# It has its right back for the files.
+	chmod a+r list
+	chmod 700 tree
+	exits 0 "${as_backup[@]}"
+}
+
 test_a_check_names_what_cannot_be_used() {
 	set_up
 	exits 0 amsxc selfcheck --device "$PWD/tree"
