@@ -226,7 +226,7 @@ static bool checkEndMark(SxcDecoder *decoder, uint64_t offset)
         const uint8_t *bytes;
         if (!sxcReadArchive(decoder, offset + sxcPaxEndSize + done, &bytes, &length))
             return false;
-        if (memcmp(bytes, mark + done, sxcMin(length, sizeof mark - done)) != 0)
+        if (length == 0 || memcmp(bytes, mark + done, sxcMin(length, sizeof mark - done)) != 0)
             return lacksEnd(decoder);
     }
     return true;

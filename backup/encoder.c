@@ -45,7 +45,7 @@ static bool pace(const SxcEncoder *encoder)
             return true;
         if (!sxcGoesOn(account))
             return false;
-        sxcSleep(early < longestPause ? (unsigned)early : longestPause);
+        sxcSleep(early < (double)longestPause ? (unsigned)early : longestPause);
     }
 }
 

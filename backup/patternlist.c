@@ -78,7 +78,7 @@ bool sxcReadPatternList(SxcPatternList *list, FILE *file, const char *name, SxcE
 {
     bool isLast = false;
     for (size_t number = 1; !isLast; number++) {
-        char line[PATH_MAX];
+        char line[PATH_MAX] = "";
         bool good = readLine(file, line, &isLast, error);
         bool hasMark = good && number == 1 && sxcStartsWith(line, BYTE_ORDER_MARK);
         if (good)

@@ -49,23 +49,22 @@ static char *translateLetter(char *out, char letter)
     return out;
 }
 
-/* The pattern starts with a slash, so each star has a letter before it. */
-static char *translateStars(char *out, const char **pattern)
+static char *translateStars(char *out, const char **pattern, bool startsPart)
 {
     const char *stars = *pattern;
     size_t count = strspn(stars, "*");
-    bool isWholePart = count > 1 && stars[-1] == '/' && stars[count] == '/';
+    bool isWholePart = count > 1 && startsPart && stars[count] == '/';
     *pattern += count + isWholePart;
     if (isWholePart)
         return stpcpy(out, "(.*/)?");
     return stpcpy(out, count > 1 ? ".*" : "[^/]*");
 }
 
-static char *translateNext(char *out, const char **pattern)
+static char *translateNext(char *out, const char **pattern, bool startsPart)
 {
     const char *next = *pattern;
     if (*next == '*')
-        return translateStars(out, pattern);
+        return translateStars(out, pattern, startsPart);
     const char *endOfSet = *next == '[' ? findEndOfSet(next) : NULL;
     if (endOfSet) {
         *pattern = endOfSet + 1;
@@ -81,8 +80,10 @@ static char *translateNext(char *out, const char **pattern)
 static bool compile(SxcWildcard *wildcard, char *source, regex_t *expression, SxcError *error)
 {
     char *out = stpcpy(source, "^");
-    for (const char *pattern = wildcard->text; *pattern;)
-        out = translateNext(out, &pattern);
+    for (const char *pattern = wildcard->text; *pattern;) {
+        bool startsPart = pattern > wildcard->text && pattern[-1] == '/';
+        out = translateNext(out, &pattern, startsPart);
+    }
     stpcpy(out, "$");
     int problem = regcomp(expression, source, REG_EXTENDED | REG_NOSUB);
     if (problem == REG_ESPACE)

@@ -108,6 +108,31 @@ uint8_t *sxcSourceSumAt(const SxcSourceSums *sums, size_t transfer, uint64_t off
     return sums->bytes + chunk * sxcChecksumSize;
 }
 
+/* A plain block device may be a partition of the other disk, and so start elsewhere. */
+static bool isWholeDisk(const SxcPlan *plan, const SxcRegistry *registry, uint16_t device)
+{
+    return isStoredDisk(plan, registry, device) && !registry->handles[device].isBlockDevice;
+}
+
+bool sxcIsPlainClone(const SxcPlan *plan, const SxcRegistry *registry)
+{
+    const SxcTransfer *first = NULL;
+    for (size_t i = 0; i < plan->transfers.count; i++) {
+        const SxcTransfer *transfer = &plan->transfers.items[i];
+        if (transfer->kind != sxcTransferData)
+            continue;
+        if (!first)
+            first = transfer;
+        bool joinsSameDisks =
+            transfer->source == first->source && transfer->target == first->target;
+        if (!joinsSameDisks || transfer->from != transfer->to)
+            return false;
+    }
+    if (!first)
+        return false;
+    return isWholeDisk(plan, registry, first->source) && isWholeDisk(plan, registry, first->target);
+}
+
 static size_t lengthOf(const SxcSourceSums *sums)
 {
     return sums->chunkCount * sxcChecksumSize;

@@ -29,6 +29,10 @@ bool sxcHasSourceSums(const SxcSourceSums *sums, size_t transfer);
 /* The checksum of the chunk that holds this byte of a transfer which the table has. */
 uint8_t *sxcSourceSumAt(const SxcSourceSums *sums, size_t transfer, uint64_t offset);
 
+/* Whether the plan copies one disk to the same offsets of another, which would do no harm even if
+ * both were one. */
+bool sxcIsPlainClone(const SxcPlan *plan, const SxcRegistry *registry);
+
 /* Writes the table among the journal's data. The next checkpoint makes it durable. */
 bool sxcSaveSourceSums(SxcSourceSums *sums, SxcJournal *journal, uint64_t offset, SxcError *error);
 

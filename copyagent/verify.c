@@ -436,9 +436,11 @@ bool sxcSumSources(SxcRun *run)
         return SXC_NO_MEMORY(&run->error);
     if (sums->chunkCount == 0)
         return true;
-    /* The earlier run may have overwritten a source, so its checksums count before new ones. */
+    /* If the earlier run may have overwritten a source, its checksums count before new ones. */
+    bool mayHaveOverwritten = run->resumes && !sxcIsPlainClone(&run->plan, &run->registry);
     bool isFound = false;
-    if (run->resumes && !sxcLoadSourceSums(sums, journal, run->savedEnd, &isFound, &run->error))
+    if (mayHaveOverwritten &&
+        !sxcLoadSourceSums(sums, journal, run->savedEnd, &isFound, &run->error))
         return false;
     if (isFound)
         return true;

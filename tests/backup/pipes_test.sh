@@ -65,6 +65,13 @@ test_an_archive_comes_back_through_a_pipe() {
 	cmp zipped/z tree/z
 }
 
+test_a_rate_holds_a_pipe_back() {
+	mkdir tree
+	noise tree/file 1M
+	exits 124 timeout 0.5 sxc backup tree - --rate 1K
+	below "$(stat -c %s out)" 70000
+}
+
 test_a_named_pipe_serves_too() {
 	make_tree
 	mkfifo pipe

@@ -12,8 +12,8 @@ test_a_copy_that_overwrites_its_own_source_never_passes() {
 		dd if=original of=disk.img bs=1M conv=notrunc status=none
 		status=0
 		# shellcheck disable=SC2086 # two words
-		sxc copy $line --seek 64K --length 20M --verify --json >out 2>err || status=$?
-		if cmp -s -n 20M -i 0:64K original disk.img; then continue; fi
+		sxc copy $line --seek 1M --length 20M --verify --json >out 2>err || status=$?
+		if cmp -s -n 20M -i 0:1M original disk.img; then continue; fi
 		equal "$status" 1
 		json '.status == "mismatch"' '.verified_bytes < 20 * 1024 * 1024'
 		has err 'has changed since the copy began' 'under another name'
@@ -23,37 +23,37 @@ test_a_copy_that_overwrites_its_own_source_never_passes() {
 test_resuming_compares_with_the_source_as_it_first_was() {
 	noise source.img 4M
 	cp source.img original
-	start_mover --disk copy.img,size=4M --fault sense=03/0c/00,on=write,count=1
-	exits 1 sxc copy source.img "${lun}0" --verify --journal journal
+	start_mover --disk copy.img,size=4100K --fault sense=03/0c/00,on=write,count=1
+	exits 1 sxc copy source.img "${lun}0" --seek 4K --verify --journal journal
 	noise source.img 16
-	exits 1 sxc copy source.img "${lun}0" --verify --journal journal --resume --json
+	exits 1 sxc copy source.img "${lun}0" --seek 4K --verify --journal journal --resume --json
 	json '.status == "mismatch"'
 	has err 'has changed since the copy began'
 	dd if=original of=source.img conv=notrunc status=none
-	exits 0 sxc copy source.img "${lun}0" --verify --journal journal --resume
-	cmp original copy.img
+	exits 0 sxc copy source.img "${lun}0" --seek 4K --verify --journal journal --resume
+	cmp -i 0:4K original copy.img
 }
 
 has_copied_some() {
-	! cmp -s -n 512 copy.img /dev/zero
+	! cmp -s -n 8K copy.img /dev/zero
 }
 
 test_a_source_that_changes_beyond_a_checkpoint_is_noticed() {
 	noise source.img 8M
-	truncate -s 8M copy.img
-	sxc copy source.img copy.img --verify --journal journal --rate 64K 2>err &
+	truncate -s 8196K copy.img
+	sxc copy source.img copy.img --seek 4K --verify --journal journal --rate 64K 2>err &
 	defer stop_by_id $!
 	wait_until has_copied_some
 	kill $!
 	wait $! || true
 	cp source.img original
 	printf changed | dd of=source.img bs=1 seek=8000000 conv=notrunc status=none
-	exits 1 sxc copy source.img copy.img --verify --journal journal --resume
+	exits 1 sxc copy source.img copy.img --seek 4K --verify --journal journal --resume
 	has err 'has changed since the copy began'
 	dd if=original of=source.img conv=notrunc status=none
-	exits 0 sxc copy source.img copy.img --verify --journal journal --resume --json
+	exits 0 sxc copy source.img copy.img --seek 4K --verify --journal journal --resume --json
 	json '.resumed_bytes > 0' '.verified_bytes == 8 * 1024 * 1024'
-	cmp original copy.img
+	cmp -i 0:4K original copy.img
 }
 
 test_a_true_clone_is_not_taken_for_its_original() {

@@ -1,15 +1,9 @@
 #!/bin/bash
 # Local block devices, on loop devices that the test makes.
-# shellcheck source=tests/support/harness.sh
-source "$(dirname "$0")/../support/harness.sh"
+# shellcheck source=tests/support/trees.sh
+source "$(dirname "$0")/../support/trees.sh"
 
 need_root
-
-# Sets loop. Further arguments go to losetup.
-attach() {
-	loop=$(losetup --find --show "$@")
-	defer losetup --detach "$loop"
-}
 
 test_a_block_device_is_copied_with_its_own_block_size() {
 	noise source.img 4M

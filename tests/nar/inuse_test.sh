@@ -5,12 +5,6 @@ source "$(dirname "$0")/../support/trees.sh"
 
 need_root
 
-# Sets loop. Further arguments go to losetup.
-attach() {
-	loop=$(losetup --find --show "$@")
-	defer losetup --detach "$loop"
-}
-
 test_a_mounted_image_is_refused_under_any_name() {
 	truncate -s 16M fs.img
 	mkfs.ext4 -q fs.img

@@ -10,6 +10,12 @@ mount_image() {
 	defer umount --recursive --quiet "$PWD/mnt"
 }
 
+# Sets loop. Further arguments go to losetup.
+attach() {
+	loop=$(losetup --find --show "$@")
+	defer losetup --detach "$loop"
+}
+
 # make_file_system ext4|xfs|btrfs [MKFS_OPTION...]: in fs.img, on ./mnt.
 make_file_system() {
 	truncate -s 1G fs.img
