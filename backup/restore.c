@@ -367,26 +367,16 @@ static bool takeEntries(Restorer *restorer, struct archive *archive)
     }
 }
 
-/* Another program's archive may stop after a member, or among its closing blocks. */
-static bool acceptEarlyEnd(Restorer *restorer, struct archive *archive, uint64_t end)
-{
-    uint64_t takenAfterEnd = (uint64_t)archive_filter_bytes(archive, 0) - end;
-    /* libarchive also takes it for the end if a member has only its extended header. */
-    if (takenAfterEnd > sxcPaxBlock)
-        return refuseCutOffHeader(restorer);
-    if (takenAfterEnd == 0 && !restorer->fetchesTargets)
-        sxcNotify(&restorer->account, sxcNoticeUnclosed,
-                  sxcShownUrl(restorer->job->archive.tape).text,
-                  "it lacks tar's closing blocks: its members are whole, but it may have had more");
-    return true;
-}
-
 /* Checks what follows the last member. */
 static bool checkEnd(Restorer *restorer, struct archive *archive)
 {
     uint64_t end = (uint64_t)archive_read_header_position(archive);
-    if (restorer->hasRunOut && !acceptEarlyEnd(restorer, archive, end))
-        return false;
+    /* Only another program's archive can run out here, and it may have been cut off. */
+    bool isUnclosed = restorer->hasRunOut && restorer->doneBytes == end;
+    if (isUnclosed && !restorer->fetchesTargets)
+        sxcNotify(&restorer->account, sxcNoticeUnclosed,
+                  sxcShownUrl(restorer->job->archive.tape).text,
+                  "it lacks tar's closing blocks: its members are whole, but it may have had more");
     if (!skipsByIndex(restorer))
         return sxcCheckEnd(&restorer->decoder, end);
     if (end != restorer->totalBytes)

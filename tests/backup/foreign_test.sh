@@ -132,13 +132,28 @@ test_an_archive_that_ends_inside_a_member_is_cut_off() {
 	done
 }
 
+test_an_archive_that_ends_after_a_long_name_or_link_is_cut_off() {
+	local long
+	long=$(printf 'n%.0s' {1..150})
+	touch a "$long"
+	ln -s "$long" link
+	for name in "$long" link; do
+		tar -c --format=gnu -f cut.tar a "$name"
+		truncate -s 1536 cut.tar
+		exits 1 sxc list cut.tar
+		has err 'cut off'
+	done
+}
+
 test_our_own_archive_still_needs_its_end() {
 	make_tree
 	sxc backup tree - --quiet | head -c -1536 >cut.tar
 	gzip -k cut.tar
-	for name in cut.tar cut.tar.gz; do
+	{ cat cut.tar.gz && echo other bytes; } >followed
+	for name in cut.tar cut.tar.gz followed; do
 		exits 1 sxc list "$name"
 		has err 'cut off'
+		lacks err Warning
 	done
 }
 

@@ -69,6 +69,23 @@ test_a_backup_to_a_new_image_is_durable() {
 	restores_as tree
 }
 
+has_whole_output_unless_failed() {
+	((status != 0)) || equal "$(bsdtar -t -f out | paste -s -d ' ')" './ ./folder/ ./folder/link ./sparse'
+}
+
+test_a_backup_to_standard_output_is_flushed_and_may_lack_memory() {
+	make_trees
+	mkdir disk
+	: >disk/archive
+	survives_power_cut bash -c 'exec sxc backup tree - >disk/archive'
+	exits 0 sxc restore disk/archive restored
+	same_files tree restored
+	printf '%s\n' "$PWD/tree/large" '**/changed' >list
+	local stride=$sparser
+	sweep fail allocation : has_whole_output_unless_failed \
+		sxc backup tree - --compress --exclude 'sym*' --exclude-from list
+}
+
 test_a_backup_lacks_memory_at_each_step() {
 	make_trees
 	local stride=$sparser
