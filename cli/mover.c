@@ -46,6 +46,7 @@ static bool gatherSettings(const SxcOptions *options, SxcSettings *settings, Sxc
     *settings = (SxcSettings){.listen = mover->listen,
                               .target = mover->target,
                               .profileName = mover->profile,
+                              .lid4FirstId = mover->lid4FirstId,
                               .keyFolder = command->keyFolder,
                               .noAuth = mover->noAuth,
                               .siteFile = command->siteFile,

@@ -45,6 +45,7 @@ typedef struct SxcMoverOptions {
     const char *target;
     const char *settings;
     const char *profile;
+    const char *lid4FirstId;
     bool noAuth;
     SxcServed served[SXC_MAX_SERVED]; /* in the order of the line, which numbers the LUNs */
     size_t servedCount;

@@ -54,7 +54,9 @@ const SxcOptionForm sxcOptionForms[] = {
     {"--no-auth", NULL, FOR(sxcVerbMover), "serve beyond loopback without CHAP",
      SWITCH(mover.noAuth)},
     {"--profile", "NAME", FOR(sxcVerbMover),
-     "imitate lio, ctl, scst, tcmu-runner, illumos, pure, lid4 or token", TEXT(mover.profile)},
+     "imitate another mover, such as lio or ctl, or with lto a real drive", TEXT(mover.profile)},
+    {"--lid4-first-id", "N", FOR(sxcVerbMover),
+     "count a LID4 list's devices from 0 or 1, if in doubt", TEXT(mover.lid4FirstId)},
     {"--fault", "FAULT", FOR(sxcVerbMover), "fail on purpose, as in sense=03/11/00,on=read,after=9",
      .kind = sxcReadAsFault},
 

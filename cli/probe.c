@@ -66,6 +66,7 @@ static const char *typeName(size_t type)
         [0xC1] = "checksum of a stream, if the mover is sxc",
         [0xC2] = "transform, if the mover is sxc",
         [0xC3] = "stream to a transform, if the mover is sxc",
+        [0xC4] = "locate with 64 bits, if the mover is sxc",
         [0xE4] = "device by designator",
     };
     return names[type] ? names[type] : "";

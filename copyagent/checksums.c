@@ -1,5 +1,6 @@
 #include "copyagent/checksums.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "aco/limits.h"
@@ -87,7 +88,8 @@ static bool sendList(SxcChecksumClient *client, SxcError *error)
 {
     const SxcTimeouts *timeouts = client->setup.timeouts;
     uint32_t length = (uint32_t)client->listLength;
-    SxcListHeader header = {listId, sxcListIdHeld, sxcCscdSize, length - segmentsAt, 0};
+    SxcListHeader header = {listId, sxcListIdHeld, sxcCscdSize,
+                            .segmentBytes = length - segmentsAt};
     sxcEncodeListHeader(&header, client->list);
     sxcEncodeCscd(&client->setup.device, client->list + sxcListHeaderSize);
     SxcCdb cdb = {sxcCdbExtendedCopy, sxcActionCopyLid1, 0, length};
@@ -178,7 +180,7 @@ static void approach(SxcChecksumClient *client, uint64_t record, uint64_t into, 
     }
     discard(client, client->leftover);
     if (record != client->position)
-        addSegment(client, (SxcSegment){sxcSegLocate, .count = (uint32_t)record});
+        addSegment(client, sxcLocateSegment(record));
     client->recordSize = recordSize;
     discard(client, into);
 }
@@ -202,8 +204,19 @@ static void addDiskRange(SxcChecksumClient *client, const SxcChecksumRange *rang
                                                .offset = (uint32_t)(range->offset % size)}});
 }
 
+static bool checkCanLocate(const SxcChecksumClient *client, uint64_t position, SxcError *error)
+{
+    if (client->setup.limits->offers[sxcLocateSegment(position).type])
+        return true;
+    return SXC_FAIL(error, sxcErrorLimit, "\"%s\" cannot locate a tape past position %" PRIu32,
+                    client->setup.moverName, UINT32_MAX);
+}
+
 bool sxcAskChecksum(SxcChecksumClient *client, SxcChecksumRange range, SxcError *error)
 {
+    if (client->isTape &&
+        !checkCanLocate(client, range.firstRecord + range.offset / range.recordSize, error))
+        return false;
     if (!makeRoom(client, error))
         return false;
     if (client->isTape)
@@ -220,7 +233,7 @@ bool sxcSpaceOverFilemarks(SxcChecksumClient *client, uint64_t position, uint64_
 {
     while (count > 0) {
         uint64_t some = sxcMin(count, SXC_MAX_SPACE);
-        if (!makeRoom(client, error))
+        if (!checkCanLocate(client, position, error) || !makeRoom(client, error))
             return false;
         approach(client, position, 0, 0);
         addSegment(client,

@@ -105,7 +105,14 @@ const SxcCopyMethod *sxcMethodOfBatch(const SxcRun *run, const SxcBatch *batch)
     return &methods[zeroing->byToken ? byZeroToken : byWriteSame];
 }
 
-size_t sxcShapeList(const SxcCopyMethod *method, uint8_t *list, size_t length)
+bool sxcGoesByLid4(const SxcRun *run, uint16_t mover)
 {
-    return method == &methods[byLid4] ? sxcWidenList(list, length) : length;
+    return sxcMethodOfMover(run, mover) == &methods[byLid4];
+}
+
+size_t sxcShapeList(const SxcRun *run, uint16_t mover, uint8_t *list, size_t length)
+{
+    if (!sxcGoesByLid4(run, mover))
+        return length;
+    return sxcWidenList(list, length, run->movers[mover].firstId);
 }

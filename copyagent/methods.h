@@ -34,8 +34,11 @@ const SxcCopyMethod *sxcMethodOfMover(const SxcRun *run, uint16_t mover);
 /* The method that would carry the batch now. A step down may change it. */
 const SxcCopyMethod *sxcMethodOfBatch(const SxcRun *run, const SxcBatch *batch);
 
-/* Gives a LID1 list the method's form, and returns its length. It must have room for a LID4 header.
+/* Whether the mover is given its lists in the form of LID4. */
+bool sxcGoesByLid4(const SxcRun *run, uint16_t mover);
+
+/* Gives a LID1 list the mover's form, and returns its length. It must have room for a LID4 header.
  */
-size_t sxcShapeList(const SxcCopyMethod *method, uint8_t *list, size_t length);
+size_t sxcShapeList(const SxcRun *run, uint16_t mover, uint8_t *list, size_t length);
 
 #endif

@@ -39,6 +39,8 @@ static void fitLimits(SxcCopyLimits *limits, const SxcIdentity *identity)
 {
     limits->maxDevices = limits->maxDevices ? (uint32_t)sxcMin(limits->maxDevices, sxcMaxCscds) : 2;
     limits->maxSegments = (uint32_t)sxcMax(limits->maxSegments, 1);
+    /* To another vendor, the code means something else. */
+    limits->offers[sxcSegLongLocate] &= sxcAreOurLimits(limits);
     /* The whole list has to pass through the host's adapter. */
     uint32_t half = identity->maxCommandBytes / 2;
     if (half > sxcListHeaderSize) {

@@ -32,13 +32,13 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
                       .destination = {.cscd = (uint16_t)(count - 1), .transferLength = 1}},
         next);
     sxcEncodeListHeader(&(SxcListHeader){0, probe->mover->usage, (uint16_t)(count * sxcCscdSize),
-                                         (uint32_t)size, 0},
+                                         .segmentBytes = (uint32_t)size},
                         list);
 
     const SxcRun *run = probe->run;
     uint16_t number = (uint16_t)(probe->mover - run->movers);
     const SxcCopyMethod *method = sxcMethodOfMover(run, number);
-    size_t length = sxcShapeList(method, list, (size_t)(next - list) + size);
+    size_t length = sxcShapeList(run, number, list, (size_t)(next - list) + size);
     SxcCopyRequest request = {.mover = number,
                               .data = list,
                               .length = length,
@@ -111,12 +111,64 @@ static bool findIdleType(const SxcCopyLimits *limits, const SxcIdentity *from,
     return false;
 }
 
+static bool takesId(const Probe *probe, SxcSegmentType type, uint16_t id)
+{
+    const SxcIdentity *own = &probe->mover->handle->identity;
+    probe->mover->firstId = id;
+    return sendOnce(probe, type, own, own);
+}
+
+/* Whether the mover, in a list of only its own device, takes the id 1 or else 0 for that. */
+static bool takesAnId(const Probe *probe, SxcSegmentType type)
+{
+    return takesId(probe, type, 1) || (sxcIsRefusal(probe->task) && takesId(probe, type, 0));
+}
+
+/* Answers in the mover's place, as one would that does not take the list. Always false. */
+static bool giveUpOnNumbering(const Probe *probe)
+{
+    sxcAnswerIllegal(probe->task, sxcAscInvalidListField);
+    sxcFormat(probe->task->detail, sizeof probe->task->detail,
+              "it does not show whether it counts the devices of a LID4 list from 0 or from 1");
+    return false;
+}
+
+/* A wrong guess would have the mover write to another device, so one that cannot be asked is not
+ * used. */
+static bool learnNumbering(const Probe *probe, const SxcCopyLimits *limits)
+{
+    SxcMover *mover = probe->mover;
+    const SxcIdentity *own = &mover->handle->identity;
+    SxcSegmentType type = sxcSegVerify;
+    if (!limits->offers[sxcSegVerify] && !findIdleType(limits, own, own, &type))
+        return giveUpOnNumbering(probe);
+    bool takesOne = takesAnId(probe, type);
+    if (!takesOne && sxcIsRefusal(probe->task) && !mover->usageSettled) {
+        sxcFlipUsage(mover);
+        takesOne = takesAnId(probe, type);
+    }
+    if (!takesOne)
+        return false;
+    uint16_t firstId = mover->firstId;
+    /* A mover that takes an id which no device has does not look at the ids of such a probe. */
+    if (takesId(probe, type, 2))
+        return giveUpOnNumbering(probe);
+    if (!sxcIsRefusal(probe->task))
+        return false;
+    mover->firstId = firstId;
+    mover->knowsFirstId = true;
+    return true;
+}
+
 bool sxcMoverReaches(SxcRun *run, uint16_t mover, uint16_t source, uint16_t target, SxcTask *task)
 {
     Probe probe = {run, &run->movers[mover], task};
     SxcCopyLimits *limits = &run->limits[mover];
     const SxcIdentity *from = &run->registry.handles[source].identity;
     const SxcIdentity *to = &run->registry.handles[target].identity;
+    bool needsNumbering = sxcGoesByLid4(run, mover) && !probe.mover->knowsFirstId;
+    if (needsNumbering && !learnNumbering(&probe, limits))
+        return false;
     if (limits->offers[sxcSegVerify]) {
         if (!send(&probe, sxcSegVerify, from, from))
             return false;

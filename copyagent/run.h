@@ -29,7 +29,9 @@ typedef struct SxcMover {
     const char *name;
     uint32_t reason; /* why it is not ready */
     SxcListIdUsage usage;
-    bool usageSettled;    /* the mover has taken it, or both usages were tried */
+    bool usageSettled; /* the mover has taken it, or both usages were tried */
+    bool knowsFirstId;
+    uint16_t firstId;     /* from which it counts the devices of a LID4 list */
     unsigned depth;       /* the commands that it is given at once */
     unsigned revision;    /* counts the changes to what we send it */
     bool mayBeRunning;    /* it may still run a copy whose reply was lost */

@@ -82,7 +82,7 @@ bool sxcPresentBatch(SxcRun *run, const SxcBatch *batch, uint8_t listId, SxcByte
             return false;
         if (!SXC_RESERVE(list, list->count + sxcLid4HeaderSize))
             return SXC_NO_MEMORY(&run->error);
-        list->count = sxcShapeList(method, list->items, list->count);
+        list->count = sxcShapeList(run, batch->mover, list->items, list->count);
     }
     return !run->command.onStep || sxcShowBatch(run, batch, list);
 }

@@ -27,7 +27,7 @@ typedef struct Exchange {
 static size_t encodeList(const Exchange *exchange, uint8_t *list)
 {
     SxcListHeader header = {listId, sxcListIdHeld, exchange->tape ? sxcCscdSize : 0, 0,
-                            exchange->inlineData ? exchange->segment.count : 0};
+                            .inlineBytes = exchange->inlineData ? exchange->segment.count : 0};
     uint8_t *next = list + sxcListHeaderSize;
     if (exchange->tape)
         sxcEncodeCscd(&(SxcCscd){sxcPeripheralTape, .designator = exchange->tape->designator},

@@ -26,8 +26,7 @@ static bool offersPipes(const SxcRegistry *registry, const SxcHandle *handle)
         return false;
     if (!sxcAskCopyLimits(handle->device, &registry->timeouts, &limits))
         return false;
-    return limits.offers[sxcSegChecksumDisk] && limits.offers[sxcSegChecksumTape] &&
-           limits.offers[sxcSegPipe] && limits.offers[sxcSegTapeToPipe];
+    return sxcAreOurLimits(&limits) && limits.offers[sxcSegPipe] && limits.offers[sxcSegTapeToPipe];
 }
 
 /* Adds a copy from each disk that is used to the pipe, and from the pipe to each tape. */

@@ -65,17 +65,6 @@ static bool compare(SxcDrive *drive, const char *unit, uint64_t actual, uint64_t
     return false;
 }
 
-static bool askAndCompare(SxcDrive *drive, SxcError *error)
-{
-    uint64_t actual;
-    if (drive->lacksPosition)
-        return true;
-    if (!sxcAskPosition(&drive->device, drive->timeouts.tape, &actual, &drive->last))
-        return sxcDriveCommandFailed(drive, "READ POSITION", error);
-    drive->lacksPosition = actual == SXC_NO_POSITION;
-    return compare(drive, "position", actual, &drive->position, error);
-}
-
 static bool askLongAndCompare(SxcDrive *drive, SxcError *error)
 {
     uint64_t position;
@@ -84,6 +73,20 @@ static bool askLongAndCompare(SxcDrive *drive, SxcError *error)
         return sxcDriveCommandFailed(drive, "READ POSITION", error);
     return compare(drive, "position", position, &drive->position, error) &&
            compare(drive, "file", file, &drive->file, error);
+}
+
+static bool askAndCompare(SxcDrive *drive, SxcError *error)
+{
+    uint64_t actual;
+    if (drive->lacksPosition)
+        return true;
+    /* Not every drive says so when its short form overflows. */
+    if (drive->position > UINT32_MAX && drive->position != SXC_NO_POSITION)
+        return askLongAndCompare(drive, error);
+    if (!sxcAskPosition(&drive->device, drive->timeouts.tape, &actual, &drive->last))
+        return sxcDriveCommandFailed(drive, "READ POSITION", error);
+    drive->lacksPosition = actual == SXC_NO_POSITION;
+    return compare(drive, "position", actual, &drive->position, error);
 }
 
 /* A read at the end of the data moves nothing. */

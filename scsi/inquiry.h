@@ -21,6 +21,7 @@ enum {
     sxcVpdCharacteristics = 0xB1,
     sxcVpdProvisioning = 0xB2,
     sxcCodeSetBinary = 1,
+    sxcAssociationTarget = 2,
     sxcDesignatorVendor = 1,
     sxcDesignatorNaa = 3
 };

@@ -265,6 +265,12 @@ static void readDescriptor(const uint8_t *descriptor, size_t size, SxcCopyLimits
     }
 }
 
+static bool listsAnySegmentType(const SxcCopyLimits *limits)
+{
+    const size_t firstDeviceType = 0xE0;
+    return memchr(limits->offers, true, firstDeviceType) != NULL;
+}
+
 bool sxcDecodeCopyPage(const uint8_t *bytes, size_t length, bool hasLimits, SxcCopyLimits *limits)
 {
     const uint32_t byToken = 1U << sxcActionPopulateToken | 1U << sxcActionWriteUsingToken;
@@ -281,12 +287,15 @@ bool sxcDecodeCopyPage(const uint8_t *bytes, size_t length, bool hasLimits, SxcC
     /* Windows goes by the token limits alone, so an array may list no commands. */
     bool hasTokens = actions ? (actions & byToken) == byToken : stated.maxTokenRanges > 0;
     bool lacksLid1 = (actions || hasTokens) && !(actions >> sxcActionCopyLid1 & 1);
-    if (!hasLimits && !lacksLid1 && !stated.offers[sxcSegBlockToBlock] && !hasTokens)
+    if (!hasLimits && !lacksLid1 && !listsAnySegmentType(&stated) && !hasTokens)
         return false;
     if (!hasLimits) {
         *limits = stated;
         limits->lacksLid1 = lacksLid1;
-        limits->offers[sxcSegBlockToBlock] |= !lacksLid1 || (actions >> sxcActionCopyLid4 & 1);
+        /* A mover that takes lists and names no type is taken to have the one that all have. */
+        bool takesLists = !lacksLid1 || (actions >> sxcActionCopyLid4 & 1);
+        if (takesLists && !listsAnySegmentType(&stated))
+            limits->offers[sxcSegBlockToBlock] = true;
     }
     limits->takesLid4 = actions >> sxcActionCopyLid4 & 1;
     limits->maxTokenRanges = hasTokens ? (uint32_t)sxcMax(stated.maxTokenRanges, 1) : 0;

@@ -29,7 +29,8 @@ typedef enum SxcSenseKey {
     sxcKeyCopyAborted = 0xA,
     sxcKeyAbortedCommand = 0xB,
     sxcKeyVolumeOverflow = 0xD,
-    sxcKeyMiscompare = 0xE
+    sxcKeyMiscompare = 0xE,
+    sxcKeyCompleted = 0xF
 } SxcSenseKey;
 
 /* The additional sense code in the high byte, and its qualifier in the low. */
@@ -40,6 +41,7 @@ enum {
     sxcAscBeginningOfTape = 0x0004,
     sxcAscEndOfData = 0x0005,
     sxcAscOperationInProgress = 0x0016,
+    sxcAscCopyInformation = 0x0020,
     sxcAscBecomingReady = 0x0401,
     sxcAscCommunicationFailure = 0x0800,
     sxcAscUnreachableCopyTarget = 0x0804,

@@ -172,8 +172,11 @@ bool sxcAskPosition(SxcDevice *drive, unsigned timeoutSeconds, uint64_t *positio
     uint8_t reply[shortPositionSize] = {0};
     SxcCdb cdb = {.opcode = sxcCdbReadPosition};
     SxcTapeAnswer answer = sxcSendToDrive(drive, cdb, reply, sizeof reply, timeoutSeconds, task);
-    bool isStated = answer == sxcTapeDone && task->transferred >= 8 &&
-                    !(reply[0] & (positionIsUnknown | positionOverflows));
+    bool isStated =
+        answer == sxcTapeDone && task->transferred >= 8 && !(reply[0] & positionIsUnknown);
+    uint64_t file;
+    if (isStated && (reply[0] & positionOverflows))
+        return sxcAskLongPosition(drive, timeoutSeconds, position, &file, task);
     *position = isStated ? sxcGet32(reply + 4) : SXC_NO_POSITION;
     return answer == sxcTapeDone || answer == sxcTapeDeclined;
 }

@@ -50,8 +50,8 @@ uint16_t sxcDecodeTokenList(const uint8_t *bytes, size_t length, size_t mostRang
     if (rangeBytes == 0 || rangeBytes % sxcTokenRangeSize ||
         rangesAt(list) + rangeBytes > sxcGet16(bytes) + 2U)
         return sxcAscInvalidListField;
-    if ((list->rangeCount = rangeBytes / sxcTokenRangeSize) >
-        sxcMin(mostRanges, sxcMostTokenRanges))
+    list->rangeCount = rangeBytes / sxcTokenRangeSize;
+    if (list->rangeCount > sxcMin(mostRanges, sxcMostTokenRanges))
         return sxcAscTooManySegments;
     if (list->writes) {
         list->deletesToken = bytes[2] & deleteToken;
@@ -79,22 +79,28 @@ void sxcEncodeToken(uint32_t rodType, uint64_t id, const SxcIdentity *source, ui
                   token + 16);
     sxcPut64(token + 56, length);
     sxcPut32(token + 96, source->blockSize);
-    sxcEncodeDesignation(&source->designator, token + 128);
+}
+
+void sxcNameTokenIssuer(const SxcDesignator *target, uint8_t token[sxcRodTokenSize])
+{
+    sxcEncodeDesignation(target, token + 128);
 }
 
 size_t sxcEncodeOperationStatus(const SxcOperationStatus *status, bool hasTail,
                                 uint8_t bytes[sxcLongestTokenReply])
 {
-    uint8_t *tail = bytes + statusSize + status->senseLength;
+    size_t senseField = sxcRoundUp(status->senseLength, 4);
+    uint8_t *tail = bytes + statusSize + senseField;
     size_t tokenBytes = hasTail && status->token ? 2 + sxcRodTokenSize : 0;
-    size_t length = statusSize + status->senseLength + (hasTail ? 4 : 0) + tokenBytes;
+    size_t length = statusSize + senseField + (hasTail ? 4 : 0) + tokenBytes;
     memset(bytes, 0, length);
     sxcPut32(bytes, (uint32_t)length - 4);
     bytes[4] = status->action;
     bytes[5] = status->state;
     sxcPut32(bytes + 8, status->pollMilliseconds);
     bytes[12] = status->scsiStatus;
-    bytes[13] = bytes[14] = (uint8_t)status->senseLength;
+    bytes[13] = (uint8_t)senseField;
+    bytes[14] = (uint8_t)status->senseLength;
     bytes[15] = status->unit;
     sxcPut64(bytes + 16, status->count);
     sxcPut16(bytes + 24, status->segments);

@@ -79,6 +79,9 @@ uint16_t sxcDecodeTokenList(const uint8_t *bytes, size_t length, size_t mostRang
 void sxcEncodeToken(uint32_t rodType, uint64_t id, const SxcIdentity *source, uint64_t length,
                     uint8_t token[sxcRodTokenSize]);
 
+/* Adds to an encoded token the designator of the target device that made it. */
+void sxcNameTokenIssuer(const SxcDesignator *target, uint8_t token[sxcRodTokenSize]);
+
 /* Returns the length. With a tail, a count of the bytes that follow ends it, and then any token. */
 size_t sxcEncodeOperationStatus(const SxcOperationStatus *status, bool hasTail,
                                 uint8_t bytes[sxcLongestTokenReply]);

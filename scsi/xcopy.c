@@ -14,6 +14,8 @@ enum {
     fixedBit = 0x01,
     lid4Format = 0x01,
     lid4HeaderType = 0xFF,
+    immediateBit = 0x01,
+    goodSenseBit = 0x02,
     segmentPrefixSize = 4 /* what a descriptor's length field leaves out */
 };
 
@@ -65,6 +67,7 @@ static const Layout layouts[] = {
         .source = {.transferLength = {9, 3}}},
     [sxcSegPipe] = {.traits = {sxcPipeRequestAt + sxcPipeRequestSize, false, sxcEndNone, sxcEndNone}},
     [sxcSegTapeToPipe] = {.traits = {sxcPipeRequestAt + sxcPipeRequestSize, false, sxcEndStream, sxcEndNone}},
+    [sxcSegLongLocate] = {{16, false, sxcEndNone, sxcEndStream}, .destination = {.lba = {8, 8}}},
 };
 // clang-format on
 
@@ -82,6 +85,13 @@ static const Layout *layoutOf(unsigned type)
 const SxcSegmentTraits *sxcSegmentTraits(unsigned type)
 {
     return &layoutOf(type)->traits;
+}
+
+SxcSegment sxcLocateSegment(uint64_t position)
+{
+    if (position <= UINT32_MAX)
+        return (SxcSegment){sxcSegLocate, .count = (uint32_t)position};
+    return (SxcSegment){sxcSegLongLocate, .destination.lba = position};
 }
 
 bool sxcCountsDestination(const SxcSegment *segment)
@@ -112,18 +122,29 @@ void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeade
 
 void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *header)
 {
-    header->listId = bytes[0];
+    *header = (SxcListHeader){.listId = bytes[0]};
     header->usage = (SxcListIdUsage)(bytes[1] >> 3 & 3);
     header->cscdBytes = sxcGet16(bytes + 2);
     header->segmentBytes = sxcGet32(bytes + 8);
     header->inlineBytes = sxcGet32(bytes + 12);
 }
 
-size_t sxcWidenList(uint8_t *list, size_t length)
+static void renumberDevices(uint8_t *segments, size_t length, uint16_t firstId)
+{
+    for (size_t at = 0; at < length;
+         at += segmentPrefixSize + (size_t)sxcGet16(segments + at + 2)) {
+        uint8_t *segment = segments + at;
+        sxcAddressSegment(segment, (uint16_t)(sxcGet16(segment + 4) + firstId),
+                          (uint16_t)(sxcGet16(segment + 6) + firstId));
+    }
+}
+
+size_t sxcWidenList(uint8_t *list, size_t length, uint16_t firstId)
 {
     SxcListHeader header;
     uint8_t flags = list[1];
     sxcDecodeListHeader(list, &header);
+    renumberDevices(list + sxcListHeaderSize + header.cscdBytes, header.segmentBytes, firstId);
     memmove(list + sxcLid4HeaderSize, list + sxcListHeaderSize, length - sxcListHeaderSize);
     memset(list, 0, sxcLid4HeaderSize);
     list[0] = lid4Format;
@@ -139,8 +160,10 @@ size_t sxcWidenList(uint8_t *list, size_t length)
 
 bool sxcDecodeLid4Header(const uint8_t bytes[sxcLid4HeaderSize], SxcListHeader *header)
 {
-    *header = (SxcListHeader){sxcGet32(bytes + 20), (SxcListIdUsage)(bytes[1] >> 3 & 3),
-                              sxcGet16(bytes + 42), sxcGet16(bytes + 44), sxcGet16(bytes + 46)};
+    *header = (SxcListHeader){sxcGet32(bytes + 20),    (SxcListIdUsage)(bytes[1] >> 3 & 3),
+                              sxcGet16(bytes + 42),    sxcGet16(bytes + 44),
+                              sxcGet16(bytes + 46),    bytes[15] & immediateBit,
+                              bytes[15] & goodSenseBit};
     return bytes[0] == lid4Format && sxcGet16(bytes + 2) == sxcCscdSize &&
            bytes[16] == lid4HeaderType;
 }

@@ -33,6 +33,8 @@ typedef struct SxcListHeader {
     uint16_t cscdBytes;
     uint32_t segmentBytes;
     uint32_t inlineBytes;
+    bool isImmediate; /* these two only in LID4 */
+    bool wantsGoodSense;
 } SxcListHeader;
 
 /* A copy source or copy destination, named by its designator. */
@@ -67,7 +69,9 @@ typedef enum SxcSegmentType {
     sxcSegChecksumTape = 0xC1,
     /* Ours: see scsi/pipe.h. The second names a tape. */
     sxcSegPipe = 0xC2,
-    sxcSegTapeToPipe = 0xC3
+    sxcSegTapeToPipe = 0xC3,
+    /* Ours: 0x12 with a position of 64 bits, as the destination's lba. */
+    sxcSegLongLocate = 0xC4
 } SxcSegmentType;
 
 static inline bool sxcSegmentWorksPipe(unsigned type)
@@ -83,6 +87,11 @@ static inline bool sxcSegmentHolds(unsigned type)
 static inline bool sxcSegmentSums(unsigned type)
 {
     return type == sxcSegChecksumDisk || type == sxcSegChecksumTape;
+}
+
+static inline bool sxcSegmentMovesTape(unsigned type)
+{
+    return type == sxcSegSpace || type == sxcSegLocate || type == sxcSegLongLocate;
 }
 
 typedef enum SxcEndKind {
@@ -126,6 +135,9 @@ static inline bool sxcEndHasCscd(SxcEndKind kind)
     return kind != sxcEndNone && kind != sxcEndList;
 }
 
+/* The segment that locates a tape, in the standard's form if the position fits that. */
+SxcSegment sxcLocateSegment(uint64_t position);
+
 /* Whether count is in blocks of the destination. */
 bool sxcCountsDestination(const SxcSegment *segment);
 
@@ -136,8 +148,11 @@ uint64_t sxcSegmentBytes(const SxcSegment *segment, uint32_t sourceBlockSize,
 void sxcEncodeListHeader(const SxcListHeader *header, uint8_t bytes[sxcListHeaderSize]);
 void sxcDecodeListHeader(const uint8_t bytes[sxcListHeaderSize], SxcListHeader *header);
 
-/* Makes a LID1 list, with room for a longer header, a LID4 one. Returns its new length. */
-size_t sxcWidenList(uint8_t *list, size_t length);
+/*
+ * Makes a LID1 list, with room for a longer header, a LID4 one that counts its devices from
+ * firstId. Returns its new length.
+ */
+size_t sxcWidenList(uint8_t *list, size_t length, uint16_t firstId);
 bool sxcDecodeLid4Header(const uint8_t bytes[sxcLid4HeaderSize], SxcListHeader *header);
 
 /* The decoders return sxcAscNone, or the sense code for what is wrong. */

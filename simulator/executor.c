@@ -1,12 +1,13 @@
 /* Checks a parameter list whole, and then runs its segments in order. */
 #include "simulator/executor.h"
-#include "scsi/tape.h"
 
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
 #include "base/vector.h"
+#include "scsi/tape.h"
 #include "simulator/endpoint.h"
+#include "simulator/numbering.h"
 #include "simulator/pipes.h"
 #include "simulator/quirks.h"
 #include "simulator/segment.h"
@@ -17,6 +18,7 @@ typedef struct List {
     SxcListHeader header;
     SxcListedDevice *devices; /* and after them, the unit that received the command */
     size_t deviceCount;
+    uint16_t firstId; /* by which the segments name the first device */
     size_t devicesAt;
     size_t segmentsAt;
     size_t segmentsEnd;
@@ -60,6 +62,10 @@ static bool readHeader(SxcCopy *copy, List *list)
     }
     if (!takesListId(&copy->setup->profile, header))
         return sxcRefuseCopy(copy, sxcAscInvalidListField, 1);
+    if (header->isImmediate && (header->wantsGoodSense || header->usage == sxcListIdNone)) {
+        sxcAnswerIllegal(copy->task, sxcAscInvalidCdbField);
+        return false;
+    }
 
     list->deviceCount = header->cscdBytes / sxcCscdSize;
     list->segmentsAt = list->devicesAt + (size_t)header->cscdBytes;
@@ -79,6 +85,19 @@ static bool readHeader(SxcCopy *copy, List *list)
     copy->inlineData = task->data + list->segmentsEnd;
     copy->inlineBytes = header->inlineBytes;
     return true;
+}
+
+static bool findNumbering(SxcCopy *copy, List *list)
+{
+    SxcTask *task = copy->task;
+    bool isLid4 = list->devicesAt == sxcLid4HeaderSize;
+    if (!isLid4 || sxcFindFirstDeviceId(&copy->setup->profile, &list->header,
+                                        task->data + list->devicesAt, &list->firstId))
+        return true;
+    sxcRefuseCopy(copy, sxcAscInvalidListField, list->segmentsAt);
+    sxcFormat(task->detail, sizeof task->detail,
+              "a LID4 list could count its devices from 0 or from 1, and lid4-first-id is not set");
+    return false;
 }
 
 const SxcUnit *sxcFindUnit(const SxcMoverSetup *setup, const SxcDesignator *designator)
@@ -126,9 +145,12 @@ static bool bindEnd(SxcCopy *copy, const List *list, SxcEndKind kind, const SxcS
                     .transferLength = stated->transferLength};
     if (!sxcEndHasCscd(kind))
         return true;
-    if (stated->cscd >= list->deviceCount && stated->cscd != sxcCscdReceiver)
+    size_t index = (size_t)stated->cscd - list->firstId;
+    if (stated->cscd == sxcCscdReceiver)
+        index = list->deviceCount;
+    else if (index >= list->deviceCount)
         return sxcAbortCopy(copy, sxcAscUnreachableCopyTarget, NULL, "");
-    end->device = &list->devices[sxcMin(stated->cscd, list->deviceCount)];
+    end->device = &list->devices[index];
     const SxcCscd *cscd = &end->device->cscd;
     if (!end->device->unit)
         return sxcAbortCopy(copy, sxcAscCopyTargetNotReachable, end, "");
@@ -185,7 +207,7 @@ static bool checkAccess(SxcCopy *copy, const SxcSegment *segment)
 {
     const SxcListedDevice *source = copy->source.device;
     const SxcListedDevice *destination = copy->destination.device;
-    bool writes = destination && segment->type != sxcSegSpace && segment->type != sxcSegLocate;
+    bool writes = destination && !sxcSegmentMovesTape(segment->type);
     if (writes && destination->unit->readOnly)
         return sxcRefuseCopy(copy, sxcAscNotAuthorized, destination->listOffset);
     /* The first write of a tape copied onto itself would erase all that is yet to be read. */
@@ -244,6 +266,8 @@ static bool runSegment(SxcCopy *copy, const List *list, const SxcSegment *segmen
         return sxcCommandEnd(copy, tape, sxcSpaceCdb(segment->mode & 0xF, (int32_t)segment->count));
     case sxcSegLocate:
         return sxcCommandEnd(copy, tape, sxcLocateCdb(segment->count));
+    case sxcSegLongLocate:
+        return sxcCommandEnd(copy, tape, sxcLocateCdb(segment->destination.lba));
     case sxcSegPipe:
     case sxcSegTapeToPipe:
         return sxcWorkPipe(copy, segment);
@@ -281,11 +305,23 @@ static bool visitSegments(SxcCopy *copy, const List *list, SegmentVisitor visit)
 
 static bool runList(SxcCopy *copy, List *list)
 {
-    if (!readHeader(copy, list) || !readDevices(copy, list))
+    if (!readHeader(copy, list) || !findNumbering(copy, list) || !readDevices(copy, list))
         return false;
     if (!visitSegments(copy, list, checkSegment))
         return false;
     return visitSegments(copy, list, runSegment);
+}
+
+static void answerDone(const SxcCopy *copy, const List *list)
+{
+    SxcTask *task = copy->task;
+    sxcAnswerGood(task, task->length);
+    if (!list->header.wantsGoodSense)
+        return;
+    SxcSense sense = {.key = sxcKeyCompleted,
+                      .code = sxcAscCopyInformation,
+                      .segment = (uint16_t)atomic_load(&copy->output->segments)};
+    task->senseLength = sxcEncodeSense(&sense, task->sense);
 }
 
 void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *buffers,
@@ -294,7 +330,7 @@ void sxcExecuteCopy(const SxcMoverSetup *setup, SxcTask *task, SxcCopyBuffers *b
     SxcCopy copy = {.setup = setup, .task = task, .buffers = buffers, .output = output};
     List list = {0};
     if (task->length == 0 || runList(&copy, &list))
-        sxcAnswerGood(task, task->length);
+        answerDone(&copy, &list);
     sxcImitateSense(&setup->profile.quirks, task);
     free(list.devices);
     /* What the last segment kept is thrown away, and that is no error. */

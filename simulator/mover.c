@@ -213,11 +213,11 @@ static SxcOperationState finalState(const Result *result)
 static size_t encodeOperation(const Result *result, bool hasTail,
                               uint8_t reply[sxcLongestTokenReply])
 {
+    bool byToken = usesToken(result->action);
     SxcOperationStatus status = {result->action, sxcOperationRunning, pollMilliseconds,
                                  .count = result->output.bytes,
-                                 .segments = (uint16_t)result->output.segments};
+                                 .segments = byToken ? 0 : (uint16_t)result->output.segments};
     if (!result->running) {
-        bool byToken = usesToken(result->action);
         status.state = (uint8_t)finalState(result);
         status.pollMilliseconds = 0;
         status.scsiStatus = result->scsiStatus;

@@ -29,6 +29,7 @@ static const struct {
     bool verifies;
     SxcQuirks quirks;
     unsigned commands;
+    SxcNumbering numbering;
 } others[] = {
     {"lio",
      2,
@@ -41,7 +42,8 @@ static const struct {
       .ignoresListId = true,
       .needsEqualBlockSizes = true,
       .mustBeAnEnd = true},
-     lid1},
+     lid1,
+     sxcCountEitherWay},
     {"ctl",
      64,
      64,
@@ -52,7 +54,8 @@ static const struct {
       .lackedResults = noHeldData,
       .callsDuplicateIdInvalid = true,
       .tellsNoResidue = true},
-     lid1 | lid4 | tokens},
+     lid1 | lid4 | tokens,
+     sxcCountFromZero},
     {"scst",
      5,
      143,
@@ -65,7 +68,8 @@ static const struct {
       .needsBlockLength = true,
       .callsUnknownDeviceInvalid = true,
       .garblesSense = true},
-     lid1},
+     lid1,
+     sxcCountEitherWay},
     {"tcmu-runner",
      2,
      1,
@@ -76,7 +80,8 @@ static const struct {
       .lacksCopyPage = true,
       .needsNoListId = true,
       .mustBeBothEnds = true},
-     lid1},
+     lid1,
+     sxcCountEitherWay},
     {"illumos",
      2,
      1,
@@ -87,10 +92,12 @@ static const struct {
       .lacksCopyPage = true,
       .needsNoListId = true,
       .copiesNothingWithoutBlockLength = true},
-     lid1},
-    {"pure", 2, 32, 0, 512, false, {.acceptedSegments = 2}, lid1 | tokens},
-    {"lid4", 8, 64, 0, 1, true, {0}, lid4},
-    {"token", 0, 0, 0, 1, false, {.mostTokenBytes = 48 * SXC_MIB}, tokens},
+     lid1,
+     sxcCountEitherWay},
+    {"pure", 2, 32, 0, 512, false, {.acceptedSegments = 2}, lid1 | tokens, sxcCountEitherWay},
+    {"lid4", 8, 64, 0, 1, true, {0}, lid4, sxcCountEitherWay},
+    {"spc4", 8, 64, 0, 1, true, {0}, lid4, sxcCountFromOne},
+    {"token", 0, 0, 0, 1, false, {.mostTokenBytes = 48 * SXC_MIB}, tokens, sxcCountEitherWay},
 };
 
 SxcCopyLimits sxcFullLimits(void)
@@ -109,6 +116,7 @@ SxcCopyLimits sxcFullLimits(void)
     for (unsigned type = 0; type <= sxcSegTapeImage; type++)
         limits.offers[type] = true;
     limits.offers[sxcSegChecksumDisk] = limits.offers[sxcSegChecksumTape] = true;
+    limits.offers[sxcSegLongLocate] = true;
     limits.offers[sxcCscdIdentification] = true;
     return limits;
 }
@@ -130,7 +138,8 @@ static SxcProfile imitate(size_t index)
                            .dataGranularity = others[index].granularity,
                            .inlineGranularity = others[index].granularity,
                            .takesNoListId = true},
-                          others[index].quirks};
+                          others[index].quirks,
+                          others[index].numbering};
     unsigned commands = others[index].commands;
     profile.limits.lacksLid1 = !(commands & lid1);
     profile.limits.takesLid4 = commands & lid4;
@@ -141,7 +150,15 @@ static SxcProfile imitate(size_t index)
     profile.limits.offers[sxcSegVerify] = others[index].verifies;
     SxcQuirks *quirks = &profile.quirks;
     quirks->lacksReceiverId = quirks->lacksCopyPage;
+    quirks->takesOneNumbering = profile.numbering != sxcCountEitherWay;
     quirks->ignoresPadAndCat = quirks->corruptsOverlaps = quirks->outlivesSession = true;
+    return profile;
+}
+
+SxcProfile sxcProfileForTapes(SxcProfile profile)
+{
+    profile.limits.maxTokenRanges = 0;
+    profile.limits.maxTokenBlocks = 0;
     return profile;
 }
 

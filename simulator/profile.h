@@ -29,12 +29,21 @@ typedef struct SxcQuirks {
     bool tellsNoResidue;
     bool garblesSense; /* no code for a device's failure, and an offset past its status */
     bool outlivesSession;
+    bool takesOneNumbering;  /* of a LID4 list's devices: the profile's */
     uint32_t mostTokenBytes; /* that it writes at once, and then says so in the count alone */
 } SxcQuirks;
+
+/* How the devices of a LID4 list are counted, where the list does not show that. */
+typedef enum SxcNumbering {
+    sxcCountEitherWay, /* such a list is refused */
+    sxcCountFromZero,
+    sxcCountFromOne
+} SxcNumbering;
 
 typedef struct SxcProfile {
     SxcCopyLimits limits;
     SxcQuirks quirks;
+    SxcNumbering numbering;
 } SxcProfile;
 
 /* All that the executor can do. */
@@ -42,6 +51,9 @@ SxcCopyLimits sxcFullLimits(void);
 
 /* NULL past the last. The first is our own, as a target serves it. */
 const char *sxcProfileName(size_t index);
+
+/* What is left of a profile at a tape's LUN, which takes no token commands. */
+SxcProfile sxcProfileForTapes(SxcProfile profile);
 
 /* The service actions of RECEIVE COPY RESULTS that it answers, as bits. */
 unsigned sxcResultActions(const SxcProfile *profile);

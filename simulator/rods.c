@@ -5,6 +5,7 @@
 
 #include "base/arithmetic.h"
 #include "base/thread.h"
+#include "simulator/thin.h"
 
 enum {
     mostTokens = 256,
@@ -27,6 +28,7 @@ typedef struct Rod {
 } Rod;
 
 struct SxcTokens {
+    SxcDesignator target;
     atomic_size_t liveCount;
     pthread_mutex_t lock; /* guards all below */
     uint64_t lastId;
@@ -34,10 +36,11 @@ struct SxcTokens {
     Rod rods[mostTokens];
 };
 
-SxcTokens *sxcOpenTokens(void)
+SxcTokens *sxcOpenTokens(SxcDesignator target)
 {
     SxcTokens *tokens = sodium_init() < 0 ? NULL : calloc(1, sizeof *tokens);
     if (tokens) {
+        tokens->target = target;
         pthread_mutex_init(&tokens->lock, NULL);
         tokens->lastId = (uint64_t)randombytes_random() << 31;
     }
@@ -105,6 +108,7 @@ uint16_t sxcMakeToken(SxcTokens *tokens, const SxcIdentity *disk, const SxcToken
                      .lastUse = sxcMilliseconds()};
         sxcEncodeToken(isPointInTime ? SXC_ROD_VULNERABLE : SXC_ROD_ON_REFERENCE, rod->id, disk,
                        bytes, token);
+        sxcNameTokenIssuer(&tokens->target, token);
         randombytes_buf(token + sxcRodTokenSize - secretSize, secretSize);
         memcpy(rod->token, token, sizeof rod->token);
         tokens->liveCount++;
@@ -157,27 +161,39 @@ uint16_t sxcReturnToken(SxcTokens *tokens, const uint8_t token[sxcRodTokenSize],
     return problem;
 }
 
+/* With the lock held. */
+static void revokeRange(SxcTokens *tokens, const SxcIdentity *disk, uint64_t lba, uint64_t blocks)
+{
+    for (Rod *rod = tokens->rods; rod < tokens->rods + tokens->count; rod++) {
+        bool isAtRisk = rod->isPointInTime && sxcSameDesignator(&rod->disk, &disk->designator);
+        for (size_t i = 0; isAtRisk && rod->ranges && i < rod->rangeCount; i++) {
+            SxcBlockRange range = rod->ranges[i];
+            bool overlaps = lba < range.lba ? range.lba - lba < blocks
+                                            : lba - range.lba < range.blocks && blocks > 0;
+            if (overlaps)
+                end(tokens, rod, sxcAscTokenRevoked);
+        }
+    }
+}
+
 void sxcGuardTokens(SxcTokens *tokens, const SxcIdentity *disk, const SxcTask *task)
 {
     if (tokens->liveCount == 0 || sxcIsTape(disk))
         return;
     SxcCdb cdb;
     const SxcCdbForm *form = sxcDecodeCdb(task->cdb, false, &cdb);
-    bool mayChangeAny =
-        form->action == sxcDoUnmap || (form->action == sxcDoWriteSame && cdb.length == 0);
     if (!(form->traits & sxcChangesMedium) || form->action == sxcDoModeSelect ||
         form->action == sxcDoStartOrLoad)
         return;
     lockAndExpire(tokens);
-    for (Rod *rod = tokens->rods; rod < tokens->rods + tokens->count; rod++) {
-        bool isAtRisk = rod->isPointInTime && sxcSameDesignator(&rod->disk, &disk->designator);
-        for (size_t i = 0; isAtRisk && rod->ranges && i < rod->rangeCount; i++) {
-            SxcBlockRange range = rod->ranges[i];
-            bool overlaps =
-                cdb.address < range.lba + range.blocks && range.lba < cdb.address + cdb.length;
-            if (mayChangeAny || overlaps)
-                end(tokens, rod, sxcAscTokenRevoked);
+    if (form->action == sxcDoUnmap) {
+        for (size_t i = 0; i < sxcUnmapRangeCount(task); i++) {
+            SxcBlockRange range = sxcUnmapRange(task, i);
+            revokeRange(tokens, disk, range.lba, range.blocks);
         }
+    } else {
+        bool meansAllTheRest = form->action == sxcDoWriteSame && cdb.length == 0;
+        revokeRange(tokens, disk, cdb.address, meansAllTheRest ? UINT64_MAX : cdb.length);
     }
     pthread_mutex_unlock(&tokens->lock);
 }

@@ -67,16 +67,28 @@ int sxcWriteSame(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb)
     return fill(disk, task, task->length ? task->data : NULL, cdb->address, count);
 }
 
-static uint16_t checkRanges(const SxcDisk *disk, const SxcTask *task, size_t *count)
+size_t sxcUnmapRangeCount(const SxcTask *unmap)
+{
+    if (unmap->length < listHeaderSize)
+        return 0;
+    return sxcMin(sxcGet16(unmap->data + 2), unmap->length - listHeaderSize) / rangeSize;
+}
+
+SxcBlockRange sxcUnmapRange(const SxcTask *unmap, size_t index)
+{
+    const uint8_t *range = unmap->data + listHeaderSize + index * rangeSize;
+    return (SxcBlockRange){sxcGet64(range), sxcGet32(range + 8)};
+}
+
+static uint16_t checkRanges(const SxcDisk *disk, const SxcTask *task)
 {
     if (task->length < listHeaderSize)
         return task->length ? sxcAscListLengthError : sxcAscNone;
-    *count = sxcMin(sxcGet16(task->data + 2), task->length - listHeaderSize) / rangeSize;
-    if (*count > mostRanges)
+    if (sxcUnmapRangeCount(task) > mostRanges)
         return sxcAscInvalidListField;
-    for (size_t i = 0; i < *count; i++) {
-        const uint8_t *range = task->data + listHeaderSize + i * rangeSize;
-        if (!sxcFits(sxcGet64(range), sxcGet32(range + 8), disk->identity.blockCount))
+    for (size_t i = 0; i < sxcUnmapRangeCount(task); i++) {
+        SxcBlockRange range = sxcUnmapRange(task, i);
+        if (!sxcFits(range.lba, range.blocks, disk->identity.blockCount))
             return sxcAscLbaOutOfRange;
     }
     return sxcAscNone;
@@ -84,16 +96,15 @@ static uint16_t checkRanges(const SxcDisk *disk, const SxcTask *task, size_t *co
 
 int sxcUnmap(const SxcDisk *disk, SxcTask *task)
 {
-    size_t count = 0;
-    uint16_t refusal = checkRanges(disk, task, &count);
+    uint16_t refusal = checkRanges(disk, task);
     if (refusal) {
         sxcAnswerIllegal(task, refusal);
         return 0;
     }
     int problem = 0;
-    for (size_t i = 0; !problem && i < count; i++) {
-        const uint8_t *range = task->data + listHeaderSize + i * rangeSize;
-        problem = punch(disk, task, sxcGet64(range), sxcGet32(range + 8));
+    for (size_t i = 0; !problem && i < sxcUnmapRangeCount(task); i++) {
+        SxcBlockRange range = sxcUnmapRange(task, i);
+        problem = punch(disk, task, range.lba, range.blocks);
     }
     return problem;
 }

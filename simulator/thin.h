@@ -5,6 +5,7 @@
 
 #include <pthread.h>
 
+#include "scsi/token.h"
 #include "simulator/disk.h"
 
 typedef struct SxcDisk {
@@ -34,5 +35,9 @@ void sxcAnswerCapacity(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
 
 /* Answers for the VPD pages of disks, and is false for any other. */
 bool sxcAnswerDiskPage(const SxcDisk *disk, SxcTask *task, const SxcCdb *cdb);
+
+/* The ranges in the parameter list of an UNMAP. */
+size_t sxcUnmapRangeCount(const SxcTask *unmap);
+SxcBlockRange sxcUnmapRange(const SxcTask *unmap, size_t index);
 
 #endif

@@ -213,7 +213,7 @@ static bool composeList(const Command *command, const SxcIdentity *ends[2], uint
         bytes -= segment.count;
     }
     sxcEncodeListHeader(&(SxcListHeader){0, sxcListIdNone, 2 * sxcCscdSize,
-                                         (uint32_t)(list->count - segmentsAt), 0},
+                                         .segmentBytes = (uint32_t)(list->count - segmentsAt)},
                         list->items);
     return true;
 }

@@ -5,8 +5,8 @@
 #include "scsi/token.h"
 #include "simulator/executor.h"
 
-/* Opens the table of tokens that the movers of one target share. NULL when memory runs out. */
-SxcTokens *sxcOpenTokens(void);
+/* Opens the table of tokens that the movers of this target share. NULL when memory runs out. */
+SxcTokens *sxcOpenTokens(SxcDesignator target);
 
 /* It takes NULL too. */
 void sxcCloseTokens(SxcTokens *tokens);

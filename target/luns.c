@@ -134,8 +134,11 @@ bool sxcOpenTarget(SxcTarget *target, const SxcSettings *settings, void (*log)(c
     }
     if (!sxcCreateMissing(registry, error))
         return false;
-    if (!(target->luns = sxcAllocate(registry->count, sizeof *target->luns)) ||
-        !(target->tokens = sxcOpenTokens()))
+    target->designator = sxcDesignatorFor(settings->target);
+    target->designator.association = sxcAssociationTarget;
+    target->luns = sxcAllocate(registry->count, sizeof *target->luns);
+    target->tokens = sxcOpenTokens(target->designator);
+    if (!target->luns || !target->tokens)
         return SXC_NO_MEMORY(error);
     for (size_t i = 0; i < registry->count; i++) {
         if (!startLun(target, i, error))

@@ -67,6 +67,7 @@ typedef struct SxcUse {
 typedef struct SxcTarget {
     const SxcSettings *settings;
     void (*log)(const char *line); /* from any thread */
+    SxcDesignator designator;      /* of the target device, which its tokens name */
     SxcRegistry registry;
     SxcLun *luns;
     size_t lunCount;

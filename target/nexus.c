@@ -97,6 +97,14 @@ static void tellOthers(SxcPort *port, SxcAttention attention)
     atomic_fetch_add(&port->told[attention], 1);
 }
 
+static void runOnMover(SxcPort *port, SxcTask *task)
+{
+    sxcForward(port->nexus->mover, task);
+    /* The wire carries no more than the sense code of a refusal. */
+    if (sxcTaskIsDeclined(task) && task->detail[0])
+        sxcLog(port->nexus->target, "%s: %s", port->lun->handle->name, task->detail);
+}
+
 /* A command on its way to a port's device. */
 typedef struct Delivery {
     SxcPort *port;
@@ -109,7 +117,7 @@ static void deliver(void *context, SxcTask *task)
     const Delivery *delivery = context;
     SxcPort *port = delivery->port;
     if (delivery->action == sxcDoCopy || delivery->action == sxcDoCopyResults)
-        sxcForward(port->nexus->mover, task);
+        runOnMover(port, task);
     else
         sxcRunOnLun(port->nexus->target, port->lun, task, delivery->resets);
     if (sxcTaskSense(task).deferred && (isTape(port) || !task->parent))

@@ -18,9 +18,10 @@ enum {
     byEither
 };
 
-static const SxcProfile *profileOf(const SxcPort *port)
+static SxcProfile profileOf(const SxcPort *port)
 {
-    return &port->nexus->target->settings->profile;
+    SxcProfile profile = port->nexus->target->settings->profile;
+    return sxcIsTape(&port->lun->identity) ? sxcProfileForTapes(profile) : profile;
 }
 
 /* The device's own, less what belongs to the way by which we reach it. */
@@ -48,17 +49,26 @@ static size_t encodeBlockLimits(const SxcLun *lun, const SxcPage *own, uint8_t *
     return sxcMax(own->length, 16);
 }
 
+/* The LUN's designator, and then the target's. */
+static size_t encodeDesignators(const SxcPort *port, uint8_t *reply)
+{
+    const SxcDesignator *target = &port->nexus->target->designator;
+    size_t length = sxcEncodeIdentification(&port->lun->identity, reply);
+    sxcEncodeDesignation(target, reply + length);
+    return sxcFinishVpdPage(&port->lun->identity, sxcVpdIdentification, reply,
+                            length + 4 + target->length);
+}
+
 /* Returns the length, or 0 if there is no such page. */
 static size_t encodePage(const SxcPort *port, uint8_t code, uint8_t reply[SXC_MAX_RESULTS])
 {
     const SxcLun *lun = port->lun;
-    const SxcProfile *profile = profileOf(port);
+    SxcProfile profile = profileOf(port);
     if (code == sxcVpdIdentification)
-        return sxcEncodeIdentification(&lun->identity, reply);
-    if (code == sxcVpdThirdPartyCopy)
-        return profile->quirks.lacksCopyPage ? 0
-                                             : sxcEncodeCopyPage(&lun->identity, &profile->limits,
-                                                                 sxcResultActions(profile), reply);
+        return encodeDesignators(port, reply);
+    if (code == sxcVpdThirdPartyCopy && !profile.quirks.lacksCopyPage)
+        return sxcEncodeCopyPage(&lun->identity, &profile.limits, sxcResultActions(&profile),
+                                 reply);
     for (const SxcPage *own = lun->pages; own < lun->pages + sxcKeptPages; own++) {
         if (own->code == code && code == sxcVpdBlockLimits)
             return sxcFinishVpdPage(&lun->identity, code, reply,
@@ -121,9 +131,10 @@ void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense)
 
 static bool isOffered(const SxcPort *port, const SxcCdbForm *form)
 {
+    SxcProfile profile = profileOf(port);
     return sxcFormSuits(form, sxcIsTape(&port->lun->identity)) && form->action != sxcDoReport &&
            ((form->action != sxcDoCopy && form->action != sxcDoCopyResults) ||
-            sxcProfileOffers(profileOf(port), form));
+            sxcProfileOffers(&profile, form));
 }
 
 /* With no figures: the time depends on what is behind the image. */

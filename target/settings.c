@@ -193,13 +193,16 @@ static bool readGrant(const Reader *reader)
 static bool readRoot(const Reader *reader)
 {
     static const char attributes[] =
-        "version listen? target? profile? max-sessions? login-timeout? max-transforms? keys?";
+        "version listen? target? profile? max-sessions? login-timeout? max-transforms? keys? "
+        "lid4-first-id?";
     SxcSettings *settings = reader->settings;
     if (!sxcExpectRoot(reader->element, "mover", attributes, reader->error))
         return false;
     if (!readText(reader, "listen", &settings->listen) ||
         !readText(reader, "target", &settings->target) ||
         !readText(reader, "profile", &settings->profileName))
+        return false;
+    if (!readText(reader, "lid4-first-id", &settings->lid4FirstId))
         return false;
     if (!readNumber(reader, "max-sessions", 1, mostSessions, &settings->maxSessions) ||
         !readNumber(reader, "max-transforms", 1, mostSessions, &settings->maxTransforms))
@@ -311,6 +314,19 @@ static bool findProfile(SxcSettings *settings, SxcError *error)
                     settings->profileName, names);
 }
 
+static bool chooseNumbering(SxcSettings *settings, SxcError *error)
+{
+    uint64_t firstId;
+    if (!settings->lid4FirstId)
+        return true;
+    if (sxcParseNumber(settings->lid4FirstId, &firstId) || firstId > 1)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "lid4-first-id is \"%s\", and must be 1 (the standard) or 0 (CTL)",
+                        settings->lid4FirstId);
+    settings->profile.numbering = firstId ? sxcCountFromOne : sxcCountFromZero;
+    return true;
+}
+
 bool sxcCompleteSettings(SxcSettings *settings, SxcError *error)
 {
     settings->listen = settings->listen ? settings->listen : "127.0.0.1:3260";
@@ -338,7 +354,8 @@ bool sxcCompleteSettings(SxcSettings *settings, SxcError *error)
             return SXC_FAIL(error, sxcErrorInvalid,
                             "a fault is for LUN %" PRIu64 ", but there is none", lun);
     }
-    return checkTargetName(settings->target, error) && findProfile(settings, error);
+    return checkTargetName(settings->target, error) && findProfile(settings, error) &&
+           chooseNumbering(settings, error);
 }
 
 bool sxcClientSuits(const SxcSettings *settings, const SxcClient *client, const char *name)

@@ -40,7 +40,8 @@ typedef struct SxcSettings {
     const char *listen;
     const char *target;
     const char *profileName;
-    const char *keyFolder; /* for the clients that have none of their own */
+    const char *lid4FirstId; /* "0" or "1" */
+    const char *keyFolder;   /* for the clients that have none of their own */
     bool noAuth;
     uint64_t maxSessions;
     uint64_t loginSeconds;

@@ -47,7 +47,9 @@ static void placeEnd(SxcEndKind kind, SxcGrid grid, const SxcPart *part, SxcSegm
 
 static void fillControl(const SxcOrder *order, SxcSegment *segment)
 {
-    if (order->type == sxcOpLocate)
+    if (segment->type == sxcSegLongLocate)
+        segment->destination.lba = order->position;
+    else if (order->type == sxcOpLocate)
         segment->count = (uint32_t)order->position;
     else if (order->type != sxcOpRewind)
         segment->count = (uint32_t)order->count;
@@ -106,9 +108,9 @@ static bool encodePart(Encoder *encoder, const SxcPart *part)
 bool sxcEncodeBatch(const SxcPlan *plan, const SxcBatch *batch, const SxcListSetup *setup,
                     SxcBytes *list, SxcError *error)
 {
-    SxcListHeader header = {setup->listId, setup->usage,
-                            (uint16_t)(batch->devices.count * sxcCscdSize),
-                            (uint32_t)batch->segmentBytes, (uint32_t)batch->inlineBytes};
+    SxcListHeader header = {
+        setup->listId, setup->usage, (uint16_t)(batch->devices.count * sxcCscdSize),
+        (uint32_t)batch->segmentBytes, .inlineBytes = (uint32_t)batch->inlineBytes};
     size_t segmentsAt = sxcListHeaderSize + (size_t)header.cscdBytes;
     size_t length = segmentsAt + header.segmentBytes + header.inlineBytes;
     if (!SXC_RESERVE(list, length))

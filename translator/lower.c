@@ -342,6 +342,8 @@ static uint8_t commandType(const SxcOrder *order)
         return *(const uint8_t *)order->data;
     if (order->type == sxcOpWriteFilemarks)
         return sxcSegWriteFilemarks;
+    if (order->type == sxcOpLocate)
+        return (uint8_t)sxcLocateSegment(order->position).type;
     return order->type == sxcOpSpace ? sxcSegSpace : sxcSegLocate;
 }
 

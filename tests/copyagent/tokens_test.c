@@ -127,6 +127,53 @@ TEST(aMoverWithOnlyLid4GetsItsHeader)
     checkOffloaded(array);
 }
 
+TEST(theAgentFindsOutHowAMoverCountsItsDevices)
+{
+    for (int firstId = 0; firstId < 2; firstId++) {
+        for (int verifies = 0; verifies < 2; verifies++) {
+            SxcProfile profile = profileNamed("spc4");
+            profile.numbering = firstId ? sxcCountFromOne : sxcCountFromZero;
+            profile.limits.offers[sxcSegVerify] = verifies;
+            Array *array = arrayLike(profile);
+            CHECK(runsRight(array, ONE_COPY));
+            CHECK_BYTES(sent[0x01].bytes + 112, 8,
+                        firstId ? "02 00 0018 0001 0002" : "02 00 0018 0000 0001");
+            checkOffloaded(array);
+        }
+    }
+}
+
+static bool passEveryProbe(Lun *lun, SxcTask *task)
+{
+    if (task->cdb[0] != 0x83 || isRealCopy(task))
+        return keepLists(lun, task);
+    sxcAnswerGood(task, task->length);
+    task->done(task);
+    return true;
+}
+
+TEST(aMoverThatHidesHowItCountsIsNotUsed)
+{
+    Array *array = arrayLike(profileNamed("spc4"));
+    array->intercept = passEveryProbe;
+    CHECK(runsRight(array, ONE_COPY));
+    CHECK_EQUAL(writes, 0);
+    CHECK_HAS(array->fallbacks, "from 0 or from 1");
+    freeArray(array);
+}
+
+TEST(aMoverGetsNoTypeThatItsPageDoesNotList)
+{
+    SxcProfile profile = profileNamed("spc4");
+    profile.limits.offers[sxcSegBlockToBlock] = false;
+    profile.limits.offers[sxcSegOffsetToOffset] = true;
+    Array *array = arrayLike(profile);
+    CHECK(runsRight(array, ONE_COPY));
+    CHECK_BYTES(sent[0x01].bytes + 112, 1, "0A");
+    CHECK_TEXT(array->fallbacks, "");
+    checkOffloaded(array);
+}
+
 static bool refuseWriteSame(Lun *lun, SxcTask *task)
 {
     return task->cdb[0] == 0x93 ? answer(task, sxcKeyIllegalRequest, 0x2000) : keepLists(lun, task);

@@ -54,7 +54,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     SxcMoverSetup setup = {.units = units,
                            .unitCount = SXC_COUNT(units),
                            .pipes = sxcOpenPipes(NULL, NULL),
-                           .tokens = sxcOpenTokens()};
+                           .tokens = sxcOpenTokens((SxcDesignator){0})};
     static const uint8_t commands[] = {sxcActionCopyLid1, sxcActionCopyLid4, sxcActionPopulateToken,
                                        sxcActionWriteUsingToken};
     size_t profile = data[0] % 64;

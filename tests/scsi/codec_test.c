@@ -78,7 +78,8 @@ TEST(malformedSegmentsGetTheirSenseCodes)
 TEST(headerAndDevicesHaveTheStandardsLayout)
 {
     uint8_t bytes[sxcCscdSize];
-    sxcEncodeListHeader(&(SxcListHeader){5, sxcListIdDiscardable, 64, 0x11C, 0x80000004}, bytes);
+    sxcEncodeListHeader(
+        &(SxcListHeader){5, sxcListIdDiscardable, 64, 0x11C, .inlineBytes = 0x80000004}, bytes);
     CHECK_BYTES(bytes, sxcListHeaderSize, "05 11 0040 00000000 0000011C 80000004");
     sxcEncodeCscd(&(SxcCscd){1, {1, 0, 2, 8, "ABCDEFGH"}, true, true, 1024}, bytes);
     CHECK_BYTES(bytes, sizeof bytes, "E4 01 0000 01 02 00 08 4142434445464748 00*12 05 000400");

@@ -144,7 +144,7 @@ Array *newArray(uint64_t seed)
     array->random.state = seed;
     array->serial = sxcRandomSession();
     array->offersZeroing = seed % 2;
-    MUST(array->tokens = sxcOpenTokens());
+    MUST(array->tokens = sxcOpenTokens(sxcDesignatorFor("array")));
     array->result.size = sizeof array->result;
     array->command = (SxcCommand){.size = sizeof array->command,
                                   .devices = array->specs,

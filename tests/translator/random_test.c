@@ -67,7 +67,9 @@ static int inspectStep(void *context, const SxcStep *step)
     if (step->kind != sxcStepCopy)
         return 0;
     SxcListHeader header;
-    bool isLid4 = step->external && current.profile && strcmp(current.profile, "lid4") == 0;
+    bool isLid4 = step->external && current.profile &&
+                  profileNamed(current.profile).limits.lacksLid1 &&
+                  profileNamed(current.profile).limits.takesLid4;
     if (isLid4)
         MUST(sxcDecodeLid4Header(step->list, &header));
     else
@@ -81,7 +83,7 @@ static int inspectStep(void *context, const SxcStep *step)
         seen.types[segment.type] += step->external;
         carries = segment.cat;
         if (segment.type == sxcSegBlockToBlock || segment.type == sxcSegOffsetToOffset)
-            wellFormed &= CHECK(!overlapsItself(&segment, cscds));
+            wellFormed &= CHECK(!overlapsItself(&segment, cscds - (isLid4 ? sxcCscdSize : 0)));
     }
     wellFormed &= CHECK(!carries || current.orders.items[step->order].type == sxcOpConcrete);
     return 0;
