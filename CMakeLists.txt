@@ -71,7 +71,7 @@ set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sx
 target_link_options(shared PRIVATE "LINKER:--version-script=${versionScript}" "LINKER:-z,defs")
 
 # The servers and the backup are apart, so that libsxc links only what a copy needs.
-file(GLOB targetSources CONFIGURE_DEPENDS target/*.c)
+file(GLOB targetSources CONFIGURE_DEPENDS target/*.c simulator/lto/*.c)
 add_library(target STATIC ${targetSources})
 target_link_libraries(target PUBLIC static PkgConfig::TARGET_LIBRARIES)
 

@@ -187,6 +187,17 @@ static void onFallback(void *context, const SxcFallback *fallback)
     putc('\n', messages);
 }
 
+static void onDeviceNotice(void *context, const SxcDeviceNotice *notice)
+{
+    FILE *messages = ((SxcPlugin *)context)->messages;
+    flockfile(messages);
+    fputs("| ", messages);
+    sxcPrintEscaped(notice->sentence, messages);
+    putc('\n', messages);
+    fflush(messages);
+    funlockfile(messages);
+}
+
 static bool onTape(void *context, const char *id, bool isFirstOnIt)
 {
     SxcPlugin *plugin = context;
@@ -252,6 +263,7 @@ static bool saveToTape(SxcPlugin *plugin, unsigned level, const char *indexPath,
     job.archive.onNotice = onNotice;
     job.onTape = onTape;
     job.archive.command.onFallback = onFallback;
+    job.archive.command.onDeviceNotice = onDeviceNotice;
     job.archive.command.context = plugin;
     SxcStatus status = sxcBackUp(&job, totals);
     /* A callback's own error says more than the backup's. */

@@ -18,6 +18,13 @@ static void onNotice(void *context, SxcNotice notice, const char *path, const ch
     fprintf(stderr, ": %s\n", text);
 }
 
+static void onDeviceNotice(void *context, const SxcDeviceNotice *notice)
+{
+    (void)context;
+    sxcPrintEscaped(notice->sentence, stderr);
+    putc('\n', stderr);
+}
+
 static bool readArchive(SxcPlugin *plugin, SxcRestoreJob job)
 {
     SxcError *error = &plugin->error;
@@ -37,6 +44,7 @@ static bool readArchive(SxcPlugin *plugin, SxcRestoreJob job)
                                   .index = manifest.path,
                                   .loadTape = loadTape,
                                   .onNotice = onNotice};
+    job.archive.command.onDeviceNotice = onDeviceNotice;
     job.archive.command.context = plugin;
     sxcRestore(&job, &totals);
     return sxcAdoptResult(error, &totals.result);

@@ -16,7 +16,7 @@ typedef enum SxcNotice {
 
 /* What a backup and a restore share. Start from zeros. */
 typedef struct SxcArchiveJob {
-    /* Its settings, context, onProgress, onFallback and isCancelled are used. */
+    /* Its settings, context, onProgress, onFallback, onDeviceNotice and isCancelled are used. */
     SxcCommand command;
     const char *directory;
     const char *tape;

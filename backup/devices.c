@@ -67,12 +67,16 @@ bool sxcOpenArchiveDevices(SxcArchiveDevices *devices, const SxcCommand *setting
                           .result = &result,
                           .flags = settings->flags & sxcForce,
                           .timeoutSeconds = settings->timeoutSeconds,
-                          .mover = source ? settings->mover : "embedded",
+                          .mover = source || writes ? settings->mover : "embedded",
                           .siteFile = settings->siteFile,
                           .initiator = settings->initiator,
                           .context = settings->context,
                           .isCancelled = settings->isCancelled,
-                          .waitSeconds = settings->waitSeconds};
+                          .waitSeconds = settings->waitSeconds,
+                          .tapeTimeoutSeconds = settings->tapeTimeoutSeconds,
+                          .onDeviceNotice = settings->onDeviceNotice};
+    /* The agent is kept only across a change of tape. */
+    command.flags |= devices->agent ? sxcExpectCartridge : 0;
     if (devices->agent)
         sxcReloadAgent(devices->agent, &command);
     else

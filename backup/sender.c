@@ -94,6 +94,13 @@ static void onProgress(void *context, const SxcProgress *progress)
     ((SxcSender *)context)->doneBytes = progress->doneBytes;
 }
 
+static void onDeviceNotice(void *context, const SxcDeviceNotice *notice)
+{
+    const SxcCommand *settings = &((const SxcSender *)context)->volumes.job->archive.command;
+    if (settings->onDeviceNotice)
+        settings->onDeviceNotice(settings->context, notice);
+}
+
 static bool isCancelled(void *context)
 {
     return ((SxcSender *)context)->cancelled;
@@ -235,7 +242,8 @@ bool sxcOpenSender(SxcSender *sender, bool readsDisk)
                                    .onFallback = onFallback,
                                    .isCancelled = isCancelled,
                                    .bytesPerSecond = settings->bytesPerSecond,
-                                   .keyFolder = settings->keyFolder};
+                                   .keyFolder = settings->keyFolder,
+                                   .onDeviceNotice = onDeviceNotice};
     pthread_mutex_init(&sender->lock, NULL);
     pthread_cond_init(&sender->changed, NULL);
     sender->isHandedSent = true;

@@ -1,5 +1,6 @@
 #include "backup/volumes.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "backup/freeze.h"
@@ -19,6 +20,19 @@ static bool isFirstVolume(const SxcVolumes *volumes)
     return volumes->account->totals->tapes == 0;
 }
 
+/* A mover could write records that are longer than this host's adapter can read back. */
+static bool checkRecordsCanBeRead(SxcVolumes *volumes)
+{
+    uint32_t largest = sxcLargestRecord(&sxcArchiveHandle(&volumes->devices)->identity);
+    uint64_t size = volumes->index->head.recordSize;
+    if (size <= largest)
+        return true;
+    return REFUSE(volumes, sxcRemedyNone, sxcErrorLimit,
+                  "a record of %" PRIu64 " bytes is past the limit of %" PRIu32
+                  " that the drive and this host's adapter have",
+                  size, largest);
+}
+
 bool sxcOpenVolume(SxcVolumes *volumes, const char *url)
 {
     const SxcArchiveJob *job = &volumes->job->archive;
@@ -29,7 +43,7 @@ bool sxcOpenVolume(SxcVolumes *volumes, const char *url)
     if (volumes->isOnTape && job->seek)
         return REFUSE(volumes, sxcRemedyAppend, sxcErrorInvalid, "an offset is only for a disk");
     if (volumes->isOnTape)
-        return true;
+        return checkRecordsCanBeRead(volumes);
     if (volumes->job->appends || !isFirstVolume(volumes))
         return REFUSE(volumes, sxcRemedySeek, sxcErrorInvalid,
                       "only a tape can be appended to or continued on");
@@ -120,7 +134,8 @@ static bool writeMarks(SxcVolumes *volumes, const SxcOrder *orders, size_t count
 
 bool sxcEndArchivePart(SxcVolumes *volumes)
 {
-    return writeMarks(volumes, &filemark, 1, false);
+    return writeMarks(volumes, &filemark, 1, false) &&
+           sxcRecountIfUnguarded(sxcArchiveDrive(&volumes->devices), &volumes->account->error);
 }
 
 /* Counts the archives, and stops after the last. One that was cut off gets the filemark it lacks.
@@ -134,7 +149,7 @@ static bool passArchives(SxcVolumes *volumes)
         if (!sxcGoesOn(volumes->account) || !sxcDrivePeek(drive, &met, error))
             return false;
         if (met == sxcTapeEndOfData)
-            return sxcProveEndOfData(drive, error);
+            return sxcProveEndOfData(drive, error) && sxcRecountIfUnguarded(drive, error);
         if (met == sxcTapeDone && !sxcDrivePassFiles(drive, 1, &met, error))
             return false;
         bool isCutOff = met == sxcTapeEndOfData;

@@ -52,6 +52,7 @@ static bool gatherSettings(const SxcOptions *options, SxcSettings *settings, Sxc
                               .siteFile = command->siteFile,
                               .initiator = command->initiator,
                               .timeoutSeconds = command->timeoutSeconds,
+                              .tapeTimeoutSeconds = command->tapeTimeoutSeconds,
                               .force = command->flags & sxcForce};
     if (mover->settings && !loadSettings(mover->settings, settings, error))
         return false;

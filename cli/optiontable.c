@@ -151,8 +151,10 @@ const SxcOptionForm sxcOptionForms[] = {
      TEXT(command.siteFile)},
     {"--initiator", "IQN", FOR(DEVICE_USERS), "log in to iSCSI targets by this name",
      TEXT(command.initiator)},
-    {"--timeout", "SECONDS", FOR(DEVICE_USERS), "give up on a SCSI command after this long",
+    {"--timeout", "SECONDS", FOR(DEVICE_USERS), "give up on a disk's command after this long",
      TIMEOUT(command.timeoutSeconds)},
+    {"--tape-timeout", "SECONDS", FOR(DEVICE_USERS), "the same for a tape drive, whatever it needs",
+     TIMEOUT(command.tapeTimeoutSeconds)},
 
     /* The settings of a store. The library knows each by its name without the dashes. */
     {"--catalogue", "URL", FOR(sxcVerbStoreInit, sxcVerbStoreRebuild),
@@ -249,7 +251,7 @@ const SxcOptionForm sxcOptionForms[] = {
 
     /* In every group of commands */
     {"--wait", "SECONDS", FOR(WRITERS, READERS, STORE_TAPE_USERS),
-     "wait this long for a tape drive that is in use", NUMBER(command.waitSeconds)},
+     "wait this long for a tape drive that is in use or empty", NUMBER(command.waitSeconds)},
     {"--json", NULL, FOR(sxcVerbRoot), "print one JSON object", .kind = sxcReadAsNothing},
     {"--help", NULL, FOR(sxcVerbRoot), "show this text", SWITCH(help), .skipsChecks = true},
     {"--version", NULL, FOR(sxcVerbRoot), "show the release", SWITCH(version), .skipsChecks = true,

@@ -11,6 +11,7 @@
 
 #include "base/url.h"
 #include "cli/mistakes.h"
+#include "cli/notices.h"
 #include "cli/values.h"
 #include "cli/verbtable.h"
 
@@ -250,6 +251,7 @@ bool sxcParseOptions(int count, char **arguments, SxcOptions *options, SxcError 
         .operands = sxcAllocate((size_t)count + SXC_MAX_NAMED_OPERANDS, sizeof(const char *)),
         .json = asksForJson(&parser),
         .command.size = sizeof options->command,
+        .command.onDeviceNotice = sxcShowDeviceNotice,
     };
     bool isGood = parse(&parser);
     free(parser.uses);

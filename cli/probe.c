@@ -106,6 +106,24 @@ static void printLimits(const SxcCopyLimits *limits)
     }
 }
 
+static const char *cartridgeWord(SxcCartridgeState state)
+{
+    static const char *const words[] = {[sxcCartridgeReady] = "ready",
+                                        [sxcCartridgeAbsent] = "none",
+                                        [sxcCartridgeLoading] = "loading",
+                                        [sxcCartridgeUnloaded] = "unloaded",
+                                        [sxcCartridgeUnusable] = "unusable"};
+    return words[state];
+}
+
+static void printDrive(const SxcDeviceInfo *drive)
+{
+    printf("%-22s%s", "Cartridge", cartridgeWord(drive->cartridge));
+    if (drive->partitions > 1)
+        printf(", with %" PRIu32 " partitions, as LTFS makes", drive->partitions);
+    printf("\n%-22s%" PRIu32 " bytes\n", "Largest record", drive->maxRecordBytes);
+}
+
 static void printWords(void *context, const SxcDeviceInfo *device)
 {
     (void)context;
@@ -120,6 +138,8 @@ static void printWords(void *context, const SxcDeviceInfo *device)
         printf("%-22s%s: %" PRIu64 " blocks of %" PRIu32 " bytes\n", "Size",
                sxcSizeText(device->blockCount * device->blockSize).text, device->blockCount,
                device->blockSize);
+    else
+        printDrive(device);
     printf("%-22s%s\n", "EXTENDED COPY", copySupportOf(device));
     if (device->limits)
         printLimits(device->limits);
@@ -150,6 +170,11 @@ static void printJson(void *context, const SxcDeviceInfo *device)
     json_t *object = sxcJsonDevice(device);
     json_object_set_new(object, "copy_limits",
                         device->limits ? limitsToJson(device->limits) : json_null());
+    if (device->kind == sxcDeviceTape) {
+        json_object_set_new(object, "cartridge", json_string(cartridgeWord(device->cartridge)));
+        json_object_set_new(object, "partitions", sxcJsonCount(device->partitions));
+        json_object_set_new(object, "max_record_bytes", sxcJsonCount(device->maxRecordBytes));
+    }
     json_object_set_new(object, "status", json_string(sxcStatusName(sxcOk)));
     sxcPrintJson(object, false);
 }

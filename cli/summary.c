@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/number.h"
+#include "cli/notices.h"
 
 void sxcKeepFallback(json_t *fallbacks, const SxcFallback *fallback)
 {
@@ -63,4 +64,5 @@ void sxcJsonAddCounts(json_t *object, const SxcResult *result)
     json_object_set_new(object, "durable_bytes", sxcJsonCount(result->durableBytes));
     json_object_set_new(object, "verified_bytes", sxcJsonCount(result->verifiedBytes));
     json_object_set_new(object, "verify_host_bytes", sxcJsonCount(result->verifyHostBytes));
+    json_object_set_new(object, "device_notices", sxcTakeDeviceNotices());
 }

@@ -24,6 +24,7 @@ struct SxcChecksumClient {
     SxcChecksumSetup setup;
     bool isTape;
     size_t segmentLimit;
+    bool hasLongLocate;
     SxcTask task; /* the last that was sent */
 
     /* The command so far. */
@@ -70,6 +71,7 @@ SxcChecksumClient *sxcOpenChecksumClient(const SxcChecksumSetup *setup, SxcError
     client->setup = *setup;
     client->isTape = setup->device.peripheral == sxcPeripheralTape;
     client->segmentLimit = segmentLimitOf(setup->limits);
+    client->hasLongLocate = setup->limits->offers[sxcSegLongLocate];
     client->listLength = segmentsAt;
     client->position = setup->position;
     return client;
@@ -206,7 +208,7 @@ static void addDiskRange(SxcChecksumClient *client, const SxcChecksumRange *rang
 
 static bool checkCanLocate(const SxcChecksumClient *client, uint64_t position, SxcError *error)
 {
-    if (client->setup.limits->offers[sxcLocateSegment(position).type])
+    if (position <= UINT32_MAX || client->hasLongLocate)
         return true;
     return SXC_FAIL(error, sxcErrorLimit, "\"%s\" cannot locate a tape past position %" PRIu32,
                     client->setup.moverName, UINT32_MAX);

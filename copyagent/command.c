@@ -18,6 +18,17 @@ const char *sxcVersion(void)
     return SXC_VERSION;
 }
 
+/* 0 unless it is a drive whose cartridge is ready. */
+static uint32_t countPartitions(const SxcRegistry *registry, const SxcHandle *handle)
+{
+    unsigned count;
+    SxcTask task;
+    if (!sxcIsTape(&handle->identity) || handle->identity.cartridge != sxcCartridgeReady)
+        return 0;
+    SxcDevice *drive = registry->handles[handle->path].device;
+    return sxcAskPartitions(drive, registry->timeouts.quick, &count, &task) ? count : 0;
+}
+
 void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcGoal goal)
 {
     for (size_t i = 0; command->onDevice && i < command->deviceCount; i++) {
@@ -42,6 +53,9 @@ void sxcShowDevices(const SxcCommand *command, const SxcRegistry *registry, SxcG
             .designatorLength = identity->designator.length,
             .offersCopy = identity->offersCopy,
             .limits = stated ? &limits : NULL,
+            .maxRecordBytes = sxcIsTape(identity) ? sxcLargestRecord(identity) : 0,
+            .cartridge = identity->cartridge,
+            .partitions = goal == sxcGoalProbe ? countPartitions(registry, handle) : 0,
         };
         command->onDevice(command->context, &info);
     }

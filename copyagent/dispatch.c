@@ -20,6 +20,7 @@ typedef struct Dispatcher {
     double sendAt; /* under a rate limit: the time, in milliseconds, at which the packed batch may
                       go */
     bool isPacing; /* the packed batch waits only for that time */
+    uint16_t announcedCode; /* of the NOT READY that the caller was last told of */
 } Dispatcher;
 
 static bool callSources(SxcRun *run, SxcSpan span)
@@ -207,9 +208,20 @@ static bool proceed(Dispatcher *dispatcher, unsigned *idle)
     return dispatcher->isPacing || sendPacked(state);
 }
 
-static void complete(SxcSendState *state, SxcCopyTask *copy)
+static void announceWait(Dispatcher *dispatcher, const SxcCopyTask *copy, uint16_t code)
 {
-    int delay = state->stopped ? -1 : sxcRetryDelay(&copy->task, copy->attempts);
+    const SxcRun *run = dispatcher->state.run;
+    if (code == sxcAscNone || code == dispatcher->announcedCode)
+        return;
+    dispatcher->announcedCode = code;
+    SxcWaiter waiter = {&run->registry.patience, "a device of the copy"};
+    sxcAnnounceWait(&waiter, code, copy->task.timeoutSeconds);
+}
+
+static void complete(Dispatcher *dispatcher, SxcCopyTask *copy)
+{
+    SxcSendState *state = &dispatcher->state;
+    int delay = state->stopped ? -1 : sxcRetryDelay(&copy->task, &copy->retries);
     if (delay < 0) {
         sxcRetireCopyTask(copy);
         if (!sxcSettleCopyTask(state, copy))
@@ -218,17 +230,26 @@ static void complete(SxcSendState *state, SxcCopyTask *copy)
     }
     /* The mover did not start the command. If it is busy, it has been given too many. */
     SxcMover *mover = &state->run->movers[copy->batch.mover];
-    if (delay > 0 && mover->depth > 1)
+    SxcSense sense = sxcTaskSense(&copy->task);
+    if (sxcIsGettingReady(&sense))
+        announceWait(dispatcher, copy, sense.code);
+    else if (delay > 0 && mover->depth > 1)
         mover->depth--;
     sxcSleep((unsigned)delay);
     sxcSubmitCopyTask(copy);
+}
+
+/* Of the NOT READY that the embedded mover is waiting out for the command, if any. */
+static uint16_t awaitedCodeOf(const SxcCopyTask *copy)
+{
+    return copy->isInFlight ? atomic_load(&copy->task.awaitedCode) : (uint16_t)sxcAscNone;
 }
 
 /* A cancelled run lets all other commands finish, so that it ends in a known state. */
 static void abortLongCommands(SxcTaskSet *set)
 {
     for (SxcCopyTask *copy = set->tasks; copy < set->tasks + SXC_MAX_DEPTH; copy++) {
-        if (!sxcIsLongCommand(copy))
+        if (!sxcIsLongCommand(copy) && !awaitedCodeOf(copy))
             continue;
         if (!sxcTransferOfPart(&set->run->plan, SXC_LAST(&copy->batch.parts))->amidStaging)
             atomic_store(&copy->task.abortWanted, true);
@@ -248,7 +269,9 @@ static void sendAll(Dispatcher *dispatcher)
         bool waits = set->inFlight > 0 || dispatcher->isPacing;
         SxcCopyTask *copy = sxcAwaitCopyTask(set, waits ? idle : 0);
         if (copy)
-            complete(state, copy);
+            complete(dispatcher, copy);
+        for (const SxcCopyTask *each = set->tasks; each < set->tasks + SXC_MAX_DEPTH; each++)
+            announceWait(dispatcher, each, awaitedCodeOf(each));
         sxcFireMarkers(run, set, firstUnsent(state));
         if (run->error.status == sxcErrorCancelled)
             abortLongCommands(set);

@@ -15,7 +15,10 @@ void sxcClassifyFailure(SxcRun *run, const SxcTask *task, bool isFirst)
     run->timedOut |= task->timedOut;
     bool ofOurLink = task->outcome != sxcAnswered || showsLinkFailure(task->status, &sense);
     bool lostDevice = sense.key == sxcKeyCopyAborted && sense.code == sxcAscCopyTargetNotReachable;
-    bool ofLink = ofOurLink || lostDevice || showsLinkFailure(sense.forwarded.status, &own);
+    /* An array's mover gives up on a device that is failing over. Identifying it waits that out. */
+    bool ofMoversLink =
+        lostDevice || sxcIsGettingReady(&own) || showsLinkFailure(sense.forwarded.status, &own);
+    bool ofLink = ofOurLink || ofMoversLink;
     /* A drive reports a failed write of its buffer once, with whichever command comes next. */
     bool isLate = sxcTaskHasLateError(task);
     run->mayHaveLostWrites |= ofLink || isLate;
@@ -42,4 +45,10 @@ bool sxcCheckNoLateError(SxcRun *run, const SxcTask *task)
     if (!sxcTaskHasLateError(task))
         return true;
     return sxcRunTaskFailed(run, task, "an earlier write");
+}
+
+bool sxcNoteDriveFailure(SxcRun *run, const SxcDrive *drive)
+{
+    sxcClassifyFailure(run, sxcLastDriveCommand(drive), true);
+    return false;
 }

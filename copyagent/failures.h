@@ -3,6 +3,7 @@
 #define SXC_COPYAGENT_FAILURES_H
 
 #include "copyagent/run.h"
+#include "media/drive.h"
 
 /*
  * Notes in the run what kind of failure the task was, and leaves the error to the caller. Only the
@@ -18,5 +19,8 @@ bool sxcDeviceFailed(SxcRun *run, size_t device, const SxcTask *task, const char
 
 /* Fails if a task whose failure would be passed over carries a deferred error. */
 bool sxcCheckNoLateError(SxcRun *run, const SxcTask *task);
+
+/* Classifies the failure of a call on the drive, which has set the run's error. Always false. */
+bool sxcNoteDriveFailure(SxcRun *run, const SxcDrive *drive);
 
 #endif

@@ -11,7 +11,7 @@
 #include "base/sized.h"
 #include "copyagent/resume.h"
 #include "copyagent/zeros.h"
-#include "media/drive.h"
+#include "media/hold.h"
 #include "translator/fences.h"
 
 static bool readSpec(SxcRun *run, size_t index)
@@ -92,8 +92,9 @@ static bool checkReadTapesExist(SxcRun *run)
 
 static bool discover(SxcRun *run, SxcGoal goal)
 {
-    SxcPatience patience = sxcPatienceOf(&run->command);
-    if (!sxcOpenWithDrives(&run->registry, &patience, &run->error))
+    if (!sxcOpenWithDrives(&run->registry, &run->error))
+        return false;
+    if (goal != sxcGoalProbe && !sxcAwaitCartridges(&run->registry, &run->error))
         return false;
     if (run->command.scratch && !checkScratch(run))
         return false;
@@ -108,14 +109,18 @@ bool sxcOpenDevices(SxcRun *run, SxcGoal goal)
         command->orderCount = 0;
         command->scratch = NULL;
     }
-    if (command->flags & ~(uint32_t)(sxcRequireOffload | sxcForce | sxcResume | sxcVerify |
-                                     sxcOverwrite | sxcMoverIsStopped | sxcSkipUnmapped))
+    if (command->flags &
+        ~(uint32_t)(sxcRequireOffload | sxcForce | sxcResume | sxcVerify | sxcOverwrite |
+                    sxcMoverIsStopped | sxcSkipUnmapped | sxcExpectCartridge))
         return SXC_FAIL(&run->error, sxcErrorInvalid,
                         "the command has flags that this release of the library lacks");
     if (!sxcCheckShapes(command->orders, command->orderCount, command->deviceCount, &run->error))
         return false;
     if (run->options.kept) {
         *registry = *run->options.kept;
+        registry->patience = sxcPatienceOf(command);
+        registry->patience.seconds =
+            sxcMax(command->waitSeconds, run->options.kept->patience.seconds);
         return checkReadTapesExist(run);
     }
     size_t count = command->deviceCount + (command->scratch != NULL);

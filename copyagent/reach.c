@@ -44,8 +44,12 @@ static bool sendOnce(const Probe *probe, SxcSegmentType type, const SxcIdentity 
                               .length = length,
                               .timeoutSeconds = run->registry.timeouts.quick};
     SxcDevice *device = method->prepare(run, &request, probe->task);
+    SxcWaiter waiter = {&run->registry.patience, probe->mover->name};
+    probe->task->waiter = &waiter;
+    probe->task->readySeconds = run->registry.timeouts.disk;
     bool good = sxcExecute(device, probe->task);
     probe->task->data = NULL;
+    probe->task->waiter = NULL;
     return good;
 }
 

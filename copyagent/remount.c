@@ -1,5 +1,6 @@
 #include "copyagent/remount.h"
 
+#include "copyagent/failures.h"
 #include "copyagent/fingerprints.h"
 #include "copyagent/tapes.h"
 #include "copyagent/tapeuses.h"

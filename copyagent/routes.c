@@ -63,22 +63,48 @@ static bool canUseTokens(const Search *search)
            sxcOffersTokens(&search->run->tokens, search->source);
 }
 
-/* Sets whether the mover reaches both devices. If our own hold on a drive is what keeps it out, the
+/* Takes a drive that another holds, as the run would later, so that the mover's answer is not left
+ * to chance. It goes by the mover's way if that is a router. */
+static bool holdForProbe(SxcRun *run, uint16_t number, uint16_t tape, SxcDrive *drive)
+{
+    if (number != 1 + tape)
+        sxcReachDriveByRouter(&run->registry, tape, run->movers[number].handle);
+    return sxcHoldDrive(drive, &run->error) || sxcNoteDriveFailure(run, drive);
+}
+
+/* After the mover has met a reservation. If our own hold on the drive is what keeps it out, the
  * reservation is given up until sxcHoldTapes has found a way to have both. */
+static bool probeAgain(Search *search, uint16_t number, uint16_t tape, bool *reaches, SxcTask *task)
+{
+    SxcRun *run = search->run;
+    SxcDrive *drive = sxcDriveAt(&run->registry, tape);
+    bool wasHeld = sxcIsDriveHeld(drive);
+    if (!wasHeld) {
+        if (!holdForProbe(run, number, tape, drive))
+            return false;
+        *reaches = sxcMoverReaches(run, number, search->source, search->target, task);
+    }
+    if (!*reaches && sxcMetReservation(task) && sxcIsDriveReserved(drive)) {
+        if (!sxcYieldReservation(drive, &run->error))
+            return sxcNoteDriveFailure(run, drive);
+        *reaches = sxcMoverReaches(run, number, search->source, search->target, task);
+    }
+    /* Kept, it could block a run that has taken its drives in another order. */
+    if (!wasHeld)
+        sxcLetDriveGo(drive);
+    return true;
+}
+
+/* Sets whether the mover reaches both devices. */
 static bool probe(Search *search, uint16_t number, bool *reaches, SxcTask *task)
 {
     SxcRun *run = search->run;
     const uint16_t ends[] = {search->source, search->target};
     *reaches = sxcMoverReaches(run, number, search->source, search->target, task);
     for (size_t i = 0; i < SXC_COUNT(ends) && !*reaches && sxcMetReservation(task); i++) {
-        SxcDrive *drive = sxcDriveAt(&run->registry, ends[i]);
-        if (!drive || !sxcIsDriveReserved(drive))
-            continue;
-        if (!sxcYieldReservation(drive, &run->error)) {
-            sxcClassifyFailure(run, sxcLastDriveCommand(drive), true);
+        bool isDrive = sxcDriveAt(&run->registry, ends[i]);
+        if (isDrive && !probeAgain(search, number, ends[i], reaches, task))
             return false;
-        }
-        *reaches = sxcMoverReaches(run, number, search->source, search->target, task);
     }
     return true;
 }

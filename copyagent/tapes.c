@@ -21,12 +21,6 @@ uint64_t sxcTapePosition(const SxcRun *run, size_t device)
     return drive ? sxcExpectedPosition(drive) : SXC_NO_POSITION;
 }
 
-bool sxcNoteDriveFailure(SxcRun *run, const SxcDrive *drive)
-{
-    sxcClassifyFailure(run, sxcLastDriveCommand(drive), true);
-    return false;
-}
-
 /* A drive that has its own mover stays where it is: a router could not be told from that. */
 static void joinRouter(SxcRun *run, uint16_t tape)
 {
@@ -94,9 +88,7 @@ bool sxcHoldTapes(SxcRun *run)
         run->states[tape].wasHeld = sxcIsDriveHeld(drive);
         run->states[tape].wasReserved = sxcIsDriveReserved(drive);
     }
-    SxcPatience patience = sxcPatienceOf(&run->command);
-    patience.seconds = sxcMax(patience.seconds, run->registry.waitSeconds);
-    if (!sxcRetryWhileInUse(&patience, tryToHoldAll, run, &run->error))
+    if (!sxcRetryWhileInUse(&run->registry.patience, tryToHoldAll, run, &run->error))
         return false;
     for (uint16_t tape = 0; tape < run->plan.firstHost; tape++) {
         SxcDrive *drive = sxcUsedDrive(run, tape);

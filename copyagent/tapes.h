@@ -11,9 +11,6 @@ SxcDrive *sxcUsedDrive(const SxcRun *run, size_t device);
 /* Where a tape should stand. SXC_NO_POSITION if that is unknown, as for any other device. */
 uint64_t sxcTapePosition(const SxcRun *run, size_t device);
 
-/* Classifies the failure of a call on the drive, which has set the run's error. Always false. */
-bool sxcNoteDriveFailure(SxcRun *run, const SxcDrive *drive);
-
 /* Holds all the drives that the plan uses, or none, and reports those that are not reserved. */
 bool sxcHoldTapes(SxcRun *run);
 

@@ -75,7 +75,7 @@ void sxcSubmitCopyTask(SxcCopyTask *copy)
     SxcTaskSet *set = copy->set;
     if (!copy->isInFlight) {
         copy->isInFlight = true;
-        copy->attempts = 0;
+        copy->retries = (SxcRetries){0};
         set->inFlight++;
     }
     const SxcTimeouts *timeouts = &set->run->registry.timeouts;
@@ -88,7 +88,6 @@ void sxcSubmitCopyTask(SxcCopyTask *copy)
     SxcDevice *device = copy->method->prepare(set->run, &request, &copy->task);
     copy->task.done = onCompletion;
     copy->task.owner = copy;
-    copy->attempts++;
     device->submit(device, &copy->task);
 }
 

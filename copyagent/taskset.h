@@ -19,7 +19,7 @@ typedef struct SxcCopyTask {
     unsigned revision;           /* of its mover, when the batch was packed */
     bool writesTape;
     SxcTask task;
-    unsigned attempts;
+    SxcRetries retries;
     bool isInFlight;
     bool hasCompleted; /* guarded by the set's lock */
 } SxcCopyTask;

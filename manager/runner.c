@@ -107,6 +107,13 @@ static bool isCancelled(void *context)
     return sxcIsFlowCancelled(run->runner->setup);
 }
 
+static void onDeviceNotice(void *context, const SxcDeviceNotice *notice)
+{
+    const SxcCommand *settings = &((const CommandRun *)context)->runner->setup->command;
+    if (settings->onDeviceNotice)
+        settings->onDeviceNotice(settings->context, notice);
+}
+
 static bool usesRemotePipes(const SxcCommandRunner *runner, const SxcPendingCommand *command)
 {
     return command->usesVirtualDevices && runner->pipes->remote.device;
@@ -266,7 +273,8 @@ static SxcCommand callOf(CommandRun *run, SxcResult *result)
                        .onStep = settings->onStep ? onStep : NULL,
                        .onProgress = settings->onProgress ? onProgress : NULL,
                        .onFallback = onFallback,
-                       .isCancelled = isCancelled};
+                       .isCancelled = isCancelled,
+                       .onDeviceNotice = onDeviceNotice};
     if (writesMedia)
         call.flags |= settings->flags & sxcVerify;
     if (writesMedia || run->command->inputBytes > 0)

@@ -24,6 +24,9 @@ static void watchAnswer(SxcTask *task)
     SxcDrive *drive = task->watcher;
     if (task->timedOut)
         drive->isSilent = true;
+    SxcSense sense = sxcTaskSense(task);
+    if (sxcAsksForCleaning(&sense))
+        drive->wantsCleaning = true;
     bool isLost = drive->watchesForLoss && isLoss(lossIn(task));
     if (isLost && !atomic_exchange(&drive->hasHeardOfLoss, true)) {
         sxcAdoptOutcome(&drive->loss, task);
@@ -43,11 +46,22 @@ static void submit(SxcDevice *device, SxcTask *task)
         sxcLeaveUnanswered(task, sxcNotSent, "the connection is closed");
         task->done(task);
     } else {
+        /* A part of a copy comes from a mover's thread. */
+        if (!task->parent)
+            task->waiter = &drive->waiter;
         task->watcher = drive;
         task->watchedDone = task->done;
         task->done = watchAnswer;
         drive->connection->submit(drive->connection, task);
     }
+}
+
+void sxcTellOfCleaning(SxcDrive *drive)
+{
+    if (!drive->wantsCleaning || drive->hasToldCleaning)
+        return;
+    drive->hasToldCleaning = true;
+    sxcGiveDeviceNotice(&drive->patience, "cleaning", "%s asks to be cleaned", drive->name);
 }
 
 bool sxcSendRelease(SxcDrive *drive)
@@ -71,6 +85,7 @@ void sxcUnlockDrive(SxcDrive *drive)
 static void closeDrive(SxcDevice *device)
 {
     SxcDrive *drive = (SxcDrive *)device;
+    sxcTellOfCleaning(drive);
     /* The end of the connection releases it too, but perhaps after the next user has asked. */
     sxcSendRelease(drive);
     sxcCloseDevice(drive->connection);
@@ -99,8 +114,7 @@ static bool hasOtherWay(const SxcRegistry *registry, const SxcHandle *tape)
     return false;
 }
 
-static bool addDrive(SxcRegistry *registry, size_t index, const SxcPatience *patience,
-                     SxcError *error)
+static bool addDrive(SxcRegistry *registry, size_t index, SxcError *error)
 {
     SxcHandle *handle = &registry->handles[index];
     if (!handle->device || !sxcIsTape(&handle->identity))
@@ -113,7 +127,9 @@ static bool addDrive(SxcRegistry *registry, size_t index, const SxcPatience *pat
                         .address = handle->address,
                         .index = index,
                         .timeouts = registry->timeouts,
-                        .patience = *patience,
+                        .patience = registry->patience,
+                        .waiter = {&drive->patience, drive->name},
+                        .refusesPartitions = handle->written && !registry->force,
                         .isImage = handle->fileKey != NULL,
                         .hasOtherWay = hasOtherWay(registry, handle),
                         .hostLock = -1,
@@ -124,12 +140,12 @@ static bool addDrive(SxcRegistry *registry, size_t index, const SxcPatience *pat
     return true;
 }
 
-bool sxcOpenWithDrives(SxcRegistry *registry, const SxcPatience *patience, SxcError *error)
+bool sxcOpenWithDrives(SxcRegistry *registry, SxcError *error)
 {
-    if (!sxcDiscoverPatiently(registry, patience, error))
+    if (!sxcDiscoverPatiently(registry, error))
         return false;
     for (size_t i = 0; i < registry->count; i++) {
-        if (!addDrive(registry, i, patience, error))
+        if (!addDrive(registry, i, error))
             return false;
     }
     return true;
@@ -143,8 +159,7 @@ bool sxcCreateWithDrives(SxcRegistry *registry, bool *created, SxcError *error)
         if (!registry->handles[i].missing)
             continue;
         *created = true;
-        /* An image is locked from its creation on, so it is never waited for. */
-        if (!addDrive(registry, i, &(SxcPatience){0}, error))
+        if (!addDrive(registry, i, error))
             return false;
         registry->handles[i].missing = false;
     }

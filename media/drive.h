@@ -16,10 +16,10 @@
 typedef struct SxcDrive SxcDrive;
 
 /*
- * sxcDiscoverPatiently, with a drive put over each tape. A drive keeps the patience for when it is
- * held, and ends when its device is closed.
+ * sxcDiscoverPatiently, with a drive put over each tape. A drive keeps the registry's patience,
+ * and ends when its device is closed.
  */
-bool sxcOpenWithDrives(SxcRegistry *registry, const SxcPatience *patience, SxcError *error);
+bool sxcOpenWithDrives(SxcRegistry *registry, SxcError *error);
 
 /* sxcCreateMissing, with a drive put over each new tape image. Sets created if there were any. */
 bool sxcCreateWithDrives(SxcRegistry *registry, bool *created, SxcError *error);

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "media/cartridge.h"
 #include "media/hostlock.h"
 #include "media/state.h"
 
@@ -25,6 +26,7 @@ static bool reserve(SxcDrive *drive, SxcError *error)
     sxcPrepareTask(task, (SxcCdb){.opcode = sxcCdbReserve}, NULL, 0, drive->timeouts.quick);
     /* A reset before the drive is first held has cost nothing. */
     task->expectsReset = !drive->watchesForLoss;
+    task->readySeconds = drive->timeouts.load;
     sxcExecute(&drive->device, task);
     switch (sxcTapeAnswerOf(task)) {
     case sxcTapeDone:
@@ -42,6 +44,18 @@ static bool reserve(SxcDrive *drive, SxcError *error)
     }
 }
 
+static bool prepareIfNew(SxcDrive *drive, SxcError *error)
+{
+    if (drive->watchesForLoss || sxcPrepareCartridge(drive, error))
+        return true;
+    /* The failure tells the engine whether a new connection may cure it. */
+    SxcTask failure;
+    sxcAdoptOutcome(&failure, &drive->last);
+    sxcSendRelease(drive);
+    sxcAdoptOutcome(&drive->last, &failure);
+    return false;
+}
+
 bool sxcTryToHoldDrive(SxcDrive *drive, SxcError *error)
 {
     if (sxcIsDriveHeld(drive) && drive->reservation != sxcReservationYielded)
@@ -53,7 +67,7 @@ bool sxcTryToHoldDrive(SxcDrive *drive, SxcError *error)
         sxcAnswerGood(&drive->last, 0);
         return sxcAddDriveContext(drive, error);
     }
-    if (!reserve(drive, error)) {
+    if (!reserve(drive, error) || !prepareIfNew(drive, error)) {
         if (!wasLocked)
             sxcUnlockDrive(drive);
         return false;
@@ -77,6 +91,23 @@ void sxcLetDriveGo(SxcDrive *drive)
     sxcSendRelease(drive);
     drive->watchesForLoss = false;
     sxcUnlockDrive(drive);
+}
+
+bool sxcAwaitCartridges(SxcRegistry *registry, SxcError *error)
+{
+    for (size_t i = 0; i < registry->count; i++) {
+        SxcIdentity *identity = &registry->handles[i].identity;
+        SxcDrive *drive = sxcDriveAt(registry, i);
+        if (!drive || identity->cartridge == sxcCartridgeReady)
+            continue;
+        if (!sxcHoldDrive(drive, error))
+            return false;
+        if (!sxcLearnDriveLimits(&drive->device, &registry->timeouts, identity, error))
+            return sxcAddDriveContext(drive, error);
+        sxcLetDriveGo(drive);
+        identity->cartridge = sxcCartridgeReady;
+    }
+    return true;
 }
 
 bool sxcYieldReservation(SxcDrive *drive, SxcError *error)

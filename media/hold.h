@@ -11,7 +11,7 @@
  */
 bool sxcHoldDrive(SxcDrive *drive, SxcError *error);
 
-/* One attempt, which also takes back a reservation that was yielded. */
+/* One attempt, which awaits a cartridge that is loading, and takes back a yielded reservation. */
 bool sxcTryToHoldDrive(SxcDrive *drive, SxcError *error);
 
 /* Whether it is held, with or without a reservation. */
@@ -22,6 +22,12 @@ bool sxcIsDriveReserved(const SxcDrive *drive);
 
 /* For a caller that cannot have all its drives: undoes a hold under which nothing has moved. */
 void sxcLetDriveGo(SxcDrive *drive);
+
+/*
+ * Gets the cartridge of each drive ready that was not when it was opened, so that movers can be
+ * asked whether they reach it. It leaves no drive held, since its way may yet change.
+ */
+bool sxcAwaitCartridges(SxcRegistry *registry, SxcError *error);
 
 /* Gives up the reservation, which keeps out a mover, but not this host's lock. */
 bool sxcYieldReservation(SxcDrive *drive, SxcError *error);

@@ -40,6 +40,7 @@ static bool holdInPlace(SxcDrive *drive, SxcError *error)
     if (!sxcHoldDrive(drive, error) || !sxcCheckNothingIsLost(drive, error))
         return false;
     sxcAnswerGood(&drive->last, 0);
+    sxcTellOfCleaning(drive);
     if (drive->isAstray)
         return sxcRefuseDrive(drive, error, sxcErrorInvalid,
                               "a failure has left its position unknown, so it has to be rewound "
@@ -123,6 +124,12 @@ bool sxcRequirePosition(SxcDrive *drive, SxcError *error)
         return sxcRefuseDrive(drive, error, sxcErrorNotReady,
                               "it reports no position, which a journal and verifying need");
     return true;
+}
+
+bool sxcRecountIfUnguarded(SxcDrive *drive, SxcError *error)
+{
+    bool isUnguarded = drive->lacksPosition && !sxcIsDriveReserved(drive);
+    return !isUnguarded || (holdInPlace(drive, error) && askLongAndCompare(drive, error));
 }
 
 bool sxcProveEndOfData(SxcDrive *drive, SxcError *error)

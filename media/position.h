@@ -29,6 +29,13 @@ bool sxcCheckPosition(SxcDrive *drive, SxcError *error);
 /* The same, but fails unless the position is then known. On tgt that may read the whole tape. */
 bool sxcRequirePosition(SxcDrive *drive, SxcError *error);
 
+/*
+ * Before and after a backup, on a drive that has neither a reservation nor a position: counts the
+ * tape's records, which reads it whole, and compares them with those expected. That is the only
+ * way to find that another host has moved it in the midst of a write.
+ */
+bool sxcRecountIfUnguarded(SxcDrive *drive, SxcError *error);
+
 /* Before an append: fails unless the tape stands where it should, and nothing follows. */
 bool sxcProveEndOfData(SxcDrive *drive, SxcError *error);
 

@@ -20,6 +20,11 @@ struct SxcDrive {
     char name[SXC_MESSAGE_SIZE / 2];
     SxcTimeouts timeouts;
     SxcPatience patience;
+    SxcWaiter waiter;
+    bool refusesPartitions; /* it is to be written, and not by force */
+    bool hasToldPartitions;
+    atomic_bool wantsCleaning;
+    bool hasToldCleaning;
     bool isImage;     /* whose file is locked, and whose position is this process's own */
     bool hasOtherWay; /* the caller has another name for it, which may move the same tape */
 
@@ -45,6 +50,9 @@ bool sxcAddDriveContext(const SxcDrive *drive, SxcError *error);
 
 /* Fails with the answer to the last command. Always false. */
 bool sxcDriveCommandFailed(const SxcDrive *drive, const char *action, SxcError *error);
+
+/* Passes on, once, that the drive has asked for cleaning. */
+void sxcTellOfCleaning(SxcDrive *drive);
 
 /* Ends the reservation, if there is one. False with the answer in the last command. */
 bool sxcSendRelease(SxcDrive *drive);

@@ -1,5 +1,6 @@
 #include "media/wait.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/arithmetic.h"
@@ -9,22 +10,8 @@ enum {
     /* A target takes a moment to notice that a holder was killed. */
     graceMilliseconds = 200,
     firstPause = 10,
-    longestPause = 1000,
-    tickMilliseconds = 100
+    longestPause = 1000
 };
-
-/* False if the caller cancels first. */
-static bool pauseFor(const SxcPatience *patience, uint64_t milliseconds)
-{
-    for (uint64_t left = milliseconds; left > 0;) {
-        if (patience->isCancelled && patience->isCancelled(patience->context))
-            return false;
-        uint64_t tick = sxcMin(left, tickMilliseconds);
-        sxcSleep((unsigned)tick);
-        left -= tick;
-    }
-    return true;
-}
 
 bool sxcRetryWhileInUse(const SxcPatience *patience,
                         bool (*attempt)(void *context, SxcError *error), void *context,
@@ -41,9 +28,12 @@ bool sxcRetryWhileInUse(const SxcPatience *patience,
             *error = failure;
             return false;
         }
+        if (pause == firstPause && patience->seconds > 0)
+            sxcGiveDeviceNotice(patience, "waiting", "waiting up to %" PRIu64 " s: %s",
+                                patience->seconds, failure.message);
         /* Uneven pauses keep two who wait from colliding every time. */
         uint64_t uneven = pause / 2 + sxcRandomSession() % (pause / 2);
-        if (!pauseFor(patience, sxcMin(uneven, deadline - now)))
+        if (!sxcPause(patience, sxcMin(uneven, deadline - now)))
             return SXC_FAIL(error, sxcErrorCancelled, "cancelled");
     }
 }
@@ -67,14 +57,14 @@ static bool tryToDiscover(void *context, SxcError *error)
     return false;
 }
 
-bool sxcDiscoverPatiently(SxcRegistry *registry, const SxcPatience *patience, SxcError *error)
+bool sxcDiscoverPatiently(SxcRegistry *registry, SxcError *error)
 {
     SxcHandle *unopened = sxcAllocate(registry->count, sizeof *unopened);
     if (!unopened)
         return SXC_NO_MEMORY(error);
     memcpy(unopened, registry->handles, registry->count * sizeof *unopened);
     Discovery discovery = {registry, unopened};
-    bool isOpen = sxcRetryWhileInUse(patience, tryToDiscover, &discovery, error);
+    bool isOpen = sxcRetryWhileInUse(&registry->patience, tryToDiscover, &discovery, error);
     free(unopened);
     return isOpen;
 }

@@ -120,6 +120,28 @@ static bool cannotOpen(const Node *node, SxcError *error)
     return SXC_FAIL(error, sxcErrorNotReady, "cannot open %s: %s", node->path, sxcErrnoText(errno));
 }
 
+/* The tape driver passes on commands only for root, and its sg node does so for all who may open
+ * it. */
+static bool refuseTapeNode(const Attached *attached, const char *cause, SxcError *error)
+{
+    const char *generic = attached->generic.path;
+    if (!generic[0])
+        return SXC_FAIL(error, sxcErrorNotReady,
+                        "%s; the drive has no sg node, which the sg module would give it", cause);
+    return SXC_FAIL(error, sxcErrorNotReady,
+                    "%s; the drive's sg node, %s, needs no root, only the right to open both nodes",
+                    cause, generic);
+}
+
+/* Asks with an empty request, which is not sent. */
+static bool checkMaySendToTapeNode(const Attached *attached, SxcError *error)
+{
+    if (ioctl(attached->driven.fd, SG_IO, &(sg_io_hdr_t){0}) == 0 || errno != EPERM)
+        return true;
+    return refuseTapeNode(attached, "only root, or CAP_SYS_RAWIO, may send commands to this node",
+                          error);
+}
+
 static bool openDisk(const SxcRegistry *registry, SxcHandle *handle, Node *disk, SxcError *error)
 {
     if ((disk->fd = sxcOpenBlockDevice(registry, handle, disk->path, error)) < 0)
@@ -149,6 +171,7 @@ static bool isReservedByOtherHost(const SxcRegistry *registry, Node generic)
     sxcPrepareTask(&task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0,
                    registry->timeouts.quick);
     task.expectsReset = true;
+    task.takesNotReady = true;
     bool isReserved = sg && !sxcExecute(sg, &task) && sxcMetReservation(&task);
     sxcCloseDevice(sg);
     if (generic.fd >= 0)
@@ -166,6 +189,11 @@ static bool openTape(const SxcRegistry *registry, const SxcHandle *handle, Attac
     Node *tape = &attached->driven;
     int flags = (handle->written ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC;
     for (unsigned attempt = 1; (tape->fd = open(tape->path, flags)) < 0; attempt++) {
+        if (errno == EACCES && attached->generic.path[0]) {
+            char cause[SXC_MESSAGE_SIZE];
+            sxcFormat(cause, sizeof cause, "cannot open %s: %s", tape->path, sxcErrnoText(EACCES));
+            return refuseTapeNode(attached, cause, error);
+        }
         if (errno != EIO || attempt == tapeOpenAttempts)
             return cannotOpen(tape, error);
         if (isReservedByOtherHost(registry, attached->generic))
@@ -296,11 +324,13 @@ bool sxcOpenScsiNode(const SxcRegistry *registry, SxcHandle *handle, SxcError *e
     bool throughGeneric = namesGeneric && !isDisk;
     if (throughGeneric && !openGeneric(&attached->generic, error))
         return false;
+    if (hasTapeNode && !throughGeneric && !checkMaySendToTapeNode(attached, error))
+        return false;
     attached->sg = sxcOpenSg(throughGeneric ? attached->generic.fd : driven->fd, throughGeneric);
     if (!attached->sg)
         return SXC_NO_MEMORY(error);
     SxcIdentity *identity = &handle->identity;
-    if (!sxcIdentify(handle->device, &registry->timeouts, identity, error))
+    if (!sxcIdentifyHandle(registry, handle, error))
         return false;
     attached->isDrive = sxcIsTape(identity);
     if (attached->isDrive && !lockGeneric(&attached->generic, error))

@@ -115,25 +115,22 @@ static bool logIn(const SxcRegistry *registry, SxcHandle *handle, SxcError *erro
     SxcCall call = {handle->spec.url, initiator ? initiator : defaultInitiator, session,
                     registry->timeouts.quick};
     handle->device = registry->connect(registry->connectContext, &call, &handle->address, error);
-    if (!handle->device)
-        return false;
-    if (handle->isOnlyMover)
-        return sxcIdentifyMover(handle->device, &registry->timeouts, &handle->identity, error);
-    return sxcIdentify(handle->device, &registry->timeouts, &handle->identity, error);
+    return handle->device && sxcIdentifyHandle(registry, handle, error);
 }
 
 static bool connectTo(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
 {
-    bool good = (handle->isScsiNode ? sxcOpenScsiNode : logIn)(registry, handle, error);
-    if (good && sxcIsTape(&handle->identity)) {
-        handle->device = sxcApplyDriveQuirks(handle->device, &handle->identity);
-        return handle->device || SXC_NO_MEMORY(error);
-    }
-    if (!good) {
+    if (!(handle->isScsiNode ? sxcOpenScsiNode : logIn)(registry, handle, error)) {
         sxcCloseDevice(handle->device);
         handle->device = NULL;
+        return false;
     }
-    return good;
+    if (!sxcIsTape(&handle->identity))
+        return true;
+    handle->device = sxcApplyDriveTimes(handle->device, &handle->identity, &registry->timeouts);
+    if (handle->device)
+        handle->device = sxcApplyDriveQuirks(handle->device, &handle->identity);
+    return handle->device || SXC_NO_MEMORY(error);
 }
 
 static bool openMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error)
@@ -201,8 +198,12 @@ bool sxcReachByRouter(const SxcRegistry *registry, SxcHandle *handle, const SxcH
         return false;
     for (size_t at = 8; at + 8 <= task.transferred; at += 8) {
         char *url = withLun(router->spec.url, sxcGet16(luns + at) & 0x3FFFU);
-        /* Its own offset may be in use at that target, by the session that it has now. */
-        SxcHandle other = {.spec.url = url, .sessionOffset = handle->sessionOffset | 0x8000};
+        /* Its own offset may be in use at that target, by the session that it has now. Like a
+         * mover, the drive has to be found even while another holds it. */
+        SxcHandle other = {.spec.url = url,
+                           .name = router->name,
+                           .isOnlyMover = true,
+                           .sessionOffset = handle->sessionOffset | 0x8000};
         SxcError ignored = SXC_NO_ERROR;
         if (url && connectTo(registry, &other, &ignored) &&
             sxcSameDesignator(&other.identity.designator, &handle->identity.designator)) {
@@ -211,6 +212,10 @@ bool sxcReachByRouter(const SxcRegistry *registry, SxcHandle *handle, const SxcH
             handle->address = other.address;
             handle->sessionOffset = other.sessionOffset;
             handle->isScsiNode = false;
+            /* The router's block limit allows for its own adapter. */
+            if (other.identity.maxRecordBytes)
+                handle->identity.maxRecordBytes = other.identity.maxRecordBytes;
+            handle->identity.maxCommandBytes = 0;
             handle->spec.url = handle->otherUrl = url;
             return true;
         }
@@ -369,8 +374,9 @@ static bool settle(SxcRegistry *registry, size_t index, SxcError *error)
 bool sxcStartRegistry(SxcRegistry *registry, const SxcCommand *settings, size_t count,
                       SxcError *error)
 {
-    registry->timeouts = sxcTimeouts(settings->timeoutSeconds);
-    registry->waitSeconds = settings->waitSeconds;
+    registry->timeouts =
+        sxcTimeoutsWithTapes(settings->timeoutSeconds, settings->tapeTimeoutSeconds);
+    registry->patience = sxcPatienceOf(settings);
     registry->initiator = settings->initiator;
     registry->force = settings->flags & sxcForce;
     if (!registry->session)
@@ -398,6 +404,7 @@ bool sxcDiscover(SxcRegistry *registry, SxcError *error)
         if ((!handle->fileKey && !identifyReal(registry, handle, error)) ||
             !relate(registry, i, error))
             return sxcAddDeviceContext(registry, i, error);
+        sxcAllowForDrive(&registry->timeouts, &handle->identity);
     }
     for (size_t i = 0; i < registry->count; i++) {
         if (!settle(registry, i, error))

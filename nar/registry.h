@@ -54,7 +54,7 @@ typedef struct SxcHandle {
 typedef struct SxcRegistry {
     SxcSite site;
     SxcTimeouts timeouts;
-    uint64_t waitSeconds;  /* for a drive that another holds */
+    SxcPatience patience;  /* of the call that is using the devices */
     const char *initiator; /* NULL for the site's, or the default */
     uint64_t session;      /* as in SxcCall */
     bool force;
@@ -82,6 +82,15 @@ bool sxcDiscover(SxcRegistry *registry, SxcError *error);
 
 /* The same for a handle of the caller's own, which names a mover. */
 bool sxcDiscoverMover(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);
+
+/* For a handle whose connection has just been opened. */
+static inline bool sxcIdentifyHandle(const SxcRegistry *registry, SxcHandle *handle,
+                                     SxcError *error)
+{
+    SxcWaiter waiter = {&registry->patience, handle->name};
+    SxcEnquiry enquiry = {&registry->timeouts, &waiter, handle->isOnlyMover};
+    return sxcIdentify(handle->device, &enquiry, &handle->identity, error);
+}
 
 /* Closes a real device, and opens it again. Fails if it is no longer the same. */
 bool sxcReconnect(const SxcRegistry *registry, SxcHandle *handle, SxcError *error);

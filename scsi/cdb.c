@@ -35,10 +35,27 @@ const SxcCdbForm sxcCdbForms[] = {
     {0x34, 0x00, 10, sxcDoReadPosition,   tape | service | in,   {0},    {0}},
     {0x34, 0x01, 10, sxcDoReadPosition,   tape | service | in,   {0},    {0}},
     {0x34, 0x06, 10, sxcDoReadPosition,   tape | service | in,   {0},    {0}},
-    {0x44, 0x03, 10, sxcDoReport,         tape | asks,           {0},    {7, 2}},
     {0x55, 0x10, 10, sxcDoModeSelect,     tape | out,            {0},    {7, 2}},
-    {0x8C, 0x00, 16, sxcDoReport,         tape | service | asks, {8, 2}, {10, 4}},
+    {0x91, 0x03, 16, sxcDoSpace,          tape,                  {4, 8}, {0}},
     {0x92, 0x03, 16, sxcDoLocate,         tape,                  {4, 8}, {0}},
+
+    {0x04, 0x03,  6, sxcDoFormat,         tape | writes,         {2, 1}, {3, 2}},
+    {0x0B, 0x01,  6, sxcDoFormat,         tape | changes,        {3, 2}, {0}},
+    {0x13, 0x3D,  6, sxcDoVerify,         tape,                  {2, 3}, {0}},
+    {0x34, 0x08, 10, sxcDoReadPosition,   tape | service | in,   {0},    {7, 2}},
+    {0x44, 0x03, 10, sxcDoReport,         tape | asks,           {0},    {7, 2}},
+    {0x4C, 0x03, 10, sxcDoSetting,        tape | writes,         {2, 2}, {7, 2}},
+    {0x5E, 0x1F, 10, sxcDoReport,         tape | asks,           {0},    {7, 2}},
+    {0x5F, 0x1F, 10, sxcDoReservePersistently, tape | out,       {2, 1}, {5, 4}},
+    {0x82, 0x00, 16, sxcDoSetting,        tape | changes,        {4, 8}, {0}},
+    {0x8C, 0x1F, 16, sxcDoReport,         tape | asks,           {8, 2}, {10, 4}},
+    {0x8D, 0x01, 16, sxcDoSetting,        tape | writes,         {0},    {10, 4}},
+    {0xA2, 0xFF, 12, sxcDoReport,         tape | asks,           {2, 2}, {6, 4}},
+    {0xA3, 0x0F, 12, sxcDoReport,         tape | service | asks, {0},    {6, 4}},
+    {0xA3, 0x1D, 12, sxcDoReport,         tape | service | asks, {2, 4}, {6, 4}},
+    {0xA4, 0x0F, 12, sxcDoSetting,        tape | service | writes, {0},  {6, 4}},
+    {0xA4, 0x1D, 12, sxcDoSetting,        tape | service | out,  {2, 1}, {6, 4}},
+    {0xB5, 0xFF, 12, sxcDoSetting,        tape | writes,         {2, 2}, {6, 4}},
 
     {0x00, 0x00,  6, sxcDoTestUnitReady,  both | sxcOnlyAsks,    {0},    {0}},
     {0x03, 0x00,  6, sxcDoRequestSense,   both | asks,           {0},    {4, 1}},
@@ -145,6 +162,8 @@ uint64_t sxcDataLength(const SxcCdbForm *form, const SxcCdb *cdb, bool isTape, u
     case sxcDoCompareAndWrite:
         return 2 * blocks;
     case sxcDoVerify:
+        if (isTape)
+            return 0;
         if ((cdb->mode & sxcCompareMask) == sxcCompareMask)
             return cdb->length ? blockSize : 0;
         return cdb->mode & sxcCompareBlocks ? blocks : 0;
@@ -153,6 +172,8 @@ uint64_t sxcDataLength(const SxcCdbForm *form, const SxcCdb *cdb, bool isTape, u
     case sxcDoBlockLimits:
         return 6;
     case sxcDoReadPosition:
+        if (form->length.at)
+            return cdb->length;
         return form->mode == sxcActionLongPosition ? 32 : 20;
     case sxcDoCapacity:
         return cdb->opcode == sxcCdbReadCapacity10 ? 8 : cdb->length;

@@ -12,6 +12,7 @@
 typedef enum SxcOpcode {
     sxcCdbTestUnitReady = 0x00,
     sxcCdbRewind = 0x01,
+    sxcCdbFormatMedium = 0x04,
     sxcCdbReadBlockLimits = 0x05,
     sxcCdbReadRecord = 0x08,
     sxcCdbWriteRecord = 0x0A,
@@ -21,22 +22,33 @@ typedef enum SxcOpcode {
     sxcCdbReserve = 0x16,
     sxcCdbRelease = 0x17,
     sxcCdbErase = 0x19,
+    sxcCdbModeSense = 0x1A,
+    sxcCdbLoadUnload = 0x1B,
     sxcCdbReadCapacity10 = 0x25,
     sxcCdbRead10 = 0x28,
     sxcCdbWrite10 = 0x2A,
     sxcCdbLocate = 0x2B,
     sxcCdbReadPosition = 0x34,
     sxcCdbSynchronizeCache = 0x35,
+    sxcCdbReportDensities = 0x44,
+    sxcCdbLogSense = 0x4D,
+    sxcCdbPersistentReserveIn = 0x5E,
+    sxcCdbPersistentReserveOut = 0x5F,
     sxcCdbExtendedCopy = 0x83,
     sxcCdbReceiveCopyResults = 0x84,
     sxcCdbRead16 = 0x88,
     sxcCdbWrite16 = 0x8A,
     sxcCdbReadAttribute = 0x8C,
+    sxcCdbWriteAttribute = 0x8D,
+    sxcCdbSpace16 = 0x91,
     sxcCdbLocate16 = 0x92,
     sxcCdbWriteSame16 = 0x93,
     sxcCdbServiceActionIn = 0x9E,
     sxcCdbReportLuns = 0xA0,
-    sxcCdbMaintenanceIn = 0xA3
+    sxcCdbSecurityIn = 0xA2,
+    sxcCdbMaintenanceIn = 0xA3,
+    sxcCdbMaintenanceOut = 0xA4,
+    sxcCdbSecurityOut = 0xB5
 } SxcOpcode;
 
 /* Values of SxcCdb.mode, by command. */
@@ -113,7 +125,11 @@ typedef enum SxcAction {
     sxcDoWriteSame,
     sxcDoUnmap,
     sxcDoLbaStatus,
-    sxcDoReport /* a question that only a real device can answer */
+    /* Only a real device takes the rest, or the imitation of a real drive. */
+    sxcDoReport,  /* a question */
+    sxcDoSetting, /* of the drive or its cartridge, such as an attribute or a key */
+    sxcDoFormat,
+    sxcDoReservePersistently
 } SxcAction;
 
 enum {
@@ -159,10 +175,24 @@ uint64_t sxcDataLength(const SxcCdbForm *form, const SxcCdb *cdb, bool isTape, u
 /* READ or WRITE, in the 10-byte form where that will do, since old disks know no other. */
 SxcCdb sxcBlocksCdb(bool write, uint64_t lba, uint32_t blocks);
 
+/* Whether only a real device, or the imitation of a real drive, takes the command. */
+static inline bool sxcNeedsRealDevice(const SxcCdbForm *form, bool isTape)
+{
+    bool isOnlyOfRealTape = form->action == sxcDoVerify || (form->action == sxcDoReadPosition &&
+                                                            form->mode > sxcActionLongPosition);
+    return form->action >= sxcDoReport || (isTape && isOnlyOfRealTape);
+}
+
 /* SPACE counts are 24 bits of two's complement. */
 static inline int32_t sxcSpaceCount(uint32_t field)
 {
     return (int32_t)(field & 0x7FFFFF) - (int32_t)(field & 0x800000);
+}
+
+/* The count of a SPACE of either size. */
+static inline int64_t sxcSpaceDistance(const SxcCdb *space)
+{
+    return space->opcode == sxcCdbSpace16 ? (int64_t)space->address : sxcSpaceCount(space->length);
 }
 
 #endif

@@ -3,6 +3,7 @@
 #include <scsi/sg_lib.h>
 
 #include "base/arithmetic.h"
+#include "scsi/opcodes.h"
 
 enum {
     /* Old devices read only the low byte of an allocation length. */
@@ -13,19 +14,20 @@ enum {
 typedef struct Question {
     SxcDevice *device;
     unsigned timeoutSeconds;
+    unsigned readySeconds;
+    bool takesNotReady;
+    const SxcWaiter *waiter;
     SxcTask task;
     uint8_t reply[longReply];
 } Question;
-
-SxcTimeouts sxcTimeouts(unsigned seconds)
-{
-    return seconds ? (SxcTimeouts){seconds, seconds, seconds} : (SxcTimeouts){30, 120, 3600};
-}
 
 static bool ask(Question *question, SxcCdb cdb, size_t length)
 {
     sxcPrepareTask(&question->task, cdb, question->reply, length, question->timeoutSeconds);
     question->task.expectsReset = true;
+    question->task.readySeconds = question->readySeconds;
+    question->task.takesNotReady = question->takesNotReady;
+    question->task.waiter = question->waiter;
     return sxcExecute(question->device, &question->task);
 }
 
@@ -46,7 +48,8 @@ static bool unanswered(const Question *question, const char *command, SxcError *
         question->task.status == sxcScsiReservationConflict)
         return SXC_FAIL(error, sxcErrorInUse, "another initiator has reserved it");
     sxcTaskFailed(&question->task, command, error);
-    error->status = sxcErrorNotReady;
+    if (error->status != sxcErrorCancelled)
+        error->status = sxcErrorNotReady;
     return false;
 }
 
@@ -71,12 +74,23 @@ static bool learnCapacity(Question *question, SxcIdentity *identity, SxcError *e
            unanswered(question, "READ CAPACITY", error);
 }
 
-static bool learnRecordLimits(Question *question, SxcIdentity *identity, SxcError *error)
+/* A drive need state neither. */
+static bool learnDriveLimits(Question *question, SxcIdentity *identity, SxcError *error)
 {
     learn(question, (SxcCdb){.opcode = sxcCdbReadBlockLimits}, 6, sxcDecodeRecordLimits, identity);
-    /* A drive need not state them. */
+    if (question->task.outcome != sxcAnswered)
+        return unanswered(question, "READ BLOCK LIMITS", error);
+    if (ask(question, sxcListCommandsCdb(true), SXC_LONGEST_COMMAND_LIST))
+        sxcDecodeDriveTimes(question->reply, question->task.transferred, identity);
     return question->task.outcome == sxcAnswered ||
-           unanswered(question, "READ BLOCK LIMITS", error);
+           unanswered(question, "REPORT SUPPORTED OPERATION CODES", error);
+}
+
+bool sxcLearnDriveLimits(SxcDevice *drive, const SxcTimeouts *timeouts, SxcIdentity *identity,
+                         SxcError *error)
+{
+    Question question = {.device = drive, .timeoutSeconds = timeouts->quick};
+    return learnDriveLimits(&question, identity, error);
 }
 
 static bool learnType(Question *question, SxcIdentity *identity, SxcError *error)
@@ -95,45 +109,50 @@ static bool learnType(Question *question, SxcIdentity *identity, SxcError *error
                     sg_get_pdt_str(identity->peripheral, sizeof type, type));
 }
 
-static bool checkReady(Question *question, const SxcIdentity *identity, bool isMover,
-                       SxcError *error)
+static bool identifyDisk(Question *question, SxcIdentity *identity, SxcError *error)
 {
-    if (ask(question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0))
-        return true;
-    bool isReservedDrive = sxcIsTape(identity) && sxcMetReservation(&question->task);
-    if (isReservedDrive && isMover)
-        return true;
-    unanswered(question, "TEST UNIT READY", error);
-    if (isReservedDrive)
-        sxcSetRemedy(error, sxcRemedyWait);
-    return false;
+    if (!ask(question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0))
+        return unanswered(question, "TEST UNIT READY", error);
+    if (!learnPage(question, sxcVpdIdentification, sxcDecodeIdentification, identity, error))
+        return false;
+    return learnCapacity(question, identity, error) &&
+           learnPage(question, sxcVpdBlockLimits, sxcDecodeBlockLimits, identity, error);
 }
 
-static bool identify(SxcDevice *device, const SxcTimeouts *timeouts, bool isMover,
-                     SxcIdentity *identity, SxcError *error)
+static bool identifyDrive(Question *question, bool isOnlyMover, SxcIdentity *identity,
+                          SxcError *error)
 {
-    Question question = {.device = device, .timeoutSeconds = timeouts->quick};
-    *identity = (SxcIdentity){0};
-    if (!learnType(&question, identity, error) || !checkReady(&question, identity, isMover, error))
+    question->takesNotReady = true;
+    bool isReady = ask(question, (SxcCdb){.opcode = sxcCdbTestUnitReady}, 0);
+    bool isReserved = sxcMetReservation(&question->task);
+    SxcSense sense = sxcTaskSense(&question->task);
+    bool tellsOfCartridge = sense.key == sxcKeyNotReady || sense.key == sxcKeyMediumError;
+    if (tellsOfCartridge && !sense.deferred) {
+        identity->cartridge = sxcCartridgeStateOf(&question->task);
+    } else if (!isReady && !(isReserved && isOnlyMover)) {
+        unanswered(question, "TEST UNIT READY", error);
+        sxcSetRemedy(error, isReserved ? sxcRemedyWait : sxcRemedyNone);
         return false;
-    if (!learnPage(&question, sxcVpdIdentification, sxcDecodeIdentification, identity, error))
+    }
+    if (!learnPage(question, sxcVpdIdentification, sxcDecodeIdentification, identity, error))
         return false;
-    if (sxcIsTape(identity))
-        return learnRecordLimits(&question, identity, error);
-    return learnCapacity(&question, identity, error) &&
-           learnPage(&question, sxcVpdBlockLimits, sxcDecodeBlockLimits, identity, error);
+    /* A drive that is another's may answer only when its rewind has ended. */
+    return isReserved || learnDriveLimits(question, identity, error);
 }
 
-bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
+bool sxcIdentify(SxcDevice *device, const SxcEnquiry *enquiry, SxcIdentity *identity,
                  SxcError *error)
 {
-    return identify(device, timeouts, false, identity, error);
-}
-
-bool sxcIdentifyMover(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
-                      SxcError *error)
-{
-    return identify(device, timeouts, true, identity, error);
+    Question question = {.device = device,
+                         .timeoutSeconds = enquiry->timeouts->quick,
+                         .readySeconds = enquiry->timeouts->disk,
+                         .waiter = enquiry->waiter};
+    *identity = (SxcIdentity){0};
+    if (!learnType(&question, identity, error))
+        return false;
+    if (sxcIsTape(identity))
+        return identifyDrive(&question, enquiry->isOnlyMover, identity, error);
+    return identifyDisk(&question, identity, error);
 }
 
 bool sxcAskCopyLimitsWithAnswer(SxcDevice *device, const SxcTimeouts *timeouts,

@@ -2,28 +2,28 @@
 #ifndef SXC_SCSI_COMMANDS_H
 #define SXC_SCSI_COMMANDS_H
 
-#include "scsi/device.h"
-#include "scsi/inquiry.h"
+#include "scsi/drivetimes.h"
 #include "scsi/results.h"
+#include "scsi/retry.h"
 #include "scsi/tape.h"
 
-/* Seconds for one command. */
-typedef struct SxcTimeouts {
-    unsigned quick; /* logging in and asking questions */
-    unsigned disk;
-    unsigned tape;
-} SxcTimeouts;
+/* How a device is to be identified. */
+typedef struct SxcEnquiry {
+    const SxcTimeouts *timeouts;
+    const SxcWaiter *waiter; /* may be NULL */
+    bool isOnlyMover;        /* it is only to run copies, which it may do while it is reserved */
+} SxcEnquiry;
 
-/* The defaults for 0, else these seconds for everything. */
-SxcTimeouts sxcTimeouts(unsigned seconds);
-
-/* Fails unless it is a disk or tape, and ready. */
-bool sxcIdentify(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
+/*
+ * Fails unless it is a disk or a tape drive. A disk that is getting ready is awaited. A drive need
+ * not have a cartridge ready, which its identity then says.
+ */
+bool sxcIdentify(SxcDevice *device, const SxcEnquiry *enquiry, SxcIdentity *identity,
                  SxcError *error);
 
-/* The same for a device that is only to run copies, which may do so while it is reserved. */
-bool sxcIdentifyMover(SxcDevice *device, const SxcTimeouts *timeouts, SxcIdentity *identity,
-                      SxcError *error);
+/* Asks a drive again for its limits and times, which some give only with a cartridge. */
+bool sxcLearnDriveLimits(SxcDevice *drive, const SxcTimeouts *timeouts, SxcIdentity *identity,
+                         SxcError *error);
 
 /* WRITE SAME for a block of zeros. It unmaps only where that gives zeros too. */
 static inline SxcCdb sxcZeroingCdb(const SxcIdentity *disk, uint64_t lba, uint32_t blocks)

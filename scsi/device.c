@@ -5,12 +5,6 @@
 #include <string.h>
 
 #include "base/arithmetic.h"
-#include "base/thread.h"
-
-enum {
-    maxAttempts = 16,
-    longestDelay = 1000
-};
 
 void sxcPrepareTask(SxcTask *task, SxcCdb cdb, void *data, size_t length, unsigned timeoutSeconds)
 {
@@ -35,14 +29,21 @@ SxcSense sxcTaskSense(const SxcTask *task)
     return sense;
 }
 
+bool sxcAsksForCleaning(const SxcSense *sense)
+{
+    bool hasCode = sense->code == sxcAscCleaningRequested || sense->code == sxcAscIbmCleaning;
+    return hasCode && sense->key <= sxcKeyRecoveredError && !sense->deferred;
+}
+
 bool sxcTaskIsGood(const SxcTask *task)
 {
     if (task->outcome == sxcAnswered && task->status == sxcScsiGood)
         return true;
     /* A deferred error, even a recovered one, stands in place of running this command. */
     SxcSense sense = sxcTaskSense(task);
-    return sense.key == sxcKeyRecoveredError && !sense.deferred && !sense.filemark &&
-           !sense.endOfMedium && !sense.wrongLength;
+    bool wasRecovered = sense.key == sxcKeyRecoveredError && !sense.deferred;
+    bool metObstacle = sense.filemark || sense.endOfMedium || sense.wrongLength;
+    return (wasRecovered || sxcAsksForCleaning(&sense)) && !metObstacle;
 }
 
 bool sxcTaskIsDeclined(const SxcTask *task)
@@ -65,26 +66,12 @@ bool sxcReportsReset(const SxcSense *sense)
            sense->code == sxcAscCapacityChanged;
 }
 
-int sxcRetryDelay(const SxcTask *task, unsigned attempt)
-{
-    if (task->outcome != sxcAnswered || attempt >= maxAttempts || sxcAbortWanted(task))
-        return -1;
-    SxcSense sense = sxcTaskSense(task);
-    if (sense.deferred)
-        return -1;
-    if (sense.key == sxcKeyUnitAttention)
-        return task->expectsReset || !sxcReportsReset(&sense) ? 0 : -1;
-    bool later = task->status == sxcScsiBusy || task->status == sxcScsiTaskSetFull ||
-                 (sense.key == sxcKeyNotReady && sense.code == sxcAscBecomingReady);
-    return later ? (int)sxcMin(UINT64_C(4) << attempt, longestDelay) : -1;
-}
-
 static void wake(SxcTask *task)
 {
     sem_post(task->owner);
 }
 
-static void submitAndWait(SxcDevice *device, SxcTask *task)
+void sxcSubmitAndWait(SxcDevice *device, SxcTask *task)
 {
     sem_t finished;
     sem_init(&finished, 0, 0);
@@ -97,21 +84,11 @@ static void submitAndWait(SxcDevice *device, SxcTask *task)
     sem_destroy(&finished);
 }
 
-bool sxcExecute(SxcDevice *device, SxcTask *task)
-{
-    for (unsigned attempt = 1;; attempt++) {
-        submitAndWait(device, task);
-        int delay = sxcRetryDelay(task, attempt);
-        if (delay < 0)
-            return sxcTaskIsGood(task);
-        sxcSleep((unsigned)delay);
-    }
-}
-
 void sxcAdoptOutcome(SxcTask *task, const SxcTask *part)
 {
     task->outcome = part->outcome;
     task->timedOut = part->timedOut;
+    task->wasCancelled = part->wasCancelled;
     task->status = part->status;
     task->transferred = part->transferred;
     task->senseLength = part->senseLength;
@@ -131,7 +108,7 @@ void sxcForward(SxcDevice *device, SxcTask *task)
                     .parent = task,
                     .lun = task->lun};
     memcpy(part.cdb, task->cdb, sizeof part.cdb);
-    submitAndWait(device, &part);
+    sxcSubmitAndWait(device, &part);
     sxcAdoptOutcome(task, &part);
 }
 
@@ -151,6 +128,8 @@ char *sxcDescribeTask(const SxcTask *task, char *text, size_t size)
 bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error)
 {
     char cause[SXC_MESSAGE_SIZE];
+    if (task->wasCancelled)
+        return SXC_FAIL(error, sxcErrorCancelled, "cancelled");
     if (sxcTaskIsGood(task))
         return SXC_FAIL(error, sxcErrorIo, "%s moved too few bytes", action);
     SxcStatus status = sxcErrorIo;
@@ -165,7 +144,7 @@ bool sxcTaskFailed(const SxcTask *task, const char *action, SxcError *error)
 void sxcAnswerGood(SxcTask *task, size_t transferred)
 {
     task->outcome = sxcAnswered;
-    task->timedOut = false;
+    task->timedOut = task->wasCancelled = false;
     task->status = sxcScsiGood;
     task->transferred = transferred;
     task->senseLength = 0;
@@ -189,6 +168,13 @@ void sxcAnswerSense(SxcTask *task, SxcSense sense)
 {
     sxcAnswerStatus(task, sxcScsiCheckCondition);
     task->senseLength = sxcEncodeSense(&sense, task->sense);
+}
+
+void sxcAddSense(SxcTask *task, SxcSense sense)
+{
+    size_t transferred = task->transferred;
+    sxcAnswerSense(task, sense);
+    task->transferred = transferred;
 }
 
 void sxcAnswerIllegal(SxcTask *task, uint16_t code)

@@ -17,6 +17,7 @@ typedef enum SxcOutcome {
 } SxcOutcome;
 
 typedef struct SxcTask SxcTask;
+typedef struct SxcWaiter SxcWaiter;
 
 /* In place of data, between images: a read says where its blocks are, and a write shares them. */
 typedef struct SxcReflinkRange {
@@ -33,18 +34,23 @@ struct SxcTask {
     size_t length;
     SxcReflinkRange *reflink; /* only for a disk whose identity allows it */
     unsigned timeoutSeconds;
-    bool expectsReset; /* as just after logging in; a reset is otherwise a failure */
-    bool isHurried;    /* a read of an image is left unsent rather than wait for the disk */
+    unsigned readySeconds;   /* for the device to become ready, if not timeoutSeconds */
+    bool takesNotReady;      /* as an answer, without waiting */
+    const SxcWaiter *waiter; /* told of a wait, and may cancel it; only on the caller's thread */
+    bool expectsReset;       /* as just after logging in; a reset is otherwise a failure */
+    bool isHurried;          /* a read of an image is left unsent rather than wait for the disk */
     void (*done)(SxcTask *task);
     void *owner;
-    atomic_bool abortWanted; /* the owner may set it at any time */
-    const SxcTask *parent;   /* the task that this one is a part of, if any */
+    atomic_bool abortWanted;      /* the owner may set it at any time */
+    SxcTask *parent;              /* the task that this one is a part of, if any */
+    _Atomic uint16_t awaitedCode; /* of the NOT READY that it, or a part of it, is waiting out */
     bool resetsLun; /* in place of a command: a reset, which ends every copy that the LUN runs */
     uint16_t lun;   /* for a device that stands for several */
     unsigned clearings; /* for a target: how often the LUN's tasks had been cleared when it came */
 
     SxcOutcome outcome;
     bool timedOut;
+    bool wasCancelled; /* while it waited to be sent again */
     uint8_t status;
     size_t transferred;
     size_t senseLength;
@@ -73,11 +79,8 @@ struct SxcDevice {
 /* For those who send commands. The direction of the data follows from the opcode. */
 void sxcPrepareTask(SxcTask *task, SxcCdb cdb, void *data, size_t length, unsigned timeoutSeconds);
 
-/*
- * Sends the task and waits. It is sent again, a bounded number of times, while the device says that
- * it did not start. True if the task ended well.
- */
-bool sxcExecute(SxcDevice *device, SxcTask *task);
+/* Sends the task once, and waits for its end. */
+void sxcSubmitAndWait(SxcDevice *device, SxcTask *task);
 
 /* Gives a task the outcome of one of its parts. */
 void sxcAdoptOutcome(SxcTask *task, const SxcTask *part);
@@ -87,6 +90,8 @@ void sxcForward(SxcDevice *device, SxcTask *task);
 
 bool sxcTaskIsGood(const SxcTask *task);
 
+/* It was done, and the drive has taken the chance to ask for a cleaning cartridge. */
+bool sxcAsksForCleaning(const SxcSense *sense);
 /* The device does not take such a command, and has done nothing. */
 bool sxcTaskIsDeclined(const SxcTask *task);
 /* It brings word that an earlier write has failed, which a device gives only once. */
@@ -99,9 +104,6 @@ bool sxcAbortWanted(const SxcTask *task);
 /* The key is sxcKeyNoSense if there is none. */
 SxcSense sxcTaskSense(const SxcTask *task);
 
-/* After so many attempts: the milliseconds to wait, or -1 if the task must not be sent again. */
-int sxcRetryDelay(const SxcTask *task, unsigned attempt);
-
 char *sxcDescribeTask(const SxcTask *task, char *text, size_t size);
 
 /* Fails with the task's description. One that is good has moved too few bytes. Always false. */
@@ -112,6 +114,8 @@ void sxcAnswerGood(SxcTask *task, size_t transferred);
 void sxcAnswerStatus(SxcTask *task, uint8_t status);
 void sxcAnswerData(SxcTask *task, const uint8_t *reply, size_t length, size_t allocation);
 void sxcAnswerSense(SxcTask *task, SxcSense sense);
+/* The same for a command that has run, whose data stay. */
+void sxcAddSense(SxcTask *task, SxcSense sense);
 void sxcAnswerIllegal(SxcTask *task, uint16_t code);
 
 void sxcLeaveUnanswered(SxcTask *task, SxcOutcome outcome, const char *cause);

@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include <sxc/device.h>
+
 #define SXC_MAX_DESIGNATOR 20   /* all that a copy command can carry */
 #define SXC_DESIGNATION_SIZE 24 /* the same, with its header */
 #define SXC_IDENTITY_REPLY 96   /* room for any reply that is encoded here */
@@ -34,6 +36,19 @@ typedef struct SxcDesignator {
     uint8_t value[SXC_MAX_DESIGNATOR];
 } SxcDesignator;
 
+/* The kinds of command for which a tape drive needs different times. */
+typedef enum SxcDriveWork {
+    sxcWorkQuestion,
+    sxcWorkRewind,
+    sxcWorkLoad,
+    sxcWorkWrite,
+    sxcWorkRead,
+    sxcWorkSeek,
+    sxcWorkFormat,
+    sxcWorkErase, /* or anything else that runs over the whole tape */
+    sxcDriveWorkCount
+} SxcDriveWork;
+
 typedef struct SxcIdentity {
     uint8_t peripheral; /* qualifier and type */
     bool offersCopy;
@@ -51,6 +66,9 @@ typedef struct SxcIdentity {
     uint32_t maxTransferBlocks; /* each of these three is 0 for no limit */
     uint32_t maxRecordBytes;
     uint32_t maxCommandBytes; /* the limit of the way from this host to it */
+    /* Of a tape drive. */
+    uint32_t statedSeconds[sxcDriveWorkCount]; /* 0 where it states none */
+    SxcCartridgeState cartridge;               /* when it was identified */
 } SxcIdentity;
 
 static inline bool sxcIsTape(const SxcIdentity *identity)

@@ -12,6 +12,7 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "base/sort.h"
+#include "scsi/opcodes.h"
 #include "scsi/tape.h"
 
 typedef struct Drive {
@@ -89,7 +90,7 @@ static bool locate(const Drive *drive, SxcTask *task, uint64_t position)
     return true;
 }
 
-static void spaceForward(const Drive *drive, SxcTask *task, Object counted, uint32_t count)
+static void spaceForward(const Drive *drive, SxcTask *task, Object counted, uint64_t count)
 {
     while (count > 0) {
         Object object = passObject(drive, task);
@@ -118,7 +119,7 @@ static bool survey(const Drive *drive, SxcTask *task, uint64_t *count, SxcKeyedL
 
 /* Where spacing back from a position ends. The sense has a code if it ends short. */
 static uint64_t reckonBack(const SxcKeyedList *filemarks, uint64_t position, Object counted,
-                           uint32_t count, SxcSense *sense)
+                           uint64_t count, SxcSense *sense)
 {
     size_t behind = position && filemarks->items ? sxcFirstAbove(filemarks, position - 1) : 0;
     uint64_t fileStart = behind ? filemarks->items[behind - 1].key + 1 : 0;
@@ -148,7 +149,7 @@ static bool findPosition(const Drive *drive, SxcTask *task, uint64_t *position,
     return true;
 }
 
-static void spaceBack(const Drive *drive, SxcTask *task, Object counted, uint32_t count)
+static void spaceBack(const Drive *drive, SxcTask *task, Object counted, uint64_t count)
 {
     SxcKeyedList filemarks = {0};
     SxcSense sense = {0};
@@ -216,16 +217,18 @@ static void readBlocks(const Drive *drive, SxcTask *task, uint32_t count)
  */
 static bool recognise(Drive *drive, SxcTask *task)
 {
-    uint8_t list[2048];
-    if (!send(drive, task, (SxcCdb){sxcCdbMaintenanceIn, sxcActionReportOpcodes, 0, sizeof list},
-              list, sizeof list)) {
+    uint8_t list[SXC_LONGEST_COMMAND_LIST];
+    if (!send(drive, task, sxcListCommandsCdb(false), list, sizeof list)) {
         drive->isKnown = sxcTaskIsDeclined(task);
         return drive->isKnown;
     }
-    size_t length = task->transferred < 4 ? 0 : 4 + (size_t)sxcGet32(list);
-    bool lacksLocate = length > 4 && length <= task->transferred;
-    for (size_t at = 4; lacksLocate && at < length; at += 8)
-        lacksLocate = list[at] != sxcCdbLocate;
+    size_t length = task->transferred;
+    bool isWhole = length > sxcCommandListHeader && sxcGet32(list) > 0 &&
+                   sxcGet32(list) <= length - sxcCommandListHeader;
+    bool lacksLocate = isWhole;
+    SxcListedCommand command;
+    for (size_t at = 0; lacksLocate && sxcNextListedCommand(list, length, &at, &command);)
+        lacksLocate = command.opcode != sxcCdbLocate;
     drive->isTgt = lacksLocate;
     drive->isKnown = true;
     return true;
@@ -245,9 +248,12 @@ static void submit(SxcDevice *device, SxcTask *task)
         if (sxcTaskIsDeclined(task) && sxcTaskSense(task).code == sxcAscInvalidOpcode)
             locate(drive, task, cdb.address);
     } else if (drive->isTgt && action == sxcDoSpace && cdb.mode <= sxcSpaceFilemarks) {
-        int32_t count = sxcSpaceCount(cdb.length);
-        (count < 0 ? spaceBack : spaceForward)(drive, task, cdb.mode ? aFilemark : aRecord,
-                                               (uint32_t)abs(count));
+        int64_t distance = sxcSpaceDistance(&cdb);
+        Object counted = cdb.mode ? aFilemark : aRecord;
+        if (distance < 0)
+            spaceBack(drive, task, counted, -(uint64_t)distance);
+        else
+            spaceForward(drive, task, counted, (uint64_t)distance);
     } else if (drive->isTgt && action == sxcDoRead && task->length > 0 && cdb.length > 0) {
         if (cdb.mode & sxcRecordFixed)
             readBlocks(drive, task, cdb.length);

@@ -41,8 +41,10 @@ enum {
     sxcAscBeginningOfTape = 0x0004,
     sxcAscEndOfData = 0x0005,
     sxcAscOperationInProgress = 0x0016,
+    sxcAscCleaningRequested = 0x0017,
     sxcAscCopyInformation = 0x0020,
     sxcAscBecomingReady = 0x0401,
+    sxcAscLoadNeeded = 0x0402,
     sxcAscCommunicationFailure = 0x0800,
     sxcAscUnreachableCopyTarget = 0x0804,
     sxcAscWriteError = 0x0C00,
@@ -85,13 +87,15 @@ enum {
     sxcAscModeChanged = 0x2A01,
     sxcAscCapacityChanged = 0x2A09,
     sxcAscCommandsCleared = 0x2F02,
+    sxcAscCleaningCartridge = 0x3003,
     sxcAscMediumFormatCorrupted = 0x3100,
     sxcAscCannotSave = 0x3900,
     sxcAscNoMedium = 0x3A00,
     sxcAscDataPhaseError = 0x4B00,
     sxcAscRemovalPrevented = 0x5302,
     sxcAscInsufficientResources = 0x5503,
-    sxcAscNoRoomForToken = 0x550D
+    sxcAscNoRoomForToken = 0x550D,
+    sxcAscIbmCleaning = 0x8282
 };
 
 /* What a copy manager passes on from the device that failed. */

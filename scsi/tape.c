@@ -14,6 +14,11 @@ enum {
     shortPositionSize = 20,
     longPositionSize = 32,
 
+    loadBit = 0x01,
+    noBlockDescriptors = 0x08,
+    partitionPage = 0x11,
+    modeHeaderSize = 4,
+
     serialNumberAttribute = 0x0401,
     serialNumberSize = 32,
     attributeValueAt = 4 + 5 /* after the reply's length and the attribute's header */
@@ -28,7 +33,8 @@ static SxcTapeAnswer decodeFlags(const SxcSense *sense)
         return sxcTapeWrongLength;
     if (sense->endOfMedium)
         return sense->code == sxcAscBeginningOfTape ? sxcTapeBeginning : sxcTapeEarlyWarning;
-    return sense->key == sxcKeyRecoveredError ? sxcTapeDone : sxcTapeFailed;
+    bool wasDone = sense->key == sxcKeyRecoveredError || sxcAsksForCleaning(sense);
+    return wasDone ? sxcTapeDone : sxcTapeFailed;
 }
 
 static SxcTapeAnswer decode(uint8_t status, const SxcSense *sense)
@@ -82,6 +88,20 @@ bool sxcMetReservation(const SxcTask *task)
 {
     return sxcTapeAnswerOf(task) == sxcTapeReserved ||
            sxcForwardedTapeAnswer(task) == sxcTapeReserved;
+}
+
+SxcCartridgeState sxcCartridgeStateOf(const SxcTask *task)
+{
+    SxcSense sense = sxcTaskSense(task);
+    if (sxcTaskIsGood(task))
+        return sxcCartridgeReady;
+    if (sense.key != sxcKeyNotReady || sense.deferred || task->wasCancelled)
+        return sxcCartridgeUnusable;
+    if (sense.code >> 8 == sxcAscNoMedium >> 8)
+        return sxcCartridgeAbsent;
+    if (sense.code == sxcAscLoadNeeded)
+        return sxcCartridgeUnloaded;
+    return sxcIsGettingReady(&sense) ? sxcCartridgeLoading : sxcCartridgeUnusable;
 }
 
 uint64_t sxcRecordLengthOf(const SxcTask *read)
@@ -151,6 +171,11 @@ SxcCdb sxcLocateCdb(uint64_t position)
                     .address = position};
 }
 
+SxcCdb sxcLoadCdb(void)
+{
+    return (SxcCdb){.opcode = sxcCdbLoadUnload, .mode = sxcImmediate, .address = loadBit};
+}
+
 SxcTapeAnswer sxcSendToDrive(SxcDevice *drive, SxcCdb cdb, void *data, size_t length,
                              unsigned timeoutSeconds, SxcTask *task)
 {
@@ -192,6 +217,19 @@ bool sxcAskLongPosition(SxcDevice *drive, unsigned timeoutSeconds, uint64_t *pos
     bool hasFile = length >= 24 && !(reply[0] & fileIsUnknown);
     *position = hasPosition ? sxcGet64(reply + 8) : SXC_NO_POSITION;
     *file = hasFile ? sxcGet64(reply + 16) : SXC_NO_POSITION;
+    return answer == sxcTapeDone || answer == sxcTapeDeclined;
+}
+
+bool sxcAskPartitions(SxcDevice *drive, unsigned timeoutSeconds, unsigned *count, SxcTask *task)
+{
+    uint8_t reply[64] = {0};
+    SxcCdb cdb = {sxcCdbModeSense, noBlockDescriptors, partitionPage << 8, sizeof reply};
+    SxcTapeAnswer answer = sxcSendToDrive(drive, cdb, reply, sizeof reply, timeoutSeconds, task);
+    size_t length = answer == sxcTapeDone ? sxcMin(task->transferred, 1U + reply[0]) : 0;
+    /* Some drives send a block descriptor all the same. */
+    size_t pageAt = modeHeaderSize + (size_t)reply[3];
+    bool hasPage = pageAt + 4 <= length && (reply[pageAt] & 0x3F) == partitionPage;
+    *count = 1U + (hasPage ? reply[pageAt + 3] : 0U);
     return answer == sxcTapeDone || answer == sxcTapeDeclined;
 }
 

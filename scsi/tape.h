@@ -2,8 +2,8 @@
 #ifndef SXC_SCSI_TAPE_H
 #define SXC_SCSI_TAPE_H
 
-#include "scsi/device.h"
 #include "scsi/inquiry.h"
+#include "scsi/retry.h"
 
 /* A position counts the records and filemarks from the tape's beginning. */
 #define SXC_NO_POSITION UINT64_MAX
@@ -33,6 +33,9 @@ SxcTapeAnswer sxcForwardedTapeAnswer(const SxcTask *copy);
 /* Whether a reservation kept the command out, or kept out the mover that ran it. */
 bool sxcMetReservation(const SxcTask *task);
 
+/* What the answer to TEST UNIT READY says of the cartridge. Any other failure is "unusable". */
+SxcCartridgeState sxcCartridgeStateOf(const SxcTask *task);
+
 /* After a read of one record: its whole length, or 0 if the answer does not give that. */
 uint64_t sxcRecordLengthOf(const SxcTask *read);
 
@@ -47,6 +50,7 @@ SxcCdb sxcFilemarksCdb(uint32_t count);         /* with 0 it only empties the dr
 SxcCdb sxcBufferedFilemarksCdb(uint32_t count); /* the drive answers before they are on the tape */
 SxcCdb sxcSpaceCdb(uint8_t what, int32_t count);
 SxcCdb sxcLocateCdb(uint64_t position); /* REWIND for 0 */
+SxcCdb sxcLoadCdb(void);                /* the drive answers at once, and is then becoming ready */
 
 /* Sends a command and waits. The task keeps the outcome, but not the data. */
 SxcTapeAnswer sxcSendToDrive(SxcDevice *drive, SxcCdb cdb, void *data, size_t length,
@@ -66,6 +70,9 @@ bool sxcAskPosition(SxcDevice *drive, unsigned timeoutSeconds, uint64_t *positio
  */
 bool sxcAskLongPosition(SxcDevice *drive, unsigned timeoutSeconds, uint64_t *position,
                         uint64_t *file, SxcTask *task);
+
+/* Gives 1 if the drive knows of no partitions. */
+bool sxcAskPartitions(SxcDevice *drive, unsigned timeoutSeconds, unsigned *count, SxcTask *task);
 
 /* A hash of the cartridge's serial number, or 0 if the drive knows none. */
 bool sxcAskCartridge(SxcDevice *drive, unsigned timeoutSeconds, uint64_t *cartridge, SxcTask *task);

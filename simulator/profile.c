@@ -100,6 +100,8 @@ static const struct {
     {"token", 0, 0, 0, 1, false, {.mostTokenBytes = 48 * SXC_MIB}, tokens, sxcCountEitherWay},
 };
 
+static const char ltoName[] = "lto";
+
 SxcCopyLimits sxcFullLimits(void)
 {
     SxcCopyLimits limits = {
@@ -125,7 +127,9 @@ const char *sxcProfileName(size_t index)
 {
     if (index == 0)
         return "sxc";
-    return index <= SXC_COUNT(others) ? others[index - 1].name : NULL;
+    if (index <= SXC_COUNT(others))
+        return others[index - 1].name;
+    return index == SXC_COUNT(others) + 1 ? ltoName : NULL;
 }
 
 static SxcProfile imitate(size_t index)
@@ -139,7 +143,7 @@ static SxcProfile imitate(size_t index)
                            .inlineGranularity = others[index].granularity,
                            .takesNoListId = true},
                           others[index].quirks,
-                          others[index].numbering};
+                          .numbering = others[index].numbering};
     unsigned commands = others[index].commands;
     profile.limits.lacksLid1 = !(commands & lid1);
     profile.limits.takesLid4 = commands & lid4;
@@ -196,5 +200,6 @@ bool sxcFindProfile(const char *name, SxcProfile *profile)
     profile->limits.maxSegments = 32768;
     profile->limits.maxListBytes = SXC_MIB;
     profile->limits.maxInlineBytes = 4 * SXC_MIB;
-    return strcmp(name, sxcProfileName(0)) == 0;
+    profile->hasLtoDrives = strcmp(name, ltoName) == 0;
+    return profile->hasLtoDrives || strcmp(name, sxcProfileName(0)) == 0;
 }

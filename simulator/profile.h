@@ -44,6 +44,7 @@ typedef struct SxcProfile {
     SxcCopyLimits limits;
     SxcQuirks quirks;
     SxcNumbering numbering;
+    bool hasLtoDrives; /* its tape images are served as simulator/lto/ has them */
 } SxcProfile;
 
 /* All that the executor can do. */

@@ -11,6 +11,8 @@
 #include "simulator/modes.h"
 #include "simulator/simh.h"
 
+#define ENDLESS INT64_MAX
+
 enum {
     loadBit = 0x01,
     changesPartition = 0x02,
@@ -184,17 +186,17 @@ static bool blocksTheWay(const SxcTapeObject *object)
     return object->kind >= sxcObjectEnd;
 }
 
-static int space(Tape *tape, SxcTask *task, bool filemarks, int32_t count)
+static int space(Tape *tape, SxcTask *task, bool filemarks, int64_t count)
 {
     bool forward = count > 0;
-    for (int32_t left = abs(count); left > 0;) {
+    for (uint64_t left = forward ? (uint64_t)count : -(uint64_t)count; left > 0;) {
         SxcTapeObject object;
         int problem = step(tape, task, forward, &object);
         if (problem)
             return problem;
         bool isFilemark = object.kind == sxcObjectFilemark;
         if (blocksTheWay(&object) || (isFilemark && !filemarks)) {
-            answerObstacle(tape, task, &object, forward, left);
+            answerObstacle(tape, task, &object, forward, (int64_t)left);
             break;
         }
         left -= isFilemark == filemarks;
@@ -228,7 +230,7 @@ static int move(Tape *tape, SxcTask *task, SxcAction action, const SxcCdb *cdb)
 {
     uint8_t partition = task->cdb[cdb->opcode == sxcCdbLocate ? 8 : 3];
     if (action == sxcDoSpace && cdb->mode <= sxcSpaceFilemarks)
-        return space(tape, task, cdb->mode == sxcSpaceFilemarks, sxcSpaceCount(cdb->length));
+        return space(tape, task, cdb->mode == sxcSpaceFilemarks, sxcSpaceDistance(cdb));
     if (action == sxcDoSpace && cdb->mode == sxcSpaceToEnd)
         return locate(tape, task, UINT64_MAX, true);
     if (action == sxcDoSpace ||
@@ -314,7 +316,11 @@ static void submit(SxcDevice *device, SxcTask *task)
     SxcCdb cdb;
     pthread_mutex_lock(&tape->lock);
     const SxcCdbForm *form = sxcAcceptCommand(task, true, tape->modes.blockSize, &cdb);
-    int problem = form ? execute(tape, task, form->action, &cdb) : 0;
+    int problem = 0;
+    if (form && sxcNeedsRealDevice(form, true))
+        sxcAnswerIllegal(task, sxcAscInvalidOpcode);
+    else if (form)
+        problem = execute(tape, task, form->action, &cdb);
     pthread_mutex_unlock(&tape->lock);
     if (problem)
         sxcAnswerFileError(task, form->traits & sxcChangesMedium, problem);
@@ -339,9 +345,27 @@ SxcDevice *sxcOpenFileTape(const SxcIdentity *identity, int fd, uint64_t fileSiz
     }
     *tape = (Tape){.device = {submit, closeTape},
                    .identity = *identity,
-                   .capacity = capacity ? capacity : INT64_MAX,
+                   .capacity = capacity ? capacity : ENDLESS,
                    .lock = PTHREAD_MUTEX_INITIALIZER,
                    .image = {.fd = fd, .size = fileSize},
                    .modes.isTape = true};
     return &tape->device;
+}
+
+SxcTapeGauge sxcGaugeTape(SxcDevice *device)
+{
+    Tape *tape = (Tape *)device;
+    pthread_mutex_lock(&tape->lock);
+    SxcTapeGauge gauge = {tape->image.position, tape->image.offset >= tape->image.size,
+                          tape->image.size, tape->capacity == ENDLESS ? 0 : tape->capacity};
+    pthread_mutex_unlock(&tape->lock);
+    return gauge;
+}
+
+void sxcLimitTape(SxcDevice *device, uint64_t capacity)
+{
+    Tape *tape = (Tape *)device;
+    pthread_mutex_lock(&tape->lock);
+    tape->capacity = capacity ? capacity : ENDLESS;
+    pthread_mutex_unlock(&tape->lock);
 }

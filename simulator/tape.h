@@ -11,4 +11,18 @@
 SxcDevice *sxcOpenFileTape(const SxcIdentity *identity, int fd, uint64_t fileSize,
                            uint64_t capacity);
 
+/* For a layer that imitates a real drive. Each takes a device that sxcOpenFileTape has opened. */
+
+typedef struct SxcTapeGauge {
+    uint64_t position;
+    bool isAtEnd; /* of the data */
+    uint64_t usedBytes;
+    uint64_t capacity; /* 0 for no limit */
+} SxcTapeGauge;
+
+SxcTapeGauge sxcGaugeTape(SxcDevice *device);
+
+/* Gives the tape another capacity, or none for 0. */
+void sxcLimitTape(SxcDevice *device, uint64_t capacity);
+
 #endif

@@ -21,6 +21,7 @@ static const struct {
 } kinds[] = {
     [sxcFaultSense] = {"sense", UINT64_MAX},
     [sxcFaultDeferred] = {"deferred", UINT64_MAX},
+    [sxcFaultNotice] = {"notice", ON(Read) | ON_ANY_WRITE | ON(Flush) | ON(WriteFilemarks)},
     [sxcFaultBusy] = {"busy", UINT64_MAX},
     [sxcFaultDelay] = {"delay", UINT64_MAX},
     [sxcFaultStall] = {"stall", UINT64_MAX},
@@ -63,10 +64,10 @@ static const char *parseKind(const char *name, const char *value, SxcFault *faul
     while (fault->kind < SXC_COUNT(kinds) && strcmp(name, kinds[fault->kind].name) != 0)
         fault->kind++;
     if (fault->kind == SXC_COUNT(kinds))
-        return "is none of sense, deferred, busy, delay, stall, drop, lose-reply, corrupt-write, "
-               "lose-write and corrupt-read";
+        return "is none of sense, deferred, notice, busy, delay, stall, drop, lose-reply, "
+               "corrupt-write, lose-write and corrupt-read";
     fault->actions = kinds[fault->kind].actions;
-    if (fault->kind <= sxcFaultDeferred)
+    if (fault->kind <= sxcFaultNotice)
         return parseSense(value, &fault->value);
     bool corrupts = fault->kind == sxcFaultCorruptWrite || fault->kind == sxcFaultCorruptRead;
     if (fault->kind == sxcFaultDelay || (corrupts && value[0]))
@@ -82,8 +83,10 @@ static const char *parseCondition(const char *name, const char *value, SxcFault 
         return sxcParseNumber(value, &fault->after);
     if (strcmp(name, "count") == 0)
         return sxcParseNumber(value, &fault->count);
+    if (strcmp(name, "for") == 0)
+        return sxcParseNumber(value, &fault->milliseconds);
     if (strcmp(name, "on") != 0)
-        return "is none of on, lun, after and count";
+        return "is none of on, lun, after, count and for";
     for (size_t i = 0; i < SXC_COUNT(commands); i++) {
         if (strcmp(value, commands[i].name) != 0)
             continue;
@@ -113,6 +116,16 @@ bool sxcParseFault(const char *text, SxcFault *fault, SxcError *error)
     return true;
 }
 
+static bool isInItsTime(SxcFault *fault)
+{
+    if (fault->milliseconds == 0)
+        return true;
+    uint64_t now = sxcMilliseconds();
+    uint64_t first = 0;
+    return atomic_compare_exchange_strong(&fault->firstStrikeAt, &first, now) || now < first ||
+           now - first < fault->milliseconds;
+}
+
 const SxcFault *sxcDrawFault(const SxcFaults *faults, size_t lun, SxcAction action)
 {
     const SxcFault *due = NULL;
@@ -121,7 +134,8 @@ const SxcFault *sxcDrawFault(const SxcFaults *faults, size_t lun, SxcAction acti
         if (!(fault->actions >> action & 1) || (fault->lun != SXC_ANY_LUN && fault->lun != lun))
             continue;
         uint64_t seen = atomic_fetch_add(&fault->seen, 1);
-        if (!due && seen >= fault->after && seen - fault->after < fault->count)
+        bool isInItsCount = seen >= fault->after && seen - fault->after < fault->count;
+        if (!due && isInItsCount && isInItsTime(fault))
             due = fault;
     }
     return due;
@@ -173,6 +187,13 @@ static void writeCorrupted(const SxcFault *fault, SxcTask *task, SxcTaskRunner *
     free(corrupted);
 }
 
+static SxcSense senseOf(const SxcFault *fault)
+{
+    return (SxcSense){.key = (SxcSenseKey)(fault->value >> 16),
+                      .code = (uint16_t)fault->value,
+                      .deferred = fault->kind == sxcFaultDeferred};
+}
+
 void sxcRunWithFault(const SxcFault *fault, SxcTask *task, SxcTaskRunner *run, void *context)
 {
     if (!fault) {
@@ -182,9 +203,12 @@ void sxcRunWithFault(const SxcFault *fault, SxcTask *task, SxcTaskRunner *run, v
     switch (fault->kind) {
     case sxcFaultSense:
     case sxcFaultDeferred:
-        sxcAnswerSense(task, (SxcSense){.key = (SxcSenseKey)(fault->value >> 16),
-                                        .code = (uint16_t)fault->value,
-                                        .deferred = fault->kind == sxcFaultDeferred});
+        sxcAnswerSense(task, senseOf(fault));
+        break;
+    case sxcFaultNotice:
+        run(context, task);
+        if (sxcTaskIsGood(task))
+            sxcAddSense(task, senseOf(fault));
         break;
     case sxcFaultBusy:
         sxcAnswerStatus(task, sxcScsiBusy);

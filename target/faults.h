@@ -10,6 +10,7 @@
 typedef enum SxcFaultKind {
     sxcFaultSense,
     sxcFaultDeferred,
+    sxcFaultNotice, /* the command runs, and then has the sense */
     sxcFaultBusy,
     sxcFaultDelay,
     sxcFaultStall,
@@ -28,12 +29,14 @@ typedef struct SxcFault {
     uint64_t lun;
     uint64_t after;
     uint64_t count;
+    uint64_t milliseconds; /* from its first strike to its end; 0 for no end */
     atomic_uint_least64_t seen;
+    atomic_uint_least64_t firstStrikeAt;
 } SxcFault;
 
 typedef SXC_VECTOR(SxcFault) SxcFaults;
 
-/* KIND[=VALUE][,on=COMMAND][,lun=N][,after=N][,count=N] */
+/* KIND[=VALUE][,on=COMMAND][,lun=N][,after=N][,count=N][,for=MILLISECONDS] */
 bool sxcParseFault(const char *text, SxcFault *fault, SxcError *error);
 
 /* Counts the command. Returns the first fault that is due, or NULL. */

@@ -10,7 +10,7 @@
 #include "base/thread.h"
 #include "media/hostlock.h"
 #include "media/wait.h"
-#include "simulator/unit.h"
+#include "simulator/lto/drive.h"
 
 enum {
     reconnectMilliseconds = 1000
@@ -46,6 +46,7 @@ static bool discover(SxcTarget *target, SxcError *error)
     SxcRegistry *registry = &target->registry;
     SxcCommand command = {.flags = settings->force ? sxcForce : 0,
                           .timeoutSeconds = settings->timeoutSeconds,
+                          .tapeTimeoutSeconds = settings->tapeTimeoutSeconds,
                           .siteFile = settings->siteFile,
                           .initiator = settings->initiator};
     if (!sxcStartRegistry(registry, &command, settings->luns.count, error))
@@ -56,7 +57,7 @@ static bool discover(SxcTarget *target, SxcError *error)
         registry->handles[i].written = !lun->readOnly;
         registry->handles[i].serial = lun->serial;
     }
-    return sxcDiscoverPatiently(registry, &(SxcPatience){0}, error);
+    return sxcDiscoverPatiently(registry, error);
 }
 
 static bool checkHandle(const SxcRegistry *registry, const SxcHandle *handle, SxcError *error)
@@ -92,6 +93,15 @@ static bool keepPage(const SxcTarget *target, const SxcLun *lun, uint8_t mode, S
     return good || (mode && task.outcome == sxcAnswered) || sxcTaskFailed(&task, "INQUIRY", error);
 }
 
+static bool imitateDrive(SxcLun *lun, SxcError *error)
+{
+    SxcHandle *handle = lun->handle;
+    SxcLtoSetup setup = {handle->spec.url, handle->identity, lun->readOnly};
+    handle->device = sxcOpenLtoDrive(handle->device, &setup, error);
+    lun->imitatesDrive = true;
+    return handle->device;
+}
+
 static bool startLun(SxcTarget *target, size_t index, SxcError *error)
 {
     static const uint8_t codes[sxcKeptPages] = {sxcVpdSerialNumber, sxcVpdBlockLimits,
@@ -109,6 +119,9 @@ static bool startLun(SxcTarget *target, size_t index, SxcError *error)
         lun->identity.designator = sxcDesignatorFor(handle->shownUrl.text);
     if (lun->identity.blockSize && handle->extent.length % lun->identity.blockSize)
         sxcLog(target, "%s: its last bytes fill no block, and are not served", handle->name);
+    bool isTapeImage = lun->isEmulated && sxcIsTape(&lun->identity);
+    if (isTapeImage && target->settings->profile.hasLtoDrives && !imitateDrive(lun, error))
+        return false;
     bool good = keepPage(target, lun, 0, &lun->inquiry, error);
     for (size_t i = 0; good && i < (sxcIsTape(&lun->identity) ? 1 : sxcKeptPages); i++) {
         lun->pages[i].code = codes[i];
@@ -164,18 +177,29 @@ void sxcUnlockLun(SxcLun *lun)
         close(lock);
 }
 
+/* False with the failure in task. */
+static bool flushImage(const SxcTarget *target, const SxcLun *lun, SxcTask *task)
+{
+    const SxcTimeouts *timeouts = &target->registry.timeouts;
+    SxcDevice *image = lun->handle->device;
+    if (!sxcIsTape(&lun->identity))
+        return sxcFlush(image, timeouts, false, task);
+    /* A tape that is not ready was flushed when it was unloaded, or has not been written. */
+    sxcPrepareTask(task, (SxcCdb){.opcode = sxcCdbTestUnitReady}, NULL, 0, timeouts->quick);
+    task->expectsReset = task->takesNotReady = true;
+    return !sxcExecute(image, task) || sxcFlush(image, timeouts, true, task);
+}
+
 bool sxcFlushTarget(SxcTarget *target, SxcError *error)
 {
     bool good = true;
     for (size_t i = 0; i < target->lunCount; i++) {
         const SxcLun *lun = &target->luns[i];
-        /* A real device's cache does not end with us. */
         SxcTask task;
-        if (lun->isEmulated && !lun->readOnly &&
-            !sxcFlush(lun->handle->device, &target->registry.timeouts, sxcIsTape(&lun->identity),
-                      &task))
-            good = sxcTaskFailed(&task, "the flush", error) ||
-                   sxcAddDeviceContext(&target->registry, i, error);
+        /* A real device's cache does not end with us. */
+        if (!lun->isEmulated || lun->readOnly || flushImage(target, lun, &task))
+            continue;
+        good = sxcDeviceCommandFailed(&target->registry, i, &task, "the flush", error);
     }
     return good;
 }
@@ -264,14 +288,37 @@ static void runOnReal(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned kn
                        (SxcSense){.key = sxcKeyHardwareError, .code = sxcAscCommunicationFailure});
 }
 
+/* The kernel would refuse it in a way that looks like a broken link. */
+static bool exceedsAdapter(const SxcLun *lun, const SxcTask *task)
+{
+    uint32_t limit = lun->identity.maxCommandBytes;
+    return sxcIsTape(&lun->identity) && limit > 0 && task->length > limit;
+}
+
+/* Initiators size their reads by the drive's limit, so it has to allow for our adapter's. */
+static void lowerBlockLimit(const SxcLun *lun, SxcTask *task)
+{
+    SxcIdentity drive = lun->identity;
+    bool isLimit = sxcIsTape(&drive) && task->cdb[0] == sxcCdbReadBlockLimits;
+    if (isLimit && drive.maxCommandBytes &&
+        sxcDecodeRecordLimits(task->data, task->transferred, &drive))
+        sxcPut24(task->data + 1, sxcLargestRecord(&drive));
+}
+
 void sxcRunOnLun(SxcTarget *target, SxcLun *lun, SxcTask *task, unsigned knownResets)
 {
     sxcGuardTokens(target->tokens, &lun->identity, task);
+    if (exceedsAdapter(lun, task)) {
+        sxcAnswerIllegal(task, sxcAscInvalidCdbField);
+        return;
+    }
     if (!lun->isEmulated) {
         runOnReal(target, lun, task, knownResets);
+        lowerBlockLimit(lun, task);
         return;
     }
     sxcForward(lun->handle->device, task);
+    spreadAttention(lun, task);
     if (task->detail[0])
         sxcLog(target, "%s: %s", lun->handle->name, task->detail);
 }

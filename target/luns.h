@@ -37,22 +37,34 @@ typedef struct SxcLun {
     SxcIdentity identity;
     bool readOnly;
     bool isEmulated;
+    bool imitatesDrive; /* it is emulated, but as a real drive behaves */
     SxcPage inquiry;
     SxcPage pages[sxcKeptPages];
     atomic_uint attentions[sxcAttentionCount]; /* how often each has arisen */
     _Atomic(const void *) reserver;            /* a nexus */
     atomic_uint_least64_t reserverKin;
-    atomic_int hostLock;       /* of a real drive while it is reserved, or -1 */
-    atomic_uint deferredError; /* the last, as 0xKKAAQQ */
-    atomic_uint clearings;     /* of its task set */
-    atomic_uint preventers;    /* of the medium's removal */
-    /* Of a real tape. A command holds it from its check for unit attentions to its own end. */
+    atomic_int hostLock;             /* of a real drive while it is reserved, or -1 */
+    atomic_uint deferredError;       /* the last, as 0xKKAAQQ */
+    atomic_uint clearings;           /* of its task set */
+    atomic_uint preventers;          /* of the medium's removal */
+    atomic_bool owesCleaningRequest; /* a copy heard it, and no initiator has yet */
+    /* Of a persistent reservation. An initiator is a hash of its name, or 0 for none. */
+    uint64_t registrant;
+    uint64_t registeredKey;
+    atomic_uint_least64_t persistentHolder;
+    /* Of a drive. A command holds it from its check for unit attentions to its own end. */
     pthread_mutex_t commandLock;
 
     pthread_rwlock_t link; /* held for writing while a real device is opened again */
     atomic_bool broken;
     uint64_t nextAttempt;
 } SxcLun;
+
+/* Whether it is a real tape drive, or the imitation of one. */
+static inline bool sxcIsDrive(const SxcLun *lun)
+{
+    return sxcIsTape(&lun->identity) && (!lun->isEmulated || lun->imitatesDrive);
+}
 
 /* A command that is running, and the LUNs that it uses. */
 typedef struct SxcUse {

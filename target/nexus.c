@@ -1,11 +1,14 @@
 #include "target/nexus.h"
 
 #include <stdlib.h>
+#include <xxhash.h>
 
 #include "base/arithmetic.h"
 #include "base/thread.h"
 #include "scsi/xcopy.h"
 #include "simulator/pipes.h"
+#include "target/opcodes.h"
+#include "target/persistent.h"
 #include "target/reports.h"
 #include "target/uses.h"
 
@@ -33,6 +36,17 @@ static bool isReservedByOther(const SxcPort *port, bool forCopy)
     bool isKin =
         forCopy && port->nexus->kin && port->nexus->kin == atomic_load(&port->lun->reserverKin);
     return reserver && reserver != port->nexus && !isKin;
+}
+
+static bool wasReservedPersistently(const SxcPort *port)
+{
+    return sxcWasReservedPersistently(port->lun, port->nexus->initiator);
+}
+
+/* With the command lock held. */
+static bool isReservedPersistently(const SxcPort *port)
+{
+    return sxcIsReservedPersistently(port->nexus->target, port->lun, port->nexus->initiator);
 }
 
 /* Its key is sxcKeyNoSense if there is none. */
@@ -69,8 +83,7 @@ static unsigned resetsOf(const SxcPort *port)
 
 static bool needsCommandLock(const SxcPort *port, SxcAction action)
 {
-    return isTape(port) && !port->lun->isEmulated && action != sxcDoCopy &&
-           action != sxcDoCopyResults;
+    return sxcIsDrive(port->lun) && action != sxcDoCopy && action != sxcDoCopyResults;
 }
 
 /* False if the task is aborted first, and answered so. */
@@ -125,11 +138,29 @@ static void deliver(void *context, SxcTask *task)
                      atomic_load(&port->lun->attentions[sxcAttentionDeferredError]));
 }
 
+/* A copy goes on after a request for cleaning, so the next command of an initiator brings that. */
+static void relayCleaningRequest(SxcPort *port, SxcTask *task, SxcAction action)
+{
+    SxcLun *lun = port->lun;
+    SxcSense sense = sxcTaskSense(task);
+    bool mayBringIt = action == sxcDoRead || action == sxcDoWrite || action == sxcDoWriteFilemarks;
+    bool isPlainlyGood = task->outcome == sxcAnswered && task->status == sxcScsiGood;
+    if (sxcAsksForCleaning(&sense)) {
+        sxcLog(port->nexus->target, "%s asks to be cleaned", lun->handle->name);
+        lun->owesCleaningRequest = task->parent != NULL;
+    } else if (mayBringIt && isPlainlyGood && !task->parent &&
+               atomic_exchange(&lun->owesCleaningRequest, false)) {
+        sxcAddSense(task, (SxcSense){.code = sxcAscCleaningRequested});
+    }
+}
+
 static void runOnDevice(SxcPort *port, SxcTask *task, SxcAction action, unsigned resets)
 {
     const SxcFaults *faults = &port->nexus->target->settings->faults;
     const SxcFault *fault = sxcDrawFault(faults, port->grant.lun, action);
     sxcRunWithFault(fault, task, deliver, &(Delivery){port, action, resets});
+    if (isTape(port))
+        relayCleaningRequest(port, task, action);
 }
 
 /* A copy hears what may have moved a tape. What concerns a disk is left for the initiator to hear.
@@ -139,9 +170,11 @@ static void submitForCopy(SxcDevice *device, SxcTask *task)
     SxcPort *port = (SxcPort *)device;
     SxcCdb cdb;
     SxcAction action = sxcDecodeCdb(task->cdb, isTape(port), &cdb)->action;
-    if (lockForCommand(port, task, action)) {
+    if (isReservedByOther(port, true)) {
+        sxcAnswerStatus(task, sxcScsiReservationConflict);
+    } else if (lockForCommand(port, task, action)) {
         unsigned resets = resetsOf(port);
-        if (isReservedByOther(port, true))
+        if (isReservedByOther(port, true) || isReservedPersistently(port))
             sxcAnswerStatus(task, sxcScsiReservationConflict);
         else if (!isTape(port) || !reportAttention(task, takeAttention(port)))
             runOnDevice(port, task, action, resets);
@@ -154,7 +187,7 @@ static uint8_t claimForCopy(void *context, const SxcTask *copy, size_t unit)
 {
     SxcNexus *nexus = context;
     const SxcPort *port = &nexus->ports[unit];
-    if (isReservedByOther(port, true))
+    if (isReservedByOther(port, true) || wasReservedPersistently(port))
         return sxcScsiReservationConflict;
     return sxcClaimLun(nexus->target, copy, port->grant.lun) ? sxcScsiGood : sxcScsiBusy;
 }
@@ -208,6 +241,21 @@ static bool passesReservation(SxcAction action)
            action == sxcDoBlockLimits || action == sxcDoCapacity || action == sxcDoReport;
 }
 
+/* With the command lock held, if the command needs that. */
+static bool meetsReservation(const SxcPort *port, const SxcCdbForm *form, const SxcCdb *cdb)
+{
+    if (passesReservation(form->action))
+        return false;
+    if (isReservedByOther(port, form->action == sxcDoCopy))
+        return true;
+    if (!needsCommandLock(port, form->action))
+        return wasReservedPersistently(port);
+    if (form->action != sxcDoReservePersistently)
+        return isReservedPersistently(port);
+    return !sxcMayChangeRegistration(port->nexus->target, port->lun, port->nexus->initiator,
+                                     cdb->mode & sxcActionMask);
+}
+
 static void answerProtected(SxcTask *task)
 {
     sxcAnswerSense(task, (SxcSense){.key = sxcKeyDataProtect, .code = sxcAscWriteProtected});
@@ -221,6 +269,9 @@ static bool needsWriteAccess(const SxcPort *port, const SxcCdbForm *form, const 
     size_t header = form->size == 6 ? 4 : 8;
     if (form->action == sxcDoModeSelect && isTape(port))
         return task->length > header && task->length > header + task->data[header - 1];
+    /* It would outlast the session, and can take the drive from a writer. */
+    if (form->action == sxcDoReservePersistently)
+        return true;
     if (form->action == sxcDoReserve || form->action == sxcDoPreventRemoval)
         return !isTape(port) && (form->action == sxcDoReserve || (cdb->address & preventBits));
     return (form->traits & sxcChangesMedium) &&
@@ -236,7 +287,7 @@ static bool permit(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const S
         return false;
     if (form->action == sxcDoUnknown)
         sxcAnswerIllegal(task, form->size ? sxcAscInvalidCdbField : sxcAscInvalidOpcode);
-    else if (isReservedByOther(port, form->action == sxcDoCopy) && !passesReservation(form->action))
+    else if (meetsReservation(port, form, cdb))
         sxcAnswerStatus(task, sxcScsiReservationConflict);
     else if (port->grant.readOnly && needsWriteAccess(port, form, cdb, task))
         answerProtected(task);
@@ -262,6 +313,8 @@ static void amendOutcome(SxcPort *port, SxcTask *task, const SxcCdbForm *form)
         tellOthers(port, sxcAttentionModes);
     else if (form->action == sxcDoStartOrLoad && isTape(port))
         tellOthers(port, sxcAttentionMedium);
+    else if (form->action == sxcDoReservePersistently)
+        sxcNoteRegistration(port->nexus->target, port->lun, port->nexus->initiator, task);
 }
 
 /* Returns whether anyone prevents it now. */
@@ -288,11 +341,19 @@ static void execute(SxcPort *port, SxcTask *task, const SxcCdbForm *form, const 
         release(port, port->nexus);
         sxcAnswerGood(task, 0);
     } else if (form->action == sxcDoReportOpcodes) {
-        sxcReportOpcodes(port, task, cdb);
+        sxcReportOpcodes(port, task, cdb, resets);
     } else {
         runOnDevice(port, task, form->action, resets);
         amendOutcome(port, task, form);
     }
+}
+
+/* This is told before the command lock is taken, since the holder's rewind may have it for minutes.
+ */
+static bool isKeptFromDrive(const SxcPort *port, const SxcCdbForm *form)
+{
+    return needsCommandLock(port, form->action) && !passesReservation(form->action) &&
+           isReservedByOther(port, false);
 }
 
 static void submit(SxcDevice *device, SxcTask *task)
@@ -311,6 +372,8 @@ static void submit(SxcDevice *device, SxcTask *task)
                             : (SxcSense){.key = sxcKeyIllegalRequest, .code = sxcAscNoSuchLun});
     } else if (!port) {
         sxcAnswerIllegal(task, sxcAscNoSuchLun);
+    } else if (isKeptFromDrive(port, form)) {
+        sxcAnswerStatus(task, sxcScsiReservationConflict);
     } else {
         SxcUse use;
         sxcBeginUse(nexus->target, &use, task, port->grant.lun, nexus);
@@ -351,7 +414,8 @@ static void openPort(SxcNexus *nexus, const SxcClient *client, size_t index)
         nexus->units[index].identity.sharesBlocks = false;
 }
 
-SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin)
+SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, const char *initiator,
+                       uint64_t kin)
 {
     size_t count = client->grants.count;
     SxcNexus *nexus = calloc(1, sizeof *nexus + count * sizeof(SxcPort));
@@ -359,6 +423,7 @@ SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin)
         return NULL;
     nexus->device = (SxcDevice){submit, closeNexus};
     nexus->target = target;
+    nexus->initiator = XXH3_64bits(initiator, strlen(initiator)) | 1;
     nexus->kin = kin;
     nexus->units = sxcAllocate(count, sizeof *nexus->units);
     if (target->settings->profile.limits.offers[sxcSegPipe] &&

@@ -26,7 +26,8 @@ typedef struct SxcPort {
 struct SxcNexus {
     SxcDevice device;
     SxcTarget *target;
-    uint64_t kin; /* the same for the sessions of one run of an agent; else 0 */
+    uint64_t initiator; /* a hash of its name, never 0 */
+    uint64_t kin;       /* the same for the sessions of one run of an agent; else 0 */
     SxcDevice *mover;
     SxcPipes *pipes;
     SxcUnit *units;
@@ -35,7 +36,8 @@ struct SxcNexus {
 };
 
 /* NULL when memory runs out. Closing it, as a device, releases its reservations. */
-SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, uint64_t kin);
+SxcNexus *sxcOpenNexus(SxcTarget *target, const SxcClient *client, const char *initiator,
+                       uint64_t kin);
 
 /* From an eight-byte LUN field. */
 uint16_t sxcFindPort(const SxcNexus *nexus, const uint8_t *field);

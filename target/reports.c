@@ -5,20 +5,10 @@
 #include "base/arithmetic.h"
 
 enum {
-    noUnit = 0x7F,
-    wantsTimeouts = 0x80,
-    timeoutsSize = 12
+    noUnit = 0x7F
 };
 
-/* What REPORT SUPPORTED OPERATION CODES is asked for. */
-enum {
-    allCommands,
-    byOpcode,
-    byServiceAction,
-    byEither
-};
-
-static SxcProfile profileOf(const SxcPort *port)
+SxcProfile sxcProfileOfPort(const SxcPort *port)
 {
     SxcProfile profile = port->nexus->target->settings->profile;
     return sxcIsTape(&port->lun->identity) ? sxcProfileForTapes(profile) : profile;
@@ -63,7 +53,7 @@ static size_t encodeDesignators(const SxcPort *port, uint8_t *reply)
 static size_t encodePage(const SxcPort *port, uint8_t code, uint8_t reply[SXC_MAX_RESULTS])
 {
     const SxcLun *lun = port->lun;
-    SxcProfile profile = profileOf(port);
+    SxcProfile profile = sxcProfileOfPort(port);
     if (code == sxcVpdIdentification)
         return encodeDesignators(port, reply);
     if (code == sxcVpdThirdPartyCopy && !profile.quirks.lacksCopyPage)
@@ -127,82 +117,4 @@ void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense)
 {
     uint8_t reply[SXC_MAX_SENSE];
     sxcAnswerData(task, reply, sxcEncodeSense(&sense, reply), cdb->length);
-}
-
-static bool isOffered(const SxcPort *port, const SxcCdbForm *form)
-{
-    SxcProfile profile = profileOf(port);
-    return sxcFormSuits(form, sxcIsTape(&port->lun->identity)) && form->action != sxcDoReport &&
-           ((form->action != sxcDoCopy && form->action != sxcDoCopyResults) ||
-            sxcProfileOffers(&profile, form));
-}
-
-/* With no figures: the time depends on what is behind the image. */
-static size_t encodeTimeouts(bool wanted, uint8_t *reply)
-{
-    reply[1] = wanted ? timeoutsSize - 2 : 0;
-    return wanted ? timeoutsSize : 0;
-}
-
-static size_t listCommands(const SxcPort *port, bool timeouts, uint8_t *reply)
-{
-    uint8_t *next = reply + 4;
-    for (const SxcCdbForm *form = sxcCdbForms; form->size; form++) {
-        if (!isOffered(port, form))
-            continue;
-        bool hasAction = form->traits & sxcHasServiceAction;
-        next[0] = form->opcode;
-        next[3] = hasAction ? form->mode : 0;
-        next[5] = (uint8_t)((timeouts ? 2 : 0) | hasAction);
-        next[7] = form->size;
-        next += 8 + encodeTimeouts(timeouts, next + 8);
-    }
-    sxcPut32(reply, (uint32_t)(next - reply - 4));
-    return (size_t)(next - reply);
-}
-
-/* Returns 0 if the question does not suit the opcode. */
-static size_t describeCommand(const SxcPort *port, unsigned options, uint8_t opcode,
-                              uint16_t action, uint8_t *reply)
-{
-    const uint8_t unsupported = 1;
-    const uint8_t supported = 3;
-    unsigned by = options & ~(unsigned)wantsTimeouts;
-    for (const SxcCdbForm *form = sxcCdbForms; form->size; form++) {
-        bool hasAction = form->traits & sxcHasServiceAction;
-        if (form->opcode != opcode || !isOffered(port, form))
-            continue;
-        if (by == (hasAction ? byOpcode : byServiceAction))
-            return 0;
-        if (hasAction && form->mode != action)
-            continue;
-        reply[1] = (options & wantsTimeouts) | supported;
-        reply[3] = form->size;
-        uint8_t *usage = reply + 4;
-        sxcPut(usage, form->address, UINT64_MAX);
-        sxcPut(usage, form->length, UINT64_MAX);
-        usage[0] = opcode;
-        usage[1] = form->mode;
-        return 4U + form->size + encodeTimeouts(options & wantsTimeouts, usage + form->size);
-    }
-    reply[1] = unsupported;
-    return 4;
-}
-
-void sxcReportOpcodes(const SxcPort *port, SxcTask *task, const SxcCdb *cdb)
-{
-    uint8_t reply[2048] = {0};
-    unsigned options = (unsigned)(cdb->address >> 24);
-    unsigned by = options & ~(unsigned)wantsTimeouts;
-    size_t length = 0;
-    if (by == allCommands)
-        length = listCommands(port, options & wantsTimeouts, reply);
-    else if (by <= byEither)
-        length = describeCommand(port, options, (uint8_t)(cdb->address >> 16),
-                                 (uint16_t)cdb->address, reply);
-    /* Neither our list nor a real device's own would be true of the two together. */
-    if (length && port->lun->isEmulated)
-        sxcAnswerData(task, reply, length, cdb->length);
-    else
-        sxcAnswerIllegal(task, port->lun->isEmulated ? sxcAscInvalidCdbField : sxcAscInvalidOpcode);
 }

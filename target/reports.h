@@ -8,7 +8,9 @@
 void sxcReportInquiry(const SxcPort *port, SxcTask *task, const SxcCdb *cdb);
 
 void sxcReportLuns(const SxcNexus *nexus, SxcTask *task, const SxcCdb *cdb);
-void sxcReportOpcodes(const SxcPort *port, SxcTask *task, const SxcCdb *cdb);
+
+/* The mover's profile, as it applies to the LUN. */
+SxcProfile sxcProfileOfPort(const SxcPort *port);
 
 /* The code is of a unit attention, sxcAscNoSuchLun or sxcAscNone. */
 void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense);

@@ -55,7 +55,8 @@ static uint16_t enterFullFeature(SxcSession *session)
     uint16_t number = setup->admit(setup->context, login);
     login->problem = number ? "out of memory" : "there are too many sessions";
     if (number && !login->isDiscovery) {
-        session->nexus = sxcOpenNexus(setup->target, login->authentication.client, kinOf(login));
+        session->nexus =
+            sxcOpenNexus(setup->target, login->authentication.client, login->name, kinOf(login));
         session->runner = (SxcDevice *)session->nexus;
         if (setup->threads)
             session->runner = sxcOpenThreaded(session->runner, setup->threads);

@@ -56,6 +56,7 @@ typedef struct SxcSettings {
     const char *siteFile;
     const char *initiator;
     uint32_t timeoutSeconds;
+    uint32_t tapeTimeoutSeconds;
     bool force;
 } SxcSettings;
 

@@ -44,6 +44,11 @@ foreach(file ${testFiles})
                                            ${PROJECT_BINARY_DIR} ${command})
     set_tests_properties(${name}-postgres PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS optimised)
   endif()
+  # Of these, the tests in which a mover serves a tape run on the imitation of an LTO drive too.
+  if(name MATCHES "^(backup-(archives|disks)|store-(tape|sharing|lies)|media-sharing|cli-recovery|manager-transforms)$")
+    add_test(NAME ${name}-lto COMMAND env SXC_MOVER_PROFILE=lto ${command})
+    set_tests_properties(${name}-lto PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS optimised)
+  endif()
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS "${builds}")
 endforeach()
 

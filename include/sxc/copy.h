@@ -31,10 +31,12 @@ enum {
     sxcSkipUnmapped = 1U << 6,
     /* Only for sxcAgentRun: a later run flushes the tapes, which keep streaming. Nothing is
      * durable. */
-    sxcLeaveTapesBuffered = 1U << 7
+    sxcLeaveTapesBuffered = 1U << 7,
+    /* A cartridge has just been sent for: wait up to five minutes for it if its drive is empty. */
+    sxcExpectCartridge = 1U << 8
 };
 
-/* The library fills the next three. Each is good until its callback returns, and may grow. */
+/* The library fills the next four. Each is good until its callback returns, and may grow. */
 
 typedef struct SxcProgress {
     uint64_t doneBytes; /* staged bytes count on both of their journeys */
@@ -47,6 +49,12 @@ typedef struct SxcFallback {
     const char *sentence;
     uint64_t hostBytes; /* its share of the result's hostBytes, which may be none */
 } SxcFallback;
+
+/* Something about a device that its operator should hear at once. It is no failure. */
+typedef struct SxcDeviceNotice {
+    const char *code; /* a stable word; see docs/drives.md */
+    const char *sentence;
+} SxcDeviceNotice;
 
 typedef enum SxcStepKind {
     sxcStepCopy = 1, /* one EXTENDED COPY command, or the token commands that do the same */
@@ -76,7 +84,7 @@ typedef struct SxcCommand {
     SxcResult *result; /* receives the outcome, if not NULL */
 
     uint32_t flags;
-    uint32_t timeoutSeconds; /* for each SCSI command; 0 for the defaults in docs/limits.md */
+    uint32_t timeoutSeconds; /* 0 for docs/limits.md's. A tape drive may be given longer. */
     const char *mover;       /* "auto" (or NULL), "embedded", "token", a URL, or a site name */
     const char *scratch;     /* a disk for staged bytes, which is overwritten; NULL for the host */
     const char *siteFile;    /* NULL for $SXC_SITE, else /etc/sxc/site.xml if it exists */
@@ -97,8 +105,12 @@ typedef struct SxcCommand {
     uint64_t bytesPerSecond; /* 0 for no limit */
     const char *keyFolder;   /* NULL for $SXC_KEYS, else /etc/sxc/keys */
 
-    /* How long to wait for a tape drive that another holds, before failing with sxcErrorInUse. */
+    /* How long to wait for a tape drive that another holds, or that has no cartridge. */
     uint64_t waitSeconds;
+    /* For each command of a tape drive, and for a load. 0 for the times that the drive needs. */
+    uint32_t tapeTimeoutSeconds;
+    /* A drive tells the command that opened it. In a transfer, that is on the transfer's thread. */
+    void (*onDeviceNotice)(void *context, const SxcDeviceNotice *notice);
 } SxcCommand;
 
 /* Checks the command whole, runs it and flushes what it wrote. */

@@ -53,6 +53,15 @@ typedef struct SxcCopyLimits {
     uint64_t maxTokenBlocks;
 } SxcCopyLimits;
 
+/* Later releases may add values. */
+typedef enum SxcCartridgeState {
+    sxcCartridgeReady = 0, /* also for a disk */
+    sxcCartridgeAbsent,
+    sxcCartridgeLoading,  /* or the drive is busy otherwise, as with cleaning */
+    sxcCartridgeUnloaded, /* it is in the drive, which has let go of its tape */
+    sxcCartridgeUnusable  /* or the drive wants an operator */
+} SxcCartridgeState;
+
 /* Filled by the library, and good until the callback returns. Later releases append fields. */
 typedef struct SxcDeviceInfo {
     size_t index; /* in the command's devices */
@@ -68,6 +77,10 @@ typedef struct SxcDeviceInfo {
     size_t designatorLength; /* 0 if it reports none that a copy command can carry */
     bool offersCopy;
     const SxcCopyLimits *limits; /* only from sxcProbeDevices, and if the device states them */
+    /* Of a tape drive. The last two are only from sxcProbeDevices. */
+    uint32_t maxRecordBytes; /* that both the drive and this host's way to it take */
+    SxcCartridgeState cartridge;
+    uint32_t partitions; /* 0 unless the cartridge is ready */
 } SxcDeviceInfo;
 
 #endif

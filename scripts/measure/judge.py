@@ -89,7 +89,7 @@ class Judge:
                         key=lambda test: tests[test] / odds[test])
         if not chosen:
             return False, 'no test reaches it'
-        needs_everything = any(test.command[0].endswith('bash') for test in chosen)
+        needs_everything = any(test.command[0].endswith(('bash', 'env')) for test in chosen)
         self.workspace.make(*([] if needs_everything else [test.name for test in chosen]))
         with self.workspace.pool(self._jobs) as pool:
             runs = {pool.submit(self._run, test, HANG_FACTOR * tests[test] + HANG_SECONDS): test

@@ -44,6 +44,17 @@ static SxcPoolDevices *finishOpening(SxcWork *work, SxcPoolDevices *devices, Sxc
     return NULL;
 }
 
+static bool isCancelled(void *context)
+{
+    const SxcStoreCall *call = &((const SxcWork *)context)->call;
+    return call->isCancelled && call->isCancelled(call->context);
+}
+
+static void onDeviceNotice(void *work, const SxcDeviceNotice *notice)
+{
+    sxcGiveNotice(work, notice->code, "%s", notice->sentence);
+}
+
 /* The command has the devices and flags. */
 static bool openAgent(SxcWork *work, SxcPoolDevices *devices, SxcCaller caller, SxcCommand command)
 {
@@ -58,10 +69,11 @@ static bool openAgent(SxcWork *work, SxcPoolDevices *devices, SxcCaller caller, 
     command.siteFile = sxcTextOrNull(own(work, devices, strdup(site)));
     command.mover = caller.mover ? caller.mover : settings->mover;
     if (!caller.onlyFences) {
-        /* These serve only until the drive is held, which is within this call of the store. */
+        /* A drive keeps these, and is closed within this call of the store. */
         command.waitSeconds = work->call.waitSeconds;
-        command.isCancelled = work->call.isCancelled;
-        command.context = work->call.context;
+        command.isCancelled = isCancelled;
+        command.onDeviceNotice = onDeviceNotice;
+        command.context = work;
     }
     if (!sxcIsWell(work))
         return false;

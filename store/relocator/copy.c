@@ -55,6 +55,11 @@ static void onFallback(void *copy, const SxcFallback *fallback)
     sxcAddFallback(((SxcReservedCopy *)copy)->work, fallback);
 }
 
+static void onDeviceNotice(void *copy, const SxcDeviceNotice *notice)
+{
+    sxcGiveNotice(((SxcReservedCopy *)copy)->work, notice->code, "%s", notice->sentence);
+}
+
 static bool isCancelled(void *context)
 {
     const SxcReservedCopy *copy = context;
@@ -78,7 +83,8 @@ bool sxcRunReservedCopy(SxcReservedCopy *copy)
                           .onProgress = onProgress,
                           .onFallback = onFallback,
                           .isCancelled = isCancelled,
-                          .bytesPerSecond = copy->rate};
+                          .bytesPerSecond = copy->rate,
+                          .onDeviceNotice = onDeviceNotice};
     SxcStatus status = sxcAgentRun(copy->devices->agent, &command);
     sxcAddCounts(&work->totals, result);
     bool hasStopped = status == sxcOk || status == sxcErrorCancelled || status == sxcErrorEndOfTape;

@@ -220,9 +220,11 @@ TEST(retriesEndIfADeviceStaysNotReady)
 {
     Script script = {0, 1000, sxcKeyNotReady, sxcAscBecomingReady, .seen = 0};
     Array *array = scripted(&script);
+    array->command.timeoutSeconds = 1;
     CHECK_EQUAL(runOn(array, ORDERS(READ(0, 0, 4, "0"), WRITE("0", 1, 0))), sxcErrorIo);
     CHECK_HAS(array->result.message, "Not Ready");
-    CHECK_EQUAL(script.seen, 16);
+    /* The pauses double from 8 ms, so eight attempts at most start within the second. */
+    CHECK(script.seen > 1 && script.seen <= 8);
     freeArray(array);
 }
 

@@ -217,4 +217,51 @@ test_a_job_that_names_the_drive_holds_it_through_its_mover() {
 	did_its_work run
 }
 
+# Keeps the drive busy, from what looks like another host, until stop_listing.
+keep_listing() {
+	while [[ ! -e stop ]]; do sxc list "$1" >/dev/null 2>&1 || true; done &
+	lister=$!
+	defer stop_by_id $!
+}
+
+stop_listing() {
+	touch stop
+	wait "$lister"
+}
+
+# Sets router, which has the drive and a disk, and far, which is another host's way to the drive.
+route_tape_and_disk() {
+	noise a.img 1M
+	serve_tape --disk a.img
+	disk=${lun}1
+	start_relay "$mover_port"
+	far=$(relayed "$drive")
+	start_mover --target iqn.2026-01.test:router --tape "$far" --disk "$(relayed "$disk")"
+	router=${lun}0
+}
+
+test_a_job_by_a_router_holds_its_drive_and_stays_offloaded_beside_another_user() {
+	route_tape_and_disk
+	job "<tape name=\"t\" url=\"$drive\"/><disk name=\"d\" url=\"$disk\"/>" \
+		'<rewind tape="t"/><space tape="t" filemarks="1"/><disk-to-fifo disk="d" lba="0" blocks="128" fifo="f"/>' \
+		'<fifo-to-tape fifo="f" tape="t" records="all" record-size="64K"/>'
+	keep_listing "$far"
+	for _ in {1..25}; do
+		exits 0 sxc run job.xml --mover "$router" --wait 300 --json
+		json '.offloaded_bytes == 65536' '.fallbacks == []'
+	done
+	stop_listing
+	cmp -n "$(stat -c %s before.tap)" before.tap t.tap
+}
+
+test_a_backup_by_a_router_keeps_its_drive_beside_another_user() {
+	route_tape_and_disk
+	keep_listing "$far"
+	for number in {2..9}; do
+		exits 0 sxc backup tree "$drive" --append --compress --mover "$router" --wait 300 --json
+		json ".archive == $number" '[.fallbacks[].code] | index("unreserved") == null'
+	done
+	stop_listing
+}
+
 run_tests

@@ -6,10 +6,11 @@ source "$(dirname "$0")/../support/holders.sh"
 need_root
 cd "$work" || exit
 start_tgt
-cat >mover.xml <<-'END'
+start_mover --profile lto --tape lto.tap
+cat >mover.xml <<-END
 	<mover version="1" target="iqn.2026-01.test:mover">
 	  <disk name="a" url="a.img" size="64M"/><disk name="b" url="b.img" size="64M"/>
-	  <tape name="t" url="t.tap" capacity="8M"/>
+	  <tape name="t" url="t.tap" capacity="8M"/><tape name="lto" url="${lun}0"/>
 	  <initiator user="guest" secret="initiator-secret" target-user="mover" target-secret="the-target-secret"/>
 	</mover>
 END
@@ -19,6 +20,7 @@ lio-rig attach iqn.2026-01.test:mover -u guest -w initiator-secret -U mover -W t
 	-P 'node.conn[0].iscsi.HeaderDigest=CRC32C' -P 'node.conn[0].iscsi.DataDigest=CRC32C' 2>err ||
 	fail "the guest cannot log in: $(cat err mover.err)"
 ours=/dev/rig/nst-lun2
+lto=/dev/rig/nst-lun3
 ours_from_outside=iscsi://guest%initiator-secret@${lun#iscsi://}2
 
 # Runs its standard input as a script.
@@ -241,8 +243,62 @@ test_sxc_offloads_to_tape_through_the_kernel() {
 	job "<disk name=\"d\" url=\"/dev/rig/sd-lun0\"/><tape name=\"t\" url=\"$ours\"/>" \
 		'<rewind tape="t"/><disk-to-fifo disk="d" lba="0" blocks="2048" fifo="f"/>' \
 		'<fifo-to-tape fifo="f" tape="t" records="1" record-size="1M"/>'
-	guest <<<'sxc run job.xml --require-offload'
+	guest <<-END
+		sxc run job.xml --require-offload
+		mt-st -f $ours rewind
+		dd if=$ours of=back bs=1M count=1 status=none
+	END
 	slice "$work/a.img" 0 '1<<20' | tape_record | cmp - "$work/t.tap"
+	cmp -n 1M "$work/a.img" back
+}
+
+test_a_backup_to_an_lto_drive_comes_back_by_each_node_and_through_a_router() {
+	mkdir tree
+	noise tree/file 600K
+	guest <<-END
+		sxc backup tree $lto --overwrite
+		sxc restore $lto by-tape-node
+		sxc restore /dev/rig/sg-lun3 by-sg-node
+		if sxc backup tree $lto --append --record-size 15M; then exit 1; fi
+		sxc probe $lto --json >direct.json
+		sxc mover --listen :3998 --target routed --tape $lto >ready &
+		until [[ -s ready ]]; do kill -0 \$! && sleep 0.1; done
+		sxc probe iscsi://127.0.0.1:3998/routed/0 --json >routed.json
+		sxc restore iscsi://127.0.0.1:3998/routed/0 by-router
+		kill \$! && wait \$!
+	END
+	has err 'asks to be cleaned' "that the drive and this host's adapter have"
+	for way in by-tape-node by-sg-node by-router; do diff -r tree "$way"; done
+	below "$(jq .max_record_bytes direct.json)" 16777215
+	equal "$(jq .max_record_bytes routed.json)" "$(jq .max_record_bytes direct.json)"
+}
+
+test_sg3_utils_understand_the_lto_drive_through_a_router() {
+	guest <<-END
+		until sg_turs /dev/rig/sg-lun3; do sleep 0.1; done
+		sg_read_attr /dev/rig/sg-lun3
+		sg_logs --page=0x2e /dev/rig/sg-lun3
+		sg_opcodes --rctd /dev/rig/sg-lun3
+		sg_persist --out --register-ignore --param-sark=abc /dev/rig/sg-lun3
+		sg_persist --out --reserve --param-rk=abc --prout-type=3 /dev/rig/sg-lun3
+		sg_persist --in --read-reservation /dev/rig/sg-lun3
+		sg_persist --out --clear --param-rk=abc /dev/rig/sg-lun3
+		mt-st -f $lto status
+	END
+	has out 'Medium manufacturer: SXC' 'Load count: 1' 'Cleaning required' 'Key=0xabc' 'Exclusive Access' 'Density code 0x60'
+	grep -qE '^ *01 .* 600 +Rewind' out || fail "no time for a rewind: $(<out)"
+}
+
+test_without_the_right_to_the_tape_node_the_sg_node_is_named() {
+	local generic
+	guest <<<'readlink -f /dev/rig/sg-lun2'
+	generic=$(<out)
+	guest <<-END
+		if setpriv --bounding-set -sys_rawio sxc probe $ours; then exit 1; fi
+		setpriv --bounding-set -sys_rawio sxc probe $generic
+	END
+	has err CAP_SYS_RAWIO "the drive's sg node, $generic,"
+	has out Cartridge
 }
 
 test_a_record_too_long_for_the_adapter_is_refused() {

@@ -77,4 +77,28 @@ test_a_record_of_another_size_fails_the_run() {
 	done
 }
 
+has_grown() {
+	tgtimg --op show --device-type tape --file "$TGT_TAPE_IMG" >shown || true
+	grep -q 'sz 1024' shown
+}
+
+# tgt cannot keep another host out, but the backup must not succeed. The other host leaves the tape
+# at the end of its data, as the backup expects.
+test_a_backup_fails_if_another_host_has_written_meanwhile() {
+	mkdir tree
+	noise tree/file 600K
+	sxc backup tree "$TGT_TAPE_URL" --overwrite --quiet
+	start_relay "$tgt_port"
+	job "<tape name=\"t\" url=\"$(relayed "$TGT_TAPE_URL")\"/>" '<rewind tape="t"/><write-filemarks tape="t" count="1"/>'
+	sxc backup tree "$TGT_TAPE_URL" --append --record-size 1K --rate 200K >backup.out 2>backup.err &
+	local backup=$!
+	defer stop_by_id $!
+	wait_until has_grown
+	kill -STOP "$backup"
+	exits 0 sxc run job.xml
+	kill -CONT "$backup"
+	wait "$backup" && fail 'the backup succeeded'
+	has backup.err 'something else has moved'
+}
+
 run_tests

@@ -42,7 +42,7 @@ static void checkInquiry(const char *reply, const char *words)
     SxcTimeouts timeouts = sxcTimeouts(0);
     SxcIdentity identity;
     SxcError error = SXC_NO_ERROR;
-    CHECK(!sxcIdentify(&parrot.device, &timeouts, &identity, &error));
+    CHECK(!sxcIdentify(&parrot.device, &(SxcEnquiry){.timeouts = &timeouts}, &identity, &error));
     CHECK_EQUAL(error.status, sxcErrorNotReady);
     CHECK_HAS(error.message, words);
 }

@@ -122,10 +122,22 @@ run_one() (
 	"$1"
 )
 
+# serves_a_tape FUNCTION [CALLER...]: whether it, or one that it calls, has a mover serve a tape.
+serves_a_tape() {
+	local body callee
+	body=$(declare -f "$1" | tail -n +2)
+	[[ $body != *start_mover*' --tape '* ]] || return 0
+	for callee in $(compgen -A function | grep -Fxf <(grep -oE '\w+' <<<"$body")); do
+		[[ " $* " == *" $callee "* ]] || ! serves_a_tape "$callee" "$@" || return 0
+	done
+	return 1
+}
+
 run_tests() {
 	local name status passed=0 failed=0
 	for name in $(compgen -A function test_); do
 		[[ $name == *"$wanted"* ]] || continue
+		[[ -z ${SXC_MOVER_PROFILE-} ]] || serves_a_tape "$name" || continue
 		# Not in a condition, which would switch off set -e inside it.
 		SECONDS=0
 		run_one "$name"

@@ -62,7 +62,8 @@ SxcDevice *openLun(Served served, const char *initiator, unsigned lun, SxcIdenti
     sxcFormat(url, sizeof url, "iscsi://127.0.0.1:%u/" SERVED_NAME "/%u", served.port, lun);
     SxcDevice *device = sxcOpenIscsi(&(SxcCall){url, initiator, sxcRandomSession(), timeouts.quick},
                                      &(SxcIscsiAddress){0}, &error);
-    if (!device || !sxcIdentify(device, &timeouts, identity ? identity : &ignored, &error))
+    if (!device || !sxcIdentify(device, &(SxcEnquiry){.timeouts = &timeouts},
+                                identity ? identity : &ignored, &error))
         giveUp(error.message, __FILE__, __LINE__);
     return device;
 }

@@ -59,6 +59,7 @@ is_mover_settled() {
 # Arguments go to "sxc mover". Sets mover_port, and lun to the start of its LUNs' URLs.
 start_mover() {
 	rm -f mover.out
+	[[ -z ${SXC_MOVER_PROFILE-} || " $* " == *' --profile '* ]] || set -- --profile "$SXC_MOVER_PROFILE" "$@"
 	sxc mover --listen "127.0.0.1:${wanted_port-0}" --json "$@" >mover.out 2>mover.err &
 	mover_pid=$!
 	defer stop_by_id $!
