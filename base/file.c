@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -56,11 +57,39 @@ int sxcWriteParts(int fd, const struct iovec *parts, int count, uint64_t offset)
     return problem;
 }
 
+/* Takes the pending SIGPIPE, if there is one. */
+static void discardPipeSignal(const sigset_t *pipeSignal)
+{
+    while (sigtimedwait(pipeSignal, NULL, &(struct timespec){0}) < 0 && errno == EINTR)
+        continue;
+}
+
+static bool isPipeSignalPending(void)
+{
+    sigset_t pending;
+    return sigpending(&pending) == 0 && sigismember(&pending, SIGPIPE) == 1;
+}
+
+/* The signal's handling belongs to the program, so it is only held back from this thread. */
 int sxcWriteAll(int fd, const void *buffer, size_t length)
 {
-    int problem = 0;
-    for (size_t done = 0; !problem && done < length;)
+    sigset_t pipeSignal;
+    sigset_t before;
+    sigemptyset(&pipeSignal);
+    sigaddset(&pipeSignal, SIGPIPE);
+    int problem = pthread_sigmask(SIG_BLOCK, &pipeSignal, &before);
+    if (problem)
+        return problem;
+    bool wasPending = isPipeSignalPending();
+    bool wasCutShort = false;
+    for (size_t done = 0; !problem && done < length;) {
         problem = advance(write(fd, (const char *)buffer + done, length - done), &done, ENOSPC);
+        wasCutShort |= done < length;
+    }
+    /* A write that loses its reader halfway raises the signal too, though it does not fail. */
+    if (wasCutShort && !wasPending)
+        discardPipeSignal(&pipeSignal);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
     return problem;
 }
 

@@ -17,7 +17,7 @@ int sxcWriteAt(int fd, const void *buffer, size_t length, uint64_t offset);
 /* Writes all the parts, one after another, from the offset on. */
 int sxcWriteParts(int fd, const struct iovec *parts, int count, uint64_t offset);
 
-/* Writes all the bytes at the descriptor's position. */
+/* Writes all the bytes at the descriptor's position. With no reader: EPIPE, and no SIGPIPE. */
 int sxcWriteAll(int fd, const void *buffer, size_t length);
 
 /* The same for every name of one file, whether or not it exists yet. */
