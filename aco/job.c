@@ -69,21 +69,21 @@ static bool refuse(const Field *field, const char *problem)
     return sxcBadValue(field->attribute, problem, field->error);
 }
 
-static bool readNumber(const Field *field, uint64_t *number)
+static bool readNumber(const Field *field, SxcNumberParser parser, uint64_t *number)
 {
-    const char *problem = sxcParseNumber(field->attribute->value, number);
+    const char *problem = parser(field->attribute->value, number);
     return !problem || refuse(field, problem);
 }
 
 /* A number, or "all" if the order takes that. */
-static bool readAmount(const Field *field, uint64_t *number)
+static bool readAmount(const Field *field, SxcNumberParser parser, uint64_t *number)
 {
     bool takesAll = sxcOrderTraits(field->order->type)->flags & sxcOrderAll;
     if (takesAll && sxcValueIs(field->attribute, "all")) {
         field->order->flags |= sxcOrderAll;
         return true;
     }
-    return readNumber(field, number);
+    return readNumber(field, parser, number);
 }
 
 static bool readName(const Field *field, const char **name)
@@ -134,23 +134,23 @@ static bool readTo(const Field *field)
 /* A disk's LBA, or a tape's position, which shares its place in the order. */
 static bool readAddress(const Field *field)
 {
-    return readNumber(field, &field->order->lba);
+    return readNumber(field, sxcParseNumber, &field->order->lba);
 }
 
 static bool readOffset(const Field *field)
 {
-    return readNumber(field, &field->order->offset);
+    return readNumber(field, sxcParseBytes, &field->order->offset);
 }
 
 static bool readBytes(const Field *field)
 {
-    return readAmount(field, &field->order->bytes);
+    return readAmount(field, sxcParseBytes, &field->order->bytes);
 }
 
 static bool readCount(const Field *field)
 {
     if (field->order->type != sxcOpSpace)
-        return readAmount(field, &field->order->count);
+        return readAmount(field, sxcParseNumber, &field->order->count);
     const char *problem = sxcParseSigned(field->attribute->value, &field->order->distance);
     return !problem || refuse(field, problem);
 }
@@ -164,7 +164,7 @@ static bool readFilemarks(const Field *field)
 static bool readRecordSize(const Field *field)
 {
     uint64_t size;
-    if (!readNumber(field, &size))
+    if (!readNumber(field, sxcParseBytes, &size))
         return false;
     field->order->recordSize = (uint32_t)size;
     return size <= SXC_MAX_RECORD_SIZE || refuse(field, "is past the limit of 16777215");
@@ -200,7 +200,7 @@ static bool readTransform(const Field *field)
 static bool readZeros(const Field *field)
 {
     field->order->flags |= sxcOrderZeros;
-    return readNumber(field, &field->order->bytes);
+    return readNumber(field, sxcParseBytes, &field->order->bytes);
 }
 
 static bool readText(const Field *field)

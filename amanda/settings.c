@@ -8,6 +8,7 @@
 #include "backup/walk.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "base/timetext.h"
 #include "base/url.h"
 #include "format/xml.h"
 
@@ -38,11 +39,11 @@ static bool keepPlace(SxcAmandaSettings *settings, const SxcElement *element, co
     return true;
 }
 
-static bool readOptionalNumber(const SxcElement *element, const char *name, uint64_t *number,
-                               SxcError *error)
+static bool readOptionalNumber(const SxcElement *element, const char *name, SxcNumberParser parser,
+                               uint64_t *number, SxcError *error)
 {
     SxcAttribute attribute = {name, sxcAttribute(element, name)};
-    const char *problem = attribute.value ? sxcParseNumber(attribute.value, number) : NULL;
+    const char *problem = attribute.value ? parser(attribute.value, number) : NULL;
     return !problem || sxcBadValue(&attribute, problem, error);
 }
 
@@ -52,10 +53,10 @@ static bool readRoot(SxcAmandaSettings *settings, const SxcElement *element, Sxc
     if (!sxcExpectRoot(element, "amanda", "version state mover? initiator? record-size? wait?",
                        error))
         return false;
-    if (!readOptionalNumber(element, "record-size", &settings->recordSize, error))
+    if (!readOptionalNumber(element, "record-size", sxcParseBytes, &settings->recordSize, error))
         return false;
     command->waitSeconds = defaultWaitSeconds;
-    if (!readOptionalNumber(element, "wait", &command->waitSeconds, error))
+    if (!readOptionalNumber(element, "wait", sxcParseSeconds, &command->waitSeconds, error))
         return false;
     if (!keepPlace(settings, element, "state", &settings->state, error))
         return false;

@@ -15,6 +15,7 @@ enum {
 
 typedef struct Setting {
     const char *prefix;
+    SxcNumberParser parser;
     uint64_t *number;
     bool mayBeZero;
     bool isForConsumerOnly;
@@ -22,7 +23,7 @@ typedef struct Setting {
 
 static bool readSettingValue(const Setting *setting, const char *text, SxcError *error)
 {
-    const char *problem = sxcParseNumber(text + strlen(setting->prefix), setting->number);
+    const char *problem = setting->parser(text + strlen(setting->prefix), setting->number);
     if (!problem && *setting->number == 0 && !setting->mayBeZero)
         problem = "must be more than 0";
     if (problem)
@@ -33,11 +34,11 @@ static bool readSettingValue(const Setting *setting, const char *text, SxcError 
 static bool readSetting(SxcRequestedGrant *grant, const char *text, SxcError *error)
 {
     const Setting settings[] = {
-        {"lba=", &grant->lba, .mayBeZero = true},
-        {"blocks=", &grant->blocks, .mayBeZero = false},
-        {"block-size=", &grant->device.blockSize, .mayBeZero = false},
-        {"size=", &grant->device.imageSize, .isForConsumerOnly = true},
-        {"capacity=", &grant->device.capacity, .isForConsumerOnly = true},
+        {"lba=", sxcParseNumber, &grant->lba, .mayBeZero = true},
+        {"blocks=", sxcParseNumber, &grant->blocks, .mayBeZero = false},
+        {"block-size=", sxcParseBytes, &grant->device.blockSize, .mayBeZero = false},
+        {"size=", sxcParseSize, &grant->device.imageSize, .isForConsumerOnly = true},
+        {"capacity=", sxcParseSize, &grant->device.capacity, .isForConsumerOnly = true},
     };
     bool isConsumers = grant->side == sxcConsumer;
     for (size_t i = 0; i < SXC_COUNT(settings); i++) {

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/number.h"
+#include "base/timetext.h"
 #include "base/url.h"
-#include "store/classes/calendar.h"
 
 enum {
     longestTimeout = 7 * 24 * 3600
@@ -23,11 +23,20 @@ static bool refuseValue(const SxcOptionForm *form, const char *value, const char
                     problem);
 }
 
+/* By the word that the help shows for the option's value. */
+static SxcNumberParser parserOf(const SxcOptionForm *form)
+{
+    if (strcmp(form->value, "SECONDS") == 0)
+        return sxcParseSeconds;
+    if (strcmp(form->value, "SIZE") == 0)
+        return sxcParseSize;
+    return strcmp(form->value, "BYTES") == 0 ? sxcParseBytes : sxcParseNumber;
+}
+
 static bool readNumber(const SxcOptionForm *form, const char *value, uint64_t *number,
                        SxcError *error)
 {
-    bool isTime = strcmp(form->value, "SECONDS") == 0;
-    const char *problem = isTime ? sxcParseSeconds(value, number) : sxcParseNumber(value, number);
+    const char *problem = parserOf(form)(value, number);
     if (problem)
         return refuseValue(form, value, problem, error);
     if (form->kind == sxcReadAsPositive && *number == 0)

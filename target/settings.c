@@ -7,6 +7,7 @@
 
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "base/timetext.h"
 #include "base/url.h"
 #include "format/xml.h"
 
@@ -44,14 +45,14 @@ static bool readKeyFolder(const Reader *reader, const char **folder)
                  sxcKeepPath(&reader->settings->strings, reader->element, path, reader->error)));
 }
 
-static bool readNumber(const Reader *reader, const char *name, uint64_t least, uint64_t most,
-                       uint64_t *number)
+static bool readNumber(const Reader *reader, const char *name, SxcNumberParser parser,
+                       uint64_t least, uint64_t most, uint64_t *number)
 {
     SxcAttribute attribute = {name, sxcAttribute(reader->element, name)};
     if (!attribute.value)
         return true;
     char range[80];
-    const char *problem = sxcParseNumber(attribute.value, number);
+    const char *problem = parser(attribute.value, number);
     if (!problem && (*number < least || *number > most))
         problem =
             sxcFormat(range, sizeof range, "must be from %" PRIu64 " to %" PRIu64, least, most);
@@ -172,7 +173,7 @@ static bool readGrant(const Reader *reader)
     uint64_t number = client->grants.count;
     bool readOnly = false;
     if (!sxcExpectAttributes(reader->element, "device number? read-only?", reader->error) ||
-        !readNumber(reader, "number", 0, SXC_MAX_LUNS - 1, &number) ||
+        !readNumber(reader, "number", sxcParseNumber, 0, SXC_MAX_LUNS - 1, &number) ||
         !readSwitch(reader, "read-only", &readOnly))
         return false;
     SxcAttribute device = {"device", sxcAttribute(reader->element, "device")};
@@ -190,6 +191,13 @@ static bool readGrant(const Reader *reader)
            SXC_NO_MEMORY(reader->error);
 }
 
+/* Settings of the first release may have it as any number, such as 0x10. */
+static const char *parseLoginTimeout(const char *text, uint64_t *seconds)
+{
+    const char *problem = sxcParseSeconds(text, seconds);
+    return problem && sxcParseNumber(text, seconds) ? problem : NULL;
+}
+
 static bool readRoot(const Reader *reader)
 {
     static const char attributes[] =
@@ -201,11 +209,14 @@ static bool readRoot(const Reader *reader)
         !readText(reader, "target", &settings->target) ||
         !readText(reader, "profile", &settings->profileName))
         return false;
-    if (!readNumber(reader, "max-sessions", 1, mostSessions, &settings->maxSessions) ||
-        !readNumber(reader, "max-transforms", 1, mostSessions, &settings->maxTransforms))
+    if (!readNumber(reader, "max-sessions", sxcParseNumber, 1, mostSessions,
+                    &settings->maxSessions) ||
+        !readNumber(reader, "max-transforms", sxcParseNumber, 1, mostSessions,
+                    &settings->maxTransforms))
         return false;
     return readKeyFolder(reader, &settings->keyFolder) &&
-           readNumber(reader, "login-timeout", 1, longestLogin, &settings->loginSeconds);
+           readNumber(reader, "login-timeout", parseLoginTimeout, 1, longestLogin,
+                      &settings->loginSeconds);
 }
 
 static bool readElement(void *context, const SxcElement *element, SxcError *error)
@@ -257,7 +268,8 @@ static bool readLunOption(SxcSettings *settings, SxcLunSpec *lun, const char *op
         return SXC_FAIL(error, sxcErrorInvalid, "\"%.*s\" is unknown: a %s, serial and read-only",
                         (int)nameLength, option,
                         isTape ? "tape takes capacity" : "disk takes block-size, size");
-    const char *problem = sxcParseNumber(value, number);
+    SxcNumberParser parser = number == &lun->device.blockSize ? sxcParseBytes : sxcParseSize;
+    const char *problem = parser(value, number);
     return (!problem && *number > 0) || SXC_FAIL(error, sxcErrorInvalid, "\"%s\" %s", option,
                                                  problem ? problem : "must be more than 0");
 }

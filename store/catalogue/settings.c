@@ -9,6 +9,7 @@
 #include "aco/limits.h"
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "base/timetext.h"
 #include "base/url.h"
 #include "nar/site.h"
 #include "store/catalogue/disks.h"
@@ -29,40 +30,36 @@ typedef struct Form {
     size_t at;
     const char *usual;
     uint64_t lowest;
-    uint64_t highest; /* 0 for a text */
-    enum {
-        isPlain,
-        isFixed,
-        isTime,
-        isPercent
-    } kind;
+    uint64_t highest;       /* 0 for a text */
+    SxcNumberParser parser; /* NULL for a text */
+    bool isFixed;
 } Form;
 
 static const Form forms[] = {
-    {"extent", AT(extent), "4M", 2 * sxcGrain, 16 * SXC_GIB, isFixed},
-    {"replicas", AT(replicas), "1", 1, sxcMostReplicas, isFixed},
-    {"vnodes", AT(vnodes), "65536", 1, 1 << 24, isFixed},
-    {"container-min", AT(least), "0", 0, ANY_SIZE, isPlain},
-    {"container-max", AT(greatest), "0", 0, ANY_SIZE, isPlain},
-    {"threshold", AT(threshold), "80", 1, 100, isPercent},
-    {"dmin", AT(dmin), "0", 0, ANY_SIZE, isPlain},
-    {"dmax", AT(dmax), "0", 0, ANY_SIZE, isPlain},
-    {"stability", AT(stability), "0", 0, 3660 * day, isTime},
-    {"rmax", AT(rmax), "1024", 0, 4096, isPlain},
-    {"rate", AT(rate), "0", 0, ANY_SIZE, isPlain},
-    {"relocators", AT(relocators), "1", 0, sxcMostRelocators, isPlain},
-    {"poll", AT(poll), "2", 1, day, isTime},
-    {"patience", AT(patience), "300", 1, day, isTime},
-    {"cycle", AT(cycle), "300", 1, 366 * day, isTime},
-    {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, isTime},
-    {"repack", AT(repack), "25", 0, 90, isPercent},
-    {"grace", AT(grace), "600", 0, 366 * day, isTime},
-    {"imbalance", AT(imbalance), "10", 0, 100, isPercent},
-    {"lease", AT(lease), "30", 1, 3600, isTime},
-    {"timeout", AT(timeout), "0", 0, 7 * day, isTime},
-    {"mover", AT(mover), "auto", 0, 0, isPlain},
-    {"site", AT(site), "", 0, 0, isPlain},
-    {"initiator", AT(initiator), "", 0, 0, isPlain},
+    {"extent", AT(extent), "4M", 2 * sxcGrain, 16 * SXC_GIB, sxcParseBytes, true},
+    {"replicas", AT(replicas), "1", 1, sxcMostReplicas, sxcParseNumber, true},
+    {"vnodes", AT(vnodes), "65536", 1, 1 << 24, sxcParseNumber, true},
+    {"container-min", AT(least), "0", 0, ANY_SIZE, sxcParseSize, false},
+    {"container-max", AT(greatest), "0", 0, ANY_SIZE, sxcParseSize, false},
+    {"threshold", AT(threshold), "80", 1, 100, sxcParsePercent, false},
+    {"dmin", AT(dmin), "0", 0, ANY_SIZE, sxcParseSize, false},
+    {"dmax", AT(dmax), "0", 0, ANY_SIZE, sxcParseSize, false},
+    {"stability", AT(stability), "0", 0, 3660 * day, sxcParseSeconds, false},
+    {"rmax", AT(rmax), "1024", 0, 4096, sxcParseNumber, false},
+    {"rate", AT(rate), "0", 0, ANY_SIZE, sxcParseSize, false},
+    {"relocators", AT(relocators), "1", 0, sxcMostRelocators, sxcParseNumber, false},
+    {"poll", AT(poll), "2", 1, day, sxcParseSeconds, false},
+    {"patience", AT(patience), "300", 1, day, sxcParseSeconds, false},
+    {"cycle", AT(cycle), "300", 1, 366 * day, sxcParseSeconds, false},
+    {"clock-jump", AT(clockJump), "5184000", day, 36600 * (uint64_t)day, sxcParseSeconds, false},
+    {"repack", AT(repack), "25", 0, 90, sxcParsePercent, false},
+    {"grace", AT(grace), "600", 0, 366 * day, sxcParseSeconds, false},
+    {"imbalance", AT(imbalance), "10", 0, 100, sxcParsePercent, false},
+    {"lease", AT(lease), "30", 1, 3600, sxcParseSeconds, false},
+    {"timeout", AT(timeout), "0", 0, 7 * day, sxcParseSeconds, false},
+    {"mover", AT(mover), "auto", 0, 0, NULL, false},
+    {"site", AT(site), "", 0, 0, NULL, false},
+    {"initiator", AT(initiator), "", 0, 0, NULL, false},
 };
 
 static const Form *findForm(const char *name, SxcError *error)
@@ -91,10 +88,8 @@ static bool assign(SxcStoreSettings *settings, const Form *form, const char *val
         memcpy((char *)settings + form->at, text, length + 1);
         return true;
     }
-    if (form->kind == isPercent && length > 0 && text[length - 1] == '%')
-        text[length - 1] = '\0';
     uint64_t number;
-    const char *problem = (form->kind == isTime ? sxcParseSeconds : sxcParseNumber)(text, &number);
+    const char *problem = form->parser(text, &number);
     if (problem)
         return SXC_FAIL(error, sxcErrorInvalid, "%s \"%s\" %s", form->name, value, problem);
     memcpy((char *)settings + form->at, &number, sizeof number);
@@ -130,7 +125,7 @@ static bool apply(SxcStoreSettings *settings, const char *const *changes, bool i
             return false;
         if (!changes[1])
             return SXC_FAIL(error, sxcErrorInvalid, "%s needs a value", form->name);
-        if (form->kind == isFixed && !isFirst)
+        if (form->isFixed && !isFirst)
             return SXC_FAIL(error, sxcErrorInvalid, "%s is fixed when the store is made",
                             form->name);
         if (!assign(settings, form, changes[1][0] ? changes[1] : form->usual, error))

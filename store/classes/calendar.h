@@ -2,30 +2,16 @@
 #ifndef SXC_STORE_CLASSES_CALENDAR_H
 #define SXC_STORE_CLASSES_CALENDAR_H
 
-#include <stdint.h>
+#include "base/timetext.h"
 
 #define SXC_NEVER ((uint64_t)INT64_MAX)
 
 enum {
-    sxcDay = 24 * 3600,
     sxcLastDay = 366
 };
 
-typedef struct SxcDuration {
-    uint64_t months;
-    uint64_t seconds;
-    bool hasClock; /* it names hours, minutes or seconds */
-} SxcDuration;
-
-/* Each reads ISO 8601, and returns NULL or what is wrong. A date alone is its day's start. */
-const char *sxcParseDuration(const char *text, SxcDuration *duration);
-const char *sxcParseDate(const char *text, uint64_t *time, bool *hasClock);
-
 /* The months come first. A day that the month lacks becomes its last. */
 uint64_t sxcTimeAfter(uint64_t time, SxcDuration duration);
-
-/* With months of a mean length. */
-uint64_t sxcSecondsIn(SxcDuration duration);
 
 /* A day of each month, quarter or year. One that is past the end is the last. */
 typedef struct SxcCalendarDay {

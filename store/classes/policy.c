@@ -4,6 +4,7 @@
 
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "store/classes/namelist.h"
 
 enum {
     mostEntries = 1000, /* of definitions, and of rules */
@@ -50,8 +51,7 @@ const SxcDefinition *sxcDefinitionOf(const SxcPolicy *policy, SxcDefinitionKind 
 
 bool sxcIsMember(const SxcDefinition *group, const char *name)
 {
-    char word[longestName + 3];
-    return strstr(group->members, sxcFormat(word, sizeof word, " %s ", name));
+    return sxcIsInNameList(group->members, name);
 }
 
 /* Each of these leaves its result alone if the element lacks the attribute. */
@@ -88,15 +88,15 @@ static bool readName(const Reading *reading, const char *name, const char **text
                                 reading->error));
 }
 
-static bool readNumber(const Reading *reading, const char *name, uint64_t lowest, uint64_t highest,
-                       uint64_t *number)
+static bool readNumber(const Reading *reading, const char *name, SxcNumberParser parser,
+                       uint64_t lowest, uint64_t highest, uint64_t *number)
 {
     char range[64];
     const char *value = sxcAttribute(reading->element, name);
     sxcFormat(range, sizeof range, "is not from %ju to %ju", (uintmax_t)lowest, (uintmax_t)highest);
     if (!value)
         return true;
-    if (!refuse(reading, name, sxcParseNumber(value, number)))
+    if (!refuse(reading, name, parser(value, number)))
         return false;
     return refuse(reading, name, *number < lowest || *number > highest ? range : NULL);
 }
@@ -107,12 +107,15 @@ static bool readDuration(const Reading *reading, const char *name, SxcDuration *
     return !value || refuse(reading, name, sxcParseDuration(value, duration));
 }
 
-static bool readSeconds(const Reading *reading, const char *name, uint64_t *seconds)
+static bool readDelay(const Reading *reading, const char *name, uint64_t *seconds)
 {
-    SxcDuration duration = {.seconds = *seconds};
-    bool good = readDuration(reading, name, &duration);
-    *seconds = sxcSecondsIn(duration);
-    return good;
+    const char *value = sxcAttribute(reading->element, name);
+    if (!value)
+        return true;
+    if (!refuse(reading, name, sxcParseSeconds(value, seconds)))
+        return false;
+    bool isTooLong = *seconds >= sxcSecondsIn((SxcDuration){.months = sxcMostMonths + 1});
+    return refuse(reading, name, isTooLong ? "is longer than 1,000 years" : NULL);
 }
 
 /* Sets its place among the words, which end with NULL. */
@@ -143,10 +146,10 @@ static bool readCalendarDay(const Reading *reading, SxcMoment *moment, char *wor
                         "every needs a day: first, last or a number");
     bool isLast = sxcValueIs(&given, "last");
     if (!readWord(reading, "every", periods, &period, "is not month, quarter or year") ||
-        !readNumber(reading, "month", 1, months[period], &month))
+        !readNumber(reading, "month", sxcParseNumber, 1, months[period], &month))
         return false;
     bool isNumber = !isLast && !sxcValueIs(&given, "first");
-    if (isNumber && !readNumber(reading, "day", 1, month ? 31 : days[period], &day))
+    if (isNumber && !readNumber(reading, "day", sxcParseNumber, 1, month ? 31 : days[period], &day))
         return false;
     moment->day =
         (SxcCalendarDay){months[period], (unsigned)month, isLast ? sxcLastDay : (unsigned)day};
@@ -208,19 +211,17 @@ static bool readTransition(const Reading *reading)
 
 static bool readMembers(const Reading *reading, const char *name, SxcDefinition *group)
 {
-    char members[longestValue + 3];
     const char *value = sxcAttribute(reading->element, name);
-    return refuse(reading, name, value[strspn(value, " ")] ? NULL : "is empty") &&
-           (group->members =
-                sxcKeepText(&reading->policy->strings,
-                            sxcFormat(members, sizeof members, " %s ", value), reading->error));
+    if (!value[strspn(value, " ")])
+        return refuse(reading, name, "is empty");
+    return readText(reading, name, &group->members);
 }
 
 static bool readTier(const Reading *reading, SxcDefinition *tier)
 {
-    if (!readSeconds(reading, "delay", &tier->delay) ||
-        !readNumber(reading, "fill", 1, 99, &tier->fill) ||
-        !readNumber(reading, "overflow", 2, 100, &tier->overflow))
+    if (!readDelay(reading, "delay", &tier->delay) ||
+        !readNumber(reading, "fill", sxcParsePercent, 1, 99, &tier->fill) ||
+        !readNumber(reading, "overflow", sxcParsePercent, 2, 100, &tier->overflow))
         return false;
     if (tier->fill >= tier->overflow)
         return SXC_FAIL(reading->error, sxcErrorInvalid, "fill, %u, must be below overflow, %u",
@@ -237,7 +238,7 @@ static bool readParts(const Reading *reading, SxcDefinition *made)
     case sxcIsTier:
         return readTier(reading, made);
     case sxcIsStorageClass:
-        return readSeconds(reading, "max-delay", &made->delay) &&
+        return readDelay(reading, "max-delay", &made->delay) &&
                readDuration(reading, "idle", &made->idle);
     case sxcIsManagementClass:
         return (!backup.value || sxcReadBoolean(&backup, &made->wantsBackup, reading->error)) &&
@@ -253,8 +254,8 @@ static bool readDefinition(const Reading *reading, SxcDefinitionKind kind)
         "name delay? fill? overflow?", "name tiers", "name tapes", "name max-delay idle?",
         "name backup? expire-after-creation? expire-after-last-use? expire-on?"};
     SxcPolicy *policy = reading->policy;
-    SxcDefinition made = {kind, .fill = sxcUsualFill, .overflow = sxcUsualOverflow,
-                          .idle.seconds = sxcDay};
+    SxcDefinition made = {kind, .line = reading->element->line, .fill = sxcUsualFill,
+                          .overflow = sxcUsualOverflow, .idle.seconds = sxcDay};
     if (!sxcExpectAttributes(reading->element, attributes[kind], reading->error) ||
         !readName(reading, "name", &made.name) || !readParts(reading, &made))
         return false;
@@ -280,8 +281,8 @@ static bool readConditions(const Reading *reading, SxcRule *rule)
     if (!readText(reading, "collection", &rule->collection) ||
         !readText(reading, "name", &rule->name))
         return false;
-    if (!readNumber(reading, "min-size", 0, INT64_MAX, &rule->leastSize) ||
-        !readNumber(reading, "max-size", rule->leastSize, INT64_MAX, &rule->mostSize))
+    if (!readNumber(reading, "min-size", sxcParseSize, 0, INT64_MAX, &rule->leastSize) ||
+        !readNumber(reading, "max-size", sxcParseSize, rule->leastSize, INT64_MAX, &rule->mostSize))
         return false;
     return readClasses(reading, "", &rule->present) && readClasses(reading, "asked-", &rule->asked);
 }
@@ -314,6 +315,17 @@ static bool readRule(const Reading *reading)
     return SXC_PUSH(&reading->policy->rules, rule) || SXC_NO_MEMORY(reading->error);
 }
 
+static bool readImportance(const Reading *reading)
+{
+    SxcDuration halfLife = {0};
+    if (!sxcExpectAttributes(reading->element, "half-life", reading->error))
+        return false;
+    if (!readDuration(reading, "half-life", &halfLife))
+        return false;
+    reading->policy->halfLife = sxcSecondsIn(halfLife);
+    return refuse(reading, "half-life", reading->policy->halfLife ? NULL : "is no time");
+}
+
 static bool readOnce(const Reading *reading, bool isTapes)
 {
     SxcPolicy *policy = reading->policy;
@@ -322,12 +334,10 @@ static bool readOnce(const Reading *reading, bool isTapes)
                         reading->element->name);
     policy->seen |= 1U << isTapes;
     if (!isTapes)
-        return sxcExpectAttributes(reading->element, "half-life", reading->error) &&
-               readSeconds(reading, "half-life", &policy->halfLife) &&
-               refuse(reading, "half-life", policy->halfLife ? NULL : "is no time");
+        return readImportance(reading);
     if (!sxcExpectAttributes(reading->element, "loaded? shelf?", reading->error) ||
-        !readSeconds(reading, "loaded", &policy->loadedDelay) ||
-        !readSeconds(reading, "shelf", &policy->shelfDelay))
+        !readDelay(reading, "loaded", &policy->loadedDelay) ||
+        !readDelay(reading, "shelf", &policy->shelfDelay))
         return false;
     if (policy->loadedDelay == 0 || policy->loadedDelay > policy->shelfDelay)
         return SXC_FAIL(reading->error, sxcErrorInvalid,

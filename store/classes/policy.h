@@ -30,10 +30,11 @@ typedef struct SxcMoment {
 typedef struct SxcDefinition {
     SxcDefinitionKind kind;
     const char *name;
+    size_t line;
     uint64_t delay; /* of a tier, or the longest of a storage class; in seconds */
     uint64_t fill;  /* these two are of a tier, in percent */
     uint64_t overflow;
-    const char *members; /* of a group, with spaces round each */
+    const char *members; /* of a group: a list, as in namelist.h */
     SxcDuration idle;    /* of a storage class */
     bool wantsBackup;    /* these three are of a management class */
     SxcMoment expiry;

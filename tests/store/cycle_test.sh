@@ -144,7 +144,8 @@ test_a_faulty_policy_names_its_line_and_the_old_one_stays() {
 		refuses "${words//_/ }" policy bad.xml
 		has err 'bad.xml:3:'
 	done <<-'END'
-		is_not_a_duration <storage-class name="a" max-delay="10 minutes"/>
+		is_not_a_time <storage-class name="a" max-delay="10 moments"/>
+		is_not_a_duration <storage-class name="a" max-delay="0" idle="10 moments"/>
 		max-delay <storage-class name="a"/>
 		a_second <management-class name="kept"/>
 		a_second_time <management-class name="a" expire-on="2030-01-01" expire-after-creation="P1D"/>

@@ -35,9 +35,9 @@ TEST(durationsAreAddedByTheCalendar)
 TEST(whatIsNoDurationOrDateIsRefused)
 {
     static const char *const durations[] = {
-        "",      "P",     "PT",   "30D",    "P30",
+        "",      "P",     "PT",   "30M",    "P30",
         "P1DT",  "P1H",   "PT1D", "P1D1Y",  "P1D1D",
-        "P-1D",  "P1.5D", "p1d",  "P1001Y", "P99999999999999999999D",
+        "P-1D",  "P1.5D", "p1x",  "P1001Y", "P99999999999999999999D",
         "P1D x", "P1TD"};
     static const char *const dates[] = {"",           "2027-02-29",  "2027-13-01", "1969-12-31",
                                         "31.12.2027", "2027-01-01x", "27-01-01"};

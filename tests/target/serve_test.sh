@@ -140,7 +140,7 @@ test_bad_settings_name_their_line() {
 		<target> <target/>
 		"a" <tape name="a" url="t.tap"/>
 		"capacity" <disk name="b" url="b.img" capacity="1G"/>
-		"yes" <tape name="t" url="t.tap" read-only="yes"/>
+		"maybe" <tape name="t" url="t.tap" read-only="maybe"/>
 		12 <initiator user="u" secret="hunter2"/>
 		each <initiator secret="hunter2hunter2"/>
 		"password" <initiator user="u" password="hunter2hunter2"/>
