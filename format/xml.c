@@ -18,6 +18,7 @@
 #include "base/number.h"
 #include "base/url.h"
 #include "format/textfile.h"
+#include "format/xmlfault.h"
 
 typedef struct Parser {
     xmlParserCtxtPtr xml;
@@ -27,7 +28,8 @@ typedef struct Parser {
     unsigned depth;
     bool sawRoot;
     SXC_VECTOR(char) values;
-    size_t failedLine; /* 0 until something fails */
+    size_t sinceElement; /* the bytes that were pushed after the piece that held the last tag */
+    size_t failedLine;   /* 0 until something fails */
     SxcError *error;
 } Parser;
 
@@ -132,6 +134,7 @@ static void startElement(void *context, const xmlChar *name, const xmlChar *pref
     element.depth = parser->depth++;
     element.line = lineOfTagStart(parser);
     parser->sawRoot = true;
+    parser->sinceElement = 0;
     if (!handleElement(parser, (const char *)prefix, (size_t)attributeCount, attributes, &element))
         stopAt(parser, element.line);
 }
@@ -177,26 +180,28 @@ static void refuseEntity(void *context, const xmlChar *name, int type, const xml
     stopAt(parser, currentLine(parser));
 }
 
-static void noteError(void *context, xmlErrorPtr problem)
+/* libxml2 has made the argument of its error handlers constant. */
+#if LIBXML_VERSION >= 21200
+typedef const xmlError *Problem;
+#else
+typedef xmlError *Problem;
+#endif
+
+static void noteError(void *context, Problem problem)
 {
     Parser *parser = context;
     bool isHarmless =
         problem->level == XML_ERR_WARNING && problem->code != XML_WAR_UNDECLARED_ENTITY;
     if (parser->failedLine || isHarmless)
         return;
-    const char *message = problem->message ? problem->message : "unknown error";
-    if (problem->code == XML_ERR_DOCUMENT_END && !parser->sawRoot)
-        message = "the file holds no element";
-    else if (problem->code == XML_ERR_DOCUMENT_END && parser->depth > 0)
-        message = "the file ends before its elements are closed";
-    /* After a colon, some messages quote the file, where a secret may stand. */
-    size_t length = strcspn(message, problem->code == XML_ERR_TAG_NAME_MISMATCH ? "\n" : "\n:");
-    sxcSetError(parser->error, sxcErrorInvalid, "malformed XML: %.*s", (int)length, message);
+    SxcXmlProgress progress = {parser->sawRoot, parser->depth, parser->sinceElement};
+    sxcExplainXmlFault(problem, progress, parser->error);
     parser->failedLine = sxcMax((size_t)problem->line, 1);
 }
 
 static bool push(Parser *parser, const char *text, size_t length, bool last)
 {
+    parser->sinceElement += length;
     int status = xmlParseChunk(parser->xml, text, (int)length, last);
     if (status != XML_ERR_OK && !parser->failedLine) {
         sxcSetError(parser->error, sxcErrorInvalid, "malformed XML");
@@ -363,12 +368,13 @@ const char *sxcKeepPath(SxcNames *strings, const SxcElement *element, const char
     return kept;
 }
 
-static bool readSize(const SxcElement *element, const char *name, uint64_t *size, SxcError *error)
+static bool readSize(const SxcElement *element, const char *name, SxcNumberParser parser,
+                     uint64_t *size, SxcError *error)
 {
     SxcAttribute attribute = {name, sxcAttribute(element, name)};
     if (!attribute.value)
         return true;
-    const char *problem = sxcParseNumber(attribute.value, size);
+    const char *problem = parser(attribute.value, size);
     if (problem)
         return sxcBadValue(&attribute, problem, error);
     if (*size == 0)
@@ -385,20 +391,17 @@ bool sxcValueIs(const SxcAttribute *attribute, const char *word)
 
 bool sxcReadBoolean(const SxcAttribute *attribute, bool *value, SxcError *error)
 {
-    *value = sxcValueIs(attribute, "true") || sxcValueIs(attribute, "1");
-    bool isFalse = sxcValueIs(attribute, "false") || sxcValueIs(attribute, "0");
-    if (!*value && !isFalse)
-        return sxcBadValue(attribute, "is neither true nor false", error);
-    return true;
+    const char *problem = sxcParseBoolean(attribute->value, value);
+    return !problem || sxcBadValue(attribute, problem, error);
 }
 
 static bool readSizes(const SxcElement *element, SxcDeviceSpec *spec, SxcError *error)
 {
-    if (!readSize(element, "block-size", &spec->blockSize, error))
+    if (!readSize(element, "block-size", sxcParseBytes, &spec->blockSize, error))
         return false;
-    if (!readSize(element, "size", &spec->imageSize, error))
+    if (!readSize(element, "size", sxcParseSize, &spec->imageSize, error))
         return false;
-    return readSize(element, "capacity", &spec->capacity, error);
+    return readSize(element, "capacity", sxcParseSize, &spec->capacity, error);
 }
 
 static bool readUrl(const SxcElement *element, SxcNames *strings, SxcDeviceSpec *spec,

@@ -53,7 +53,7 @@ const char *sxcKeepText(SxcNames *strings, const char *text, SxcError *error);
 const char *sxcKeepPath(SxcNames *strings, const SxcElement *element, const char *path,
                         SxcError *error);
 
-/* Takes "true", "false", "1" or "0". */
+/* Takes what sxcParseBoolean does. */
 bool sxcReadBoolean(const SxcAttribute *attribute, bool *value, SxcError *error);
 
 /* Whether the value is this word, with any spaces round it. */
