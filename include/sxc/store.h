@@ -15,9 +15,14 @@ extern "C" {
 typedef struct SxcStore SxcStore;
 typedef struct SxcObject SxcObject;
 
-/* Each is for the calls that it names. The others ignore it. */
+/*
+ * Each is for the calls that it names, and the others ignore it. But sxcStoreDryRun is never
+ * ignored by a call that changes something. SetPolicy, Change, Cycle, Remove, Balance, Evacuate,
+ * Relocate, Scrub and Rebuild honour it. The rest fail with sxcErrorInvalid, as do reads of an
+ * object, which count as a use and may recall it.
+ */
 enum {
-    sxcStoreDryRun = 1U << 0,       /* what moves data, policy and rebuild: change nothing */
+    sxcStoreDryRun = 1U << 0,       /* count and tell what would be done; change nothing */
     sxcStoreReplace = 1U << 1,      /* put: a name that is taken gets the new bytes */
     sxcStoreSkipExisting = 1U << 2, /* put: a name that is taken is passed over */
     sxcStoreRecursive = 1U << 3, /* remove, change, recall: and the names that go on with a slash */
@@ -292,6 +297,8 @@ SxcStatus sxcStoreList(SxcStore *store, const char *collection, const char *pref
                        const SxcStoreCall *call);
 SxcStatus sxcStoreStat(SxcStore *store, const char *collection, const char *name,
                        const SxcStoreCall *call);
+
+/* A dry run tells onObject of each object that would go. */
 SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call);
 

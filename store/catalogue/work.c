@@ -47,6 +47,13 @@ bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
     return sxcIsWell(work);
 }
 
+bool sxcRefuseDryRun(SxcWork *work)
+{
+    if (sxcHasFlag(work, sxcStoreDryRun))
+        sxcStopWork(work, sxcErrorInvalid, "this call changes something, and has no dry run");
+    return sxcIsWell(work);
+}
+
 SxcStatus sxcEndWork(SxcWork *work)
 {
     const SxcStoreCall *call = &work->call;

@@ -47,6 +47,9 @@ bool sxcStartCall(SxcWork *work, const SxcStoreCall *call);
 bool sxcStartWork(SxcWork *work, SxcStore *store, const SxcStoreCall *call);
 SxcStatus sxcEndWork(SxcWork *work);
 
+/* For a call that changes something, and has no dry run. False if one is asked for. */
+bool sxcRefuseDryRun(SxcWork *work);
+
 static inline bool sxcIsWell(const SxcWork *work)
 {
     return work->error.status == sxcOk;

@@ -114,6 +114,13 @@ bool sxcCheckCatalogueIsCurrent(SxcWork *work)
 
 bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
 {
+    if (!sxcStartWork(work, store, call) || !sxcRefuseDryRun(work))
+        return false;
+    return sxcCheckCatalogueIsCurrent(work);
+}
+
+bool sxcStartChangeOrDryRun(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
+{
     return sxcStartWork(work, store, call) && sxcCheckCatalogueIsCurrent(work);
 }
 

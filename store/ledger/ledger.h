@@ -17,6 +17,9 @@ bool sxcCheckCatalogueIsCurrent(SxcWork *work);
 /* sxcStartWork and that check, for a call that may change what the ledger holds. */
 bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call);
 
+/* The same for a call that honours sxcStoreDryRun, which sxcStartChange refuses. */
+bool sxcStartChangeOrDryRun(SxcWork *work, SxcStore *store, const SxcStoreCall *call);
+
 /* Writes the changes that have been committed, if there are any. */
 bool sxcSaveLedger(SxcWork *work);
 

@@ -268,7 +268,8 @@ SxcStatus sxcStoreOpenObject(SxcStore *store, const char *collection, const char
                              SxcObject **object, const SxcStoreCall *call)
 {
     SxcWork work;
-    *object = sxcStartWork(&work, store, call) ? sxcOpenNamed(&work, collection, name) : NULL;
+    bool mayOpen = sxcStartWork(&work, store, call) && sxcRefuseDryRun(&work);
+    *object = mayOpen ? sxcOpenNamed(&work, collection, name) : NULL;
     return sxcEndWork(&work);
 }
 
@@ -281,7 +282,8 @@ SxcStatus sxcStoreRead(SxcStore *store, SxcObject *object, uint64_t offset, void
                        size_t length, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartWork(&work, store, call) && sxcReadObject(&work, object, offset, buffer, length))
+    bool mayRead = sxcStartWork(&work, store, call) && sxcRefuseDryRun(&work);
+    if (mayRead && sxcReadObject(&work, object, offset, buffer, length))
         work.counts.bytes = length;
     return sxcEndWork(&work);
 }

@@ -142,7 +142,7 @@ static void balance(SxcWork *work, uint64_t cancellations)
 SxcStatus sxcStoreBalance(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call))
+    if (!sxcStartChangeOrDryRun(&work, store, call))
         return sxcEndWork(&work);
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWritingLazily);
@@ -213,7 +213,7 @@ static void evacuate(SxcWork *work, Evacuee evacuee, uint64_t cancellations)
 SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call))
+    if (!sxcStartChangeOrDryRun(&work, store, call))
         return sxcEndWork(&work);
     SxcPool pool;
     bool isUndone = sxcHasFlag(&work, sxcStoreUndo);
@@ -239,7 +239,7 @@ SxcStatus sxcStoreEvacuate(SxcStore *store, const char *name, const SxcStoreCall
 SxcStatus sxcStorePause(SxcStore *store, bool pauses, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    if (!sxcStartWork(&work, store, call) || !sxcRefuseDryRun(&work))
         return sxcEndWork(&work);
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWriting);
@@ -292,7 +292,7 @@ static void cancelRebalancing(SxcPool *pool)
 SxcStatus sxcStoreCancel(SxcStore *store, const char *container, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartWork(&work, store, call))
+    if (!sxcStartWork(&work, store, call) || !sxcRefuseDryRun(&work))
         return sxcEndWork(&work);
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWriting);

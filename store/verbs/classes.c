@@ -2,7 +2,9 @@
 #include "store/catalogue/cacheentries.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/policy.h"
+#include "store/catalogue/tapes.h"
 #include "store/classes/forecast.h"
+#include "store/classes/namelist.h"
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/names.h"
@@ -94,7 +96,7 @@ static void reviewObjects(SxcWork *work, const SxcPolicySnapshot *old, const Sxc
 SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call) ||
+    if (!sxcStartChangeOrDryRun(&work, store, call) ||
         (!path && !SXC_STOP(&work, sxcErrorInvalid, "the path is NULL")))
         return sxcEndWork(&work);
     Activation activation = {&work, sxcEmptyPolicy(), 0};
@@ -146,16 +148,22 @@ static void changeAll(SxcWork *work, const char *collection, const char *name)
     sxcEndListing(&listing);
     if (work->counts.objects == 0 && sxcIsWell(work))
         sxcLacksObjectOrFlag(work, collection, name);
-    if (!(work->totals.started = sxcCommit(work->sql)))
+    bool isDryRun = sxcHasFlag(work, sxcStoreDryRun);
+    if (isDryRun)
+        sxcRollBack(work->sql);
+    else
+        work->totals.started = sxcCommit(work->sql);
+    if (!sxcIsWell(work))
         work->counts = (SxcStoreCounts){0};
-    sxcSaveLedger(work);
+    if (!isDryRun)
+        sxcSaveLedger(work);
 }
 
 SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call) || !sxcCheckName(&work, name))
+    if (!sxcStartChangeOrDryRun(&work, store, call) || !sxcCheckName(&work, name))
         return sxcEndWork(&work);
     if (work.call.storageClass || work.call.managementClass || sxcHasFlag(&work, sxcStoreSetsValue))
         changeAll(&work, collection, name);
@@ -246,7 +254,7 @@ static void cycle(SxcWork *work)
 SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call))
+    if (!sxcStartChangeOrDryRun(&work, store, call))
         return sxcEndWork(&work);
     work.time = (uint64_t)work.call.asOf;
     if (work.call.asOf < 0 || work.call.asOf > INT64_C(1) << 38)

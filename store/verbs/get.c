@@ -244,7 +244,7 @@ static void getFolder(Getter *getter, const char *collection, const char *name, 
 static bool begin(Getter *getter, SxcWork *work, SxcStore *store, const SxcStoreCall *call)
 {
     *getter = (Getter){.work = work};
-    if (!sxcStartWork(work, store, call))
+    if (!sxcStartWork(work, store, call) || !sxcRefuseDryRun(work))
         return false;
     getter->own = sxcFindOwnFiles(work);
     getter->buffer = sxcAllocateBuffer(work->settings.unit);

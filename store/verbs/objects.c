@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/names.h"
+#include "base/url.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/tapes.h"
 #include "store/classes/forecast.h"
@@ -32,8 +33,6 @@ static void listObjects(SxcWork *work, const char *collection, const char *prefi
 {
     SxcListing listing = {sxcNeedCollection(work, collection), .prefix = prefix};
     SxcEntry entry;
-    if (prefix[0])
-        sxcCheckName(work, prefix);
     for (const char *name; sxcMayGoOn(work) && (name = sxcNextName(work, &listing, &entry));)
         show(work,
              &(SxcObjectInfo){collection, name, entry.size, .created = (int64_t)entry.created});
@@ -44,10 +43,13 @@ SxcStatus sxcStoreList(SxcStore *store, const char *collection, const char *pref
                        const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartWork(&work, store, call) && collection)
-        listObjects(&work, collection, prefix ? prefix : "");
-    else if (sxcIsWell(&work))
+    if (!sxcStartWork(&work, store, call))
+        return sxcEndWork(&work);
+    prefix = prefix ? prefix : "";
+    if (!collection)
         listCollections(&work);
+    else if (!prefix[0] || sxcCheckName(&work, prefix))
+        listObjects(&work, collection, prefix);
     return sxcEndWork(&work);
 }
 
@@ -178,19 +180,41 @@ static bool removeSome(SxcWork *work, uint64_t collection, const char *name, con
     return objects >= sxcPageRows;
 }
 
+/* Tells onObject of what removeSome would take, were it called until it is done. */
+static void showRemovals(SxcWork *work, uint64_t id, const char *collection, const char *name,
+                         const char *prefix)
+{
+    SxcEntry entry = sxcFindObject(work->sql, id, name);
+    bool isListedToo = prefix && sxcStartsWith(name, prefix);
+    if (entry.id && !isListedToo)
+        show(work,
+             &(SxcObjectInfo){collection, name, entry.size, .created = (int64_t)entry.created});
+    if (prefix)
+        listObjects(work, collection, prefix);
+}
+
+static void removeAll(SxcWork *work, uint64_t id, const char *collection, const char *name)
+{
+    char text[sxcLongestName + 2];
+    const char *prefix = sxcHasFlag(work, sxcStoreRecursive) ? sxcPrefixOf(name, text) : NULL;
+    if (sxcHasFlag(work, sxcStoreDryRun)) {
+        showRemovals(work, id, collection, name, prefix);
+    } else {
+        while (removeSome(work, id, name, prefix) && sxcMayGoOn(work))
+            continue;
+    }
+    if (work->counts.objects == 0)
+        sxcLacksObjectOrFlag(work, collection, name);
+}
+
 SxcStatus sxcStoreRemove(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call)
 {
     SxcWork work;
-    char prefix[sxcLongestName + 2];
-    uint64_t id = sxcStartChange(&work, store, call) ? sxcNeedCollection(&work, collection) : 0;
-    if (id && sxcCheckName(&work, name)) {
-        bool isRecursive = sxcHasFlag(&work, sxcStoreRecursive);
-        while (removeSome(&work, id, name, isRecursive ? sxcPrefixOf(name, prefix) : NULL) &&
-               sxcMayGoOn(&work))
-            continue;
-        if (work.counts.objects == 0)
-            sxcLacksObjectOrFlag(&work, collection, name);
-    }
+    if (!sxcStartChangeOrDryRun(&work, store, call))
+        return sxcEndWork(&work);
+    uint64_t id = sxcNeedCollection(&work, collection);
+    if (id && sxcCheckName(&work, name))
+        removeAll(&work, id, collection, name);
     return sxcEndWork(&work);
 }

@@ -218,10 +218,55 @@ static bool makeFolder(SxcWork *work, const SxcFounding *founding)
     return !problem || problem == EACCES || cannotMake(work, folder, problem);
 }
 
+/* A dry run makes no folder. The store gets the path that a missing one would have. */
+static SxcStore *newDryStore(SxcWork *work, const char *folder)
+{
+    char path[PATH_MAX];
+    sxcFormat(path, sizeof path, "%s", folder);
+    for (size_t end = strlen(path); end > 1 && path[end - 1] == '/'; end--)
+        path[end - 1] = '\0';
+    SxcFileIdentity file;
+    int problem = sxcIdentifyFile(path, &file);
+    if (problem) {
+        cannotMake(work, folder, problem);
+        return NULL;
+    }
+    SxcStore *store = newStore(work, file.exists ? folder : "/");
+    if (!store || file.exists)
+        return store;
+    free(store->folder);
+    store->folder = strdup(file.key);
+    if (store->folder)
+        return store;
+    (void)SXC_STOP_FOR_MEMORY(work);
+    sxcStoreClose(store);
+    return NULL;
+}
+
+/* A dry run makes no file. For the empty path, SQLite keeps a database until it is closed. */
+static bool connectToNew(SxcWork *work, SxcStore *store, const SxcFounding *founding)
+{
+    if (!sxcHasFlag(work, sxcStoreDryRun)) {
+        if (connectTo(work, store, founding->place))
+            sxcPrepareCatalogue(work->sql);
+        return sxcIsWell(work);
+    }
+    if (founding->wasStore || sxcIsServerUrl(founding->place))
+        store->catalogue = sxcOpenPlace(work, store, founding->place);
+    else if (sxcIsWell(work))
+        store->catalogue = sxcOpenCatalogue("", &work->error);
+    work->sql.catalogue = store->catalogue;
+    return store->catalogue != NULL;
+}
+
 SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
 {
     char known[sxcSettingSize];
-    SxcStore *store = makeFolder(work, founding) ? newStore(work, founding->folder) : NULL;
+    SxcStore *store = NULL;
+    if (sxcHasFlag(work, sxcStoreDryRun))
+        store = newDryStore(work, founding->folder);
+    else if (makeFolder(work, founding))
+        store = newStore(work, founding->folder);
     if (!store)
         return NULL;
     founding->wasStore = sxcFindPlace(work, store, known);
@@ -230,8 +275,7 @@ SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
     if (founding->wasStore && strcmp(known, founding->place) != 0)
         sxcStopWork(work, sxcErrorExists, "%s is a store already, with another catalogue",
                     founding->folder);
-    if (connectTo(work, store, founding->place)) {
-        sxcPrepareCatalogue(work->sql);
+    if (connectToNew(work, store, founding)) {
         sxcBeginTransaction(work->sql, sxcWriting);
         if (sxcHasForwarding(work->sql))
             sxcStopWork(work, sxcErrorExists, "a store's catalogue was there, and has been moved");
@@ -271,7 +315,8 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
 {
     SxcWork work;
     SxcFounding founding = {.folder = folder};
-    SxcStore *store = sxcStartCall(&work, call) && sxcReadFounding(&work, settings, &founding)
+    bool mayMake = sxcStartCall(&work, call) && sxcRefuseDryRun(&work);
+    SxcStore *store = mayMake && sxcReadFounding(&work, settings, &founding)
                           ? sxcFoundStore(&work, &founding)
                           : NULL;
     if (!store)

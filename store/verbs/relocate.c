@@ -121,7 +121,7 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
 {
     SxcWork work;
     Request request = {container, disk, 0, 0};
-    if (!sxcStartChange(&work, store, call) ||
+    if (!sxcStartChangeOrDryRun(&work, store, call) ||
         (!sxcHasFlag(&work, sxcStoreDryRun) && !sxcReclaim(&work)) || !checkDisks(&work, &request))
         return sxcEndWork(&work);
     SxcPool pool;

@@ -175,7 +175,7 @@ static void scrub(SxcWork *work)
 SxcStatus sxcStoreScrub(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (sxcStartChange(&work, store, call))
+    if (sxcStartChangeOrDryRun(&work, store, call))
         scrub(&work);
     return sxcEndWork(&work);
 }
