@@ -66,6 +66,55 @@ static void tellOfEmptyTiers(SxcWork *work, const SxcPolicy *policy)
     }
 }
 
+static void addKnown(SxcWork *work, SxcNames *known, const char *name)
+{
+    if (sxcNamesAdd(known, name) == SXC_NO_NAME)
+        (void)SXC_STOP_FOR_MEMORY(work);
+}
+
+/* An unknown name is no failure, since a policy may come before its disks and tapes. */
+static void checkMembers(SxcWork *work, const SxcDefinition *group, const SxcNames *known,
+                         const char *path)
+{
+    bool isOfTiers = group->kind == sxcIsStorageGroup;
+    const char *kind = isOfTiers ? "tier" : "tape";
+    const char *rest = group->members;
+    for (SxcListedName name; sxcIsWell(work) && sxcTakeListedName(&rest, known, &name);) {
+        if (name.isAmbiguous)
+            sxcStopWork(work, sxcErrorInvalid, "%s:%zu: \"%.*s\" could be one %s or several", path,
+                        group->line, (int)name.length, name.start, kind);
+        else if (!name.isKnown)
+            sxcGiveNotice(work, isOfTiers ? "unknown-tier" : "unknown-tape",
+                          "%s:%zu: the group \"%s\" names the %s \"%.*s\", which the store lacks",
+                          path, group->line, group->name, kind, (int)name.length, name.start);
+    }
+}
+
+/* A tier that the policy defines counts as known, and has a notice of its own. */
+static void checkGroups(SxcWork *work, const SxcPolicy *policy, const char *path)
+{
+    SxcNames tiers = {0};
+    SxcNames tapes = {0};
+    SXC_SCOPED SxcTiers storeTiers =
+        sxcFetchDataTiers(work->sql, work->settings.extent, sxcMostTiers);
+    for (size_t i = 0; i < storeTiers.count; i++)
+        addKnown(work, &tiers, storeTiers.items[i].name);
+    for (size_t i = 0; i < policy->definitions.count; i++) {
+        if (policy->definitions.items[i].kind == sxcIsTier)
+            addKnown(work, &tiers, policy->definitions.items[i].name);
+    }
+    SXC_SCOPED SxcPoolTapes storeTapes = sxcFetchTapes(work->sql);
+    for (size_t i = 0; i < storeTapes.count; i++)
+        addKnown(work, &tapes, storeTapes.items[i].name);
+    for (size_t i = 0; i < policy->definitions.count; i++) {
+        const SxcDefinition *group = &policy->definitions.items[i];
+        if (group->members)
+            checkMembers(work, group, group->kind == sxcIsStorageGroup ? &tiers : &tapes, path);
+    }
+    sxcNamesFree(&tiers);
+    sxcNamesFree(&tapes);
+}
+
 /* Every object keeps its importance, and has its dates worked out by the next cycle. */
 static void reviewObjects(SxcWork *work, const SxcPolicySnapshot *old, const SxcPolicy *policy)
 {
@@ -108,6 +157,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         checkNothingIsDropped(&work, &activation.policy, path);
         defineTiers(&work, &activation.policy);
         tellOfEmptyTiers(&work, &activation.policy);
+        checkGroups(&work, &activation.policy, path);
         reviewObjects(&work, &old, &activation.policy);
         if (!sxcSaysAnything(&old.policy))
             sxcSetCounter(work.sql, sxcCounterClock, old.now);
