@@ -28,6 +28,7 @@ string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELWITHDEBINFO "${CMAKE_C_FLAGS_RELWI
 string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
 
 find_package(Threads REQUIRED)
+find_package(Iconv REQUIRED) # the C library's, unless the header of GNU libiconv hides that
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0 libzstd libsodium)
 pkg_check_modules(XXHASH REQUIRED libxxhash)
@@ -63,7 +64,8 @@ add_library(shared SHARED $<TARGET_OBJECTS:objects>)
 add_library(static STATIC $<TARGET_OBJECTS:objects>)
 foreach(library shared static)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME sxc)
-  target_link_libraries(${library} PRIVATE ${LIBRARIES_LINK_LIBRARIES} ${SGUTILS} Threads::Threads)
+  target_link_libraries(${library} PRIVATE ${LIBRARIES_LINK_LIBRARIES} ${SGUTILS} ${Iconv_LIBRARIES}
+                                           Threads::Threads)
 endforeach()
 set(versionScript ${PROJECT_SOURCE_DIR}/copyagent/libsxc.map)
 set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sxc

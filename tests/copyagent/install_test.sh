@@ -50,12 +50,20 @@ test_the_cmake_package_gives_each_library() {
 		endforeach()
 		add_executable(with-store keep-objects.c)
 		target_link_libraries(with-store sxc::store)
+		add_executable(with-both both.c)
+		target_link_libraries(with-both sxc::store)
+	END
+	cat >both.c <<-'END'
+		#include <stdio.h>
+		#include <sxc/store.h>
+		int main(void) { return puts(sxcStatusName(sxcStoreCycle(NULL, NULL))) < 0; }
 	END
 	exits 0 cmake -G Ninja -B made -DCMAKE_PREFIX_PATH="$prefix" -DCMAKE_C_FLAGS="$sanitizers"
 	exits 0 cmake --build made
 	made/with-sxc >out
 	made/with-static >out
 	made/with-store store >out
+	equal "$(made/with-both)" invalid
 }
 
 test_exactly_the_public_functions_are_exported() {

@@ -9,7 +9,6 @@
 static Array *array;
 static Lun *disk;
 static Lun *other;
-static Lun *wide;
 static Lun *tape;
 static Lun *blank;
 static SxcTask task;
@@ -20,7 +19,7 @@ static void setUp(const char *profile)
     array = newArray(1);
     disk = addDisk(array, 512, 8192);
     other = addDisk(array, 512, 32);
-    wide = addDisk(array, 4096, 4);
+    addDisk(array, 4096, 4);
     tape = addTape(array);
     blank = addTape(array);
     static const char *const records[] = {"one", "", "three", "", "", "6"};
