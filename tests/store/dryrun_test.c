@@ -175,6 +175,31 @@ TEST(eachCallHonoursTheFlagOrRefusesIt)
     sxcStoreClose(store);
 }
 
+/* Whatever they then answer, they note and repair nothing. */
+TEST(troubleLeadsToNoChangeEither)
+{
+    setUp();
+    SxcBytes image = readFile("st/one");
+    SxcBytes stored = bytesOf(content);
+    uint8_t *found = memmem(image.items, image.count, stored.items, 64);
+    MUST(found);
+    *found ^= 1;
+    writeFile("st/one", image.items, image.count);
+    MUST(unlink("st/two") == 0);
+    MUST(unlink("t.tap") == 0);
+    call.flags |= sxcStoreWithTapes | sxcStoreForce;
+    for (size_t i = 0; i < SXC_COUNT(calls); i++) {
+        if (!calls[i].honours)
+            continue;
+        uint64_t before = digestOfFiles();
+        calls[i].make();
+        CHECK_TEXT(digestOfFiles() == before ? calls[i].name : "a change", calls[i].name);
+    }
+    free(image.items);
+    free(stored.items);
+    sxcStoreClose(store);
+}
+
 static void addName(void *names, const SxcObjectInfo *object)
 {
     size_t length = strlen(names);
