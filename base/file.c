@@ -104,14 +104,13 @@ char *sxcPathBeside(const char *file, const char *path)
 /* Creating a file through a dangling link creates the link's target. */
 static int followLinks(char path[PATH_MAX])
 {
-    char target[PATH_MAX];
     for (int hops = 0;; hops++) {
+        char target[PATH_MAX] = "";
         ssize_t length = readlink(path, target, sizeof target - 1);
         if (length <= 0)
             return 0;
         if (hops == 40)
             return ELOOP;
-        target[length] = '\0';
         char *next = sxcPathBeside(path, target);
         if (!next)
             return ENOMEM;
