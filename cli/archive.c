@@ -11,6 +11,7 @@
 #include "cli/failure.h"
 #include "cli/members.h"
 #include "cli/nexttape.h"
+#include "cli/notices.h"
 #include "cli/progress.h"
 #include "cli/signals.h"
 #include "cli/summary.h"
@@ -135,6 +136,7 @@ static void printJson(const Session *session, const SxcArchiveTotals *totals,
     bool lists = session->options->verb == sxcVerbList;
     sxcJsonAddStatus(object, shown);
     sxcJsonAddCounts(object, &totals->result);
+    json_object_set_new(object, "device_notices", sxcTakeDeviceNotices());
     json_object_set_new(object, "files", sxcJsonCount(totals->files));
     json_object_set_new(object, "folders", sxcJsonCount(totals->folders));
     json_object_set_new(object, "file_bytes", sxcJsonCount(totals->fileBytes));

@@ -12,6 +12,7 @@
 #include "cli/dot.h"
 #include "cli/entries.h"
 #include "cli/failure.h"
+#include "cli/notices.h"
 #include "cli/planview.h"
 #include "cli/progress.h"
 #include "cli/ranges.h"
@@ -177,6 +178,7 @@ static void printJson(const Session *session, const SxcShownResult *shown)
     json_t *object = json_object();
     sxcJsonAddStatus(object, shown);
     sxcJsonAddCounts(object, result);
+    json_object_set_new(object, "device_notices", sxcTakeDeviceNotices());
     json_object_set_new(object, "resumed_bytes", sxcJsonCount(result->resumedBytes));
     json_object_set_new(object, "resumable", json_boolean(result->resumable));
     json_object_set(object, "fallbacks", session->fallbacks);
