@@ -28,6 +28,7 @@ string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELWITHDEBINFO "${CMAKE_C_FLAGS_RELWI
 string(REPLACE "-DNDEBUG" "" CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
 
 find_package(Threads REQUIRED)
+find_package(Iconv REQUIRED) # the C library's, unless the header of GNU libiconv hides that
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBRARIES REQUIRED libiscsi libxml-2.0 libzstd libsodium)
 pkg_check_modules(XXHASH REQUIRED libxxhash)
@@ -64,7 +65,8 @@ add_library(shared SHARED $<TARGET_OBJECTS:objects>)
 add_library(static STATIC $<TARGET_OBJECTS:objects>)
 foreach(library shared static)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME sxc)
-  target_link_libraries(${library} PRIVATE ${LIBRARIES_LINK_LIBRARIES} ${SGUTILS} Threads::Threads)
+  target_link_libraries(${library} PRIVATE ${LIBRARIES_LINK_LIBRARIES} ${SGUTILS} ${Iconv_LIBRARIES}
+                                           Threads::Threads)
 endforeach()
 set(versionScript ${PROJECT_SOURCE_DIR}/copyagent/libsxc.map)
 set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sxc
@@ -72,7 +74,7 @@ set_target_properties(shared PROPERTIES VERSION 1.0.0 SOVERSION 1 EXPORT_NAME sx
 target_link_options(shared PRIVATE "LINKER:--version-script=${versionScript}" "LINKER:-z,defs")
 
 # The servers and the backup are apart, so that libsxc links only what a copy needs.
-file(GLOB targetSources CONFIGURE_DEPENDS target/*.c)
+file(GLOB targetSources CONFIGURE_DEPENDS target/*.c simulator/lto/*.c)
 add_library(target STATIC ${targetSources})
 target_link_libraries(target PUBLIC static PkgConfig::TARGET_LIBRARIES)
 

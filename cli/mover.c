@@ -46,11 +46,13 @@ static bool gatherSettings(const SxcOptions *options, SxcSettings *settings, Sxc
     *settings = (SxcSettings){.listen = mover->listen,
                               .target = mover->target,
                               .profileName = mover->profile,
+                              .lid4FirstId = mover->lid4FirstId,
                               .keyFolder = command->keyFolder,
                               .noAuth = mover->noAuth,
                               .siteFile = command->siteFile,
                               .initiator = command->initiator,
                               .timeoutSeconds = command->timeoutSeconds,
+                              .tapeTimeoutSeconds = command->tapeTimeoutSeconds,
                               .force = command->flags & sxcForce};
     if (mover->settings && !loadSettings(mover->settings, settings, error))
         return false;

@@ -1,5 +1,6 @@
 #include "copyagent/checksums.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "aco/limits.h"
@@ -23,6 +24,7 @@ struct SxcChecksumClient {
     SxcChecksumSetup setup;
     bool isTape;
     size_t segmentLimit;
+    bool hasLongLocate;
     SxcTask task; /* the last that was sent */
 
     /* The command so far. */
@@ -69,6 +71,7 @@ SxcChecksumClient *sxcOpenChecksumClient(const SxcChecksumSetup *setup, SxcError
     client->setup = *setup;
     client->isTape = setup->device.peripheral == sxcPeripheralTape;
     client->segmentLimit = segmentLimitOf(setup->limits);
+    client->hasLongLocate = setup->limits->offers[sxcSegLongLocate];
     client->listLength = segmentsAt;
     client->position = setup->position;
     return client;
@@ -87,7 +90,8 @@ static bool sendList(SxcChecksumClient *client, SxcError *error)
 {
     const SxcTimeouts *timeouts = client->setup.timeouts;
     uint32_t length = (uint32_t)client->listLength;
-    SxcListHeader header = {listId, sxcListIdHeld, sxcCscdSize, length - segmentsAt, 0};
+    SxcListHeader header = {listId, sxcListIdHeld, sxcCscdSize,
+                            .segmentBytes = length - segmentsAt};
     sxcEncodeListHeader(&header, client->list);
     sxcEncodeCscd(&client->setup.device, client->list + sxcListHeaderSize);
     SxcCdb cdb = {sxcCdbExtendedCopy, sxcActionCopyLid1, 0, length};
@@ -178,7 +182,7 @@ static void approach(SxcChecksumClient *client, uint64_t record, uint64_t into, 
     }
     discard(client, client->leftover);
     if (record != client->position)
-        addSegment(client, (SxcSegment){sxcSegLocate, .count = (uint32_t)record});
+        addSegment(client, sxcLocateSegment(record));
     client->recordSize = recordSize;
     discard(client, into);
 }
@@ -202,8 +206,19 @@ static void addDiskRange(SxcChecksumClient *client, const SxcChecksumRange *rang
                                                .offset = (uint32_t)(range->offset % size)}});
 }
 
+static bool checkCanLocate(const SxcChecksumClient *client, uint64_t position, SxcError *error)
+{
+    if (position <= UINT32_MAX || client->hasLongLocate)
+        return true;
+    return SXC_FAIL(error, sxcErrorLimit, "\"%s\" cannot locate a tape past position %" PRIu32,
+                    client->setup.moverName, UINT32_MAX);
+}
+
 bool sxcAskChecksum(SxcChecksumClient *client, SxcChecksumRange range, SxcError *error)
 {
+    if (client->isTape &&
+        !checkCanLocate(client, range.firstRecord + range.offset / range.recordSize, error))
+        return false;
     if (!makeRoom(client, error))
         return false;
     if (client->isTape)
@@ -220,7 +235,7 @@ bool sxcSpaceOverFilemarks(SxcChecksumClient *client, uint64_t position, uint64_
 {
     while (count > 0) {
         uint64_t some = sxcMin(count, SXC_MAX_SPACE);
-        if (!makeRoom(client, error))
+        if (!checkCanLocate(client, position, error) || !makeRoom(client, error))
             return false;
         approach(client, position, 0, 0);
         addSegment(client,

@@ -40,6 +40,7 @@ bool sxcReadSysfsLink(const struct stat *node, const char *name, char text[PATH_
     ssize_t length = readlink(sxcSysfsPath(node, name, text), target, sizeof target - 1);
     if (length <= 0)
         return false;
+    /* NOLINTNEXTLINE(clang-analyzer-security.ArrayBound): readlink was given a byte less */
     target[length] = '\0';
     sxcFormat(text, PATH_MAX, "%s", basename(target));
     return true;

@@ -5,22 +5,13 @@
 #include "base/arithmetic.h"
 
 enum {
-    noUnit = 0x7F,
-    wantsTimeouts = 0x80,
-    timeoutsSize = 12
+    noUnit = 0x7F
 };
 
-/* What REPORT SUPPORTED OPERATION CODES is asked for. */
-enum {
-    allCommands,
-    byOpcode,
-    byServiceAction,
-    byEither
-};
-
-static const SxcProfile *profileOf(const SxcPort *port)
+SxcProfile sxcProfileOfPort(const SxcPort *port)
 {
-    return &port->nexus->target->settings->profile;
+    SxcProfile profile = port->nexus->target->settings->profile;
+    return sxcIsTape(&port->lun->identity) ? sxcProfileForTapes(profile) : profile;
 }
 
 /* The device's own, less what belongs to the way by which we reach it. */
@@ -48,17 +39,26 @@ static size_t encodeBlockLimits(const SxcLun *lun, const SxcPage *own, uint8_t *
     return sxcMax(own->length, 16);
 }
 
+/* The LUN's designator, and then the target's. */
+static size_t encodeDesignators(const SxcPort *port, uint8_t *reply)
+{
+    const SxcDesignator *target = &port->nexus->target->designator;
+    size_t length = sxcEncodeIdentification(&port->lun->identity, reply);
+    sxcEncodeDesignation(target, reply + length);
+    return sxcFinishVpdPage(&port->lun->identity, sxcVpdIdentification, reply,
+                            length + 4 + target->length);
+}
+
 /* Returns the length, or 0 if there is no such page. */
 static size_t encodePage(const SxcPort *port, uint8_t code, uint8_t reply[SXC_MAX_RESULTS])
 {
     const SxcLun *lun = port->lun;
-    const SxcProfile *profile = profileOf(port);
+    SxcProfile profile = sxcProfileOfPort(port);
     if (code == sxcVpdIdentification)
-        return sxcEncodeIdentification(&lun->identity, reply);
-    if (code == sxcVpdThirdPartyCopy)
-        return profile->quirks.lacksCopyPage ? 0
-                                             : sxcEncodeCopyPage(&lun->identity, &profile->limits,
-                                                                 sxcResultActions(profile), reply);
+        return encodeDesignators(port, reply);
+    if (code == sxcVpdThirdPartyCopy && !profile.quirks.lacksCopyPage)
+        return sxcEncodeCopyPage(&lun->identity, &profile.limits, sxcResultActions(&profile),
+                                 reply);
     for (const SxcPage *own = lun->pages; own < lun->pages + sxcKeptPages; own++) {
         if (own->code == code && code == sxcVpdBlockLimits)
             return sxcFinishVpdPage(&lun->identity, code, reply,
@@ -117,81 +117,4 @@ void sxcReportSense(SxcTask *task, const SxcCdb *cdb, SxcSense sense)
 {
     uint8_t reply[SXC_MAX_SENSE];
     sxcAnswerData(task, reply, sxcEncodeSense(&sense, reply), cdb->length);
-}
-
-static bool isOffered(const SxcPort *port, const SxcCdbForm *form)
-{
-    return sxcFormSuits(form, sxcIsTape(&port->lun->identity)) && form->action != sxcDoReport &&
-           ((form->action != sxcDoCopy && form->action != sxcDoCopyResults) ||
-            sxcProfileOffers(profileOf(port), form));
-}
-
-/* With no figures: the time depends on what is behind the image. */
-static size_t encodeTimeouts(bool wanted, uint8_t *reply)
-{
-    reply[1] = wanted ? timeoutsSize - 2 : 0;
-    return wanted ? timeoutsSize : 0;
-}
-
-static size_t listCommands(const SxcPort *port, bool timeouts, uint8_t *reply)
-{
-    uint8_t *next = reply + 4;
-    for (const SxcCdbForm *form = sxcCdbForms; form->size; form++) {
-        if (!isOffered(port, form))
-            continue;
-        bool hasAction = form->traits & sxcHasServiceAction;
-        next[0] = form->opcode;
-        next[3] = hasAction ? form->mode : 0;
-        next[5] = (uint8_t)((timeouts ? 2 : 0) | hasAction);
-        next[7] = form->size;
-        next += 8 + encodeTimeouts(timeouts, next + 8);
-    }
-    sxcPut32(reply, (uint32_t)(next - reply - 4));
-    return (size_t)(next - reply);
-}
-
-/* Returns 0 if the question does not suit the opcode. */
-static size_t describeCommand(const SxcPort *port, unsigned options, uint8_t opcode,
-                              uint16_t action, uint8_t *reply)
-{
-    const uint8_t unsupported = 1;
-    const uint8_t supported = 3;
-    unsigned by = options & ~(unsigned)wantsTimeouts;
-    for (const SxcCdbForm *form = sxcCdbForms; form->size; form++) {
-        bool hasAction = form->traits & sxcHasServiceAction;
-        if (form->opcode != opcode || !isOffered(port, form))
-            continue;
-        if (by == (hasAction ? byOpcode : byServiceAction))
-            return 0;
-        if (hasAction && form->mode != action)
-            continue;
-        reply[1] = (options & wantsTimeouts) | supported;
-        reply[3] = form->size;
-        uint8_t *usage = reply + 4;
-        sxcPut(usage, form->address, UINT64_MAX);
-        sxcPut(usage, form->length, UINT64_MAX);
-        usage[0] = opcode;
-        usage[1] = form->mode;
-        return 4U + form->size + encodeTimeouts(options & wantsTimeouts, usage + form->size);
-    }
-    reply[1] = unsupported;
-    return 4;
-}
-
-void sxcReportOpcodes(const SxcPort *port, SxcTask *task, const SxcCdb *cdb)
-{
-    uint8_t reply[2048] = {0};
-    unsigned options = (unsigned)(cdb->address >> 24);
-    unsigned by = options & ~(unsigned)wantsTimeouts;
-    size_t length = 0;
-    if (by == allCommands)
-        length = listCommands(port, options & wantsTimeouts, reply);
-    else if (by <= byEither)
-        length = describeCommand(port, options, (uint8_t)(cdb->address >> 16),
-                                 (uint16_t)cdb->address, reply);
-    /* Neither our list nor a real device's own would be true of the two together. */
-    if (length && port->lun->isEmulated)
-        sxcAnswerData(task, reply, length, cdb->length);
-    else
-        sxcAnswerIllegal(task, port->lun->isEmulated ? sxcAscInvalidCdbField : sxcAscInvalidOpcode);
 }

@@ -7,6 +7,7 @@
 
 #include "base/arithmetic.h"
 #include "base/number.h"
+#include "base/timetext.h"
 #include "base/url.h"
 #include "format/xml.h"
 
@@ -44,14 +45,14 @@ static bool readKeyFolder(const Reader *reader, const char **folder)
                  sxcKeepPath(&reader->settings->strings, reader->element, path, reader->error)));
 }
 
-static bool readNumber(const Reader *reader, const char *name, uint64_t least, uint64_t most,
-                       uint64_t *number)
+static bool readNumber(const Reader *reader, const char *name, SxcNumberParser parser,
+                       uint64_t least, uint64_t most, uint64_t *number)
 {
     SxcAttribute attribute = {name, sxcAttribute(reader->element, name)};
     if (!attribute.value)
         return true;
     char range[80];
-    const char *problem = sxcParseNumber(attribute.value, number);
+    const char *problem = parser(attribute.value, number);
     if (!problem && (*number < least || *number > most))
         problem =
             sxcFormat(range, sizeof range, "must be from %" PRIu64 " to %" PRIu64, least, most);
@@ -172,7 +173,7 @@ static bool readGrant(const Reader *reader)
     uint64_t number = client->grants.count;
     bool readOnly = false;
     if (!sxcExpectAttributes(reader->element, "device number? read-only?", reader->error) ||
-        !readNumber(reader, "number", 0, SXC_MAX_LUNS - 1, &number) ||
+        !readNumber(reader, "number", sxcParseNumber, 0, SXC_MAX_LUNS - 1, &number) ||
         !readSwitch(reader, "read-only", &readOnly))
         return false;
     SxcAttribute device = {"device", sxcAttribute(reader->element, "device")};
@@ -190,10 +191,18 @@ static bool readGrant(const Reader *reader)
            SXC_NO_MEMORY(reader->error);
 }
 
+/* Settings of the first release may have it as any number, such as 0x10. */
+static const char *parseLoginTimeout(const char *text, uint64_t *seconds)
+{
+    const char *problem = sxcParseSeconds(text, seconds);
+    return problem && sxcParseNumber(text, seconds) ? problem : NULL;
+}
+
 static bool readRoot(const Reader *reader)
 {
     static const char attributes[] =
-        "version listen? target? profile? max-sessions? login-timeout? max-transforms? keys?";
+        "version listen? target? profile? max-sessions? login-timeout? max-transforms? keys? "
+        "lid4-first-id?";
     SxcSettings *settings = reader->settings;
     if (!sxcExpectRoot(reader->element, "mover", attributes, reader->error))
         return false;
@@ -201,11 +210,16 @@ static bool readRoot(const Reader *reader)
         !readText(reader, "target", &settings->target) ||
         !readText(reader, "profile", &settings->profileName))
         return false;
-    if (!readNumber(reader, "max-sessions", 1, mostSessions, &settings->maxSessions) ||
-        !readNumber(reader, "max-transforms", 1, mostSessions, &settings->maxTransforms))
+    if (!readText(reader, "lid4-first-id", &settings->lid4FirstId))
+        return false;
+    if (!readNumber(reader, "max-sessions", sxcParseNumber, 1, mostSessions,
+                    &settings->maxSessions) ||
+        !readNumber(reader, "max-transforms", sxcParseNumber, 1, mostSessions,
+                    &settings->maxTransforms))
         return false;
     return readKeyFolder(reader, &settings->keyFolder) &&
-           readNumber(reader, "login-timeout", 1, longestLogin, &settings->loginSeconds);
+           readNumber(reader, "login-timeout", parseLoginTimeout, 1, longestLogin,
+                      &settings->loginSeconds);
 }
 
 static bool readElement(void *context, const SxcElement *element, SxcError *error)
@@ -257,7 +271,8 @@ static bool readLunOption(SxcSettings *settings, SxcLunSpec *lun, const char *op
         return SXC_FAIL(error, sxcErrorInvalid, "\"%.*s\" is unknown: a %s, serial and read-only",
                         (int)nameLength, option,
                         isTape ? "tape takes capacity" : "disk takes block-size, size");
-    const char *problem = sxcParseNumber(value, number);
+    SxcNumberParser parser = number == &lun->device.blockSize ? sxcParseBytes : sxcParseSize;
+    const char *problem = parser(value, number);
     return (!problem && *number > 0) || SXC_FAIL(error, sxcErrorInvalid, "\"%s\" %s", option,
                                                  problem ? problem : "must be more than 0");
 }
@@ -311,6 +326,19 @@ static bool findProfile(SxcSettings *settings, SxcError *error)
                     settings->profileName, names);
 }
 
+static bool chooseNumbering(SxcSettings *settings, SxcError *error)
+{
+    uint64_t firstId;
+    if (!settings->lid4FirstId)
+        return true;
+    if (sxcParseNumber(settings->lid4FirstId, &firstId) || firstId > 1)
+        return SXC_FAIL(error, sxcErrorInvalid,
+                        "lid4-first-id is \"%s\", and must be 1 (the standard) or 0 (CTL)",
+                        settings->lid4FirstId);
+    settings->profile.numbering = firstId ? sxcCountFromOne : sxcCountFromZero;
+    return true;
+}
+
 bool sxcCompleteSettings(SxcSettings *settings, SxcError *error)
 {
     settings->listen = settings->listen ? settings->listen : "127.0.0.1:3260";
@@ -338,7 +366,8 @@ bool sxcCompleteSettings(SxcSettings *settings, SxcError *error)
             return SXC_FAIL(error, sxcErrorInvalid,
                             "a fault is for LUN %" PRIu64 ", but there is none", lun);
     }
-    return checkTargetName(settings->target, error) && findProfile(settings, error);
+    return checkTargetName(settings->target, error) && findProfile(settings, error) &&
+           chooseNumbering(settings, error);
 }
 
 bool sxcClientSuits(const SxcSettings *settings, const SxcClient *client, const char *name)

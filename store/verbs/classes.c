@@ -2,7 +2,9 @@
 #include "store/catalogue/cacheentries.h"
 #include "store/catalogue/counters.h"
 #include "store/catalogue/policy.h"
+#include "store/catalogue/tapes.h"
 #include "store/classes/forecast.h"
+#include "store/classes/namelist.h"
 #include "store/cycle/cycle.h"
 #include "store/ledger/ledger.h"
 #include "store/objects/names.h"
@@ -64,6 +66,55 @@ static void tellOfEmptyTiers(SxcWork *work, const SxcPolicy *policy)
     }
 }
 
+static void addKnown(SxcWork *work, SxcNames *known, const char *name)
+{
+    if (sxcNamesAdd(known, name) == SXC_NO_NAME)
+        (void)SXC_STOP_FOR_MEMORY(work);
+}
+
+/* An unknown name is no failure, since a policy may come before its disks and tapes. */
+static void checkMembers(SxcWork *work, const SxcDefinition *group, const SxcNames *known,
+                         const char *path)
+{
+    bool isOfTiers = group->kind == sxcIsStorageGroup;
+    const char *kind = isOfTiers ? "tier" : "tape";
+    const char *rest = group->members;
+    for (SxcListedName name; sxcIsWell(work) && sxcTakeListedName(&rest, known, &name);) {
+        if (name.isAmbiguous)
+            sxcStopWork(work, sxcErrorInvalid, "%s:%zu: \"%.*s\" could be one %s or several", path,
+                        group->line, (int)name.length, name.start, kind);
+        else if (!name.isKnown)
+            sxcGiveNotice(work, isOfTiers ? "unknown-tier" : "unknown-tape",
+                          "%s:%zu: the group \"%s\" names the %s \"%.*s\", which the store lacks",
+                          path, group->line, group->name, kind, (int)name.length, name.start);
+    }
+}
+
+/* A tier that the policy defines counts as known, and has a notice of its own. */
+static void checkGroups(SxcWork *work, const SxcPolicy *policy, const char *path)
+{
+    SxcNames tiers = {0};
+    SxcNames tapes = {0};
+    SXC_SCOPED SxcTiers storeTiers =
+        sxcFetchDataTiers(work->sql, work->settings.extent, sxcMostTiers);
+    for (size_t i = 0; i < storeTiers.count; i++)
+        addKnown(work, &tiers, storeTiers.items[i].name);
+    for (size_t i = 0; i < policy->definitions.count; i++) {
+        if (policy->definitions.items[i].kind == sxcIsTier)
+            addKnown(work, &tiers, policy->definitions.items[i].name);
+    }
+    SXC_SCOPED SxcPoolTapes storeTapes = sxcFetchTapes(work->sql);
+    for (size_t i = 0; i < storeTapes.count; i++)
+        addKnown(work, &tapes, storeTapes.items[i].name);
+    for (size_t i = 0; i < policy->definitions.count; i++) {
+        const SxcDefinition *group = &policy->definitions.items[i];
+        if (group->members)
+            checkMembers(work, group, group->kind == sxcIsStorageGroup ? &tiers : &tapes, path);
+    }
+    sxcNamesFree(&tiers);
+    sxcNamesFree(&tapes);
+}
+
 /* Every object keeps its importance, and has its dates worked out by the next cycle. */
 static void reviewObjects(SxcWork *work, const SxcPolicySnapshot *old, const SxcPolicy *policy)
 {
@@ -94,7 +145,7 @@ static void reviewObjects(SxcWork *work, const SxcPolicySnapshot *old, const Sxc
 SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call) ||
+    if (!sxcStartChangeOrDryRun(&work, store, call) ||
         (!path && !SXC_STOP(&work, sxcErrorInvalid, "the path is NULL")))
         return sxcEndWork(&work);
     Activation activation = {&work, sxcEmptyPolicy(), 0};
@@ -106,6 +157,7 @@ SxcStatus sxcStoreSetPolicy(SxcStore *store, const char *path, const SxcStoreCal
         checkNothingIsDropped(&work, &activation.policy, path);
         defineTiers(&work, &activation.policy);
         tellOfEmptyTiers(&work, &activation.policy);
+        checkGroups(&work, &activation.policy, path);
         reviewObjects(&work, &old, &activation.policy);
         if (!sxcSaysAnything(&old.policy))
             sxcSetCounter(work.sql, sxcCounterClock, old.now);
@@ -146,16 +198,22 @@ static void changeAll(SxcWork *work, const char *collection, const char *name)
     sxcEndListing(&listing);
     if (work->counts.objects == 0 && sxcIsWell(work))
         sxcLacksObjectOrFlag(work, collection, name);
-    if (!(work->totals.started = sxcCommit(work->sql)))
+    bool isDryRun = sxcHasFlag(work, sxcStoreDryRun);
+    if (isDryRun)
+        sxcRollBack(work->sql);
+    else
+        work->totals.started = sxcCommit(work->sql);
+    if (!sxcIsWell(work))
         work->counts = (SxcStoreCounts){0};
-    sxcSaveLedger(work);
+    if (!isDryRun)
+        sxcSaveLedger(work);
 }
 
 SxcStatus sxcStoreChange(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call) || !sxcCheckName(&work, name))
+    if (!sxcStartChangeOrDryRun(&work, store, call) || !sxcCheckName(&work, name))
         return sxcEndWork(&work);
     if (work.call.storageClass || work.call.managementClass || sxcHasFlag(&work, sxcStoreSetsValue))
         changeAll(&work, collection, name);
@@ -246,7 +304,7 @@ static void cycle(SxcWork *work)
 SxcStatus sxcStoreCycle(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
-    if (!sxcStartChange(&work, store, call))
+    if (!sxcStartChangeOrDryRun(&work, store, call))
         return sxcEndWork(&work);
     work.time = (uint64_t)work.call.asOf;
     if (work.call.asOf < 0 || work.call.asOf > INT64_C(1) << 38)
