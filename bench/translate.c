@@ -33,18 +33,18 @@ static bool lowerAll(const SxcPlan *plan, SxcError *error)
     SxcListSetup setup = {.designators = designators};
     SxcSpan rest = {.end.transfer = plan->transfers.count};
     SxcBatch batch = {0};
-    SxcBatch draft = {0};
+    SxcBatch workspace = {0};
     SxcBytes list = {0};
     uint64_t bytes = 0;
     bool good = true;
     for (; good && sxcCursorBefore(rest.start, rest.end); rest.start = batch.span.end) {
-        good = sxcPackBatch(plan, &routing, rest, &batch, &draft, error) &&
+        good = sxcPackBatch(plan, &routing, rest, &batch, &workspace, error) &&
                sxcEncodeBatch(plan, &batch, &setup, &list, error);
         bytes += batch.bytes;
     }
     printf("%" PRIu64 " bytes\n", bytes);
     sxcFreeBatch(&batch);
-    sxcFreeBatch(&draft);
+    sxcFreeBatch(&workspace);
     free(list.items);
     return good;
 }

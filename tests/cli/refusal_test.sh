@@ -18,7 +18,7 @@ refused() {
 	equal "$(snapshot)" "$before"
 }
 
-# bad_orders WORD ORDER...: the last is to blame. Before them come some that would write.
+# bad_orders WORD ORDER...: the last is the one that fails. Before them come some that would write.
 bad_orders() {
 	noise d.img 64K
 	job "$devices" '<literal-to-fifo fifo="z" zeros="1K"/><fifo-to-disk fifo="z" disk="d" lba="0" blocks="1"/><fifo-to-tape fifo="z" tape="t" records="1" record-size="512"/>' "${@:2}"

@@ -117,11 +117,10 @@ TEST(aMoverThatCannotBeReachedDoesNotCountAsStopped)
     SxcCommand command = array->command;
     command.orders = orders;
     command.orderCount = SXC_COUNT(orders);
-    CHECK_EQUAL(sxcRunCommand(&command, sxcGoalStop, surroundingsOf(array)), sxcOk);
+    CHECK_EQUAL(sxcRunCommand(&command, sxcGoalStop, runOptionsOf(array)), sxcOk);
     /* The array's connector has no LUN 7. */
     command.siteFile = "site.xml";
-    CHECK_EQUAL(sxcRunCommand(&command, sxcGoalStop, surroundingsOf(array)),
-                sxcErrorOutcomeUnknown);
+    CHECK_EQUAL(sxcRunCommand(&command, sxcGoalStop, runOptionsOf(array)), sxcErrorOutcomeUnknown);
     CHECK_HAS(array->result.message, "nobody answers");
     CHECK_EQUAL(array->luns[1].agentBytes, 0);
     freeArray(array);

@@ -1,4 +1,4 @@
-/* A job, site or settings file. A job is also planned, on devices that are made up: none is opened.
+/* A job, site or settings file. A job is also planned, on virtual devices: none is opened.
  */
 #include <sxc/sxc.h>
 

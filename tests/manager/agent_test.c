@@ -202,7 +202,7 @@ TEST(anAgentReconnectsUnlessItIsToldNotTo)
         array->context = &(unsigned){0};
         array->specs[tape].flags = sxcDeviceWritable;
         SxcAgentSpec spec = {sizeof spec, &array->command, .neverReconnects = variant & 1};
-        SxcAgent *agent = sxcOpenAgentWith(&spec, surroundingsOf(array));
+        SxcAgent *agent = sxcOpenAgentWith(&spec, runOptionsOf(array));
         const SxcOrder orders[] = {APPEND(200), TEXT("x", "a"), TRANSFORM(Compress, "a", "b"),
                                    ORDER(FifoToDiscard, .fifo = "b", ALL)};
         SxcStatus status = runAgent(agent, array, orders, variant & 2 ? 5 : 2);

@@ -261,7 +261,7 @@ static const SxcGrant usualGrants[] = {
 static SxcJoin *tryJoin(Fixture *fixture, const SxcGrant *grants, size_t count)
 {
     SxcJoinSpec spec = {sizeof spec, &fixture->array->command, grants, .grantCount = count};
-    return sxcOpenJoinWith(&spec, &(SxcJoinOptions){.run = surroundingsOf(fixture->array)});
+    return sxcOpenJoinWith(&spec, &(SxcJoinOptions){.run = runOptionsOf(fixture->array)});
 }
 
 static SxcJoin *openJoin(Fixture *fixture)

@@ -68,7 +68,7 @@ static bool openWith(Scene *scene, bool hasGlue, const SxcGrant *grants, size_t 
                                   .siteFile = arrays->siteFile, .context = scene};
     scene->join = sxcOpenJoinWith(&(SxcJoinSpec){sizeof(SxcJoinSpec), &scene->command, grants,
                                                  count, onMarker, .hasGlue = hasGlue},
-                                  &(SxcJoinOptions){.run = surroundingsOf(scene->array)});
+                                  &(SxcJoinOptions){.run = runOptionsOf(scene->array)});
     return scene->join;
 }
 

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Device nodes that cannot be used. The test has mounts of its own, and a made-up /sys/dev.
+# Device nodes that cannot be used. The test has mounts of its own, and its own /sys/dev.
 if ((EUID == 0)) && [[ -z ${SXC_HAS_OWN_MOUNTS-} ]]; then
 	SXC_HAS_OWN_MOUNTS=1 exec unshare --mount bash "$0" "$@"
 fi

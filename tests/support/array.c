@@ -303,7 +303,7 @@ void serveArray(Array *array, const char *profile)
     array->served = startMover(arguments);
 }
 
-SxcRunOptions surroundingsOf(Array *array)
+SxcRunOptions runOptionsOf(Array *array)
 {
     return (SxcRunOptions){.connect = connectToLun,
                            .connectContext = array,
@@ -316,7 +316,7 @@ static SxcStatus pursue(Array *array, SxcGoal goal, const SxcOrder *orders, size
     SxcCommand command = array->command;
     command.orders = orders;
     command.orderCount = count;
-    SxcStatus status = sxcServeCommand(&command, goal, surroundingsOf(array));
+    SxcStatus status = sxcServeCommand(&command, goal, runOptionsOf(array));
     for (Lun *lun = array->luns; array->served.pid && lun < array->luns + array->count; lun++)
         MUST(sxcReadAt(lun->diskFd, lun->bytes.items, lun->bytes.count, 0) == 0);
     return status;

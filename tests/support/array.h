@@ -94,7 +94,7 @@ void changeTape(Lun *tape, const SxcBytes *image, uint64_t capacity);
 /* From now on a real "sxc mover" serves the LUNs. Their bytes are fetched back after each run. */
 void serveArray(Array *array, const char *profile);
 
-SxcRunOptions surroundingsOf(Array *array);
+SxcRunOptions runOptionsOf(Array *array);
 SxcStatus runOn(Array *array, const SxcOrder *orders, size_t count);
 SxcStatus planOn(Array *array, const SxcOrder *orders, size_t count);
 

@@ -35,7 +35,7 @@ SxcAgent *openAgentOn(Array *array)
     for (size_t i = 0; i < array->command.deviceCount; i++)
         array->specs[i].flags |= sxcDeviceWritable;
     SxcAgentSpec spec = {sizeof spec, .command = &array->command};
-    return sxcOpenAgentWith(&spec, surroundingsOf(array));
+    return sxcOpenAgentWith(&spec, runOptionsOf(array));
 }
 
 SxcStatus runAgent(SxcAgent *agent, Array *array, const SxcOrder *orders, size_t count)
