@@ -58,7 +58,8 @@ set_tests_properties(rig-kernel target-conformance backup-disks store-hosts prom
 # These are left to the long run. Each has its twin on the other catalogue in the usual one.
 set_tests_properties(store-cycle store-nodes-postgres store-kills-postgres store-manager-postgres
                      store-mover-postgres store-rebuild-postgres store-tape-postgres
-                     store-pool-postgres store-lies-postgres store-objects PROPERTIES LABELS long)
+                     store-pool-postgres store-lies-postgres store-objects backup-disks-lto
+                     PROPERTIES LABELS long)
 
 # The longest start first.
 set_tests_properties(copyagent-sweep rig-kernel translator-random target-conformance backup-disks

@@ -126,7 +126,8 @@ run_one() (
 serves_a_tape() {
 	local body callee
 	body=$(declare -f "$1" | tail -n +2)
-	[[ $body != *start_mover*' --tape '* ]] || return 0
+	# shellcheck disable=SC2016 # it is the text of a function
+	[[ $body != *start_mover*' --tape '* && $body != *'start_mover "${luns[@]}"'* ]] || return 0
 	for callee in $(compgen -A function | grep -Fxf <(grep -oE '\w+' <<<"$body")); do
 		[[ " $* " == *" $callee "* ]] || ! serves_a_tape "$callee" "$@" || return 0
 	done

@@ -1,5 +1,7 @@
 /* untap IMAGE [NUMBER]: prints the records of a SIMH image's first file, or of another. */
 #include <err.h>
+#include <errno.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,6 +13,8 @@ int main(int count, char **arguments)
     if (!image)
         errx(2, "usage: untap IMAGE [NUMBER]");
     unsigned long wanted = count > 2 ? strtoul(arguments[2], NULL, 10) : 1;
+    /* tar leaves at the end of its archive, without reading the last record's padding. */
+    signal(SIGPIPE, SIG_IGN);
     uint8_t word[4];
     for (unsigned long file = 1; file <= wanted && fread(word, sizeof word, 1, image) == 1;) {
         size_t length = (size_t)(word[0] | word[1] << 8 | word[2] << 16);
@@ -18,9 +22,9 @@ int main(int count, char **arguments)
         if (length > 0 && (fread(record, length + length % 2, 1, image) != 1 ||
                            fread(word, sizeof word, 1, image) != 1))
             errx(1, "the image ends inside a record");
-        if (file == wanted)
-            fwrite(record, 1, length, stdout);
+        if (file == wanted && fwrite(record, 1, length, stdout) != length)
+            return errno != EPIPE;
     }
     fclose(image);
-    return fflush(stdout) != 0;
+    return fflush(stdout) != 0 && errno != EPIPE;
 }
