@@ -100,9 +100,10 @@ static bool checkNextTape(SxcPlugin *plugin)
         return false;
     if (!chooseTape(plugin, false, &tape))
         return false;
-    /* Amanda gives a check only half a minute, so it does not wait for a drive. */
+    /* Amanda gives a check only half a minute, so it waits neither for a holder nor for a load. */
     SxcCommand command = settings->command;
     command.waitSeconds = 0;
+    command.tapeTimeoutSeconds = 20;
     SxcDeviceSpec spec = sxcArchiveSpec(settings->urls.items[tape]);
     bool good = sxcOpenArchiveDevices(&devices, &command, spec, true, NULL, &plugin->error);
     if (good)

@@ -87,7 +87,8 @@ int sxcRetryDelay(const SxcTask *task, SxcRetries *retries)
     uint64_t now = sxcMilliseconds();
     if (retries->delays == 0)
         retries->firstDelayAt = now;
-    if (now - retries->firstDelayAt >= secondsToWait(task) * 1000)
+    uint64_t seconds = isBusy ? task->timeoutSeconds : secondsToWait(task);
+    if (now - retries->firstDelayAt >= seconds * 1000)
         return -1;
     uint64_t delay = (uint64_t)firstDelay << sxcMin(retries->delays, mostDoublings);
     retries->delays++;

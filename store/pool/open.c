@@ -79,6 +79,9 @@ static bool openAgent(SxcWork *work, SxcPoolDevices *devices, SxcCaller caller, 
         return false;
     SxcAgentSpec spec = {sizeof spec, &command, caller.session, .neverReconnects = true};
     devices->agent = sxcOpenAgent(&spec);
+    /* Disks may stay open after this call, and must then no longer call back into it. */
+    if (devices->agent)
+        devices->agent->devices.patience = (SxcPatience){.seconds = command.waitSeconds};
     return sxcTakeAgentResult(work, devices, &result);
 }
 
