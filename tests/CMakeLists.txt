@@ -39,7 +39,7 @@ foreach(file ${testFiles})
   endif()
   add_test(NAME ${name} COMMAND ${command})
   # Each test that makes a store runs on both catalogues, but for those that are about one.
-  if(name MATCHES "^store-" AND NOT name MATCHES "-(crash|exits|forged|hosts|life|mishaps|misuse|placement|planner|postgres|power)$")
+  if(name MATCHES "^store-" AND NOT name MATCHES "-(checkpoint|cost|crash|exits|forged|hosts|life|mishaps|misuse|placement|planner|postgres|power)$")
     add_test(NAME ${name}-postgres COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/support/on-postgres
                                            ${PROJECT_BINARY_DIR} ${command})
     set_tests_properties(${name}-postgres PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 LABELS optimised)

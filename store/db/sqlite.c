@@ -7,11 +7,13 @@
 
 #include "base/thread.h"
 #include "base/url.h"
+#include "store/db/checkpoint.h"
 #include "store/db/dialect.h"
 
 typedef struct Sqlite {
     SxcCatalogue catalogue;
     sqlite3 *connection;
+    SxcCheckpointer checkpointer;
     bool isLazy;
     uint64_t waitingSince;
     SxcError impatience;
@@ -62,6 +64,7 @@ static void forgetPlans(SxcCatalogue *catalogue)
 static void closeFile(SxcCatalogue *catalogue)
 {
     forgetPlans(catalogue);
+    sxcCloseCheckpointer(&((Sqlite *)catalogue)->checkpointer);
     sqlite3_close(((Sqlite *)catalogue)->connection);
     free(catalogue);
 }
@@ -192,6 +195,7 @@ SxcCatalogue *sxcOpenSqlite(const char *path, SxcError *error)
     if (sqlite3_open_v2(path, &self->connection, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX,
                         NULL) == SQLITE_OK) {
         sqlite3_busy_handler(self->connection, wait, self);
+        sxcGuardCheckpoints(&self->checkpointer, self->connection);
         execute(sql, "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; "
                      "PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 67108864");
     } else {
