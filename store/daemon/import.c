@@ -56,21 +56,28 @@ static bool isUnchanged(const SxcSighting *sighting, const struct stat *status)
     return hasSameBytes(sighting, status) && isSameTime(sighting->changed, status->st_ctim);
 }
 
-static void leave(Poll *poll, const char *path, const char *reason)
+static void tellThatItStays(SxcWork *work, const char *path, const char *reason)
 {
-    sxcGiveNotice(poll->work, "left-out", "%s stays: %s", path, reason);
-    poll->work->counts.skipped++;
+    sxcGiveNotice(work, "left-out", "%s stays: %s", path, reason);
+    work->counts.skipped++;
+}
+
+static void leaveSighted(Poll *poll, size_t index, const char *reason)
+{
+    poll->seen.sightings.items[index].isTold = true;
+    tellThatItStays(poll->work, poll->seen.paths.texts.items[index], reason);
 }
 
 static void sight(Poll *poll, const SxcImporter *before, const char *path,
                   const struct stat *status)
 {
     uint32_t known = sxcNamesFind(&before->paths, path);
-    SxcSighting sighting = {
-        status->st_ino, status->st_size, status->st_mtim, status->st_ctim, false, 0, 0};
+    SxcSighting sighting = {status->st_ino, status->st_size, status->st_mtim,
+                            .changed = status->st_ctim};
     if (known < before->sightings.count && isUnchanged(&before->sightings.items[known], status)) {
         sighting = before->sightings.items[known];
         sighting.isReady = true;
+        sighting.isTold = false;
     }
     if (!SXC_PUSH(&poll->seen.sightings, sighting) ||
         sxcNamesAdd(&poll->seen.paths, path) == SXC_NO_NAME)
@@ -92,13 +99,15 @@ static void look(Poll *poll, const SxcImporter *before)
             (file->fts_errno == ENOENT && file->fts_level > 0))
             continue;
         if (file->fts_info != FTS_F || file->fts_level == 0)
-            leave(poll, file->fts_path,
-                  file->fts_errno ? sxcErrnoText(file->fts_errno) : "it is not a plain file");
+            tellThatItStays(poll->work, file->fts_path,
+                            file->fts_errno ? sxcErrnoText(file->fts_errno)
+                                            : "it is not a plain file");
         else if (sxcIsOwnFile(&poll->own, file->fts_statp))
-            leave(poll, file->fts_path, "it is a part of the store");
+            tellThatItStays(poll->work, file->fts_path, "it is a part of the store");
         else
             sight(poll, before, file->fts_path, file->fts_statp);
     }
+    poll->seen.isCutShort = poll->seen.sightings.count == mostFiles && fts_read(tree);
     fts_close(tree);
 }
 
@@ -135,12 +144,12 @@ static int openSighted(Poll *poll, size_t index)
     struct stat status;
     int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0 && errno != ENOENT)
-        leave(poll, path, sxcErrnoText(errno));
+        leaveSighted(poll, index, sxcErrnoText(errno));
     bool isAsSeen = fd >= 0 && fstat(fd, &status) == 0 && isUnchanged(sighting, &status);
     if (isAsSeen && !isBeingWritten(fd))
         return fd;
     if (isAsSeen)
-        leave(poll, path, "it is open for writing");
+        leaveSighted(poll, index, "it is open for writing");
     if (fd >= 0)
         close(fd);
     sighting->isReady = false;
@@ -163,8 +172,9 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
     if (hasName && findObject(work, &target).id)
         return;
     if (!hasName || space > poll->room || sighting->lackedRoom == poll->roomAtFirst + 1) {
-        leave(poll, path,
-              hasName ? "the pool has no room for it" : "its name is too long, or not UTF-8");
+        leaveSighted(poll, index,
+                     hasName ? "the pool has no room for it"
+                             : "its name is too long, or not UTF-8");
         sighting->isReady = false;
         return;
     }
@@ -172,7 +182,7 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
                      (uint64_t)sighting->size) &&
         work->error.status == sxcErrorRejected) {
         SxcError cause = sxcSetErrorAside(work);
-        leave(poll, path, cause.message);
+        leaveSighted(poll, index, cause.message);
         return;
     }
     int fd = openSighted(poll, index);
@@ -183,7 +193,7 @@ static void store(Poll *poll, SxcWriter *writer, size_t index)
     if (!sxcWriteObject(writer, target.collection, target.name, &source) &&
         work->error.status == sxcErrorIncomplete) {
         SxcError cause = sxcSetErrorAside(work);
-        leave(poll, path, cause.message);
+        leaveSighted(poll, index, cause.message);
         sighting->isReady = false;
     }
     close(fd);
@@ -217,7 +227,7 @@ static void removeSighted(Poll *poll, size_t index, int fd)
     bool isSame =
         lstat(now, &status) == 0 && hasSameBytes(sighting, &status) && !isBeingWritten(fd);
     if (isSame && unlink(now) != 0)
-        leave(poll, path, sxcErrnoText(errno));
+        leaveSighted(poll, index, sxcErrnoText(errno));
     else if (!isSame && isAside)
         renameat2(AT_FDCWD, aside, AT_FDCWD, path, RENAME_NOREPLACE);
 }
@@ -237,10 +247,10 @@ static void clear(Poll *poll, size_t index)
         removeSighted(poll, index, fd);
     } else if (fd >= 0 && sxcIsWell(work)) {
         sighting->differsFrom = entry.id;
-        leave(poll, path, "an object with other bytes has its name");
+        leaveSighted(poll, index, "an object with other bytes has its name");
     } else if (fd >= 0 && work->error.status != sxcErrorCancelled) {
         SxcError cause = sxcSetErrorAside(work);
-        leave(poll, path, cause.message);
+        leaveSighted(poll, index, cause.message);
     }
     if (fd >= 0)
         close(fd);
@@ -316,6 +326,19 @@ void sxcFreeImporter(SxcImporter *importer)
     free(importer->sightings.items);
 }
 
+/* The daemon would take these at a later poll, and so says nothing of them. */
+static void tellOfUnsettled(SxcWork *work, const SxcImporter *importer)
+{
+    for (size_t i = 0; i < importer->sightings.count && sxcIsWell(work); i++) {
+        const char *path = importer->paths.texts.items[i];
+        struct stat status;
+        if (!importer->sightings.items[i].isTold && lstat(path, &status) == 0)
+            tellThatItStays(work, path, "it is new, or has changed, since the first poll");
+    }
+    if (importer->isCutShort)
+        tellThatItStays(work, "the rest of the folder", "it has more files than one import takes");
+}
+
 SxcStatus sxcImportOnce(SxcStore *store, const SxcStoreCall *call)
 {
     SxcWork work;
@@ -327,6 +350,7 @@ SxcStatus sxcImportOnce(SxcStore *store, const SxcStoreCall *call)
             sxcSleep(100);
         work.counts.skipped = 0;
         sxcPollImports(&work, &importer);
+        tellOfUnsettled(&work, &importer);
     }
     sxcFreeImporter(&importer);
     work.totals.started |= work.counts.skipped > 0;

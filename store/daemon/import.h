@@ -13,6 +13,7 @@ typedef struct SxcSighting {
     struct timespec modified;
     struct timespec changed;
     bool isReady;
+    bool isTold;          /* this poll has said why it stays */
     uint64_t differsFrom; /* the object that has its name */
     uint64_t lackedRoom;  /* one more than the pool's room when it did not fit, or 0 */
 } SxcSighting;
@@ -21,6 +22,7 @@ typedef struct SxcSighting {
 typedef struct SxcImporter {
     SxcNames paths;
     SXC_VECTOR(SxcSighting) sightings;
+    bool isCutShort; /* the folder has more files than one poll takes */
 } SxcImporter;
 
 /* The files that stay for a fault are counted as skipped. SIGIO has to be ignored or blocked. */
