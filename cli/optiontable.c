@@ -211,6 +211,8 @@ const SxcOptionForm sxcOptionForms[] = {
      "it is the store's disk at this URL, and has lost its label", .storeFlag = sxcStoreRelabel},
     {"--cache", NULL, FOR(sxcVerbStoreAddDisk), "its tier holds copies of what is read most",
      .storeFlag = sxcStoreCache},
+    {"--read-only", NULL, FOR(sxcVerbStoreRebuild), "only to get objects with; write to no disk",
+     .storeFlag = sxcStoreReadOnly},
     {"--undo", NULL, FOR(sxcVerbStoreEvacuate), "use it again", .storeFlag = sxcStoreUndo},
     {"--replace", NULL, FOR(sxcVerbStorePut), "replace an object that has the name",
      .storeFlag = sxcStoreReplace},

@@ -45,7 +45,8 @@ typedef enum SxcRemedy {
     sxcRemedyForceOwner,      /* force it to take a file that another user owns */
     sxcRemedyForceIncomplete, /* force a rebuild to go on without some disks */
     sxcRemedyNameChange,      /* give a class or a value to change to */
-    sxcRemedyDryRun           /* make it a dry run */
+    sxcRemedyDryRun,          /* make it a dry run */
+    sxcRemedyChooseBranch     /* read one branch of a ledger, and force a rebuild from the other */
 } SxcRemedy;
 
 #endif

@@ -29,8 +29,9 @@ enum {
     sxcStoreWithTapes = 1U << 9, /* scrub: also the tapes that are not on the shelf */
     sxcStoreRelabel =
         1U << 10, /* add a disk: it is the store's disk at that URL, and has lost its label */
-    sxcStoreCache = 1U << 11, /* add a disk: its tier is of the caching class */
-    sxcStoreUndo = 1U << 12   /* evacuate: the disks may be used again */
+    sxcStoreCache = 1U << 11,   /* add a disk: its tier is of the caching class */
+    sxcStoreUndo = 1U << 12,    /* evacuate: the disks may be used again */
+    sxcStoreReadOnly = 1U << 13 /* rebuild: a catalogue only to read with; no disk is written */
 };
 
 /*
@@ -320,7 +321,9 @@ SxcStatus sxcStoreRemoveDisk(SxcStore *store, const char *name, const SxcStoreCa
 
 /*
  * Makes a lost catalogue anew from the store's disks, and finds its tapes among them. The list ends
- * with NULL. The settings are as for sxcStoreInit, and replace those of the store.
+ * with NULL. The settings are as for sxcStoreInit, and replace those of the store. If the ledger
+ * has two branches that each have objects of their own, it fails. With sxcStoreForce or
+ * sxcStoreReadOnly it then takes the branch whose disk comes first in the list.
  */
 SxcStatus sxcStoreRebuild(const char *folder, const char *const *settings,
                           const char *const *devices, const SxcStoreCall *call);

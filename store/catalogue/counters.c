@@ -17,6 +17,7 @@ static const char *const names[sxcCounterCount] = {
     [sxcCounterLiveObjects] = "live objects",
     [sxcCounterLedgerBytes] = "ledger bytes",
     [sxcCounterIsOutdated] = "is outdated",
+    [sxcCounterIsReadOnly] = "is read-only",
     [sxcCounterIsAllocated] = "is allocated",
     [sxcCounterEvents] = "events",
     [sxcCounterClock] = "clock",

@@ -22,6 +22,7 @@ typedef enum SxcCounter {
     sxcCounterLiveObjects,
     sxcCounterLedgerBytes, /* about what the objects take in a snapshot of the ledger */
     sxcCounterIsOutdated,  /* the disks have shown that this catalogue is an old copy */
+    sxcCounterIsReadOnly,  /* it was rebuilt only to be read, and has not taken the disks over */
     sxcCounterIsAllocated, /* the store has once had enough nodes for objects */
     sxcCounterEvents,      /* a bit for each SxcPoolEvent that waits for its answer */
     sxcCounterClock,       /* the last time that was believed */

@@ -38,6 +38,7 @@ typedef struct SxcPoolDisk {
     /* These are the pool's, and are not stored. */
     uint64_t incoming; /* roughly: transfers, and the moves that this transaction has queued */
     bool isChanged;
+    bool hasNewData;
 } SxcPoolDisk;
 
 typedef SXC_LIST(SxcPoolDisk) SxcPoolDisks;

@@ -100,6 +100,10 @@ static const Form forms[sxcFormCount] = {
          "SELECT object, unit, disk, start, length, is_damaged FROM replicas" UNITS IS_NAMED,
          {"INSERT INTO replicas (object, unit, disk, start, length, is_damaged, container) "
           "VALUES ($1, $2, $3, $4, $5, $6, 0)"}},
+    [sxcFormDiskSequence] = {"nn",
+                             NULL,
+                             {"INSERT INTO disk_sequences (disk, sequence) VALUES ($1, $2) "
+                              "ON CONFLICT (disk) DO UPDATE SET sequence = $2"}},
 };
 
 /* Seven bits a byte, the lowest first. */
@@ -137,7 +141,7 @@ static size_t countBounds(SxcLedgerForm id)
 {
     if (id <= sxcFormPolicy)
         return 0;
-    return id < sxcFormUnit ? 2 : 4;
+    return id < sxcFormUnit || id == sxcFormDiskSequence ? 2 : 4;
 }
 
 void sxcEncodeLedgerEntries(SxcSql sql, SxcLedgerForm id, SxcLedgerRange range, SxcBytes *bytes)

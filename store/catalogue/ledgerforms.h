@@ -25,6 +25,7 @@ typedef enum SxcLedgerForm {
     sxcFormUnit,
     sxcFormForgetReplicas,
     sxcFormReplica,
+    sxcFormDiskSequence, /* its range is no range, but a disk and its sequence number */
     sxcFormCount
 } SxcLedgerForm;
 
@@ -36,7 +37,7 @@ typedef struct SxcLedgerRange {
     uint64_t lastUnit;
 } SxcLedgerRange;
 
-/* Appends an entry for each row in the range. A form that forgets has one, with the range. */
+/* Appends an entry for each row in the range. A form without rows has one, with the range. */
 void sxcEncodeLedgerEntries(SxcSql sql, SxcLedgerForm id, SxcLedgerRange range, SxcBytes *bytes);
 
 /* Applies the whole entries that the bytes start with. Returns their length. */

@@ -111,7 +111,13 @@ static const char *const first[] = {
     NULL,
 };
 
-const SxcMigration sxcMigrations[] = {first, NULL};
+static const char *const second[] = {
+    "CREATE TABLE disk_sequences (disk" NUMBER " PRIMARY KEY, sequence" ZERO ", is_due" ZERO ")",
+    "CREATE TABLE deferred_uses (id" NUMBER " PRIMARY KEY, object" NUMBER ", time" NUMBER ")",
+    NULL,
+};
+
+const SxcMigration sxcMigrations[] = {first, second, NULL};
 
 uint64_t sxcLatestVersion(const SxcMigration *steps)
 {

@@ -10,7 +10,7 @@
 #include "store/db/postgres.h"
 
 enum {
-    knownFlags = 2 * sxcStoreUndo - 1
+    knownFlags = 2 * sxcStoreReadOnly - 1
 };
 
 bool sxcStartCall(SxcWork *work, const SxcStoreCall *call)
@@ -121,6 +121,18 @@ void sxcEndAside(SxcWork *work, const SxcAside *aside)
     work->call = aside->call;
     work->progress = aside->progress;
     work->totals.started = aside->started;
+}
+
+void sxcLimitWaiting(SxcWork *work, SxcReadersWait patience)
+{
+    sxcSetLongestWait(work->sql.catalogue, work->waitedInVain < patience ? patience : 0);
+}
+
+void sxcEndWaitingLimit(SxcWork *work, SxcReadersWait patience)
+{
+    bool wasInVain = work->error.status == sxcErrorInUse;
+    work->waitedInVain = wasInVain ? sxcMax(work->waitedInVain, patience) : 0;
+    sxcSetLongestWait(work->sql.catalogue, sxcUsualWait);
 }
 
 bool sxcMayGoOn(SxcWork *work)

@@ -14,6 +14,7 @@
 #define SXC_POINTER_FILE "catalogue.url"
 #define SXC_LOCKS_FILE "locks"
 #define SXC_IMPORT_FOLDER "import"
+#define SXC_USES_FOLDER "uses"
 
 typedef struct SxcOpenDisks SxcOpenDisks;
 
@@ -39,6 +40,7 @@ typedef struct SxcWork {
     SxcProgress progress;
     uint64_t time;         /* by which policies go; 0 for the clock's */
     uint64_t ledgerDigest; /* of the end that this call last saw on every ledger disk, or wrote */
+    uint64_t waitedInVain; /* milliseconds, for the writer that this call last met */
     SxcFallbacks fallbacks;
 } SxcWork;
 
@@ -81,6 +83,20 @@ typedef struct SxcAside {
 /* What is done between these two is not the caller's progress, nor a change that it asked for. */
 SxcAside sxcBeginAside(SxcWork *work);
 void sxcEndAside(SxcWork *work, const SxcAside *aside);
+
+/* For a reader, what it would like to write. In milliseconds. */
+typedef enum SxcReadersWait {
+    sxcPatienceForUse = 100,
+    sxcPatienceForRepair = 2000 /* and for a recall */
+} SxcReadersWait;
+
+/*
+ * Between these two, a wait for another writer fails with sxcErrorInUse after that time; or at
+ * once, if the call has waited as long in vain before. The second comes before that error is set
+ * aside.
+ */
+void sxcLimitWaiting(SxcWork *work, SxcReadersWait patience);
+void sxcEndWaitingLimit(SxcWork *work, SxcReadersWait patience);
 
 /* Asks the caller. */
 bool sxcMayGoOn(SxcWork *work);

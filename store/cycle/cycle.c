@@ -2,6 +2,7 @@
 
 #include "store/catalogue/changes.h"
 #include "store/catalogue/counters.h"
+#include "store/objects/use.h"
 #include "store/policy/tiers.h"
 #include "store/relocator/sweep.h"
 
@@ -43,6 +44,7 @@ SxcStage sxcRouteObject(SxcWork *work, const SxcPolicySnapshot *snapshot, SxcObj
 
 bool sxcSelectDue(SxcWork *work)
 {
+    sxcRecordDeferredUses(work);
     for (size_t count = sxcPageRows; count == sxcPageRows && sxcMayGoOn(work);) {
         sxcBeginTransaction(work->sql, sxcWriting);
         SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
@@ -68,6 +70,7 @@ static void expire(SxcWork *work, const SxcObjectRecord *record)
 static bool servePage(SxcWork *work, SxcStage stage, uint64_t *after)
 {
     SxcStoreCounts before = work->counts;
+    sxcRecordDeferredUses(work);
     sxcBeginTransaction(work->sql, sxcWriting);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
     SXC_SCOPED SxcObjectRecords rows = sxcFetchQueuedObjects(work->sql, stage, after);

@@ -5,8 +5,7 @@
 #include "store/db/query.h"
 
 enum {
-    sxcPlanSlots = 1021,        /* far more than there are statements */
-    sxcLongestWaitSeconds = 600 /* for another writer */
+    sxcPlanSlots = 1021 /* far more than there are statements */
 };
 
 /* Those that take an SxcSql are called only while it has no error. */
@@ -30,6 +29,7 @@ struct SxcCatalogue {
     struct SxcPqSession *session; /* NULL on SQLite */
     bool (*isCancelled)(void *context);
     void *context;
+    uint64_t longestWait;              /* for another writer, in milliseconds */
     const char *planned[sxcPlanSlots]; /* the dialect sets one when it has its plan */
     bool isWriting;
     SxcDeferredNumbers deferred;

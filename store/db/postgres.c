@@ -51,10 +51,15 @@ static void rollBack(SxcCatalogue *catalogue)
 /* False, with no error, if another writer took too long. */
 static bool beginWriting(SxcSql sql)
 {
+    char text[160];
+    /* A timeout of 0 would be none. */
+    uint64_t milliseconds = sxcMin(sxcMax(sql.catalogue->longestWait, 1), 1000);
+    sxcFormat(text, sizeof text,
+              "BEGIN; SET LOCAL lock_timeout = %" PRIu64 "; "
+              "SELECT pg_advisory_xact_lock(0, 0); SET LOCAL lock_timeout = 0",
+              milliseconds);
     PGconn *connection = sxcEnterPqSession(sql.catalogue->session);
-    PGresult *result =
-        sxcPq.exec(connection, "BEGIN; SET LOCAL lock_timeout = '1s'; "
-                               "SELECT pg_advisory_xact_lock(0, 0); SET LOCAL lock_timeout = 0");
+    PGresult *result = sxcPq.exec(connection, text);
     const char *state = sxcPq.resultErrorField(result, PG_DIAG_SQLSTATE);
     bool good =
         (!state || strcmp(state, "55P03") != 0) && sxcIsGoodResult(connection, result, sql.error);
@@ -232,6 +237,7 @@ SxcCatalogue *sxcOpenPostgres(const char *url, SxcError *error)
     }
     memcpy(self->url, url, size);
     self->catalogue.dialect = &dialect;
+    self->catalogue.longestWait = sxcUsualWait;
     self->catalogue.session = sxcOpenPqSession(url, error);
     if (self->catalogue.session)
         return &self->catalogue;

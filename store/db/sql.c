@@ -17,11 +17,16 @@ void sxcSetPatience(SxcCatalogue *catalogue, bool (*isCancelled)(void *context),
     catalogue->context = context;
 }
 
+void sxcSetLongestWait(SxcCatalogue *catalogue, uint64_t milliseconds)
+{
+    catalogue->longestWait = milliseconds;
+}
+
 bool sxcMayWait(SxcSql sql, uint64_t since)
 {
     if (sql.catalogue->isCancelled && sql.catalogue->isCancelled(sql.catalogue->context))
         return SXC_FAIL(sql.error, sxcErrorCancelled, "cancelled");
-    if (sxcMilliseconds() - since >= sxcLongestWaitSeconds * 1000)
+    if (sxcMilliseconds() - since >= sql.catalogue->longestWait)
         return SXC_FAIL(sql.error, sxcErrorInUse, "another program keeps the catalogue locked");
     return true;
 }

@@ -28,6 +28,13 @@ bool sxcIsShared(const SxcCatalogue *catalogue);
 /* Sets the callback that can cancel a wait for another writer. It may be NULL. */
 void sxcSetPatience(SxcCatalogue *catalogue, bool (*isCancelled)(void *context), void *context);
 
+enum {
+    sxcUsualWait = 600 * 1000
+};
+
+/* After so many milliseconds, a wait for another writer fails with sxcErrorInUse. */
+void sxcSetLongestWait(SxcCatalogue *catalogue, uint64_t milliseconds);
+
 typedef enum SxcTransaction {
     sxcReading, /* sees one state throughout, and holds up nobody */
     sxcWriting,

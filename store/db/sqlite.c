@@ -1,9 +1,12 @@
 #include "store/db/sqlite.h"
 
 #include <assert.h>
+#include <errno.h>
+#include <limits.h>
 #include <sqlite3.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "base/thread.h"
 #include "base/url.h"
@@ -15,10 +18,23 @@ typedef struct Sqlite {
     sqlite3 *connection;
     SxcCheckpointer checkpointer;
     bool isLazy;
+    bool lacksSpace; /* so it is open only for reading */
     uint64_t waitingSince;
     SxcError impatience;
     sqlite3_stmt *plans[sxcPlanSlots];
+    char path[];
 } Sqlite;
+
+#define ADVICE_FOR_DAMAGE "move it away, and rebuild makes it anew from the disks"
+#define LACKS_SPACE "the catalogue cannot be written: its file system has no space left"
+
+static bool isForLackOfSpace(sqlite3 *connection)
+{
+    int code = sqlite3_errcode(connection);
+    int problem =
+        code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(connection) : 0;
+    return code == SQLITE_FULL || problem == ENOSPC || problem == EDQUOT;
+}
 
 static void failed(SxcSql sql)
 {
@@ -30,6 +46,11 @@ static void failed(SxcSql sql)
         *sql.error = self->impatience;
     else if (code == SQLITE_BUSY)
         sxcSetError(sql.error, sxcErrorInUse, "another program keeps the catalogue locked");
+    else if (isForLackOfSpace(self->connection) || (code == SQLITE_READONLY && self->lacksSpace))
+        sxcSetError(sql.error, sxcErrorIo, LACKS_SPACE);
+    else if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
+        sxcSetError(sql.error, sxcErrorIo, "the catalogue: %s; " ADVICE_FOR_DAMAGE,
+                    sqlite3_errmsg(self->connection));
     else
         sxcSetError(sql.error, code == SQLITE_NOMEM ? sxcErrorResources : sxcErrorIo,
                     "the catalogue: %s", sqlite3_errmsg(self->connection));
@@ -41,9 +62,11 @@ static int wait(void *context, int attempts)
     Sqlite *self = context;
     if (attempts == 0)
         self->waitingSince = sxcMilliseconds();
-    sxcSleep(1);
     self->impatience = SXC_NO_ERROR;
-    return sxcMayWait((SxcSql){&self->catalogue, &self->impatience}, self->waitingSince);
+    if (!sxcMayWait((SxcSql){&self->catalogue, &self->impatience}, self->waitingSince))
+        return false;
+    sxcSleep(1);
+    return true;
 }
 
 static void execute(SxcSql sql, const char *text)
@@ -61,12 +84,64 @@ static void forgetPlans(SxcCatalogue *catalogue)
     }
 }
 
+static void disconnect(Sqlite *self)
+{
+    sxcForgetPlans(&self->catalogue);
+    sxcCloseCheckpointer(&self->checkpointer);
+    sqlite3_close(self->connection);
+    self->connection = NULL;
+}
+
 static void closeFile(SxcCatalogue *catalogue)
 {
-    forgetPlans(catalogue);
-    sxcCloseCheckpointer(&((Sqlite *)catalogue)->checkpointer);
-    sqlite3_close(((Sqlite *)catalogue)->connection);
+    disconnect((Sqlite *)catalogue);
     free(catalogue);
+}
+
+/* Its failure is the connection's. */
+static bool tryConnecting(Sqlite *self, const char *name, int flags)
+{
+    disconnect(self);
+    self->isLazy = false;
+    if (sqlite3_open_v2(name, &self->connection, flags | SQLITE_OPEN_NOMUTEX, NULL) != SQLITE_OK)
+        return false;
+    sqlite3_busy_handler(self->connection, wait, self);
+    sxcGuardCheckpoints(&self->checkpointer, self->connection);
+    return sqlite3_exec(self->connection,
+                        "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; "
+                        "PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 67108864",
+                        NULL, NULL, NULL) == SQLITE_OK;
+}
+
+/*
+ * The index of the write-ahead log takes space even for a reader. One that may not write that file
+ * keeps the index in memory, and still sees writers. It needs both files, though they may be empty.
+ */
+static bool tryConnectingWithoutSpace(Sqlite *self)
+{
+    char path[PATH_MAX];
+    char uri[3 * PATH_MAX + 32] = "file:";
+    size_t length = strlen(uri);
+    for (const char *next = self->path; *next && length < 3 * PATH_MAX; next++, length += 3)
+        sxcFormat(uri + length, sizeof uri - length, "%%%02X", (unsigned char)*next);
+    sxcFormat(uri + length, sizeof uri - length, "?readonly_shm=1");
+    /* If these fail, so does the opening, which says why. */
+    (void)mknod(sxcFormat(path, sizeof path, "%s-wal", self->path), S_IFREG | 0600, 0);
+    (void)mknod(sxcFormat(path, sizeof path, "%s-shm", self->path), S_IFREG | 0600, 0);
+    return tryConnecting(self, uri, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI);
+}
+
+static void connectToFile(SxcSql sql)
+{
+    Sqlite *self = (Sqlite *)sql.catalogue;
+    self->lacksSpace = false;
+    if (tryConnecting(self, self->path, SQLITE_OPEN_READWRITE))
+        return;
+    self->lacksSpace = isForLackOfSpace(self->connection);
+    if (!self->lacksSpace)
+        failed(sql);
+    else if (!tryConnectingWithoutSpace(self))
+        sxcSetError(sql.error, sxcErrorIo, LACKS_SPACE);
 }
 
 /* SQLite would number $1, $2, ... by their first use, and has no locks on rows. */
@@ -146,6 +221,10 @@ static void begin(SxcSql sql, SxcTransaction kind)
 {
     Sqlite *self = (Sqlite *)sql.catalogue;
     bool isLazy = kind == sxcWritingLazily;
+    if (kind != sxcReading && self->lacksSpace)
+        connectToFile(sql);
+    if (!sxcIsSqlWell(sql))
+        return;
     if (kind != sxcReading && isLazy != self->isLazy) {
         execute(sql, isLazy ? "PRAGMA synchronous = NORMAL" : "PRAGMA synchronous = FULL");
         self->isLazy = sxcIsSqlWell(sql) ? isLazy : self->isLazy;
@@ -161,7 +240,7 @@ static void commit(SxcSql sql)
 static void rollBack(SxcCatalogue *catalogue)
 {
     sqlite3 *connection = ((Sqlite *)catalogue)->connection;
-    if (!sqlite3_get_autocommit(connection))
+    if (connection && !sqlite3_get_autocommit(connection))
         sqlite3_exec(connection, "ROLLBACK", NULL, NULL, NULL);
 }
 
@@ -185,22 +264,17 @@ SxcCatalogue *sxcOpenSqlite(const char *path, SxcError *error)
 {
     static const SxcDialect dialect = {closeFile, run,      forgetPlans, execute, begin,
                                        commit,    rollBack, define,      hasTable};
-    Sqlite *self = calloc(1, sizeof *self);
+    size_t size = strlen(path) + 1;
+    Sqlite *self = calloc(1, sizeof *self + size);
     if (!self) {
         (void)SXC_NO_MEMORY(error);
         return NULL;
     }
     self->catalogue.dialect = &dialect;
+    self->catalogue.longestWait = sxcUsualWait;
+    memcpy(self->path, path, size);
     SxcSql sql = {&self->catalogue, error};
-    if (sqlite3_open_v2(path, &self->connection, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX,
-                        NULL) == SQLITE_OK) {
-        sqlite3_busy_handler(self->connection, wait, self);
-        sxcGuardCheckpoints(&self->checkpointer, self->connection);
-        execute(sql, "PRAGMA synchronous = FULL; PRAGMA cache_size = -32768; "
-                     "PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 67108864");
-    } else {
-        failed(sql);
-    }
+    connectToFile(sql);
     if (sxcIsSqlWell(sql))
         return sql.catalogue;
     closeFile(sql.catalogue);
@@ -223,6 +297,6 @@ void sxcCheckCatalogue(SxcSql sql)
         return;
     SXC_ROWS verdict = SXC_QUERY(sql, "PRAGMA integrity_check(1)");
     if (verdict.count > 0 && strcmp(sxcTextAt(&verdict, 0, 0), "ok") != 0)
-        sxcSetError(sql.error, sxcErrorBadData, "the catalogue is damaged: %s",
+        sxcSetError(sql.error, sxcErrorBadData, "the catalogue is damaged: %s; " ADVICE_FOR_DAMAGE,
                     sxcTextAt(&verdict, 0, 0));
 }

@@ -1,6 +1,7 @@
 #include "store/ledger/entries.h"
 
 #include "store/catalogue/changes.h"
+#include "store/catalogue/disksequences.h"
 #include "store/catalogue/ledgerforms.h"
 #include "store/catalogue/objects.h"
 
@@ -69,9 +70,17 @@ static void writeWhole(SxcLogWriter *writer, uint64_t first, uint64_t last)
     }
 }
 
+void sxcWriteSequenceEntry(SxcLogWriter *writer, uint64_t disk, uint64_t sequence)
+{
+    writeForm(writer, sxcFormDiskSequence, (SxcLedgerRange){.first = disk, .last = sequence});
+}
+
 void sxcWriteSnapshot(SxcLogWriter *writer)
 {
     writeSetup(writer);
+    SXC_SCOPED SxcDiskSequences sequences = sxcFetchDiskSequences(writer->work->sql);
+    for (size_t i = 0; i < sequences.count; i++)
+        sxcWriteSequenceEntry(writer, sequences.items[i].disk, sequences.items[i].sequence);
     writeForm(writer, sxcFormCollection, (SxcLedgerRange){.first = 1, .last = INT64_MAX});
     writeWhole(writer, 1, INT64_MAX);
 }

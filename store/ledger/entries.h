@@ -8,6 +8,9 @@
 void sxcWriteSnapshot(SxcLogWriter *writer);
 void sxcWriteChanges(SxcLogWriter *writer, uint64_t after);
 
+/* That the disk has this sequence number. */
+void sxcWriteSequenceEntry(SxcLogWriter *writer, uint64_t disk, uint64_t sequence);
+
 /* All zeros but for the work is a new one. Free its rest. */
 typedef struct SxcReplay {
     SxcWork *work;

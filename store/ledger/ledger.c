@@ -4,10 +4,18 @@
 
 #include "scsi/field.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/disksequences.h"
 #include "store/catalogue/locks.h"
 #include "store/ledger/disks.h"
 #include "store/ledger/entries.h"
 #include "store/pool/health.h"
+#include "store/pool/urls.h"
+
+/* A disk that gets the batch's sequence number. */
+typedef struct Taker {
+    uint64_t disk;
+    SxcPoolDevices *devices; /* NULL if it cannot be written */
+} Taker;
 
 typedef struct Saver {
     SxcWork *work;
@@ -20,102 +28,8 @@ typedef struct Saver {
     uint64_t lagging; /* a ledger disk that lacks the log's end, or 0 */
     uint64_t snapshotBlocks;
     bool needsSnapshot;
-    bool isOutdated; /* the catalogue */
+    SXC_VECTOR(Taker) takers;
 } Saver;
-
-static void fetchExtents(SxcWork *work, uint64_t disk, SxcLog *log)
-{
-    SXC_SCOPED SxcNumberList starts = sxcFetchLedgerExtents(work->sql, disk);
-    log->extents.count = 0;
-    for (size_t i = 0; i < starts.count; i++) {
-        if (!SXC_PUSH(&log->extents, starts.items[i]))
-            (void)SXC_STOP_FOR_MEMORY(work);
-    }
-}
-
-/* The disks hold only what was committed before, and a change stays until it has been saved. */
-static void judgeSequence(SxcWork *work, uint64_t sequence)
-{
-    if (!sequence || !sxcIsForeignSequence(work->sql, sequence))
-        return;
-    sxcBeginTransaction(work->sql, sxcWriting);
-    sxcSetCounter(work->sql, sxcCounterIsOutdated, true);
-    sxcCommit(work->sql);
-}
-
-static bool checkNotOutdated(SxcWork *work)
-{
-    if (work->store->wasRebuilt)
-        sxcStopWork(work, sxcErrorNotReady,
-                    "a disk says that the store has been rebuilt with another catalogue; use that");
-    else if (sxcReadCounter(work->sql, sxcCounterIsOutdated))
-        sxcStopWork(work, sxcErrorNotReady,
-                    "the disks are newer than this catalogue, which is an old copy; move it away, "
-                    "and run rebuild");
-    return sxcIsWell(work);
-}
-
-/* For reading. NULL if it does not answer, which the check of its replicas would tell of. */
-static SxcPoolDevices *tryDisk(SxcWork *work, uint64_t disk)
-{
-    return sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){.isOptional = true},
-                             &SXC_NO_ERROR);
-}
-
-/* Whether it answers, and has the ledger as far as the catalogue knows it. */
-static bool askDisk(SxcWork *work, uint64_t disk, SxcLogEnd end)
-{
-    SxcLog log = {.devices = tryDisk(work, disk)};
-    fetchExtents(work, disk, &log);
-    SxcTailCheck tail = log.devices ? sxcCheckLogTail(work, &log, end) : (SxcTailCheck){0};
-    sxcClosePoolDevices(log.devices);
-    free(log.extents.items);
-    judgeSequence(work, tail.laterSequence);
-    return tail.reachesEnd;
-}
-
-/* Asks the ledger disks, or else the others. Returns whether there are some, and all vouch. */
-static bool askGroup(SxcWork *work, const SxcPoolDisks *disks, bool ofLedger, SxcLogEnd end)
-{
-    size_t asked = 0;
-    size_t vouching = 0;
-    for (size_t i = 0; i < disks->count && sxcIsWell(work); i++) {
-        const SxcPoolDisk *disk = &disks->items[i];
-        if ((disk->ledger == sxcKeepsLedger) != ofLedger)
-            continue;
-        asked++;
-        if (!disk->goneSince && askDisk(work, disk->id, end))
-            vouching++;
-    }
-    work->store->isCurrent |= vouching > 0;
-    return asked > 0 && vouching == asked;
-}
-
-/* Unless every ledger disk vouches, the ledger may have gone on elsewhere, so all are asked. */
-static void askDisks(SxcWork *work)
-{
-    SxcLogEnd end = sxcFindLedgerEnd(work->sql);
-    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
-    bool isSure = askGroup(work, &disks, true, end);
-    if (!isSure)
-        askGroup(work, &disks, false, end);
-    work->store->isCurrent &= sxcIsWell(work);
-    work->ledgerDigest = isSure ? end.digest : 0;
-}
-
-bool sxcCheckCatalogueIsCurrent(SxcWork *work)
-{
-    if (!sxcIsWell(work))
-        return false;
-    if (!work->store->isCurrent)
-        askDisks(work);
-    return checkNotOutdated(work);
-}
-
-bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call)
-{
-    return sxcStartWork(work, store, call) && sxcCheckCatalogueIsCurrent(work);
-}
 
 /* Another disk can take its place. */
 static void passOver(Saver *saver, uint64_t disk, SxcError cause)
@@ -139,17 +53,17 @@ static bool reachLedgerDisk(Saver *saver, uint64_t disk, SxcLog *log)
 {
     SxcWork *work = saver->work;
     SxcError failure = SXC_NO_ERROR;
+    bool hasVouched = !saver->needsSnapshot && saver->end.digest == work->ledgerDigest;
+    saver->openDisks.caller.skipsHistory = hasVouched;
     log->devices = sxcReachDisk(work, &saver->openDisks, disk, &failure);
+    saver->openDisks.caller.skipsHistory = false;
     SxcTailCheck tail = {.reachesEnd = true};
-    if (log->devices && (saver->needsSnapshot || saver->end.digest != work->ledgerDigest)) {
-        fetchExtents(work, disk, log);
-        tail = sxcCheckLogTail(work, log, saver->end);
-    }
+    if (log->devices && !hasVouched)
+        tail = sxcJudgeLogTail(work, log, saver->end);
     if (!sxcAreUsable(work, log->devices)) {
         passOver(saver, disk, log->devices ? log->devices->failure : failure);
         return false;
     }
-    judgeSequence(work, tail.laterSequence);
     saver->lagging = tail.reachesEnd ? saver->lagging : disk;
     return true;
 }
@@ -182,8 +96,7 @@ static bool findLedgerDisks(Saver *saver)
         if (!reachLedgerDisk(saver, saver->ledgerDisks.ids[i], &saver->logs[i]))
             return false;
     }
-    saver->isOutdated = sxcIsWell(work) && !checkNotOutdated(work);
-    if (saver->lagging && !saver->needsSnapshot) {
+    if (sxcCheckNotOutdated(work) && saver->lagging && !saver->needsSnapshot) {
         tellOfLag(work, saver->lagging);
         saver->needsSnapshot = true;
     }
@@ -208,6 +121,41 @@ static void makeRoom(Saver *saver)
     sxcCommitPool(&pool);
 }
 
+static void addTaker(Saver *saver, uint64_t disk)
+{
+    SxcWork *work = saver->work;
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, disk);
+    bool isAway = SXC_FIRST(found).goneSince || sxcPlaceInDiskSet(&saver->failed, disk) != SXC_NONE;
+    bool keepsLedger = sxcPlaceInDiskSet(&saver->ledgerDisks, disk) != SXC_NONE;
+    Taker taker = {disk, NULL};
+    if (keepsLedger || !isAway)
+        taker.devices = sxcReachDisk(work, &saver->openDisks, disk, &SXC_NO_ERROR);
+    if (!SXC_PUSH(&saver->takers, taker))
+        (void)SXC_STOP_FOR_MEMORY(work);
+}
+
+/* The ledger disks, and those with new data. They are opened while their numbers still agree. */
+static void findTakers(Saver *saver)
+{
+    saver->takers.count = 0;
+    for (size_t i = 0; i < saver->ledgerDisks.count; i++)
+        addTaker(saver, saver->ledgerDisks.ids[i]);
+    SXC_SCOPED SxcNumberList due = sxcFetchDisksDueForSequence(saver->work->sql);
+    for (size_t i = 0; i < due.count; i++) {
+        if (sxcPlaceInDiskSet(&saver->ledgerDisks, due.items[i]) == SXC_NONE)
+            addTaker(saver, due.items[i]);
+    }
+}
+
+/* Only after the catalogue has it. A disk that misses it is judged by its data. */
+static void writeSequences(Saver *saver, uint64_t sequence)
+{
+    for (size_t i = 0; i < saver->takers.count; i++) {
+        if (saver->takers.items[i].devices)
+            sxcWriteDiskSequence(saver->work, saver->takers.items[i].devices, sequence);
+    }
+}
+
 /* It is durable, or the next batch might be written over an acknowledged one. */
 static void record(Saver *saver, SxcLogEnd end)
 {
@@ -216,6 +164,8 @@ static void record(Saver *saver, SxcLogEnd end)
     sxcOpenPool(work, &pool, sxcWriting);
     sxcSaveLedgerEnd(work->sql, end);
     sxcDeleteChangesBefore(work->sql, end.sequence);
+    for (size_t i = 0; i < saver->takers.count; i++)
+        sxcSetDiskSequence(work->sql, saver->takers.items[i].disk, end.sequence);
     for (size_t i = 0; saver->needsSnapshot && i < pool.disks.count; i++) {
         SxcPoolDisk *disk = &pool.disks.items[i];
         bool keeps = sxcPlaceInDiskSet(&saver->ledgerDisks, disk->id) != SXC_NONE;
@@ -234,6 +184,7 @@ static bool writeBatch(Saver *saver)
 {
     SxcWork *work = saver->work;
     SxcLogWriter writer = {work, saver->logs, saver->ledgerDisks.count, .end = saver->end};
+    findTakers(saver);
     if (saver->needsSnapshot) {
         makeRoom(saver);
         writer.end = (SxcLogEnd){sxcRandomSession(), .slot = !saver->end.slot};
@@ -241,14 +192,17 @@ static bool writeBatch(Saver *saver)
     sxcBeginTransaction(work->sql, sxcReading);
     writer.end.sequence = sxcFindLatestSequence(work->sql);
     for (size_t i = 0; i < saver->ledgerDisks.count; i++)
-        fetchExtents(work, saver->ledgerDisks.ids[i], &saver->logs[i]);
+        sxcFetchLogExtents(work, saver->ledgerDisks.ids[i], &saver->logs[i]);
     if (saver->needsSnapshot)
         sxcWriteSnapshot(&writer);
     else
         sxcWriteChanges(&writer, saver->end.sequence);
+    for (size_t i = 0; i < saver->takers.count; i++)
+        sxcWriteSequenceEntry(&writer, saver->takers.items[i].disk, writer.end.sequence);
     sxcRollBack(work->sql);
     if (sxcEndBatch(&writer)) {
         record(saver, writer.end);
+        writeSequences(saver, writer.end.sequence);
         return true;
     }
     if (writer.failedLog)
@@ -269,9 +223,12 @@ static void eraseOldLedgers(Saver *saver)
         if (disks.items[i].ledger != sxcHasOldLedger || disks.items[i].goneSince)
             continue;
         uint64_t id = disks.items[i].id;
-        if (sxcPlaceInDiskSet(&saver->failed, id) != SXC_NONE)
-            continue;
-        SxcPoolDevices *devices = sxcReachDisk(work, &saver->openDisks, id, &SXC_NO_ERROR);
+        bool hasFailed = sxcPlaceInDiskSet(&saver->failed, id) != SXC_NONE;
+        SxcPoolDevices *devices =
+            hasFailed ? NULL : sxcReachDisk(work, &saver->openDisks, id, &SXC_NO_ERROR);
+        /* Or every save would wait for it. */
+        if (!devices && sxcIsWell(work) && !sxcIsImageUrl(disks.items[i].url))
+            sxcAvoidDisk(work, id);
         if (!devices || !sxcEraseLog(work, devices))
             continue;
         SxcPool pool;
@@ -305,6 +262,13 @@ static bool trySaving(Saver *saver)
     return !hasWork || writeBatch(saver);
 }
 
+/* After a failure, which stands. */
+static bool isOutdated(const SxcWork *work)
+{
+    SxcSql sql = {work->sql.catalogue, &SXC_NO_ERROR};
+    return work->store->wasRebuilt || sxcReadCounter(sql, sxcCounterIsOutdated);
+}
+
 /* Under the saver's lock. Each saver has the same sessions, and so ends the last one's. */
 static void save(SxcWork *work, bool needsSnapshot)
 {
@@ -321,7 +285,8 @@ static void save(SxcWork *work, bool needsSnapshot)
     sxcCloseDisks(&saver.openDisks, 0);
     for (size_t i = 0; i < SXC_COUNT(saver.logs); i++)
         free(saver.logs[i].extents.items);
-    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled && !saver.isOutdated)
+    free(saver.takers.items);
+    if (!sxcIsWell(work) && work->error.status != sxcErrorCancelled && !isOutdated(work))
         sxcPrefixError(&work->error, "the ledger on the disks is behind the catalogue");
 }
 
@@ -370,7 +335,7 @@ bool sxcScrubLedger(SxcWork *work)
         const SxcPoolDisk *disk = &disks.items[i];
         if (disk->ledger != sxcKeepsLedger)
             continue;
-        SxcLog log = {.devices = tryDisk(work, disk->id)};
+        SxcLog log = {.devices = sxcTryLedgerDisk(work, disk->id)};
         if (log.devices && isLogDamaged(work, &log, end)) {
             sxcGiveNotice(work, "damaged", "the ledger on the disk \"%s\" is damaged", disk->name);
             damaged++;

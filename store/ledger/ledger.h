@@ -7,15 +7,7 @@
 #define SXC_STORE_LEDGER_LEDGER_H
 
 #include "store/catalogue/changes.h"
-
-/*
- * Before anything is changed: an old copy would give out space that is in use. Once a disk has
- * vouched for it, that connection asks only the ledger disks, when a call saves.
- */
-bool sxcCheckCatalogueIsCurrent(SxcWork *work);
-
-/* sxcStartWork and that check, for a call that may change what the ledger holds. */
-bool sxcStartChange(SxcWork *work, SxcStore *store, const SxcStoreCall *call);
+#include "store/ledger/guard.h"
 
 /* Writes the changes that have been committed, if there are any. */
 bool sxcSaveLedger(SxcWork *work);

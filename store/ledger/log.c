@@ -4,11 +4,12 @@
 #include <xxhash.h>
 
 #include "scsi/field.h"
+#include "store/catalogue/extents.h"
 
 [[gnu::nonstring]] static const char magic[8] = "SXCLEDG\n";
 
 enum {
-    version = 1,
+    version = 2, /* adds the form of a disk's sequence number */
     versionAt = 8,
     flagsAt = 10,
     lengthAt = 12,
@@ -25,6 +26,22 @@ enum {
     blocksAWrite = 256,
     blocksARead = 16
 };
+
+SxcPoolDevices *sxcTryLedgerDisk(SxcWork *work, uint64_t disk)
+{
+    return sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){.isOptional = true},
+                             &SXC_NO_ERROR);
+}
+
+void sxcFetchLogExtents(SxcWork *work, uint64_t disk, SxcLog *log)
+{
+    SXC_SCOPED SxcNumberList starts = sxcFetchLedgerExtents(work->sql, disk);
+    log->extents.count = 0;
+    for (size_t i = 0; i < starts.count; i++) {
+        if (!SXC_PUSH(&log->extents, starts.items[i]))
+            (void)SXC_STOP_FOR_MEMORY(work);
+    }
+}
 
 static uint64_t blocksInGap(const SxcStoreSettings *settings)
 {

@@ -20,6 +20,12 @@ typedef struct SxcLog {
     extents; /* of which each slot has half, after its part of the label's gap */
 } SxcLog;
 
+/* Opens a disk for reading. NULL if it does not answer, which a check of its replicas tells of. */
+SxcPoolDevices *sxcTryLedgerDisk(SxcWork *work, uint64_t disk);
+
+/* Gives the log the extents that the catalogue has for it on that disk. */
+void sxcFetchLogExtents(SxcWork *work, uint64_t disk, SxcLog *log);
+
 /* Of one slot. */
 uint64_t sxcLogBlocks(const SxcStoreSettings *settings, uint64_t extents);
 

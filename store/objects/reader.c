@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "store/catalogue/counters.h"
 #include "store/catalogue/locks.h"
 #include "store/ledger/ledger.h"
 #include "store/pool/copies.h"
@@ -84,10 +85,12 @@ static void recordDamage(SxcWork *work, const SxcReplica *replica, SxcError *cau
                 sxcDescribeReplica(work, replica, text),
                 found.status == sxcOk ? "their checksum does not match" : found.message);
     /* To an old copy of the catalogue, all space that was used again looks damaged. */
+    sxcLimitWaiting(work, sxcPatienceForRepair);
     if (sxcCheckCatalogueIsCurrent(work))
         sxcMarkReplica(work, replica, true);
-    else
+    else if (!sxcReadCounter((SxcSql){work->sql.catalogue, &SXC_NO_ERROR}, sxcCounterIsReadOnly))
         *cause = work->error;
+    sxcEndWaitingLimit(work, sxcPatienceForRepair);
     /* A reader who cannot write the catalogue can still have another replica. */
     sxcSetErrorAside(work);
 }
@@ -196,11 +199,20 @@ static bool readFromTape(SxcWork *work, SxcObject *object, uint64_t unit, uint8_
     return sxcIsWell(work);
 }
 
+bool sxcWantRecallSoon(SxcWork *work, uint64_t object)
+{
+    sxcLimitWaiting(work, sxcPatienceForRepair);
+    sxcBeginTransaction(work->sql, sxcWritingLazily);
+    sxcEndWaitingLimit(work, sxcPatienceForRepair);
+    sxcWantRecall(work->sql, object);
+    return sxcCommit(work->sql);
+}
+
 static bool recall(SxcWork *work, uint64_t object)
 {
     SxcAside aside = sxcBeginAside(work);
-    sxcWantRecall(work->sql, object);
-    sxcRecall(work, object);
+    if (sxcWantRecallSoon(work, object))
+        sxcRecall(work, object);
     sxcEndAside(work, &aside);
     return sxcIsWell(work);
 }

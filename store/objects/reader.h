@@ -4,6 +4,7 @@
 
 #include "store/catalogue/locks.h"
 #include "store/objects/names.h"
+#include "store/objects/use.h"
 #include "store/pool/tape.h"
 
 struct SxcObject {
@@ -21,8 +22,8 @@ struct SxcObject {
 /* NULL on failure, and with no failure if it has been removed since it was looked up. */
 SxcObject *sxcOpenEntry(SxcWork *work, SxcEntry entry);
 
-/* A failure to record it is only told of. */
-void sxcNoteUse(SxcWork *work, uint64_t object);
+/* Queues an offline object, but waits only a little for another writer. */
+bool sxcWantRecallSoon(SxcWork *work, uint64_t object);
 
 /* NULL on failure. It counts as a use. */
 SxcObject *sxcOpenNamed(SxcWork *work, const char *collection, const char *name);

@@ -78,10 +78,8 @@ void sxcCloseWriter(SxcWriter *writer)
     for (size_t i = 0; i < writer->openDisks.open.count; i++) {
         mayBeWriting |= writer->openDisks.open.items[i]->mayBeWriting;
         /* So that the next put goes elsewhere. */
-        if (writer->work->settings.replicas > 1 &&
-            (status == sxcErrorIo || status == sxcErrorOutcomeUnknown ||
-             status == sxcErrorNotReady))
-            sxcSuspectDisk(writer->work, writer->openDisks.open.items[i]->disks.ids[0]);
+        if (status == sxcErrorIo || status == sxcErrorOutcomeUnknown || status == sxcErrorNotReady)
+            sxcAvoidDisk(writer->work, writer->openDisks.open.items[i]->disks.ids[0]);
     }
     sxcCloseDisks(&writer->openDisks, 0);
     sxcAbandonSpaceReservation(writer->work, &writer->reservation, mayBeWriting);
@@ -155,19 +153,26 @@ static bool reserveWindow(SxcWriter *writer, bool isAgain)
     return sxcCommitPool(&pool);
 }
 
-/* False, and no failure, if one has gone, and the mirrors can do without it. */
+/* False, and no failure, if one has gone, and the others can do without it. */
 static bool reachDisks(SxcWriter *writer)
 {
     SxcWork *work = writer->work;
     size_t replicas = work->settings.replicas;
+    /* An old copy of the catalogue may have been put back since the last window. */
+    for (size_t i = 0; i < writer->openDisks.open.count; i++)
+        writer->openDisks.open.items[i]->isHistoryChecked = false;
     for (size_t i = 0; i < writer->units.count * replicas; i++) {
         uint64_t disk = writer->units.items[i / replicas].replicas[i % replicas].at.disk;
         SxcError failure = SXC_NO_ERROR;
-        if (sxcReachDisk(work, &writer->openDisks, disk, &failure))
-            continue;
-        if (replicas == 1 || !sxcSuspectDisk(work, disk))
-            sxcStopForCause(work, &failure);
-        return false;
+        SxcPoolDevices *devices = sxcReachDisk(work, &writer->openDisks, disk, &failure);
+        if (!devices) {
+            if (!sxcIsWell(work) || !sxcAvoidDisk(work, disk))
+                sxcStopForCause(work, &failure);
+            return false;
+        }
+        if (!devices->isHistoryChecked && !sxcCheckNotAhead(work, devices, 0))
+            return false;
+        devices->isHistoryChecked = true;
     }
     return true;
 }
@@ -332,7 +337,7 @@ static bool publish(SxcWriter *writer)
     sxcOpenPool(work, &pool, sxcWriting);
     sxcNumberUncommitted(work, &writer->objects);
     if (!writer->reservation.lock)
-        sxcCheckSafety(&pool);
+        sxcCheckNodes(&pool);
     sxcMakeLedgerRoom(&pool, writer->ledgerBytes);
     sxcNameUncommitted(work, &writer->objects);
     if (writer->reservation.lock) {

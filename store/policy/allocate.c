@@ -1,6 +1,5 @@
 #include "store/policy/allocate.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/number.h"
@@ -60,15 +59,10 @@ static bool isFull(SxcPool *pool, SxcZone zone, uint64_t space, const char *qual
 
 static bool checkNodes(SxcPool *pool)
 {
-    size_t nodes = sxcCountNodes(pool);
-    if (!sxcCheckSafety(pool))
+    if (!sxcCheckNodes(pool))
         return false;
-    if (nodes == 0)
+    if (sxcCountNodes(pool) == 0)
         return SXC_STOP(pool->work, sxcErrorFull, "the store has no disk yet; add-disk adds one");
-    if (nodes < pool->settings->replicas)
-        return SXC_STOP_WITH(pool->work, sxcRemedyAddNode, sxcErrorFull,
-                             "%" PRIu64 " replicas need disks on as many nodes, and there %s %zu",
-                             pool->settings->replicas, nodes == 1 ? "is" : "are", nodes);
     return true;
 }
 

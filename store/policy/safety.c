@@ -4,7 +4,6 @@
 
 #include "store/catalogue/counters.h"
 #include "store/policy/placement.h"
-#include "store/pool/health.h"
 
 SxcSituation sxcJudgeSafety(const SxcPool *pool)
 {
@@ -38,17 +37,28 @@ bool sxcCheckSafety(const SxcPool *pool)
                     cause);
 }
 
-bool sxcCheckSafetyNow(SxcWork *work)
+static bool hasDataDisk(const SxcPool *pool)
 {
-    for (int round = 0; round < 2 && work->settings.replicas > 1; round++) {
-        SxcPool pool;
-        sxcOpenPool(work, &pool, sxcReading);
-        sxcCheckSafety(&pool);
-        sxcDropPool(&pool);
-        if (round > 0 || work->error.status != sxcErrorUnsafe)
-            break;
-        sxcSetErrorAside(work);
-        sxcProbeDisks(work, sxcProbeGone);
+    for (size_t i = 0; i < pool->disks.count; i++) {
+        if (!pool->disks.items[i].isCache)
+            return true;
     }
-    return sxcIsWell(work);
+    return false;
+}
+
+bool sxcCheckNodes(const SxcPool *pool)
+{
+    if (!sxcCheckSafety(pool))
+        return false;
+    size_t nodes = sxcCountNodes(pool);
+    if (nodes >= pool->settings->replicas || !hasDataDisk(pool))
+        return true;
+    if (nodes == 0)
+        return SXC_STOP(pool->work, sxcErrorUnsafe,
+                        "the store is unsafe, and takes no new objects until a disk is added or "
+                        "comes back: none of its disks can be written");
+    return SXC_STOP_WITH(pool->work, sxcRemedyAddNode, sxcErrorUnsafe,
+                         "the store is unsafe: %" PRIu64
+                         " replicas need disks on as many nodes, and there %s %zu",
+                         pool->settings->replicas, nodes == 1 ? "is" : "are", nodes);
 }

@@ -10,7 +10,7 @@ SxcSituation sxcJudgeSafety(const SxcPool *pool);
 /* Fails, and says why, if it is unsafe. */
 bool sxcCheckSafety(const SxcPool *pool);
 
-/* The same, outside a transaction. It first sees whether the disks that were gone are back. */
-bool sxcCheckSafetyNow(SxcWork *work);
+/* The same, and also if it has disks but never had enough nodes, or can use none of them. */
+bool sxcCheckNodes(const SxcPool *pool);
 
 #endif

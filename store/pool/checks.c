@@ -9,6 +9,10 @@
 #include "store/catalogue/objects.h"
 #include "store/pool/tape.h"
 
+enum {
+    sampledReplicas = 32
+};
+
 SxcChecksum sxcChecksumOf(const void *bytes, size_t length)
 {
     XXH128_canonical_t canonical;
@@ -60,6 +64,30 @@ bool sxcRunChecks(SxcWork *work, SxcPoolDevices *devices, SxcCheck *checks, size
     }
     free(ranges);
     return areSummed;
+}
+
+static void addToSample(SxcWork *work, SxcPoolDevices *devices, const SxcReplicaStates *replicas,
+                        SxcSample *sample)
+{
+    SxcCheck checks[sampledReplicas];
+    for (size_t i = 0; i < replicas->count; i++)
+        checks[i] = sxcCheckOfReplica(&replicas->items[i]);
+    sxcRunChecks(work, devices, checks, replicas->count);
+    for (size_t i = 0; i < replicas->count; i++) {
+        /* Another process may have freed its space meanwhile, and used it again. */
+        sample->count += checks[i].isGood || sxcIsReplicaInPlace(work->sql, &checks[i].replica);
+        sample->good += checks[i].isGood;
+    }
+}
+
+SxcSample sxcSampleLatestData(SxcWork *work, SxcPoolDevices *devices, uint64_t disk)
+{
+    SxcSample sample = {0};
+    SXC_SCOPED SxcReplicaStates last = sxcFetchLastReplicasOn(work->sql, disk, sampledReplicas);
+    addToSample(work, devices, &last, &sample);
+    SXC_SCOPED SxcReplicaStates newest = sxcFetchNewestReplicasOn(work->sql, disk, sampledReplicas);
+    addToSample(work, devices, &newest, &sample);
+    return sample;
 }
 
 void sxcMarkReplica(SxcWork *work, const SxcReplica *replica, bool isDamaged)

@@ -31,6 +31,17 @@ static inline SxcCheck sxcCheckOfReplica(const SxcReplicaState *state)
  */
 bool sxcRunChecks(SxcWork *work, SxcPoolDevices *devices, SxcCheck *checks, size_t count);
 
+typedef struct SxcSample {
+    size_t count;
+    size_t good;
+} SxcSample;
+
+/*
+ * Checks the replicas that were written to a disk last, as far as that can be told. If the devices
+ * are NULL, none is good.
+ */
+SxcSample sxcSampleLatestData(SxcWork *work, SxcPoolDevices *devices, uint64_t disk);
+
 /*
  * After a bad check of a replica that was not held: whether it is still there and still bad, which
  * is then recorded and told.

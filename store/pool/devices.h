@@ -20,7 +20,8 @@ typedef struct SxcPoolDevices {
     bool isOptional;
     SxcError failure; /* of optional ones */
     bool isDirty;
-    bool mayBeWriting; /* a reply was lost */
+    bool isHistoryChecked; /* since its user last took space on it */
+    bool mayBeWriting;     /* a reply was lost */
 } SxcPoolDevices;
 
 static inline SxcHandle *sxcPoolHandle(const SxcPoolDevices *devices, size_t place)

@@ -1,11 +1,16 @@
 #include "store/pool/health.h"
 
 #include "store/pool/open.h"
+#include "store/pool/sequence.h"
 
-SxcError sxcTryDisk(SxcWork *work, uint64_t disk)
+SxcError sxcTryDisk(SxcWork *work, uint64_t disk, SxcDiskHistory *history)
 {
     SxcError problem = SXC_NO_ERROR;
-    sxcClosePoolDevices(sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){0}, &problem));
+    SxcPoolDevices *devices =
+        sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){.isOptional = true}, &problem);
+    if (history)
+        *history = devices ? sxcJudgeDiskHistory(work, devices, 0) : sxcDiskIsCurrent;
+    sxcClosePoolDevices(devices);
     return problem;
 }
 
@@ -22,9 +27,7 @@ static SxcError tryWriting(SxcWork *work, uint64_t disk)
     SxcPoolDevices *devices = sxcTryPoolDevices(work, SXC_ONE_DISK(disk), caller, &problem);
     if (!devices)
         return problem;
-    uint64_t spare = sxcFirstExtent(&work->settings) - sxcGrain;
-    if (sxcWritePoolDisk(work, devices, spare, (uint8_t[sxcGrain]){0}, sxcGrain))
-        sxcFlushPoolDisk(work, devices);
+    sxcAcceptDisk(work, devices);
     problem = devices->failure;
     sxcClosePoolDevices(devices);
     return problem;
@@ -78,11 +81,17 @@ static void probe(SxcWork *work, uint64_t disk, SxcProbe kind, bool isInTransact
     bool wasLost = known->isLost;
     if (!wasGone && known->isReadOnly && !isInTransaction)
         probeWriting(work, disk);
-    if (!wasGone && (kind == sxcProbeGone || !mayGiveUp(work, known)))
+    bool isWanted = kind == sxcProbeSuspect || (kind != sxcProbeGone && mayGiveUp(work, known));
+    if (!wasGone && !isWanted)
         return;
-    SxcError problem = sxcTryDisk(work, disk);
+    SxcDiskHistory history;
+    SxcError problem = sxcTryDisk(work, disk, &history);
+    if (history == sxcDiskIsAhead && !isInTransaction) {
+        sxcMarkOutdated(work);
+        return;
+    }
     bool isGone = problem.status != sxcOk;
-    bool isLost = isGone && (wasLost || isPastGrace(work, known, kind));
+    bool isLost = isGone && (wasLost || (mayGiveUp(work, known) && isPastGrace(work, known, kind)));
     if (isGone == wasGone && isLost == wasLost)
         return;
     if (!isInTransaction)
@@ -124,17 +133,41 @@ static bool isGoneOrReadOnly(SxcWork *work, uint64_t id)
     return disk.count > 0 && (disk.items->goneSince || disk.items->isReadOnly);
 }
 
-bool sxcSuspectDisk(SxcWork *work, uint64_t disk)
+static bool suspect(SxcWork *work, uint64_t disk, SxcProbe kind)
 {
     if (work->error.status == sxcErrorCancelled || work->error.status == sxcErrorResources)
         return false;
     SxcError earlier = sxcSetErrorAside(work);
-    probe(work, disk, sxcProbeWithGrace, false);
-    if (work->settings.replicas > 1 && !isGoneOrReadOnly(work, disk))
+    probe(work, disk, kind, false);
+    bool mayDoWithout = work->settings.replicas > 1 || kind == sxcProbeSuspect;
+    if (mayDoWithout && !isGoneOrReadOnly(work, disk))
         probeWriting(work, disk);
     bool isAtFault = isGoneOrReadOnly(work, disk);
     sxcRestoreError(work, &earlier);
     return isAtFault;
+}
+
+bool sxcSuspectDisk(SxcWork *work, uint64_t disk)
+{
+    return suspect(work, disk, sxcProbeWithGrace);
+}
+
+static bool hasOtherOpenDisk(const SxcWork *work, uint64_t disk)
+{
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks((SxcSql){work->sql.catalogue, &SXC_NO_ERROR});
+    for (size_t i = 0; i < disks.count; i++) {
+        const SxcPoolDisk *other = &disks.items[i];
+        if (other->id != disk && !other->isCache && sxcIsOpen(other))
+            return true;
+    }
+    return false;
+}
+
+bool sxcAvoidDisk(SxcWork *work, uint64_t disk)
+{
+    if (work->settings.replicas > 1)
+        return sxcSuspectDisk(work, disk);
+    return hasOtherOpenDisk(work, disk) && suspect(work, disk, sxcProbeSuspect);
 }
 
 void sxcImagineProbe(SxcWork *work)

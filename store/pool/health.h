@@ -5,10 +5,10 @@
 #ifndef SXC_STORE_POOL_HEALTH_H
 #define SXC_STORE_POOL_HEALTH_H
 
-#include "store/pool/pool.h"
+#include "store/pool/sequence.h"
 
-/* Why it cannot be used; or no error. It records nothing. */
-SxcError sxcTryDisk(SxcWork *work, uint64_t disk);
+/* Why it cannot be used; or no error. It records nothing. The history may be NULL. */
+SxcError sxcTryDisk(SxcWork *work, uint64_t disk, SxcDiskHistory *history);
 
 /*
  * After a failure, which stands, of something that wrote to it. True if the disk proves to be gone
@@ -16,8 +16,12 @@ SxcError sxcTryDisk(SxcWork *work, uint64_t disk);
  */
 bool sxcSuspectDisk(SxcWork *work, uint64_t disk);
 
+/* The same for whoever places new data, which can go to another disk even without mirrors. */
+bool sxcAvoidDisk(SxcWork *work, uint64_t disk);
+
 typedef enum SxcProbe {
-    sxcProbeGone, /* only whether those have come back */
+    sxcProbeGone,    /* only whether those have come back */
+    sxcProbeSuspect, /* also one that has the only replicas of its data */
     sxcProbeWithGrace,
     sxcProbeWithoutGrace /* for an operator, who will not wait */
 } SxcProbe;

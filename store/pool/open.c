@@ -7,6 +7,7 @@
 
 #include "store/catalogue/tapes.h"
 #include "store/db/postgres.h"
+#include "store/pool/sequence.h"
 #include "store/pool/tape.h"
 #include "store/pool/urls.h"
 
@@ -173,6 +174,16 @@ static bool checkLabels(SxcWork *work, SxcPoolDevices *devices)
     return !devices->disks.tape || sxcCheckTapeLabel(work, devices);
 }
 
+static bool checkHistories(SxcWork *work, SxcPoolDevices *devices)
+{
+    for (size_t i = 0; i < devices->disks.count; i++) {
+        if (!sxcCheckDiskHistory(work, devices, i))
+            return false;
+    }
+    devices->isHistoryChecked = true;
+    return true;
+}
+
 /* Locks one byte, far past any data, whose offset stands for the session. */
 static bool guardPath(SxcWork *work, SxcPoolDevices *devices, size_t place)
 {
@@ -216,6 +227,8 @@ SxcPoolDevices *sxcTryPoolDevices(SxcWork *work, const SxcDiskSet *disks, SxcCal
     bool isOpen = openLabelled(work, devices, caller);
     if (isOpen && !caller.onlyFences)
         isOpen = checkLabels(work, devices);
+    if (isOpen && caller.writes && !caller.onlyFences && !caller.skipsHistory)
+        isOpen = checkHistories(work, devices);
     if (isOpen && (caller.writes || caller.writesTape))
         submitToFencing(work, devices);
     return finishOpening(work, devices, caller, failure);

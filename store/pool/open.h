@@ -17,11 +17,16 @@ typedef struct SxcCaller {
     const char *mover;
     bool writes;
     bool writesTape;
-    bool isOptional; /* as in SxcPoolDevices */
-    bool onlyFences; /* it checks no label, and neither takes nor waits for a drive */
+    bool isOptional;   /* as in SxcPoolDevices */
+    bool skipsHistory; /* it writes, and has judged the history of the disks itself */
+    bool onlyFences;   /* it checks no label, and neither takes nor waits for a drive */
 } SxcCaller;
 
-/* NULL on failure. A tape's drive is held from here until the devices are closed. */
+/*
+ * NULL on failure. A tape's drive is held from here until the devices are closed. Disks that are to
+ * be written are held against the catalogue first, as sequence.h says, so this is in no
+ * transaction.
+ */
 SxcPoolDevices *sxcOpenPoolDevices(SxcWork *work, const SxcDiskSet *disks, SxcCaller caller);
 
 /* The same, but a device that fails to open sets failure, and does not stop the work. */

@@ -6,6 +6,7 @@
 
 #include "scsi/field.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/disksequences.h"
 #include "store/catalogue/moves.h"
 
 /* Gives the pool a copy of it. NULL on failure. */
@@ -95,7 +96,9 @@ void sxcSavePool(SxcPool *pool)
         SxcPoolDisk *disk = &pool->disks.items[i];
         if (disk->isChanged)
             sxcSaveDiskAccounts(sql, disk);
-        disk->isChanged = false;
+        if (disk->hasNewData)
+            sxcMarkDiskDueForSequence(sql, disk->id);
+        disk->isChanged = disk->hasNewData = false;
     }
     for (size_t i = 0; i < pool->containers.count; i++) {
         SxcContainer *container = pool->containers.items[i];

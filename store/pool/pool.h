@@ -69,7 +69,7 @@ static inline uint64_t sxcSpaceFor(uint64_t length)
     return sxcRoundUp(length, sxcGrain);
 }
 
-/* The label comes before it, the start of a ledger, and last a block for tests of writing. */
+/* The label comes before it, the start of a ledger, and last the disk's sequence number. */
 static inline uint64_t sxcFirstExtent(const SxcStoreSettings *settings)
 {
     return sxcMin(sxcMax(settings->extent, 64 * SXC_KIB), SXC_MIB);

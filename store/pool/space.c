@@ -181,6 +181,7 @@ void sxcMakeData(SxcPool *pool, uint64_t reservation, const SxcReplica *replica)
     container->used += replica->length;
     disk->used += replica->length;
     disk->data += sxcSpaceFor(replica->length);
+    disk->hasNewData |= !replica->isCached;
     disk->isChanged = true;
 }
 

@@ -36,3 +36,8 @@ bool sxcIsSameUrl(SxcWork *work, const char *stored, const char *given)
     free(url);
     return isSame;
 }
+
+bool sxcIsImageUrl(const char *url)
+{
+    return sxcIsPath(url) && !sxcStartsWith(url, "/dev/");
+}

@@ -11,4 +11,7 @@ char *sxcResolveUrl(SxcWork *work, const char *stored);
 /* Whether a user who gives this URL means that stored one. */
 bool sxcIsSameUrl(SxcWork *work, const char *stored, const char *given);
 
+/* Whether it is the path of a file, and not of a device. */
+bool sxcIsImageUrl(const char *url);
+
 #endif

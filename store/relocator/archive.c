@@ -103,6 +103,8 @@ static bool appendChain(SxcReservedCopy *copy, SxcChain *chain)
 {
     SxcWork *work = copy->work;
     uint64_t end = sxcOrderChain(chain, copy);
+    if (!sxcCheckCatalogueAgain(work, copy->devices))
+        return false;
     if (!sxcFindChainStart(work, copy->devices, chain->position) || !sxcRunReservedCopy(copy) ||
         !sxcEndTapeFile(work, copy->devices))
         return false;
@@ -144,7 +146,8 @@ static bool endTornTape(Archiver *archiver, uint64_t position)
         sxcTryPoolDevices(work, SXC_ONE_TAPE(archiver->tape), caller, &archiver->failure);
     if (!tape)
         return false;
-    bool isEnded = sxcFindChainStart(work, tape, position) && sxcEndTapeFile(work, tape);
+    bool isEnded = sxcCheckCatalogueAgain(work, tape) && sxcFindChainStart(work, tape, position) &&
+                   sxcEndTapeFile(work, tape);
     archiver->failure = tape->failure;
     sxcClosePoolDevices(tape);
     return isEnded;

@@ -63,7 +63,7 @@ static bool isAlive(Composer *composer, uint64_t disk)
         if (sxcPlaceInDiskSet(&composer->disks[lives], disk) != SXC_NONE)
             return lives;
     }
-    SxcError problem = sxcTryDisk(work, disk);
+    SxcError problem = sxcTryDisk(work, disk, NULL);
     bool lives = problem.status == sxcOk;
     if (!lives)
         sxcGiveNotice(work, "unreachable", "%s", problem.message);

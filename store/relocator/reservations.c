@@ -10,6 +10,7 @@
 #include "store/catalogue/moves.h"
 #include "store/catalogue/reservations.h"
 #include "store/ledger/ledger.h"
+#include "store/pool/urls.h"
 #include "store/relocator/sweep.h"
 
 static_assert((size_t)sxcMostDisksInSet <= (size_t)sxcMostTapeCopyDisks,
@@ -139,7 +140,7 @@ static bool stopHost(SxcWork *work, SxcCaller caller, const SxcTransferRoutes *r
     for (size_t i = 0; i < routes->count; i++) {
         uint64_t disk = routes->items[i].first.disk;
         const char *url = routes->items[i].url;
-        bool isImage = sxcIsPath(url) && !sxcStartsWith(url, "/dev/");
+        bool isImage = sxcIsImageUrl(url);
         /* The writes to an image end with their process, which may outlive only a lease. */
         if (isImage && (!sxcIsShared(work->sql.catalogue) || access(url, F_OK) != 0))
             continue;

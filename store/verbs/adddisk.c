@@ -16,6 +16,7 @@
 #include "store/policy/events.h"
 #include "store/pool/checks.h"
 #include "store/pool/health.h"
+#include "store/pool/sequence.h"
 #include "store/pool/signature.h"
 #include "store/pool/urls.h"
 #include "store/verbs/newdevice.h"
@@ -86,10 +87,12 @@ static bool checkUnused(Joining *joining, bool hasLabel)
         return false;
     if (hasLabel && !joining->signature[0])
         sxcFormat(joining->signature, sizeof joining->signature, "another sxc store");
-    return !joining->signature[0] || sxcHasFlag(work, sxcStoreForce) ||
-           refuseWith(
-               joining, sxcRemedyForceOverwrite, sxcErrorInUse,
-               sxcFormat(cause, sizeof cause, "it bears the signature of %s", joining->signature));
+    if (!joining->signature[0] || sxcHasFlag(work, sxcStoreForce))
+        return true;
+    sxcFormat(cause, sizeof cause, "it bears the signature of %s%s", joining->signature,
+              hasLabel ? SXC_IF_CATALOGUE_IS_LOST : "");
+    return refuseWith(joining, hasLabel ? sxcRemedyNone : sxcRemedyForceOverwrite, sxcErrorInUse,
+                      cause);
 }
 
 /* A tier's first disk decides. */
@@ -164,39 +167,12 @@ static void join(Joining *joining)
     sxcCommit(work->sql);
 }
 
-typedef struct Sample {
-    size_t count;
-    size_t good;
-} Sample;
-
-enum {
-    sampledReplicas = 32
-};
-
-static void addToSample(Joining *joining, const SxcReplicaStates *replicas, Sample *sample)
+static SxcSample sampleData(Joining *joining)
 {
-    SxcCheck checks[sampledReplicas];
-    for (size_t i = 0; i < replicas->count; i++)
-        checks[i] = sxcCheckOfReplica(&replicas->items[i]);
-    if (!joining->handle->missing)
-        sxcRunChecks(joining->work, joining->devices, checks, replicas->count);
-    sample->count += replicas->count;
-    for (size_t i = 0; i < replicas->count; i++)
-        sample->good += checks[i].isGood;
-}
-
-/* Checks the replicas that were written last, as far as that can be told. */
-static Sample sampleData(Joining *joining)
-{
-    SxcSql sql = joining->work->sql;
     uint64_t disk = joining->label.disk;
-    Sample sample = {0};
-    joining->devices->disks = (SxcDiskSet){{disk}, 1, 0};
-    SXC_SCOPED SxcReplicaStates last = sxcFetchLastReplicasOn(sql, disk, sampledReplicas);
-    addToSample(joining, &last, &sample);
-    SXC_SCOPED SxcReplicaStates newest = sxcFetchNewestReplicasOn(sql, disk, sampledReplicas);
-    addToSample(joining, &newest, &sample);
-    return sample;
+    joining->devices->disks = *SXC_ONE_DISK(disk);
+    return sxcSampleLatestData(joining->work, joining->handle->missing ? NULL : joining->devices,
+                               disk);
 }
 
 /* For a disk that the store has. */
@@ -239,14 +215,15 @@ static bool takeAsBlank(Joining *joining)
  */
 static bool takeInPlace(Joining *joining, bool hasOtherLabel)
 {
-    Sample sample = sampleData(joining);
+    SxcSample sample = sampleData(joining);
     if (2 * sample.good > sample.count)
         return create(joining);
     if (sxcHasFlag(joining->work, sxcStoreForce))
         return create(joining) && takeAsBlank(joining);
-    return sample.count == 0 ? checkUnused(joining, hasOtherLabel) && create(joining)
-                             : refuseWith(joining, sxcRemedyForceEmpty, sxcErrorInUse,
-                                          "it does not hold that disk's data");
+    if (sample.count == 0 || hasOtherLabel)
+        return checkUnused(joining, hasOtherLabel) && create(joining);
+    return refuseWith(joining, sxcRemedyForceEmpty, sxcErrorInUse,
+                      "it does not hold that disk's data");
 }
 
 static void relabel(Joining *joining, const SxcPoolDisk *disk, bool hasOtherLabel)
@@ -267,18 +244,27 @@ static void relabel(Joining *joining, const SxcPoolDisk *disk, bool hasOtherLabe
 /* A copy has the label too, and whoever is told that it will do may wipe the original. */
 static bool checkUpToDate(Joining *joining)
 {
-    Sample sample = sxcHasFlag(joining->work, sxcStoreForce) ? (Sample){0} : sampleData(joining);
-    return sample.good == sample.count
-               ? sxcIsWell(joining->work)
-               : refuseWith(joining, sxcRemedyForceOldCopy, sxcErrorInvalid, SXC_IS_OLD_COPY);
+    SxcWork *work = joining->work;
+    joining->devices->disks = *SXC_ONE_DISK(joining->label.disk);
+    if (!sxcCheckNotAhead(work, joining->devices, 0))
+        return false;
+    if (sxcHasFlag(work, sxcStoreForce))
+        return sxcAcceptDisk(work, joining->devices);
+    SxcSample sample = sampleData(joining);
+    if (sample.good < sample.count)
+        return refuseWith(joining, sxcRemedyForceOldCopy, sxcErrorInvalid, SXC_IS_OLD_COPY);
+    return sxcIsWell(work);
 }
 
-static void follow(Joining *joining, const char *name)
+static void follow(Joining *joining, const char *name, bool hasOtherLabel)
 {
     SxcWork *work = joining->work;
     char url[PATH_MAX];
     if (!name[0]) {
-        refuse(joining, sxcErrorInvalid, "its label is not that of a disk of this store");
+        refuse(joining, sxcErrorInvalid,
+               hasOtherLabel ? "its label is not that of a disk of this store, but of "
+                               "another" SXC_IF_CATALOGUE_IS_LOST
+                             : "its label is not that of a disk of this store");
     } else if (keepsItsPlace(joining) && checkUpToDate(joining) &&
                sxcMakePrivate(work, joining->devices) &&
                sxcFindLastingUrl(work, joining->disk.url, url)) {
@@ -297,19 +283,19 @@ static void consider(Joining *joining)
     char cause[SXC_MESSAGE_SIZE / 2];
     bool isOurs;
     SxcLabelState state = readLabel(joining, name, &isOurs);
+    bool hasOtherLabel = state != sxcLabelDamaged && state != sxcLabelAbsent && !isOurs;
     SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(work->sql);
     size_t row = 0;
     while (row < disks.count && !sxcIsSameUrl(work, disks.items[row].url, joining->disk.url))
         row++;
     if (sxcHasFlag(work, sxcStoreMoved))
-        follow(joining, name);
+        follow(joining, name, hasOtherLabel);
     else if (name[0] && keepsItsPlace(joining))
         refuseWith(joining, sxcRemedySayMoved, sxcErrorExists,
                    sxcFormat(cause, sizeof cause, "it is this store's disk \"%s\", or a copy of it",
                              name));
     else if (row < disks.count)
-        relabel(joining, &disks.items[row],
-                state != sxcLabelDamaged && state != sxcLabelAbsent && !isOurs);
+        relabel(joining, &disks.items[row], hasOtherLabel);
     else if (sxcHasFlag(work, sxcStoreRelabel))
         refuse(joining, sxcErrorNotFound, "no disk of the store has this URL");
     else if (isNameTaken(work->sql, joining->disk.name, false))

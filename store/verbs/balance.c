@@ -8,6 +8,7 @@
 #include "store/catalogue/counters.h"
 #include "store/catalogue/nodes.h"
 #include "store/ledger/ledger.h"
+#include "store/objects/use.h"
 #include "store/policy/backlog.h"
 #include "store/policy/events.h"
 #include "store/policy/monitor.h"
@@ -133,6 +134,7 @@ static bool evenOut(SxcWork *work, uint64_t cancellations)
 /* Repairs come first, with the moves that an earlier run has left. The plan is for what remains. */
 static void balance(SxcWork *work, uint64_t cancellations)
 {
+    sxcRecordDeferredUses(work);
     if (!sxcProbeDisks(work, sxcProbeWithoutGrace) || !sxcRecut(work) || !sxcRescue(work))
         return;
     if (isStillWanted(work, cancellations) && evenOut(work, cancellations))

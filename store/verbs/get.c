@@ -195,8 +195,9 @@ static bool survey(SxcWork *work, SxcListing listing)
         hasAny = true;
         work->progress.totalBytes += entry.size;
         /* The first read from a tape then recalls all that are wanted from it, in one pass. */
-        if (entry.isOffline)
-            sxcWantRecall(work->sql, entry.id);
+        if (entry.isOffline && !sxcWantRecallSoon(work, entry.id) &&
+            work->error.status != sxcErrorCancelled)
+            sxcSetErrorAside(work);
     }
     sxcEndListing(&listing);
     return hasAny;

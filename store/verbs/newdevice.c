@@ -41,8 +41,8 @@ static bool isUrlOfTape(SxcWork *work, const char *url)
 
 bool sxcCheckNewDevice(SxcWork *work, const char *url, bool isTape)
 {
-    static const char *const starts[] = {SXC_IMPORT_FOLDER "/", SXC_CATALOGUE_FILE,
-                                         SXC_POINTER_FILE, SXC_LOCKS_FILE};
+    static const char *const starts[] = {SXC_IMPORT_FOLDER "/", SXC_USES_FOLDER "/",
+                                         SXC_CATALOGUE_FILE, SXC_POINTER_FILE, SXC_LOCKS_FILE};
     char own[PATH_MAX];
     SxcFileIdentity file;
     const char *path = sxcIsPath(url) ? findRealPath(work, url, &file) : NULL;

@@ -15,4 +15,8 @@ bool sxcFindLastingUrl(SxcWork *work, const char *given, char url[PATH_MAX]);
 /* If the one device is an image, it then exists, and is its owner's alone. */
 bool sxcMakePrivate(SxcWork *work, SxcPoolDevices *devices);
 
+/* After the words that a device is another store's. Erasing it is no advice to give. */
+#define SXC_IF_CATALOGUE_IS_LOST                                                                   \
+    "; if that store's catalogue is lost, rebuild makes it anew from its disks, in another folder"
+
 #endif

@@ -39,7 +39,10 @@ void sxcStoreClose(SxcStore *store)
 
 static bool isNoStore(SxcWork *work, const char *folder)
 {
-    return SXC_STOP(work, sxcErrorNotReady, "%s is not a store; init makes one", folder);
+    return SXC_STOP(work, sxcErrorNotReady,
+                    "%s is not a store; init makes a new one, and rebuild makes a lost catalogue "
+                    "anew from its disks",
+                    folder);
 }
 
 static bool findFolder(SxcWork *work, SxcStore *store, const char *folder)
@@ -127,7 +130,13 @@ static void checkIsNoCopy(SxcWork *work, const SxcStore *store)
             work, sxcErrorInUse,
             "this is a copy of the store in %s, and has the same disks; remove one of the two",
             known);
+    if (!sxcIsWell(work))
+        return;
+    /* A reader does without, and the next to open it tries again. */
+    sxcLimitWaiting(work, sxcPatienceForRepair);
     sxcSetStoreFolder(work->sql, store->folder);
+    sxcEndWaitingLimit(work, sxcPatienceForRepair);
+    sxcSetErrorAside(work);
 }
 
 static bool openIn(SxcWork *work, SxcStore *store, const char *folder)
@@ -167,7 +176,8 @@ SxcStatus sxcStoreOpen(const char *folder, SxcStore **store, const SxcStoreCall 
 /* The files of a store, even of an unfinished one, do not count. */
 static bool hasOtherFiles(DIR *listing)
 {
-    static const char *const own[] = {".", "..", "lost+found", SXC_IMPORT_FOLDER, SXC_LOCKS_FILE};
+    static const char *const own[] = {
+        ".", "..", "lost+found", SXC_IMPORT_FOLDER, SXC_USES_FOLDER, SXC_LOCKS_FILE};
     bool hasOthers = false;
     for (const struct dirent *entry; (entry = readdir(listing));) {
         if (strcmp(entry->d_name, SXC_CATALOGUE_FILE) == 0 ||
@@ -210,7 +220,10 @@ static bool makeFolder(SxcWork *work, const SxcFounding *founding)
     int problem = isRefused ? 0 : fillFolder(dirfd(listing), isOursAlone);
     closedir(listing);
     if (isRefused)
-        return SXC_STOP(work, sxcErrorInvalid, "%s is not empty, and not a store", folder);
+        return SXC_STOP(work, sxcErrorInvalid,
+                        "%s is not empty, and not a store; if it was one, rebuild makes its "
+                        "catalogue anew from its disks",
+                        folder);
     if (problem)
         return cannotMake(work, folder, problem);
     problem = sxcSyncFolderOf(folder);
@@ -225,6 +238,8 @@ SxcStore *sxcFoundStore(SxcWork *work, SxcFounding *founding)
     if (!store)
         return NULL;
     founding->wasStore = sxcFindPlace(work, store, known);
+    char locks[PATH_MAX];
+    founding->wasInUse = access(sxcPathInStore(store, SXC_LOCKS_FILE, locks), F_OK) == 0;
     if (!founding->place[0])
         sxcFormat(founding->place, sizeof founding->place, "%s", known);
     if (founding->wasStore && strcmp(known, founding->place) != 0)
@@ -280,6 +295,11 @@ SxcStatus sxcStoreInit(const char *folder, const char *const *settings, const Sx
         sxcMigrate(work.sql, sxcMigrations);
         sxcSaveSettings(work.sql, &work.settings);
         sxcSetCounter(work.sql, sxcCounterClock, sxcNow());
+        if (founding.wasInUse && !founding.wasStore)
+            sxcGiveNotice(&work, "lost-catalogue",
+                          "%s had a store before, and this is a new one; to get the old objects "
+                          "back, run rebuild on its disks in another folder",
+                          founding.folder);
     } else if (founding.wasStore) {
         sxcStopWork(&work, sxcErrorExists, "%s is a store already", founding.folder);
     } else {

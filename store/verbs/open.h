@@ -10,6 +10,7 @@ typedef struct SxcFounding {
     const char *settings[128];  /* the others that were given */
     bool takesAnyFolder;
     bool wasStore; /* the folder had this catalogue already */
+    bool wasInUse; /* by some store, whose catalogue may be lost */
 } SxcFounding;
 
 /* Parts the catalogue from the settings, which lie in it. The work gets those of a new store. */

@@ -12,7 +12,7 @@
 #include "store/objects/ownfiles.h"
 #include "store/objects/writer.h"
 #include "store/policy/monitor.h"
-#include "store/policy/safety.h"
+#include "store/pool/health.h"
 #include "store/relocator/reservations.h"
 
 typedef struct Folder {
@@ -28,15 +28,24 @@ typedef struct Folder {
     uint64_t leftOut;
 } Folder;
 
-static bool checkRoom(SxcWork *work, uint64_t space)
+static bool checkPool(SxcWork *work, uint64_t space)
 {
     SxcPool pool;
-    sxcReclaim(work);
-    sxcCheckSafetyNow(work);
     sxcOpenPool(work, &pool, sxcReading);
     sxcCheckRoom(&pool, space);
     sxcDropPool(&pool);
     return sxcIsWell(work);
+}
+
+/* Before it refuses, it sees whether the disks that were gone are back. */
+static bool checkRoom(SxcWork *work, uint64_t space)
+{
+    if (!sxcReclaim(work) || checkPool(work, space))
+        return sxcIsWell(work);
+    if (work->error.status != sxcErrorUnsafe && work->error.status != sxcErrorFull)
+        return false;
+    sxcSetErrorAside(work);
+    return sxcProbeDisks(work, sxcProbeGone) && checkPool(work, space);
 }
 
 static void tellOfContainers(SxcWork *work)

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "store/catalogue/counters.h"
+#include "store/catalogue/disksequences.h"
 #include "store/catalogue/objects.h"
 #include "store/catalogue/schema.h"
 #include "store/catalogue/tapes.h"
@@ -13,118 +14,9 @@
 #include "store/pool/audit.h"
 #include "store/pool/health.h"
 #include "store/pool/tape.h"
+#include "store/verbs/branches.h"
 #include "store/verbs/newdevice.h"
 #include "store/verbs/open.h"
-
-typedef struct Device {
-    const char *url;
-    SxcLabel label; /* of disk 0 if it has none */
-    bool hasLog;
-    SxcError trouble;
-} Device;
-
-typedef struct Rebuild {
-    SxcWork *work;
-    SXC_VECTOR(Device) devices;
-    const Device *first;      /* that has a label */
-    const Device *ledgerDisk; /* of the newest log */
-    SxcLogEnd end;
-    uint64_t lostSequence;
-    uint64_t incarnation;
-} Rebuild;
-
-static SxcPoolDevices *openDisk(SxcWork *work, const char *url, SxcCaller caller, SxcError *failure)
-{
-    SxcDeviceSpec spec = {.kind = sxcDeviceDisk, .url = url};
-    return sxcOpenUnlabelled(work, spec, caller, true, failure);
-}
-
-static void checkLabel(Rebuild *rebuild, const Device *device)
-{
-    SxcWork *work = rebuild->work;
-    const SxcLabel *label = &device->label;
-    for (const Device *other = rebuild->devices.items; other < device; other++) {
-        bool isOfStore = memcmp(other->label.store, label->store, sizeof label->store) == 0;
-        if (other->label.disk && (!isOfStore || other->label.disk == label->disk))
-            sxcStopWork(work, sxcErrorInvalid, "%s and %s are %s", sxcShownUrl(other->url).text,
-                        sxcShownUrl(device->url).text,
-                        isOfStore ? "the same disk, or copies of it" : "disks of two stores");
-    }
-    if (label->extent < 2 * sxcGrain || label->extent % sxcGrain)
-        sxcStopWork(work, sxcErrorBadData, "%s has a label that makes no sense",
-                    sxcShownUrl(device->url).text);
-    rebuild->first = rebuild->first ? rebuild->first : device;
-    rebuild->incarnation = sxcMax(rebuild->incarnation, label->incarnation);
-    work->settings.extent = label->extent;
-    memcpy(work->settings.identity, label->store, sizeof label->store);
-}
-
-static void surveyLogs(Rebuild *rebuild, Device *device, SxcPoolDevices *devices)
-{
-    SxcLog log = {.devices = devices};
-    for (uint64_t slot = 0; slot < 2 && sxcIsWell(rebuild->work); slot++) {
-        SxcLogSurvey survey = sxcReadLog(rebuild->work, &(SxcLogReader){&log, .slot = slot});
-        if (survey.isNewer)
-            sxcRefusePoolDevice(rebuild->work, devices, 0, sxcErrorInvalid,
-                                "its ledger is from a newer release of sxc");
-        rebuild->lostSequence = sxcMax(rebuild->lostSequence, survey.lostSequence);
-        device->hasLog |= survey.end.blocks > 0;
-        if (survey.end.blocks > 0 && survey.end.sequence > rebuild->end.sequence) {
-            rebuild->end = survey.end;
-            rebuild->ledgerDisk = device;
-        }
-    }
-    free(log.extents.items);
-}
-
-/* One that has no label may be a tape. */
-static void survey(Rebuild *rebuild, Device *device)
-{
-    SxcWork *work = rebuild->work;
-    uint8_t block[sxcGrain] = {0};
-    device->trouble = SXC_NO_ERROR;
-    SxcPoolDevices *devices =
-        openDisk(work, device->url, (SxcCaller){.isOptional = true}, &device->trouble);
-    if (devices) {
-        SxcDiskRead read = {.buffer = block, .length = sizeof block, .passesCache = true};
-        sxcReadPoolDisk(work, devices, read);
-        device->trouble = devices->failure;
-        /* A disk that shows a label may have the newest ledger, and so must not fail. */
-        devices->isOptional = false;
-    }
-    SxcLabelState state = sxcDecodeLabel(block, &device->label);
-    if (state == sxcLabelNewer)
-        sxcRefusePoolDevice(work, devices, 0, sxcErrorInvalid,
-                            "its label is from a newer release of sxc");
-    if (state == sxcLabelGood) {
-        checkLabel(rebuild, device);
-        surveyLogs(rebuild, device, devices);
-    } else {
-        device->label.disk = 0;
-    }
-    sxcClosePoolDevices(devices);
-}
-
-static bool findLedger(Rebuild *rebuild, const char *const *urls)
-{
-    SxcWork *work = rebuild->work;
-    for (; urls && *urls; urls++) {
-        if (!SXC_PUSH(&rebuild->devices, ((Device){.url = *urls})))
-            return SXC_STOP_FOR_MEMORY(work);
-    }
-    for (size_t i = 0; i < rebuild->devices.count && sxcMayGoOn(work); i++)
-        survey(rebuild, &rebuild->devices.items[i]);
-    for (size_t i = 0; !rebuild->first && i < rebuild->devices.count; i++)
-        sxcRestoreError(work, &rebuild->devices.items[i].trouble);
-    if (!rebuild->ledgerDisk)
-        return SXC_STOP(work, sxcErrorNotFound, "none of these devices has %s",
-                        rebuild->first ? "the store's ledger; name all its disks"
-                                       : "the label of a store's disk");
-    if (rebuild->lostSequence > rebuild->end.sequence && !sxcHasFlag(work, sxcStoreForce))
-        return SXC_STOP_WITH(work, sxcRemedyForceStale, sxcErrorBadData,
-                             "the newest ledger is damaged");
-    return sxcIsWell(work);
-}
 
 static bool adoptTape(SxcWork *work, const char *given, const char *url)
 {
@@ -145,7 +37,7 @@ static bool adoptTape(SxcWork *work, const char *given, const char *url)
 }
 
 /* False if the ledger does not know it. */
-static bool adoptDevice(SxcWork *work, const Device *device)
+static bool adoptDevice(SxcWork *work, const SxcNamedDevice *device)
 {
     char url[PATH_MAX];
     uint64_t disk = device->label.disk;
@@ -155,31 +47,34 @@ static bool adoptDevice(SxcWork *work, const Device *device)
         return false;
     if (!disk)
         return adoptTape(work, device->url, url);
-    sxcSetDiskLedger(work->sql, disk, device->hasLog ? sxcHasOldLedger : sxcHasNoLedger, 0);
+    sxcSetDiskLedger(work->sql, disk, device->end.blocks ? sxcHasOldLedger : sxcHasNoLedger, 0);
     return sxcSetDiskUrl(work->sql, disk, url);
 }
 
-/* Counts the disks that are no cache, and were not adopted. */
-static uint64_t countMissing(const Rebuild *rebuild)
+/* Counts the disks that are no cache, and were not adopted. Each may return with a ledger. */
+static uint64_t noteMissing(const SxcSurvey *survey)
 {
-    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(rebuild->work->sql);
+    SXC_SCOPED SxcPoolDisks disks = sxcFetchDisks(survey->work->sql);
     uint64_t missing = 0;
     for (size_t i = 0; i < disks.count; i++) {
         bool isAdopted = false;
-        for (size_t device = 0; device < rebuild->devices.count; device++)
-            isAdopted |= rebuild->devices.items[device].label.disk == disks.items[i].id;
-        missing += !isAdopted && !disks.items[i].isCache;
+        for (size_t device = 0; device < survey->devices.count; device++)
+            isAdopted |= survey->devices.items[device].label.disk == disks.items[i].id;
+        if (isAdopted || disks.items[i].isCache)
+            continue;
+        sxcSetDiskLedger(survey->work->sql, disks.items[i].id, sxcHasOldLedger, 0);
+        missing++;
     }
     return missing;
 }
 
 /* A ledger that was left behind on a disk looks as good as the newest. */
-static void adoptDevices(Rebuild *rebuild)
+static void adoptDevices(SxcSurvey *survey)
 {
-    SxcWork *work = rebuild->work;
+    SxcWork *work = survey->work;
     bool hasLaterDisk = false;
-    for (size_t i = 0; i < rebuild->devices.count && sxcIsWell(work); i++) {
-        Device *device = &rebuild->devices.items[i];
+    for (size_t i = 0; i < survey->devices.count && sxcIsWell(work); i++) {
+        SxcNamedDevice *device = &survey->devices.items[i];
         if (adoptDevice(work, device))
             continue;
         hasLaterDisk |= device->label.disk > sxcReadCounter(work->sql, sxcLastDiskId);
@@ -191,9 +86,9 @@ static void adoptDevices(Rebuild *rebuild)
                           "%s was left out: it is no disk or tape that the ledger knows",
                           sxcShownUrl(device->url).text);
     }
-    uint64_t missing = countMissing(rebuild);
+    uint64_t missing = noteMissing(survey);
     if (missing >= (hasLaterDisk ? 1 : sxcWantedLedgerDisks(&work->settings)) &&
-        !sxcHasFlag(work, sxcStoreForce))
+        !sxcHasFlag(work, sxcStoreForce | sxcStoreReadOnly))
         sxcStopWithRemedy(work, sxcRemedyForceIncomplete, sxcErrorNotReady,
                           "%" PRIu64
                           " of the store's disks %s missing, and may have a newer ledger",
@@ -205,41 +100,73 @@ static void adoptDevices(Rebuild *rebuild)
                       missing, missing == 1 ? "is" : "are");
 }
 
-static void restore(Rebuild *rebuild, const SxcFounding *founding)
+/* The changes of a disk that is ahead have been given up. One that is behind stays so. */
+static void adoptSequence(SxcWork *work, const SxcNamedDevice *device)
 {
-    SxcWork *work = rebuild->work;
-    SxcLog log = {.devices =
-                      openDisk(work, rebuild->ledgerDisk->url, (SxcCaller){0}, &work->error)};
-    uint64_t ledgerDisk = rebuild->ledgerDisk->label.disk;
+    uint64_t disk = device->label.disk;
+    uint64_t known = sxcFindDiskSequence(work->sql, disk);
+    if (device->sequence > known)
+        sxcSetDiskSequence(work->sql, disk, device->sequence);
+    if (device->sequence >= known)
+        return;
+    SxcPoolDevices *devices =
+        sxcOpenNamedDisk(work, device, (SxcCaller){.isOptional = true}, &SXC_NO_ERROR);
+    if (!devices)
+        return;
+    devices->disks = *SXC_ONE_DISK(disk);
+    if (sxcJudgeDiskHistory(work, devices, 0) == sxcDiskIsStale)
+        sxcGiveNotice(work, "damaged", "%s: " SXC_IS_STALE, sxcShownUrl(device->url).text);
+    sxcClosePoolDevices(devices);
+}
+
+/* One that is only for reading accepts every label, and changes none. */
+static void saveSettings(const SxcSurvey *survey)
+{
+    SxcWork *work = survey->work;
+    bool isReadOnly = sxcHasFlag(work, sxcStoreReadOnly);
+    uint64_t latest = sxcMax(work->settings.incarnation, survey->incarnation);
+    work->settings.incarnation = isReadOnly ? INT64_MAX : latest + 1;
+    sxcSaveSettings(work->sql, &work->settings);
+    sxcSetCounter(work->sql, sxcCounterIsReadOnly, isReadOnly);
+}
+
+static void restore(SxcSurvey *survey, const SxcFounding *founding)
+{
+    SxcWork *work = survey->work;
+    SxcLog log = {0};
     if (sxcSchemaVersion(work->sql, sxcMigrations) > 0)
         sxcStopWork(work, sxcErrorExists,
                     "%s has a catalogue; move that away, or give another folder",
                     sxcIsServerUrl(founding->place) ? "that database" : founding->folder);
     sxcMigrate(work->sql, sxcMigrations);
-    if (log.devices && sxcReplayLedger(work, &log, rebuild->end) &&
+    if (sxcReplayBranch(survey, &log) &&
         sxcChangeSettings(&work->settings, founding->settings, &work->error)) {
-        work->settings.incarnation = sxcMax(work->settings.incarnation, rebuild->incarnation) + 1;
-        sxcSaveSettings(work->sql, &work->settings);
-        adoptDevices(rebuild);
+        uint64_t ledgerDisk = survey->ledgerDisk->label.disk;
+        SxcLogEnd end = {.slot = survey->ledgerDisk->end.slot, .sequence = survey->highestSequence};
+        saveSettings(survey);
+        adoptDevices(survey);
+        for (size_t i = 0; i < survey->devices.count && sxcIsWell(work); i++) {
+            if (survey->devices.items[i].label.disk)
+                adoptSequence(work, &survey->devices.items[i]);
+        }
         sxcAnchorPaths(work, work->sql);
-        sxcDeriveCatalogue(work, ledgerDisk, &log, rebuild->end);
+        sxcDeriveCatalogue(work, ledgerDisk, &log, end);
         work->counts.objects = sxcReadCounter(work->sql, sxcCounterLiveObjects);
         work->counts.bytes = sxcMeasureObjects(work->sql);
     }
-    sxcClosePoolDevices(log.devices);
     free(log.extents.items);
 }
 
 /* Should the old catalogue turn up, the labels now refuse it. */
-static void takeOver(Rebuild *rebuild)
+static void takeOver(SxcSurvey *survey)
 {
-    SxcWork *work = rebuild->work;
-    for (size_t i = 0; i < rebuild->devices.count; i++) {
-        const Device *device = &rebuild->devices.items[i];
+    SxcWork *work = survey->work;
+    for (size_t i = 0; i < survey->devices.count; i++) {
+        const SxcNamedDevice *device = &survey->devices.items[i];
         if (!device->label.disk)
             continue;
         SxcPoolDevices *devices =
-            openDisk(work, device->url, (SxcCaller){.writes = true}, &work->error);
+            sxcOpenNamedDisk(work, device, (SxcCaller){.writes = true}, &work->error);
         if (devices)
             sxcWriteDiskLabel(work, devices, device->label.disk, device->label.extents);
         sxcClosePoolDevices(devices);
@@ -251,26 +178,32 @@ static void takeOver(Rebuild *rebuild)
         sxcStopWork(work, sxcErrorBadData, "the catalogue was rebuilt, but has faults");
 }
 
+static void rebuild(SxcSurvey *survey, const SxcFounding *founding)
+{
+    SxcWork *work = survey->work;
+    restore(survey, founding);
+    if (sxcHasFlag(work, sxcStoreDryRun)) {
+        sxcRollBack(work->sql);
+        return;
+    }
+    work->totals.started = sxcCommit(work->sql);
+    if (sxcPointTo(work, work->store, founding->place) && !sxcHasFlag(work, sxcStoreReadOnly))
+        takeOver(survey);
+}
+
 SxcStatus sxcStoreRebuild(const char *folder, const char *const *settings,
                           const char *const *devices, const SxcStoreCall *call)
 {
     SxcWork work;
-    Rebuild rebuild = {.work = &work};
+    SxcSurvey survey = {.work = &work};
     SxcFounding founding = {.folder = folder, .takesAnyFolder = true};
-    SxcStore *store = sxcStartCall(&work, call) && sxcReadFounding(&work, settings, &founding) &&
-                              findLedger(&rebuild, devices)
-                          ? sxcFoundStore(&work, &founding)
-                          : NULL;
-    if ((work.store = store)) {
-        restore(&rebuild, &founding);
-        if (sxcHasFlag(&work, sxcStoreDryRun))
-            sxcRollBack(work.sql);
-        else if ((work.totals.started = sxcCommit(work.sql)) &&
-                 sxcPointTo(&work, store, founding.place))
-            takeOver(&rebuild);
-    }
+    if (sxcStartCall(&work, call) && sxcReadFounding(&work, settings, &founding) &&
+        sxcSurveyDevices(&survey, devices))
+        work.store = sxcFoundStore(&work, &founding);
+    if (work.store)
+        rebuild(&survey, &founding);
+    sxcStoreClose(work.store);
     work.store = NULL;
-    sxcStoreClose(store);
-    free(rebuild.devices.items);
+    free(survey.devices.items);
     return sxcEndWork(&work);
 }

@@ -4,6 +4,7 @@
 #include "store/policy/backlog.h"
 #include "store/policy/monitor.h"
 #include "store/policy/queue.h"
+#include "store/pool/health.h"
 #include "store/pool/open.h"
 #include "store/relocator/relocator.h"
 #include "store/relocator/reservations.h"
@@ -121,8 +122,12 @@ SxcStatus sxcStoreRelocate(SxcStore *store, const char *container, const char *d
 {
     SxcWork work;
     Request request = {container, disk, 0, 0};
-    if (!sxcStartChange(&work, store, call) ||
-        (!sxcHasFlag(&work, sxcStoreDryRun) && !sxcReclaim(&work)) || !checkDisks(&work, &request))
+    if (!sxcStartChange(&work, store, call))
+        return sxcEndWork(&work);
+    /* Nothing leaves a disk that still counts as gone. */
+    if (!sxcHasFlag(&work, sxcStoreDryRun) && sxcProbeDisks(&work, sxcProbeGone))
+        sxcReclaim(&work);
+    if (!sxcIsWell(&work) || !checkDisks(&work, &request))
         return sxcEndWork(&work);
     SxcPool pool;
     sxcOpenPool(&work, &pool, sxcWriting);

@@ -65,6 +65,38 @@ static SxcPoolDisks findDisksToCheck(SxcWork *work)
     return disks;
 }
 
+/* All its damage has been marked, so it may be written again, and repaired. */
+static void acceptStaleDisk(SxcWork *work, uint64_t disk)
+{
+    SxcCaller caller = {.writes = true, .isOptional = true, .skipsHistory = true};
+    SxcPoolDevices *devices = sxcTryPoolDevices(work, SXC_ONE_DISK(disk), caller, &SXC_NO_ERROR);
+    if (devices && sxcCheckNotAhead(work, devices, 0))
+        sxcAcceptDisk(work, devices);
+    sxcClosePoolDevices(devices);
+    sxcProbeDisk(work, disk, sxcProbeGone);
+}
+
+/* Returns why it could not be checked, or no error. */
+static SxcError checkDisk(SxcWork *work, uint64_t disk, SxcCheck *checks)
+{
+    SxcAddress after = {disk, 0};
+    SxcError cause = SXC_NO_ERROR;
+    SxcPoolDevices *devices =
+        sxcTryPoolDevices(work, SXC_ONE_DISK(disk), (SxcCaller){.isOptional = true}, &cause);
+    if (!devices)
+        return cause;
+    SxcDiskHistory history = sxcJudgeDiskHistory(work, devices, 0);
+    if (history == sxcDiskIsAhead)
+        sxcMarkOutdated(work);
+    while (checkPage(work, devices, &after, checks))
+        continue;
+    cause = devices->failure;
+    sxcClosePoolDevices(devices);
+    if (history == sxcDiskIsStale && cause.status == sxcOk && !sxcHasFlag(work, sxcStoreDryRun))
+        acceptStaleDisk(work, disk);
+    return cause;
+}
+
 /* A disk that cannot be checked does not keep the others from it. Sets the first such failure. */
 static void checkDisks(SxcWork *work, SxcError *unchecked)
 {
@@ -75,15 +107,7 @@ static void checkDisks(SxcWork *work, SxcError *unchecked)
     for (size_t i = 0; i < disks.count; i++)
         work->progress.totalBytes += disks.items[i].used;
     for (size_t i = 0; checks && i < disks.count && sxcMayGoOn(work); i++) {
-        SxcAddress after = {disks.items[i].id, 0};
-        SxcError cause = SXC_NO_ERROR;
-        SxcPoolDevices *devices = sxcTryPoolDevices(work, SXC_ONE_DISK(after.disk),
-                                                    (SxcCaller){.isOptional = true}, &cause);
-        while (devices && checkPage(work, devices, &after, checks))
-            continue;
-        if (devices)
-            cause = devices->failure;
-        sxcClosePoolDevices(devices);
+        SxcError cause = checkDisk(work, disks.items[i].id, checks);
         if (cause.status == sxcOk)
             continue;
         if (unchecked->status == sxcOk)

@@ -38,13 +38,25 @@ static const char *stateOfDisk(const SxcPoolDisk *disk, bool isGone)
     return disk->isReadOnly ? "read-only" : "ok";
 }
 
-/* Opens it, if the caller wants to know. Returns whether it is gone. */
-static bool showDisk(SxcWork *work, const SxcPoolDisk *disk)
+/* What a look at a disk has found. */
+typedef struct Finding {
+    bool isGone;
+    SxcDiskHistory history;
+} Finding;
+
+/* Opens it, if the caller wants to know. */
+static Finding showDisk(SxcWork *work, const SxcPoolDisk *disk)
 {
     bool isWanted = work->call.onDisk || work->call.onHealth;
     if (!isWanted || !sxcMayGoOn(work))
-        return false;
-    SxcError problem = sxcTryDisk(work, disk->id);
+        return (Finding){0};
+    SxcDiskHistory history;
+    SxcError problem = sxcTryDisk(work, disk->id, &history);
+    if (history == sxcDiskIsStale)
+        sxcGiveNotice(work, "damaged", "the disk \"%s\": " SXC_IS_STALE, disk->name);
+    if (history == sxcDiskIsAhead)
+        sxcGiveNotice(work, "outdated",
+                      "the disk \"%s\" has changes that this catalogue never made", disk->name);
     bool isGone = problem.status != sxcOk;
     SxcShownUrl shown = showUrl(work, disk->url);
     SxcDiskInfo info = {disk->name,
@@ -60,7 +72,7 @@ static bool showDisk(SxcWork *work, const SxcPoolDisk *disk)
                         disk->ledger == sxcKeepsLedger};
     if (work->call.onDisk)
         work->call.onDisk(work->call.context, &info);
-    return isGone;
+    return (Finding){isGone, history};
 }
 
 void sxcShowDisks(SxcWork *work, uint64_t only)
@@ -72,28 +84,44 @@ void sxcShowDisks(SxcWork *work, uint64_t only)
     }
 }
 
+/* Whether the work had failed with that status. */
+static bool turnIntoNotice(SxcWork *work, SxcStatus status, const char *code)
+{
+    if (work->error.status != status)
+        return false;
+    SxcError cause = sxcSetErrorAside(work);
+    sxcGiveNotice(work, code, "%s", cause.message);
+    return true;
+}
+
 /* By the disks as they were just found, which is not recorded. */
-static void showHealth(SxcWork *work, const SxcPoolDisks *disks, const bool *areGone)
+static void showHealth(SxcWork *work, const SxcPoolDisks *disks, const Finding *findings)
 {
     SxcPool pool;
     bool isDegraded = work->counts.damaged > 0;
+    bool isOutdated = false;
     sxcOpenPool(work, &pool, sxcReading);
     for (size_t i = 0; i < disks->count; i++) {
         SxcPoolDisk *disk = sxcFindPoolDisk(&pool, disks->items[i].id);
         if (disk)
-            disk->goneSince = areGone[i];
-        isDegraded |= disk && areGone[i] && disk->data && !disk->isCache;
+            disk->goneSince = findings[i].isGone;
+        isDegraded |= disk && findings[i].isGone && disk->data && !disk->isCache;
+        isDegraded |= findings[i].history == sxcDiskIsStale;
+        isOutdated |= findings[i].history == sxcDiskIsAhead;
     }
     uint64_t ledgerDisks = 0;
     for (size_t i = 0; i < pool.disks.count; i++)
         ledgerDisks += pool.disks.items[i].ledger == sxcKeepsLedger;
     isDegraded |= work->counts.objects > 0 && ledgerDisks < work->settings.replicas;
     SxcBacklog backlog = sxcMeasureBacklog(work);
-    bool isUnsafe = !sxcCheckSafety(&pool) && work->error.status == sxcErrorUnsafe;
+    sxcCheckNodes(&pool);
     sxcDropPool(&pool);
-    if (isUnsafe) {
-        SxcError cause = sxcSetErrorAside(work);
-        sxcGiveNotice(work, "unsafe", "%s", cause.message);
+    bool isUnsafe = turnIntoNotice(work, sxcErrorUnsafe, "unsafe");
+    if (sxcIsWell(work)) {
+        if (isOutdated)
+            sxcStopAsOutdated(work);
+        sxcCheckNotOutdated(work);
+        isUnsafe |= turnIntoNotice(work, sxcErrorNotReady, "outdated");
     }
     if (sxcIsWell(work))
         work->call.onHealth(work->call.context,
@@ -199,14 +227,14 @@ static void showStatus(SxcWork *work)
     sxcReportContainers(&pool, false);
     sxcDropPool(&pool);
 
-    bool *areGone = sxcAllocate(disks.count, sizeof *areGone);
-    if (!areGone)
+    Finding *findings = sxcAllocate(disks.count, sizeof *findings);
+    if (!findings)
         (void)SXC_STOP_FOR_MEMORY(work);
-    for (size_t i = 0; areGone && i < disks.count; i++)
-        areGone[i] = showDisk(work, &disks.items[i]);
-    if (areGone && call->onHealth)
-        showHealth(work, &disks, areGone);
-    free(areGone);
+    for (size_t i = 0; findings && i < disks.count; i++)
+        findings[i] = showDisk(work, &disks.items[i]);
+    if (findings && call->onHealth)
+        showHealth(work, &disks, findings);
+    free(findings);
     sxcShowTapes(work, 0);
     if (call->onTier)
         showTiers(work);

@@ -90,6 +90,17 @@ static void follow(Joining *joining)
     work->totals.started = sxcCommit(work->sql);
 }
 
+static void refuseWrittenTape(Joining *joining, const SxcTapeLabel *found)
+{
+    if (found->state == sxcLabelAbsent)
+        sxcRefuseWithRemedy(joining->work, joining->devices, 0, sxcRemedyForceOverwrite,
+                            sxcErrorInUse, "it is not blank");
+    else
+        sxcRefusePoolDevice(
+            joining->work, joining->devices, 0, sxcErrorInUse,
+            "it is not blank, but a tape of another store" SXC_IF_CATALOGUE_IS_LOST);
+}
+
 static void consider(Joining *joining)
 {
     SxcWork *work = joining->work;
@@ -111,8 +122,7 @@ static void consider(Joining *joining)
     } else if (isNameTaken(work->sql, joining->tape.name, false)) {
         sxcStopWork(work, sxcErrorExists, "there is a tape \"%s\" already", joining->tape.name);
     } else if (!found.isBlank && known.count == 0 && !sxcHasFlag(work, sxcStoreForce)) {
-        sxcRefuseWithRemedy(work, joining->devices, 0, sxcRemedyForceOverwrite, sxcErrorInUse,
-                            "it is not blank");
+        refuseWrittenTape(joining, &found);
     } else if (sxcIsWell(work)) {
         label(joining);
     }

@@ -273,6 +273,18 @@ test_a_stored_sample_opens_whole() {
 	is_sound
 }
 
+test_its_ledger_goes_on_in_the_present_version() {
+	tar -xf "$source_root/tests/formats/store-1.tar.gz"
+	local generation
+	generation=$(catalogue 'SELECT generation FROM ledger')
+	echo later | store put c later -
+	equal "$(catalogue 'SELECT generation FROM ledger')" "$generation"
+	rm st/catalogue.db
+	store rebuild st/*.img
+	equal "$(store get c later -) $(store get c offline -)" 'later frozen'
+	is_sound
+}
+
 test_so_does_its_ledger() {
 	tar -xf "$source_root/tests/formats/store-1.tar.gz"
 	rm st/catalogue.db

@@ -150,19 +150,21 @@ test_a_missing_or_swapped_disk_changes_nothing() {
 	sxc store --dir other add-disk foreign.img --size 8M --quiet
 	noise noise.img 8M
 	head -c 1M a.img >short.img
+	cp b.img swapped.img
 	mv a.img away.img
 	while read -r image words; do
 		[[ $image == none ]] || cp "$image" a.img
 		refuses "$words" get c x file
-		refuses "$words" put c y kept/x
 		refuses "$words" relocate c1 --to d2
+		put "$image" 100K 2>err
+		stat_is "$image" '.disks == ["d2"]'
 		exits 1 sxc store scrub
 		has err "$words"
 		status_is ".disks[0].problem | contains(\"$words\")"
 		if [[ $image == none ]]; then [[ ! -e a.img ]]; else cmp "$image" a.img; fi
 	done <<-'END'
 		none No such file
-		b.img they were swapped
+		swapped.img they were swapped
 		foreign.img of another store
 		noise.img it has no label
 		short.img smaller than its label says

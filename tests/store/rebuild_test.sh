@@ -297,7 +297,21 @@ test_an_old_copy_that_is_put_back_under_a_command_leaves_the_ledger_alone() {
 	catalogue '.backup old.db'
 	put empty 0
 	# The pipe takes less than that, so the put has begun.
-	{ head -c 1M /dev/zero && catalogue '.restore old.db'; } | exits 1 sxc store put c z -
+	{ head -c 1M /dev/zero && catalogue '.restore old.db'; } | exits 2 sxc store put c z -
+	has err 'newer than this catalogue'
+	is_refused_as_old a.img
+}
+
+# It writes no data, so it is the save that has to notice.
+test_so_does_one_that_is_put_back_under_the_put_of_an_empty_object() {
+	stay_on_sqlite
+	make_store a
+	put x 100K
+	catalogue '.backup old.db'
+	put empty 0
+	mkfifo pipe
+	catalogue '.restore old.db' >pipe &
+	exits 1 sxc store put c z pipe
 	has err 'newer than this catalogue'
 	is_refused_as_old a.img
 }
