@@ -25,8 +25,9 @@
  * The copies, as p, that the queue of recalls, as q, still needs: they have a unit that the disks
  * lack. $1 is the size of a unit.
  */
-#define SXC_FROM_NEEDED_COPIES                                                                     \
-    " FROM recalls q JOIN copies p ON p.object = q.object WHERE p.generation = (SELECT "           \
+#define SXC_FROM_NEEDED_COPIES " FROM recalls q CROSS JOIN copies p WHERE" SXC_IS_NEEDED_COPY
+#define SXC_IS_NEEDED_COPY                                                                         \
+    " p.object = q.object AND p.generation = (SELECT "                                             \
     "MIN(generation) FROM copies WHERE object = q.object) AND EXISTS (SELECT 1 FROM units u "      \
     "WHERE u.object = p.object AND u.unit >= p.first_unit AND (u.unit - p.first_unit) * $1 < "     \
     "p.length AND" SXC_LACKS_REPLICA ")"

@@ -48,10 +48,32 @@ SxcTapeCopies sxcFetchUncheckedCopiesOn(SxcSql sql, uint64_t tape, uint64_t afte
                         sxcNumber(period.from), sxcNumber(period.until), sxcNumber(batchRows));
 }
 
-SxcTapeCopies sxcFetchCopiesToRecall(SxcSql sql, uint64_t unitSize, uint64_t tape, uint64_t most)
+/* Whether the queue of recalls is short, and shorter than the tape. It reads little of either. */
+static bool isQueueShorter(SxcSql sql, uint64_t tape)
 {
-    return FETCH_COPIES(sql, SXC_FROM_NEEDED_COPIES " AND p.tape = $2 ORDER BY p.start LIMIT $3",
-                        sxcNumber(unitSize), sxcNumber(tape), sxcNumber(most));
+    for (uint64_t rows = 1; rows <= sxcPageRows; rows *= 4) {
+        if (!SXC_QUERY_NUMBER(sql, "SELECT 1 FROM recalls LIMIT 1 OFFSET $1", sxcNumber(rows)))
+            return true;
+        if (!SXC_QUERY_NUMBER(sql, "SELECT 1 FROM copies WHERE tape = $1 LIMIT 1 OFFSET $2",
+                              sxcNumber(tape), sxcNumber(rows)))
+            return false;
+    }
+    return false;
+}
+
+/* A cross join keeps SQLite to its order of the tables, and "+ 0" keeps it from an index. */
+SxcTapeCopies sxcFetchCopiesToRecall(SxcSql sql, uint64_t unitSize, uint64_t tape, uint64_t from,
+                                     uint64_t most)
+{
+    if (isQueueShorter(sql, tape))
+        return FETCH_COPIES(sql,
+                            SXC_FROM_NEEDED_COPIES
+                            " AND p.tape + 0 = $2 AND p.start >= $3 ORDER BY p.start LIMIT $4",
+                            sxcNumber(unitSize), sxcNumber(tape), sxcNumber(from), sxcNumber(most));
+    return FETCH_COPIES(sql,
+                        " FROM copies p CROSS JOIN recalls q WHERE" SXC_IS_NEEDED_COPY
+                        " AND p.tape = $2 AND p.start >= $3 ORDER BY p.start LIMIT $4",
+                        sxcNumber(unitSize), sxcNumber(tape), sxcNumber(from), sxcNumber(most));
 }
 
 SxcTapeCopy sxcFindCopyOfUnit(SxcSql sql, uint64_t unitSize, uint64_t object, uint64_t unit)

@@ -31,7 +31,8 @@ SxcTapeCopies sxcFetchUncheckedCopiesOn(SxcSql sql, uint64_t tape, uint64_t afte
                                         SxcPeriod period);
 
 /* Those on a tape that the queue of recalls needs, in the tape's order. */
-SxcTapeCopies sxcFetchCopiesToRecall(SxcSql sql, uint64_t unitSize, uint64_t tape, uint64_t most);
+SxcTapeCopies sxcFetchCopiesToRecall(SxcSql sql, uint64_t unitSize, uint64_t tape, uint64_t from,
+                                     uint64_t most);
 
 /* The oldest generation's copy that has the unit. */
 SxcTapeCopy sxcFindCopyOfUnit(SxcSql sql, uint64_t unitSize, uint64_t object, uint64_t unit);

@@ -18,8 +18,22 @@ typedef struct Form {
 } Form;
 
 #define OBJECTS " WHERE object >= $1 AND object <= $2"
-#define UNITS OBJECTS " AND unit >= $3 AND unit <= $4"
+#define UNITS " AND unit >= $3 AND unit <= $4"
+#define ONE_OBJECT " WHERE object = $1 AND $1 = $2"
 #define IS_NAMED " AND EXISTS (SELECT 1 FROM objects WHERE id = object)"
+
+/* The forms that take a range of units, for either way to name their objects. */
+#define FORMS_OF_UNITS(WHERE)                                                                      \
+    [sxcFormUnit] = {"nnb",                                                                        \
+                     "SELECT object, unit, checksum FROM units" WHERE UNITS IS_NAMED,              \
+                     {"INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) "            \
+                      "ON CONFLICT DO NOTHING"}},                                                  \
+    [sxcFormForgetReplicas] = {"nnnn", NULL, {"DELETE FROM replicas" WHERE UNITS}},                \
+    [sxcFormReplica] = {                                                                           \
+        "nnnnnn",                                                                                  \
+        "SELECT object, unit, disk, start, length, is_damaged FROM replicas" WHERE UNITS IS_NAMED, \
+        {"INSERT INTO replicas (object, unit, disk, start, length, is_damaged, container) "        \
+         "VALUES ($1, $2, $3, $4, $5, $6, 0)"}}
 
 static const Form forms[sxcFormCount] = {
     [sxcFormForgetSetup] = {"",
@@ -90,21 +104,21 @@ static const Form forms[sxcFormCount] = {
                      {"INSERT INTO copies (object, generation, first_unit, length, tape, start, "
                       "is_damaged, checked) "
                       "VALUES ($1, $2, $3, $4, $5, $6, $7, 0)"}},
-    [sxcFormUnit] = {"nnb",
-                     "SELECT object, unit, checksum FROM units" UNITS IS_NAMED,
-                     {"INSERT INTO units (object, unit, checksum) VALUES ($1, $2, $3) "
-                      "ON CONFLICT DO NOTHING"}},
-    [sxcFormForgetReplicas] = {"nnnn", NULL, {"DELETE FROM replicas" UNITS}},
-    [sxcFormReplica] =
-        {"nnnnnn",
-         "SELECT object, unit, disk, start, length, is_damaged FROM replicas" UNITS IS_NAMED,
-         {"INSERT INTO replicas (object, unit, disk, start, length, is_damaged, container) "
-          "VALUES ($1, $2, $3, $4, $5, $6, 0)"}},
+    FORMS_OF_UNITS(OBJECTS),
     [sxcFormDiskSequence] = {"nn",
                              NULL,
                              {"INSERT INTO disk_sequences (disk, sequence) VALUES ($1, $2) "
                               "ON CONFLICT (disk) DO UPDATE SET sequence = $2"}},
 };
+
+/* In a range of objects no index narrows the units, so each unit would cost as much as them all. */
+static const Form formsOfOneObject[sxcFormCount] = {FORMS_OF_UNITS(ONE_OBJECT)};
+
+static const Form *findForm(SxcLedgerForm id, const SxcValue *bounds)
+{
+    bool isOfOne = formsOfOneObject[id].kinds && bounds[0].number == bounds[1].number;
+    return isOfOne ? &formsOfOneObject[id] : &forms[id];
+}
 
 /* Seven bits a byte, the lowest first. */
 static bool appendNumber(SxcBytes *bytes, uint64_t number)
@@ -148,12 +162,12 @@ void sxcEncodeLedgerEntries(SxcSql sql, SxcLedgerForm id, SxcLedgerRange range, 
 {
     if (!sxcIsSqlWell(sql))
         return;
-    const Form *form = &forms[id];
     SxcValue bounds[] = {sxcNumber(range.first),
                          sxcNumber(range.last),
                          sxcNumber(range.firstUnit),
                          sxcNumber(range.lastUnit),
                          {0}};
+    const Form *form = findForm(id, bounds);
     bounds[countBounds(id)] = (SxcValue){0};
     if (!form->query) {
         appendEntry(sql, bytes, id, bounds);
@@ -220,7 +234,8 @@ static bool applyEntry(SxcSql sql, Cursor *cursor)
         if (!takeCell(cursor, forms[id].kinds[i], &values[i]))
             return false;
     }
-    for (const char *const *statement = forms[id].replays; *statement; statement++)
+    const Form *form = findForm((SxcLedgerForm)id, values);
+    for (const char *const *statement = form->replays; *statement; statement++)
         sxcChange(sql, *statement, values);
     return sxcIsSqlWell(sql);
 }

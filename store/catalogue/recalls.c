@@ -2,13 +2,15 @@
 
 #include "store/catalogue/clauses.h"
 
-#define IS_OF_OBJECT " AND (q.object = $2 OR $2 = 0)"
+#define SELECT_TAPES "SELECT DISTINCT p.tape" SXC_FROM_NEEDED_COPIES
 
+/* One object has statements of its own: "= $2 OR $2 = 0" would read the whole queue for it. */
 SxcNumberList sxcFetchTapesToRecallFrom(SxcSql sql, uint64_t unitSize, uint64_t object)
 {
-    return SXC_QUERY_NUMBERS(
-        sql, "SELECT DISTINCT p.tape" SXC_FROM_NEEDED_COPIES IS_OF_OBJECT " ORDER BY p.tape",
-        sxcNumber(unitSize), sxcNumber(object));
+    if (!object)
+        return SXC_QUERY_NUMBERS(sql, SELECT_TAPES " ORDER BY p.tape", sxcNumber(unitSize));
+    return SXC_QUERY_NUMBERS(sql, SELECT_TAPES " AND q.object = $2 ORDER BY p.tape",
+                             sxcNumber(unitSize), sxcNumber(object));
 }
 
 bool sxcIsRecallUnfinished(SxcSql sql, uint64_t unitSize, uint64_t object)
@@ -43,8 +45,14 @@ void sxcDeleteRecall(SxcSql sql, uint64_t object)
 
 void sxcDeleteFinishedRecalls(SxcSql sql, uint64_t unitSize, uint64_t object)
 {
-    SXC_CHANGE(sql,
-               "DELETE FROM recalls WHERE (object = $2 OR $2 = 0) "
-               "AND object NOT IN (SELECT p.object" SXC_FROM_NEEDED_COPIES IS_OF_OBJECT ")",
-               sxcNumber(unitSize), sxcNumber(object));
+    if (!object)
+        SXC_CHANGE(sql,
+                   "DELETE FROM recalls WHERE NOT EXISTS (SELECT 1" SXC_FROM_NEEDED_COPIES
+                   " AND q.object = recalls.object)",
+                   sxcNumber(unitSize));
+    else
+        SXC_CHANGE(sql,
+                   "DELETE FROM recalls WHERE object = $2 AND NOT EXISTS "
+                   "(SELECT 1" SXC_FROM_NEEDED_COPIES " AND q.object = $2)",
+                   sxcNumber(unitSize), sxcNumber(object));
 }

@@ -41,7 +41,7 @@ static void writeGroup(SxcLogWriter *writer, uint64_t first, uint64_t last, uint
 {
     writeRecords(writer, (SxcLedgerRange){.first = first, .last = last});
     for (uint64_t unit = 0; unit <= lastUnit; unit += sxcPageRows) {
-        SxcLedgerRange page = {first, last, unit, unit + sxcPageRows - 1};
+        SxcLedgerRange page = {unit == 0 ? first : last, last, unit, unit + sxcPageRows - 1};
         writeForm(writer, sxcFormUnit, page);
         writeReplicas(writer, page);
     }

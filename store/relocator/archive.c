@@ -158,7 +158,8 @@ static void writeNext(Archiver *archiver)
     SxcWork *work = archiver->work;
     SXC_SCOPED SxcPoolTapes found = sxcFetchTape(work->sql, archiver->tape);
     SxcPoolTape tape = SXC_FIRST(found);
-    SxcChain chain = {{.tape = archiver->tape}, .position = tape.endPosition};
+    SxcChain chain = {
+        {.tape = archiver->tape}, .position = tape.endPosition, .capacity = tape.capacity};
     archiver->isFull = tape.isClosed || tape.isShelved;
     /* The ledger must not go on naming copies that are about to be overwritten. */
     if (archiver->isFull || !sxcSaveLedger(work))

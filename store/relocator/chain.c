@@ -100,6 +100,15 @@ static bool gather(Composer *composer, const SxcObjectRecord *record, SxcTapeCop
     return true;
 }
 
+/* Enough to meet the tape's end. Composing all that waits, for each of many tapes, would be in
+ * vain. */
+static uint64_t findUsualBytes(const Composer *composer)
+{
+    uint64_t capacity = composer->chain->capacity;
+    uint64_t usual = capacity && capacity < USUAL_BYTES / 2 ? 2 * capacity : USUAL_BYTES;
+    return sxcMin(usual, composer->most);
+}
+
 /* Whether the candidate is settled. */
 static bool addObject(Composer *composer, SxcCandidate candidate)
 {
@@ -113,7 +122,7 @@ static bool addObject(Composer *composer, SxcCandidate candidate)
     uint64_t offset = sxcMeasureCopies(work->sql, record.id, record.backup + 1);
     bool isFirst = chain->members.count == 0;
     if (!isFirst && chain->bytes + (record.size - offset) + longestHeader + sxcPaxEndSize >
-                        sxcMin(USUAL_BYTES, composer->most))
+                        findUsualBytes(composer))
         return false;
     size_t sourcesBefore = chain->sources.count;
     size_t headersBefore = chain->headers.count;

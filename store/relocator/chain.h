@@ -23,6 +23,7 @@ typedef struct SxcChainMember {
 typedef struct SxcChain {
     SxcDiskSet devices;
     uint64_t position;
+    uint64_t capacity; /* of its tape, or 0 if that is not known */
     uint64_t bytes;
     SXC_VECTOR(SxcChainMember) members;
     SxcBytes headers;

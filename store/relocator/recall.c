@@ -8,6 +8,7 @@
 #include "store/classes/records.h"
 #include "store/ledger/ledger.h"
 #include "store/policy/queue.h"
+#include "store/pool/health.h"
 #include "store/pool/tape.h"
 #include "store/relocator/copy.h"
 #include "store/relocator/drives.h"
@@ -26,6 +27,7 @@ typedef struct Batch {
     SxcChecks units;  /* on the tape, in its order */
     SxcChecks copies; /* on disks: for each of those, its replicas */
     SxcLock *holds;
+    uint64_t from; /* on the tape: where it may begin, and then where its last copy does */
 } Batch;
 
 /* False if the batch is to end here. */
@@ -56,8 +58,8 @@ static uint64_t reserve(Batch *batch, size_t most)
     uint64_t roomless = 0;
     sxcOpenPool(work, &pool, sxcWritingLazily);
     SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
-    SXC_SCOPED SxcTapeCopies rows =
-        sxcFetchCopiesToRecall(work->sql, work->settings.unit, batch->devices.tape, most);
+    SXC_SCOPED SxcTapeCopies rows = sxcFetchCopiesToRecall(work->sql, work->settings.unit,
+                                                           batch->devices.tape, batch->from, most);
     if (rows.count > 0)
         sxcMakeSpaceReservation(work, &batch->reservation, true);
     bool goesOn = true;
@@ -74,6 +76,7 @@ static uint64_t reserve(Batch *batch, size_t most)
             next++;
         batch->units.count = next;
         roomless = work->error.status == sxcErrorFull ? copy.object : 0;
+        batch->from = copy.start;
     }
     sxcNoteTapeCopy(work, &batch->reservation, &batch->devices);
     if (!sxcCommitPool(&pool))
@@ -198,16 +201,29 @@ static bool areAllGood(const SxcChecks *checks)
     return true;
 }
 
+/* Whether one of them has gone, and the next batch will do without it. */
+static bool avoidDisks(SxcWork *work, const SxcDiskSet *disks)
+{
+    bool isAnyAvoided = false;
+    for (size_t i = 0; i < disks->count && sxcIsWell(work); i++)
+        isAnyAvoided |= sxcAvoidDisk(work, disks->ids[i]);
+    return isAnyAvoided;
+}
+
 /* Sets failure if a device fails, or a unit does not arrive as it should be. */
 static void copyAndCommit(Batch *batch, SxcError *failure)
 {
     SxcWork *work = batch->work;
     uint64_t readBefore = work->totals.verifyHostBytes;
     SxcCaller caller = {batch->reservation.session, .writes = true, .isOptional = true};
-    SxcPoolDevices *devices = sxcOpenPoolDevices(work, &batch->devices, caller);
+    SxcError cause = SXC_NO_ERROR;
+    SxcPoolDevices *devices = sxcTryPoolDevices(work, &batch->devices, caller, &cause);
     batch->copy.devices = devices;
-    if (!devices)
+    if (!devices) {
+        if (!avoidDisks(work, &batch->devices))
+            sxcStopForCause(work, &cause);
         return;
+    }
     order(batch);
     if (!sxcRunReservedCopy(&batch->copy) ||
         !sxcRunChecks(work, devices, batch->copies.items, batch->copies.count)) {
@@ -234,11 +250,16 @@ static void run(Batch *batch)
 static void recallFrom(SxcWork *work, uint64_t tape, uint64_t wanted, SxcError *shortage)
 {
     sxcCheckCatalogueIsCurrent(work);
+    uint64_t from = 0;
     for (size_t most = sxcPageRows; sxcMayGoOn(work);) {
-        Batch batch = {work, {.session = sxcRandomSession()}, .devices.tape = tape};
+        Batch batch = {work, {.session = sxcRandomSession()}, .devices.tape = tape, .from = from};
         batch.copy = sxcBeginReservedCopy(work, &batch.reservation);
         uint64_t roomless = reserve(&batch, most);
-        bool isOver = !roomless && batch.units.count == 0;
+        /* At the tape's end it looks once more, for what was passed over or queued meanwhile. */
+        bool isAtEnd = !roomless && batch.units.count == 0;
+        bool isOver = isAtEnd && from == 0;
+        if (!roomless)
+            from = isAtEnd ? 0 : batch.from;
         if (batch.units.count > 0)
             run(&batch);
         sxcUnlock(&batch.reservation.lock);

@@ -262,6 +262,46 @@ SxcStatus sxcStoreRepack(SxcStore *store, const char *tape, const SxcStoreCall *
     return sxcEndWork(&work);
 }
 
+typedef SXC_VECTOR(uint64_t) Objects;
+
+/* It counts as a use. */
+static void askFor(SxcWork *work, SxcPolicySnapshot *snapshot, SxcEntry entry, Objects *offline)
+{
+    sxcRecordUse(work, snapshot, entry.id);
+    work->counts.objects++;
+    if (!entry.isOffline)
+        return;
+    sxcWantRecall(work->sql, entry.id);
+    if (!SXC_PUSH(offline, entry.id))
+        (void)SXC_STOP_FOR_MEMORY(work);
+}
+
+/* The entry if it has an id, and a page of the listing unless that is NULL. False at the end. */
+static bool askForPage(SxcWork *work, SxcEntry entry, SxcListing *listing, Objects *offline)
+{
+    size_t count = 0;
+    sxcBeginTransaction(work->sql, sxcWriting);
+    SXC_POLICY_SNAPSHOT snapshot = sxcFetchPolicySnapshot(work);
+    if (entry.id)
+        askFor(work, &snapshot, entry, offline);
+    for (; listing && count < sxcPageRows && sxcNextName(work, listing, &entry); count++)
+        askFor(work, &snapshot, entry, offline);
+    return sxcCommit(work->sql) && count == sxcPageRows;
+}
+
+/* The first on each tape brings back the others, and drops those that find no room. */
+static void recallEach(SxcWork *work, const Objects *offline)
+{
+    for (size_t i = 0; i < offline->count && sxcIsWell(work); i++) {
+        uint64_t object = offline->items[i];
+        if (!sxcFindNumbered(work->sql, object).isOffline)
+            continue;
+        if (!work->counts.damaged)
+            sxcWantRecall(work->sql, object);
+        sxcRecall(work, object);
+    }
+}
+
 SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *name,
                          const SxcStoreCall *call)
 {
@@ -271,26 +311,14 @@ SxcStatus sxcStoreRecall(SxcStore *store, const char *collection, const char *na
     if (!id || !sxcCheckName(&work, name))
         return sxcEndWork(&work);
     SxcListing listing = {id, .prefix = sxcPrefixOf(name, prefix)};
+    SxcListing *folder = sxcHasFlag(&work, sxcStoreRecursive) ? &listing : NULL;
     SxcEntry entry = sxcFindObject(work.sql, id, name);
-    SXC_VECTOR(uint64_t) offline = {0};
-    while (entry.id || (sxcHasFlag(&work, sxcStoreRecursive) && sxcMayGoOn(&work) &&
-                        sxcNextName(&work, &listing, &entry))) {
-        sxcNoteUse(&work, entry.id);
-        if (entry.isOffline)
-            sxcWantRecall(work.sql, entry.id);
-        if (entry.isOffline && !SXC_PUSH(&offline, entry.id))
-            (void)SXC_STOP_FOR_MEMORY(&work);
-        work.counts.objects++;
+    Objects offline = {0};
+    while (askForPage(&work, entry, folder, &offline) && sxcMayGoOn(&work))
         entry.id = 0;
-    }
     sxcEndListing(&listing);
     work.totals.started = work.counts.objects > 0 || sxcLacksObjectOrFlag(&work, collection, name);
-    /* The first on each tape brings back the others, and drops those that find no room. */
-    for (size_t i = 0; i < offline.count; i++) {
-        if (!work.counts.damaged)
-            sxcWantRecall(work.sql, offline.items[i]);
-        sxcRecall(&work, offline.items[i]);
-    }
+    recallEach(&work, &offline);
     free(offline.items);
     if (work.counts.damaged)
         sxcStopWork(&work, sxcErrorBadData, "some objects are damaged on tape");
