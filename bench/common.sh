@@ -1,12 +1,16 @@
 # shellcheck shell=bash
 # Builds sxc, and leaves a benchmark in an empty folder with the means to measure.
+# SXC_BUILD names a folder whose sxc is measured instead.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../scripts/common.sh"
 
-install_missing "${build_packages[@]}" time libxml2-utils
-build_in build
-export PATH=$root/build:$PATH SXC_SITE='' LC_ALL=C
+if [[ -z ${SXC_BUILD-} ]]; then
+	install_missing "${build_packages[@]}" time libxml2-utils
+	build_in build
+fi
+PATH=$(realpath "${SXC_BUILD:-$root/build}"):$PATH
+export SXC_SITE='' LC_ALL=C
 work=$(mktemp -d "${TMPDIR:-/var/tmp}/sxc-bench-XXXXXX")
 trap 'rm -rf "$work"' EXIT
 cd "$work"
