@@ -36,8 +36,8 @@ static const char *const advice[] = {
     [sxcRemedyForceOwner] = "--force allows that",
     [sxcRemedyForceIncomplete] = "name them, or with --force take this one",
     [sxcRemedyNameChange] = "change needs --storage-class, --management-class or --value",
-    [sxcRemedyChooseBranch] = "--read-only into another folder lets get save those of the disk "
-                              "that is named first, and --force keeps that branch alone",
+    [sxcRemedyChooseBranch] =
+        "name one first, save its objects by --read-only and get, then --force the other",
     [sxcRemedyDryRun] = "--as-of needs --dry-run",
 };
 

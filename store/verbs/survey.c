@@ -52,7 +52,7 @@ static void surveyLogs(SxcSurvey *survey, SxcNamedDevice *device, SxcPoolDevices
 
 static void surveySequence(SxcSurvey *survey, SxcNamedDevice *device, SxcPoolDevices *devices)
 {
-    if (!sxcAreUsable(survey->work, devices))
+    if (!devices || !sxcAreUsable(survey->work, devices))
         return;
     devices->disks = *SXC_ONE_DISK(device->label.disk);
     device->sequence = sxcReadDiskSequence(survey->work, devices, 0);

@@ -69,11 +69,14 @@ test_ledger_disks_that_return_refuse_a_catalogue_that_has_overtaken_them() {
 	done
 }
 
+has_reserved() {
+	(($(catalogue 'SELECT COUNT(*) FROM transfers') > 0))
+}
+
 # The copy has the put's reservation, so nothing else tells the put that it was put back.
 test_a_catalogue_that_is_put_back_between_two_windows_overwrites_nothing() {
 	stay_on_sqlite
 	make_store a
-	has_reserved() { (($(catalogue 'SELECT COUNT(*) FROM transfers') > 0)); }
 	{
 		head -c 9M /dev/zero
 		wait_until has_reserved
@@ -173,6 +176,7 @@ test_the_branch_that_has_all_objects_wins_over_a_newer_one() {
 	fork
 	make_many_changes
 	mv away/a.img .
+	is_outdated rm c common
 	exits 0 rebuild_in st b.img a.img
 	has err 'two branches' 'has all of the objects'
 	holds_what_was_put
