@@ -36,6 +36,8 @@ static const char *const advice[] = {
     [sxcRemedyForceOwner] = "--force allows that",
     [sxcRemedyForceIncomplete] = "name them, or with --force take this one",
     [sxcRemedyNameChange] = "change needs --storage-class, --management-class or --value",
+    [sxcRemedyChooseBranch] =
+        "name one first, save its objects by --read-only and get, then --force the other",
     [sxcRemedyDryRun] = "--as-of needs --dry-run",
 };
 
