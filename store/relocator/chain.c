@@ -179,12 +179,14 @@ uint64_t sxcOrderChain(const SxcChain *chain, SxcReservedCopy *copy)
             sxcOrderOnDisk(copy, sxcOpDiskBytesToFifo, replica->at, replica->length);
         }
     }
-    uint64_t whole =
-        sxcRoundUp(sxcRoundUp(chain->bytes, sxcPaxBlock) + sxcPaxEndSize, sxcTapeRecord);
-    sxcAddOrder(copy, (SxcOrder){sxcOpLiteralToFifo, sxcOrderZeros, .bytes = whole - chain->bytes});
-    sxcAddOrder(copy, (SxcOrder){sxcOpFifoToTape, sxcOrderAll, .recordSize = sxcTapeRecord});
+    uint64_t closed = sxcRoundUp(chain->bytes, sxcPaxBlock) + sxcPaxEndSize;
+    sxcAddOrder(copy,
+                (SxcOrder){sxcOpLiteralToFifo, sxcOrderZeros, .bytes = closed - chain->bytes});
+    /* The mover pads the last record itself, which keeps those zeros off the socket. */
+    sxcAddOrder(
+        copy, (SxcOrder){sxcOpFifoToTape, sxcOrderAll | sxcOrderPad, .recordSize = sxcTapeRecord});
 
-    return chain->position + whole / sxcTapeRecord + 1;
+    return chain->position + sxcRoundUp(closed, sxcTapeRecord) / sxcTapeRecord + 1;
 }
 
 void sxcFreeChain(SxcChain *chain)

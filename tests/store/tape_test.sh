@@ -27,6 +27,7 @@ cycle() {
 	json "$@"
 }
 
+# In this test and the next, the mover also makes the zeros that fill the last record.
 test_360_objects_are_one_chain_with_one_flush_off_the_socket() {
 	start_mover --disk a.img,size=16M --tape t.tap
 	store init
@@ -40,7 +41,7 @@ test_360_objects_are_one_chain_with_one_flush_off_the_socket() {
 	wanted_port=$mover_port start_mover --disk a.img --tape t.tap --fault sense=03/0c/00,on=flush,lun=1,after=1
 	start_relay "$mover_port"
 	catalogue "UPDATE disks SET url = '$(relayed "$lun")0'; UPDATE tapes SET url = '$(relayed "$lun")1'"
-	cycle '.backed_up == 360' '.offloaded_bytes == 360 * 4096' '.verified_bytes == 360 * 4096' '.verify_host_bytes == 0'
+	cycle '.backed_up == 360' '.offloaded_bytes == 360 * 4096 + 44032' '.verified_bytes == 360 * 4096' '.verify_host_bytes == 0'
 	stop_relay
 	echo "socket bytes for 360 objects of 4 KiB: $socket_bytes"
 	below "$socket_bytes" $((360 * 1024))
@@ -60,7 +61,7 @@ test_a_mover_backs_up_and_recalls_large_objects_off_the_socket() {
 	put x 24000001 --storage-class cold
 	put y 12345 --storage-class cold
 	catalogue "UPDATE disks SET url = '$(relayed "$lun")' || (id - 1)"
-	cycle '.went_offline == 2' '.offloaded_bytes == 24012346' '.verify_host_bytes == 0'
+	cycle '.went_offline == 2' '.offloaded_bytes == 24012346 + 36352' '.verify_host_bytes == 0'
 	exits 0 sxc store recall c . --recursive --json
 	json '.recalled == 2' '.host_bytes == 0' '.verify_host_bytes == 0'
 	stop_relay
