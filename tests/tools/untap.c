@@ -23,7 +23,7 @@ int main(int count, char **arguments)
                            fread(word, sizeof word, 1, image) != 1))
             errx(1, "the image ends inside a record");
         if (file == wanted && fwrite(record, 1, length, stdout) != length)
-            return errno != EPIPE;
+            exit(errno != EPIPE);
     }
     fclose(image);
     return fflush(stdout) != 0 && errno != EPIPE;
