@@ -57,6 +57,19 @@ static bool checkCartridge(SxcRun *run, uint16_t tape)
                                         "it holds another cartridge than the job began with");
 }
 
+/* The device by which the transfer uses the tape, which a job may name twice. SXC_NO_DEVICE if it
+ * does not use it. */
+static uint16_t nameInUse(const SxcPlan *plan, const SxcTransfer *transfer, uint16_t tape)
+{
+    const uint16_t ends[] = {transfer->target, transfer->source};
+    for (size_t i = 0; i < SXC_COUNT(ends); i++) {
+        if (sxcIsTapeAt(plan, ends[i]) &&
+            plan->devices[ends[i]].medium == plan->devices[tape].medium)
+            return ends[i];
+    }
+    return SXC_NO_DEVICE;
+}
+
 /* Whether the tape held nothing past the checkpoint's position, when that was taken. */
 static bool endedAtCheckpoint(const SxcRun *run, uint16_t tape)
 {
@@ -64,8 +77,9 @@ static bool endedAtCheckpoint(const SxcRun *run, uint16_t tape)
     SxcSpan done = {{0, 0}, run->checkpoint.cursor};
     for (size_t i = sxcSpanLimit(done); i-- > 0;) {
         const SxcTransfer *transfer = &plan->transfers.items[i];
-        if (transfer->source == tape || transfer->target == tape)
-            return sxcWritesTape(plan, transfer, tape);
+        uint16_t name = nameInUse(plan, transfer, tape);
+        if (name != SXC_NO_DEVICE)
+            return sxcWritesTape(plan, transfer, name);
     }
     return run->states[tape].beganAtEnd;
 }
@@ -78,9 +92,10 @@ static bool onlyAppends(const SxcRun *run, uint16_t tape)
     bool hasMoved = false;
     for (size_t i = run->checkpoint.cursor.transfer; i < plan->transfers.count; i++) {
         const SxcTransfer *transfer = &plan->transfers.items[i];
-        if (transfer->source != tape && transfer->target != tape)
+        uint16_t name = nameInUse(plan, transfer, tape);
+        if (name == SXC_NO_DEVICE)
             continue;
-        bool isWrite = sxcWritesTape(plan, transfer, tape);
+        bool isWrite = sxcWritesTape(plan, transfer, name);
         if (transfer->kind == sxcTransferConcrete || (isWrite && hasMoved))
             return false;
         writes |= isWrite;
@@ -164,26 +179,28 @@ static bool passOwnWrites(SxcRun *run, uint16_t tape, Tail *tail)
 {
     const SxcPlan *plan = &run->plan;
     SxcCursor from = run->checkpoint.cursor;
-    uint64_t *records = &run->positions[tape];
-    *records = 0;
+    uint64_t records = 0;
     for (; from.transfer < plan->transfers.count; from = (SxcCursor){from.transfer + 1, 0}) {
         const SxcTransfer *transfer = &plan->transfers.items[from.transfer];
-        if (transfer->source != tape && transfer->target != tape)
+        uint16_t name = nameInUse(plan, transfer, tape);
+        if (name == SXC_NO_DEVICE)
             continue;
-        if (!sxcWritesTape(plan, transfer, tape))
+        if (!sxcWritesTape(plan, transfer, name))
             break;
         if (transfer->kind == sxcTransferData) {
+            run->positions[name] = records;
             sxcAdvanceTapes(plan, (SxcSpan){from, {from.transfer + 1, 0}}, run->positions);
+            records = run->positions[name];
             continue;
         }
-        if (!passRecords(tail, *records) ||
+        if (!passRecords(tail, records) ||
             !passFilemarks(tail, plan->orders[transfer->order].count))
             return false;
         if (tail->hasEnded)
             return true;
-        *records = 0;
+        records = 0;
     }
-    return passLastWrites(tail, *records);
+    return passLastWrites(tail, records);
 }
 
 /* While the drive was not held, another may have appended, and going on would erase that. */

@@ -59,6 +59,19 @@ static SxcStatus appendThrough(Outage outage, const char *layoutAfter)
     return status;
 }
 
+TEST(aTapeThatWasWoundBackByAnotherNameIsOverwritten)
+{
+    Array *array = newDiskAndTape(&(Outage){.layout = "22"});
+    uint32_t alias = addAlias(array, &array->luns[tape], true);
+    array->checkpointsOften = true;
+    CHECK_EQUAL(runOn(array, ORDERS(APPEND(400), ORDER(Rewind, .device = alias),
+                                    ORDER(Flush, .device = disk), APPEND(200))),
+                sxcOk);
+    CHECK_HAS(array->fallbacks, "recovered: ");
+    hasLayout(&array->luns[tape], "2");
+    freeArray(array);
+}
+
 TEST(whatTheRunItselfMayHaveWrittenIsWrittenAgain)
 {
     static const char *const layouts[] = {"2|",      "2|2",      "2|222",   "2|222|",
