@@ -4,6 +4,7 @@
 #include "base/sized.h"
 #include "copyagent/checkpoint.h"
 #include "copyagent/dispatch.h"
+#include "copyagent/earlier.h"
 #include "copyagent/embedded.h"
 #include "copyagent/engine.h"
 #include "copyagent/prepare.h"
@@ -83,7 +84,7 @@ static bool prepareVerifying(SxcRun *run)
     bool isFinished = run->checkpoint.flags & sxcMarkFinished;
     if (!(run->command.flags & sxcVerify) || run->sourceSums.areTaken || isFinished)
         return true;
-    if (!sxcSumSources(run))
+    if (!sxcVerifyEarlierWrites(run) || !sxcSumSources(run))
         return false;
     if (run->sourceSums.chunkCount > 0 && !sxcTakeCheckpoint(run, run->checkpoint.cursor, 0))
         return false;
@@ -175,7 +176,7 @@ SxcStatus sxcRunCommand(const SxcCommand *command, SxcGoal goal, SxcRunOptions o
         sxcResetCounts(&run.report);
     sxcConcludeReport(&run.report, &run.command);
     run.report.totals.started = run.started;
-    run.report.totals.resumable = run.error.status != sxcOk &&
+    run.report.totals.resumable = run.error.status != sxcOk && !run.isBeyondResuming &&
                                   sxcJournalHasCheckpoint(&run.journal) &&
                                   !(run.checkpoint.flags & sxcMarkFinished);
     /* Every release has this field, so even a caller who forgot the size is told so. */

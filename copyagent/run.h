@@ -94,6 +94,7 @@ typedef struct SxcRun {
     bool linkFailed;     /* the error is one that a new connection may cure */
     bool timedOut;
     bool mayHaveLostWrites; /* even ones that had ended with GOOD status */
+    bool isBeyondResuming;  /* what lies before the checkpoint is wrong */
 } SxcRun;
 
 static inline SxcSpan sxcWholePlan(const SxcRun *run)

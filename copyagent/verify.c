@@ -217,6 +217,12 @@ static bool isCompared(const SxcPlan *plan, const SxcTransfer *transfer)
            transfer->target != sxcHostIndex(plan, sxcHostApplication);
 }
 
+bool sxcCountsAsVerified(const SxcPlan *plan, const SxcTransfer *transfer)
+{
+    return transfer->kind == sxcTransferInPlace ||
+           (isCompared(plan, transfer) && transfer->target != plan->stage);
+}
+
 static bool sumTransfer(Verifier *verifier, size_t index)
 {
     const SxcPlan *plan = &verifier->run->plan;
@@ -332,9 +338,8 @@ static bool compare(Verifier *verifier)
         SxcPortion portion = sxcPortionOf(plan, verifier->span, i);
         if (!sxcIsZeros(verifier->sums[i - verifier->span.start.transfer], sxcChecksumSize))
             return reportMismatch(verifier, i, portion);
-        bool counts = transfer->kind == sxcTransferInPlace ||
-                      (isCompared(plan, transfer) && transfer->target != plan->stage);
-        run->report.totals.verifiedBytes += counts ? portion.end - portion.start : 0;
+        if (sxcCountsAsVerified(plan, transfer))
+            run->report.totals.verifiedBytes += portion.end - portion.start;
     }
     return true;
 }

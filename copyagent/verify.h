@@ -8,7 +8,11 @@
 /* Fills the run's source sums before its first write: from its journal, or else by reading. */
 bool sxcSumSources(SxcRun *run);
 
-/* Compares what the span wrote with its sources. The span must start at the last checkpoint. */
+/* Compares what the span wrote with its sources. One that uses a tape must start at the last
+ * checkpoint. */
 bool sxcVerifySpan(SxcRun *run, SxcSpan span);
+
+/* Whether verifying the transfer adds its bytes to those that a result calls verified. */
+bool sxcCountsAsVerified(const SxcPlan *plan, const SxcTransfer *transfer);
 
 #endif

@@ -61,13 +61,53 @@ test_what_was_cut_off_an_image_is_no_hole() {
 	has err 03/11/00
 }
 
+# copy_a_part SEEK OPTION...: cancels a slow copy of a.img to b.img once it has written something.
+copy_a_part() {
+	local seek=$1 status=0
+	shift
+	rm -f journal
+	sxc copy a.img b.img --seek "$seek" --journal journal --rate 1M "$@" 2>err &
+	wait_until cmp -s -n 64K -i "0:$seek" a.img b.img
+	kill -TERM $!
+	wait $! || status=$?
+	((status == 1)) || fail "it ended with $status: $(<err)"
+}
+
 test_verifying_reads_the_holes_too() {
 	truncate -s 32M a.img
 	noise a.img 6M
-	exits 1 timeout --foreground --preserve-status 1 sxc copy a.img b.img --journal journal --rate 1M --verify
+	copy_a_part 0 --verify
 	dd if=a.img of=a.img bs=1M count=1 seek=20 conv=notrunc status=none
 	exits 0 sxc copy a.img b.img --journal journal --resume --verify
 	cmp a.img b.img
+}
+
+test_a_resumed_run_verifies_what_an_earlier_one_did_not() {
+	noise a.img 6M
+	truncate -s 16M a.img
+	local offset
+	for offset in 0 4096; do
+		rm -f b.img
+		copy_a_part "$offset"
+		cp journal first-journal
+		cp b.img first.img
+		exits 0 sxc copy a.img b.img --seek "$offset" --journal journal --resume --verify --json
+		json '.resumed_bytes > 0' '.verified_bytes == 16777216'
+		cp first-journal journal
+		cp first.img b.img
+		echo wrong | dd of=b.img bs=1 seek=5000 conv=notrunc status=none
+		exits 1 sxc copy a.img b.img --seek "$offset" --journal journal --resume --verify --json
+		json '.status == "mismatch"' '.resumable == false'
+		has err 'an earlier run wrote'
+	done
+}
+
+test_a_resumed_clone_is_not_half_of_an_older_source() {
+	noise a.img 6M
+	copy_a_part 0 --verify
+	echo newer | dd of=a.img conv=notrunc status=none
+	exits 1 sxc copy a.img b.img --journal journal --resume --verify --json
+	json '.status == "mismatch"'
 }
 
 test_holes_that_the_host_has_to_write_are_not_offloaded() {
@@ -96,9 +136,8 @@ test_a_cancelled_thin_copy_resumes() {
 	noise a.img 6M
 	dd if=a.img of=a.img bs=1M count=6 seek=40 conv=notrunc status=none
 	for verify in '' --verify; do
-		rm -f journal
 		noise b.img 64M
-		exits 1 timeout --foreground --preserve-status 1 sxc copy a.img b.img --journal journal --rate 2M $verify
+		copy_a_part 0 $verify
 		exits 0 sxc copy a.img b.img --journal journal --resume $verify --json
 		[[ -z $verify ]] || json '.verified_bytes == 67108864'
 		cmp a.img b.img

@@ -166,6 +166,7 @@ test_a_job_goes_on_on_another_tape() {
 	has err 'not blank'
 	rm t.tap
 	exits 0 sxc run job.xml --journal journal --resume --verify
+	has err 'without verifying, which can no longer be compared'
 	sed 's/"t.tap" capacity="600K"/"whole.tap"/' job.xml >whole.xml
 	sxc run whole.xml --quiet
 	cat first.tap t.tap | cmp - whole.tap
