@@ -197,12 +197,7 @@ static int report(Session *session, const SxcJob *job, double seconds)
 
 bool sxcCheckScratchOption(SxcOptions *options, SxcError *error)
 {
-    const char *scratch = options->command.scratch;
-    bool isNamedAsTape = scratch && sxcIsPath(scratch) && sxcIsNamedAsTape(scratch);
-    if (isNamedAsTape && !(options->command.flags & sxcForce))
-        return SXC_FAIL_WITH(error, sxcRemedyForceOverwrite, sxcErrorInvalid,
-                             "--scratch takes a disk, and %s is named as a tape image", scratch);
-    return true;
+    return sxcGuardScratch(options, error);
 }
 
 bool sxcCheckCopyOperands(SxcOptions *options, SxcError *error)

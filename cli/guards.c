@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -51,6 +52,13 @@ static const char *pathOf(const char *url, const SxcSite *site)
     return sxcIsPath(url) ? url : NULL;
 }
 
+/* In any case, though only a name in lower case makes the library take a path for a tape. */
+static bool looksNamedAsTape(const char *path)
+{
+    const char *extension = strrchr(path, '.');
+    return extension && strcasecmp(extension, ".tap") == 0;
+}
+
 /* A file that cannot be read is left to the library, which says why. */
 static LocalFile inspect(const char *url, const SxcSite *site)
 {
@@ -58,7 +66,7 @@ static LocalFile inspect(const char *url, const SxcSite *site)
     if (!file.path)
         return file;
     /* A site file that calls the path a disk has settled that. */
-    file.isNamedAsTape = file.path == url && sxcIsNamedAsTape(url);
+    file.isNamedAsTape = file.path == url && looksNamedAsTape(url);
     struct stat status;
     file.exists = stat(file.path, &status) == 0;
     if (!file.exists || (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode)))
@@ -163,6 +171,29 @@ bool sxcGuardFiles(SxcCopyGuards *guards, SxcError *error)
     bool good = !needsSite || sxcLoadSite(options->command.siteFile, &site, error);
     if (good)
         good = checkFiles(guards, &site, error);
+    sxcFreeSite(&site);
+    return good;
+}
+
+static bool checkScratch(const SxcOptions *options, LocalFile scratch, SxcError *error)
+{
+    if (scratch.isNamedAsTape && !(options->command.flags & sxcForce))
+        return SXC_FAIL_WITH(error, sxcRemedyForceOverwrite, sxcErrorInvalid,
+                             "--scratch takes a disk, and %s is named as a tape image",
+                             scratch.path);
+    return checkOverwriting(options, &scratch, error);
+}
+
+bool sxcGuardScratch(const SxcOptions *options, SxcError *error)
+{
+    const char *url = options->command.scratch;
+    if (!url)
+        return true;
+    SxcSite site = {0};
+    bool needsSite = sxcStartsWith(url, SXC_SITE_SCHEME);
+    bool good = !needsSite || sxcLoadSite(options->command.siteFile, &site, error);
+    if (good)
+        good = checkScratch(options, inspect(url, &site), error);
     sxcFreeSite(&site);
     return good;
 }

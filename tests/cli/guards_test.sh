@@ -64,6 +64,22 @@ test_a_site_name_does_not_hide_a_container() {
 	qemu-img compare -q source.img container
 }
 
+test_a_container_is_not_used_for_scratch() {
+	noise source.img 1M
+	make_container qcow2
+	echo '<site version="1"><disk name="vm" url="container"/></site>' >site.xml
+	noise disk.img 1M
+	job '<disk name="d" url="disk.img"/>' '<flush disk="d"/>'
+	local scratch
+	for scratch in container site:vm; do
+		exits 2 sxc copy disk.img disk.img --seek 1000 --length 512K --scratch "$scratch" --site site.xml
+		has err 'qcow2 image' --force
+		exits 2 sxc run job.xml --scratch "$scratch" --site site.xml
+		has err 'qcow2 image'
+	done
+	qemu-img compare -q source.img container
+}
+
 test_a_copy_of_a_container_resumes_over_its_own_start() {
 	noise source.img 1M
 	make_container qcow2
@@ -79,7 +95,7 @@ test_a_tape_image_is_never_silently_a_disk() {
 	noise disk.img 64K
 	cp disk.img before
 	{ echo record | tape_record && filemark; } >old.tap
-	for line in 'disk.img new.tap' 'old.tap disk.img' 'disk.img other.img --scratch new.tap'; do
+	for line in 'disk.img new.tap' 'disk.img NEW.TAP' 'old.tap disk.img' 'disk.img other.img --scratch new.tap'; do
 		# shellcheck disable=SC2086 # several words
 		exits 2 sxc copy $line
 		has err 'named as a tape image'
