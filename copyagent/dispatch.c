@@ -231,15 +231,14 @@ static void complete(Dispatcher *dispatcher, SxcCopyTask *copy)
     /* The mover did not start the command. If it is busy, it has been given too many. */
     SxcMover *mover = &state->run->movers[copy->batch.mover];
     SxcSense sense = sxcTaskSense(&copy->task);
-    if (sxcIsGettingReady(&sense))
-        announceWait(dispatcher, copy, sense.code);
-    else if (delay > 0 && mover->depth > 1)
+    announceWait(dispatcher, copy, sxcAwaitedCode(&copy->task, &copy->retries));
+    if (!sxcIsGettingReady(&sense) && delay > 0 && mover->depth > 1)
         mover->depth--;
     sxcSleep((unsigned)delay);
     sxcSubmitCopyTask(copy);
 }
 
-/* Of the NOT READY that the embedded mover is waiting out for the command, if any. */
+/* What the embedded mover is waiting out for the command, if anything. */
 static uint16_t awaitedCodeOf(const SxcCopyTask *copy)
 {
     return copy->isInFlight ? atomic_load(&copy->task.awaitedCode) : (uint16_t)sxcAscNone;

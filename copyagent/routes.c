@@ -135,6 +135,8 @@ static bool consider(Search *search, uint16_t number)
         return false;
     if (reaches) {
         search->route->movers[search->route->count++] = number;
+    } else if (task.wasCancelled) {
+        return SXC_FAIL(&run->error, sxcErrorCancelled, "cancelled");
     } else if (!sxcCheckNoLateError(run, &task)) {
         return false;
     } else if (task.outcome != sxcAnswered && number < sxcFirstRegisteredMover(run)) {

@@ -43,7 +43,7 @@ struct SxcTask {
     void *owner;
     atomic_bool abortWanted;      /* the owner may set it at any time */
     SxcTask *parent;              /* the task that this one is a part of, if any */
-    _Atomic uint16_t awaitedCode; /* of the NOT READY that it, or a part of it, is waiting out */
+    _Atomic uint16_t awaitedCode; /* of the delay that it, or a part of it, is waiting out */
     bool resetsLun; /* in place of a command: a reset, which ends every copy that the LUN runs */
     uint16_t lun;   /* for a device that stands for several */
     unsigned clearings; /* for a target: how often the LUN's tasks had been cleared when it came */

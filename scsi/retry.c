@@ -31,7 +31,10 @@ void sxcAnnounceWait(const SxcWaiter *waiter, uint16_t code, uint64_t seconds)
     uint8_t sense[SXC_MAX_SENSE];
     size_t length = sxcEncodeSense(&(SxcSense){.key = sxcKeyNotReady, .code = code}, sense);
     char answer[SXC_DETAIL_SIZE];
-    sxcDescribeStatus(sxcScsiCheckCondition, sense, length, answer, sizeof answer);
+    if (code == sxcAwaitedBusy)
+        snprintf(answer, sizeof answer, "it is busy");
+    else
+        sxcDescribeStatus(sxcScsiCheckCondition, sense, length, answer, sizeof answer);
     bool isLong = seconds >= 600;
     sxcGiveDeviceNotice(waiter->patience, "waiting", "waiting up to %llu %s for %s: %s",
                         (unsigned long long)(isLong ? seconds / 60 : seconds), isLong ? "min" : "s",
@@ -65,9 +68,22 @@ bool sxcIsGettingReady(const SxcSense *sense)
     return false;
 }
 
+static bool isBusy(const SxcTask *task)
+{
+    return task->status == sxcScsiBusy || task->status == sxcScsiTaskSetFull;
+}
+
 static uint64_t secondsToWait(const SxcTask *task)
 {
-    return task->readySeconds ? task->readySeconds : task->timeoutSeconds;
+    return task->readySeconds && !isBusy(task) ? task->readySeconds : task->timeoutSeconds;
+}
+
+uint16_t sxcAwaitedCode(const SxcTask *task, const SxcRetries *retries)
+{
+    SxcSense sense = sxcTaskSense(task);
+    if (sxcIsGettingReady(&sense))
+        return sense.code;
+    return isBusy(task) && retries->delays > mostDoublings ? sxcAwaitedBusy : sxcAscNone;
 }
 
 int sxcRetryDelay(const SxcTask *task, SxcRetries *retries)
@@ -80,15 +96,13 @@ int sxcRetryDelay(const SxcTask *task, SxcRetries *retries)
         retries->attentions++;
         return isHarmless && retries->attentions < mostAttentions ? 0 : -1;
     }
-    bool isBusy = task->status == sxcScsiBusy || task->status == sxcScsiTaskSetFull;
     bool isAwaited = sxcIsGettingReady(&sense) && !task->takesNotReady;
-    if (!isBusy && !isAwaited)
+    if (!isBusy(task) && !isAwaited)
         return -1;
     uint64_t now = sxcMilliseconds();
     if (retries->delays == 0)
         retries->firstDelayAt = now;
-    uint64_t seconds = isBusy ? task->timeoutSeconds : secondsToWait(task);
-    if (now - retries->firstDelayAt >= seconds * 1000)
+    if (now - retries->firstDelayAt >= secondsToWait(task) * 1000)
         return -1;
     uint64_t delay = (uint64_t)firstDelay << sxcMin(retries->delays, mostDoublings);
     retries->delays++;
@@ -105,15 +119,15 @@ static void markWholeAwaited(SxcTask *task, uint16_t code)
 }
 
 /* False if the task's waiter cancels. */
-static bool waitForDevice(SxcTask *task, unsigned milliseconds)
+static bool waitForDevice(SxcTask *task, const SxcRetries *retries, unsigned milliseconds)
 {
-    SxcSense sense = sxcTaskSense(task);
-    bool isNews = sxcIsGettingReady(&sense) && atomic_load(&task->awaitedCode) != sense.code;
+    uint16_t code = sxcAwaitedCode(task, retries);
+    bool isNews = code != sxcAscNone && atomic_load(&task->awaitedCode) != code;
     if (isNews && task->waiter)
-        sxcAnnounceWait(task->waiter, sense.code, secondsToWait(task));
+        sxcAnnounceWait(task->waiter, code, secondsToWait(task));
     if (isNews) {
-        atomic_store(&task->awaitedCode, sense.code);
-        markWholeAwaited(task, sense.code);
+        atomic_store(&task->awaitedCode, code);
+        markWholeAwaited(task, code);
     }
     if (task->waiter)
         return sxcPause(task->waiter->patience, milliseconds);
@@ -128,7 +142,7 @@ bool sxcExecute(SxcDevice *device, SxcTask *task)
     do {
         sxcSubmitAndWait(device, task);
         delay = sxcRetryDelay(task, &retries);
-        task->wasCancelled = delay > 0 && !waitForDevice(task, (unsigned)delay);
+        task->wasCancelled = delay > 0 && !waitForDevice(task, &retries, (unsigned)delay);
     } while (delay >= 0 && !task->wasCancelled);
     if (atomic_load(&task->awaitedCode))
         markWholeAwaited(task, sxcAscNone);

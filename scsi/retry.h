@@ -31,6 +31,10 @@ struct SxcWaiter {
 void sxcGiveDeviceNotice(const SxcPatience *patience, const char *code, const char *format, ...)
     SXC_PRINTF(3);
 
+enum {
+    sxcAwaitedBusy = 0xFFFF /* in place of a NOT READY code, for BUSY or TASK SET FULL */
+};
+
 /* Says that the device is awaited, for so long at most, because it is not ready with this code. */
 void sxcAnnounceWait(const SxcWaiter *waiter, uint16_t code, uint64_t seconds);
 
@@ -47,6 +51,10 @@ typedef struct SxcRetries {
     unsigned delays;
     uint64_t firstDelayAt; /* in milliseconds */
 } SxcRetries;
+
+/* What a task that is to be sent again waits out. It is sxcAscNone while a device has been busy for
+ * less than a second, which is everyday traffic. */
+uint16_t sxcAwaitedCode(const SxcTask *task, const SxcRetries *retries);
 
 /* After an attempt: the milliseconds to wait, or -1 if the task must not be sent again. */
 int sxcRetryDelay(const SxcTask *task, SxcRetries *retries);

@@ -177,6 +177,22 @@ test_the_wait_for_a_failover_ends_by_its_time_or_by_a_signal() {
 	json '.status == "cancelled"'
 }
 
+test_the_wait_for_a_busy_device_is_announced_and_ends_by_a_signal() {
+	noise a.img 1M
+	local way
+	for way in write:embedded copy:auto; do
+		start_mover --disk a.img --disk b.img,size=1M --fault "busy,on=${way%:*}"
+		sxc copy "${lun}0" "${lun}1" --dense --mover "${way#*:}" --timeout 3600 --json >out 2>waits &
+		defer stop_by_id $!
+		wait_until grep -q 'waiting .* it is busy' waits
+		kill -TERM $!
+		wait $! && fail 'it went on'
+		json '.status == "cancelled"'
+		rm waits
+		stop_mover
+	done
+}
+
 test_a_partitioned_cartridge_is_named_and_not_written() {
 	new_tree
 	sxc backup tree t.tap --quiet
