@@ -367,6 +367,21 @@ static bool takeEntries(Restorer *restorer, struct archive *archive)
     }
 }
 
+/* libarchive ends at one block of zeros, and passes over a second only if that is zeros too. */
+static bool checkClosingBlocks(Restorer *restorer, struct archive *archive, uint64_t end)
+{
+    bool hasSecondBlock = restorer->doneBytes >= end + sxcPaxEndSize;
+    bool isSecondPassed = (uint64_t)archive_filter_bytes(archive, 0) >= end + sxcPaxEndSize;
+    if (!hasSecondBlock || isSecondPassed)
+        return true;
+    if (!acceptLast(restorer))
+        return false;
+    return SXC_FAIL(&restorer->account.error, sxcErrorIo,
+                    "the archive is damaged: the header at byte %" PRIu64
+                    " is zeros, and more follows; tar --ignore-zeros can look for the rest",
+                    end);
+}
+
 /* Checks what follows the last member. */
 static bool checkEnd(Restorer *restorer, struct archive *archive)
 {
@@ -378,7 +393,7 @@ static bool checkEnd(Restorer *restorer, struct archive *archive)
                   sxcShownUrl(restorer->job->archive.tape).text,
                   "it lacks tar's closing blocks: its members are whole, but it may have had more");
     if (!skipsByIndex(restorer))
-        return sxcCheckEnd(&restorer->decoder, end);
+        return sxcCheckEnd(&restorer->decoder, end) && checkClosingBlocks(restorer, archive, end);
     if (end != restorer->totalBytes)
         return SXC_FAIL(&restorer->account.error, sxcErrorIo,
                         "the archive is damaged: it does not agree with its index");

@@ -115,6 +115,19 @@ test_an_archive_may_end_after_any_whole_member() {
 	done
 }
 
+test_a_header_of_zeros_is_not_taken_for_the_end() {
+	local name program
+	for name in a b c; do echo "$name" >"$name"; done
+	tar -c -f whole a b c
+	dd if=/dev/zero of=whole bs=512 seek=2 count=1 conv=notrunc status=none
+	for program in cat gzip; do
+		"$program" <whole >damaged
+		exits 1 sxc restore damaged "by-$program"
+		has err 'the header at byte 1024 is zeros'
+		cmp a "by-$program/a"
+	done
+}
+
 test_an_archive_that_ends_inside_a_member_is_cut_off() {
 	echo one >a
 	echo two >b
