@@ -318,6 +318,17 @@ test_without_room_or_its_disk_an_object_is_read_straight_from_tape() {
 	store get c y - 2>err | cmp - kept/y
 }
 
+test_an_object_on_several_tapes_is_read_straight_from_each() {
+	make_store
+	for number in 1 2 3; do store add-tape "$number.tap" --capacity 2M; done
+	put x 3M --storage-class cold
+	store cycle
+	stat_is x '(.tapes | length) >= 2'
+	rm a.img
+	store get c x - 2>err | cmp - kept/x
+	has err 'reading straight from tape'
+}
+
 test_a_recall_fails_if_any_object_finds_no_room() {
 	make_store
 	store add-tape t.tap
