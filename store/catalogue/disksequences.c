@@ -35,6 +35,19 @@ void sxcMarkDiskDueForSequence(SxcSql sql, uint64_t disk)
                sxcNumber(disk));
 }
 
+SxcNumberList sxcFetchDisksDueForFirstSequence(SxcSql sql)
+{
+    return SXC_QUERY_NUMBERS(sql, "SELECT disk FROM disk_sequences JOIN disks ON id = disk "
+                                  "WHERE sequence = 1 AND is_due = 0 AND extents > 0 "
+                                  "AND gone_since = 0 AND is_read_only = 0");
+}
+
+void sxcAddMissingDiskSequences(SxcSql sql)
+{
+    SXC_CHANGE(sql, "INSERT INTO disk_sequences (disk, sequence) SELECT id, 1 FROM disks "
+                    "WHERE id NOT IN (SELECT disk FROM disk_sequences)");
+}
+
 void sxcSetDiskSequence(SxcSql sql, uint64_t disk, uint64_t sequence)
 {
     SXC_CHANGE(sql,

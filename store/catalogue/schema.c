@@ -114,6 +114,8 @@ static const char *const first[] = {
 static const char *const second[] = {
     "CREATE TABLE disk_sequences (disk" NUMBER " PRIMARY KEY, sequence" ZERO ", is_due" ZERO ")",
     "CREATE TABLE deferred_uses (id" NUMBER " PRIMARY KEY, object" NUMBER ", time" NUMBER ")",
+    /* Version 1 gave no disk a number. disksequences.h says what 1 stands for. */
+    "INSERT INTO disk_sequences (disk, sequence) SELECT id, 1 FROM disks",
     NULL,
 };
 

@@ -134,7 +134,34 @@ static void addTaker(Saver *saver, uint64_t disk)
         (void)SXC_STOP_FOR_MEMORY(work);
 }
 
-/* The ledger disks, and those with new data. They are opened while their numbers still agree. */
+/* A missing image says so at once. Any other failure would hold up every save. */
+static void avoidIfSlow(SxcWork *work, uint64_t disk)
+{
+    SXC_SCOPED SxcPoolDisks found = sxcFetchDisk(work->sql, disk);
+    if (found.count == 0)
+        return;
+    if (!sxcIsImageUrl(found.items->url) || sxcTryDisk(work, disk, NULL).status == sxcOk)
+        sxcAvoidDisk(work, disk);
+}
+
+/* One that is away or stale stays due, or it would be left without a number. */
+static void addFirstTaker(Saver *saver, uint64_t disk)
+{
+    SxcWork *work = saver->work;
+    bool keepsLedger = sxcPlaceInDiskSet(&saver->ledgerDisks, disk) != SXC_NONE;
+    bool hasFailed = sxcPlaceInDiskSet(&saver->failed, disk) != SXC_NONE;
+    if (keepsLedger || hasFailed)
+        return;
+    if (sxcReachDisk(work, &saver->openDisks, disk, &SXC_NO_ERROR))
+        addTaker(saver, disk);
+    else if (sxcIsWell(work))
+        avoidIfSlow(work, disk);
+}
+
+/*
+ * The ledger disks, those with new data, and those from version 1. They are opened while their
+ * numbers still agree.
+ */
 static void findTakers(Saver *saver)
 {
     saver->takers.count = 0;
@@ -145,6 +172,9 @@ static void findTakers(Saver *saver)
         if (sxcPlaceInDiskSet(&saver->ledgerDisks, due.items[i]) == SXC_NONE)
             addTaker(saver, due.items[i]);
     }
+    SXC_SCOPED SxcNumberList first = sxcFetchDisksDueForFirstSequence(saver->work->sql);
+    for (size_t i = 0; i < first.count; i++)
+        addFirstTaker(saver, first.items[i]);
 }
 
 /* Only after the catalogue has it. A disk that misses it is judged by its data. */

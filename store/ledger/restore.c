@@ -4,6 +4,7 @@
 
 #include "store/catalogue/changes.h"
 #include "store/catalogue/counters.h"
+#include "store/catalogue/disksequences.h"
 #include "store/catalogue/objects.h"
 #include "store/catalogue/tapes.h"
 #include "store/ledger/entries.h"
@@ -24,6 +25,8 @@ bool sxcReplayLedger(SxcWork *work, SxcLog *log, SxcLogEnd end)
     if (replay.rest.count > 0)
         sxcStopWork(work, sxcErrorBadData, "the ledger ends inside an entry");
     free(replay.rest.items);
+    /* A ledger of version 1 gave no disk a number. */
+    sxcAddMissingDiskSequences(work->sql);
     if (sxcIsWell(work))
         sxcFetchSettings(work->sql, &work->settings);
     return sxcIsWell(work);

@@ -301,6 +301,94 @@ test_a_disk_that_has_only_lost_its_sequence_number_is_used() {
 	is_sound
 }
 
+# Version 1 wrote it, with the ledger on a and b. The folder old has its catalogue and c.img from
+# between the puts of x and y1.
+unpack_version_1() {
+	tar -xf "$source_root/tests/formats/store-1-four-disks.tar.gz"
+	mkdir away kept
+	for name in x y{1..8}; do head -c 100K <(yes "$name" || true) >"kept/$name"; done
+	[[ -n ${SXC_ON_POSTGRES-} ]] || return 0
+	# The move migrates the catalogue, and leaves the disks alone.
+	store move-catalogue "$(new_database)"
+	catalogue 'DROP TABLE disk_sequences, deferred_uses; UPDATE store SET version = 1'
+}
+
+# With the ledger disks away, and any others that are named.
+refuses_the_catalogue_of_version_1() {
+	rm -f st/catalogue.*
+	cp old/catalogue.db st
+	(cd st && mv a.img b.img "$@" ../away)
+	cp st/c.img before
+	head -c 500K /dev/zero >zeros
+	is_outdated put c z zeros
+	cmp st/c.img before
+}
+
+go_stale_in_version_1() {
+	mv st/c.img away
+	cp old/c.img st
+}
+
+# But for its label, which a rebuild writes.
+leaves_the_stale_disk_alone() {
+	put z 500K 2>err
+	status_is '.health == "degraded"' 'any(.notices[]; .reason | contains("old copy"))'
+	cmp --ignore-initial 4096 st/c.img old/c.img
+}
+
+test_upgraded_disks_refuse_an_old_catalogue() {
+	unpack_version_1
+	store admit 4001
+	status_is '.health == "ok"' '.notices == []'
+	refuses_the_catalogue_of_version_1
+}
+
+test_disks_that_were_rebuilt_from_version_1_refuse_old_copies_of_the_ledger_disks() {
+	unpack_version_1
+	cp st/a.img st/b.img away
+	rebuild_in new st/?.img
+	exits 2 rebuild_in other away/a.img away/b.img st/c.img st/d.img
+	has err 'c.img has changes that this ledger lacks'
+}
+
+test_a_disk_that_is_away_at_the_upgrade_gets_its_number_later() {
+	unpack_version_1
+	mv st/c.img away
+	store admit 4001
+	mv away/c.img st
+	store admit 4002
+	refuses_the_catalogue_of_version_1 d.img
+}
+
+test_a_disk_that_goes_stale_after_the_upgrade_is_not_written() {
+	unpack_version_1
+	store admit 4001
+	go_stale_in_version_1
+	leaves_the_stale_disk_alone
+}
+
+test_a_disk_that_is_stale_at_the_upgrade_gets_no_number_and_the_current_one_does() {
+	unpack_version_1
+	go_stale_in_version_1
+	store admit 4001 2>err
+	has err 'old copy'
+	leaves_the_stale_disk_alone
+	mv away/c.img st
+	store balance 2>err
+	store admit 4002
+	holds_what_was_put
+	is_sound
+	refuses_the_catalogue_of_version_1 d.img
+}
+
+test_a_rebuild_from_version_1_tells_of_a_stale_disk_and_leaves_it_so() {
+	unpack_version_1
+	go_stale_in_version_1
+	exits 0 rebuild_in new st/?.img --json
+	json 'any(.notices[]; .code == "damaged" and (.reason | contains("c.img")))'
+	SXC_STORE=new leaves_the_stale_disk_alone
+}
+
 test_every_message_leads_from_a_lost_catalogue_to_rebuild() {
 	stay_on_sqlite
 	make_store a
