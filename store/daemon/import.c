@@ -93,8 +93,8 @@ static void look(Poll *poll, const SxcImporter *before)
                     sxcErrnoText(errno));
         return;
     }
-    for (const FTSENT *file; poll->seen.sightings.count < mostFiles && sxcMayGoOn(poll->work) &&
-                             (file = fts_read(tree));) {
+    for (const FTSENT *file; poll->seen.sightings.count < mostFiles && (file = fts_read(tree)) &&
+                             sxcMayGoOn(poll->work);) {
         if (file->fts_info == FTS_D || file->fts_info == FTS_DP ||
             (file->fts_errno == ENOENT && file->fts_level > 0))
             continue;

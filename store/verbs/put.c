@@ -175,7 +175,8 @@ static bool walk(Folder *folder)
     SxcWork *work = folder->work;
     char *roots[] = {(char *)folder->path, NULL};
     FTS *tree = fts_open(roots, FTS_PHYSICAL | FTS_COMFOLLOW | FTS_NOCHDIR, byName);
-    for (const FTSENT *file; tree && sxcMayGoOn(work) && (file = fts_read(tree));) {
+    /* It is read before anything else is asked, since glibc leaks a walk that is closed unread. */
+    for (const FTSENT *file; tree && (file = fts_read(tree)) && sxcMayGoOn(work);) {
         if (file->fts_info == FTS_F)
             visitFile(folder, file);
         else if (file->fts_info != FTS_D && file->fts_info != FTS_DP)
