@@ -275,7 +275,16 @@ static void onReaddir(fuse_req_t fuse, fuse_ino_t inode, size_t size, off_t offs
     (void)inode;
     const SxcBytes *entries = (SxcBytes *)(uintptr_t)info->fh;
     size_t start = sxcMin((uint64_t)offset, entries->count);
-    fuse_reply_buf(fuse, (char *)entries->items + start, sxcMin(size, entries->count - start));
+    size_t length = sxcMin(size, entries->count - start);
+    /* The reply lets another thread release the folder before this call has returned. */
+    char *page = sxcAllocate(length, 1);
+    if (!page) {
+        fuse_reply_err(fuse, ENOMEM);
+        return;
+    }
+    memcpy(page, entries->items + start, length);
+    fuse_reply_buf(fuse, page, length);
+    free(page);
 }
 
 static void onReleasedir(fuse_req_t fuse, fuse_ino_t inode, struct fuse_file_info *info)
