@@ -1,6 +1,7 @@
 #include "manager/transformmover.h"
 
 #include "copyagent/engine.h"
+#include "media/hold.h"
 #include "transform/keys.h"
 
 enum {
@@ -150,12 +151,30 @@ static bool seekRemote(SxcTransformMoverSearch *search, SxcPipe *pipe)
     return tryMover(search, pipe, sxcMoverSpec(name));
 }
 
+/* A mover that is one of the flow's drives would refuse the pipes' commands, if another run
+ * reserved it before the flow first moves its tape. */
+static bool holdMoversDrive(const SxcCommandRunner *runner)
+{
+    const SxcRegistry *registry = runner->setup->registry;
+    const SxcDesignator *mover = &runner->pipes->remote.identity.designator;
+    for (size_t i = 0; i < registry->count; i++) {
+        const SxcHandle *handle = &registry->handles[registry->handles[i].path];
+        SxcDrive *drive = runner->setup->used[i] ? sxcDriveAt(registry, handle->path) : NULL;
+        if (drive && sxcSameDesignator(&handle->identity.designator, mover))
+            return sxcHoldDrive(drive, &runner->failure->error);
+    }
+    return true;
+}
+
 static bool searchOnce(SxcTransformMoverSearch *search, SxcPipe *pipe)
 {
     if (search->isDone)
         return true;
     search->isDone = true;
-    return seekRemote(search, pipe);
+    if (!seekRemote(search, pipe))
+        return false;
+    bool needsHold = hasFound(search) && !search->runner->setup->isDryRun;
+    return !needsHold || holdMoversDrive(search->runner);
 }
 
 /* What the mover encrypts under another key than the host's, the host could not decrypt. */

@@ -144,6 +144,18 @@ holds_from_its_first_motion_until_it_is_killed() {
 	did_its_work backup
 }
 
+# The drive's own LUN takes the transform's commands, so another's reservation would fail them.
+test_a_transform_in_a_drives_mover_holds_the_drive_before_it_writes() {
+	noise a.img 1M
+	serve_tape --disk a.img --fault stall,on=read,lun=1
+	job "<disk name=\"d\" url=\"${lun}1\"/><tape name=\"t\" url=\"$drive\"/>" \
+		'<disk-to-fifo disk="d" lba="0" blocks="2048" fifo="a"/><fifo-transform from="a" to="b" bytes="all" op="compress"/>' \
+		'<fifo-to-tape fifo="b" tape="t" records="all" record-size="64K"/>'
+	sxc run job.xml --wait 60 >holder.out 2>&1 &
+	defer stop_by_id $!
+	wait_until is_reserved
+}
+
 test_a_killed_backup_frees_the_drive() {
 	holds_from_its_first_motion_until_it_is_killed backup
 }
