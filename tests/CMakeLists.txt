@@ -67,6 +67,8 @@ set_tests_properties(copyagent-sweep rig-kernel translator-random target-conform
                      store-hosts store-postgres target-serve PROPERTIES COST 100)
 # Its guest is emulated, and slows down most beside other work.
 set_tests_properties(rig-kernel PROPERTIES TIMEOUT 1200)
+# It is long when it is not thinned.
+set_tests_properties(store-crash PROPERTIES TIMEOUT 1800)
 # It looks for leaks, and is long when it is not thinned.
 set_tests_properties(store-mishaps PROPERTIES LABELS sanitized TIMEOUT 3600)
 # It forks at every step, and would copy the page tables of all that ASan holds back.

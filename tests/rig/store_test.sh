@@ -51,8 +51,8 @@ test_objects_go_to_tgts_tape_and_back_by_the_host_and_by_a_router() {
 	store set --mover "${lun}0"
 	put second 2000001 --storage-class cold
 	exits 0 sxc store cycle --json
-	# The mover also makes the zeros that fill the last record.
-	json '.went_offline == 1' '.offloaded_bytes == 2000001 + 28672' '.verify_host_bytes == 0'
+	# Of 31 records, the host makes only three blocks of headers and the rest of the object's last block.
+	json '.went_offline == 1' '.offloaded_bytes == 31 * 65536 - 3 * 512 - 383' '.verify_host_bytes == 0'
 	status_is '.disks[0].used == 0' '.tapes[0].chains == 2'
 	holds_what_was_put
 	exits 0 sxc store scrub --tapes
