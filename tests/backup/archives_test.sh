@@ -289,6 +289,27 @@ test_an_archive_that_is_cut_off_is_an_error_and_replaces_nothing() {
 	done
 }
 
+test_an_archive_that_is_cut_off_in_a_pipe_asks_for_no_tape() {
+	mkdir tree
+	noise tree/file 100K
+	sxc backup tree t.tap --quiet
+	untap t.tap >whole
+	head -c 50000 whole | exits 1 sxc restore - got
+	has err 'cut off after'
+	lacks err tape
+}
+
+test_an_index_does_not_lead_past_the_end_of_a_cut_archive() {
+	mkdir tree
+	noise tree/file 20K
+	echo last >tree/z
+	sxc backup tree t.tap --record-size 1K --index index --quiet
+	{ head -c $((4 * 1032)) t.tap && filemark && cat t.tap; } >cut.tap
+	exits 2 sxc restore cut.tap got z --index index </dev/null
+	has err 'cut off after'
+	[[ ! -e got/z ]]
+}
+
 test_a_disk_has_to_be_blank_wherever_the_archive_goes() {
 	mkdir small large
 	noise small/file 300K

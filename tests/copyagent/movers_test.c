@@ -16,6 +16,7 @@ static void checkOffloaded(Array *array, const char *fallback)
 {
     CHECK(array->result.hostBytes == 0 && array->luns[0].agentBytes == 0 &&
           array->luns[1].agentBytes == 0);
+    CHECK_TEXT(array->result.hostReason, "");
     if (fallback[0])
         CHECK_HAS(array->fallbacks, fallback);
     else
