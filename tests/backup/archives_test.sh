@@ -238,6 +238,11 @@ test_an_archive_spans_tapes() {
 	mv drive.tap 3.tap
 	exits 0 sxc restore 1.tap got --next-tape 2.tap --next-tape 3.tap
 	same_trees tree got
+	cp 1.tap drive.tap
+	# shellcheck disable=SC2016 # for the changer's shell
+	exits 0 sxc restore site:drive changed --change-tape 'echo $SXC_TAPE >>asked; cp $SXC_TAPE.tap drive.tap'
+	equal "$(xargs <asked)" '2 3'
+	rm drive.tap
 	{ untap 1.tap && untap 2.tap 2 && untap 3.tap 2; } >archive
 	tar -d -f archive -C tree
 	exits 0 sxc restore absent.tap last z --index index --next-tape absent.tap --next-tape 3.tap
@@ -289,7 +294,7 @@ test_an_archive_that_is_cut_off_is_an_error_and_replaces_nothing() {
 	done
 }
 
-test_an_archive_that_is_cut_off_in_a_pipe_asks_for_no_tape() {
+test_an_archive_that_is_cut_off_in_a_pipe_or_file_asks_for_no_tape() {
 	mkdir tree
 	noise tree/file 100K
 	sxc backup tree t.tap --quiet
@@ -297,6 +302,9 @@ test_an_archive_that_is_cut_off_in_a_pipe_asks_for_no_tape() {
 	head -c 50000 whole | exits 1 sxc restore - got
 	has err 'cut off after'
 	lacks err tape
+	head -c 50000 whole >cut.tar
+	exits 1 sxc restore cut.tar got --next-tape t.tap
+	has err 'cut off after'
 }
 
 test_an_index_does_not_lead_past_the_end_of_a_cut_archive() {

@@ -89,7 +89,8 @@ test_another_folder_joins_the_store() {
 	put x 1M
 	exits 2 sxc store --dir other init --catalogue "$url" --replicas 2
 	has err 'whose replicas is "1"'
-	exits 0 sxc store --dir other init --catalogue "$url" --extent 256K
+	# A setting agrees if it is rounded to the store's.
+	exits 0 sxc store --dir other init --catalogue "$url" --extent 256K --container-min 100K
 	has err joins
 	SXC_STORE=other holds_what_was_put
 	SXC_HOST=elsewhere exits 2 sxc store --dir other put c y kept/x
