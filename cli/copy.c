@@ -195,11 +195,6 @@ static int report(Session *session, const SxcJob *job, double seconds)
     return sxcExitStatusOf(result);
 }
 
-bool sxcCheckScratchOption(SxcOptions *options, SxcError *error)
-{
-    return sxcGuardScratch(options, error);
-}
-
 bool sxcCheckCopyOperands(SxcOptions *options, SxcError *error)
 {
     const char *format = options->copy.format;

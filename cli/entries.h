@@ -8,7 +8,7 @@
 /* run, plan and copy. */
 int sxcCopyVerb(const SxcOptions *options);
 
-/* Refuses a scratch disk that is named as a tape image. */
+/* Refuses a scratch file that is a container, a medium of sxc, or named as a tape image. */
 bool sxcCheckScratchOption(SxcOptions *options, SxcError *error);
 
 /* The same, and refuses an unknown format and operands that are written as for dd. */

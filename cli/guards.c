@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/arithmetic.h"
+#include "cli/entries.h"
 #include "format/diskimage.h"
 #include "format/marks.h"
 #include "nar/local.h"
@@ -184,7 +185,7 @@ static bool checkScratch(const SxcOptions *options, LocalFile scratch, SxcError 
     return checkOverwriting(options, &scratch, error);
 }
 
-bool sxcGuardScratch(const SxcOptions *options, SxcError *error)
+bool sxcCheckScratchOption(SxcOptions *options, SxcError *error)
 {
     const char *url = options->command.scratch;
     if (!url)

@@ -23,9 +23,6 @@ typedef struct SxcCopyGuards {
 /* Looks at the two ends that are files or block devices, before anything is opened for writing. */
 bool sxcGuardFiles(SxcCopyGuards *guards, SxcError *error);
 
-/* Refuses a --scratch file that is not there to be overwritten. */
-bool sxcGuardScratch(const SxcOptions *options, SxcError *error);
-
 /* Takes the source and then the destination, once they are identified. It only warns. */
 void sxcGuardDevice(SxcCopyGuards *guards, const SxcDeviceInfo *device);
 

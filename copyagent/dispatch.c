@@ -20,7 +20,7 @@ typedef struct Dispatcher {
     double sendAt; /* under a rate limit: the time, in milliseconds, at which the packed batch may
                       go */
     bool isPacing; /* the packed batch waits only for that time */
-    uint16_t announcedCode; /* of the NOT READY that the caller was last told of */
+    uint16_t announcedCode; /* of the wait that the caller was last told of */
 } Dispatcher;
 
 static bool callSources(SxcRun *run, SxcSpan span)

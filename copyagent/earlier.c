@@ -1,7 +1,5 @@
 #include "copyagent/earlier.h"
 
-#include <stdio.h>
-
 #include "base/number.h"
 #include "copyagent/failures.h"
 #include "copyagent/tapes.h"
@@ -87,9 +85,9 @@ static bool compareAgain(SxcRun *run, SxcSpan rest)
 static bool noteUnverified(SxcRun *run, uint64_t bytes)
 {
     char sentence[SXC_MESSAGE_SIZE];
-    snprintf(sentence, sizeof sentence,
-             "an earlier run wrote %s without verifying, which can no longer be compared",
-             sxcSizeText(bytes).text);
+    sxcFormat(sentence, sizeof sentence,
+              "an earlier run wrote %s without verifying, which can no longer be compared",
+              sxcSizeText(bytes).text);
     return sxcGiveRunNotice(run, "unverified", sentence);
 }
 

@@ -136,7 +136,7 @@ static bool consider(Search *search, uint16_t number)
     if (reaches) {
         search->route->movers[search->route->count++] = number;
     } else if (task.wasCancelled) {
-        return SXC_FAIL(&run->error, sxcErrorCancelled, "cancelled");
+        return sxcTaskFailed(&task, "asking its copy manager", &run->error);
     } else if (!sxcCheckNoLateError(run, &task)) {
         return false;
     } else if (task.outcome != sxcAnswered && number < sxcFirstRegisteredMover(run)) {
